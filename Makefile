@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint types install
+
+demo: install
+	$(BIN)/matsnet run windfarm-11
+
+test: install
+	$(BIN)/pytest -n 2
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy does not follow setuptools' package-dir, so it reads a linked view of the package.
+types: install
+	rm -rf build/view && mkdir -p build/view/matsnet
+	cd build/view/matsnet && ln -s ../../../matsnet/* ../../../agents ../../../broker_config \
+		../../../coordinator ../../../scenarios .
+	cd build/view && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p matsnet
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "matsnet needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@echo "Installing into .venv; this takes a minute or two, once."
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,1 @@
+"""What runs on one turbine. Nothing here imports NumPy, so that an agent stays small."""

@@ -1,0 +1,1 @@
+"""Mosquitto configuration, credentials and ACLs, and starting a local broker."""

@@ -1,0 +1,1 @@
+"""Opens sweeps, collects arms, hands out rewards and keeps the books."""

@@ -1,0 +1,1 @@
+"""What every part shares: the hypergraph, the plan, randomness and messages."""

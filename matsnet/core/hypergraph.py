@@ -1,0 +1,104 @@
+"""Agents, their arms, their groups and the combinations they may not play."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+Arm = int | float | str
+"""An arm as the scenario writes it. Everywhere inside, an arm is its position in its agent's list."""
+
+JointArm = tuple[int, ...]
+Scope = tuple[int, ...]
+"""The agents on the axes of a table. Tables are flat, with the last agent varying fastest."""
+
+Sizes = Sequence[int] | Mapping[int, int]
+"""The number of arms of each agent."""
+
+Family = Literal["bernoulli", "poisson", "gaussian"]
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    members: Scope
+    family: Family = "gaussian"
+    range: float = 1.0
+    """The spread of its rewards, which only MAUCE needs."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Forbids every joint arm in which each of `members` plays one of its `arms`."""
+
+    members: Scope
+    arms: tuple[tuple[int, ...], ...]
+
+    def forbids(self, joint: Sequence[int] | Mapping[int, int]) -> bool:
+        return all(joint[member] in arms for member, arms in zip(self.members, self.arms, strict=True))
+
+    def penalties(self, sizes: Sizes) -> list[float]:
+        """The rule as a table over its members: −∞ where it forbids, else 0."""
+        hits = [True]
+        for member, arms in zip(self.members, self.arms, strict=True):
+            matches = [arm in arms for arm in range(sizes[member])]
+            hits = [hit and match for hit in hits for match in matches]
+        return [-math.inf if hit else 0.0 for hit in hits]
+
+
+@dataclass(frozen=True)
+class Hypergraph:
+    agents: tuple[str, ...]
+    arms: tuple[tuple[Arm, ...], ...]
+    groups: tuple[Group, ...]
+    rules: tuple[Rule, ...] = ()
+
+    @cached_property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(map(len, self.arms))
+
+    @property
+    def scopes(self) -> list[Scope]:
+        """What ties agents together: every group, then every rule."""
+        return [group.members for group in self.groups] + [rule.members for rule in self.rules]
+
+    def allows(self, joint: Sequence[int]) -> bool:
+        return not any(rule.forbids(joint) for rule in self.rules)
+
+    def named(self, joint: Sequence[int]) -> dict[str, Arm]:
+        return {name: arms[arm] for name, arms, arm in zip(self.agents, self.arms, joint, strict=True)}
+
+
+def entries(scope: Scope, sizes: Sizes) -> int:
+    """The length of a table over `scope`."""
+    return math.prod(sizes[agent] for agent in scope)
+
+
+def local_arm(scope: Scope, sizes: Sizes, joint: Sequence[int]) -> int:
+    """Where a joint arm falls in a table over `scope`."""
+    index = 0
+    for agent in scope:
+        index = index * sizes[agent] + joint[agent]
+    return index
+
+
+def strides(scope: Scope, sizes: Sizes) -> dict[int, int]:
+    """How far each agent's next arm is in a table over `scope`."""
+    result, stride = {}, 1
+    for agent in reversed(scope):
+        result[agent] = stride
+        stride *= sizes[agent]
+    return result
+
+
+def projection(outer: Scope, inner: Scope, sizes: Sizes) -> list[int]:
+    """For each entry of a table over `outer`, the entry that it falls on in a table over `inner`."""
+    steps = strides(inner, sizes)
+    indices = [0]
+    for agent in outer:
+        moves = [arm * steps.get(agent, 0) for arm in range(sizes[agent])]
+        indices = [index + move for index in indices for move in moves]
+    return indices

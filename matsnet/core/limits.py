@@ -1,0 +1,28 @@
+"""Every size limit, with its reason. docs/scenarios.md lists them for users."""
+
+# Input files: far above real use, and small enough to refuse in seconds.
+MAX_FILE_BYTES = 16_000_000
+MAX_NESTING = 40
+MAX_VALUES = 1_000_000  # counted with aliases expanded
+
+MAX_AGENTS = 50_000
+MAX_ARMS = 10_000  # an arm is stored in 16 bits
+MAX_LOCAL_ARMS = 1_000_000  # over all groups
+MAX_ROUNDS = 1_000_000_000
+MAX_TRIALS = 100_000
+MAX_ITERATIONS = 10_000
+
+# Sums over every group must still fit the float32 step of a quantised table.
+MAX_REWARD = 1e24
+MAX_TABLE_VALUE = 1e37
+
+# Mosquitto 2.1 disconnects a client that sends more than 2,000,000 bytes.
+MAX_MESSAGE_BYTES = 1_900_000
+
+# Exact elimination: the table one agent maximises over (its message is at most half of it, at
+# 8 bytes an entry), and all agents' tables together.
+MAX_TABLE_ENTRIES = 450_000
+MAX_PLAN_ENTRIES = 10_000_000
+
+# The true optimum is found once, with NumPy, so it can afford more.
+MAX_OPTIMUM_ENTRIES = 50_000_000

@@ -1,0 +1,1 @@
+"""Three ways to play the same rounds: mqtt, sim and fast."""

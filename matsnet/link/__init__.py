@@ -1,0 +1,1 @@
+"""The MQTT link: addresses, topics and one connection per party."""

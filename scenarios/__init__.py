@@ -1,0 +1,1 @@
+"""Scenario files, their loader and the environments they describe."""

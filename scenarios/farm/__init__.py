@@ -1,0 +1,1 @@
+"""Wind farms on FLORIS."""

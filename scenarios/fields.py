@@ -1,0 +1,83 @@
+"""The building blocks of the scenario schema: values as people type them."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from matsnet.core.hypergraph import Arm
+
+
+class Section(BaseModel):
+    """A mapping in a scenario file. Attribute docstrings become descriptions in the JSON Schema."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_section_takes_defaults(cls, data: Any) -> Any:
+        return {} if data is None else data
+
+
+def as_number(value: Any) -> Any:
+    """A quoted number as the number; anything that is not a finite number is an error."""
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        try:
+            value = int(text) if text.lstrip("+-").isdecimal() else float(text)
+        except ValueError:
+            hint = " (write a decimal point, and no thousands separator)" if "," in text else ""
+            raise ValueError(f"expected a number, not '{value}'{hint}") from None
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"expected a number, not {describe(value)}")
+    if not math.isfinite(value):
+        raise ValueError(f"expected a finite number, not {'NaN' if math.isnan(value) else 'infinity'}")
+    return value
+
+
+def describe(value: Any) -> str:
+    """A wrong value in an error message, kept short."""
+    if isinstance(value, list | tuple):
+        return f"a list of {len(value)}"
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "nothing" if value is None else repr(value)[:60]
+
+
+def _as_arm(value: Any) -> Arm:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | float):
+        return as_number(value)  # type: ignore[no-any-return]
+    raise ValueError(f"expected a number or text, not {describe(value)}")
+
+
+def _as_name(value: Any) -> str:
+    name = str(_as_arm(value)).strip()
+    if not name or not name.replace("\xa0", " ").isprintable():
+        raise ValueError(f"a name must be printable text, not {describe(value)}")
+    return name
+
+
+def _as_word(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_number)]
+ArmValue = Annotated[Arm, PlainValidator(_as_arm, json_schema_input_type=float | str)]
+Name = Annotated[str, PlainValidator(_as_name, json_schema_input_type=str | int)]
+
+NUMERIC = BeforeValidator(as_number)
+"""For numbers with their own bounds: `Annotated[int, Field(ge=1), NUMERIC]`."""
+
+ANY_CASE = BeforeValidator(_as_word)
+"""For a choice of lower-case words with hyphens: `Annotated[Literal["a", "b-c"], ANY_CASE]`."""
