@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import unicodedata
+from collections.abc import Collection
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -58,7 +60,7 @@ def _as_arm(value: Any) -> Arm:
     raise ValueError(f"expected a number or text, not {describe(value)}")
 
 
-def _as_name(value: Any) -> str:
+def as_name(value: Any) -> str:
     name = str(_as_arm(value)).strip()
     if not name or not name.replace("\xa0", " ").isprintable():
         raise ValueError(f"a name must be printable text, not {describe(value)}")
@@ -74,10 +76,22 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_number)]
 ArmValue = Annotated[Arm, PlainValidator(_as_arm, json_schema_input_type=float | str)]
-Name = Annotated[str, PlainValidator(_as_name, json_schema_input_type=str | int)]
+Name = Annotated[str, PlainValidator(as_name, json_schema_input_type=str | int)]
 
 NUMERIC = BeforeValidator(as_number)
 """For numbers with their own bounds: `Annotated[int, Field(ge=1), NUMERIC]`."""
 
 ANY_CASE = BeforeValidator(_as_word)
 """For a choice of lower-case words with hyphens: `Annotated[Literal["a", "b-c"], ANY_CASE]`."""
+
+
+def find(name: str, known: Collection[str]) -> str | None:
+    """`name` if it is known, else the one known name that differs from it only in letter case or spacing."""
+    if name in known:
+        return name
+    alike = [other for other in known if _folded(other) == _folded(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,7 +44,8 @@ class Context:
     """One bandit problem. Changing wind makes one for each direction bin; all else makes just one."""
 
     graph: Hypergraph
-    plant: Plant
+    plant: Plant | None
+    """None if the scenario gives no means, so that the user must bring an environment."""
     rounds: int
     optimum: Optimum | None
     label: str = ""
@@ -52,6 +54,10 @@ class Context:
     """Agents learn from (reward − its group's offset) / scale, since Algorithm 1 expects unit scale."""
     costs: tuple[tuple[float, ...], ...] | None = None
     """For each agent and arm, the reward that it must gain to be worth recommending."""
+
+    def gap(self, arms: JointArm) -> float:
+        """One round's regret; NaN where it is unknown."""
+        return self.optimum.value - self.plant.mean_reward(arms) if self.optimum and self.plant else math.nan
 
 
 class Farm(Protocol):

@@ -1,1 +1,43 @@
-"""Posteriors."""
+"""Posteriors: how a local arm's statistics become its θ.
+
+Each is one file of plain functions, which agents call as they are and the fast engine compiles.
+docs/contributing.md shows how to add one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+
+from matsnet.agents.posteriors import adaptive, beta, flat, gamma, gaussian
+
+Prior = tuple[float, float, float]
+"""Whatever three numbers a posterior's `fit` learns from a whole group."""
+
+Column = Sequence[float]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    sample: Callable[[int, float, float, float, Prior], float]
+    """(random bits, pulls, mean, c, prior) → θ when the ε coin says explore."""
+    estimate: Callable[[float, float, Prior], float]
+    """(pulls, mean, prior) → θ otherwise."""
+    fit: Callable[[Column, Column, Column, int, int], Prior] | None
+    """(pulls, means, squares, start, stop) → the prior of the group whose local arms are in that span."""
+    support: tuple[float, float]
+    """The rewards that it can learn from."""
+
+
+def _posterior(module: ModuleType) -> Posterior:
+    return Posterior(module.sample, module.estimate, getattr(module, "fit", None), module.SUPPORT)
+
+
+POSTERIORS = {
+    "gaussian": _posterior(gaussian),
+    "beta": _posterior(beta),
+    "gamma": _posterior(gamma),
+    "adaptive": _posterior(adaptive),
+    "flat": _posterior(flat),
+}

@@ -26,3 +26,6 @@ MAX_PLAN_ENTRIES = 10_000_000
 
 # The true optimum is found once, with NumPy, so it can afford more.
 MAX_OPTIMUM_ENTRIES = 50_000_000
+
+# The posterior's variance factor: outside these, θ could leave the range of a table.
+MIN_C, MAX_C = 1e-12, 1e12

@@ -1,0 +1,28 @@
+"""The agent process of a local run. Its orders, secrets included, come on standard input."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import sys
+from dataclasses import replace
+
+from matsnet.agents.process import host
+from matsnet.core.errors import MatsnetError
+from matsnet.core.records import from_plain
+from matsnet.link.access import Access
+from matsnet.link.lifeline import read_orders
+
+
+def main() -> None:
+    orders = read_orders(on_orphaned=lambda: os._exit(0))
+    shared = from_plain(Access, orders["access"])
+    agents = [(replace(shared, party=number, name=name), None) for number, name in orders["agents"]]
+    try:
+        asyncio.run(host(agents, deployed=False))
+    except MatsnetError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""A Gaussian posterior that learns each group's offset and scale from its rewards."""
+
+import math
+from collections.abc import Sequence
+
+from matsnet.core.randomness import branch, normal, uniform
+
+SUPPORT = -math.inf, math.inf
+
+NUDGE = 1e6
+"""While a group has no scale, a bonus this many times its level outweighs what other groups want."""
+
+
+def fit(
+    pulls: Sequence[float], means: Sequence[float], squares: Sequence[float], start: int, stop: int
+) -> tuple[float, float, float]:
+    """The centre of the tried arms' means, their variance, and the variance of one reward."""
+    tried = centre = between = within = repeats = 0.0
+    for arm in range(start, stop):
+        if pulls[arm] > 0.0:
+            tried += 1.0
+            shift = means[arm] - centre
+            centre += shift / tried
+            between += shift * (means[arm] - centre)
+            within += squares[arm]
+            repeats += pulls[arm] - 1.0
+    spread = between / max(tried - 1.0, 1.0)
+    return centre, spread, (within + spread) / (repeats + 1.0)
+
+
+def sample(bits: int, pulls: float, mean: float, c: float, prior: tuple[float, ...]) -> float:
+    centre, spread, noise = prior[0], prior[1], prior[2]
+    if noise == 0.0:
+        # Equal rewards say nothing of scale, so try each arm now and then, ever more rarely.
+        nudged = uniform(bits) * (pulls + 1.0) * (pulls + 1.0) < 1.0
+        return centre + nudged * NUDGE * (1.0 + abs(centre)) * uniform(branch(bits, 1))
+    if pulls == 0.0:
+        return centre + normal(bits) * math.sqrt(4.0 * c * (spread + noise))
+    # The second term allows for a rare reward not yet seen, so that a run of equal ones is not proof.
+    variance = noise / pulls + spread / ((pulls + 1.0) * (pulls + 1.0))
+    return mean + normal(bits) * math.sqrt(c * variance)
+
+
+def estimate(pulls: float, mean: float, prior: tuple[float, ...]) -> float:
+    return mean if pulls > 0.0 else prior[0]

@@ -1,0 +1,76 @@
+"""What the ways of choosing a joint arm have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from operator import add
+from typing import Any, Protocol
+
+from matsnet.core.hypergraph import Scope, entries, projection
+from matsnet.core.messages import Exchange
+from matsnet.core.randomness import Purpose, stream
+from matsnet.core.role import Role, Settings
+
+
+class Solver(Protocol):
+    """One agent's share of a sweep, as steps that each wait for some peers and then write to others."""
+
+    steps: int
+    slots: int
+    """Into how many message hops a deadline is divided."""
+    arms: list[int]
+    """After the last step, the agent's arm in each trial."""
+
+    def needs(self, step: int) -> Collection[int]:
+        """The peers that `step` waits for."""
+
+    def due(self, step: int) -> int:
+        """The slot at which `step` stops waiting, under a deadline."""
+
+    def kind(self, step: int) -> type[Exchange]:
+        """The kind of message that `step` waits for."""
+
+    def parse(self, step: int, sender: int, data: bytes) -> Any:
+        """Check a message from one of `needs(step)` and return its content."""
+
+    def begin(self, sweep: int, theta: Sequence[float]) -> None: ...
+
+    def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
+        """Take `step` with the content heard from each peer, if any. Returns (peer, its step, data)."""
+
+
+def tie_keys(role: Role, settings: Settings) -> list[int]:
+    return [
+        stream(settings.seed, Purpose.TIE, settings.context, trial, role.agent)
+        for trial in settings.trial_numbers
+    ]
+
+
+def repeated(indices: Sequence[int], start: int, stride: int, trials: int) -> list[int]:
+    """Indices into one trial's row, for every trial."""
+    return [start + trial * stride + index for trial in range(trials) for index in indices]
+
+
+def plus(total: Iterable[float], values: Sequence[float], indices: Iterable[int]) -> list[float]:
+    return list(map(add, total, map(values.__getitem__, indices)))
+
+
+class OwnTerms:
+    """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
+
+    def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[int]) -> None:
+        lengths = [entries(table.scope, role.sizes) for table in role.tables]
+        self._indices = [
+            repeated(projection(scope, role.tables[table].scope, role.sizes), sum(lengths[:table]), sum(lengths), trials)
+            for table in tables
+        ]
+        penalties = [0.0] * entries(scope, role.sizes)
+        for rule in (role.rules[index] for index in rules):
+            penalties = plus(penalties, rule.penalties(role.sizes), projection(scope, rule.members, role.sizes))
+        self._penalties = penalties * trials
+
+    def total(self, theta: Sequence[float]) -> list[float]:
+        total = self._penalties
+        for indices in self._indices:
+            total = plus(total, theta, indices)
+        return total

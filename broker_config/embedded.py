@@ -1,0 +1,46 @@
+"""The process that runs amqtt, for machines without Mosquitto."""
+
+from __future__ import annotations
+
+import asyncio
+import hmac
+import logging
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from amqtt.broker import Broker
+from amqtt.plugins.base import BaseAuthPlugin
+
+from matsnet.link.descriptors import raise_descriptor_limit
+from matsnet.link.lifeline import read_orders
+
+
+class OnePassword(BaseAuthPlugin):  # type: ignore[misc]
+    """amqtt's own password file uses Argon2, which would cost every agent a tenth of a second."""
+
+    @dataclass
+    class Config:
+        password: str = ""
+
+    async def authenticate(self, *, session: Any) -> bool:
+        return hmac.compare_digest((session.password or "").encode(), self.config.password.encode())
+
+
+async def serve(port: int, password: str) -> None:
+    listeners = {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}}
+    plugins = {"matsnet.broker_config.embedded.OnePassword": {"password": password}}
+    await Broker({"listeners": listeners, "plugins": plugins}).start()
+    await asyncio.Future()
+
+
+def main() -> None:
+    orders = read_orders(on_orphaned=lambda: os._exit(0))
+    logging.disable()
+    raise_descriptor_limit()
+    print(os.getpid(), flush=True)
+    asyncio.run(serve(orders["port"], orders["password"]))
+
+
+if __name__ == "__main__":
+    main()

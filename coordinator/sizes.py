@@ -1,0 +1,87 @@
+"""The messages of one undisturbed sweep, worked out from the plan without playing it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+from matsnet.core.errors import BadKey
+from matsnet.core.hypergraph import entries
+from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_ROUNDS, MAX_TABLE_ENTRIES
+from matsnet.core.messages import CODES, KINDS, Action, Belief, Down, Message, Open, Up, encode
+from matsnet.core.network import COORDINATOR, Network
+from matsnet.core.plan import Plan
+from matsnet.core.quantise import packed_size
+from matsnet.core.role import Role, TreePlace
+from matsnet.core.statistics import BYTES_PER_LOCAL_ARM
+
+MOST_TRIALS_TOGETHER = 256
+HEADER_BYTES = 64
+
+
+class SweepMessage(NamedTuple):
+    sender: int
+    receiver: int
+    code: int
+    size: int
+    times: int
+
+
+def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int) -> list[SweepMessage]:
+    """For one trial. Sizes grow by a few bytes with the number of the sweep."""
+    found = []
+
+    def add(sender: int, receiver: int, message: Message, times: int = 1) -> None:
+        found.append(SweepMessage(sender, receiver, CODES[type(message)], len(encode(message)), times))
+
+    for role in plan.roles:
+        agent, place = role.agent, role.place
+        add(COORDINATOR, agent, Open(1, sweep, sweep, [_records(role, holds, sweep)]))
+        add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1]))
+        if not isinstance(place, TreePlace):
+            for host, factors in Counter(place.hosts).items():
+                belief = Belief(1, sweep, 2 * place.iterations, bytes(factors * packed_size(len(role.arms), bits)))
+                add(agent, host, belief, place.iterations)
+                add(host, agent, belief, place.iterations)
+        elif place.parent is not None:
+            add(agent, place.parent, Up(1, sweep, 0, bytes(packed_size(entries(place.separator, role.sizes), bits))))
+            add(place.parent, agent, Down(1, sweep, 1, bytes(4)))
+    return found
+
+
+def _records(role: Role, holds: bool, pulls: int) -> list[Any]:
+    last_arms = [entries(table.scope, role.sizes) - 1 for table in role.tables]
+    return [[arm, pulls, 0.0, 0.0] if holds else [arm, 0.0] for arm in last_arms]
+
+
+def check_links(plan: Plan, bits: int, holds: bool, network: Network) -> None:
+    """Refuse a plan with a message that its link can never carry."""
+    if not any(quality.max_message_bytes for quality in network.qualities):
+        return
+    names = dict(enumerate(plan.graph.agents)) | {COORDINATOR: "coordinator"}
+    for message in sorted(sweep_messages(plan, bits, holds, MAX_ROUNDS), key=lambda message: -message.size):
+        limit = network.between(message.sender, message.receiver).max_message_bytes
+        if limit and message.size > limit:
+            table = COORDINATOR not in (message.sender, message.receiver)
+            raise BadKey(
+                ("network", "max_message_bytes"),
+                f"the {KINDS[message.code]} message from {names[message.sender]} to {names[message.receiver]} "
+                f"takes up to {message.size} bytes, and its link carries {limit}"
+                + ("; lower coordination.bits, or use coordination.method=max-sum" if table else ""),
+            )
+
+
+def trials_per_message(plan: Plan, bits: int) -> int:
+    """How many trials fit in every message, counting the totals that a restarted agent is sent."""
+    spans = [plan.owned(role.agent) for role in plan.roles]
+    most_arms, owner = max((span.stop - span.start, agent) for agent, span in enumerate(spans))
+    room = MAX_MESSAGE_BYTES - HEADER_BYTES
+    if most_arms * BYTES_PER_LOCAL_ARM > room:
+        raise BadKey(
+            ("groups",),
+            f"{plan.graph.agents[owner]} would own {most_arms:,} local arms, and a message holds the totals of "
+            f"{room // BYTES_PER_LOCAL_ARM:,}; use smaller groups, or --engine fast",
+        )
+    largest = max(most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0)))
+    table = plan.order.largest if plan.order else most_arms
+    return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

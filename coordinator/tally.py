@@ -1,0 +1,68 @@
+"""Counts of what the network carried and what went wrong on it, summed over trials."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+ENVELOPE_BYTES = 11
+"""The part of a typical message that is the same however many trials share it."""
+
+_BINS_PER_E = 200  # latencies are kept to a quarter of a percent
+
+Traffic = dict[tuple[int, int, int], list[float]]
+"""(sender, receiver, kind) → messages, bytes, resends and losses."""
+
+
+def _add(traffic: Traffic, key: tuple[int, int, int], counts: Iterable[float]) -> None:
+    traffic[key] = [old + new for old, new in zip(traffic.get(key, [0] * 4), counts, strict=True)]
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.traffic: Traffic = {}
+        self.sweeps = self.missed_deadlines = self.unheard = self.declined = self.garbage = 0
+        self.loop_seconds = self.clock_ms = 0.0
+        self.timeline: list[list[float]] = []
+        """For the first trial, now and then: round, clock, and so far the missed deadlines and resends."""
+        self._shared: Traffic = {}
+        self._latencies: Counter[int] = Counter()
+
+    def add_traffic(self, sender: int, rows: Iterable[Sequence[int]]) -> None:
+        for receiver, code, *counts in rows:
+            _add(self._shared, (sender, receiver, code), counts)
+
+    def close_episode(self, sweeps: Sequence[int]) -> None:
+        """Charge each trial for the messages it took part in, at the size that it alone would need."""
+        self.sweeps += sum(sweeps)
+        takers = sum(sweeps) / max(*sweeps, 1)
+        for key, (messages, size, resends, losses) in self._shared.items():
+            envelopes = min(ENVELOPE_BYTES * messages, size)
+            own_size = envelopes + (size - envelopes) / len(sweeps)
+            _add(self.traffic, key, [takers * count for count in (messages, own_size, resends, losses)])
+        self._shared = {}
+
+    def add_latency(self, latency_ms: float) -> None:
+        self._latencies[round(math.log(max(latency_ms, 1e-6)) * _BINS_PER_E)] += 1
+
+    def latency_ms(self, share: float) -> float | None:
+        """The latency that `share` of the sweeps stayed within."""
+        wanted = share * self._latencies.total()
+        for position in sorted(self._latencies):
+            wanted -= self._latencies[position]
+            if wanted <= 0:
+                return float(f"{math.exp(position / _BINS_PER_E):.3g}")
+        return None
+
+    def save(self) -> list[Any]:
+        counts = [self.sweeps, self.missed_deadlines, self.unheard, self.declined, self.garbage]
+        tables = [list(table.items()) for table in (self.traffic, self._shared, self._latencies)]
+        return [counts, self.loop_seconds, self.clock_ms, self.timeline, tables]
+
+    def load(self, state: list[Any]) -> None:
+        counts, self.loop_seconds, self.clock_ms, self.timeline, (traffic, shared, latencies) = state
+        self.sweeps, self.missed_deadlines, self.unheard, self.declined, self.garbage = counts
+        self.traffic, self._shared = ({tuple(key): row for key, row in rows} for rows in (traffic, shared))
+        self._latencies = Counter(dict(latencies))

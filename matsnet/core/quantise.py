@@ -1,0 +1,68 @@
+"""Tables as bytes, exact or rounded to fewer bits.
+
+Below 64 bits, each trial's table is a float32 step and then, for each entry, how many steps it lies
+below the table's maximum. The maximum itself is not sent: a constant cannot change a choice.
+The largest code stands for −∞.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Sequence
+
+from matsnet.core.errors import BadMessage
+from matsnet.core.limits import MAX_TABLE_VALUE
+
+_CODE_FORMATS = {8: "B", 16: "H", 32: "I"}
+_STEP = struct.Struct("<f")
+_ROUND_UP = 1 + 2**-22  # so that rounding the step to float32 cannot push an entry past the last code
+_SMALLEST_STEP = 2.0**-126
+
+
+def error_bound(spread: float, bits: int) -> float:
+    """The most that rounding moves an entry of a table whose finite entries span `spread`."""
+    return 0.0 if bits == 64 else max(spread / (2**bits - 2) * _ROUND_UP**2, _SMALLEST_STEP) / 2
+
+
+def packed_size(entries: int, bits: int) -> int:
+    return entries * bits // 8 + (0 if bits == 64 else _STEP.size)
+
+
+def pack_tables(values: Sequence[float], tables: int, bits: int) -> bytes:
+    """`values` is `tables` tables of equal length, end to end."""
+    if bits == 64:
+        return struct.pack(f"<{len(values)}d", *values)
+    length = len(values) // tables
+    return b"".join(_pack(values[start : start + length], bits) for start in range(0, len(values), length))
+
+
+def _pack(table: Sequence[float], bits: int) -> bytes:
+    forbidden = 2**bits - 1
+    finite = [value for value in table if value > -math.inf] or [0.0]
+    top = max(finite)
+    wanted = min(top - min(finite), MAX_TABLE_VALUE) / (forbidden - 1) * _ROUND_UP
+    (step,) = _STEP.unpack(_STEP.pack(max(wanted, _SMALLEST_STEP)))
+    codes = [min(round((top - value) / step), forbidden - 1) if value > -math.inf else forbidden for value in table]
+    return struct.pack(f"<f{len(codes)}{_CODE_FORMATS[bits]}", step, *codes)
+
+
+def unpack_tables(data: bytes, tables: int, length: int, bits: int, may_forbid: bool) -> Sequence[float]:
+    if len(data) != tables * packed_size(length, bits):
+        raise BadMessage("a table of the wrong size")
+    values: Sequence[float]
+    if bits == 64:
+        values = struct.unpack(f"<{tables * length}d", data)
+    else:
+        forbidden = 2**bits - 1
+        values = [
+            -math.inf if code == forbidden else -code * abs(step)
+            for step, *codes in struct.iter_unpack(f"<f{length}{_CODE_FORMATS[bits]}", data)
+            for code in codes
+        ]
+    # The sum is the quick test: NaN and infinity fail it too.
+    if sum(map(abs, values)) <= MAX_TABLE_VALUE:
+        return values
+    if all(abs(value) <= MAX_TABLE_VALUE or (may_forbid and value == -math.inf) for value in values):
+        return values
+    raise BadMessage("a table that is not finite")

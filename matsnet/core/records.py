@@ -1,0 +1,54 @@
+"""Dataclasses to plain data and back, checking every field. Agents use it instead of loading pydantic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+from matsnet.core.errors import BadMessage
+
+T = TypeVar("T")
+
+
+def to_plain(value: Any) -> Any:
+    """Dataclasses become maps; dictionaries become lists of pairs, since their keys are numbers."""
+    if is_dataclass(value):
+        return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return [list(pair) for pair in value.items()]
+    return [to_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def from_plain(kind: type[T], value: Any) -> T:
+    result: T = _read(kind, value)
+    return result
+
+
+_hints = cache(get_type_hints)
+
+
+def _read(kind: Any, value: Any) -> Any:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        for option in arguments:
+            try:
+                return _read(option, value)
+            except BadMessage:
+                continue
+    elif is_dataclass(kind):
+        hints = _hints(kind)
+        if type(value) is dict and value.keys() == hints.keys():
+            return kind(**{name: _read(hint, value[name]) for name, hint in hints.items()})  # type: ignore[operator]
+    elif origin is tuple and type(value) is list:
+        return tuple(_read(arguments[0], item) for item in value)
+    elif origin is dict and type(value) is list:
+        if all(type(pair) is list and len(pair) == 2 for pair in value):
+            return {_read(arguments[0], key): _read(arguments[1], item) for key, item in value}
+    elif kind is float and type(value) in (int, float) and not math.isnan(value):
+        return float(value)
+    elif kind in (int, str, bool, NoneType) and type(value) is kind:
+        return value
+    raise BadMessage(f"not a {kind}")

@@ -1,0 +1,85 @@
+"""All that one agent is told: its own part of the plan, and the settings that every agent shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from matsnet.core.hypergraph import Arm, Rule, Scope
+
+
+@dataclass(frozen=True)
+class Table:
+    """The local arms of one group, as their owner learns them."""
+
+    stream: int
+    """Names the table's random numbers."""
+    group: int
+    scope: Scope
+    posterior: str
+
+
+@dataclass(frozen=True)
+class Child:
+    agent: int
+    separator: Scope
+
+
+@dataclass(frozen=True)
+class TreePlace:
+    """An agent's place in exact elimination."""
+
+    parent: int | None
+    separator: Scope
+    children: tuple[Child, ...]
+    height: int
+    depth: int
+    levels: int
+
+
+@dataclass(frozen=True)
+class MaxSumPlace:
+    """An agent's place in iterated max-sum."""
+
+    hosts: tuple[int, ...]
+    """For each factor that holds this agent and lives elsewhere, the agent that it lives on."""
+    iterations: int
+    damping: float
+
+
+@dataclass(frozen=True)
+class Role:
+    agent: int
+    arms: tuple[Arm, ...]
+    sizes: dict[int, int]
+    """The number of arms of each agent named in this role."""
+    tables: tuple[Table, ...]
+    rules: tuple[Rule, ...]
+    place: TreePlace | MaxSumPlace
+    meets_rules: bool
+    """Whether the problem has rules at all, so that tables from others may hold −∞."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    context: int
+    first_trial: int
+    trials: int
+    epsilon: float
+    c: float
+    bits: int
+
+    @property
+    def trial_numbers(self) -> range:
+        return range(self.first_trial, self.first_trial + self.trials)
+
+
+def factor_scopes(role: Role) -> list[Scope]:
+    """The max-sum factors on this agent. Terms over the same agents share one, which avoids a loop."""
+    scopes = [table.scope for table in role.tables] + [rule.members for rule in role.rules]
+    return sorted({free_agents(scope, role) for scope in scopes})
+
+
+def free_agents(scope: Scope, role: Role) -> Scope:
+    """`scope` in order, without other agents that have nothing to choose."""
+    return tuple(sorted(agent for agent in scope if role.sizes[agent] > 1 or agent == role.agent))

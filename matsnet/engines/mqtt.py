@@ -1,0 +1,70 @@
+"""A process for each agent, over a real broker, with the coordinator in this process."""
+
+from __future__ import annotations
+
+import asyncio
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+
+from matsnet.agents.process import host
+from matsnet.broker_config.local import LOCAL_KINDS, LocalBroker
+from matsnet.coordinator.books import Books
+from matsnet.coordinator.outcome import Outcome
+from matsnet.coordinator.service import CoordinatorService
+from matsnet.core.network import COORDINATOR
+from matsnet.engines.job import Job
+from matsnet.engines.supervisor import Supervisor
+from matsnet.link.access import Access, parse_url
+from matsnet.link.descriptors import raise_descriptor_limit
+
+MOST_PROCESSES = 256
+"""Unless asked for more: beyond this, agents share processes so as not to exhaust the memory."""
+
+
+def run(job: Job) -> Outcome:
+    books = Books(job.experiment, job.journal)
+    raise_descriptor_limit()
+    with ExitStack() as stack:
+        local = None
+        if job.broker is None or job.broker.lower() in LOCAL_KINDS:
+            local = LocalBroker(job.broker and job.broker.lower())
+            stack.callback(local.stop)
+        address = local.address if local else parse_url(job.broker or "")
+        access = Access(address, secrets.token_hex(6), job.experiment.fingerprint, COORDINATOR, "the coordinator")
+        # A thread of its own, because the caller's may be running a loop already, as a notebook's is.
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return thread.submit(asyncio.run, _play(job, books, access, local)).result()
+            except KeyboardInterrupt:
+                job.stop.set()
+                raise
+
+
+def serve(job: Job, access: Access) -> Outcome:
+    """The coordinator alone, for agents that run elsewhere."""
+
+    async def play() -> Outcome:
+        books = Books(job.experiment, job.journal)
+        return await CoordinatorService(books, access, job.stop, job.progress, deployed=True).play()
+
+    return asyncio.run(play())
+
+
+async def _play(job: Job, books: Books, access: Access, local: LocalBroker | None) -> Outcome:
+    service = CoordinatorService(books, access, job.stop, job.progress, deployed=False)
+    names = service.names
+    separate = [agent for agent in range(len(names)) if agent not in job.actuators]
+    count = min(len(separate), job.jobs or MOST_PROCESSES)
+    teams = [separate[len(separate) * team // count : len(separate) * (team + 1) // count] for team in range(count)]
+    supervisor = Supervisor(service, local, teams, job.folder)
+    if not service.machine.finished:
+        service.spawn(supervisor.watch())
+        # A callback cannot be sent to another process, so its agent lives in this one.
+        here = [(replace(access, party=agent, name=names[agent]), act) for agent, act in job.actuators.items()]
+        service.spawn(host(here, deployed=False))
+    try:
+        return await service.play()
+    finally:
+        supervisor.stop()

@@ -1,0 +1,114 @@
+"""The agents and the coordinator in one process, in virtual time, exchanging the same bytes as on MQTT."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import time
+from itertools import count
+
+from matsnet.agents.machine import Agent
+from matsnet.coordinator.books import Books
+from matsnet.coordinator.machine import Coordinator
+from matsnet.coordinator.outcome import Outcome
+from matsnet.coordinator.patience import Costs
+from matsnet.core.errors import RunError
+from matsnet.core.network import COORDINATOR
+from matsnet.core.party import Party
+from matsnet.engines.job import Job
+
+HOP_MS = 0.125
+"""Every message takes this on top of its delay, so that time passes on a perfect network too."""
+COSTS = Costs(hop_ms=2 * HOP_MS, message_ms=0.0, hiccup_ms=0.0)
+_EVENTS_BETWEEN_LOOKS = 256
+
+
+class Simulation:
+    def __init__(self, job: Job, books: Books) -> None:
+        self.now_ms = 0.0
+        self._job = job
+        self._events: list[tuple[float, int, int, int, bytes | None]] = []
+        """Time, tie-break, receiver, sender, and the payload or None for an alarm."""
+        self._order = count()
+        self._alarms: dict[int, float] = {}
+        self.parties: dict[int, Party] = {}
+        self.start_coordinator(books)
+        for agent in range(len(job.experiment.problem.agents)):
+            self.start_agent(agent)
+
+    def start_coordinator(self, books: Books) -> None:
+        self.coordinator = Coordinator(books, COSTS, nonce=0)
+        self._start(self.coordinator)
+
+    def start_agent(self, number: int) -> None:
+        self._start(Agent(number, self._job.experiment.fingerprint, actuates=number in self._job.actuators))
+
+    def step(self) -> None:
+        """Play one round if one is due, or else deliver the next message or alarm."""
+        coordinator = self.coordinator
+        if pulls := coordinator.due():
+            plant = self._job.experiment.plant(coordinator.books.episode.settings.context)
+            coordinator.observe(plant.pull(pulls), self.now_ms)
+            self._collect(coordinator)
+            return
+        self.now_ms, _, receiver, sender, payload = heapq.heappop(self._events)
+        party = self.parties[receiver]
+        if payload is not None:
+            party.receive(sender, payload, self.now_ms)
+        elif self._alarms[receiver] == self.now_ms:
+            self._alarms[receiver] = math.inf
+            party.tick(self.now_ms)
+        if isinstance(party, Agent) and party.to_apply:
+            sweep, arm = party.to_apply
+            self._job.actuators[receiver](arm)
+            party.applied(sweep, self.now_ms)
+        self._collect(party)
+
+    def interrupt(self) -> None:
+        self.coordinator.interrupt(self.now_ms)
+        self._collect(self.coordinator)
+        while not self.coordinator.finished:
+            self.step()
+
+    def post(self, sender: int, receiver: int, payload: bytes, delay_ms: float) -> None:
+        heapq.heappush(self._events, (self.now_ms + HOP_MS + delay_ms, next(self._order), receiver, sender, payload))
+
+    def _start(self, party: Party) -> None:
+        self.parties[party.number], self._alarms[party.number] = party, math.inf
+        party.connected(self.now_ms)
+        self._collect(party)
+
+    def _collect(self, party: Party) -> None:
+        number = party.number
+        for packet in party.take():
+            self.post(number, *packet)
+        # An alarm that has moved later is left to go off early and be set again, which keeps the heap small.
+        if party.wake_ms < self._alarms[number]:
+            self._alarms[number] = due_ms = max(party.wake_ms, self.now_ms)
+            heapq.heappush(self._events, (due_ms, next(self._order), number, COORDINATOR, None))
+
+
+def run(job: Job) -> Outcome:
+    books = Books(job.experiment, job.journal)
+    simulation, failure = Simulation(job, books), None
+    coordinator, step = simulation.coordinator, simulation.step
+    # A slow plant must not delay Ctrl-C by hundreds of pulls.
+    events = range(_EVENTS_BETWEEN_LOOKS if job.experiment.quick_plant else 1)
+    started = time.perf_counter()
+    try:
+        while not (coordinator.finished or job.stop.is_set()):
+            for _ in events:
+                if not coordinator.finished:
+                    step()
+            job.progress(books.pulls)
+    except RunError as error:
+        failure = error
+    try:
+        books.spend(time.perf_counter() - started)
+        if not coordinator.finished:
+            simulation.interrupt()
+    except RunError as error:
+        failure = failure or error
+    outcome = books.outcome()
+    outcome.failure = failure
+    return outcome

@@ -1,0 +1,219 @@
+"""Runs one state machine over MQTT: connects, reconnects, keeps its alarm and passes its packets."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import math
+import random
+import secrets
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from matsnet.core.errors import MatsnetError, RunError
+from matsnet.core.messages import PROTOCOL
+from matsnet.core.network import COORDINATOR
+from matsnet.core.party import Party
+from matsnet.link.access import Access, sender_of
+from matsnet.link.mqtt import TIMEOUT_SECONDS, Connection, LinkDown, connect
+from matsnet.link.presence import Presence, parse_presence
+
+log = logging.getLogger("matsnet")
+
+TWIN_SECONDS = 0.3
+"""How long a deployed party listens for another running under its name, before it takes part."""
+RETRY_SECONDS = 0.05, 2.0
+
+
+def now_ms() -> float:
+    return time.monotonic() * 1000
+
+
+class Driver:
+    """A deployed party waits for its broker without limit; a local one has a parent that watches over it."""
+
+    def __init__(self, party: Party, access: Access, *, deployed: bool) -> None:
+        self.party, self.access = party, access
+        self.down_since_ms: float | None = now_ms()
+        self.down_reason = "no answer"
+        self.ever_connected = False
+        self.messages = 0
+        self._deployed = deployed
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[Exception | None] = self._loop.create_future()
+        self._connection: Connection | None = None
+        self._nonce = secrets.token_hex(8)
+        self._echoes = asyncio.Semaphore(0)
+        self._alarm: asyncio.TimerHandle | None = None
+        self._alarm_ms = math.inf
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def run(self) -> None:
+        self.spawn(self._stay_connected())
+        try:
+            failure = await asyncio.shield(self._ended)
+            if failure and self.access.party != COORDINATOR:
+                # A clean disconnection sends no will, so say it ourselves.
+                self.send(COORDINATOR, Presence("failed", str(failure)).encode())
+            if self._connection:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._connection.idle.wait(), 1)
+        finally:
+            self.end()
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+        if failure:
+            raise failure
+
+    @property
+    def ended(self) -> bool:
+        return self._ended.done()
+
+    def end(self, failure: Exception | None = None) -> None:
+        if not self.ended:
+            self._ended.set_result(failure)
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        """Run `work` beside the machine. If it fails, the driver ends with its error."""
+
+        def done(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and isinstance(error := task.exception(), Exception):
+                self.end(error)
+
+        task = self._loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(done)
+
+    def send(self, receiver: int, payload: bytes) -> None:
+        if self._connection:
+            self._connection.publish(self.access.topic(receiver), payload)
+
+    def act(self, action: Callable[..., None], *arguments: Any) -> None:
+        """Call a method of the machine with the time as its last argument, and carry out what follows."""
+        if self.ended:
+            return
+        try:
+            action(*arguments, now_ms())
+        except Exception as error:
+            self.end(error)
+            return
+        for receiver, payload, delay_ms in self.party.take():
+            self.messages += 1
+            if delay_ms:
+                self._loop.call_later(delay_ms / 1000, self.send, receiver, payload)
+            else:
+                self.send(receiver, payload)
+        if self.party.wake_ms < self._alarm_ms:
+            if self._alarm:
+                self._alarm.cancel()
+            self._alarm_ms = self.party.wake_ms
+            self._alarm = self._loop.call_later((self._alarm_ms - now_ms()) / 1000, self._ring)
+        if self.party.finished:
+            self.end()
+        else:
+            self.after_act()
+
+    def after_act(self) -> None:
+        """For work that the machine has asked for and cannot do itself."""
+
+    async def after_connect(self) -> None:
+        """For checks of a new connection."""
+
+    def on_presence(self, sender: int, presence: Presence) -> None:
+        if presence.word == "ping":
+            self.send(sender, Presence("here").encode())
+        if presence.version != PROTOCOL and sender == COORDINATOR:
+            self.end(
+                RunError(
+                    f"the coordinator speaks protocol version {presence.version} and this agent version "
+                    f"{PROTOCOL}; install the same matsnet on both"
+                )
+            )
+
+    def on_heard(self, sender: int) -> None:
+        """Anything at all has come from `sender`."""
+
+    async def echo(self, copies: int = 1) -> float:
+        """The milliseconds that messages to ourselves take."""
+        started_ms = now_ms()
+        for _ in range(copies):
+            self.send(self.access.party, Presence("ping", self._nonce).encode())
+        for _ in range(copies):
+            await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS)
+        return now_ms() - started_ms
+
+    def _ring(self) -> None:
+        self._alarm_ms = math.inf
+        self.act(self.party.tick)
+
+    def _deliver(self, topic: str, payload: bytes) -> None:
+        sender = sender_of(topic)
+        presence = parse_presence(payload)
+        if sender is None:
+            self.party.garbage += 1
+        elif presence and sender == self.access.party:
+            self._on_own_presence(presence)
+        elif self.down_since_ms is None:
+            self.on_heard(sender)
+            if presence:
+                self.on_presence(sender, presence)
+            else:
+                self.messages += 1
+                self.act(self.party.receive, sender, payload)
+
+    def _on_own_presence(self, presence: Presence) -> None:
+        mine = presence.text == self._nonce
+        if presence.word == "ping" and mine:
+            self._echoes.release()
+        elif presence.word == "ping" and (self.ever_connected or self._nonce < presence.text):
+            self.send(self.access.party, Presence("taken", presence.text).encode())
+        elif presence.word == "taken" and mine:
+            self._connection = None  # leave without a word: the other one is this party now
+            self.end(RunError(f"{self.access.name} is already running; it must not be started twice"))
+
+    async def _stay_connected(self) -> None:
+        pause, longest = RETRY_SECONDS
+        is_agent = self.access.party != COORDINATOR
+        will = (self.access.topic(COORDINATOR), Presence("gone").encode()) if is_agent else None
+        told = False
+        while True:
+            try:
+                async with connect(self.access, self._deliver, will) as self._connection:
+                    await self._take_part()
+                    pause, told = RETRY_SECONDS[0], False
+                    await asyncio.Future()
+            except LinkDown as error:
+                self.down_reason = str(error)
+            except MatsnetError as error:
+                self.end(error)
+                return
+            self._connection = None
+            self.down_since_ms = self.down_since_ms or now_ms()
+            if self._deployed and not told:
+                log.warning("%s: waiting for the broker at %s (%s)", self.access.name, self.access.broker, self.down_reason)
+                told = True
+            await asyncio.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, longest)
+
+    async def _take_part(self) -> None:
+        try:
+            await self.echo()
+            await self.after_connect()
+        except TimeoutError:
+            if self.ever_connected:
+                raise LinkDown("no echo") from None
+            # A broker acknowledges what its ACL denies, so silence is the only sign.
+            raise RunError(
+                f"the broker at {self.access.broker} did not pass on a message to "
+                f"{self.access.topic(self.access.party)}; its ACL must let {self.access.name} use that topic"
+            ) from None
+        if self._deployed:
+            await asyncio.sleep(TWIN_SECONDS)
+            if not self.ended:
+                log.info("%s: connected to %s", self.access.name, self.access.broker)
+        self.down_since_ms, self.ever_connected = None, True
+        self.act(self.party.connected)

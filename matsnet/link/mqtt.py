@@ -1,0 +1,128 @@
+"""One connection to the broker. This is the only file that knows aiomqtt."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import secrets
+import socket
+import ssl
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from functools import cache
+
+import aiomqtt
+
+from matsnet.core.errors import RunError
+from matsnet.link.access import Access, Broker, label
+
+KEEPALIVE_SECONDS = 10
+TIMEOUT_SECONDS = 5
+MAX_WAITING_MESSAGES = 200_000
+"""Older ones are dropped; the protocol sends again whatever is still needed."""
+
+_BAD_CREDENTIALS = {4, 5, 134, 135}  # CONNACK codes, as MQTT 3.1.1 and paho number them
+_OUT_OF_DATE = {9, 10}  # OpenSSL's verification codes
+_OTHER_HOST = {62, 64}
+
+_quiet = logging.getLogger("matsnet.mqtt")
+_quiet.disabled = True
+
+
+class LinkDown(Exception):
+    """The broker cannot be reached just now. Unlike a `RunError`, this is worth another try."""
+
+
+class Connection:
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._client = client
+        self._waiting: deque[tuple[str, bytes]] = deque(maxlen=MAX_WAITING_MESSAGES)
+        self._stirred = asyncio.Event()
+        self.idle = asyncio.Event()
+        """Set while everything published has been written."""
+        self.idle.set()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._waiting.append((topic, payload))
+        self.idle.clear()
+        self._stirred.set()
+
+    async def write(self) -> None:
+        while await self._stirred.wait():
+            while self._waiting:
+                await self._client.publish(*self._waiting.popleft(), timeout=float("inf"))
+            self._stirred.clear()
+            self.idle.set()
+
+    async def watch(self) -> None:
+        """Messages bypass aiomqtt's queue, so this only ever ends with the connection's failure."""
+        await anext(self._client.messages)
+
+
+@asynccontextmanager
+async def connect(
+    access: Access, deliver: Callable[[str, bytes], None], will: tuple[str, bytes] | None
+) -> AsyncIterator[Connection]:
+    """Subscribed to the party's inbox. If the connection breaks, the block is left with `LinkDown`."""
+
+    class Direct(asyncio.Queue[aiomqtt.Message]):
+        # Delivering at once saves the two tasks that aiomqtt's iterator makes for every message.
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            deliver(item.topic.value, item.payload)
+
+    broker = access.broker
+    client = aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        # Unique, so that a party started twice is noticed instead of the two evicting each other for ever.
+        identifier=f"matsnet-{label(access.party)}-{secrets.token_hex(4)}",
+        queue_type=Direct,
+        will=aiomqtt.Will(*will) if will else None,
+        timeout=TIMEOUT_SECONDS,
+        keepalive=KEEPALIVE_SECONDS,
+        tls_context=_tls_context(broker.ca_file) if broker.tls else None,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_quiet,
+    )
+    try:
+        async with client, asyncio.TaskGroup() as group:
+            await client.subscribe(access.inbox)
+            connection = Connection(client)
+            tasks = group.create_task(connection.write()), group.create_task(connection.watch())
+            yield connection
+            for task in tasks:
+                task.cancel()
+    except* aiomqtt.MqttError as errors:
+        failure = _explained(errors.exceptions[0], broker)
+    except* (RunError, LinkDown) as errors:
+        failure = errors.exceptions[0]
+    else:
+        return
+    raise failure from None
+
+
+@cache
+def _tls_context(ca_file: str | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise RunError(f"{ca_file}: not a readable certificate: {error.strerror}") from None
+
+
+def _explained(error: Exception, broker: Broker) -> Exception:
+    code, cause = getattr(error, "rc", None), error.__context__
+    if isinstance(error, aiomqtt.exceptions.MqttConnectError) and getattr(code, "value", code) in _BAD_CREDENTIALS:
+        who = f"the password of '{broker.username}'" if broker.username else "a connection with no user name"
+        return RunError(f"the broker at {broker} refused {who}")
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        if cause.verify_code in _OUT_OF_DATE:
+            reason = "has expired or is not valid yet; renew it, or check this machine's clock"
+        elif cause.verify_code in _OTHER_HOST:
+            reason = f"is for another host name than '{broker.host}'"
+        else:
+            reason = f"is not trusted ({cause.verify_message}); check {broker.ca_file or 'MATSNET_CA_FILE'}"
+        return RunError(f"the certificate of the broker at {broker} {reason}")
+    return LinkDown(cause.strerror if isinstance(cause, OSError) and cause.strerror else str(error))

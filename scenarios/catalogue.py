@@ -1,0 +1,9 @@
+"""The scenarios that ship with matsnet."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}

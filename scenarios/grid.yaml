@@ -1,0 +1,5 @@
+version: 1
+description: A grid with a random table between neighbours, coordinated by iterated max-sum
+grid: {rows: 6, columns: 6, arms: 2, seed: 0}
+rounds: 500
+coordination: {method: max-sum}

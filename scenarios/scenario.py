@@ -1,0 +1,183 @@
+"""Loads a scenario, applies overrides to it and builds its problem."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from matsnet.core.errors import BadKey, InputError, suggestion
+from matsnet.core.hypergraph import Arm, Hypergraph
+from matsnet.core.limits import MAX_NESTING
+from matsnet.core.maximise import maximise
+from matsnet.core.plan import allowed_arm
+from matsnet.scenarios import generators
+from matsnet.scenarios.catalogue import shipped_scenarios
+from matsnet.scenarios.problem import Context, Optimum, Problem
+from matsnet.scenarios.tables import TablePlant, TrueTables
+from matsnet.scenarios.validation import validate
+from matsnet.scenarios.written import written_problem, written_rules
+from matsnet.scenarios.yaml_file import Document, read_yaml
+
+DEFAULT_ROUNDS = 1000
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Scenario:
+    """A checked scenario. `matsnet.load` makes one."""
+
+    def __init__(self, document: Document, folder: Path, overrides: Mapping[str, Any]) -> None:
+        self._document, self._folder, self._overrides = document, folder, dict(overrides)
+        with self.located():
+            self.settings = validate(_overridden(document.data, self._overrides))
+        self.name: str = self.settings.name or Path(document.name).stem
+
+    @property
+    def agents(self) -> dict[str, list[Arm]]:
+        """Each agent's name and its arms."""
+        graph = self.problem.contexts[0].graph
+        return dict(zip(graph.agents, map(list, graph.arms), strict=True))
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """Each group's name and its agents, in the order in which an environment returns rewards."""
+        graph = self.problem.contexts[0].graph
+        return {group.name: [graph.agents[member] for member in group.members] for group in graph.groups}
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}>"
+
+    def overridden(self, overrides: Mapping[str, Any]) -> Scenario:
+        if not overrides:
+            return self
+        kept = {key: value for key, value in self._overrides.items() if key not in overrides}
+        return Scenario(self._document, self._folder, {**kept, **overrides})
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Gives a `BadKey` its file and line."""
+        try:
+            yield
+        except BadKey as error:
+            key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.place)[1:]
+            dotted = ".".join(map(str, error.place)) + "."
+            given = [name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)]
+            where = f"{self._document.name}, as overridden" if given else self._document.where(error.place)
+            raise InputError(": ".join(filter(None, [where, key, error.cause]))) from None
+
+    @cached_property
+    def problem(self) -> Problem:
+        settings = self.settings
+        with self.located():
+            if settings.wind_farm:
+                from matsnet.scenarios.farm.build import farm_problem  # FLORIS takes seconds to import
+
+                return farm_problem(settings, settings.wind_farm, self._folder)
+            graph, tables = self._graph_and_tables()
+            graph = replace(graph, rules=graph.rules + written_rules(graph, settings.forbid))
+            allowed_arm(graph)
+        rounds = settings.rounds or DEFAULT_ROUNDS
+        if tables is None:
+            return Problem((Context(graph, None, rounds, None),))
+        plant = TablePlant(graph, tables, settings.seed)
+        best = maximise(graph, zip((group.members for group in graph.groups), tables.means, strict=True))
+        optimum = Optimum(plant.mean_reward(best[0]), best[0]) if best else None
+        return Problem((Context(graph, plant, rounds, optimum),))
+
+    def resolved(self, folder: Path) -> dict[str, Any]:
+        """Every key, as data that repeats the run from `folder`. Input files are copied there."""
+        data = self.settings.model_dump(exclude_none=True) | {"name": self.name, "rounds": self.problem.rounds}
+        if self.problem.farm:
+            data["wind_farm"] |= self.problem.farm.keep_inputs(folder)
+        return data
+
+    def _graph_and_tables(self) -> tuple[Hypergraph, TrueTables | None]:
+        settings = self.settings
+        if settings.chain:
+            return generators.chain(settings.chain)
+        if settings.gem_mining:
+            return generators.gem_mining(settings.gem_mining)
+        if settings.grid:
+            return generators.grid(settings.grid)
+        if settings.lower_bound:
+            return generators.lower_bound(settings.lower_bound)
+        return written_problem(settings.agents or {}, settings.groups or [])
+
+
+def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    if isinstance(source, Scenario):
+        return source.overridden(overrides)
+    if isinstance(source, Mapping):
+        return Scenario(Document("scenario", _plain(source)), Path.cwd(), overrides)
+    path = _path(os.fspath(source))
+    layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
+    if path.suffix.lower() in (".csv", ".tsv"):
+        return Scenario(layout_only, path.absolute().parent, overrides)
+    document = read_yaml(path, include=lambda name: f"!include {name}")
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples")
+    return Scenario(layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides)
+
+
+def _path(source: str) -> Path:
+    path, shipped = Path(source), shipped_scenarios()
+    if source.lower() in shipped and not path.is_file():
+        return shipped[source.lower()]
+    if (path / "scenario.yaml").is_file():
+        return path / "scenario.yaml"
+    if not path.exists() and not path.suffix:
+        raise InputError(f"{source}: no such file or shipped scenario; {suggestion(source, shipped)}")
+    return path
+
+
+def _describes_a_farm(data: dict[str, Any]) -> bool:
+    """Whether this is a FLORIS or windIO file rather than a scenario."""
+    floris = "farm" in data and "flow_field" in data
+    return floris or "layouts" in data or ("site" in data and "wind_farm" in data)
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """A copy made of dictionaries, lists and scalars, whatever containers and NumPy types it came in."""
+    if depth > 2 * MAX_NESTING:
+        raise InputError(f"the scenario is nested deeper than the limit of {MAX_NESTING} levels")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, depth + 1) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    data: dict[str, Any] = _plain(original)
+    # A file's ε and posterior belong to the policy that it names.
+    policy = data.get("policy")
+    named = policy.get("name") if isinstance(policy, dict) else None
+    if named and str(overrides.get("policy.name", named)).lower() != str(named).lower():
+        data["policy"] = {key: value for key, value in data["policy"].items() if key not in ("epsilon", "posterior")}
+    for key, value in overrides.items():
+        if isinstance(data.get("policy"), str):
+            data["policy"] = {"name": data["policy"]}
+        _assign(data, key.replace("[", ".").replace("]", "").split("."), _plain(value))
+    return data
+
+
+def _assign(data: Any, steps: list[str], value: Any) -> None:
+    for depth, step in enumerate(steps):
+        key: str | int = step
+        if isinstance(data, list) and step.isdecimal() and int(step) < len(data):
+            key = int(step)
+        elif not isinstance(data, dict):
+            raise BadKey(tuple(steps[: depth + 1]), f"'{'.'.join(steps[:depth])}' has no such part")
+        if depth == len(steps) - 1:
+            data[key] = value
+            return
+        if isinstance(data, dict) and data.get(key) is None:
+            data[key] = {}
+        data = data[key]

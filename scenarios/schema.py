@@ -1,0 +1,145 @@
+"""The keys of a scenario file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from matsnet.core import limits
+from matsnet.core.hypergraph import Family
+from matsnet.core.plan import Method
+from matsnet.scenarios.farm.schema import FarmSection
+from matsnet.scenarios.fields import (
+    ANY_CASE,
+    NUMERIC,
+    ArmValue,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    as_number,
+)
+from matsnet.scenarios.network_schema import NetworkSection
+
+SCENARIO_FORMAT = 1
+
+PolicyName = Literal["auto", "eps-mats", "mats", "mauce", "random"]
+Seed = Annotated[int, Field(ge=0, lt=2**63), NUMERIC]
+AgentCount = Annotated[int, Field(ge=1, le=limits.MAX_AGENTS), NUMERIC]
+
+
+def _as_c(value: Any) -> float | Literal["log"]:
+    if isinstance(value, str) and value.strip().lower() == "log":
+        return "log"
+    c = float(as_number(value))
+    if not limits.MIN_C <= c <= limits.MAX_C:
+        raise ValueError(f"expected 'log' or a number from {limits.MIN_C:g} to {limits.MAX_C:g}, not {c:g}")
+    return c
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_policy(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+class GroupSection(Section):
+    agents: Annotated[list[Name], Field(min_length=1)]
+    name: Name | None = None
+    reward: Annotated[Family, ANY_CASE] = "gaussian"
+    sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
+    """The standard deviation of Gaussian rewards; 1 if it is not given."""
+    means: list[Any] | None = None
+    """One axis for each agent, in the order listed. Leave it out if your own environment pays the rewards."""
+    range: Positive = 1
+    """The spread of the rewards, for `mauce`."""
+
+
+class ChainSection(Section):
+    agents: AgentCount = 10
+    group_size: Annotated[Literal[2, 3], NUMERIC] = 2
+    reward: Annotated[Literal["bernoulli", "poisson"], ANY_CASE] = "bernoulli"
+
+
+class GemMiningSection(Section):
+    villages: AgentCount = 5
+    seed: Seed = 0
+    """Chooses the instance: workers, reach and the mines' odds."""
+
+
+class GridSection(Section):
+    rows: AgentCount = 6
+    columns: AgentCount = 6
+    arms: Annotated[int, Field(ge=1, le=100), NUMERIC] = 2
+    seed: Seed = 0
+    """Chooses the random Bernoulli table of each pair of neighbours."""
+
+
+class LowerBoundSection(Section):
+    groups: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 4
+    """ρ: the number of agents, each a group of its own."""
+    decoys: Annotated[int, Field(ge=1, le=500), NUMERIC] = 8
+    """L: the number of worse arms that each agent has."""
+    mean: Annotated[Number, Field(ge=-1e6, le=1e6)] = 3.5
+    """X: the mean of a worse arm."""
+    gap: Annotated[Positive, Field(le=1e6)] = 0.5
+    """Δ: how much better the best arm is."""
+
+
+class PolicySection(Section):
+    name: Annotated[PolicyName, ANY_CASE] = "auto"
+    epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
+    """The chance that a local arm is sampled rather than taken at its estimate."""
+    c: Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])] = 1.0
+    """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
+    posterior: Annotated[str, ANY_CASE] | None = None
+    """gaussian, beta, gamma or adaptive, in place of the policy's own."""
+
+
+class CoordinationSection(Section):
+    method: Annotated[Method, ANY_CASE] = "exact"
+    hold: NonNegative | None = None
+    """Keep a joint arm for this share of the pulls of its least pulled local arm. Only `auto` holds unasked."""
+    max_hold: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
+    bits: Annotated[Literal[64, 32, 16, 8], NUMERIC] = 64
+    iterations: Annotated[int, Field(ge=1, le=limits.MAX_ITERATIONS), NUMERIC] | None = None
+    """For max-sum: by default 20, or on a tree just enough to be exact."""
+    damping: Annotated[float, Field(ge=0, lt=1), NUMERIC] | None = None
+    """For max-sum: by default 0.5, or 0 on a tree."""
+
+
+class ScenarioFile(Section):
+    """A matsnet scenario."""
+
+    version: Annotated[Literal[1], NUMERIC] = 1
+    name: Name | None = None
+    description: str | None = None
+    agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = None
+    """Each agent's name and its arms."""
+    groups: list[GroupSection] | None = None
+    chain: ChainSection | None = None
+    gem_mining: GemMiningSection | None = None
+    grid: GridSection | None = None
+    lower_bound: LowerBoundSection | None = None
+    wind_farm: FarmSection | None = None
+    forbid: list[
+        dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]
+    ] = Field(default_factory=list)
+    """Combinations that are never played: agent → an arm, or a list of arms."""
+    rounds: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
+    """By default 1,000; for a wind farm, 300 for each direction bin."""
+    trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
+    seed: Seed = 0
+    policy: Annotated[
+        PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | PolicyName)
+    ] = PolicySection()
+    coordination: CoordinationSection = CoordinationSection()
+    network: NetworkSection = NetworkSection()
+
+
+PROBLEM_KEYS = "agents", "chain", "gem_mining", "grid", "lower_bound", "wind_farm"
+"""A scenario has exactly one of these."""
