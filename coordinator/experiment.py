@@ -80,9 +80,8 @@ class Experiment:
     def settings(self, context: int, first_trial: int, trials: int) -> Settings:
         return Settings(self.seed, context, first_trial, trials, self.policy.epsilon, self.policy.c, self.bits)
 
-    def sweep_messages(self, context: int) -> list[SweepMessage]:
-        typical_sweep = self.contexts[context].rounds // 2
-        return sweep_messages(self.plans[context], self.bits, self.policy.hold > 0, typical_sweep)
+    def sweep_messages(self, context: int, sweep: int = 1000) -> list[SweepMessage]:
+        return sweep_messages(self.plans[context], self.bits, self.policy.hold > 0, sweep)
 
     @cached_property
     def episodes(self) -> list[Episode]:

@@ -58,13 +58,11 @@ class Roster:
             self.credited[agent] = action.credited
 
     def joint_arms(self, previous: Sequence[JointArm]) -> tuple[list[JointArm], int]:
-        """Each trial's joint arm, with `previous` in place of a forbidden one; and how many were declined."""
-        proposed = list(zip(*self._standing, strict=True))
-        if not self._graph.rules:
-            return proposed, 0
-        arms = [new if self._graph.allows(new) else old for new, old in zip(proposed, previous, strict=True)]
-        self._standing = list(zip(*arms, strict=True))
-        return arms, sum(played != new for played, new in zip(arms, proposed, strict=True))
+        """What to play in each trial, and how many forbidden joint arms were declined."""
+        arms, declined = self._graph.vetted(list(zip(*self._standing, strict=True)), previous)
+        if declined:
+            self._standing = list(zip(*arms, strict=True))
+        return arms, declined
 
     def unsure_groups(self) -> list[int]:
         """An unheard agent that applies its own arm may be playing anything, so its groups learn nothing."""

@@ -34,6 +34,9 @@ class Tally:
         for receiver, code, *counts in rows:
             _add(self._shared, (sender, receiver, code), counts)
 
+    def charge(self, key: tuple[int, int, int], counts: Iterable[float]) -> None:
+        _add(self.traffic, key, counts)
+
     def close_episode(self, sweeps: Sequence[int]) -> None:
         """Charge each trial for the messages it took part in, at the size that it alone would need."""
         self.sweeps += sum(sweeps)
@@ -41,7 +44,7 @@ class Tally:
         for key, (messages, size, resends, losses) in self._shared.items():
             envelopes = min(ENVELOPE_BYTES * messages, size)
             own_size = envelopes + (size - envelopes) / len(sweeps)
-            _add(self.traffic, key, [takers * count for count in (messages, own_size, resends, losses)])
+            self.charge(key, [takers * count for count in (messages, own_size, resends, losses)])
         self._shared = {}
 
     def add_latency(self, latency_ms: float) -> None:

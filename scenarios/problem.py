@@ -63,11 +63,14 @@ class Context:
 class Farm(Protocol):
     """What a wind farm adds to inspection and to results."""
 
-    def describe(self) -> list[str]:
+    def describe(self, context: int) -> list[str]:
         """Sentences for `matsnet inspect`."""
 
     def assess(self, recommended: Sequence[JointArm]) -> dict[str, Any]:
         """The recommended arm of each context in the whole model, as plain JSON data."""
+
+    def wake_fields(self, context: int, yaws: Sequence[float]) -> dict[str, Any]:
+        """Wind speeds on a grid, at zero yaw and at `yaws`, as plain JSON data."""
 
     def keep_inputs(self, folder: Path) -> dict[str, Any]:
         """Copy the input files into a run folder, and return the `wind_farm` keys that then repeat it."""
@@ -78,6 +81,8 @@ class Problem:
     """Every context has the same agents, in the same order."""
 
     contexts: tuple[Context, ...]
+    main: int = 0
+    """The context that stands for all, where only one can be shown: the commonest wind."""
     assumptions: tuple[str, ...] = ()
     """Defaults that the user should be told about."""
     unit: str = ""

@@ -40,13 +40,13 @@ class Scenario:
     @property
     def agents(self) -> dict[str, list[Arm]]:
         """Each agent's name and its arms."""
-        graph = self.problem.contexts[0].graph
+        graph = self.problem.contexts[self.problem.main].graph
         return dict(zip(graph.agents, map(list, graph.arms), strict=True))
 
     @property
     def groups(self) -> dict[str, list[str]]:
         """Each group's name and its agents, in the order in which an environment returns rewards."""
-        graph = self.problem.contexts[0].graph
+        graph = self.problem.contexts[self.problem.main].graph
         return {group.name: [graph.agents[member] for member in group.members] for group in graph.groups}
 
     def __repr__(self) -> str:
@@ -93,7 +93,7 @@ class Scenario:
         """Every key, as data that repeats the run from `folder`. Input files are copied there."""
         data = self.settings.model_dump(exclude_none=True) | {"name": self.name, "rounds": self.problem.rounds}
         if self.problem.farm:
-            data["wind_farm"] |= self.problem.farm.keep_inputs(folder)
+            data["wind_farm"] = self.problem.farm.keep_inputs(folder)
         return data
 
     def _graph_and_tables(self) -> tuple[Hypergraph, TrueTables | None]:

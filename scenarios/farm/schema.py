@@ -35,7 +35,7 @@ class WindSection(Section):
     series: str | None = None
     """A CSV file of direction and speed, a row for each moment."""
     direction_bins: Annotated[int, Field(ge=1, le=360), NUMERIC] | None = None
-    """Into how many directions a rose or a series is divided; by default 12, or a coarser rose's own."""
+    """Into how many directions a rose or a series is divided; by default 36, or a coarser rose's own."""
 
 
 class TurbineSection(Section):

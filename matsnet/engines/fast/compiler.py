@@ -1,0 +1,84 @@
+"""Compiles plain Python functions, and all that they call, with numba.
+
+The formulas then have one source: agents run it as it is, with no numba or NumPy in their process.
+Compiled code may not allocate, which lets numba leave out all reference counting.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable
+from functools import cache
+from types import CellType, FunctionType
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+from matsnet.core.randomness import branch
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_lock = threading.Lock()
+
+
+def compiled(function: F) -> F:
+    """Compiled at its first call, or loaded from numba's cache on disk."""
+    with _lock:
+        result: F = _entry_point(function)
+    return result
+
+
+@cache
+def _entry_point(function: Any) -> Any:
+    twin = _twin(function)
+    # numba watches only the function's own file, so the name carries a hash of all that it uses.
+    sources = "".join(sorted(_sources(function))) + _read(__file__)
+    twin.__qualname__ = f"{function.__name__}_{hashlib.sha256(sources.encode()).hexdigest()[:16]}"
+    try:
+        return numba.njit(twin, cache=True, **_OPTIONS)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(twin, **_OPTIONS)
+
+
+def _used(function: FunctionType) -> dict[str, Any]:
+    variables = inspect.getclosurevars(function)
+    return {**variables.globals, **variables.nonlocals}
+
+
+@cache
+def _read(path: str) -> str:
+    with open(path, encoding="utf-8") as file:  # noqa: PTH123
+        return file.read()
+
+
+def _sources(function: FunctionType) -> set[str]:
+    found = {_read(function.__code__.co_filename), f"{function.__module__}.{function.__qualname__}"}
+    for name, value in _used(function).items():
+        found |= _sources(value) if isinstance(value, FunctionType) else set()
+        found |= {f"{name}={value}"} if isinstance(value, int | float) else set()
+    return found
+
+
+def _twin(function: FunctionType) -> FunctionType:
+    """A copy that sees compiled functions and arrays where the original sees functions and lists."""
+    used = {name: _converted(value) for name, value in _used(function).items()}
+    cells = tuple(CellType(used.pop(name)) for name in function.__code__.co_freevars)
+    return FunctionType(function.__code__, function.__globals__ | used, function.__name__, None, cells)
+
+
+def _converted(value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value)
+    return _callee(value) if isinstance(value, FunctionType) else value
+
+
+@cache
+def _callee(function: FunctionType) -> Any:
+    # numba would turn a mix of signed and unsigned words into a float.
+    signature = ["uint64(uint64, uint64)"] if function is branch else []
+    # A leading underscore marks a rare path, which is better kept out of the hot loop.
+    return numba.njit(*signature, forceinline=not function.__name__.startswith("_"), **_OPTIONS)(_twin(function))

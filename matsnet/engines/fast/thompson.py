@@ -1,0 +1,72 @@
+"""Choosing a joint arm by ε-MATS, in compiled code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from matsnet.agents.posteriors import POSTERIORS
+from matsnet.agents.sampling import Arms, make_draw
+from matsnet.core.plan import Plan
+from matsnet.engines.fast.tree import Array, Choice, Tree, eliminate
+
+
+class Thompson(NamedTuple):
+    runs: Array
+    """Rows of posterior, first table and end table."""
+    epsilon: float
+    c: float
+
+
+Choose = Callable[..., bool]
+"""(tree, choice, arms, settings, sweep, rounds played) → False if it needs more room."""
+_Draw = Callable[[int, Arms, int, int, int, float, float], None]
+
+
+def posteriors_of(plan: Plan) -> tuple[str, ...]:
+    return tuple(sorted({table.posterior for table in plan.tables}))
+
+
+def thompson_settings(plan: Plan, epsilon: float, c: float) -> Thompson:
+    names, runs, first = posteriors_of(plan), [], 0
+    for name, tables in groupby(table.posterior for table in plan.tables):
+        runs.append((names.index(name), first, first := first + len(list(tables))))
+    return Thompson(np.array(runs, np.uint32), epsilon, c)
+
+
+def _draw_by_number(names: Sequence[str]) -> _Draw:
+    """A chain of tests, since compiled code cannot look a function up in a list."""
+    this = make_draw(POSTERIORS[names[0]])
+
+    def only(number: int, arms: Arms, first: int, end: int, sweep: int, epsilon: float, c: float) -> None:
+        this(arms, first, end, sweep, epsilon, c)
+
+    if len(names) == 1:
+        return only
+    others = _draw_by_number(names[1:])
+
+    def one_of(number: int, arms: Arms, first: int, end: int, sweep: int, epsilon: float, c: float) -> None:
+        if number == 0:
+            this(arms, first, end, sweep, epsilon, c)
+        else:
+            others(number - 1, arms, first, end, sweep, epsilon, c)
+
+    return one_of
+
+
+@cache
+def thompson_chooser(names: tuple[str, ...]) -> Choose:
+    draw = _draw_by_number(names)
+
+    def choose(tree: Tree, choice: Choice, arms: Arms, settings: Thompson, sweep: int, played: int) -> bool:
+        runs = settings.runs
+        for run in range(len(runs)):
+            draw(runs[run, 0], arms, runs[run, 1], runs[run, 2], sweep, settings.epsilon, settings.c)
+        eliminate(tree, choice, sweep)
+        return True
+
+    return choose
