@@ -9,6 +9,7 @@ from matsnet.agents.posteriors import POSTERIORS
 from matsnet.agents.sampling import Arms, make_draw
 from matsnet.core.errors import BadMessage
 from matsnet.core.hypergraph import entries
+from matsnet.core.limits import MAX_ROUNDS
 from matsnet.core.randomness import Purpose, branch, stream
 from matsnet.core.role import Role, Settings
 from matsnet.core.statistics import Statistics, plausible
@@ -47,16 +48,28 @@ class Beliefs:
             draw(self._arms, first, end, sweep, self._settings.epsilon, self._settings.c)
         return list(self._arms.theta)
 
-    def credit(self, since: int, rewards: list[Any]) -> None:
-        """Add the rewards of the sweeps from `since` on. Each sweep counts once, and none after a gap."""
-        if not 0 <= since <= self.credited:
+    def catch_up(self, sweep: int, since: int, rewards: list[Any] | bytes) -> None:
+        """Take the rewards that come with the opening of `sweep`: those from sweep `since` on, or totals."""
+        if (
+            not 0 <= since <= sweep - (0 if isinstance(rewards, bytes) else len(rewards))
+            or sweep > MAX_ROUNDS
+        ):
+            raise BadMessage("rewards of sweeps not yet played")
+        if isinstance(rewards, bytes):
+            self._restore(sweep, rewards)
+        else:
+            self._credit(since, rewards)
+
+    def _credit(self, since: int, rewards: list[Any]) -> None:
+        """Each sweep counts once, and none after a gap."""
+        if since > self.credited:
             return
         fresh = rewards[self.credited - since :]
         for summary in [summary for records in fresh for summary in self._checked(records)]:
             self.statistics.add(*summary)
         self.credited += len(fresh)
 
-    def restore(self, sweeps: int, totals: bytes) -> None:
+    def _restore(self, sweeps: int, totals: bytes) -> None:
         """Replace the statistics with the totals of the first `sweeps` sweeps, if those are newer."""
         if sweeps <= self.credited:
             return

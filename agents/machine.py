@@ -8,7 +8,6 @@ from typing import Any
 from matsnet.agents.assignment import Assignment, accept
 from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.hypergraph import Arm
-from matsnet.core.limits import MAX_ROUNDS
 from matsnet.core.messages import Action, Ask, Exchange, Hello, Message, Open, Report, Setup, Stop
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
@@ -83,7 +82,7 @@ class Agent(Party):
             if message.sweep == self._sweep.number and (sent := self._sweep.sent.get((sender, message.step))):
                 self._send(sender, sent, again=True)
         elif isinstance(message, Stop):
-            self._credit(self.assignment, message)
+            self.assignment.beliefs.catch_up(message.sweep, message.since, message.rewards)
             self._send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
             self._reported, self.finished = True, message.last
 
@@ -107,18 +106,8 @@ class Agent(Party):
             self._clock_zero_ms = self._now_ms - setup.clock_ms
         self._on_connected()
 
-    def _credit(self, assignment: Assignment, message: Open | Stop) -> None:
-        if isinstance(message.rewards, bytes):
-            if not 0 <= message.sweep <= MAX_ROUNDS:
-                raise BadMessage("no such sweep")
-            assignment.beliefs.restore(message.sweep, message.rewards)
-        elif 0 <= message.since <= message.sweep - len(message.rewards) <= MAX_ROUNDS:
-            assignment.beliefs.credit(message.since, message.rewards)
-        else:
-            raise BadMessage("rewards of sweeps not yet played")
-
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        self._credit(assignment, message)
+        assignment.beliefs.catch_up(message.sweep, message.since, message.rewards)
         if message.sweep < self._last_open:
             return
         if self._network.deadline_ms is None and assignment.beliefs.credited < message.sweep:
@@ -152,7 +141,9 @@ class Agent(Party):
 
     def _on_exchange(self, assignment: Assignment, sender: int, message: Exchange) -> None:
         solver, (_, number, step, data) = assignment.solver, message
-        if not (0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)):
+        if not (
+            0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)
+        ):
             raise BadMessage("not from a peer of this step")
         content = solver.parse(step, sender, data)
         if self._network.deadline_ms is not None:

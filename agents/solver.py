@@ -58,15 +58,24 @@ def plus(total: Iterable[float], values: Sequence[float], indices: Iterable[int]
 class OwnTerms:
     """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
 
-    def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[int]) -> None:
+    def __init__(
+        self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[int]
+    ) -> None:
         lengths = [entries(table.scope, role.sizes) for table in role.tables]
         self._indices = [
-            repeated(projection(scope, role.tables[table].scope, role.sizes), sum(lengths[:table]), sum(lengths), trials)
+            repeated(
+                projection(scope, role.tables[table].scope, role.sizes),
+                sum(lengths[:table]),
+                sum(lengths),
+                trials,
+            )
             for table in tables
         ]
         penalties = [0.0] * entries(scope, role.sizes)
         for rule in (role.rules[index] for index in rules):
-            penalties = plus(penalties, rule.penalties(role.sizes), projection(scope, rule.members, role.sizes))
+            penalties = plus(
+                penalties, rule.penalties(role.sizes), projection(scope, rule.members, role.sizes)
+            )
         self._penalties = penalties * trials
 
     def total(self, theta: Sequence[float]) -> list[float]:

@@ -47,8 +47,15 @@ class LocalBroker:
     def start(self) -> None:
         """Returns once it accepts connections."""
         address = self.address
-        orders = {"program": self._program, "port": address.port, "username": address.username, "password": address.password}
-        self.child = Child(f"matsnet.broker_config.{'guardian' if self._program else 'embedded'}", orders, talks=True)
+        orders = {
+            "program": self._program,
+            "port": address.port,
+            "username": address.username,
+            "password": address.password,
+        }
+        self.child = Child(
+            f"matsnet.broker_config.{'guardian' if self._program else 'embedded'}", orders, talks=True
+        )
         assert self.child.process.stdout
         self.pid = int(self.child.process.stdout.readline() or 0)
         give_up = time.monotonic() + START_SECONDS
@@ -59,7 +66,9 @@ class LocalBroker:
                 time.sleep(0.01)
             else:
                 return
-        cause = "it did not open its port" if self.child.process.poll() is None else self.child.cause_of_death()
+        cause = (
+            "it did not open its port" if self.child.process.poll() is None else self.child.cause_of_death()
+        )
         self.stop()
         raise RunError(f"the {self.kind} broker did not start: {cause}")
 

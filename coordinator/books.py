@@ -139,13 +139,17 @@ class Books:
             self.cards[pull.trial].add(pull.arms, reward, context.gap(pull.arms))
         if self._unsure:
             unsure = set(self._unsure)
-            rewards = [[math.nan if group in unsure else value for group, value in enumerate(row)] for row in rewards]
+            rewards = [
+                [math.nan if group in unsure else value for group, value in enumerate(row)] for row in rewards
+            ]
         self.ledger.record(rewards)
         self.pulls += len(pulls)
         if pulls[0].trial == 0:
             played = self.experiment.rounds_before[self.episode.settings.context] + pulls[0].round + 1
             if played % self.cards[0].arm_stride == 0:
-                self.tally.timeline.append([played, self.clock_ms, self.tally.missed_deadlines, self._resends])
+                self.tally.timeline.append(
+                    [played, self.clock_ms, self.tally.missed_deadlines, self._resends]
+                )
 
     def _close_episode(self, tally: Tally, estimates: list[Statistics]) -> None:
         tally.close_episode(self.ledger.sweeps)

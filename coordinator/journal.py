@@ -124,7 +124,7 @@ class Journal:
         if header != self._header:
             raise InputError(
                 f"{self.path}: the scenario has changed since this journal was begun; "
-                "restore it, or move the run's folder away to start afresh"
+                "restore it, or move the journal away to start afresh"
             )
 
     def _refuse_if_damaged(self, file: BinaryIO) -> None:

@@ -118,7 +118,9 @@ class Coordinator(Party):
             self._on_hello(sender, message)
         elif not isinstance(message, Report):
             raise BadMessage("a kind that agents never send to the coordinator")
-        elif message.epoch == self.books.epoch and self.phase is Phase.CLOSE and sender in self.roster.unheard:
+        elif (
+            message.epoch == self.books.epoch and self.phase is Phase.CLOSE and sender in self.roster.unheard
+        ):
             self.books.traffic(sender, checked_traffic(message, len(self.roster.credited)), message.garbage)
             self.roster.unheard.remove(sender)
             if not self.roster.unheard:
@@ -161,7 +163,10 @@ class Coordinator(Party):
         self._repeat_ms = self._now_ms + REPEAT_MS
         for agent in sorted(agents):
             parts = map(to_plain, (plan.roles[agent], settings, experiment.network.seen_by(agent)))
-            self._send(agent, Setup(self._token, books.epoch, books.ledger.sweep, clock_ms, experiment.fingerprint, *parts))
+            self._send(
+                agent,
+                Setup(self._token, books.epoch, books.ledger.sweep, clock_ms, experiment.fingerprint, *parts),
+            )
 
     def _start(self) -> None:
         self._clock_zero_ms = self._now_ms - self.books.clock_ms

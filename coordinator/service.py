@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import json
 import logging
 import math
 import secrets
 import statistics
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from matsnet.coordinator.books import Books
 from matsnet.coordinator.machine import Coordinator, Phase
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.patience import Costs
 from matsnet.coordinator.status import run_status
-from matsnet.core.errors import RunError
+from matsnet.core.errors import RunError, listed
 from matsnet.core.messages import PROTOCOL
 from matsnet.link.access import WATCHER, Access
 from matsnet.link.driver import Driver, now_ms
@@ -33,14 +32,15 @@ NAGLE_MS = 30.0
 _QUICK_PULLS_IN_A_ROW = 64
 
 
-def listed(names: Iterable[str], most: int = 8) -> str:
-    everyone = list(names)
-    return ", ".join(everyone[:most]) + (f" and {len(everyone) - most} more" if len(everyone) > most else "")
-
-
 class CoordinatorService(Driver):
     def __init__(
-        self, books: Books, access: Access, stop: threading.Event, progress: Callable[[int], None], *, deployed: bool
+        self,
+        books: Books,
+        access: Access,
+        stop: threading.Event,
+        progress: Callable[[int], None],
+        *,
+        deployed: bool,
     ) -> None:
         self.machine = Coordinator(books, COSTS, nonce=secrets.randbits(62))
         super().__init__(self.machine, access, deployed=deployed)
@@ -80,11 +80,15 @@ class CoordinatorService(Driver):
         if sender not in self.heard_ms:
             self.party.garbage += 1
         elif presence.version != PROTOCOL:
-            self._say(sender, f"{self.names[sender]} speaks protocol version {presence.version}, not {PROTOCOL}")
+            self._say(
+                sender, f"{self.names[sender]} speaks protocol version {presence.version}, not {PROTOCOL}"
+            )
         elif presence.word in ("gone", "failed"):
             del self.heard_ms[sender]
             if self._deployed:
-                log.warning("%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone")
+                log.warning(
+                    "%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone"
+                )
 
     async def after_connect(self) -> None:
         self.heard_ms = dict.fromkeys(self.heard_ms, now_ms())
@@ -107,7 +111,9 @@ class CoordinatorService(Driver):
         while not (self.ended or self._stop.is_set()) and (pulls := self.machine.due()):
             plant = experiment.plant(self.books.episode.settings.context)
             # A blocked loop would answer no pings, so only tables are pulled on it.
-            rewards = plant.pull(pulls) if experiment.quick_plant else await asyncio.to_thread(plant.pull, pulls)
+            rewards = (
+                plant.pull(pulls) if experiment.quick_plant else await asyncio.to_thread(plant.pull, pulls)
+            )
             self.act(self.machine.observe, rewards)
             self._last_pull_ms = now_ms()
             if (in_a_row := in_a_row + 1) % _QUICK_PULLS_IN_A_ROW == 0:
@@ -135,7 +141,10 @@ class CoordinatorService(Driver):
 
     def _call_the_roll(self, rate: float) -> None:
         agents = range(len(self.names))
-        for agent in [*self.silent(PING_EVERY_MS), *(agent for agent in agents if agent not in self.heard_ms)]:
+        for agent in [
+            *self.silent(PING_EVERY_MS),
+            *(agent for agent in agents if agent not in self.heard_ms),
+        ]:
             self.send(agent, Presence("ping").encode())
         if not self._deployed:
             return
@@ -147,7 +156,7 @@ class CoordinatorService(Driver):
         goes_on = self.books.experiment.network.deadline_ms and self.machine.phase is not Phase.GATHER
         news = f"{'going on without' if goes_on else 'waiting for'} {listed(self.names[agent] for agent in sorted(absent))}"
         self._say("roll", news if absent else f"all {len(self.names)} agents are up")
-        self.send(WATCHER, json.dumps(run_status(self.machine, absent, rate)).encode())
+        self.send(WATCHER, run_status(self.machine, absent, rate).encode())
 
     def _say(self, subject: object, news: str) -> None:
         if self._said.get(subject) != news:

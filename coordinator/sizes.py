@@ -40,11 +40,17 @@ def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int) -> list[Sweep
         add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1]))
         if not isinstance(place, TreePlace):
             for host, factors in Counter(place.hosts).items():
-                belief = Belief(1, sweep, 2 * place.iterations, bytes(factors * packed_size(len(role.arms), bits)))
+                belief = Belief(
+                    1, sweep, 2 * place.iterations, bytes(factors * packed_size(len(role.arms), bits))
+                )
                 add(agent, host, belief, place.iterations)
                 add(host, agent, belief, place.iterations)
         elif place.parent is not None:
-            add(agent, place.parent, Up(1, sweep, 0, bytes(packed_size(entries(place.separator, role.sizes), bits))))
+            add(
+                agent,
+                place.parent,
+                Up(1, sweep, 0, bytes(packed_size(entries(place.separator, role.sizes), bits))),
+            )
             add(place.parent, agent, Down(1, sweep, 1, bytes(4)))
     return found
 
@@ -82,6 +88,8 @@ def trials_per_message(plan: Plan, bits: int) -> int:
             f"{plan.graph.agents[owner]} would own {most_arms:,} local arms, and a message holds the totals of "
             f"{room // BYTES_PER_LOCAL_ARM:,}; use smaller groups, or --engine fast",
         )
-    largest = max(most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0)))
+    largest = max(
+        most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0))
+    )
     table = plan.order.largest if plan.order else most_arms
     return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

@@ -1,1 +1,62 @@
-"""Decentralised multi-agent bandits."""
+"""Decentralised multi-agent bandits: ε-MATS with a process per agent, coordinating over MQTT.
+
+>>> import matsnet
+>>> result = matsnet.run("bernoulli-chain", engine="fast", trials=50)
+>>> result.regret_mean, result.recommended_arm
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "Environment",
+    "InputError",
+    "Interrupted",
+    "Learner",
+    "MatsnetError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "compare",
+    "load",
+    "load_result",
+    "resume",
+    "run",
+    "run_async",
+]
+
+if TYPE_CHECKING:
+    from matsnet.api import load, resume, run, run_async
+    from matsnet.comparison import Comparison, compare
+    from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
+    from matsnet.learner import Learner
+    from matsnet.result import Result, load_result
+    from matsnet.scenarios.environment import Environment
+    from matsnet.scenarios.scenario import Scenario
+
+# Loaded on first use: agent processes and `matsnet --help` import this package too, and must stay light.
+_HOMES = {
+    "api": ("load", "resume", "run", "run_async"),
+    "comparison": ("Comparison", "compare"),
+    "core.errors": ("InputError", "Interrupted", "MatsnetError", "RunError"),
+    "learner": ("Learner",),
+    "result": ("Result", "load_result"),
+    "scenarios.environment": ("Environment",),
+    "scenarios.scenario": ("Scenario",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"matsnet.{module}"), name)
+    raise AttributeError(f"module 'matsnet' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -17,6 +17,7 @@ from matsnet.core.maximise import maximise
 from matsnet.core.plan import allowed_arm
 from matsnet.scenarios import generators
 from matsnet.scenarios.catalogue import shipped_scenarios
+from matsnet.scenarios.environment import Simulator
 from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.tables import TablePlant, TrueTables
 from matsnet.scenarios.validation import validate
@@ -49,6 +50,13 @@ class Scenario:
         graph = self.problem.contexts[self.problem.main].graph
         return {group.name: [graph.agents[member] for member in group.members] for group in graph.groups}
 
+    def simulator(self, trial: int = 0) -> Simulator:
+        """The scenario's own environment, paying what the engines would be paid in that trial."""
+        context = self.problem.contexts[self.problem.main]
+        if context.plant is None:
+            raise InputError(f"{self._document.name}: the groups have no 'means' to simulate")
+        return Simulator(context.graph, context.plant, trial)
+
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
 
@@ -66,7 +74,9 @@ class Scenario:
         except BadKey as error:
             key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.place)[1:]
             dotted = ".".join(map(str, error.place)) + "."
-            given = [name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)]
+            given = [
+                name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)
+            ]
             where = f"{self._document.name}, as overridden" if given else self._document.where(error.place)
             raise InputError(": ".join(filter(None, [where, key, error.cause]))) from None
 
@@ -91,7 +101,10 @@ class Scenario:
 
     def resolved(self, folder: Path) -> dict[str, Any]:
         """Every key, as data that repeats the run from `folder`. Input files are copied there."""
-        data = self.settings.model_dump(exclude_none=True) | {"name": self.name, "rounds": self.problem.rounds}
+        data = self.settings.model_dump(exclude_none=True) | {
+            "name": self.name,
+            "rounds": self.problem.rounds,
+        }
         if self.problem.farm:
             data["wind_farm"] = self.problem.farm.keep_inputs(folder)
         return data
@@ -120,8 +133,12 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
         return Scenario(layout_only, path.absolute().parent, overrides)
     document = read_yaml(path, include=lambda name: f"!include {name}")
     if not isinstance(document.data, dict):
-        raise InputError(f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples")
-    return Scenario(layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides)
+        raise InputError(
+            f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples"
+        )
+    return Scenario(
+        layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides
+    )
 
 
 def _path(source: str) -> Path:
@@ -160,11 +177,17 @@ def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
     policy = data.get("policy")
     named = policy.get("name") if isinstance(policy, dict) else None
     if named and str(overrides.get("policy.name", named)).lower() != str(named).lower():
-        data["policy"] = {key: value for key, value in data["policy"].items() if key not in ("epsilon", "posterior")}
+        data["policy"] = {
+            key: value for key, value in data["policy"].items() if key not in ("epsilon", "posterior")
+        }
     for key, value in overrides.items():
         if isinstance(data.get("policy"), str):
             data["policy"] = {"name": data["policy"]}
-        _assign(data, key.replace("[", ".").replace("]", "").split("."), _plain(value))
+        steps, plain = key.replace("[", ".").replace("]", "").split("."), _plain(value)
+        # Paths in a file start from that file, but one typed as an override starts from here.
+        if steps[0] == "wind_farm" and isinstance(plain, str) and os.path.isfile(plain):  # noqa: PTH113 - never raises
+            plain = str(Path(plain).absolute())
+        _assign(data, steps, plain)
     return data
 
 

@@ -94,7 +94,9 @@ class PolicySection(Section):
     name: Annotated[PolicyName, ANY_CASE] = "auto"
     epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
     """The chance that a local arm is sampled rather than taken at its estimate."""
-    c: Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])] = 1.0
+    c: Annotated[
+        float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])
+    ] = 1.0
     """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
     posterior: Annotated[str, ANY_CASE] | None = None
     """gaussian, beta, gamma or adaptive, in place of the policy's own."""
@@ -118,7 +120,9 @@ class ScenarioFile(Section):
     version: Annotated[Literal[1], NUMERIC] = 1
     name: Name | None = None
     description: str | None = None
-    agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = None
+    agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = (
+        None
+    )
     """Each agent's name and its arms."""
     groups: list[GroupSection] | None = None
     chain: ChainSection | None = None

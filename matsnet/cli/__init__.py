@@ -1,1 +1,71 @@
-"""The command line."""
+"""The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from matsnet import __version__
+from matsnet.cli import experiments, machines, scenarios
+from matsnet.cli.output import ToStandardError, say
+from matsnet.core.errors import InputError, MatsnetError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    experiments.run,
+    scenarios.scenarios,
+    scenarios.inspect,
+    experiments.compare,
+    experiments.reproduce,
+    experiments.report,
+    scenarios.schema,
+    machines.deploy,
+    machines.broker,
+    machines.coordinator,
+    machines.agent,
+    machines.watch,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"matsnet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _matsnet(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Decentralised multi-agent bandits: ε-MATS with a process per agent, coordinating over MQTT.
+
+    \b
+    Example:
+      matsnet run windfarm-11
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a terminal that lacks ε is no reason to fail
+    log = logging.getLogger("matsnet")
+    log.addHandler(ToStandardError())
+    log.setLevel(logging.INFO)
+    try:
+        app(prog_name="matsnet")
+    except MatsnetError as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -47,5 +47,11 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     choices = {str(choice).casefold(): str(choice) for choice in known}
     if nearest := get_close_matches(str(word).casefold(), choices, n=1):
         return f"did you mean '{choices[nearest[0]]}'?"
-    shown = list(choices.values())
-    return "expected one of " + ", ".join(shown[:20]) + (", …" if len(shown) > 20 else "")
+    return f"expected one of {listed(choices.values(), 20)}"
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    everyone = list(names)
+    return ", ".join(everyone[:most]) + (
+        f" and {len(everyone) - most:,} more" if len(everyone) > most else ""
+    )

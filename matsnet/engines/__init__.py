@@ -1,1 +1,54 @@
 """Three ways to play the same rounds: mqtt, sim and fast."""
+
+from __future__ import annotations
+
+from matsnet.broker_config.local import LOCAL_KINDS
+from matsnet.coordinator.experiment import Experiment
+from matsnet.coordinator.outcome import Outcome
+from matsnet.core.errors import BadKey, InputError, suggestion
+from matsnet.engines import mqtt, sim
+from matsnet.engines.job import Job
+from matsnet.link.access import parse_url
+
+ENGINES = "mqtt", "sim", "fast"
+
+
+def needs_messages(experiment: Experiment) -> tuple[str, ...] | None:
+    """The scenario key, if any, that the fast engine cannot honour."""
+    if not experiment.network.faultless or experiment.network.deadline_ms:
+        return ("network",)
+    if experiment.plans[0].method == "max-sum":
+        return "coordination", "method"
+    return ("coordination", "bits") if experiment.bits != 64 else None
+
+
+def check_engine(
+    engine: str, experiment: Experiment, jobs: int | None, broker: str | None, *, actuated: bool
+) -> None:
+    """Refuse, before anything is started or written, what the engine could not play."""
+    if engine not in ENGINES:
+        raise InputError(f"--engine: unknown engine '{engine}'; {suggestion(engine, ENGINES)}")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs: must be at least 1, not {jobs}")
+    if broker is not None and broker.lower() not in LOCAL_KINDS:
+        parse_url(broker)
+    if actuated and engine == "fast":
+        raise InputError("the fast engine has no agents to apply arms; use the sim or mqtt engine")
+    central = experiment.policy.name == "mauce"
+    with experiment.scenario.located():
+        if central and experiment.plans[0].method != "exact":
+            raise BadKey(("coordination", "method"), "mauce needs the exact method")
+        if central and engine != "fast":
+            raise BadKey(("policy", "name"), "mauce chooses centrally, so it runs only with --engine fast")
+        if engine == "fast" and (place := needs_messages(experiment)):
+            raise BadKey(place, "the fast engine sends no messages, so this needs --engine sim or mqtt")
+    if engine != "fast":
+        _ = experiment.episodes
+
+
+def play_on(engine: str, job: Job) -> Outcome:
+    if engine == "fast":
+        from matsnet.engines.fast.engine import run  # numba takes a second to import
+
+        return run(job)
+    return mqtt.run(job) if engine == "mqtt" else sim.run(job)

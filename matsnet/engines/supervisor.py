@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from matsnet.broker_config.local import LocalBroker
-from matsnet.coordinator.service import CoordinatorService, listed
-from matsnet.core.errors import RunError
+from matsnet.coordinator.service import CoordinatorService
+from matsnet.core.errors import RunError, listed
 from matsnet.core.records import to_plain
 from matsnet.link.driver import now_ms
 from matsnet.link.lifeline import Child
@@ -31,7 +31,11 @@ LOOK_EVERY_SECONDS = 0.1
 
 class Supervisor:
     def __init__(
-        self, service: CoordinatorService, broker: LocalBroker | None, teams: Sequence[Sequence[int]], folder: Path | None
+        self,
+        service: CoordinatorService,
+        broker: LocalBroker | None,
+        teams: Sequence[Sequence[int]],
+        folder: Path | None,
     ) -> None:
         """Each of `teams` is the agents of one process."""
         self._service, self._broker, self._teams = service, broker, teams
@@ -73,7 +77,9 @@ class Supervisor:
     def _check_link(self, patience_ms: float) -> None:
         service = self._service
         refused = service.down_reason != "no answer"
-        if service.down_since_ms and now_ms() - service.down_since_ms > (patience_ms if refused else BROKER_AWAY_MS):
+        if service.down_since_ms and now_ms() - service.down_since_ms > (
+            patience_ms if refused else BROKER_AWAY_MS
+        ):
             raise RunError(f"the broker at {service.access.broker} cannot be reached: {service.down_reason}")
 
     def _check_broker(self) -> None:

@@ -194,7 +194,12 @@ class Driver:
             self._connection = None
             self.down_since_ms = self.down_since_ms or now_ms()
             if self._deployed and not told:
-                log.warning("%s: waiting for the broker at %s (%s)", self.access.name, self.access.broker, self.down_reason)
+                log.warning(
+                    "%s: waiting for the broker at %s (%s)",
+                    self.access.name,
+                    self.access.broker,
+                    self.down_reason,
+                )
                 told = True
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, longest)

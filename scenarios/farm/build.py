@@ -52,10 +52,15 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path) -> Prob
         graph = replace(steering.graph, rules=written_rules(steering.graph, settings.forbid))
         allowed_arm(graph)
         steerings.append(replace(steering, graph=graph))
-    cases = sum(math.prod(steering.graph.sizes) * len(sector.winds) for steering, sector in zip(steerings, sectors, strict=True))
+    cases = sum(
+        math.prod(steering.graph.sizes) * len(sector.winds)
+        for steering, sector in zip(steerings, sectors, strict=True)
+    )
     exhaustive = cases * max(len(fleet.names), 7) ** 2 <= EXHAUSTIVE_WORK
     contexts = []
-    for index, (sector, steering, share) in enumerate(zip(sectors, steerings, share_rounds(rounds, sectors), strict=True)):
+    for index, (sector, steering, share) in enumerate(
+        zip(sectors, steerings, share_rounds(rounds, sectors), strict=True)
+    ):
         plant = FarmPlant(fleet.model, steering, sector, noise_kw, settings.seed, index)
         optimum = _true_optimum(plant, steering) if exhaustive and section.reference == "auto" else None
         if section.reference == "serial-refine":
@@ -91,13 +96,20 @@ def _sectors(section: WindSection, site: Site, folder: Path) -> list[Sector]:
         fallback = DEFAULT_WIND.turbulence
         if section.turbulence_intensity is None and not all(wind.turbulence for wind in winds):
             site.notes.append(f"wind.turbulence_intensity: {fallback}")
-        winds = [wind._replace(turbulence=section.turbulence_intensity or wind.turbulence or fallback) for wind in winds]
+        winds = [
+            wind._replace(turbulence=section.turbulence_intensity or wind.turbulence or fallback)
+            for wind in winds
+        ]
         return binned(winds, section.direction_bins)
     given = section.direction, section.speed, section.turbulence_intensity
     # Of a file's rose, one wind takes only what all its winds agree on.
-    from_file = [values[0] if len(set(values)) == 1 else None for values in zip(*winds, strict=True)] or [None] * 3
+    from_file = [values[0] if len(set(values)) == 1 else None for values in zip(*winds, strict=True)] or [
+        None
+    ] * 3
     chosen = []
-    for key, own, filed, default in zip(("direction", "speed", "turbulence_intensity"), given, from_file, DEFAULT_WIND, strict=False):
+    for key, own, filed, default in zip(
+        ("direction", "speed", "turbulence_intensity"), given, from_file, DEFAULT_WIND, strict=False
+    ):
         chosen.append(next(value for value in (own, filed, default) if value is not None))
         if own is None and filed is None:
             site.notes.append(f"wind.{key}: {default:g}")
@@ -111,7 +123,9 @@ def _true_optimum(plant: FarmPlant, steering: Steering) -> Optimum:
 
 def _serial_refine(steering: Steering, sector: Sector) -> Optimum:
     fleet = steering.fleet
-    lowest, highest = (np.array([extreme(options) for options in fleet.yaws], float) for extreme in (min, max))
+    lowest, highest = (
+        np.array([extreme(options) for options in fleet.yaws], float) for extreme in (min, max)
+    )
     yaws = fleet.model.serial_refine(sector.typical, lowest, highest)
     powers = fleet.model.power_grid(sector.winds, yaws)[0].sum(axis=1)
     return Optimum(float(powers @ [wind.weight for wind in sector.winds]), None, "Serial-Refine")

@@ -43,7 +43,9 @@ class Sheet:
             text = self.cell(row, column)
             number = _number(text, self.decimal)
             if number is None:
-                raise self.error(line, f"{column} is missing" if not text else f"{column} is '{text[:40]}', not a number")
+                raise self.error(
+                    line, f"{column} is missing" if not text else f"{column} is '{text[:40]}', not a number"
+                )
             if not (low <= number <= high and math.isfinite(number)):
                 raise self.error(line, f"{column} must be between {low:g} and {high:g}, not {text}")
             numbers.append(number)
@@ -51,7 +53,10 @@ class Sheet:
 
 
 def read_sheet(
-    path: Path, spellings: Mapping[str, Sequence[str]], needed: Sequence[Collection[str]], text_columns: Collection[str] = ()
+    path: Path,
+    spellings: Mapping[str, Sequence[str]],
+    needed: Sequence[Collection[str]],
+    text_columns: Collection[str] = (),
 ) -> Sheet:
     """Finds the first row that names all columns of one of `needed`. `spellings` lists the likeliest first."""
     text = read_text(path, fallback="cp1252")
@@ -81,7 +86,9 @@ def _remark(row: Sequence[str]) -> bool:
     return row[0].startswith("#") and not any(_NUMBER.fullmatch(cell.replace(",", ".")) for cell in row[1:])
 
 
-def _columns(header: Sequence[str], spellings: Mapping[str, Sequence[str]]) -> tuple[dict[str, int], dict[str, str]]:
+def _columns(
+    header: Sequence[str], spellings: Mapping[str, Sequence[str]]
+) -> tuple[dict[str, int], dict[str, str]]:
     titles = [cell.casefold() for cell in header]
     plain = [re.sub(r"[\W_]", "", _UNIT.sub("", title)) for title in titles]
     columns, units = {}, {}
@@ -117,7 +124,10 @@ def _decimal_mark(sheet: Sheet, cells: Sequence[tuple[int, str]], delimiter: str
         if marks and (marks[0] == "," or delimiter == ";"):
             doubtful = doubtful or (line, text)
     if doubtful:
-        raise sheet.error(doubtful[0], f"'{doubtful[1]}' may hold a decimal mark or a thousands separator; add a digit after it, or remove the separator")
+        raise sheet.error(
+            doubtful[0],
+            f"'{doubtful[1]}' may hold a decimal mark or a thousands separator; add a digit after it, or remove the separator",
+        )
     return "."
 
 

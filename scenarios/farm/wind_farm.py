@@ -23,7 +23,12 @@ WAKE_POINTS = 25_000
 
 class WindFarm:
     def __init__(
-        self, section: FarmSection, folder: Path, site: Site, sectors: Sequence[Sector], steerings: Sequence[Steering]
+        self,
+        section: FarmSection,
+        folder: Path,
+        site: Site,
+        sectors: Sequence[Sector],
+        steerings: Sequence[Steering],
     ) -> None:
         self._section, self._folder, self._site = section, folder, site
         self._sectors, self._steerings, self._fleet = sectors, steerings, steerings[0].fleet
@@ -40,13 +45,21 @@ class WindFarm:
     def assess(self, recommended: Sequence[JointArm]) -> dict[str, Any]:
         """A direction that the run did not reach counts with its yaws at rest."""
         fleet = self._fleet
-        bins = [self._assess_sector(index, recommended[index] if index < len(recommended) else None) for index in range(len(self._sectors))]
-        power, baseline = (sum(row[key] * row["frequency"] for row in bins) for key in ("power_mw", "zero_yaw_power_mw"))
+        bins = [
+            self._assess_sector(index, recommended[index] if index < len(recommended) else None)
+            for index in range(len(self._sectors))
+        ]
+        power, baseline = (
+            sum(row[key] * row["frequency"] for row in bins) for key in ("power_mw", "zero_yaw_power_mw")
+        )
         turbines = [
             {"name": name, "x": x, "y": y, "state": "agent" if index in fleet.agents else "fixed"}
             for index, (name, (x, y)) in enumerate(zip(fleet.names, fleet.model.xy.tolist(), strict=True))
         ]
-        turbines += [{"name": turbine.name, "x": turbine.x, "y": turbine.y, "state": "offline"} for turbine in fleet.offline]
+        turbines += [
+            {"name": turbine.name, "x": turbine.x, "y": turbine.y, "state": "offline"}
+            for turbine in fleet.offline
+        ]
         changing = self._sectors[0].width is not None
         return {
             "power_mw": power,
@@ -59,10 +72,17 @@ class WindFarm:
 
     def _assess_sector(self, index: int, arms: JointArm | None) -> dict[str, Any]:
         sector, steering, fleet = self._sectors[index], self._steerings[index], self._fleet
-        yaws = np.array([min(options, key=abs) for options in fleet.yaws], float) if arms is None else steering.yaws(arms)
+        yaws = (
+            np.array([min(options, key=abs) for options in fleet.yaws], float)
+            if arms is None
+            else steering.yaws(arms)
+        )
         winds = [sector.typical] if sector.width is None else sector.winds
         weights = np.array([wind.weight for wind in winds])
-        before, after = weights @ fleet.model.power_grid(winds, np.zeros(len(yaws)))[0], weights @ fleet.model.powers(winds, yaws)
+        before, after = (
+            weights @ fleet.model.power_grid(winds, np.zeros(len(yaws)))[0],
+            weights @ fleet.model.powers(winds, yaws),
+        )
         return {
             "direction": sector.typical.direction,
             "speed": sector.typical.speed,
@@ -81,8 +101,14 @@ class WindFarm:
         margin = 5 * max(model.diameters)
         low, high = model.xy.min(axis=0) - margin, model.xy.max(axis=0) + margin
         step = math.sqrt(np.prod(high - low) / WAKE_POINTS)
-        xs, ys = (np.linspace(start, end, max(2, round((end - start) / step))) for start, end in zip(low, high, strict=True))
-        before, after = (model.wind_speeds(wind, angles, xs, ys).round(2).tolist() for angles in (np.zeros(len(yaws)), np.array(yaws)))
+        xs, ys = (
+            np.linspace(start, end, max(2, round((end - start) / step)))
+            for start, end in zip(low, high, strict=True)
+        )
+        before, after = (
+            model.wind_speeds(wind, angles, xs, ys).round(2).tolist()
+            for angles in (np.zeros(len(yaws)), np.array(yaws))
+        )
         return {"extent": [xs[0], xs[-1], ys[0], ys[-1]], "before": before, "after": after}
 
     def keep_inputs(self, folder: Path) -> dict[str, Any]:

@@ -34,11 +34,9 @@ def run(job: Job) -> Outcome:
     return _CompiledRun(job, layouts[0], plant).run() if plant else _run_pulling_in_python(job, layouts)
 
 
-def _columns(statistics: Statistics, span: slice) -> list[np.ndarray]:
-    return [np.asarray(column)[span] for column in (statistics.pulls, statistics.means, statistics.squares)]
-
-
-def _charge_planned_traffic(tally: Tally, experiment: Experiment, context: int, sweeps: int, trials: int) -> None:
+def _charge_planned_traffic(
+    tally: Tally, experiment: Experiment, context: int, sweeps: int, trials: int
+) -> None:
     """What the protocol would have sent. MAUCE is central, and has no protocol."""
     if experiment.policy.name != "mauce":
         for sender, receiver, code, size, times in experiment.sweep_messages(context, sweeps // trials // 2):
@@ -85,13 +83,15 @@ class _CompiledRun:
             return 0
         layout, rules, groups = self._layout, self._rules, len(self._rules.offsets)
         statistics = self._first_trial if trial == 0 else Statistics(len(layout.table_of))
-        player = Player(layout, trial, _columns(statistics, slice(None)))
+        player = Player(layout, trial, statistics)
         progress = Progress(np.zeros(4, np.int64), np.zeros((groups, 3)), np.zeros(groups))
         fixed = self._plant.truth, self._plant.keys(trial), rules, progress
         while True:
             wanted = min(self._chunk, rules.rounds - card.played) if card else 0
             joint_arms, scores = np.empty((wanted, len(layout.tree.nodes)), np.uint16), np.empty((2, wanted))
-            done = self._play(layout.tree, player.choice, player.arms, player.settings, *fixed, joint_arms, scores)
+            done = self._play(
+                layout.tree, player.choice, player.arms, player.settings, *fixed, joint_arms, scores
+            )
             if done < wanted:
                 player.make_room()
             if card and done:
@@ -127,16 +127,19 @@ def _run_pulling_in_python(job: Job, layouts: list[Layout]) -> Outcome:
 
 
 def _play_episode(job: Job, books: Books, layout: Layout) -> None:
-    ledger, size, plant = books.ledger, len(layout.table_of), job.experiment.plant(layout.context)
+    ledger, plant = books.ledger, job.experiment.plant(layout.context)
     players = [
-        Player(layout, trial, _columns(ledger.statistics, slice(index * size, (index + 1) * size)))
+        Player(layout, trial, ledger.statistics, index)
         for index, trial in enumerate(books.episode.settings.trial_numbers)
     ]
     players[0].choose(ledger.sweep, ledger.played[0])  # compiles before the clock starts
     started = time.perf_counter()
     while not (ledger.complete or job.stop.is_set()):
         if not ledger.holding:
-            proposed = [player.choose(ledger.sweep, played) for player, played in zip(players, ledger.played, strict=True)]
+            proposed = [
+                player.choose(ledger.sweep, played)
+                for player, played in zip(players, ledger.played, strict=True)
+            ]
             arms, declined = layout.plan.graph.vetted(proposed, ledger.arms)
             books.sweep(arms, [], (0.0, 0.0, 0, declined, 0))
         books.round(plant.pull(ledger.due()))

@@ -42,7 +42,9 @@ class Powers(NamedTuple):
     noise: Array
 
 
-def pay_tables(truth: Tables, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
+def pay_tables(
+    truth: Tables, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array
+) -> float:
     total = 0.0
     for group in range(len(rewards)):
         mean = truth.means[choice.landed[tables[group]]]
@@ -51,7 +53,9 @@ def pay_tables(truth: Tables, keys: Array, choice: Choice, tables: Array, number
     return total
 
 
-def pay_powers(truth: Powers, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
+def pay_powers(
+    truth: Powers, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array
+) -> float:
     joint = 0
     for agent in range(len(choice.joint)):
         joint += truth.strides[agent] * choice.joint[agent]
@@ -70,7 +74,9 @@ def compiled_plant(plant: Plant, plan: Plan) -> CompiledPlant | None:
     if isinstance(plant, TablePlant):
         means = np.concatenate([plant.means[table.group] for table in plan.tables], dtype=np.float64)
         tables = Tables(means, np.array(plant.families, np.uint8), np.array(plant.sds, np.float64))
-        return CompiledPlant(pay_tables, tables, lambda trial: branches(plant.trial_key(trial), range(len(plant.means))))
+        return CompiledPlant(
+            pay_tables, tables, lambda trial: branches(plant.trial_key(trial), range(len(plant.means)))
+        )
     if isinstance(plant, FarmPlant) and plant.table is not None:
         steps = strides(tuple(range(len(graph.agents))), graph.sizes)
         steps_by_agent = np.array([steps[agent] for agent in range(len(graph.agents))])

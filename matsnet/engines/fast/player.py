@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from matsnet.agents.sampling import Arms
 from matsnet.coordinator.experiment import Experiment
 from matsnet.core.hypergraph import JointArm
 from matsnet.core.randomness import Purpose, branch, stream
+from matsnet.core.statistics import Statistics
 from matsnet.engines.fast import mauce
 from matsnet.engines.fast.compiler import compiled
 from matsnet.engines.fast.thompson import Choose, posteriors_of, thompson_chooser, thompson_settings
@@ -37,23 +37,30 @@ class Layout:
 
 
 class Player:
-    def __init__(self, layout: Layout, trial: int, columns: Sequence[Array]) -> None:
-        """`columns` are the pulls, means and squares that it learns in."""
+    def __init__(self, layout: Layout, trial: int, statistics: Statistics, row: int = 0) -> None:
+        """It reads, in place, that row of `statistics`."""
         self._layout = layout
         tree, size = layout.tree, len(layout.table_of)
         posterior, tie = (
-            stream(layout.experiment.seed, purpose, layout.context, trial) for purpose in (Purpose.POSTERIOR, Purpose.TIE)
+            stream(layout.experiment.seed, purpose, layout.context, trial)
+            for purpose in (Purpose.POSTERIOR, Purpose.TIE)
         )
         self.choice = new_choice(tree, branches(tie, np.arange(len(tree.nodes))))
         keys = branches(branches(posterior, layout.streams), np.arange(size) - layout.starts[layout.table_of])
         scratch: Any = self.choice.values[:size], np.zeros(size, np.uint32), np.zeros(3 * tree.tables)
+        columns = (
+            np.reshape(column, (-1, size))[row]
+            for column in (statistics.pulls, statistics.means, statistics.squares)
+        )
         rows: Any = *columns, keys, layout.table_of, layout.starts, *scratch
         self.arms = Arms(*rows)
         self.settings = mauce.mauce_settings(layout.plan, tree) if layout.uses_mauce else layout.thompson
 
     def make_room(self) -> None:
         assert isinstance(self.settings, mauce.Mauce)
-        self.settings = mauce.mauce_settings(self._layout.plan, self._layout.tree, 4 * len(self.settings.pool))
+        self.settings = mauce.mauce_settings(
+            self._layout.plan, self._layout.tree, 4 * len(self.settings.pool)
+        )
 
     def choose(self, sweep: int, played: int) -> JointArm:
         layout = self._layout

@@ -1,0 +1,107 @@
+"""`matsnet.load`, `run`, `run_async` and `resume`."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import os
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matsnet import folder as run_folder
+from matsnet.callbacks import Apply, Caller, async_caller
+from matsnet.core.errors import Interrupted
+from matsnet.result import Result, load_result
+from matsnet.runner import Options, execute
+from matsnet.scenarios.environment import Environment
+from matsnet.scenarios.scenario import Scenario, Source, load_scenario
+
+
+def load(scenario: Source | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario: a file, a shipped name, or a dictionary with a file's keys.
+
+    `overrides` maps dotted keys to values, such as `{"chain.agents": 20}`. Raises `InputError`.
+    """
+    loaded = load_scenario(scenario, overrides or {})
+    _ = loaded.problem  # building it finds what the schema cannot
+    return loaded
+
+
+def run(
+    scenario: Source | Scenario,
+    *,
+    engine: str = "mqtt",
+    policy: str | None = None,
+    epsilon: float | None = None,
+    c: float | str | None = None,
+    rounds: int | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    broker: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    environment: Environment | None = None,
+    apply: Apply | Mapping[str, Apply] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Play a scenario. The arguments up to `out` are those of `matsnet run`.
+
+    Nothing is written unless `out` names a folder. `environment` pays the rewards in place of the
+    scenario's own. `apply(agent, arm)` is called by every agent, or by those in a mapping, before it
+    reports an arm. `RunError` and `Interrupted` carry the rounds played as their `result`.
+    """
+    keys = with_shortcuts(
+        overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed
+    )
+    options = Options(engine, jobs, broker, environment, apply, progress)
+    return execute(load_scenario(scenario, keys), options, None if out is None else Path(out))
+
+
+async def run_async(scenario: Source | Scenario, **options: Any) -> Result:
+    """`run`, without blocking the event loop. An async environment runs on this loop. Cancel it to stop."""
+    caller = Caller(threading.Event(), asyncio.get_running_loop())
+    token = async_caller.set(caller)
+    running = asyncio.ensure_future(asyncio.to_thread(_run_until_stopped, scenario, options))
+    async_caller.reset(token)
+    try:
+        result = await asyncio.shield(running)
+    except asyncio.CancelledError:
+        caller.stop.set()
+        await asyncio.wait([running])
+        raise
+    assert result
+    return result
+
+
+def _run_until_stopped(scenario: Source | Scenario, options: dict[str, Any]) -> Result | None:
+    with contextlib.suppress(Interrupted):  # as a KeyboardInterrupt it would stop the caller's whole loop
+        return run(scenario, **options)
+    return None
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    broker: str | None = None,
+    environment: Environment | None = None,
+    apply: Apply | Mapping[str, Apply] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Continue the interrupted run in `folder`. A finished one is only loaded."""
+    path = Path(folder)
+    engine = run_folder.engine_of(path, own_environment=environment is not None)
+    if run_folder.is_complete(path):
+        return load_result(path)
+    options = Options(engine, jobs, broker, environment, apply, progress)
+    return execute(load_scenario(path / run_folder.SCENARIO_FILE, {}), options, path, resuming=True)
+
+
+def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dict[str, Any]:
+    """Arguments such as `epsilon=0.5` as the scenario keys that they stand for."""
+    keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
+    given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
+    return {**(overrides or {}), **given}

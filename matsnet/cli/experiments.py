@@ -1,0 +1,206 @@
+"""Commands that play rounds on this machine."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import matsnet
+from matsnet.cli import options
+from matsnet.cli.options import assignments, environment_from, results_folder
+from matsnet.cli.output import print_json, print_run, print_table, say, showing_what_was_kept
+from matsnet.core.errors import InputError
+
+
+def run(
+    scenario: Annotated[
+        str | None,
+        Argument(
+            metavar="SCENARIO",
+            help="A YAML file, a shipped name, or a wind farm's layout file.",
+            show_default=False,
+        ),
+    ] = None,
+    engine: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="mqtt (default): a process for each agent. sim: virtual time. fast: compiled.",
+        ),
+    ] = None,
+    policy: options.Policy = None,
+    epsilon: options.Epsilon = None,
+    c: options.C = None,
+    rounds: options.Rounds = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    broker: options.BrokerChoice = None,
+    sets: options.Sets = None,
+    environment: options.EnvironmentName = None,
+    resume: Annotated[
+        Path | None, Option(metavar="DIR", help="Continue the interrupted run in this folder.")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Play a scenario and write its results to a folder.
+
+    \b
+    Examples:
+      matsnet run windfarm-11
+      matsnet run bernoulli-chain --engine fast --trials 100 --set chain.agents=20
+      matsnet run farm.csv --set wind_farm.wind.direction=315
+    """
+    from matsnet.api import with_shortcuts
+    from matsnet.scenarios.scenario import load_scenario
+
+    keys = with_shortcuts(
+        assignments("--set", sets),
+        policy=policy,
+        epsilon=epsilon,
+        c=c,
+        rounds=rounds,
+        trials=trials,
+        seed=seed,
+    )
+    if resume and (scenario or engine or keys or out):
+        raise InputError(
+            "--resume takes the scenario and its settings from the folder; add only --broker, --jobs, --environment or --json"
+        )
+    if not (resume or scenario):
+        raise InputError(
+            "give a scenario, such as `matsnet run windfarm-11`; `matsnet scenarios` lists the shipped ones"
+        )
+    loaded = load_scenario(scenario, keys) if scenario else None
+    shared: dict[str, Any] = {
+        "jobs": jobs,
+        "broker": broker,
+        "environment": environment_from(environment),
+        "progress": True,
+    }
+    again: list[str | Path] = ["run", *(["--environment", environment] if environment else []), "--resume"]
+    with (
+        showing_what_was_kept(lambda kept: print_run(kept, as_json), again),
+        results_folder(resume or out, loaded.name if loaded else "") as folder,
+    ):
+        again.append(folder)
+        result = (
+            matsnet.run(loaded, engine=engine or "mqtt", out=folder, **shared)
+            if loaded
+            else matsnet.resume(folder, **shared)
+        )
+    print_run(result, as_json)
+
+
+def compare(
+    scenario: options.ScenarioName,
+    policy: Annotated[
+        list[str] | None,
+        Option(
+            "--policy",
+            "--policies",
+            metavar="A,B",
+            help="Policies to compare. Default, if nothing else varies: auto, eps-mats, mats, random.",
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B", help="Values of a scenario key. Repeat it for every combination."),
+    ] = None,
+    engine: Annotated[
+        str | None, Option(metavar="NAME", help="Default: fast where it can play every setting, else sim.")
+    ] = None,
+    rounds: options.Rounds = None,
+    trials: Annotated[int | None, Option(metavar="N", help="Default: 20 on fast, else 5.")] = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    broker: options.BrokerChoice = None,
+    sets: options.Sets = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run several policies, or values of any key, on the same seeds.
+
+    \b
+    Examples:
+      matsnet compare bernoulli-chain --policy auto,eps-mats,mauce
+      matsnet compare lossy-radio --vary network.loss=0,0.2,0.5 --vary coordination.bits=64,8
+    """
+    from matsnet.report.words import comparison_answer, comparison_note, comparison_table
+    from matsnet.scenarios.scenario import load_scenario
+
+    def show(comparison: matsnet.Comparison) -> None:
+        if as_json:
+            print_json(comparison.summary)
+            return
+        print(f"{comparison_answer(comparison.summary)}\n")
+        print_table(comparison_table(comparison.summary))
+        print(f"\n{comparison_note(comparison.summary)}\nReport: {folder / 'report.html'}")
+
+    varied = assignments(
+        "--vary", ([f"policy.name={','.join(policy)}"] if policy else []) + (vary or []), lists=True
+    )
+    loaded = load_scenario(scenario, assignments("--set", sets))
+    with showing_what_was_kept(show), results_folder(out, f"compare-{loaded.name}") as folder:
+        comparison = matsnet.compare(
+            loaded,
+            varied,
+            engine=engine,
+            rounds=rounds,
+            trials=trials,
+            seed=seed,
+            jobs=jobs,
+            broker=broker,
+            out=folder,
+            progress=True,
+        )
+    show(comparison)
+
+
+def reproduce(
+    quick: Annotated[
+        bool, Option("--quick", help="Fewer trials: about a minute instead of several.")
+    ] = False,
+    seed: Annotated[int, Option(metavar="S", help="The seed of every experiment.")] = 0,
+    jobs: Annotated[int | None, Option(metavar="J", help="Threads. Default: all cores.")] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the paper's experiments and check each of its claims.
+
+    \b
+    Example:
+      matsnet reproduce --quick
+    """
+    from matsnet import reproduction
+    from matsnet.report.words import Table, reproduction_answer
+
+    with results_folder(out, "reproduce") as folder:
+        say(f"Writing to {folder}; the first run also compiles the engine.")
+        summary = reproduction.reproduce(folder, quick=quick, seed=seed, jobs=jobs)
+    if as_json:
+        print_json(summary)
+        return
+    print_table(
+        Table(["Verdict", "Claim"], [[claim["verdict"], claim["claim"]] for claim in summary["claims"]], 2)
+    )
+    print(f"\n{reproduction_answer(summary)}\nReport: {folder / 'report.html'}")
+
+
+def report(
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="A folder from run, compare or reproduce.", show_default=False)
+    ],
+) -> None:
+    """Make a folder's HTML page and plots again.
+
+    \b
+    Example:
+      matsnet report runs/my-run
+    """
+    from matsnet.report import write_report
+
+    print(write_report(folder))

@@ -1,0 +1,111 @@
+"""Options that several commands share, and how their text is read."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from matsnet.core.errors import InputError
+
+ScenarioName = Annotated[
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="A YAML file, a shipped name, or a wind farm's layout file.",
+        show_default=False,
+    ),
+]
+Policy = Annotated[str | None, Option(metavar="NAME", help="auto, eps-mats, mats, mauce or random.")]
+Epsilon = Annotated[float | None, Option(metavar="E", help="The chance that a local arm is sampled.")]
+C = Annotated[str | None, Option("--c", metavar="C", help="The factor on the posterior's variance, or log.")]
+Rounds = Annotated[int | None, Option(metavar="T", help="Rounds in each trial.")]
+Trials = Annotated[int | None, Option(metavar="N", help="Independent trials.")]
+Seed = Annotated[int | None, Option(metavar="S", help="The same seed gives the same arms on every engine.")]
+Jobs = Annotated[
+    int | None,
+    Option(
+        metavar="J",
+        help="Threads for fast (default: all cores); processes for mqtt (default: one for each agent).",
+    ),
+]
+BrokerChoice = Annotated[
+    str | None,
+    Option("--broker", metavar="URL", help="mosquitto, embedded, or your own mqtt:// or mqtts:// URL."),
+]
+Sets = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Override a scenario key, such as chain.agents=20. Repeatable."
+    ),
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Where to put the results. Default: a new folder under runs/.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+EnvironmentName = Annotated[
+    str | None,
+    Option(
+        "--environment",
+        metavar="MODULE:NAME",
+        help="Your own environment: a class or an object with a pull method.",
+    ),
+]
+
+
+def assignments(option: str, items: list[str] | None, *, lists: bool = False) -> dict[str, Any]:
+    """Values are read as YAML; with `lists`, as values separated by commas."""
+    from matsnet.scenarios.yaml_file import parse_yaml
+
+    found = {}
+    for item in items or []:
+        key, equals, value = item.partition("=")
+        if not (equals and key.strip()):
+            raise InputError(
+                f"{option} {item}: expected KEY=VALUE, such as rounds={'100,1000' if lists else '100'}"
+            )
+        found[key.strip()] = parse_yaml(f"[{value}]" if lists else value, f"{option} {key}").data
+    return found
+
+
+def imported(option: str, reference: str) -> Any:
+    """An object of the user's, named on the command line. A class is called to make one."""
+    module, colon, name = reference.partition(":")
+    if not (module and colon and name):
+        raise InputError(
+            f"{option} {reference}: expected MODULE:NAME, such as plant:Plant for Plant in plant.py"
+        )
+    sys.path.insert(0, str(Path.cwd()))
+    try:
+        found = getattr(importlib.import_module(module.removesuffix(".py").replace("/", ".")), name)
+        return found() if isinstance(found, type) else found
+    except Exception as error:
+        raise InputError(f"{option} {reference}: {type(error).__name__}: {error}") from None
+
+
+def environment_from(reference: str | None) -> Any:
+    return None if reference is None else imported("--environment", reference)
+
+
+@contextlib.contextmanager
+def results_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """`out`, or else a new folder, which is taken away again if nothing is put in it."""
+    from matsnet.files import new_folder_name
+
+    existed = out is not None and out.exists()
+    folder = out or new_folder_name(name)
+    try:
+        # Whatever a user's environment prints must not spoil --json.
+        with contextlib.redirect_stdout(sys.stderr):
+            yield folder
+    finally:
+        if not existed:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+                if out is None:
+                    folder.parent.rmdir()

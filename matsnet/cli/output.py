@@ -1,0 +1,89 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+from __future__ import annotations
+
+import json
+import logging
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from matsnet.core.errors import Interrupted, RunError
+
+if TYPE_CHECKING:
+    from matsnet.report.words import Table
+    from matsnet.result import Result
+
+
+def say(text: str) -> None:
+    from matsnet.terminal import errors
+
+    errors.print(text)
+
+
+class ToStandardError(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._assumed: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if text not in self._assumed:
+            say(text)
+        if text.startswith("assumed"):  # once is enough, however many runs a comparison makes
+            self._assumed.add(text)
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def print_table(table: Table) -> None:
+    from rich.console import Console
+    from rich.table import Table as Layout
+
+    layout = Layout(box=None, pad_edge=False, header_style="bold", show_header=any(table.header))
+    for index, title in enumerate(table.header):
+        layout.add_column(title, justify="left" if index < table.text_columns else "right", overflow="fold")
+    for row in table.rows:
+        layout.add_row(*row)
+    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 400)
+    with console.capture() as captured:
+        console.print(layout)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_facts(facts: Sequence[tuple[str, str]]) -> None:
+    from matsnet.report.words import Table
+
+    print_table(Table(["", ""], facts, 2))
+
+
+def print_run(result: Result, as_json: bool) -> None:
+    from matsnet.report.words import run_facts, what_ran
+
+    if as_json:
+        print_json(result.summary)
+        return
+    print(f"{result.summary['scenario']}: {what_ran(result.summary)}\n")
+    print_facts([*run_facts(result.summary), ("Report", str((result.folder or Path()) / "report.html"))])
+
+
+@contextmanager
+def showing_what_was_kept(show: Callable[[Any], None], again: Sequence[str | Path] = ()) -> Iterator[None]:
+    """If the run ends early, still show its result, and the command that continues it."""
+    try:
+        yield
+    except (RunError, Interrupted) as error:
+        if error.result:
+            show(error.result)
+            if again:
+                say(f"The rounds played are kept. To go on: {shlex.join(['matsnet', *map(str, again)])}")
+        if isinstance(error, RunError):
+            raise
+        raise typer.Exit(130) from None

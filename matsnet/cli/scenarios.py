@@ -1,0 +1,101 @@
+"""Commands that look at scenarios without playing them."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from typing import Annotated, Any
+
+from typer import Argument
+
+from matsnet.cli import options
+from matsnet.cli.output import print_json, print_table, say
+from matsnet.core.errors import InputError, listed, suggestion
+
+_DEEPEST_INDENT = 20
+
+
+def scenarios(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Print this one's YAML.", show_default=False)
+    ] = None,
+) -> None:
+    """List the shipped scenarios, or print one as a starting point.
+
+    \b
+    Example:
+      matsnet scenarios pump-valve > mine.yaml
+    """
+    from matsnet.scenarios.catalogue import shipped_scenarios
+    from matsnet.scenarios.yaml_file import read_yaml
+
+    shipped = shipped_scenarios()
+    if name is None:
+        for known, path in shipped.items():
+            print(f"{known:17}{read_yaml(path).data['description']}")
+    elif name.lower() in shipped:
+        print(shipped[name.lower()].read_text(encoding="utf-8"), end="")
+    else:
+        raise InputError(f"there is no shipped scenario '{name}'; {suggestion(name, shipped)}")
+
+
+def inspect(scenario: options.ScenarioName, sets: options.Sets = None, as_json: options.Json = False) -> None:
+    """Show the groups, their owners, the tree and what a round costs.
+
+    \b
+    Example:
+      matsnet inspect bernoulli-chain --set chain.group_size=3
+    """
+    from matsnet.coordinator.experiment import Experiment
+    from matsnet.inspection import structure
+    from matsnet.report.words import groups_table, structure_text
+    from matsnet.scenarios.scenario import load_scenario
+
+    experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
+    for assumption in experiment.problem.assumptions:
+        say(f"assumed: {assumption}")
+    plan = structure(experiment, experiment.problem.main)
+    if as_json:
+        print_json(plan)
+        return
+    print(textwrap.fill(f"{plan['scenario']}: {structure_text(plan)}", 100), end="\n\n")
+    print_table(groups_table(plan))
+    if plan["method"] == "exact":
+        print()
+        _print_tree(plan["agents"])
+
+
+def _print_tree(agents: list[dict[str, Any]]) -> None:
+    from matsnet.report.words import Table, number
+
+    children = defaultdict(list)
+    for agent in reversed(agents):
+        children[agent["parent"]].append(agent)
+    rows, waiting = [], [(0, root) for root in children[None]]
+    while waiting:
+        depth, agent = waiting.pop()
+        sizes = number(agent["table_entries"]), number(agent["message_entries"] or None)
+        rows.append(
+            [
+                "  " * min(depth, _DEEPEST_INDENT) + agent["name"],
+                agent["parent"] or "(root)",
+                listed(map(str, agent["arms"]), 5),
+                *sizes,
+            ]
+        )
+        waiting += [(depth + 1, child) for child in children[agent["name"]]]
+    print_table(Table(["Tree", "Parent", "Arms", "Table entries", "Sent up"], rows, 3))
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors.
+
+    \b
+    Example:
+      matsnet schema > scenario.schema.json
+    """
+    from matsnet.scenarios.schema import ScenarioFile
+
+    print_json(
+        {"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioFile.model_json_schema()}
+    )
