@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from matsnet.agents.posteriors import POSTERIORS
 from matsnet.core.errors import BadKey, suggestion
@@ -17,15 +18,23 @@ SUPPORTS: dict[Family, tuple[float, float]] = {
     "gaussian": (-math.inf, math.inf),
 }
 AUTO_POSTERIORS: dict[Family, str] = {"bernoulli": "beta", "poisson": "gamma", "gaussian": "adaptive"}
-AUTO_HOLD = 0.15
 
-# Name: its posterior (None to go by the reward family), ε, hold, and whether the user may change the first two.
-_POLICIES: dict[str, tuple[str | None, float, float, tuple[str, ...]]] = {
-    "auto": (None, 1.0, AUTO_HOLD, ("epsilon", "posterior")),
-    "eps-mats": ("gaussian", 0.1, 0.0, ("epsilon", "posterior")),
-    "mats": ("gaussian", 1.0, 0.0, ("posterior",)),
-    "mauce": ("flat", 0.0, 0.0, ()),
-    "random": ("flat", 0.0, 0.0, ()),
+
+class Recipe(NamedTuple):
+    posterior: str | None
+    """None goes by each group's reward family."""
+    epsilon: float
+    c: float = 1.0
+    hold: float = 0.0
+    adjustable: tuple[str, ...] = ()
+
+
+RECIPES = {
+    "auto": Recipe(None, epsilon=1.0, c=0.8, hold=0.15, adjustable=("epsilon", "c", "posterior")),
+    "eps-mats": Recipe("gaussian", epsilon=0.1, adjustable=("epsilon", "c", "posterior")),
+    "mats": Recipe("gaussian", epsilon=1.0, adjustable=("c", "posterior")),
+    "mauce": Recipe("flat", epsilon=0.0),
+    "random": Recipe("flat", epsilon=0.0),
 }
 
 
@@ -52,21 +61,20 @@ class Policy:
 
 
 def resolve_policy(section: PolicySection, coordination: CoordinationSection, rounds: int) -> Policy:
-    posterior, epsilon, hold, adjustable = _POLICIES[section.name]
     if section.posterior and section.posterior not in POSTERIORS:
         cause = f"unknown posterior '{section.posterior}'; {suggestion(section.posterior, POSTERIORS)}"
         raise BadKey(("policy", "posterior"), cause)
-    if "posterior" in adjustable:
-        posterior = section.posterior or posterior
-    if "epsilon" in adjustable:
-        epsilon = section.epsilon or epsilon
-    used = {"epsilon": epsilon, "posterior": posterior}
+    given = section.model_dump(exclude={"name"}, exclude_none=True)
+    if given.get("c") == "log":
+        given["c"] = math.log(max(rounds, 2))
+    recipe = RECIPES[section.name]
+    recipe = recipe._replace(**{key: given[key] for key in recipe.adjustable if key in given})
     return Policy(
         section.name,
-        posterior,
-        epsilon,
-        math.log(max(rounds, 2)) if section.c == "log" else section.c,
-        hold if coordination.hold is None else coordination.hold,
+        recipe.posterior,
+        recipe.epsilon,
+        recipe.c,
+        recipe.hold if coordination.hold is None else coordination.hold,
         coordination.max_hold or MAX_ROUNDS,
-        tuple(key for key, value in used.items() if getattr(section, key) not in (None, value)),
+        tuple(key for key, value in given.items() if value != getattr(recipe, key)),
     )

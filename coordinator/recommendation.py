@@ -43,4 +43,5 @@ def _cautious_means(
     noise = np.sqrt(squares.sum() / max(pulls.sum() - tried.sum(), 1))
     cautious = means - noise / np.sqrt(np.maximum(pulls, 1))
     worst, best = cautious[tried].min(), cautious[tried].max()
-    return np.where(tried, cautious, worst - max(best - worst, noise, 1e-9 * (1 + abs(worst))))
+    cautious[~tried] = worst - max(best - worst, noise, 1e-9 * (1 + abs(worst)))
+    return np.asarray(cautious)

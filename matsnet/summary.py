@@ -87,7 +87,8 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         ],
     }
     if problem.farm:
-        details["farm"] = farm = problem.farm.assess(recommended) | {"main": main}
+        details["farm"] = farm = problem.farm.assess(recommended)
+        farm["main"] = main
         summary |= {key: farm[key] for key in _FARM_KEYS}
         summary["reference_power_mw"] = _reference_power(experiment, farm["bins"])
         if with_wakes:

@@ -58,9 +58,17 @@ class PartitionSection(Period):
     agents: Annotated[list[Name], Field(min_length=1)]
     """These can talk among themselves but to nobody else."""
 
+    @property
+    def side(self) -> list[str]:
+        return self.agents
+
 
 class OutageSection(Period):
     agent: Name
+
+    @property
+    def side(self) -> list[str]:
+        return [self.agent]
 
 
 class NetworkSection(QualitySection):
@@ -93,11 +101,12 @@ class NetworkSection(QualitySection):
             base = PERFECT if COORDINATOR in ends and not self.coordinator_links else quality
             links.append(NamedLink(ends, link.over(base, place, self.deadline_ms)))
         cuts = []
-        for key, periods in (("partitions", self.partitions), ("outages", self.outages)):
+        faults: dict[str, Sequence[PartitionSection | OutageSection]]
+        faults = {"partitions": self.partitions, "outages": self.outages}
+        for key, periods in faults.items():
             for index, period in enumerate(periods):
                 place = "network", key, index
-                names = period.agents if isinstance(period, PartitionSection) else [period.agent]
-                cuts.append(Cut(parties(names, place), period.start_ms, self._end_ms(period, place)))
+                cuts.append(Cut(parties(period.side, place), period.start_ms, self._end_ms(period, place)))
         return Network(
             quality,
             tuple(links),

@@ -173,13 +173,11 @@ def _plain(value: Any, depth: int = 0) -> Any:
 
 def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     data: dict[str, Any] = _plain(original)
-    # A file's ε and posterior belong to the policy that it names.
+    # A file's settings for a policy belong to the policy that it names.
     policy = data.get("policy")
     named = policy.get("name") if isinstance(policy, dict) else None
     if named and str(overrides.get("policy.name", named)).lower() != str(named).lower():
-        data["policy"] = {
-            key: value for key, value in data["policy"].items() if key not in ("epsilon", "posterior")
-        }
+        data["policy"] = {}
     for key, value in overrides.items():
         if isinstance(data.get("policy"), str):
             data["policy"] = {"name": data["policy"]}

@@ -160,7 +160,7 @@ class _Builder:
         items: dict[str, Any] = {}
         lines = self._document.lines[id(items)] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
+            if not hasattr(event, "value"):
                 raise self._error(event, "a key must be a plain name")
             key = event.value
             if key in lines:

@@ -7,6 +7,9 @@ from matsnet.core.randomness import branch, normal, uniform
 
 SUPPORT = -math.inf, math.inf
 
+# The scale is itself an estimate, and too little exploration costs far more than too much.
+UNTRIED_WIDTH, NOISE_MARGIN, SURPRISE = 3.0, 2.0, 4.0
+
 NUDGE = 1e6
 """While a group has no scale, a bonus this many times its level outweighs what other groups want."""
 
@@ -35,9 +38,9 @@ def sample(bits: int, pulls: float, mean: float, c: float, prior: tuple[float, .
         nudged = uniform(bits) * (pulls + 1.0) * (pulls + 1.0) < 1.0
         return centre + nudged * NUDGE * (1.0 + abs(centre)) * uniform(branch(bits, 1))
     if pulls == 0.0:
-        return centre + normal(bits) * math.sqrt(4.0 * c * (spread + noise))
+        return centre + UNTRIED_WIDTH * normal(bits) * math.sqrt(c * (spread + noise))
     # The second term allows for a rare reward not yet seen, so that a run of equal ones is not proof.
-    variance = noise / pulls + spread / ((pulls + 1.0) * (pulls + 1.0))
+    variance = NOISE_MARGIN * noise / pulls + SURPRISE * spread / ((pulls + 1.0) * (pulls + 1.0))
     return mean + normal(bits) * math.sqrt(c * variance)
 
 

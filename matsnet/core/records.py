@@ -27,7 +27,7 @@ def from_plain(kind: type[T], value: Any) -> T:
     return result
 
 
-_hints = cache(get_type_hints)
+_hints: Any = cache(get_type_hints)
 
 
 def _read(kind: Any, value: Any) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import logging
 import math
 import random
@@ -57,9 +56,9 @@ class Driver:
             if failure and self.access.party != COORDINATOR:
                 # A clean disconnection sends no will, so say it ourselves.
                 self.send(COORDINATOR, Presence("failed", str(failure)).encode())
-            if self._connection:
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._connection.idle.wait(), 1)
+            give_up_ms = now_ms() + 1000
+            while self._connection and not self._connection.idle and now_ms() < give_up_ms:
+                await asyncio.sleep(0.001)
         finally:
             self.end()
             for task in self._tasks:

@@ -7,7 +7,6 @@ import logging
 import secrets
 import socket
 import ssl
-from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache
@@ -19,8 +18,6 @@ from matsnet.link.access import Access, Broker, label
 
 KEEPALIVE_SECONDS = 10
 TIMEOUT_SECONDS = 5
-MAX_WAITING_MESSAGES = 200_000
-"""Older ones are dropped; the protocol sends again whatever is still needed."""
 
 _BAD_CREDENTIALS = {4, 5, 134, 135}  # CONNACK codes, as MQTT 3.1.1 and paho number them
 _OUT_OF_DATE = {9, 10}  # OpenSSL's verification codes
@@ -35,29 +32,34 @@ class LinkDown(Exception):
 
 
 class Connection:
+    """Publishes through the paho client inside aiomqtt's.
+
+    aiomqtt's own `publish` waits for the socket to be writable and then for a confirmation, which takes
+    a task, several turns of the loop and as many system calls. Writing at once takes a fifth off a round.
+    """
+
     def __init__(self, client: aiomqtt.Client) -> None:
-        self._client = client
-        self._waiting: deque[tuple[str, bytes]] = deque(maxlen=MAX_WAITING_MESSAGES)
-        self._stirred = asyncio.Event()
-        self.idle = asyncio.Event()
-        """Set while everything published has been written."""
-        self.idle.set()
+        self._paho = client._client
+        self._paho.on_socket_register_write = None
+        self._loop = asyncio.get_running_loop()
+        self._waiting: list[tuple[str, bytes]] = []
+
+    @property
+    def idle(self) -> bool:
+        """Whether everything published has been written."""
+        return not (self._waiting or self._paho.want_write())
 
     def publish(self, topic: str, payload: bytes) -> None:
+        if not self._waiting:
+            self._loop.call_soon(self._write)  # paho cannot write from within its own callback
         self._waiting.append((topic, payload))
-        self.idle.clear()
-        self._stirred.set()
 
-    async def write(self) -> None:
-        while await self._stirred.wait():
-            while self._waiting:
-                await self._client.publish(*self._waiting.popleft(), timeout=float("inf"))
-            self._stirred.clear()
-            self.idle.set()
-
-    async def watch(self) -> None:
-        """Messages bypass aiomqtt's queue, so this only ever ends with the connection's failure."""
-        await anext(self._client.messages)
+    def _write(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for topic, payload in waiting:
+            self._paho.publish(topic, payload)
+        if self._paho.want_write() and (stream := self._paho.socket()):
+            self._loop.add_writer(stream, self._paho.loop_write)
 
 
 @asynccontextmanager
@@ -90,11 +92,10 @@ async def connect(
     try:
         async with client, asyncio.TaskGroup() as group:
             await client.subscribe(access.inbox)
-            connection = Connection(client)
-            tasks = group.create_task(connection.write()), group.create_task(connection.watch())
-            yield connection
-            for task in tasks:
-                task.cancel()
+            # Messages bypass aiomqtt's queue, so its iterator only ever yields the connection's failure.
+            watcher = group.create_task(_first(client.messages))
+            yield Connection(client)
+            watcher.cancel()
     except* aiomqtt.MqttError as errors:
         failure = _explained(errors.exceptions[0], broker)
     except* (RunError, LinkDown) as errors:
@@ -102,6 +103,10 @@ async def connect(
     else:
         return
     raise failure from None
+
+
+async def _first(messages: AsyncIterator[aiomqtt.Message]) -> None:
+    await anext(messages)
 
 
 @cache

@@ -47,7 +47,8 @@ def _canvas(figure: Figure, places: Places, height: float) -> Axes:
     axes.set_axis_off()
     axes.margins(0.08, 0.16 if height < 3 else 0.06)
     crowd = len(places) * (2 if is_narrow(figure) else 1)
-    axes.scatter(*np.array(list(places.values())).T, s=30 if crowd <= 40 else 10, color=INK, zorder=3)
+    xs, ys = np.array(list(places.values())).T
+    axes.scatter(xs, ys, s=30 if crowd <= 40 else 10, color=INK, zorder=3)
     if crowd <= 100:
         for name, place in places.items():
             axes.annotate(
@@ -90,7 +91,8 @@ def draw_hypergraph(plan: Mapping[str, Any], places: Places, figure: Figure) -> 
 def _tree_places(plan: Mapping[str, Any]) -> Places:
     """Roots on the left; leaves a row each, and a parent level with the middle of its children."""
     tree = nx.DiGraph((agent["parent"] or 0, agent["name"]) for agent in plan["agents"])
-    depths, places, row = nx.single_source_shortest_path_length(tree, 0), {}, 0
+    depths, row = nx.single_source_shortest_path_length(tree, 0), 0
+    places: dict[Any, Any] = {}
     for name in nx.dfs_postorder_nodes(tree, 0):
         rows = [places[child][1] for child in tree[name]]
         row -= not rows

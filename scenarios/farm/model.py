@@ -82,7 +82,7 @@ class FarmModel:
             speeds = self._floris([wind], yaws[None]).sample_flow_at_points(
                 x, y, np.full(x.shape, self._hub_height)
             )
-        return np.nan_to_num(np.asarray(speeds, float)).reshape(len(ys), len(xs))
+        return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
 
     def _floris(self, winds: Sequence[Wind], yaws: Floats) -> Any:
         config = copy.deepcopy(self._config)

@@ -46,7 +46,8 @@ class Choice(NamedTuple):
 def flatten(plan: Plan) -> Tree:
     assert plan.order
     sizes, tables = plan.graph.sizes, len(plan.tables)
-    nodes, gather, sources = [], [], []
+    nodes, gather = [], []
+    sources: list[int] = []
     blank = [0.0] * plan.starts[-1]
     messages: dict[int, tuple[int, int]] = {}
     gathered = 0
