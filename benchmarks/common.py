@@ -62,7 +62,11 @@ def open_broker(kind="mosquitto"):
     with tempfile.NamedTemporaryFile("w", suffix=".conf") as config:
         config.write(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
         config.flush()
-        command = [find_mosquitto(), "-c", config.name] if kind == "mosquitto" else [sys.executable, "-c", AMQTT, str(port)]
+        command = (
+            [find_mosquitto(), "-c", config.name]
+            if kind == "mosquitto"
+            else [sys.executable, "-c", AMQTT, str(port)]
+        )
         broker = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         try:
             while broker.poll() is None:

@@ -147,12 +147,10 @@ class Books:
         if pulls[0].trial == 0:
             played = self.experiment.rounds_before[self.episode.settings.context] + pulls[0].round + 1
             if played % self.cards[0].arm_stride == 0:
-                self.tally.timeline.append(
-                    [played, self.clock_ms, self.tally.missed_deadlines, self._resends]
-                )
+                self.tally.timeline.append([played, self.clock_ms, self.tally.unheard, self._resends])
 
     def _close_episode(self, tally: Tally, estimates: list[Statistics]) -> None:
-        tally.close_episode(self.ledger.sweeps)
+        tally.close_episode(self.episode.settings.context, self.ledger.sweeps)
         tally.clock_ms += self.clock_ms * self.episode.settings.trials
         if self.episode.settings.first_trial == 0:
             estimates.append(self.ledger.first_trial())

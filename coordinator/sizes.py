@@ -60,6 +60,15 @@ def _records(role: Role, holds: bool, pulls: int) -> list[Any]:
     return [[arm, pulls, 0.0, 0.0] if holds else [arm, 0.0] for arm in last_arms]
 
 
+def envelope_bytes(code: int, sweeps: int) -> float:
+    """The part of a message that is the same however many trials share it, averaged over an episode."""
+    # msgpack spends more on a sweep's number as it passes 2⁷, 2⁸ and 2¹⁶.
+    number = 1 + sum(
+        extra * max(0, sweeps - limit) for limit, extra in ((2**7, 1), (2**8, 1), (2**16, 2))
+    ) / max(sweeps, 1)
+    return {CODES[Open]: 6 + 2 * number, CODES[Action]: 5 + 2 * number}.get(code, 7 + number)
+
+
 def check_links(plan: Plan, bits: int, holds: bool, network: Network) -> None:
     """Refuse a plan with a message that its link can never carry."""
     if not any(quality.max_message_bytes for quality in network.qualities):

@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-ENVELOPE_BYTES = 11
-"""The part of a typical message that is the same however many trials share it."""
+from matsnet.coordinator.sizes import envelope_bytes
 
 _BINS_PER_E = 200  # latencies are kept to a quarter of a percent
 
@@ -23,10 +22,12 @@ def _add(traffic: Traffic, key: tuple[int, int, int], counts: Iterable[float]) -
 class Tally:
     def __init__(self) -> None:
         self.traffic: Traffic = {}
-        self.sweeps = self.missed_deadlines = self.unheard = self.declined = self.garbage = 0
+        self.sweeps: Counter[int] = Counter()
+        """By context."""
+        self.missed_deadlines = self.unheard = self.declined = self.garbage = 0
         self.loop_seconds = self.clock_ms = 0.0
         self.timeline: list[list[float]] = []
-        """For the first trial, now and then: round, clock, and so far the missed deadlines and resends."""
+        """For the first trial, now and then: round, clock, and so far the unheard agents and the reminders."""
         self._shared: Traffic = {}
         self._latencies: Counter[int] = Counter()
 
@@ -37,12 +38,12 @@ class Tally:
     def charge(self, key: tuple[int, int, int], counts: Iterable[float]) -> None:
         _add(self.traffic, key, counts)
 
-    def close_episode(self, sweeps: Sequence[int]) -> None:
+    def close_episode(self, context: int, sweeps: Sequence[int]) -> None:
         """Charge each trial for the messages it took part in, at the size that it alone would need."""
-        self.sweeps += sum(sweeps)
+        self.sweeps[context] += sum(sweeps)
         takers = sum(sweeps) / max(*sweeps, 1)
         for key, (messages, size, resends, losses) in self._shared.items():
-            envelopes = min(ENVELOPE_BYTES * messages, size)
+            envelopes = min(envelope_bytes(key[2], max(sweeps)) * messages, size)
             own_size = envelopes + (size - envelopes) / len(sweeps)
             self.charge(key, [takers * count for count in (messages, own_size, resends, losses)])
         self._shared = {}
@@ -60,12 +61,12 @@ class Tally:
         return None
 
     def save(self) -> list[Any]:
-        counts = [self.sweeps, self.missed_deadlines, self.unheard, self.declined, self.garbage]
-        tables = [list(table.items()) for table in (self.traffic, self._shared, self._latencies)]
+        counts = [self.missed_deadlines, self.unheard, self.declined, self.garbage]
+        tables = [list(table.items()) for table in (self.traffic, self._shared, self._latencies, self.sweeps)]
         return [counts, self.loop_seconds, self.clock_ms, self.timeline, tables]
 
     def load(self, state: list[Any]) -> None:
-        counts, self.loop_seconds, self.clock_ms, self.timeline, (traffic, shared, latencies) = state
-        self.sweeps, self.missed_deadlines, self.unheard, self.declined, self.garbage = counts
+        counts, self.loop_seconds, self.clock_ms, self.timeline, (traffic, shared, latencies, sweeps) = state
+        self.missed_deadlines, self.unheard, self.declined, self.garbage = counts
         self.traffic, self._shared = ({tuple(key): row for key, row in rows} for rows in (traffic, shared))
-        self._latencies = Counter(dict(latencies))
+        self._latencies, self.sweeps = Counter(dict(latencies)), Counter(dict(sweeps))

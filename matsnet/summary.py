@@ -63,7 +63,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "optimal_arm": graph.named(optimum.arms) if optimum and optimum.arms else None,
         "recommended_gap": experiment.contexts[main].gap(recommended[main]) if optimum else None,
         "trajectory_sha256": trajectory_sha256(cards),
-        "sweeps": _tidy(tally.sweeps / started),
+        "sweeps": _tidy(tally.sweeps.total() / started),
         **traffic.pop("total"),
         "missed_deadlines": _tidy(tally.missed_deadlines / started),
         "unheard_agents": _tidy(tally.unheard / started),

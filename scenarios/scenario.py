@@ -129,7 +129,7 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
         return Scenario(Document("scenario", _plain(source)), Path.cwd(), overrides)
     path = _path(os.fspath(source))
     layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
-    if path.suffix.lower() in (".csv", ".tsv"):
+    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"):
         return Scenario(layout_only, path.absolute().parent, overrides)
     document = read_yaml(path, include=lambda name: f"!include {name}")
     if not isinstance(document.data, dict):
@@ -155,7 +155,11 @@ def _path(source: str) -> Path:
 def _describes_a_farm(data: dict[str, Any]) -> bool:
     """Whether this is a FLORIS or windIO file rather than a scenario."""
     floris = "farm" in data and "flow_field" in data
-    return floris or "layouts" in data or ("site" in data and "wind_farm" in data)
+    return (
+        floris
+        or bool({"layouts", "energy_resource", "wind_resource"} & data.keys())
+        or ("site" in data and "wind_farm" in data)
+    )
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

@@ -94,7 +94,12 @@ class PolicySection(Section):
     name: Annotated[PolicyName, ANY_CASE] = "auto"
     epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
     """The chance that a local arm is sampled rather than taken at its estimate."""
-    c: Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])] | None = None
+    c: (
+        Annotated[
+            float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])
+        ]
+        | None
+    ) = None
     """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
     posterior: Annotated[str, ANY_CASE] | None = None
     """gaussian, beta, gamma or adaptive, in place of the policy's own."""

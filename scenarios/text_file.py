@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SPREADSHEETS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_text(path: Path, *, fallback: str | None = None) -> str:
@@ -26,6 +27,8 @@ def read_text(path: Path, *, fallback: str | None = None) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+    if raw.startswith(_SPREADSHEETS):
+        raise InputError(f"{path}: this is a spreadsheet or an archive, not text; save it as CSV")
     text = _decode(raw, path, fallback)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")

@@ -20,10 +20,7 @@ _STYLES = "-", "-.", ":"
 
 
 def _tick(value: float, position: int | None = None) -> str:
-    for suffix, factor in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
-        if abs(value) >= 10 * factor or (abs(value) >= factor and value % factor == 0):
-            return f"{value / factor:.7g}{suffix}"
-    return f"{value:.7g}"
+    return f"{value / 1e6:.7g}M" if abs(value) >= 1e6 else f"{value:,.7g}"
 
 
 def _finish(axes: Axes, log_x: bool, log_y: bool) -> None:
@@ -38,6 +35,8 @@ def _finish(axes: Axes, log_x: bool, log_y: bool) -> None:
             axis.set_major_locator(
                 LogLocator(subs=(1, 2, 5) if high > 4 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8))
             )
+    if not log_x:
+        axes.locator_params(axis="x", nbins=5)
     axes.grid()
 
 
@@ -75,7 +74,9 @@ def _draw_lines(chart: Chart, axes: Axes) -> None:
             markersize=4,
         )
         if "error" in series:
-            low = np.maximum(y - series["error"], y / 3) if chart.get("log_y") else y - series["error"]
+            # What is never negative, as regret is, has no interval below zero.
+            floor = y / 3 if chart.get("log_y") else 0 if y.min() >= 0 else -np.inf
+            low = np.maximum(y - series["error"], floor)
             axes.fill_between(x, low, y + series["error"], color=colour, alpha=0.18, linewidth=0)
     axes.set(title=chart["title"], xlabel=chart["x_label"], ylabel=chart["y_label"])
     _finish(axes, chart.get("log_x", False), chart.get("log_y", False))

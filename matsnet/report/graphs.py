@@ -69,6 +69,7 @@ def _map_height(figure: Figure, places: Places) -> float:
 
 def draw_hypergraph(plan: Mapping[str, Any], places: Places, figure: Figure) -> None:
     axes = _canvas(figure, places, _map_height(figure, places))
+    axes.set_aspect("equal", adjustable="datalim")
     thickness = max(5.0, 20 - len(places) / 4) * (0.7 if is_narrow(figure) else 1)
     for index, group in enumerate(plan["groups"]):
         points, colour = np.array([places[name] for name in group["agents"]]), COLOURS[index % 7]

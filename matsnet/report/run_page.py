@@ -163,7 +163,7 @@ def _coordination(result: Result) -> Section:
     tree = {frozenset((agent["name"], agent.get("parent"))) for agent in plan["agents"]}
     for link in summary["by_link"]:
         pair = frozenset((link["from"], link["to"]))
-        if pair <= places.keys() and (pair in tree or plan["method"] != "exact"):
+        if link["bytes"] and pair <= places.keys() and (pair in tree or plan["method"] != "exact"):
             traffic[pair] += link["bytes"]
     if traffic:
         plots.append(
@@ -205,23 +205,24 @@ def _faults(result: Result) -> Section | None:
     summary, timeline, cuts = result.summary, result.details["timeline"], result.details["cuts"]
     if not timeline or not (cuts or summary["resends"] or summary["missed_deadlines"] or summary["losses"]):
         return None
-    rounds, clock_ms, missed, resends = np.array([[0, 0, 0, 0], *timeline], float).T
+    rounds, clock_ms, unheard, resends = np.array([[0, 0, 0, 0], *timeline], float).T
     seconds = (clock_ms / 1000).tolist()
     shaded = [
         [start / 1000, min((end or np.inf) / 1000, seconds[-1])]
         for start, end in cuts
         if start / 1000 < seconds[-1]
     ]
-    label, counts = ("Deadlines missed", missed) if missed.any() else ("Reminders sent", resends)
+    label, counts = ("Agents unheard a round", unheard) if unheard.any() else ("Reminders a round", resends)
+    lines = {"Rounds played": rounds[1:], label: np.diff(counts) / np.diff(rounds)}
     charts = [
         Chart(
             title="",
             x_label="Seconds",
             y_label=name,
-            series=[Series(label=name, x=seconds, y=values.tolist())],
+            series=[Series(label=name, x=seconds[1:], y=values.tolist())],
             shaded=shaded,
         )
-        for name, values in (("Rounds played", rounds), (label, counts))
+        for name, values in lines.items()
     ]
     text = "The first trial against the network's clock." + (
         " Partitions and outages are shaded." if shaded else ""

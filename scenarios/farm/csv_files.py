@@ -14,8 +14,30 @@ from matsnet.scenarios.farm.spreadsheet import Sheet, read_sheet
 
 _LAYOUT_COLUMNS = {
     "name": ["name", "turbinename", "turbineid", "id", "turbine", "wtg", "wtgid", "label", "tag"],
-    "x": ["x", "easting", "east", "eastings", "layoutx", "xcoord", "xcoordinate", "utmx", "utme", "utmeasting"],
-    "y": ["y", "northing", "north", "northings", "layouty", "ycoord", "ycoordinate", "utmy", "utmn", "utmnorthing"],
+    "x": [
+        "x",
+        "easting",
+        "east",
+        "eastings",
+        "layoutx",
+        "xcoord",
+        "xcoordinate",
+        "utmx",
+        "utme",
+        "utmeasting",
+    ],
+    "y": [
+        "y",
+        "northing",
+        "north",
+        "northings",
+        "layouty",
+        "ycoord",
+        "ycoordinate",
+        "utmy",
+        "utmn",
+        "utmnorthing",
+    ],
     "latitude": ["latitude", "lat", "ylat"],
     "longitude": ["longitude", "lon", "long", "lng", "xlong"],
     "turbine type": ["turbinetype"],
@@ -39,9 +61,9 @@ _FARTHEST_M = 1e8
 
 
 def read_layout_csv(path: Path) -> Site:
-    sheet = read_sheet(
-        path, _LAYOUT_COLUMNS, [("x", "y"), ("latitude", "longitude")], ("name", "turbine type")
-    )
+    needed = [("x", "y"), ("latitude", "longitude")]
+    hint = "; a wind rose or series goes with a layout, as wind_farm.wind.rose or wind_farm.wind.series"
+    sheet = read_sheet(path, _LAYOUT_COLUMNS, needed, ("name", "turbine type"), hint)
     notes = []
     if {"x", "y"} <= sheet.columns.keys():
         xs, ys = _metres(sheet, "x"), _metres(sheet, "y")

@@ -9,6 +9,7 @@ import json
 import os
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from matsnet.scenarios.farm.site import Wind
 Floats = NDArray[np.float64]
 
 _BATCH_TURBINE_CASES = 20_000  # FLORIS keeps some 10 kB for each turbine in each case
+_KEPT_TURBINE_CASES = 1000
 
 
 class FarmModel:
@@ -41,6 +43,7 @@ class FarmModel:
         alike = all(kind == types[0] for kind in types)
         config["farm"] = {"layout_x": xs, "layout_y": ys, "turbine_type": list(types[:1] if alike else types)}
         self._config = config
+        self._kept_model = lru_cache(maxsize=64)(self._new_model)
 
     def powers(self, winds: Sequence[Wind], yaws: ArrayLike) -> Floats:
         """Each turbine's megawatts, for each wind with its row of `yaws`."""
@@ -85,6 +88,13 @@ class FarmModel:
         return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
 
     def _floris(self, winds: Sequence[Wind], yaws: Floats) -> Any:
+        # Making a model takes longer than running it, so those for a few winds are kept.
+        few = len(winds) * len(self.xy) <= _KEPT_TURBINE_CASES
+        model = (self._kept_model if few else self._new_model)(tuple(winds))
+        model.set_operation(yaw_angles=np.array(yaws))
+        return model
+
+    def _new_model(self, winds: tuple[Wind, ...]) -> Any:
         config = copy.deepcopy(self._config)
         directions, speeds, turbulence, _ = map(list, zip(*winds, strict=True))
         config["flow_field"] |= {
@@ -92,9 +102,7 @@ class FarmModel:
             "wind_speeds": speeds,
             "turbulence_intensities": turbulence,
         }
-        model = floris.FlorisModel(config)
-        model.set_operation(yaw_angles=np.array(yaws))
-        return model
+        return floris.FlorisModel(config)
 
     def _run(self, winds: Sequence[Wind], yaws: Floats) -> Floats:
         try:

@@ -57,6 +57,7 @@ def read_sheet(
     spellings: Mapping[str, Sequence[str]],
     needed: Sequence[Collection[str]],
     text_columns: Collection[str] = (),
+    hint: str = "",
 ) -> Sheet:
     """Finds the first row that names all columns of one of `needed`. `spellings` lists the likeliest first."""
     text = read_text(path, fallback="cp1252")
@@ -68,7 +69,7 @@ def read_sheet(
                 body = [(line, row) for line, row in rows if row != header and not _remark(row)]
                 return _sheet(Sheet(path, columns, units, body), len(header), delimiter, text_columns)
     wanted = ", or ".join(" and ".join(columns) for columns in needed)
-    raise InputError(f"{path}: found no header row that names the columns {wanted}")
+    raise InputError(f"{path}: found no header row that names the columns {wanted}{hint}")
 
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:

@@ -35,11 +35,16 @@ class WindFarm:
 
     def describe(self, context: int) -> list[str]:
         fleet, steering, wind = self._fleet, self._steerings[context], self._sectors[context].typical
-        idle = sum(arms == (0,) for arms in steering.graph.arms)
+        counts = {
+            "fixed": len(fleet.names) - len(fleet.agents),
+            "offline": len(fleet.offline),
+            "at 0° because nobody is behind them": sum(arms == (0,) for arms in steering.graph.arms),
+        }
+        states = "".join(f", {count} {state}" for state, count in counts.items() if count)
         return [
-            f"{len(fleet.names)} turbines run, {len(fleet.names) - len(fleet.agents)} of them fixed; {len(fleet.offline)} offline.",
-            f"In wind from {wind.direction:g}° at {wind.speed:.3g} m/s, {idle} have nobody behind them and stay at 0°.",
-            f"The groups leave out {steering.left_out:.1%} of the effect that yaws have on other turbines' power.",
+            f"The farm has {len(fleet.names) + len(fleet.offline)} turbines{states}.",
+            f"In wind from {wind.direction:g}° at {wind.speed:.3g} m/s, the groups leave out "
+            f"{steering.left_out:.1%} of the effect that yaws have on other turbines' power.",
         ]
 
     def assess(self, recommended: Sequence[JointArm]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def read_site_yaml(path: Path) -> Site:
     kind = "FLORIS" if "farm" in data else "windIO"
     if not {"farm", "wind_farm", "layouts"} & data.keys():
         raise InputError(
-            f"{path}: neither a FLORIS input (with 'farm') nor a windIO one (with 'wind_farm' or 'layouts')"
+            f"{path}: there are no turbines in it; give a FLORIS input, or a windIO wind farm or wind energy system"
         )
     try:
         site = _floris_site(document) if kind == "FLORIS" else _windio_site(document)

@@ -34,12 +34,12 @@ def run(job: Job) -> Outcome:
     return _CompiledRun(job, layouts[0], plant).run() if plant else _run_pulling_in_python(job, layouts)
 
 
-def _charge_planned_traffic(
-    tally: Tally, experiment: Experiment, context: int, sweeps: int, trials: int
-) -> None:
+def _charge_planned_traffic(tally: Tally, experiment: Experiment) -> None:
     """What the protocol would have sent. MAUCE is central, and has no protocol."""
-    if experiment.policy.name != "mauce":
-        for sender, receiver, code, size, times in experiment.sweep_messages(context, sweeps // trials // 2):
+    for context, sweeps in tally.sweeps.items() if experiment.policy.name != "mauce" else ():
+        for sender, receiver, code, size, times in experiment.sweep_messages(
+            context, sweeps // experiment.trials // 2
+        ):
             tally.charge((sender, receiver, code), (sweeps * times, sweeps * times * size, 0, 0))
 
 
@@ -69,12 +69,12 @@ class _CompiledRun:
         started = time.perf_counter()
         with ThreadPoolExecutor(job.jobs or _cores()) as threads:
             try:
-                tally.sweeps = sum(threads.map(self._trial, range(len(cards)), cards))
+                tally.sweeps[0] = sum(threads.map(self._trial, range(len(cards)), cards))
             except BaseException:
                 job.stop.set()
                 raise
         tally.loop_seconds = time.perf_counter() - started
-        _charge_planned_traffic(tally, experiment, 0, tally.sweeps, len(cards))
+        _charge_planned_traffic(tally, experiment)
         return Outcome(cards, [self._first_trial], tally)
 
     def _trial(self, trial: int, card: Scorecard | None) -> int:
@@ -109,20 +109,16 @@ def _cores() -> int:
 
 def _run_pulling_in_python(job: Job, layouts: list[Layout]) -> Outcome:
     books, failure = Books(job.experiment, job.journal), None
-    sweeps = [0] * len(layouts)
     try:
         while not (books.complete or job.stop.is_set()):
-            context = books.episode.settings.context
-            _play_episode(job, books, layouts[context])
-            sweeps[context] += sum(books.ledger.sweeps)
+            _play_episode(job, books, layouts[books.episode.settings.context])
             if books.ledger.complete:
                 books.next_episode()
     except RunError as error:
         failure = error
     outcome = books.outcome()
     outcome.failure = failure
-    for context, count in enumerate(sweeps):
-        _charge_planned_traffic(outcome.tally, job.experiment, context, count, job.experiment.trials)
+    _charge_planned_traffic(outcome.tally, job.experiment)
     return outcome
 
 

@@ -1,0 +1,112 @@
+import itertools
+import json
+import os
+import random
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from matsnet.broker_config.mosquitto import find_mosquitto
+
+ROOT = Path(__file__).resolve().parents[1]
+FARMS = Path(os.environ.get("MATSNET_SHARED", ROOT.parent / "shared")) / "farms"
+
+needs_mosquitto = pytest.mark.skipif(find_mosquitto() is None, reason="Mosquitto is not installed")
+needs_farms = pytest.mark.skipif(
+    not FARMS.exists(), reason="the public farm files are not here (MATSNET_SHARED)"
+)
+BROKERS = ["embedded", pytest.param("mosquitto", marks=needs_mosquitto)]
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "matsnet", *map(str, arguments)]
+
+
+def cli(*arguments, status=0):
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=240)
+    assert "Traceback" not in done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def wait_until(condition, seconds=90):
+    give_up = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < give_up, "the condition never came true"
+        time.sleep(0.02)
+    return value
+
+
+def output(process):
+    return Path(process.log).read_text()
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text())
+
+
+def alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_for_rounds(folder, more_bytes=1500):
+    """Until the journal has grown, which it does by some hundred bytes a round."""
+    journal = Path(folder, "journal.bin")
+    wait_until(journal.exists)
+    size = journal.stat().st_size
+    wait_until(lambda: journal.stat().st_size > size + more_bytes)
+
+
+def random_scenario(seed, *, rules=True, most_agents=6, families=("bernoulli", "poisson", "gaussian")):
+    """Mixed arm counts, groups of one, repeated groups, cycles, separate parts and agents in no group."""
+    chance = random.Random(seed)
+    sizes = {
+        f"a{index}": chance.choice([1, 2, 2, 3, 3, 4]) for index in range(chance.randint(1, most_agents))
+    }
+
+    def some_agents():
+        return chance.sample(list(sizes), chance.randint(1, min(3, len(sizes))))
+
+    groups = []
+    for _ in range(chance.randint(1, len(sizes) + 1)):
+        members = groups[-1]["agents"][::-1] if groups and chance.random() < 0.2 else some_agents()
+        shape = [sizes[name] for name in members]
+        means = np.reshape([chance.random() for _ in range(np.prod(shape))], shape).tolist()
+        groups.append({"agents": members, "reward": chance.choice(families), "means": means})
+    allowed = {name: chance.randrange(size) for name, size in sizes.items()}
+    forbid = [
+        {name: chance.randrange(sizes[name]) for name in some_agents()}
+        for _ in range(chance.randint(0, 4) * rules)
+    ]
+    forbid = [rule for rule in forbid if not rule.items() <= allowed.items()]
+    return {
+        "agents": {name: list(range(size)) for name, size in sizes.items()},
+        "groups": groups,
+        "forbid": forbid,
+    }
+
+
+def forbidden(scenario, arms):
+    return any(rule.items() <= arms.items() for rule in scenario.get("forbid", []))
+
+
+def allowed_arms(scenario):
+    """Every joint arm, by brute force."""
+    names = scenario["agents"]
+    every = (dict(zip(names, arms, strict=True)) for arms in itertools.product(*names.values()))
+    return [arms for arms in every if not forbidden(scenario, arms)]
+
+
+def true_value(scenario, arms):
+    return sum(
+        np.array(group["means"])[tuple(arms[name] for name in group["agents"])]
+        for group in scenario["groups"]
+    )

@@ -1,0 +1,136 @@
+"""Random graphs under random faults. MATSNET_SCHEDULES sets how many of each kind."""
+
+import os
+import random
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from helpers import forbidden, random_scenario
+from simulation import Watched
+
+from matsnet.coordinator import books
+from matsnet.coordinator.journal import Journal
+from matsnet.core.hypergraph import local_arm
+
+SCHEDULES = range(int(os.environ.get("MATSNET_SCHEDULES", "150")))
+
+
+def random_settings(chance):
+    method = chance.choice(["exact", "exact", "exact", "max-sum", "none"])
+    coordination = {
+        "method": method,
+        "hold": chance.choice([0, 0, 0.3]),
+        "bits": chance.choice([64, 8]),
+        "iterations": 2,
+    }
+    return {
+        "rounds": chance.choice([15, 50]),
+        "seed": chance.randrange(1000),
+        "policy": chance.choice(["auto", "eps-mats", "mats"]),
+        "coordination": coordination,
+    }
+
+
+def random_network(chance, agents):
+    def period():
+        start = chance.uniform(0, 300)
+        return {"start_ms": start, "end_ms": start + chance.uniform(1, 1500)}
+
+    return {
+        "loss": chance.choice([0, 0.05, 0.2, 0.4]),
+        "burst": chance.choice([None, 3]),
+        "delay_ms": chance.choice([0, 2]),
+        "jitter_ms": chance.choice([0, 3, 40]),
+        "duplicates": chance.choice([0, 0.3]),
+        "bandwidth_kbps": chance.choice([None, None, 100]),
+        "max_message_bytes": chance.choice([None, 600]),
+        "coordinator_links": chance.random() < 0.8,
+        "links": [{"between": [chance.choice(agents)], "loss": 0.5}][: chance.randrange(2)],
+        "partitions": [{"agents": chance.sample(agents, chance.randint(1, len(agents))), **period()}][
+            : chance.randrange(2)
+        ],
+        "outages": [{"agent": chance.choice(agents), **period()} for _ in range(chance.randrange(3))],
+    }
+
+
+def assert_sound(run, scenario, rounds):
+    """No forbidden arm, and each agent holds exactly the rewards of the arms really played."""
+    graph = run.experiment.contexts[0].graph
+    assert sorted(run.paid) == [(0, number) for number in range(rounds)]
+    assert not any(forbidden(scenario, graph.named(arms)) for arms, _ in run.paid.values())
+    for role in run.experiment.plans[0].roles:
+        expected, start = defaultdict(list), 0
+        for table in role.tables:
+            for arms, rewards in run.paid.values():
+                expected[start + local_arm(table.scope, graph.sizes, arms)].append(rewards[table.group])
+            start += np.prod([graph.sizes[agent] for agent in table.scope])
+        known = run.parties[role.agent].assignment.beliefs.statistics
+        assert list(known.pulls) == [len(expected[arm]) for arm in range(start)]
+        assert list(known.means) == pytest.approx([np.mean(expected[arm] or 0) for arm in range(start)])
+
+
+@pytest.mark.parametrize("seed", SCHEDULES)
+def test_without_a_deadline_faults_change_only_time_and_bytes(seed):
+    chance, scenario = random.Random(seed), random_scenario(seed)
+    keys = random_settings(chance)
+    run = Watched(scenario, keys | {"network": random_network(chance, list(scenario["agents"]))}).play()
+    assert_sound(run, scenario, keys["rounds"])
+    assert run.trajectory == Watched(scenario, keys).play().trajectory
+
+
+@pytest.mark.parametrize("seed", SCHEDULES)
+def test_with_a_deadline_rounds_keep_to_time_and_rewards_count_once(seed):
+    chance, scenario = random.Random(seed), random_scenario(seed)
+    keys, deadline_ms = random_settings(chance), chance.choice([3, 20, 100])
+    keys["network"] = random_network(chance, list(scenario["agents"])) | {"deadline_ms": deadline_ms}
+    run = Watched(scenario, keys).play()
+    assert_sound(run, scenario, keys["rounds"])
+    assert run.coordinator.books.tally.latency_ms(1) <= deadline_ms * 1.01
+
+
+@pytest.mark.parametrize("seed", SCHEDULES)
+def test_with_a_deadline_everyone_is_heard_again_once_faults_stop(seed):
+    chance, scenario = random.Random(seed), random_scenario(seed)
+    keys, faults = random_settings(chance), random_network(chance, list(scenario["agents"]))
+    keys["coordination"]["hold"] = 0
+    keys |= {
+        "rounds": 60,
+        "network": {key: faults[key] for key in ("partitions", "outages")}
+        | {"deadline_ms": 30, "round_ms": 40},
+    }
+    run, missed = Watched(scenario, keys), {}
+    run.play(
+        lambda: missed.update(
+            {run.coordinator.books.clock_ms > 1900: run.coordinator.books.tally.missed_deadlines}
+        )
+    )
+    assert missed[True] == missed[False]
+    assert_sound(run, scenario, 60)
+
+
+@pytest.mark.parametrize("seed", SCHEDULES)
+def test_crashes_at_any_moment_leave_the_trajectory_alone(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(books, "CHECKPOINT_EVERY_PULLS", 7)
+    chance, scenario = random.Random(seed), random_scenario(seed)
+    keys, journals = random_settings(chance), [Journal(tmp_path, "run")]
+    network = random_network(chance, list(scenario["agents"])) if seed % 2 else {}
+    run, crashes = Watched(scenario, keys | {"network": network}, journals[-1]), [8]
+    # A real broker's restart loses the messages that start and restart a party, too.
+    run.drops = lambda: not run.coordinator.books.ledger.complete and chance.random() < 0.05
+
+    def crash():
+        if not crashes[0] or run.coordinator.books.ledger.complete or chance.random() > 0.02:
+            return
+        crashes[0] -= 1
+        if chance.random() < 0.6:
+            run.start_agent(chance.randrange(len(scenario["agents"])))
+        else:
+            journals[-1].close()
+            journals.append(Journal(tmp_path, "run"))
+            run.start_coordinator(books.Books(run.experiment, journals[-1]))
+
+    run.play(crash)
+    journals[-1].close()
+    assert run.trajectory == Watched(scenario, keys).play().trajectory
+    assert_sound(run, scenario, keys["rounds"])

@@ -1,0 +1,100 @@
+import errno
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, read_json
+
+import matsnet
+from matsnet.coordinator import books
+from matsnet.coordinator.journal import Journal
+
+KEYS = {"rounds": 300, "trials": 2, "chain.agents": 3}
+
+
+def whole(keys=KEYS):
+    return matsnet.run("poisson-chain", engine="sim", overrides=keys)
+
+
+def run_until_the_disk_is_full(monkeypatch, room, keys=KEYS):
+    write = os.write
+
+    def filling(descriptor, data):
+        left = room - os.fstat(descriptor).st_size
+        if left <= 0:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(descriptor, data[:left])
+
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(matsnet.RunError, match=r"journal\.bin: .*No space left") as caught,
+    ):
+        patch.setattr(os, "write", filling)
+        matsnet.run("poisson-chain", engine="sim", overrides=keys, out="run")
+    return caught.value.result
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        KEYS,
+        KEYS | {"policy": "auto", "rounds": 900},
+        KEYS | {"network.loss": 0.1, "trials": 3, "rounds": 130},
+    ],
+)
+def test_a_full_disk_loses_no_earlier_round(monkeypatch, keys):
+    monkeypatch.setattr(books, "CHECKPOINT_EVERY_PULLS", 1)
+    kept = run_until_the_disk_is_full(monkeypatch, 20_001, keys)
+    assert 0 < kept.summary["rounds"] * kept.summary["trials"] < keys["rounds"] * keys["trials"]
+    resumed, undisturbed = matsnet.resume("run"), whole(keys)
+    assert resumed.trajectory_sha256 == undisturbed.trajectory_sha256
+    assert (resumed.regret == undisturbed.regret).all()
+
+
+@pytest.mark.parametrize("tail", [b"\x30", b"\x30\0\0\0abcdtorn", bytes(500)], ids=range(3))
+def test_a_torn_last_record_or_checkpoint_is_passed_over(monkeypatch, tail):
+    run_until_the_disk_is_full(monkeypatch, 20_000)
+    with Path("run/journal.bin").open("ab") as journal:
+        journal.write(tail)
+    Path("run/checkpoint.bin").write_bytes(b"torn")
+    assert matsnet.resume("run").trajectory_sha256 == whole().trajectory_sha256
+
+
+def test_damage_in_the_middle_is_reported_and_left_as_it_is(tmp_path):
+    journal = Journal(tmp_path, "run")
+    list(journal.recover())
+    for number in range(3):
+        journal.append(["event", number])
+    journal.close()
+    damaged = journal.path.read_bytes().replace(b"event\x01", b"EVENT\x01")
+    journal.path.write_bytes(damaged)
+    with pytest.raises(matsnet.InputError, match="damaged at byte"):
+        list(Journal(tmp_path, "run").recover())
+    assert journal.path.read_bytes() == damaged
+
+
+def test_recovery_reads_only_what_follows_the_checkpoint(tmp_path):
+    journal = Journal(tmp_path, "run")
+    list(journal.recover())
+    journal.append("old")
+    journal.checkpoint("state")
+    journal.append("new")
+    with pytest.raises(matsnet.RunError, match="already running"):
+        Journal(tmp_path, "run")
+    journal.close()
+    assert list(Journal(tmp_path, "run").recover()) == ["state", "new"]
+
+
+def test_a_changed_scenario_cannot_be_resumed(monkeypatch):
+    run_until_the_disk_is_full(monkeypatch, 5000)
+    path = Path("run/scenario.yaml")
+    path.write_text(path.read_text().replace("rounds: 300", "rounds: 301"))
+    with pytest.raises(matsnet.InputError, match="scenario has changed"):
+        matsnet.resume("run")
+
+
+def test_a_folder_stored_in_format_1_opens_and_resumes():
+    shutil.copytree(ROOT / "tests/stored/format-1", "run")
+    assert matsnet.load_result("run").summary["status"] == "failed"
+    assert matsnet.resume("run").trajectory_sha256 == read_json("run/expected.json")["trajectory_sha256"]

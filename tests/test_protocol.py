@@ -1,0 +1,177 @@
+import copy
+import math
+import random
+import struct
+
+import msgpack
+import pytest
+from helpers import ROOT, random_scenario
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from simulation import Watched
+
+from matsnet.agents.machine import Agent
+from matsnet.core.errors import BadMessage, RunError
+from matsnet.core.hypergraph import local_arm
+from matsnet.core.messages import MANAGEMENT, Action, Hello, Open, Report, Setup, Up, decode, encode
+from matsnet.core.network import COORDINATOR
+
+SMALL = {"chain": {"agents": 3}, "rounds": 6, "policy": "mats"}
+
+
+def trace(messages):
+    names = ["a0", "a1", "a2", "coordinator"]
+    return "".join(
+        f"{names[sender]:>11} -> {names[receiver]:11} {type(message).__name__}\n"
+        for sender, receiver, message in messages
+    )
+
+
+def test_a_sweep_reads_as_the_trace_in_the_docs():
+    sweep = [
+        entry
+        for entry in Watched(SMALL).play().messages
+        if type(entry[2]) not in MANAGEMENT and entry[2].sweep == 1
+    ]
+    assert len(sweep) == 4 * 3 - 2
+    assert trace(sweep) in (ROOT / "docs/protocol.md").read_text()
+
+
+def test_a_lost_table_is_asked_for_and_sent_again():
+    run = Watched(SMALL, {"rounds": 1})
+    run.drops = lambda: (
+        sum(isinstance(message, Up) for *_, message in run.messages) == 1
+        and isinstance(run.messages[-1][2], Up)
+    )
+    lines = [line.split() for line in trace(run.play().messages).splitlines()]
+    asked = lines.index(["a1", "->", "a0", "Ask"])
+    assert ["a0", "->", "a1", "Up"] in lines[asked:]
+    assert run.trajectory == Watched(SMALL, {"rounds": 1}).play().trajectory
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_coordinator_gets_no_tables_and_an_agent_only_its_own_rewards(seed):
+    scenario = random_scenario(seed)
+    run = Watched(scenario, {"rounds": 20, "policy": "mats"}).play()
+    graph, roles = run.experiment.contexts[0].graph, run.experiment.plans[0].roles
+    assert sorted(table.group for role in roles for table in role.tables) == list(range(len(graph.groups)))
+    for _, receiver, message in run.messages:
+        if receiver == COORDINATOR:
+            assert type(message) in (Hello, Action, Report)
+        elif isinstance(message, Open) and message.sweep:
+            arms, rewards = run.paid[0, message.sweep - 1]
+            owned = roles[receiver].tables
+            assert all(receiver in graph.groups[table.group].members for table in owned)
+            assert message.rewards == [
+                [[local_arm(table.scope, graph.sizes, arms), rewards[table.group]] for table in owned]
+            ]
+    means = [struct.pack(">d", mean) for table in run.experiment.plant(0).means for mean in table]
+    assert not any(mean in payload for *_, payload in run.sent for mean in means)
+
+
+values = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-(2**63), 2**64 - 1)
+    | st.integers(-2, 12)
+    | st.floats()
+    | st.binary(max_size=40)
+    | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=5) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    max_leaves=12,
+)
+
+
+@settings(max_examples=500)
+@given(
+    st.binary(max_size=60)
+    | values.map(msgpack.packb)
+    | st.tuples(st.integers(0, 10), st.lists(values, max_size=8)).map(
+        lambda pair: msgpack.packb([1, pair[0], *pair[1]])
+    )
+)
+def test_the_decoder_refuses_or_round_trips(payload):
+    try:
+        message = decode(payload)
+    except BadMessage:
+        return
+    assert encode(decode(encode(message))) == encode(message)
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b"\x91" * 100_000, b"\xdd\xff\xff\xff\xff", b"\xc6\xff\xff\xff\xff", bytes(3_000_000)],
+    ids=range(4),
+)
+def test_the_decoder_refuses_bombs(payload):
+    with pytest.raises(BadMessage):
+        decode(payload)
+
+
+def places(value, path=()):
+    yield path
+    if isinstance(value, list | dict):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield from places(value[key], (*path, key))
+
+
+@settings(max_examples=700)
+@given(
+    st.integers(0, 10**6),
+    values,
+    st.sampled_from(
+        [
+            {},
+            {"coordination.method": "max-sum"},
+            {"network": {"deadline_ms": 9, "loss": 0.1}, "coordination.bits": 8},
+        ]
+    ),
+)
+def test_no_altered_message_crashes_a_party_or_spoils_its_statistics(seed, value, keys):
+    chance, run = random.Random(seed), Watched(SMALL, keys)
+    for _ in range(chance.randrange(3, 70)):
+        if not run.coordinator.finished:
+            run.step()
+    sender, receiver, payload = chance.choice(run.sent[-25:])
+    fields = part = copy.deepcopy(msgpack.unpackb(payload))
+    *path, last = chance.choice(list(places(fields))[1:])
+    for key in path:
+        part = part[key]
+    part[last] = value
+    if isinstance(decode(payload), Setup) and (path or last > 2):
+        fields[2] = 99  # a new token, or the rest would not be read
+    try:
+        run.post(sender, receiver, msgpack.packb(fields), 0)
+        for _ in range(150):
+            if not run.coordinator.finished:
+                run.step()
+    except RunError as error:
+        assert "another scenario" in str(error)  # noqa: PT017
+    for party in run.parties.values():
+        if isinstance(party, Agent) and party.assignment:
+            assert all(map(math.isfinite, party.assignment.beliefs.statistics.means))
+
+
+def test_bad_messages_are_counted_and_change_nothing():
+    clean, run = Watched(SMALL).play(), Watched(SMALL)
+    while run.coordinator.books.ledger.sweep < 2:
+        run.step()
+    nan = struct.pack("<2d", math.nan, 0)
+    bad = [
+        (0, 1, b"junk"),
+        (0, 1, encode(Up(1, 2, 0, nan))),
+        (0, 1, encode(Up(1, 2, 0, bytes(8)))),
+        (0, 1, encode(Up(1, 2, 0, struct.pack("<2d", -math.inf, 0)))),
+        (0, 2, encode(Up(1, 2, 0, bytes(16)))),
+        (1, 0, encode(Open(1, 2, 1, [[[0, 1.0]]]))),
+        (COORDINATOR, 0, encode(Open(1, 2, 1, [[[0, math.inf]]]))),
+        (COORDINATOR, 0, encode(Open(1, 2, 1, [[[4, 1.0]]]))),
+        (0, COORDINATOR, encode(Action(1, 2, 2, [2]))),
+        (0, COORDINATOR, encode(Action(1, 99, 2, [0]))),
+        (7, COORDINATOR, encode(Action(1, 2, 2, [0]))),
+        (0, COORDINATOR, msgpack.packb([2, 7, 1, 2, 2, [0]])),
+    ]
+    for sender, receiver, payload in bad:
+        run.parties[receiver].receive(sender, payload, run.now_ms)
+    assert run.play().trajectory == clean.trajectory
+    assert run.coordinator.books.tally.garbage == len(bad)

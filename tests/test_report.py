@@ -1,0 +1,99 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import matsnet
+from matsnet.report import write_report
+
+BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+NAMES = ["<b>T1</b>", "$x^$", "</style><script>alert(1)</script>"]
+HOSTILE = {
+    "name": "<i>farm</i>",
+    "agents": {name: ["=1+1", "<hr>"] for name in NAMES},
+    "groups": [{"agents": NAMES[first : first + 2], "means": [[0, 1], [1, 2]]} for first in (0, 1)],
+    "network": {"loss": 0.2, "deadline_ms": 20, "outages": [{"agent": NAMES[0], "end_ms": 100}]},
+}
+# The page forbids scripts, so a second page frames it at each width and measures it from outside.
+PROBE = """<iframe src="run/report.html" width="375"></iframe><iframe src="run/report.html" width="1280"></iframe>
+<script>onload = () => { document.title = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
+  const page = frame.contentDocument, images = [...page.images];
+  return {overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+          widths: images.map(image => image.naturalWidth), text: page.body.innerText,
+          injected: page.querySelectorAll("b, i, hr, script").length,
+          fetched: frame.contentWindow.performance.getEntriesByType("resource").length} })) }</script>"""
+
+
+def in_a_browser():
+    Path("probe.html").write_text(PROBE)
+    quiet = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = [
+        "headless",
+        "dump-dom",
+        "allow-file-access-from-files",
+        f"user-data-dir={Path.cwd() / 'profile'}",
+        *quiet.split(),
+    ]
+    flags += ["host-resolver-rules=MAP * ~NOTFOUND", *(["no-sandbox"] if os.geteuid() == 0 else [])]
+    command = [BROWSER, *(f"--{flag}" for flag in flags), Path("probe.html").absolute().as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    return json.loads(html.unescape(re.search("<title>(.*)</title>", dom)[1]))
+
+
+@pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+@pytest.mark.parametrize(
+    ("make", "plots", "words"),
+    [
+        (
+            lambda: matsnet.run(HOSTILE, engine="sim", trials=2, out="run"),
+            4,
+            [*NAMES, "=1+1", "Network faults", "matsnet run scenario.yaml"],
+        ),
+        (
+            lambda: matsnet.run("windfarm-11", engine="sim", rounds=50, out="run"),
+            6,
+            ["over zero yaw", "The farm"],
+        ),
+        (
+            lambda: matsnet.compare("pump-valve", {"name": NAMES[:2]}, engine="sim", rounds=50, out="run"),
+            2,
+            [NAMES[0], "least regret"],
+        ),
+    ],
+    ids=["hostile names", "farm", "comparison"],
+)
+def test_a_page_works_offline_on_a_phone_and_a_desktop(make, plots, words):
+    make()
+    phone, desktop = in_a_browser()
+    for view in (phone, desktop):
+        assert (view["overflow"], view["injected"], view["fetched"], len(view["widths"])) == (0, 0, 0, plots)
+        assert all(word in view["text"] for word in words)
+    assert all(0 < narrow < wide for narrow, wide in zip(phone["widths"], desktop["widths"], strict=True))
+
+
+def test_a_large_run_makes_a_small_page_and_can_make_it_again():
+    matsnet.run("bernoulli-chain", engine="fast", rounds=10**6, overrides={"chain.agents": 80}, out="run")
+    page = Path("run/report.html").read_bytes()
+    assert len(page) < 5_000_000
+    Path("run/report.html").unlink()
+    assert write_report(Path("run")).read_bytes() == page
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("details.json", '{"format": 1}', "damaged"),
+        ("curves.npz", "junk", "damaged"),
+        ("summary.json", '{"format": 2}', "upgrade"),
+    ],
+)
+def test_a_damaged_or_newer_folder_is_named(name, content, message):
+    matsnet.run("pump-valve", engine="sim", rounds=5, out="run")
+    Path("run", name).write_text(content)
+    with pytest.raises(matsnet.InputError, match=message):
+        write_report(Path("run"))
