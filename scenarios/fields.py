@@ -62,7 +62,7 @@ def _as_arm(value: Any) -> Arm:
 
 def as_name(value: Any) -> str:
     name = str(_as_arm(value)).strip()
-    if not name or not name.replace("\xa0", " ").isprintable():
+    if not name or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise ValueError(f"a name must be printable text, not {describe(value)}")
     return name
 

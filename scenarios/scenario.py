@@ -129,12 +129,12 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
         return Scenario(Document("scenario", _plain(source)), Path.cwd(), overrides)
     path = _path(os.fspath(source))
     layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
-    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
         return Scenario(layout_only, path.absolute().parent, overrides)
     document = read_yaml(path, include=lambda name: f"!include {name}")
     if not isinstance(document.data, dict):
         raise InputError(
-            f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples"
+            f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples, and a layout's name must end in .csv"
         )
     return Scenario(
         layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides

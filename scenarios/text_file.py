@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import logging
 from pathlib import Path
 
 from matsnet.core.errors import InputError
 from matsnet.core.limits import MAX_FILE_BYTES
+
+log = logging.getLogger("matsnet")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +43,9 @@ def _decode(raw: bytes, path: Path, fallback: str | None) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
-        if fallback and encoding == "utf-8":
+        # A file with some good UTF-8 letters is damaged UTF-8, not another code page.
+        if fallback and encoding == "utf-8" and raw.decode(errors="ignore").isascii():
+            log.info("assumed: %s is in %s; if its names look wrong, save it as UTF-8", path.name, fallback)
             return raw.decode(fallback, errors="replace")
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(

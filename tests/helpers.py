@@ -34,7 +34,7 @@ def cli(*arguments, status=0):
     return done
 
 
-def wait_until(condition, seconds=90):
+def wait_until(condition, seconds=60):
     give_up = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < give_up, "the condition never came true"

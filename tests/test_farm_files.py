@@ -60,6 +60,8 @@ def test_latitude_and_longitude_keep_distance_and_bearing():
         (CLEAN + "T3,4\n", "row 4: y is missing"),
         (CLEAN + "T3,nan,5\n", "row 4: x is 'nan', not a number"),
         (CLEAN + "T3,423974.5,6151447\n", r"row 4: 'T3' is on the same spot as 'Éole 1' \(.*row 2\)"),
+        (CLEAN + "Total,848616.75,12302338\n", "row 4: 'Total' looks like a summary"),
+        (CLEAN.encode() + b"T\xe9,0,0\n", "line 4: byte 0xE9 is not valid UTF-8"),
         (CLEAN + "T2,0,0\n", "row 4: duplicate name 'T2'"),
         (CLEAN + "T3,1,5,2,5\n", "row 4: 5 values under 3 column names"),
         ("x;y\n0;0\n1,260;0\n", "row 3: '1,260' may hold"),
@@ -69,7 +71,7 @@ def test_latitude_and_longitude_keep_distance_and_bearing():
         ("x,y\n", "no rows"),
         ("x,y,turbine type\n0,0,nrel5MW\n", "row 2: .*did you mean 'nrel_5MW'"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_wrong_layout_names_its_row(content, message):
     with pytest.raises(matsnet.InputError, match=f"farm.csv.*{message}"):

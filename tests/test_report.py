@@ -15,7 +15,7 @@ BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "
 NAMES = ["<b>T1</b>", "$x^$", "</style><script>alert(1)</script>"]
 HOSTILE = {
     "name": "<i>farm</i>",
-    "agents": {name: ["=1+1", "<hr>"] for name in NAMES},
+    "agents": {name: ["<hr>", "=1+1"] for name in NAMES},
     "groups": [{"agents": NAMES[first : first + 2], "means": [[0, 1], [1, 2]]} for first in (0, 1)],
     "network": {"loss": 0.2, "deadline_ms": 20, "outages": [{"agent": NAMES[0], "end_ms": 100}]},
 }

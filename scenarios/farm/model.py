@@ -72,7 +72,7 @@ class FarmModel:
         def compute() -> Floats:
             start = np.clip(0.0, lowest, highest)[None]
             optimiser = YawOptimizationSR(
-                self._floris([wind], start), lowest[None], highest[None], yaw_angles_baseline=start, x0=start
+                self._floris([wind], start), lowest[None], highest[None], yaw_angles_baseline=start
             )
             return np.array(optimiser.optimize(print_progress=False)["yaw_angles_opt"].iloc[0], float)
 

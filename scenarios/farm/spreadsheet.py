@@ -18,6 +18,7 @@ HEADER_WITHIN_ROWS = 30
 _DELIMITERS = ",;\t|"
 _UNIT = re.compile(r"[(\[](.*?)[)\]]|[ _/](m|km|ft|deg|ms|mps|pct)$")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_SUMMARY_ROW = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -60,7 +61,7 @@ def read_sheet(
     hint: str = "",
 ) -> Sheet:
     """Finds the first row that names all columns of one of `needed`. `spellings` lists the likeliest first."""
-    text = read_text(path, fallback="cp1252")
+    text = read_text(path, fallback="Windows-1252")
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter, path)
         for _, (_, header) in zip(range(HEADER_WITHIN_ROWS), rows, strict=False):
@@ -76,7 +77,10 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b") for cell in row]
+            cells = [
+                unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\ufeff\u200b")
+                for cell in row
+            ]
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
@@ -105,6 +109,8 @@ def _sheet(sheet: Sheet, width: int, delimiter: str, text_columns: Collection[st
     if not sheet.rows:
         raise InputError(f"{sheet.path}: there are no rows below the header")
     for line, row in sheet.rows:
+        if _SUMMARY_ROW.fullmatch(row[0]):
+            raise sheet.error(line, f"'{row[0]}' looks like a summary of the other rows; remove it")
         if any(row[width:]):
             hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
             raise sheet.error(line, f"{len(row)} values under {width} column names{hint}")
