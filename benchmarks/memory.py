@@ -57,7 +57,7 @@ with tempfile.TemporaryDirectory() as scratch:
     check("fast: peak memory at ten times the rounds", long / short, at_most=1.05)
 
     figures = []
-    for journal_bytes in (3_400_000, 34_000_000):  # past 100,000 and a million rounds
+    for journal_bytes in (3_700_000, 37_000_000):  # past 100,000 and a million rounds
         folder = Path(scratch, f"journal{journal_bytes}")
         keys = "--policy", "auto", "--set", "chain.agents=3", "--set", "coordination.max_hold=50"
         process = start(folder, "--engine", "sim", "--rounds", 2 * 10**6, *keys)

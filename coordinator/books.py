@@ -146,8 +146,7 @@ class Books:
         self.pulls += len(pulls)
         if pulls[0].trial == 0:
             played = self.experiment.rounds_before[self.episode.settings.context] + pulls[0].round + 1
-            if played % self.cards[0].arm_stride == 0:
-                self.tally.timeline.append([played, self.clock_ms, self.tally.unheard, self._resends])
+            self.tally.mark(played, self.clock_ms, self._resends)
 
     def _close_episode(self, tally: Tally, estimates: list[Statistics]) -> None:
         tally.close_episode(self.episode.settings.context, self.ledger.sweeps)

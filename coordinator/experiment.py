@@ -52,18 +52,18 @@ class Experiment:
             replace(context, plant=UserPlant(context.graph, environment, resolve), optimum=None),
         )
 
-    def check_actuators(self) -> None:
-        """Refuse what cannot be promised once agents apply their own arms."""
+    def obstacle_to_applying(self) -> BadKey | None:
+        """What could not be promised if agents applied their own arms."""
         plan = self.plans[0]
-        with self.scenario.located():
-            if self.trials > 1:
-                raise BadKey(("trials",), "agents that apply their own arms can play only one trial")
-            if plan.graph.rules and (self.network.deadline_ms or plan.method != "exact"):
-                raise BadKey(
-                    ("forbid",),
-                    "an agent applies its arm before the coordinator could decline it, so these rules "
-                    "need coordination.method=exact and no deadline",
-                )
+        if self.trials > 1:
+            return BadKey(("trials",), "agents that apply their own arms can play only one trial")
+        if plan.graph.rules and (self.network.deadline_ms or plan.method != "exact"):
+            return BadKey(
+                ("forbid",),
+                "an agent applies its arm before the coordinator could decline it, so forbid rules "
+                "need coordination.method=exact and no deadline",
+            )
+        return None
 
     def plant(self, context: int) -> Plant:
         plant = self.contexts[context].plant

@@ -136,8 +136,9 @@ class Coordinator(Party):
             return
         if not 0 <= hello.credited <= sweep:
             raise BadMessage("rewards of sweeps not yet played")
-        if hello.actuates:
-            self.books.experiment.check_actuators()
+        if hello.actuates and (obstacle := self.books.experiment.obstacle_to_applying()):
+            roster.complain(agent, f"cannot take part: {obstacle}")
+            return
         rejoined = roster.welcome(agent, hello)
         if self.phase is Phase.GATHER and not roster.unready:
             self._start()

@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from matsnet.coordinator.experiment import Experiment
-from matsnet.coordinator.scorecard import Scorecard, curve_stride
+from matsnet.coordinator.scorecard import Scorecard
 from matsnet.coordinator.tally import Tally
 from matsnet.core.errors import RunError
 from matsnet.core.statistics import Statistics
+
+CURVE_POINTS = 10_000
+ALL_CURVE_POINTS = 1_000_000
 
 
 @dataclass
@@ -21,5 +24,6 @@ class Outcome:
 
 
 def new_scorecards(experiment: Experiment) -> list[Scorecard]:
-    rounds, trials = experiment.problem.rounds, experiment.trials
-    return [Scorecard(rounds, curve_stride(rounds, trials), keeps_arms=trial == 0) for trial in range(trials)]
+    problem, trials = experiment.problem, experiment.trials
+    points = min(problem.rounds, CURVE_POINTS, ALL_CURVE_POINTS // trials)
+    return [Scorecard(points, len(problem.agents) if trial == 0 else 0) for trial in range(trials)]

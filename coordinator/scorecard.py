@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matsnet.coordinator.samples import Samples
 from matsnet.core.hypergraph import JointArm
 
-CURVE_POINTS = 10_000
-ALL_CURVE_POINTS = 1_000_000
-ARM_SAMPLES = 200
+ARM_SAMPLES = 500
 HASH_BLOCK_BYTES = 16_384
 _BUFFERED_ROUNDS = 128
-
-
-def curve_stride(rounds: int, trials: int) -> int:
-    """Curves keep one round in this many."""
-    return math.ceil(rounds / max(10, min(CURVE_POINTS, ALL_CURVE_POINTS // trials)))
 
 
 def trajectory_sha256(cards: Iterable[Scorecard]) -> str:
@@ -29,15 +22,13 @@ def trajectory_sha256(cards: Iterable[Scorecard]) -> str:
 
 
 class Scorecard:
-    def __init__(self, rounds: int, stride: int, *, keeps_arms: bool) -> None:
-        self.stride, self.arm_stride = stride, math.ceil(rounds / ARM_SAMPLES)
+    def __init__(self, curve_points: int, sampled_agents: int = 0) -> None:
+        """With `sampled_agents`, the number of agents, it also keeps samples of the joint arm."""
         self.played = 0
         self.totals = np.zeros(2)
         """Cumulative reward and regret."""
-        self.curve = np.zeros((2, rounds // stride))
-        """`totals` after every `stride` rounds."""
-        self.arm_samples: list[list[int]] = []
-        self._keeps_arms = keeps_arms
+        self.curve = Samples(curve_points, 2, "<f8")
+        self.arms = Samples(ARM_SAMPLES, sampled_agents, "<u2") if sampled_agents else None
         # A chain of hashes over blocks, because hashlib's own state cannot be written to a checkpoint.
         self._chain = self._tail = b""
         self._buffer: list[tuple[JointArm, float, float]] = []
@@ -58,11 +49,9 @@ class Scorecard:
         """Many rounds: a row of `arms` and a column of reward and regret for each. Overwrites `scores`."""
         scores[:, 0] += self.totals
         np.cumsum(scores, axis=1, out=scores)
-        kept = scores[:, (-self.played - 1) % self.stride :: self.stride]
-        first = self.played // self.stride
-        self.curve[:, first : first + kept.shape[1]] = kept
-        if self._keeps_arms:
-            self.arm_samples += arms[(-self.played - 1) % self.arm_stride :: self.arm_stride].tolist()
+        self.curve.extend(scores.T, self.played)
+        if self.arms:
+            self.arms.extend(arms, self.played)
         self.totals = scores[:, -1].copy()
         self.played += len(arms)
         data = memoryview(self._tail + arms.astype("<u2", copy=False).tobytes())
@@ -76,11 +65,12 @@ class Scorecard:
 
     def save(self) -> list[Any]:
         self.flush()
-        curve = self.curve[:, : self.played // self.stride].astype("<f8").tobytes()
-        return [self.played, self.totals.tolist(), curve, self.arm_samples, self._chain, self._tail]
+        arms = self.arms.save() if self.arms else None
+        return [self.played, self.totals.tolist(), self.curve.save(), arms, self._chain, self._tail]
 
     def load(self, state: list[Any]) -> None:
-        self.played, totals, curve, self.arm_samples, self._chain, self._tail = state
+        self.played, totals, curve, arms, self._chain, self._tail = state
         self.totals = np.array(totals)
-        kept = self.played // self.stride
-        self.curve[:, :kept] = np.frombuffer(curve, "<f8").reshape(2, kept)
+        self.curve.load(curve)
+        if self.arms:
+            self.arms.load(arms)

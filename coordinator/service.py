@@ -72,6 +72,9 @@ class CoordinatorService(Driver):
         since_ms = now_ms() - longer_than_ms
         return [agent for agent, heard_ms in self.heard_ms.items() if heard_ms < since_ms]
 
+    def forgive_silence(self) -> None:
+        self.heard_ms = dict.fromkeys(self.heard_ms, now_ms())
+
     def on_heard(self, sender: int) -> None:
         if 0 <= sender < len(self.names):
             self.heard_ms[sender] = now_ms()
@@ -91,7 +94,7 @@ class CoordinatorService(Driver):
                 )
 
     async def after_connect(self) -> None:
-        self.heard_ms = dict.fromkeys(self.heard_ms, now_ms())
+        self.forgive_silence()
         if self.ever_connected:
             return
         # The second of two messages is the one that Nagle's algorithm holds back.

@@ -86,6 +86,10 @@ def check_links(plan: Plan, bits: int, holds: bool, network: Network) -> None:
             )
 
 
+def _rule_entries(role: Role) -> int:
+    return sum(entries(rule.members, role.sizes) for rule in role.rules)
+
+
 def trials_per_message(plan: Plan, bits: int) -> int:
     """How many trials fit in every message, counting the totals that a restarted agent is sent."""
     spans = [plan.owned(role.agent) for role in plan.roles]
@@ -100,5 +104,5 @@ def trials_per_message(plan: Plan, bits: int) -> int:
     largest = max(
         most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0))
     )
-    table = plan.order.largest if plan.order else most_arms
+    table = max(plan.order.largest if plan.order else most_arms, *map(_rule_entries, plan.roles))
     return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

@@ -9,6 +9,7 @@ from typing import Any
 
 from matsnet.coordinator.sizes import envelope_bytes
 
+_MOST_MARKS = 300
 _BINS_PER_E = 200  # latencies are kept to a quarter of a percent
 
 Traffic = dict[tuple[int, int, int], list[float]]
@@ -47,6 +48,13 @@ class Tally:
             own_size = envelopes + (size - envelopes) / len(sweeps)
             self.charge(key, [takers * count for count in (messages, own_size, resends, losses)])
         self._shared = {}
+
+    def mark(self, played: int, clock_ms: float, resends: int) -> None:
+        """Called after every round of the first trial. The first mark kept says how far apart they are."""
+        if not self.timeline or played % self.timeline[0][0] == 0:
+            self.timeline.append([played, clock_ms, self.unheard, resends])
+            if len(self.timeline) == _MOST_MARKS:
+                del self.timeline[::2]
 
     def add_latency(self, latency_ms: float) -> None:
         self._latencies[round(math.log(max(latency_ms, 1e-6)) * _BINS_PER_E)] += 1

@@ -46,7 +46,7 @@ class Learner:
         self._context, self._plan = replace(experiment.contexts[0], rounds=MAX_ROUNDS), experiment.plans[0]
         self._settings = experiment.settings(0, trial, 1)
         self._ledger = Ledger(Episode(self._context, self._plan, self._settings), experiment.policy)
-        self._card = Scorecard(MAX_ROUNDS, MAX_ROUNDS, keeps_arms=False)
+        self._card = Scorecard(curve_points=1)
         self._choose = self._central(experiment) if experiment.policy.name == "mauce" else self._as_agents()
         self._asked = False
 

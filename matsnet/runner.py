@@ -87,7 +87,9 @@ def _actuators(
 ) -> dict[int, Callable[[Arm], None]]:
     if apply is None:
         return {}
-    experiment.check_actuators()
+    if obstacle := experiment.obstacle_to_applying():
+        with experiment.scenario.located():
+            raise obstacle
     names = experiment.problem.agents
     callbacks = apply if isinstance(apply, Mapping) else dict.fromkeys(names, apply)
     for name in callbacks.keys() - set(names):

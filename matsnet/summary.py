@@ -105,17 +105,19 @@ def _comparable(cards: Sequence[Scorecard]) -> Sequence[Scorecard]:
         return []
     kept = cards[: in_common.index(max(in_common)) + 1]
     uneven = len({card.played for card in kept}) > 1
-    return kept[:1] if uneven and min(card.played for card in kept) < kept[0].stride else kept
+    too_coarse = min(card.played for card in kept) < max(card.curve.stride for card in kept)
+    return kept[:1] if uneven and too_coarse else kept
 
 
 def _curves(cards: Sequence[Scorecard]) -> tuple[NDArray[np.int64], Floats]:
-    stride, played = cards[0].stride, min(card.played for card in cards)
+    """The rounds that every trial kept, and reward and regret by trial at those."""
+    stride, played = max(card.curve.stride for card in cards), min(card.played for card in cards)
     rounds = np.arange(stride, played + 1, stride)
-    curves = [card.curve[:, : len(rounds)] for card in cards]
+    curves = [card.curve.rows[rounds // card.curve.stride - 1] for card in cards]
     if played % stride and all(card.played == played for card in cards):
         rounds = np.append(rounds, played)
-        curves = [np.column_stack([curve, card.totals]) for curve, card in zip(curves, cards, strict=True)]
-    return rounds, np.stack(curves, axis=1)
+        curves = [np.vstack([curve, card.totals]) for curve, card in zip(curves, cards, strict=True)]
+    return rounds, np.stack([curve.T for curve in curves], axis=1)
 
 
 def _tidy(number: float) -> int | float:
@@ -144,8 +146,9 @@ def _traffic(tally: Tally, agents: Sequence[str], trials: int) -> dict[str, Any]
 
 def _favourites(experiment: Experiment, card: Scorecard, context: int) -> list[list[list[float]]]:
     """For each agent, its arms with their shares of the last quarter of the first trial."""
-    start, end = (rounds // card.arm_stride for rounds in experiment.rounds_before[context : context + 2])
-    samples = card.arm_samples[start:end]
+    assert card.arms
+    start, end = (rounds // card.arms.stride for rounds in experiment.rounds_before[context : context + 2])
+    samples = card.arms.rows[start:end].tolist()
     late = samples[len(samples) * 3 // 4 :]
     return [
         [[arm, count / len(late)] for arm, count in Counter(arms).most_common(5)]

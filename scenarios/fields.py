@@ -34,6 +34,8 @@ def as_number(value: Any) -> Any:
             raise ValueError(f"expected a number, not '{value}'{hint}") from None
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"expected a number, not {describe(value)}")
+    if isinstance(value, int) and abs(value) >= 2**63:  # too wide for a message, and perhaps for a float
+        value = float(value) if abs(value) < 2**1000 else math.inf
     if not math.isfinite(value):
         raise ValueError(f"expected a finite number, not {'NaN' if math.isnan(value) else 'infinity'}")
     return value
@@ -72,8 +74,8 @@ def _as_word(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(as_number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
+Positive = Annotated[float, Field(ge=1e-9, le=1e12), BeforeValidator(as_number)]
+NonNegative = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(as_number)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_number)]
 ArmValue = Annotated[Arm, PlainValidator(_as_arm, json_schema_input_type=float | str)]
 Name = Annotated[str, PlainValidator(as_name, json_schema_input_type=str | int)]

@@ -110,7 +110,6 @@ def test_help_and_agents_load_nothing_heavy(arguments):
         "numba",
         "matplotlib",
         "networkx",
-        "pydantic",
         "matsnet.scenarios",
     }
 

@@ -41,8 +41,8 @@ def deploy(*arguments, rounds=10**7):
 def start_broker(spawn):
     broker = spawn("broker", "site/broker")
     wait_until(
-        lambda: " running" in output(broker) or broker.poll() is not None and pytest.fail(output(broker))
-    )  # noqa: RUF021
+        lambda: " running" in output(broker) or (broker.poll() is not None and pytest.fail(output(broker)))
+    )
     return broker
 
 

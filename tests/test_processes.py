@@ -84,6 +84,7 @@ def test_ctrl_c_keeps_the_rounds_played(spawn):
     assert process.wait() == 130
     summary = read_json("run/summary.json")
     assert summary["trajectory_sha256"] == undisturbed(summary["rounds"])
+    assert len(Path("run/rounds.csv").read_text().splitlines()) == 1 + summary["rounds"]
     assert summary["messages"] >= 10 * summary["rounds"]
     assert "matsnet run --resume run" in output(process)
     assert not any(map(alive, pids.values()))

@@ -146,7 +146,7 @@ def test_no_altered_message_crashes_a_party_or_spoils_its_statistics(seed, value
             if not run.coordinator.finished:
                 run.step()
     except RunError as error:
-        assert "another scenario" in str(error)  # noqa: PT017
+        assert "another scenario" in str(error)
     for party in run.parties.values():
         if isinstance(party, Agent) and party.assignment:
             assert all(map(math.isfinite, party.assignment.beliefs.statistics.means))

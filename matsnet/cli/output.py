@@ -29,14 +29,16 @@ def say(text: str) -> None:
 class ToStandardError(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self._assumed: set[str] = set()
+        self._said_once: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if text not in self._assumed:
+        if text not in self._said_once:
             say(text)
-        if text.startswith("assumed"):  # once is enough, however many runs a comparison makes
-            self._assumed.add(text)
+        if record.levelno == logging.INFO and text.startswith(
+            ("assumed", "preparing")
+        ):  # once is enough, however many runs a comparison makes
+            self._said_once.add(text)
 
 
 def print_json(data: Any) -> None:

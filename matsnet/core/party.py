@@ -6,7 +6,8 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 
-from matsnet.core.errors import BadMessage
+from matsnet.core.errors import BadMessage, RunError
+from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.messages import CODES, MANAGEMENT, Message, Open, decode, encode
 from matsnet.core.network import Channel, Network
 from matsnet.core.randomness import Purpose, branch, stream
@@ -78,6 +79,10 @@ class Party(ABC):
 
     def _send(self, receiver: int, message: Message, *, again: bool = False) -> None:
         payload, kind = encode(message), type(message)
+        if len(payload) > MAX_MESSAGE_BYTES:  # it would be refused for ever, and the run would hang
+            raise RunError(
+                f"a {kind.__name__} message of {len(payload):,} bytes is too large to send; use --engine fast"
+            )
         counts = self._counts[receiver, CODES[kind]]
         counts[0] += 1
         counts[1] += len(payload)

@@ -25,7 +25,9 @@ FROZEN_MS = 10_000.0
 """An agent that answers no ping for this long is killed and restarted."""
 BROKER_AWAY_MS = 10_000.0
 FIRST_CONTACT_MS = 2000.0
-START_MS, START_MS_EACH = 20_000.0, 500.0
+START_MS = 30_000.0
+STARTING_AT_ONCE = 12
+"""Hundreds of interpreters starting together would starve those already running, and look like a freeze."""
 LOOK_EVERY_SECONDS = 0.1
 
 
@@ -51,11 +53,15 @@ class Supervisor:
             self._check_link(FIRST_CONTACT_MS)
             await asyncio.sleep(0.01)
         for team in range(len(self._teams)):
+            while self._starting() >= STARTING_AT_ONCE:
+                await asyncio.sleep(0.01)
             self._children.append(self._start(team))
-            await asyncio.sleep(0)
         self._write_record()
         while True:
+            before_ms = now_ms()
             await asyncio.sleep(LOOK_EVERY_SECONDS)
+            if now_ms() - before_ms > FROZEN_MS / 2:  # it was this process that stood still, as after Ctrl-Z
+                service.forgive_silence()
             self._check_broker()
             self._check_agents()
 
@@ -71,8 +77,15 @@ class Supervisor:
         agents = [(agent, self._service.names[agent]) for agent in self._teams[team]]
         for agent, _ in agents:
             self._service.heard_ms.pop(agent, None)
-        self._expected_ms[team] = now_ms() + START_MS + START_MS_EACH * len(self._teams)
+        self._expected_ms[team] = now_ms() + START_MS
         return Child("matsnet.agents", {"access": to_plain(self._service.access), "agents": agents})
+
+    def _starting(self) -> int:
+        heard = self._service.heard_ms
+        return sum(
+            self._teams[team][0] not in heard and not self._overdue(team) and child.process.poll() is None
+            for team, child in enumerate(self._children)
+        )
 
     def _check_link(self, patience_ms: float) -> None:
         service = self._service

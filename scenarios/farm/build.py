@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -23,9 +24,12 @@ from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.schema import ScenarioFile
 from matsnet.scenarios.written import written_rules
 
+log = logging.getLogger("matsnet")
+
 DEFAULT_WIND = Wind(270.0, 8.0, 0.06)
 DEFAULT_NOISE_KW = 50.0
 ROUNDS_PER_SECTOR = 300
+SLOW_WORK = 400_000
 EXHAUSTIVE_WORK = 2_000_000
 """Up to this many cases × turbines², some ten seconds of FLORIS, every joint arm is run in advance."""
 
@@ -46,6 +50,12 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path) -> Prob
     noise_kw = DEFAULT_NOISE_KW if section.power_noise_kw is None else section.power_noise_kw
     rounds = settings.rounds or ROUNDS_PER_SECTOR * len(sectors)
     in_rules = set(filter(None, (find(name, fleet.names) for rule in settings.forbid for name in rule)))
+    if (
+        len(sectors) * len(fleet.names) ** 3 > SLOW_WORK
+        or len(sectors) > 4
+        or section.reference == "serial-refine"
+    ):
+        log.info("preparing the farm in FLORIS, which is slow only the first time")
     steerings = []
     for sector in sectors:
         steering = steer(fleet, sector, section.neighbours, section.groups, in_rules)

@@ -1,0 +1,90 @@
+"""Runs every example in the docs as a reader would: a page at a time, from top to bottom."""
+
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, needs_mosquitto
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def script_of(page):
+    lines = ["set -e"]
+    for number, (language, code) in enumerate(BLOCK.findall(page.read_text())):
+        if language == "python":
+            Path(f"example{number}.py").write_text(code)
+            lines.append(f"python example{number}.py")
+        elif language != "sh":
+            title, _, content = code.partition("\n")
+            Path(title.removeprefix("# ")).write_text(content)
+        elif not code.startswith("make "):  # .ci/run runs those
+            lines.append(code)
+    return "\n".join(lines)
+
+
+def run(script):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    with Path("output").open("w") as output:
+        shell = subprocess.Popen(
+            ["bash", "-c", script],
+            stdout=output,
+            stderr=output,
+            env=os.environ | {"PATH": path},
+            start_new_session=True,
+        )
+    try:
+        assert shell.wait(280) == 0, Path("output").read_text()[-3000:]
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+    return Path("output").read_text()
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[needs_mosquitto] * ("matsnet broker " in page.read_text()))
+        for page in PAGES
+        if BLOCK.search(page.read_text())
+    ],
+)
+def test_the_examples_on_a_page_run(page):
+    assert "Traceback" not in run(script_of(page))
+
+
+@pytest.mark.parametrize(
+    ("name", "answer"), [("own_plant", "'heater': 2, 'vent': 'open'"), ("apply_arm", "pump moves to high")]
+)
+def test_the_example_programs_run(name, answer):
+    assert answer in run(f"python '{ROOT}/examples/{name}.py'")
+
+
+def test_the_documented_posterior_works_alike_on_sim_and_fast():
+    Path("uniform.py").write_text(BLOCK.search((ROOT / "docs/contributing.md").read_text())[2])
+    Path("check.py").write_text(
+        "import matsnet, uniform\n"
+        "from matsnet.agents.posteriors import POSTERIORS, _posterior\n"
+        "POSTERIORS['uniform'] = _posterior(uniform)\n"
+        "for engine in 'sim', 'fast':\n"
+        "    print(matsnet.run('gem-mining', engine=engine, rounds=99, overrides={'policy.posterior': 'uniform'}).trajectory_sha256)\n"
+    )
+    sim, fast = run("python check.py").split()
+    assert sim == fast
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+        ], anchor
