@@ -37,12 +37,7 @@ def accept(setup: Setup, agent: int) -> Assignment:
     role, settings = from_plain(Role, setup.role), from_plain(Settings, setup.settings)
     network = from_plain(Network, setup.network)
     timely = 0 <= setup.sweep <= limits.MAX_ROUNDS
-    if not (
-        timely
-        and _sound_settings(settings)
-        and _sound_network(network)
-        and _sound_role(role, agent, settings)
-    ):
+    if not (timely and _sound_settings(settings) and _sound_network(network) and _sound_role(role, agent, settings)):
         raise BadMessage("a setup that cannot be played")
     return Assignment(role, settings, network, Beliefs(role, settings), make_solver(role, settings))
 
@@ -73,9 +68,7 @@ def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
         peers = [child.agent for child in place.children] + ([] if place.parent is None else [place.parent])
         axes = (*place.separator, agent)
         scopes += [axes, *(child.separator for child in place.children)]
-        fits = place.levels >= 0 and all(
-            other in axes or sizes.get(other) == 1 for scope in scopes for other in scope
-        )
+        fits = place.levels >= 0 and all(other in axes or sizes.get(other) == 1 for scope in scopes for other in scope)
     else:
         peers = list(place.hosts)
         fits = 1 <= place.iterations <= limits.MAX_AGENTS and 0 <= place.damping < 1

@@ -50,10 +50,7 @@ class Beliefs:
 
     def catch_up(self, sweep: int, since: int, rewards: list[Any] | bytes) -> None:
         """Take the rewards that come with the opening of `sweep`: those from sweep `since` on, or totals."""
-        if (
-            not 0 <= since <= sweep - (0 if isinstance(rewards, bytes) else len(rewards))
-            or sweep > MAX_ROUNDS
-        ):
+        if not 0 <= since <= sweep - (0 if isinstance(rewards, bytes) else len(rewards)) or sweep > MAX_ROUNDS:
             raise BadMessage("rewards of sweeps not yet played")
         if isinstance(rewards, bytes):
             self._restore(sweep, rewards)

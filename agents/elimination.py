@@ -53,9 +53,7 @@ class Eliminator:
 
     def parse(self, step: int, sender: int, data: bytes) -> Any:
         if step == UP:
-            return unpack_tables(
-                data, self._trials, self._child_rows[sender], self._bits, self._role.meets_rules
-            )
+            return unpack_tables(data, self._trials, self._child_rows[sender], self._bits, self._role.meets_rules)
         if len(data) != self._row_numbers.size or max(rows := self._row_numbers.unpack(data)) >= self._rows:
             raise BadMessage("no such row")
         return rows
@@ -82,17 +80,11 @@ class Eliminator:
         for trial, key in enumerate(self._tie_keys):
             # With no word from a parent, as at a root, every row is open.
             start, count = (
-                (trial * length, length)
-                if rows is None
-                else (trial * length + rows[trial] * columns, columns)
+                (trial * length, length) if rows is None else (trial * length + rows[trial] * columns, columns)
             )
             chosen.append(start + best_arm(self._table, start, count, key, self._sweep))
         self.arms = [entry % columns for entry in chosen]
         return [
-            (
-                child,
-                DOWN,
-                self._row_numbers.pack(*[indices[entry] % self._child_rows[child] for entry in chosen]),
-            )
+            (child, DOWN, self._row_numbers.pack(*[indices[entry] % self._child_rows[child] for entry in chosen]))
             for child, indices in self._child_indices.items()
         ]

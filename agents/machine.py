@@ -141,9 +141,7 @@ class Agent(Party):
 
     def _on_exchange(self, assignment: Assignment, sender: int, message: Exchange) -> None:
         solver, (_, number, step, data) = assignment.solver, message
-        if not (
-            0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)
-        ):
+        if not (0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)):
             raise BadMessage("not from a peer of this step")
         content = solver.parse(step, sender, data)
         if self._network.deadline_ms is not None:

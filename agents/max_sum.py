@@ -78,12 +78,7 @@ class MaxSum:
         self.steps = 2 * place.iterations + 1
         self.slots = self.steps + 2
         self.arms: list[int] = []
-        self._role, self._damping, self._trials, self._bits = (
-            role,
-            place.damping,
-            settings.trials,
-            settings.bits,
-        )
+        self._role, self._damping, self._trials, self._bits = (role, place.damping, settings.trials, settings.bits)
         self._factors = [_Factor(role, settings.trials, scope) for scope in factor_scopes(role)]
         self._hosts = Counter(place.hosts)
         self._guests: dict[int, list[_Factor]] = defaultdict(list)
@@ -106,9 +101,7 @@ class MaxSum:
 
     def parse(self, step: int, sender: int, data: bytes) -> list[Vector]:
         """One vector for each factor that the two agents share."""
-        count, agent = (
-            (len(self._guests[sender]), sender) if step % 2 else (self._hosts[sender], self._role.agent)
-        )
+        count, agent = (len(self._guests[sender]), sender) if step % 2 else (self._hosts[sender], self._role.agent)
         arms = self._role.sizes[agent]
         values = unpack_tables(data, count * self._trials, arms, self._bits, self._role.meets_rules)
         length = self._trials * arms
@@ -137,9 +130,7 @@ class MaxSum:
                 factor.preferences[guest] = preferences
         for factor in self._factors:
             factor.advise(self._damping)
-        return {
-            guest: [factor.advice[guest] for factor in factors] for guest, factors in self._guests.items()
-        }
+        return {guest: [factor.advice[guest] for factor in factors] for guest, factors in self._guests.items()}
 
     def _as_variable(self, heard: Mapping[int, list[Vector]], last: bool) -> dict[int, list[Vector]]:
         me, arms = self._role.agent, len(self._role.arms)
@@ -154,8 +145,7 @@ class MaxSum:
             after.append(list(map(add, after[-1], backward)))
         if last:
             self.arms = [
-                best_arm(before[-1], trial * arms, arms, key, self._sweep)
-                for trial, key in enumerate(self._tie_keys)
+                best_arm(before[-1], trial * arms, arms, key, self._sweep) for trial, key in enumerate(self._tie_keys)
             ]
             return {}
         others = (list(map(add, *sums)) for sums in zip(before, after[-2::-1], strict=False))

@@ -40,10 +40,7 @@ class Solver(Protocol):
 
 
 def tie_keys(role: Role, settings: Settings) -> list[int]:
-    return [
-        stream(settings.seed, Purpose.TIE, settings.context, trial, role.agent)
-        for trial in settings.trial_numbers
-    ]
+    return [stream(settings.seed, Purpose.TIE, settings.context, trial, role.agent) for trial in settings.trial_numbers]
 
 
 def repeated(indices: Sequence[int], start: int, stride: int, trials: int) -> list[int]:
@@ -58,24 +55,17 @@ def plus(total: Iterable[float], values: Sequence[float], indices: Iterable[int]
 class OwnTerms:
     """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
 
-    def __init__(
-        self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[int]
-    ) -> None:
+    def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[int]) -> None:
         lengths = [entries(table.scope, role.sizes) for table in role.tables]
         self._indices = [
             repeated(
-                projection(scope, role.tables[table].scope, role.sizes),
-                sum(lengths[:table]),
-                sum(lengths),
-                trials,
+                projection(scope, role.tables[table].scope, role.sizes), sum(lengths[:table]), sum(lengths), trials
             )
             for table in tables
         ]
         penalties = [0.0] * entries(scope, role.sizes)
         for rule in (role.rules[index] for index in rules):
-            penalties = plus(
-                penalties, rule.penalties(role.sizes), projection(scope, rule.members, role.sizes)
-            )
+            penalties = plus(penalties, rule.penalties(role.sizes), projection(scope, rule.members, role.sizes))
         self._penalties = penalties * trials
 
     def total(self, theta: Sequence[float]) -> list[float]:

@@ -63,9 +63,7 @@ def open_broker(kind="mosquitto"):
         config.write(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
         config.flush()
         command = (
-            [find_mosquitto(), "-c", config.name]
-            if kind == "mosquitto"
-            else [sys.executable, "-c", AMQTT, str(port)]
+            [find_mosquitto(), "-c", config.name] if kind == "mosquitto" else [sys.executable, "-c", AMQTT, str(port)]
         )
         broker = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         try:

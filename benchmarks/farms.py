@@ -14,16 +14,14 @@ from floris import FlorisModel
 
 import matsnet
 
-for name, keys in (
-    ("ormonde", {"wind_farm.wind.direction": 315}),
-    ("horns_rev_1", {"wind_farm.scale": 1.5735}),
-):
+for name, keys in (("ormonde", {"wind_farm.wind.direction": 315}), ("horns_rev_1", {"wind_farm.scale": 1.5735})):
     scenario = matsnet.load(shared_file(f"farms/{name}.csv"), keys | {"wind_farm.reference": "serial-refine"})
     summaries = [matsnet.run(scenario, engine="sim", seed=seed).summary for seed in range(3)]
     gains = [summary["power_gain_percent"] for summary in summaries]
     reference = 100 * (summaries[0]["reference_power_mw"] / summaries[0]["zero_yaw_power_mw"] - 1)
     note(
-        f"{name}: {summaries[0]['zero_yaw_power_mw']:.2f} MW; gains {np.round(gains, 1)}%; Serial-Refine {reference:.1f}%"
+        f"{name}: {summaries[0]['zero_yaw_power_mw']:.2f} MW; gains {np.round(gains, 1)}%; "
+        f"Serial-Refine {reference:.1f}%"
     )
     if name == "ormonde":
         check("Ormonde's least gain in percent", min(gains), at_least=57)
@@ -51,9 +49,7 @@ def one_call():
 calls, peak, processes = [one_call() for _ in range(10)], 0, 0
 with tempfile.TemporaryDirectory() as scratch:
     started = time.perf_counter()
-    run = psutil.Popen(
-        command("run", "windfarm-80", "--out", Path(scratch, "run")), stdout=subprocess.DEVNULL
-    )
+    run = psutil.Popen(command("run", "windfarm-80", "--out", Path(scratch, "run")), stdout=subprocess.DEVNULL)
     while run.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [run, *run.children(recursive=True)]
@@ -65,7 +61,8 @@ with tempfile.TemporaryDirectory() as scratch:
     seconds, summary = time.perf_counter() - started, matsnet.load_result(Path(scratch, "run")).summary
 call = median(calls + [one_call() for _ in range(10)])
 note(
-    f"windfarm-80: {seconds:.0f} s in all, {summary['loop_seconds']:.0f} s of rounds, {processes} processes, {summary['power_gain_percent']:+.1f}%; a FLORIS call {call:.2f} s"
+    f"windfarm-80: {seconds:.0f} s in all, {summary['loop_seconds']:.0f} s of rounds, {processes} processes, "
+    f"{summary['power_gain_percent']:+.1f}%; a FLORIS call {call:.2f} s"
 )
 check("the whole command, over 300 FLORIS calls", seconds / (300 * call), at_most=2)
 check("resident GB of all processes", peak / 1e9, at_most=4)

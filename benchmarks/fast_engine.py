@@ -36,7 +36,8 @@ passes = [
 ]
 stick, mats, half, tenth, mauce, large = map(median, zip(*passes, strict=True))
 note(
-    f"µs a round: yardstick {stick:.2f}, mats {mats:.2f}, ε = 0.5 {half:.2f}, ε = 0.1 {tenth:.2f}, mauce {mauce:.1f}, 1,000 agents {large:.1f}"
+    f"µs a round: yardstick {stick:.2f}, mats {mats:.2f}, ε = 0.5 {half:.2f}, ε = 0.1 {tenth:.2f}, mauce {mauce:.1f}, "
+    f"1,000 agents {large:.1f}"
 )
 check("mats, times as fast as the yardstick", stick / mats, at_least=2)
 check("time at ε = 0.1, over ε = 1", tenth / mats, at_most=1)

@@ -21,17 +21,7 @@ with tempfile.TemporaryDirectory() as scratch:
     site, chance = Path(scratch, "site"), random.Random(0)
     keys = "--set", "chain.agents=4", "--rounds", 10**6
     subprocess.run(
-        command(
-            "deploy",
-            "bernoulli-chain",
-            "--broker-host",
-            "localhost",
-            "--port",
-            free_port(),
-            "--out",
-            site,
-            *keys,
-        ),
+        command("deploy", "bernoulli-chain", "--broker-host", "localhost", "--port", free_port(), "--out", site, *keys),
         check=True,
         capture_output=True,
     )
@@ -49,9 +39,7 @@ with tempfile.TemporaryDirectory() as scratch:
             time.sleep(0.002)
         return time.monotonic() - started
 
-    running = {
-        part: start(part) for part in ["broker", "coordinator", *(f"agent-a{agent}" for agent in range(4))]
-    }
+    running = {part: start(part) for part in ["broker", "coordinator", *(f"agent-a{agent}" for agent in range(4))]}
     victims, pauses = [chance.choice(list(running)) for _ in range(KILLS)], []
     try:
         await_rounds()

@@ -10,11 +10,10 @@ from matsnet.coordinator.experiment import Experiment
 
 for name in ("bernoulli-chain", "poisson-chain"):
     lossless = matsnet.run(name, engine="fast", trials=400)
-    lossy = matsnet.run(
-        name, engine="sim", trials=10, overrides={"network": {"loss": 0.2, "deadline_ms": 50}}
-    )
+    lossy = matsnet.run(name, engine="sim", trials=10, overrides={"network": {"loss": 0.2, "deadline_ms": 50}})
     note(
-        f"{name}: {lossy.regret_mean:.0f} ± {lossy.regret_se:.0f} at 20% loss on every link, {lossless.regret_mean:.0f} ± {lossless.regret_se:.0f} with none"
+        f"{name}: {lossy.regret_mean:.0f} ± {lossy.regret_se:.0f} at 20% loss on every link, "
+        f"{lossless.regret_mean:.0f} ± {lossless.regret_se:.0f} with none"
     )
     check(f"{name}: regret at 20% loss, over lossless", lossy.regret_mean / lossless.regret_mean, at_most=1.3)
 
@@ -23,22 +22,12 @@ for arms in (2, 3):
     for seed in range(50):
         experiment = Experiment(matsnet.load("grid", {"grid.seed": seed, "grid.arms": arms}))
         context, roles = experiment.contexts[0], experiment.plans[0].roles
-        thetas = [
-            [mean for table in role.tables for mean in context.plant.means[table.group]] for role in roles
-        ]
-        joint = choose_together(
-            [make_solver(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas
-        )
+        thetas = [[mean for table in role.tables for mean in context.plant.means[table.group]] for role in roles]
+        joint = choose_together([make_solver(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas)
         chance = sum(np.mean(means) for means in context.plant.means)
         shares.append((context.plant.mean_reward(joint) - chance) / (context.optimum.value - chance))
-    check(
-        f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum",
-        np.mean(shares),
-        at_least=0.97,
-    )
+    check(f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum", np.mean(shares), at_least=0.97)
 
 large = matsnet.run("grid", engine="sim", rounds=3, overrides={"grid.rows": 30, "grid.columns": 30})
-note(
-    f"30 × 30 grid in sim: {seconds_a_round(large):.1f} s and {large.summary['messages'] / 3:,.0f} messages a round"
-)
+note(f"30 × 30 grid in sim: {seconds_a_round(large):.1f} s and {large.summary['messages'] / 3:,.0f} messages a round")
 finish()

@@ -50,8 +50,7 @@ with tempfile.TemporaryDirectory() as scratch:
 
     matsnet.run("bernoulli-chain", engine="fast", rounds=1)  # so that compiling is not measured
     short, long = (
-        peak_mb(start(Path(scratch, str(rounds)), "--engine", "fast", "--rounds", rounds))
-        for rounds in (10**6, 10**7)
+        peak_mb(start(Path(scratch, str(rounds)), "--engine", "fast", "--rounds", rounds)) for rounds in (10**6, 10**7)
     )
     note(f"fast: {short:.0f} MB at a million rounds, {long:.0f} MB at ten million")
     check("fast: peak memory at ten times the rounds", long / short, at_most=1.05)

@@ -27,9 +27,7 @@ for kind in ("mosquitto", "amqtt"):
             for _ in range(PASSES)
         ]
     floor, one, fifty, sim = map(median, zip(*passes, strict=True))
-    note(
-        f"{kind}: floor {floor:.2f} ms, one trial {one:.2f} ms, 50 trials {fifty:.2f} ms, sim {sim:.3f} ms a round"
-    )
+    note(f"{kind}: floor {floor:.2f} ms, one trial {one:.2f} ms, 50 trials {fifty:.2f} ms, sim {sim:.3f} ms a round")
     check(f"{kind}: a round, over the floor", one / floor, at_most=1.2)
     check(f"{kind}: 50 trials, over one", fifty / one, at_most=3)
     if kind == "mosquitto":

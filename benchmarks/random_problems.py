@@ -13,7 +13,5 @@ def random_problem(seed, family, scale=1.0, offset=0.0):
         members = [first, *others]
         means = rng.random(sizes[members]) * scale + offset
         noise = {"sd": sd * scale} if family == "gaussian" else {}
-        groups.append(
-            {"agents": [f"a{member}" for member in members], "reward": family, "means": means, **noise}
-        )
+        groups.append({"agents": [f"a{member}" for member in members], "reward": family, "means": means, **noise})
     return {"agents": {f"a{agent}": list(range(size)) for agent, size in enumerate(sizes)}, "groups": groups}

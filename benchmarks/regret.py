@@ -25,10 +25,7 @@ REFERENCE = [
 
 def run(scenario, overrides=None, **options):
     return matsnet.run(
-        scenario,
-        engine="fast",
-        overrides=overrides,
-        **{"rounds": 10_000, "trials": 400, "seed": SEED, **options},
+        scenario, engine="fast", overrides=overrides, **{"rounds": 10_000, "trials": 400, "seed": SEED, **options}
     )
 
 
@@ -38,7 +35,8 @@ for options, figures in REFERENCE:
         result = run(f"{family}-chain", {"chain.agents": agents}, **options)
         distances.append(abs(result.regret_mean - expected) / math.hypot(error, result.regret_se))
         note(
-            f"{options} {family} {agents}: {result.regret_mean:.1f} ± {result.regret_se:.1f}, reference {expected} ± {error}"
+            f"{options} {family} {agents}: {result.regret_mean:.1f} ± {result.regret_se:.1f}, "
+            f"reference {expected} ± {error}"
         )
 check("largest distance from the reference, in standard errors", max(distances), at_most=3)
 
@@ -54,42 +52,37 @@ problems |= {
 ratios = []
 for name, cases in problems.items():
     auto, paper = (
-        [run(*case, policy=policy, trials=1000 // len(cases)) for case in cases]
-        for policy in ("auto", "eps-mats")
+        [run(*case, policy=policy, trials=1000 // len(cases)) for case in cases] for policy in ("auto", "eps-mats")
     )
     ours, theirs = (np.concatenate([result.regret[:, -1] for result in results]) for results in (auto, paper))
     ratios.append(ours.mean() / theirs.mean())
     note(
-        f"{name}: auto {ours.mean():.1f} ± {sem(ours):.1f} (worst {ours.max():.0f}), eps-mats {theirs.mean():.1f} ± {sem(theirs):.1f} (worst {theirs.max():.0f})"
+        f"{name}: auto {ours.mean():.1f} ± {sem(ours):.1f} (worst {ours.max():.0f}), "
+        f"eps-mats {theirs.mean():.1f} ± {sem(theirs):.1f} (worst {theirs.max():.0f})"
     )
     if name.endswith("d=2"):
-        check(
-            f"{name}: times fewer messages",
-            paper[0].summary["messages"] / auto[0].summary["messages"],
-            at_least=50,
-        )
+        check(f"{name}: times fewer messages", paper[0].summary["messages"] / auto[0].summary["messages"], at_least=50)
         check(f"{name}: regret over that of eps-mats", ratios[-1], at_most=0.5)
 check("auto over eps-mats, geometric mean", gmean(ratios), at_most=0.4)
 check("auto over eps-mats, largest", max(ratios), at_most=1)
 
 for family in ("bernoulli", "poisson", "gaussian"):
     pairs = [
-        [
-            run(random_problem(seed, family), policy=policy, trials=20).regret[:, -1]
-            for policy in ("auto", "eps-mats")
-        ]
+        [run(random_problem(seed, family), policy=policy, trials=20).regret[:, -1] for policy in ("auto", "eps-mats")]
         for seed in range(1000, 1020)
     ]
     means, worsts = (
         np.array([measure(ours) / measure(theirs) for ours, theirs in pairs]) for measure in (np.mean, np.max)
     )
     note(
-        f"20 unseen {family} graphs: mean ratio {gmean(means):.2f} (above 1 on {sum(means > 1)}, largest {means.max():.2f}); worst trial {gmean(worsts):.2f} (largest {worsts.max():.2f})"
+        f"20 unseen {family} graphs: mean ratio {gmean(means):.2f} (above 1 on {sum(means > 1)}, "
+        f"largest {means.max():.2f}); worst trial {gmean(worsts):.2f} (largest {worsts.max():.2f})"
     )
 
 for scale, offset in ((1, 0), (1000, 0), (1, 1e6)):
     result = run(random_problem(1000, "gaussian", scale, offset), policy="auto")
     note(
-        f"Gaussian rewards × {scale} + {offset:g}: regret over scale {result.regret_mean / scale:.1f} ± {result.regret_se / scale:.1f}"
+        f"Gaussian rewards × {scale} + {offset:g}: regret over scale {result.regret_mean / scale:.1f} ± "
+        f"{result.regret_se / scale:.1f}"
     )
 finish()

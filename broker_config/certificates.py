@@ -42,9 +42,7 @@ def make_certificates(host: str, now: datetime | None = None) -> Certificates:
             .not_valid_before(now - CLOCK_SLACK)
             .not_valid_after(now + LIFETIME)
             .add_extension(x509.BasicConstraints(ca=signs, path_length=0 if signs else None), critical=True)
-            .add_extension(
-                x509.KeyUsage(True, False, False, False, False, signs, signs, False, False), critical=True
-            )
+            .add_extension(x509.KeyUsage(True, False, False, False, False, signs, signs, False, False), critical=True)
         )
         # Python 3.13 verifies strictly, and refuses certificates without key identifiers.
         identifiers = (

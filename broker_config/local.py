@@ -53,9 +53,7 @@ class LocalBroker:
             "username": address.username,
             "password": address.password,
         }
-        self.child = Child(
-            f"matsnet.broker_config.{'guardian' if self._program else 'embedded'}", orders, talks=True
-        )
+        self.child = Child(f"matsnet.broker_config.{'guardian' if self._program else 'embedded'}", orders, talks=True)
         assert self.child.process.stdout
         self.pid = int(self.child.process.stdout.readline() or 0)
         give_up = time.monotonic() + START_SECONDS
@@ -66,9 +64,7 @@ class LocalBroker:
                 time.sleep(0.01)
             else:
                 return
-        cause = (
-            "it did not open its port" if self.child.process.poll() is None else self.child.cause_of_death()
-        )
+        cause = "it did not open its port" if self.child.process.poll() is None else self.child.cause_of_death()
         self.stop()
         raise RunError(f"the {self.kind} broker did not start: {cause}")
 

@@ -39,9 +39,7 @@ def write_config(folder: Path, passwords: Mapping[str, str], lines: Iterable[str
     """Paths in it are relative, so Mosquitto must be started in `folder`."""
     shared = Path(__file__).with_name(CONFIG_FILE).read_text(encoding="utf-8")
     (folder / CONFIG_FILE).write_text("\n".join([shared, *lines, ""]), encoding="utf-8")
-    write_secret(
-        folder / "passwords", "".join(f"{user}:{_hashed(word)}\n" for user, word in passwords.items())
-    )
+    write_secret(folder / "passwords", "".join(f"{user}:{_hashed(word)}\n" for user, word in passwords.items()))
 
 
 def acl(accesses: Iterable[Access]) -> str:

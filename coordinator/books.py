@@ -139,9 +139,7 @@ class Books:
             self.cards[pull.trial].add(pull.arms, reward, context.gap(pull.arms))
         if self._unsure:
             unsure = set(self._unsure)
-            rewards = [
-                [math.nan if group in unsure else value for group, value in enumerate(row)] for row in rewards
-            ]
+            rewards = [[math.nan if group in unsure else value for group, value in enumerate(row)] for row in rewards]
         self.ledger.record(rewards)
         self.pulls += len(pulls)
         if pulls[0].trial == 0:

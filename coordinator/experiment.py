@@ -44,13 +44,9 @@ class Experiment:
         """Put the user's environment in place of the scenario's own plant."""
         if len(self.contexts) > 1:
             with self.scenario.located():
-                raise BadKey(
-                    ("wind_farm", "wind"), "your own environment needs one wind direction, not several"
-                )
+                raise BadKey(("wind_farm", "wind"), "your own environment needs one wind direction, not several")
         (context,) = self.contexts
-        self.contexts = (
-            replace(context, plant=UserPlant(context.graph, environment, resolve), optimum=None),
-        )
+        self.contexts = (replace(context, plant=UserPlant(context.graph, environment, resolve), optimum=None),)
 
     def obstacle_to_applying(self) -> BadKey | None:
         """What could not be promised if agents applied their own arms."""
@@ -82,9 +78,7 @@ class Experiment:
         return isinstance(self.contexts[0].plant, TablePlant)
 
     def settings(self, context: int, first_trial: int, trials: int) -> Settings:
-        return Settings(
-            self.seed, context, first_trial, trials, self.policy.epsilon, self.policy.c, self.bits
-        )
+        return Settings(self.seed, context, first_trial, trials, self.policy.epsilon, self.policy.c, self.bits)
 
     def sweep_messages(self, context: int, sweep: int = 1000) -> list[SweepMessage]:
         return sweep_messages(self.plans[context], self.bits, self.policy.hold > 0, sweep)
@@ -117,6 +111,4 @@ class Experiment:
     def _plan(self, context: Context) -> Plan:
         coordination = self.scenario.settings.coordination
         posteriors = [self.policy.posterior_for(group) for group in context.graph.groups]
-        return make_plan(
-            context.graph, posteriors, coordination.method, coordination.iterations, coordination.damping
-        )
+        return make_plan(context.graph, posteriors, coordination.method, coordination.iterations, coordination.damping)

@@ -60,12 +60,8 @@ class Ledger:
             self._holds[trial] = [[arm, 0, 0.0, 0.0] for arm in local_arms]
             if remaining := self._context.rounds - self.played[trial]:
                 base = trial * self._size
-                least = min(
-                    pulls[base + start + arm] for start, arm in zip(plan.starts, local_arms, strict=False)
-                )
-                self._left[trial] = min(
-                    remaining, hold_length(least, self._policy.hold, self._policy.max_hold)
-                )
+                least = min(pulls[base + start + arm] for start, arm in zip(plan.starts, local_arms, strict=False))
+                self._left[trial] = min(remaining, hold_length(least, self._policy.hold, self._policy.max_hold))
                 self.arms[trial] = joint
                 self.sweeps[trial] += 1
 
@@ -73,9 +69,7 @@ class Ledger:
         """The next round of each trial that is still holding."""
         first = self._settings.first_trial
         return [
-            Pull(first + trial, self.played[trial], self.arms[trial])
-            for trial, left in enumerate(self._left)
-            if left
+            Pull(first + trial, self.played[trial], self.arms[trial]) for trial, left in enumerate(self._left) if left
         ]
 
     def check(self, rewards: Sequence[Sequence[float]]) -> None:
@@ -94,9 +88,7 @@ class Ledger:
         for trial, row in zip([trial for trial, left in enumerate(self._left) if left], rewards, strict=True):
             for table, hold in zip(self._plan.tables, self._holds[trial], strict=True):
                 if not math.isnan(reward := row[table.group]):
-                    hold[1:] = merge(
-                        hold[1], hold[2], hold[3], 1, (reward - offsets[table.group]) / scale, 0.0
-                    )
+                    hold[1:] = merge(hold[1], hold[2], hold[3], 1, (reward - offsets[table.group]) / scale, 0.0)
             self._left[trial] -= 1
             self.played[trial] += 1
         if not self.holding:
@@ -109,9 +101,7 @@ class Ledger:
             for start, (arm, pulls, mean, squares) in zip(self._plan.starts, holds, strict=False):
                 if pulls:
                     self.statistics.add(base + start + arm, pulls, mean, squares)
-            records.append(
-                [hold if hold[1] > 1 else [hold[0], hold[2]] if hold[1] else None for hold in holds]
-            )
+            records.append([hold if hold[1] > 1 else [hold[0], hold[2]] if hold[1] else None for hold in holds])
         self._recent.append(records)
         self.sweep += 1
 
@@ -121,10 +111,7 @@ class Ledger:
         if behind > len(self._recent):
             return self.totals(agent)
         first, end = self._plan.first_tables[agent : agent + 2]
-        return [
-            [record for row in self._recent[-back] for record in row[first:end]]
-            for back in range(behind, 0, -1)
-        ]
+        return [[record for row in self._recent[-back] for record in row[first:end]] for back in range(behind, 0, -1)]
 
     def totals(self, agent: int) -> bytes:
         span, bases = self._plan.owned(agent), range(0, len(self.statistics.pulls), self._size)
@@ -134,15 +121,7 @@ class Ledger:
         return Statistics.unpack(self.statistics.pack(slice(self._size)), self._size)
 
     def save(self) -> list[Any]:
-        return [
-            self.statistics.pack(),
-            self.sweep,
-            self.played,
-            self.sweeps,
-            self.arms,
-            self._left,
-            self._holds,
-        ]
+        return [self.statistics.pack(), self.sweep, self.played, self.sweeps, self.arms, self._left, self._holds]
 
     def load(self, state: list[Any]) -> None:
         totals, self.sweep, self.played, self.sweeps, arms, self._left, self._holds = state

@@ -118,9 +118,7 @@ class Coordinator(Party):
             self._on_hello(sender, message)
         elif not isinstance(message, Report):
             raise BadMessage("a kind that agents never send to the coordinator")
-        elif (
-            message.epoch == self.books.epoch and self.phase is Phase.CLOSE and sender in self.roster.unheard
-        ):
+        elif message.epoch == self.books.epoch and self.phase is Phase.CLOSE and sender in self.roster.unheard:
             self.books.traffic(sender, checked_traffic(message, len(self.roster.credited)), message.garbage)
             self.roster.unheard.remove(sender)
             if not self.roster.unheard:
@@ -165,8 +163,7 @@ class Coordinator(Party):
         for agent in sorted(agents):
             parts = map(to_plain, (plan.roles[agent], settings, experiment.network.seen_by(agent)))
             self._send(
-                agent,
-                Setup(self._token, books.epoch, books.ledger.sweep, clock_ms, experiment.fingerprint, *parts),
+                agent, Setup(self._token, books.epoch, books.ledger.sweep, clock_ms, experiment.fingerprint, *parts)
             )
 
     def _start(self) -> None:

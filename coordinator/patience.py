@@ -35,9 +35,7 @@ class Patience:
         self._fixed_ms = network.resend_ms
         self._lossy = any(quality.loss for quality in network.qualities)
         spare_ms = 0.0 if self._lossy else costs.hiccup_ms
-        self._sweep_ms = (
-            spare_ms + hops * hop_ms + costs.message_ms * sum(message.times for message in messages)
-        )
+        self._sweep_ms = spare_ms + hops * hop_ms + costs.message_ms * sum(message.times for message in messages)
         # A repeated `Open`, an `Ask`, its answer, and one hop of progress.
         self._retry_ms = spare_ms + 4 * hop_ms + costs.message_ms * 4 * len(plan.roles)
         self._latencies: deque[float] = deque(maxlen=8)

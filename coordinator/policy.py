@@ -54,8 +54,7 @@ class Policy:
         (low, high), (least, most) = POSTERIORS[name].support, SUPPORTS[group.family]
         if least < low or most > high:
             raise BadKey(
-                ("policy", "posterior"),
-                f"'{name}' cannot learn the {group.family} rewards of group '{group.name}'",
+                ("policy", "posterior"), f"'{name}' cannot learn the {group.family} rewards of group '{group.name}'"
             )
         return name
 

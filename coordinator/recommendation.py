@@ -19,12 +19,8 @@ def recommend(context: Context, plan: Plan, statistics: Statistics) -> JointArm:
     columns = [np.asarray(column) for column in (statistics.pulls, statistics.means, statistics.squares)]
     spans = map(slice, plan.starts, plan.starts[1:])
     estimates = [_cautious_means(*(column[span] for column in columns)) for span in spans]
-    tables: list[Table] = [
-        (table.scope, values) for table, values in zip(plan.tables, estimates, strict=True)
-    ]
-    tables += [
-        ((agent,), -np.array(costs) / context.scale) for agent, costs in enumerate(context.costs or ())
-    ]
+    tables: list[Table] = [(table.scope, values) for table, values in zip(plan.tables, estimates, strict=True)]
+    tables += [((agent,), -np.array(costs) / context.scale) for agent, costs in enumerate(context.costs or ())]
     if found := maximise(plan.graph, tables):
         return found[0]
     theta = np.concatenate(estimates).tolist()

@@ -49,9 +49,7 @@ class Roster:
     def take(self, agent: int, action: Action, sweep: int) -> None:
         """A late action is too late for its sweep, but it is still the agent's last arm."""
         size = self._graph.sizes[agent]
-        if len(action.arms) != self._trials or not all(
-            type(arm) is int and 0 <= arm < size for arm in action.arms
-        ):
+        if len(action.arms) != self._trials or not all(type(arm) is int and 0 <= arm < size for arm in action.arms):
             raise BadMessage("no such arm")
         if not (0 <= action.sweep <= sweep and 0 <= action.credited <= sweep):
             raise BadMessage("a sweep not yet opened")
@@ -71,9 +69,7 @@ class Roster:
         unknown = self._actuating & self.unheard
         if not unknown:
             return []
-        return [
-            index for index, group in enumerate(self._graph.groups) if unknown.intersection(group.members)
-        ]
+        return [index for index, group in enumerate(self._graph.groups) if unknown.intersection(group.members)]
 
 
 def checked_traffic(report: Report, agents: int) -> list[list[int]]:
@@ -81,11 +77,7 @@ def checked_traffic(report: Report, agents: int) -> list[list[int]]:
         if type(row) is not list or len(row) != 6 or any(type(value) is not int for value in row):
             return False
         receiver, code, *counts = row
-        return (
-            COORDINATOR <= receiver < agents
-            and 0 <= code < len(KINDS)
-            and all(0 <= n < _MAX_COUNT for n in counts)
-        )
+        return COORDINATOR <= receiver < agents and 0 <= code < len(KINDS) and all(0 <= n < _MAX_COUNT for n in counts)
 
     if not (0 <= report.garbage < _MAX_COUNT and all(map(sound, report.traffic))):
         raise BadMessage("not a count of traffic")

@@ -34,13 +34,7 @@ _QUICK_PULLS_IN_A_ROW = 64
 
 class CoordinatorService(Driver):
     def __init__(
-        self,
-        books: Books,
-        access: Access,
-        stop: threading.Event,
-        progress: Callable[[int], None],
-        *,
-        deployed: bool,
+        self, books: Books, access: Access, stop: threading.Event, progress: Callable[[int], None], *, deployed: bool
     ) -> None:
         self.machine = Coordinator(books, COSTS, nonce=secrets.randbits(62))
         super().__init__(self.machine, access, deployed=deployed)
@@ -83,15 +77,11 @@ class CoordinatorService(Driver):
         if sender not in self.heard_ms:
             self.party.garbage += 1
         elif presence.version != PROTOCOL:
-            self._say(
-                sender, f"{self.names[sender]} speaks protocol version {presence.version}, not {PROTOCOL}"
-            )
+            self._say(sender, f"{self.names[sender]} speaks protocol version {presence.version}, not {PROTOCOL}")
         elif presence.word in ("gone", "failed"):
             del self.heard_ms[sender]
             if self._deployed:
-                log.warning(
-                    "%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone"
-                )
+                log.warning("%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone")
 
     async def after_connect(self) -> None:
         self.forgive_silence()
@@ -114,9 +104,7 @@ class CoordinatorService(Driver):
         while not (self.ended or self._stop.is_set()) and (pulls := self.machine.due()):
             plant = experiment.plant(self.books.episode.settings.context)
             # A blocked loop would answer no pings, so only tables are pulled on it.
-            rewards = (
-                plant.pull(pulls) if experiment.quick_plant else await asyncio.to_thread(plant.pull, pulls)
-            )
+            rewards = plant.pull(pulls) if experiment.quick_plant else await asyncio.to_thread(plant.pull, pulls)
             self.act(self.machine.observe, rewards)
             self._last_pull_ms = now_ms()
             if (in_a_row := in_a_row + 1) % _QUICK_PULLS_IN_A_ROW == 0:
@@ -144,10 +132,7 @@ class CoordinatorService(Driver):
 
     def _call_the_roll(self, rate: float) -> None:
         agents = range(len(self.names))
-        for agent in [
-            *self.silent(PING_EVERY_MS),
-            *(agent for agent in agents if agent not in self.heard_ms),
-        ]:
+        for agent in [*self.silent(PING_EVERY_MS), *(agent for agent in agents if agent not in self.heard_ms)]:
             self.send(agent, Presence("ping").encode())
         if not self._deployed:
             return
@@ -157,7 +142,8 @@ class CoordinatorService(Driver):
         for agent, complaint in self.machine.roster.complaints.items():
             self._say(agent, f"{self.names[agent]} {complaint}")
         goes_on = self.books.experiment.network.deadline_ms and self.machine.phase is not Phase.GATHER
-        news = f"{'going on without' if goes_on else 'waiting for'} {listed(self.names[agent] for agent in sorted(absent))}"
+        who = listed(self.names[agent] for agent in sorted(absent))
+        news = f"going on without {who}" if goes_on else f"waiting for {who}"
         self._say("roll", news if absent else f"all {len(self.names)} agents are up")
         self.send(WATCHER, run_status(self.machine, absent, rate).encode())
 

@@ -40,17 +40,11 @@ def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int) -> list[Sweep
         add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1]))
         if not isinstance(place, TreePlace):
             for host, factors in Counter(place.hosts).items():
-                belief = Belief(
-                    1, sweep, 2 * place.iterations, bytes(factors * packed_size(len(role.arms), bits))
-                )
+                belief = Belief(1, sweep, 2 * place.iterations, bytes(factors * packed_size(len(role.arms), bits)))
                 add(agent, host, belief, place.iterations)
                 add(host, agent, belief, place.iterations)
         elif place.parent is not None:
-            add(
-                agent,
-                place.parent,
-                Up(1, sweep, 0, bytes(packed_size(entries(place.separator, role.sizes), bits))),
-            )
+            add(agent, place.parent, Up(1, sweep, 0, bytes(packed_size(entries(place.separator, role.sizes), bits))))
             add(place.parent, agent, Down(1, sweep, 1, bytes(4)))
     return found
 
@@ -63,9 +57,9 @@ def _records(role: Role, holds: bool, pulls: int) -> list[Any]:
 def envelope_bytes(code: int, sweeps: int) -> float:
     """The part of a message that is the same however many trials share it, averaged over an episode."""
     # msgpack spends more on a sweep's number as it passes 2⁷, 2⁸ and 2¹⁶.
-    number = 1 + sum(
-        extra * max(0, sweeps - limit) for limit, extra in ((2**7, 1), (2**8, 1), (2**16, 2))
-    ) / max(sweeps, 1)
+    number = 1 + sum(extra * max(0, sweeps - limit) for limit, extra in ((2**7, 1), (2**8, 1), (2**16, 2))) / max(
+        sweeps, 1
+    )
     return {CODES[Open]: 6 + 2 * number, CODES[Action]: 5 + 2 * number}.get(code, 7 + number)
 
 
@@ -101,8 +95,6 @@ def trials_per_message(plan: Plan, bits: int) -> int:
             f"{plan.graph.agents[owner]} would own {most_arms:,} local arms, and a message holds the totals of "
             f"{room // BYTES_PER_LOCAL_ARM:,}; use smaller groups, or --engine fast",
         )
-    largest = max(
-        most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0))
-    )
+    largest = max(most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0)))
     table = max(plan.order.largest if plan.order else most_arms, *map(_rule_entries, plan.roles))
     return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

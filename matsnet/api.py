@@ -53,9 +53,7 @@ def run(
     scenario's own. `apply(agent, arm)` is called by every agent, or by those in a mapping, before it
     reports an arm. `RunError` and `Interrupted` carry the rounds played as their `result`.
     """
-    keys = with_shortcuts(
-        overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed
-    )
+    keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed)
     options = Options(engine, jobs, broker, environment, apply, progress)
     return execute(load_scenario(scenario, keys), options, None if out is None else Path(out))
 

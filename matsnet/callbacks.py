@@ -40,11 +40,7 @@ def resolver(loop: asyncio.AbstractEventLoop | None) -> Iterator[Callable[[Any],
         return await awaitable
 
     def resolve(value: Any) -> Any:
-        return (
-            asyncio.run_coroutine_threadsafe(awaited(value), loop).result()
-            if inspect.isawaitable(value)
-            else value
-        )
+        return asyncio.run_coroutine_threadsafe(awaited(value), loop).result() if inspect.isawaitable(value) else value
 
     try:
         yield resolve
@@ -60,9 +56,7 @@ def actuator(name: str, apply: Apply, resolve: Callable[[Any], Any]) -> Callable
         try:
             resolve(apply(name, arm))
         except Exception as error:
-            raise RunError(
-                f"{name} could not apply the arm {arm!r}: {type(error).__name__}: {error}"
-            ) from error
+            raise RunError(f"{name} could not apply the arm {arm!r}: {type(error).__name__}: {error}") from error
 
     return actuate
 

@@ -104,23 +104,18 @@ def compare(
     results: list[Result] = []
     try:
         for keys, its_engine in zip(combinations, engines, strict=True):
-            results.append(
-                execute(base.overridden(keys), Options(its_engine, jobs, broker, progress=progress), None)
-            )
+            results.append(execute(base.overridden(keys), Options(its_engine, jobs, broker, progress=progress), None))
     except (RunError, Interrupted) as error:
         error.result = _concluded(base, vary, combinations, results, engine, folder) if results else None
         raise
     return _concluded(base, vary, combinations, results, engine, folder)
 
 
-def _engines(
-    experiments: Sequence[Experiment], wanted: str | None, jobs: int | None, broker: str | None
-) -> list[str]:
+def _engines(experiments: Sequence[Experiment], wanted: str | None, jobs: int | None, broker: str | None) -> list[str]:
     """Checks every setting first, so that a typo in the last does not waste the others."""
     usual = "sim" if any(map(needs_messages, experiments)) else "fast"
     engines = [
-        (wanted or ("fast" if experiment.policy.name == "mauce" else usual)).lower()
-        for experiment in experiments
+        (wanted or ("fast" if experiment.policy.name == "mauce" else usual)).lower() for experiment in experiments
     ]
     for experiment, engine in zip(experiments, engines, strict=True):
         experiment.plant(0)

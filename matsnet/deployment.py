@@ -44,9 +44,7 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 def deploy(scenario: Scenario, host: str, port: int, certificates: Certificates, out: Path) -> dict[str, str]:
     """Returns each agent's name and folder."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(
-            f"{out}: is not an empty folder, and nothing is ever overwritten; choose another --out"
-        )
+        raise InputError(f"{out}: is not an empty folder, and nothing is ever overwritten; choose another --out")
     experiment = Experiment(scenario)
     check_engine("mqtt", experiment, None, None, actuated=False)
     agents, run = experiment.problem.agents, secrets.token_hex(6)
@@ -89,22 +87,15 @@ def deploy(scenario: Scenario, host: str, port: int, certificates: Certificates,
 def _agent_folders(agents: Sequence[str]) -> list[str]:
     slugs = list(map(slug, agents))
     uses = Counter(name.lower() for name in slugs)
-    return [
-        f"agent-{name}" + (f"_{number}" if uses[name.lower()] > 1 else "")
-        for number, name in enumerate(slugs)
-    ]
+    return [f"agent-{name}" + (f"_{number}" if uses[name.lower()] > 1 else "") for number, name in enumerate(slugs)]
 
 
-def _write_broker(
-    folder: Path, host: str, port: int, certificates: Certificates, accesses: Sequence[Access]
-) -> None:
+def _write_broker(folder: Path, host: str, port: int, certificates: Certificates, accesses: Sequence[Access]) -> None:
     folder.mkdir(mode=0o700)
     address = _address("127.0.0.1" if host.lower() == "localhost" else host)
     listener = f"listener {port} {address}" if address and address.is_loopback else f"listener {port}"
     passwords = {access.broker.username or "": access.broker.password or "" for access in accesses}
-    write_config(
-        folder, passwords, ["acl_file acl", "", listener, "certfile broker.pem", "keyfile broker.key"]
-    )
+    write_config(folder, passwords, ["acl_file acl", "", listener, "certfile broker.pem", "keyfile broker.key"])
     write_secret(folder / "acl", acl(accesses))
     write_secret(folder / "broker.key", certificates.key)
     write_file(folder / "broker.pem", certificates.certificate)

@@ -28,28 +28,21 @@ def new_folder_name(name: str) -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be made: {error.strerror}; choose a place with --out"
-            ) from None
+            raise InputError(f"{folder}: cannot be made: {error.strerror}; choose a place with --out") from None
         break
     return folder
 
 
 def slug(name: str) -> str:
     """A name made safe for a file and for a shell."""
-    return (
-        "".join(letter if letter.isascii() and letter.isalnum() else "-" for letter in name).strip("-")[:60]
-        or "x"
-    )
+    return "".join(letter if letter.isascii() and letter.isalnum() else "-" for letter in name).strip("-")[:60] or "x"
 
 
 def claim(folder: Path, names: Iterable[str]) -> None:
     """Make the folder, unless it already holds any of the files that would be written."""
     try:
         if taken := next((name for name in names if (folder / name).exists()), None):
-            raise InputError(
-                f"{folder}: already holds {taken}, and nothing is ever overwritten; choose another --out"
-            )
+            raise InputError(f"{folder}: already holds {taken}, and nothing is ever overwritten; choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
@@ -73,9 +66,7 @@ def write_json(path: Path, data: Any, indent: int | None = None) -> None:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [_cell(value) for value in row] for row in (header, *rows)
-    )
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in (header, *rows))
     write_file(path, text.getvalue())
 
 
@@ -83,9 +74,7 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.12g}"
     # A spreadsheet would run such text as a formula.
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -111,6 +100,4 @@ def reading(folder: Path) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            f"{folder}: its files are damaged or incomplete ({type(error).__name__}: {error})"
-        ) from None
+        raise InputError(f"{folder}: its files are damaged or incomplete ({type(error).__name__}: {error})") from None

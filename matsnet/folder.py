@@ -14,16 +14,7 @@ import numpy as np
 
 from matsnet.coordinator.journal import Journal
 from matsnet.core.errors import InputError, Interrupted, MatsnetError
-from matsnet.files import (
-    DETAILS_FILE,
-    FOLDER_FORMAT,
-    SUMMARY_FILE,
-    claim,
-    read_json,
-    write_csv,
-    write_file,
-    write_json,
-)
+from matsnet.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim, read_json, write_csv, write_file, write_json
 from matsnet.result import CURVES_FILE, Result
 from matsnet.scenarios.scenario import Scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
@@ -74,18 +65,14 @@ def note_start(folder: Path, engine: str, *, own_environment: bool) -> None:
     if (folder / "journal.bin").exists() and (folder / RUN_FILE).exists():
         engine_of(folder, own_environment=own_environment)
     else:
-        write_json(
-            folder / RUN_FILE, {"format": FOLDER_FORMAT, "engine": engine, "own_environment": own_environment}
-        )
+        write_json(folder / RUN_FILE, {"format": FOLDER_FORMAT, "engine": engine, "own_environment": own_environment})
 
 
 def engine_of(folder: Path, *, own_environment: bool) -> str:
     """Refuses to mix a simulator's rounds with a real plant's."""
     start = read_json(folder / RUN_FILE)
     if start.get("own_environment") != own_environment and not is_complete(folder):
-        how = (
-            "without your own environment" if own_environment else "with your own environment; give it again"
-        )
+        how = "without your own environment" if own_environment else "with your own environment; give it again"
         raise InputError(f"{folder}: this run was begun {how}")
     return str(start.get("engine"))
 
@@ -120,9 +107,7 @@ def _write_yaws(result: Result, path: Path) -> None:
         header = ["direction_deg", "width_deg", *keys[2:], *names]
         write_csv(path, header, ([*(row[key] for key in keys), *row["yaws"]] for row in bins))
         return
-    figures = list(
-        zip(bins[0]["yaws"], bins[0]["turbine_zero_yaw_power_mw"], bins[0]["turbine_power_mw"], strict=True)
-    )
+    figures = list(zip(bins[0]["yaws"], bins[0]["turbine_zero_yaw_power_mw"], bins[0]["turbine_power_mw"], strict=True))
     figures += [(None, 0.0, 0.0)] * (len(turbines) - len(figures))
     rows = (
         [*(turbine[key] for key in ("name", "x", "y", "state")), *row]

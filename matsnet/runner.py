@@ -55,9 +55,7 @@ def execute(scenario: Scenario, options: Options, folder: Path | None, *, resumi
         check_engine(engine, experiment, options.jobs, options.broker, actuated=bool(actuators))
         _tell_assumptions(experiment)
         if folder and not resuming:
-            stack.enter_context(
-                run_folder.begun(folder, scenario, engine, own_environment=not experiment.simulated)
-            )
+            stack.enter_context(run_folder.begun(folder, scenario, engine, own_environment=not experiment.simulated))
         journal = stack.enter_context(closing(run_folder.open_journal(folder))) if folder else None
         stack.enter_context(stopping_on_signals(stop))
         total = experiment.problem.rounds * experiment.trials

@@ -69,9 +69,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "unheard_agents": _tidy(tally.unheard / started),
         "declined": _tidy(tally.declined / started),
         "garbage": tally.garbage,
-        "latency_ms": None
-        if engine == "fast"
-        else {"median": tally.latency_ms(0.5), "p99": tally.latency_ms(0.99)},
+        "latency_ms": None if engine == "fast" else {"median": tally.latency_ms(0.5), "p99": tally.latency_ms(0.99)},
         "network_seconds": None if engine == "fast" else tally.clock_ms / 1000 / started,
         "loop_seconds": tally.loop_seconds,
         "assumed": list(problem.assumptions),
@@ -82,9 +80,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "simulated": experiment.simulated,
         "favourites": _favourites(experiment, cards[0], main),
         "timeline": _timeline(tally.timeline),
-        "cuts": [
-            [cut.start_ms, None if math.isinf(cut.end_ms) else cut.end_ms] for cut in experiment.network.cuts
-        ],
+        "cuts": [[cut.start_ms, None if math.isinf(cut.end_ms) else cut.end_ms] for cut in experiment.network.cuts],
     }
     if problem.farm:
         details["farm"] = farm = problem.farm.assess(recommended)
@@ -98,9 +94,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
 
 def _comparable(cards: Sequence[Scorecard]) -> Sequence[Scorecard]:
     """Of an unfinished run, the first trials that have the most rounds in common."""
-    in_common = [
-        count * played for count, played in enumerate(accumulate((card.played for card in cards), min), 1)
-    ]
+    in_common = [count * played for count, played in enumerate(accumulate((card.played for card in cards), min), 1)]
     if not max(in_common):
         return []
     kept = cards[: in_common.index(max(in_common)) + 1]
@@ -151,8 +145,7 @@ def _favourites(experiment: Experiment, card: Scorecard, context: int) -> list[l
     samples = card.arms.rows[start:end].tolist()
     late = samples[len(samples) * 3 // 4 :]
     return [
-        [[arm, count / len(late)] for arm, count in Counter(arms).most_common(5)]
-        for arms in zip(*late, strict=True)
+        [[arm, count / len(late)] for arm, count in Counter(arms).most_common(5)] for arms in zip(*late, strict=True)
     ]
 
 
@@ -168,6 +161,4 @@ def _timeline(rows: Sequence[Sequence[float]]) -> list[list[float]]:
 
 def _reference_power(experiment: Experiment, bins: Sequence[dict[str, Any]]) -> float | None:
     optima = [context.optimum for context in experiment.contexts if context.optimum]
-    return (
-        sum(best.value * row["frequency"] for best, row in zip(optima, bins, strict=True)) if optima else None
-    )
+    return sum(best.value * row["frequency"] for best, row in zip(optima, bins, strict=True)) if optima else None

@@ -17,14 +17,7 @@ def progress_bar(title: str, total: int, *, shown: bool) -> Iterator[Callable[[i
     if not (shown and (errors.is_terminal or errors.is_jupyter)):
         yield lambda done: None
         return
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(
-        *columns, console=errors, transient=True, refresh_per_second=5, redirect_stdout=False
-    ) as bar:
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=errors, transient=True, refresh_per_second=5, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=total)
         yield lambda done: bar.update(task, completed=done)

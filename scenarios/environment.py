@@ -66,9 +66,7 @@ class UserPlant:
         try:
             return reward_row(self._graph, readings)
         except ValueError as error:
-            raise RunError(
-                f"the environment's rewards in round {pull.round + 1} are not usable: {error}"
-            ) from None
+            raise RunError(f"the environment's rewards in round {pull.round + 1} are not usable: {error}") from None
 
 
 class Simulator:
@@ -79,7 +77,5 @@ class Simulator:
 
     def pull(self, arms: Mapping[str, Arm], /) -> list[float]:
         graph = self._graph
-        joint = tuple(
-            options.index(arms[name]) for name, options in zip(graph.agents, graph.arms, strict=True)
-        )
+        joint = tuple(options.index(arms[name]) for name, options in zip(graph.agents, graph.arms, strict=True))
         return self._plant.pull([Pull(self._trial, next(self._rounds), joint)])[0]

@@ -40,9 +40,7 @@ def gem_mining(section: GemMiningSection) -> tuple[Hypergraph, TrueTables]:
     reach = [range(village, village + spans[village]) for village in villages]
     groups, means = [], []
     for mine in range(section.villages + 3):
-        members = tuple(
-            village for village in villages[max(0, mine - 3) : mine + 1] if mine in reach[village]
-        )
+        members = tuple(village for village in villages[max(0, mine - 3) : mine + 1] if mine in reach[village])
         base = 0.5 * chance()
         crews = [
             sum(workers[village] for village, target in zip(members, targets, strict=True) if target == mine)
@@ -58,26 +56,20 @@ def gem_mining(section: GemMiningSection) -> tuple[Hypergraph, TrueTables]:
 def grid(section: GridSection) -> tuple[Hypergraph, TrueTables]:
     rows, columns, count = section.rows, section.columns, section.rows * section.columns
     if not 2 <= count <= MAX_AGENTS or 2 * count * section.arms**2 > MAX_LOCAL_ARMS:
-        raise BadKey(
-            ("grid",), f"a grid has 2 to {MAX_AGENTS:,} agents and at most {MAX_LOCAL_ARMS:,} local arms"
-        )
+        raise BadKey(("grid",), f"a grid has 2 to {MAX_AGENTS:,} agents and at most {MAX_LOCAL_ARMS:,} local arms")
     chance = random.Random(stream(section.seed, Purpose.INSTANCE)).random
     names = tuple(f"r{row}c{column}" for row in range(rows) for column in range(columns))
     pairs = [(agent, agent + 1) for agent in range(count) if (agent + 1) % columns]
     pairs += [(agent, agent + columns) for agent in range(count - columns)]
     groups = tuple(Group(f"{names[one]}-{names[other]}", (one, other), "bernoulli") for one, other in pairs)
     means = [[chance() for _ in range(section.arms**2)] for _ in pairs]
-    return Hypergraph(names, (tuple(range(section.arms)),) * count, groups), TrueTables(
-        means, [0.0] * len(pairs)
-    )
+    return Hypergraph(names, (tuple(range(section.arms)),) * count, groups), TrueTables(means, [0.0] * len(pairs))
 
 
 def lower_bound(section: LowerBoundSection) -> tuple[Hypergraph, TrueTables]:
     """Theorem 3's instance: the best arms may be played only all together."""
     agents, decoys, best = range(section.groups), tuple(range(section.decoys)), (section.decoys,)
-    rules = tuple(
-        Rule((agent, agent + 1), arms) for agent in agents[:-1] for arms in ((best, decoys), (decoys, best))
-    )
+    rules = tuple(Rule((agent, agent + 1), arms) for agent in agents[:-1] for arms in ((best, decoys), (decoys, best)))
     arms = (*(f"decoy{decoy}" for decoy in decoys), "best")
     groups = tuple(Group(f"g{agent}", (agent,)) for agent in agents)
     graph = Hypergraph(tuple(f"a{agent}" for agent in agents), (arms,) * len(agents), groups, rules)

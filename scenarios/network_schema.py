@@ -37,9 +37,7 @@ class QualitySection(Section):
             raise BadKey((*place, "loss"), "with every message lost, no round would end; set deadline_ms")
         if quality.burst and quality.loss < 1 and quality.loss > quality.burst / (quality.burst + 1):
             least = quality.loss / (1 - quality.loss)
-            raise BadKey(
-                (*place, "burst"), f"a loss of {quality.loss:g} needs bursts of at least {least:.3g}"
-            )
+            raise BadKey((*place, "burst"), f"a loss of {quality.loss:g} needs bursts of at least {least:.3g}")
         return quality
 
 
@@ -108,13 +106,7 @@ class NetworkSection(QualitySection):
                 place = "network", key, index
                 cuts.append(Cut(parties(period.side, place), period.start_ms, self._end_ms(period, place)))
         return Network(
-            quality,
-            tuple(links),
-            tuple(cuts),
-            self.coordinator_links,
-            self.deadline_ms,
-            self.resend_ms,
-            self.round_ms,
+            quality, tuple(links), tuple(cuts), self.coordinator_links, self.deadline_ms, self.resend_ms, self.round_ms
         )
 
     def _end_ms(self, period: Period, place: Place) -> float:

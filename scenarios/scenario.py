@@ -74,9 +74,7 @@ class Scenario:
         except BadKey as error:
             key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.place)[1:]
             dotted = ".".join(map(str, error.place)) + "."
-            given = [
-                name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)
-            ]
+            given = [name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)]
             where = f"{self._document.name}, as overridden" if given else self._document.where(error.place)
             raise InputError(": ".join(filter(None, [where, key, error.cause]))) from None
 
@@ -101,10 +99,7 @@ class Scenario:
 
     def resolved(self, folder: Path) -> dict[str, Any]:
         """Every key, as data that repeats the run from `folder`. Input files are copied there."""
-        data = self.settings.model_dump(exclude_none=True) | {
-            "name": self.name,
-            "rounds": self.problem.rounds,
-        }
+        data = self.settings.model_dump(exclude_none=True) | {"name": self.name, "rounds": self.problem.rounds}
         if self.problem.farm:
             data["wind_farm"] = self.problem.farm.keep_inputs(folder)
         return data
@@ -134,11 +129,10 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
     document = read_yaml(path, include=lambda name: f"!include {name}")
     if not isinstance(document.data, dict):
         raise InputError(
-            f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples, and a layout's name must end in .csv"
+            f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples, "
+            "and a layout's name must end in .csv"
         )
-    return Scenario(
-        layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides
-    )
+    return Scenario(layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides)
 
 
 def _path(source: str) -> Path:

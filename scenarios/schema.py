@@ -95,10 +95,7 @@ class PolicySection(Section):
     epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
     """The chance that a local arm is sampled rather than taken at its estimate."""
     c: (
-        Annotated[
-            float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])
-        ]
-        | None
+        Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])] | None
     ) = None
     """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
     posterior: Annotated[str, ANY_CASE] | None = None
@@ -123,9 +120,7 @@ class ScenarioFile(Section):
     version: Annotated[Literal[1], NUMERIC] = 1
     name: Name | None = None
     description: str | None = None
-    agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = (
-        None
-    )
+    agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = None
     """Each agent's name and its arms."""
     groups: list[GroupSection] | None = None
     chain: ChainSection | None = None
@@ -133,17 +128,17 @@ class ScenarioFile(Section):
     grid: GridSection | None = None
     lower_bound: LowerBoundSection | None = None
     wind_farm: FarmSection | None = None
-    forbid: list[
-        dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]
-    ] = Field(default_factory=list)
+    forbid: list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]] = Field(
+        default_factory=list
+    )
     """Combinations that are never played: agent → an arm, or a list of arms."""
     rounds: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
     """By default 1,000; for a wind farm, 300 for each direction bin."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
     seed: Seed = 0
-    policy: Annotated[
-        PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | PolicyName)
-    ] = PolicySection()
+    policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | PolicyName)] = (
+        PolicySection()
+    )
     coordination: CoordinationSection = CoordinationSection()
     network: NetworkSection = NetworkSection()
 

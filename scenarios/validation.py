@@ -61,11 +61,7 @@ def _cause(details: ErrorDetails) -> str:
     if kind in _EXPECTED:
         return f"expected {_EXPECTED[kind]}, not {describe(value)}"
     if kind in ("too_short", "too_long"):
-        bound = (
-            f"at least {context['min_length']}"
-            if kind == "too_short"
-            else f"at most {context['max_length']:,}"
-        )
+        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']:,}"
         return f"expected {bound} in this list, not {len(value):,}"
     return f"{details['msg'].replace('Input should', 'must')}, not {describe(value)}"
 

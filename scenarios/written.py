@@ -38,14 +38,10 @@ def written_problem(
         if name in groups:
             raise BadKey(("groups", index, "name"), f"duplicate group name '{name}'")
         if section.sd is not None and section.reward != "gaussian":
-            raise BadKey(
-                ("groups", index, "sd"), f"only Gaussian rewards have an sd, and these are {section.reward}"
-            )
+            raise BadKey(("groups", index, "sd"), f"only Gaussian rewards have an sd, and these are {section.reward}")
         local_arms += entries(members, sizes)
         if local_arms > MAX_LOCAL_ARMS:
-            raise BadKey(
-                ("groups", index), f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms"
-            )
+            raise BadKey(("groups", index), f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms")
         groups[name] = Group(name, members, section.reward, section.range)
     graph = Hypergraph(tuple(numbers), tuple(map(tuple, agents.values())), tuple(groups.values()))
     if all(section.means is None for section in sections):
@@ -67,9 +63,7 @@ def written_rules(graph: Hypergraph, forbid: Sequence[Mapping[str, Sequence[Arm]
             raise BadKey(("forbid", index), "a rule must name at least one agent")
         members = _members(list(rule), numbers, ("forbid", index))
         if entries(members, graph.sizes) > MAX_TABLE_ENTRIES:
-            raise BadKey(
-                ("forbid", index), f"its agents have over {MAX_TABLE_ENTRIES:,} combinations of arms"
-            )
+            raise BadKey(("forbid", index), f"its agents have over {MAX_TABLE_ENTRIES:,} combinations of arms")
         arms = tuple(
             tuple(_arm_number(arm, graph.arms[member], ("forbid", index, name)) for arm in rule[name])
             for member, name in zip(members, rule, strict=True)
@@ -135,7 +129,6 @@ def _flat(table: Any, axes: Sequence[tuple[str, int]], family: Family, place: Pl
     (agent, size), rest = axes[0], axes[1:]
     if not isinstance(table, list) or len(table) != size:
         raise BadKey(
-            place,
-            f"wrong shape: expected a list of {size}, one for each arm of '{agent}', not {describe(table)}",
+            place, f"wrong shape: expected a list of {size}, one for each arm of '{agent}', not {describe(table)}"
         )
     return [mean for index, row in enumerate(table) for mean in _flat(row, rest, family, (*place, index))]

@@ -65,9 +65,7 @@ def parse_yaml(text: str, name: str, include: Callable[[str], Any] | None = None
 
 def dump_yaml(data: Any) -> str:
     """Text that `parse_yaml` reads back as `data`."""
-    return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
 def _plain_value(text: str) -> Any:

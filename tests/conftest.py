@@ -29,9 +29,7 @@ def spawn():
     def start(*arguments, prefix=()):
         log = f"spawned-{len(started)}.log"
         with open(log, "w") as output:  # noqa: PTH123
-            process = subprocess.Popen(
-                [*prefix, *command(*arguments)], stdout=output, stderr=subprocess.STDOUT
-            )
+            process = subprocess.Popen([*prefix, *command(*arguments)], stdout=output, stderr=subprocess.STDOUT)
         process.log = os.path.abspath(log)  # noqa: PTH100
         started.append(process)
         return process

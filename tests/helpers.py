@@ -17,9 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 FARMS = Path(os.environ.get("MATSNET_SHARED", ROOT.parent / "shared")) / "farms"
 
 needs_mosquitto = pytest.mark.skipif(find_mosquitto() is None, reason="Mosquitto is not installed")
-needs_farms = pytest.mark.skipif(
-    not FARMS.exists(), reason="the public farm files are not here (MATSNET_SHARED)"
-)
+needs_farms = pytest.mark.skipif(not FARMS.exists(), reason="the public farm files are not here (MATSNET_SHARED)")
 BROKERS = ["embedded", pytest.param("mosquitto", marks=needs_mosquitto)]
 
 
@@ -68,9 +66,7 @@ def wait_for_rounds(folder, more_bytes=1500):
 def random_scenario(seed, *, rules=True, most_agents=6, families=("bernoulli", "poisson", "gaussian")):
     """Mixed arm counts, groups of one, repeated groups, cycles, separate parts and agents in no group."""
     chance = random.Random(seed)
-    sizes = {
-        f"a{index}": chance.choice([1, 2, 2, 3, 3, 4]) for index in range(chance.randint(1, most_agents))
-    }
+    sizes = {f"a{index}": chance.choice([1, 2, 2, 3, 3, 4]) for index in range(chance.randint(1, most_agents))}
 
     def some_agents():
         return chance.sample(list(sizes), chance.randint(1, min(3, len(sizes))))
@@ -83,15 +79,10 @@ def random_scenario(seed, *, rules=True, most_agents=6, families=("bernoulli", "
         groups.append({"agents": members, "reward": chance.choice(families), "means": means})
     allowed = {name: chance.randrange(size) for name, size in sizes.items()}
     forbid = [
-        {name: chance.randrange(sizes[name]) for name in some_agents()}
-        for _ in range(chance.randint(0, 4) * rules)
+        {name: chance.randrange(sizes[name]) for name in some_agents()} for _ in range(chance.randint(0, 4) * rules)
     ]
     forbid = [rule for rule in forbid if not rule.items() <= allowed.items()]
-    return {
-        "agents": {name: list(range(size)) for name, size in sizes.items()},
-        "groups": groups,
-        "forbid": forbid,
-    }
+    return {"agents": {name: list(range(size)) for name, size in sizes.items()}, "groups": groups, "forbid": forbid}
 
 
 def forbidden(scenario, arms):
@@ -106,7 +97,4 @@ def allowed_arms(scenario):
 
 
 def true_value(scenario, arms):
-    return sum(
-        np.array(group["means"])[tuple(arms[name] for name in group["agents"])]
-        for group in scenario["groups"]
-    )
+    return sum(np.array(group["means"])[tuple(arms[name] for name in group["agents"])] for group in scenario["groups"])

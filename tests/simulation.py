@@ -20,8 +20,7 @@ class Watched(Simulation):
         def noting(pulls):
             rewards = pull(pulls)
             self.paid |= {
-                (trial, number): (arms, row)
-                for (trial, number, arms), row in zip(pulls, rewards, strict=True)
+                (trial, number): (arms, row) for (trial, number, arms), row in zip(pulls, rewards, strict=True)
             }
             return rewards
 

@@ -69,9 +69,7 @@ def test_an_exception_stops_the_run_and_keeps_its_rounds(engine):
         matsnet.resume("run")
     resumed = matsnet.resume("run", environment=(rest := Plant()))
     assert len(rest.played) == 50
-    assert (
-        resumed.trajectory_sha256 == matsnet.run(PLANT, engine="sim", environment=Plant()).trajectory_sha256
-    )
+    assert resumed.trajectory_sha256 == matsnet.run(PLANT, engine="sim", environment=Plant()).trajectory_sha256
 
 
 @pytest.mark.parametrize(
@@ -107,9 +105,7 @@ def test_an_arm_is_applied_before_it_is_pulled(engine):
             seen.append(arms["a"] == applied["a"])
             return super().pull(arms)
 
-    matsnet.run(
-        PLANT, engine=engine, policy="random", environment=Checking(), apply={"a": applied.__setitem__}
-    )
+    matsnet.run(PLANT, engine=engine, policy="random", environment=Checking(), apply={"a": applied.__setitem__})
     assert seen == [True] * 80
 
 
@@ -152,8 +148,7 @@ def test_a_script_needs_no_main_guard():
         "import matsnet\nprint('once')\nprint(matsnet.run('pump-valve', rounds=50).summary['rounds'])\n"
     )
     assert (
-        subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout
-        == "once\n50\n"
+        subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout == "once\n50\n"
     )
 
 
@@ -179,18 +174,12 @@ def test_a_learner_is_unchanged_by_a_bad_tell():
 
 def test_a_comparison_uses_the_same_seeds_and_marks_what_nothing_beats():
     comparison = matsnet.compare(
-        "bernoulli-chain",
-        {"policy": ["auto", "mats"], "coordination.bits": [64, 8]},
-        rounds=200,
-        trials=2,
-        out="out",
+        "bernoulli-chain", {"policy": ["auto", "mats"], "coordination.bits": [64, 8]}, rounds=200, trials=2, out="out"
     )
     frame = comparison.to_dataframe().set_index("setting")
     assert (
         frame.loc["mats, bits=64", "trajectory_sha256"]
-        == matsnet.run(
-            "bernoulli-chain", engine="fast", policy="mats", rounds=200, trials=2
-        ).trajectory_sha256
+        == matsnet.run("bernoulli-chain", engine="fast", policy="mats", rounds=200, trials=2).trajectory_sha256
     )
     assert frame.loc["mats, bits=64", "regret_ci95"] == pytest.approx(
         12.706 * frame.loc["mats, bits=64", "regret_se"], rel=1e-3

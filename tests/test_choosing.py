@@ -43,15 +43,9 @@ def random_tree(seed):
         sizes += rng.integers(2, 4, len(new)).tolist()
         for order in (members, members[::-1])[: rng.integers(1, 3)]:
             # Whole numbers, so that there are many ties to agree on.
-            groups.append(
-                {"agents": [f"a{m}" for m in order], "means": rng.integers(0, 3, [sizes[m] for m in order])}
-            )
+            groups.append({"agents": [f"a{m}" for m in order], "means": rng.integers(0, 3, [sizes[m] for m in order])})
     forbid = [dict.fromkeys(groups[0]["agents"], 1)]
-    return {
-        "agents": {f"a{a}": list(range(size)) for a, size in enumerate(sizes)},
-        "groups": groups,
-        "forbid": forbid,
-    }
+    return {"agents": {f"a{a}": list(range(size)) for a, size in enumerate(sizes)}, "groups": groups, "forbid": forbid}
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -80,20 +74,14 @@ def test_max_sum_comes_close_on_a_grid():
 
 def test_ties_fall_evenly_and_not_on_the_first_arm():
     scenario = matsnet.load(
-        {
-            "agents": {"a": [0, 1, 2], "b": [0, 1]},
-            "groups": [{"agents": ["a", "b"], "means": np.zeros((3, 2))}],
-        }
+        {"agents": {"a": [0, 1, 2], "b": [0, 1]}, "groups": [{"agents": ["a", "b"], "means": np.zeros((3, 2))}]}
     )
     _, counts = np.unique([choice(scenario, sweep)[0] for sweep in range(600)], axis=0, return_counts=True)
     assert len(counts) == 6
     assert counts.min() > 65
 
 
-@given(
-    st.lists(st.floats(-1e20, 1e20) | st.just(-math.inf), min_size=1, max_size=30),
-    st.sampled_from([8, 16, 32, 64]),
-)
+@given(st.lists(st.floats(-1e20, 1e20) | st.just(-math.inf), min_size=1, max_size=30), st.sampled_from([8, 16, 32, 64]))
 def test_quantising_keeps_to_its_bound(table, bits):
     back = np.array(unpack_tables(pack_tables(table, 1, bits), 1, len(table), bits, may_forbid=True))
     finite = np.isfinite(table)
@@ -101,10 +89,7 @@ def test_quantising_keeps_to_its_bound(table, bits):
     if finite.any():
         sent, back = np.array(table)[finite], back[finite]
         spread = np.ptp(sent)
-        assert (
-            np.abs((back - back.max()) - (sent - sent.max())).max()
-            <= error_bound(spread, bits) + 1e-15 * spread
-        )
+        assert np.abs((back - back.max()) - (sent - sent.max())).max() <= error_bound(spread, bits) + 1e-15 * spread
 
 
 @pytest.mark.parametrize("seed", range(40))

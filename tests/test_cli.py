@@ -11,7 +11,10 @@ from typer.testing import CliRunner
 
 from matsnet.cli import app
 
-CONTRACT = "format rounds trials seed engine policy regret_mean regret_se recommended_arm optimal_arm trajectory_sha256 sweeps messages bytes loop_seconds"
+CONTRACT = (
+    "format rounds trials seed engine policy regret_mean regret_se recommended_arm optimal_arm trajectory_sha256 "
+    "sweeps messages bytes loop_seconds"
+)
 
 
 def test_json_is_the_summary_and_the_folder_is_whole():
@@ -60,19 +63,11 @@ def test_bad_input_exits_2_with_one_line_and_leaves_nothing(arguments, message):
 @pytest.mark.parametrize("engine", ["sim", "fast"])
 def test_ctrl_c_exits_130_with_the_rounds_kept(spawn, engine):
     Path("plant.py").write_text(
-        "import pathlib\nclass Plant:\n    def pull(self, arms):\n        pathlib.Path('pulled').touch()\n        return [1]\n"
+        "import pathlib\nclass Plant:\n    def pull(self, arms):\n        pathlib.Path('pulled').touch()\n        "
+        "return [1]\n"
     )
     process = spawn(
-        "run",
-        "pump-valve",
-        "--engine",
-        engine,
-        "--rounds",
-        10**9,
-        "--environment",
-        "plant:Plant",
-        "--out",
-        "run",
+        "run", "pump-valve", "--engine", engine, "--rounds", 10**9, "--environment", "plant:Plant", "--out", "run"
     )
     wait_until(Path("pulled").exists)
     process.send_signal(signal.SIGINT)
@@ -89,9 +84,7 @@ def test_a_printed_scenario_can_be_inspected():
 def test_every_commands_help_has_an_example():
     for command in app.registered_commands:
         name = command.callback.__name__
-        assert (
-            f"  matsnet {name} " in CliRunner().invoke(app, [name, "--help"]).output.partition("Example")[2]
-        )
+        assert f"  matsnet {name} " in CliRunner().invoke(app, [name, "--help"]).output.partition("Example")[2]
 
 
 @pytest.mark.parametrize(
@@ -99,19 +92,10 @@ def test_every_commands_help_has_an_example():
 )
 def test_help_and_agents_load_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", *arguments.split()]
-    lines = subprocess.run(
-        command, capture_output=True, text=True, stdin=subprocess.DEVNULL
-    ).stderr.splitlines()
+    lines = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL).stderr.splitlines()
     loaded = {line.rpartition("|")[2].strip() for line in lines}
     assert "matsnet.core.errors" in loaded
-    assert not loaded & {
-        "numpy",
-        "floris",
-        "numba",
-        "matplotlib",
-        "networkx",
-        "matsnet.scenarios",
-    }
+    assert not loaded & {"numpy", "floris", "numba", "matplotlib", "networkx", "matsnet.scenarios"}
 
 
 def test_the_quick_reproduction_reports_failed_claims_as_failed():

@@ -40,9 +40,7 @@ def deploy(*arguments, rounds=10**7):
 
 def start_broker(spawn):
     broker = spawn("broker", "site/broker")
-    wait_until(
-        lambda: " running" in output(broker) or (broker.poll() is not None and pytest.fail(output(broker)))
-    )
+    wait_until(lambda: " running" in output(broker) or (broker.poll() is not None and pytest.fail(output(broker))))
     return broker
 
 
@@ -71,11 +69,7 @@ def test_secrets_are_private_and_each_is_in_one_place():
             password = read_json(path)["broker"]["password"].encode()
             assert [other for other, content in files.items() if password in content] == [path]
     assert [path.name for path, content in files.items() if b"PRIVATE KEY" in content] == ["broker.key"]
-    assert {path.name for path in Path(AGENTS[0]).iterdir()} == {
-        "access.json",
-        "ca.pem",
-        "matsnet-agent-a0.service",
-    }
+    assert {path.name for path in Path(AGENTS[0]).iterdir()} == {"access.json", "ca.pem", "matsnet-agent-a0.service"}
     assert len(yaml.safe_load(Path("site/compose.yaml").read_text())["services"]) == 5
     assert (
         "nothing is ever overwritten"
@@ -86,9 +80,7 @@ def test_secrets_are_private_and_each_is_in_one_place():
 
 def test_names_cannot_escape_their_folders():
     names = ["../up", "a b", "A/B", "$(x)"]
-    Path("odd.yaml").write_text(
-        json.dumps({"agents": dict.fromkeys(names, (0, 1)), "groups": [{"agents": names[:1]}]})
-    )
+    Path("odd.yaml").write_text(json.dumps({"agents": dict.fromkeys(names, (0, 1)), "groups": [{"agents": names[:1]}]}))
     cli("deploy", "odd.yaml", "--broker-host", "localhost", "--out", "site")
     assert {read_access(folder).name for folder in Path("site").glob("agent-*")} == set(names)
 
@@ -117,10 +109,7 @@ def test_parts_start_in_any_order_and_can_be_watched_and_stopped(spawn):
 def test_with_a_deadline_the_others_go_on_and_the_missing_agent_rejoins(spawn):
     deploy("--set", "network.deadline_ms=50")
     start_broker(spawn)
-    agents, coordinator = (
-        [spawn("agent", folder) for folder in AGENTS],
-        spawn("coordinator", "site/coordinator"),
-    )
+    agents, coordinator = ([spawn("agent", folder) for folder in AGENTS], spawn("coordinator", "site/coordinator"))
     wait_for_rounds("site/coordinator")
     agents[1].kill()
     wait_until(lambda: "going on without a1" in output(coordinator))
@@ -210,9 +199,7 @@ async def test_another_protocol_version_is_named(spawn):
 
 @needs_mosquitto
 def test_the_users_own_certificate_and_callback_are_used(spawn):
-    for name, content in zip(
-        ("own.pem", "own.key", "own-ca.pem"), make_certificates("localhost"), strict=True
-    ):
+    for name, content in zip(("own.pem", "own.key", "own-ca.pem"), make_certificates("localhost"), strict=True):
         Path(name).write_bytes(content)
     Path("other.key").write_bytes(make_certificates("localhost").key)
     wrong = cli(

@@ -73,7 +73,8 @@ def test_the_documented_posterior_works_alike_on_sim_and_fast():
         "from matsnet.agents.posteriors import POSTERIORS, _posterior\n"
         "POSTERIORS['uniform'] = _posterior(uniform)\n"
         "for engine in 'sim', 'fast':\n"
-        "    print(matsnet.run('gem-mining', engine=engine, rounds=99, overrides={'policy.posterior': 'uniform'}).trajectory_sha256)\n"
+        "    keys = {'policy.posterior': 'uniform', 'rounds': 99}\n"
+        "    print(matsnet.run('gem-mining', engine=engine, overrides=keys).trajectory_sha256)\n"
     )
     sim, fast = run("python check.py").split()
     assert sim == fast

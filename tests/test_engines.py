@@ -18,9 +18,7 @@ POLICIES = [
 
 @pytest.mark.parametrize("seed", range(36))
 def test_sim_fast_and_a_learner_agree_on_random_hypergraphs(seed):
-    scenario = matsnet.load(
-        random_scenario(seed), POLICIES[seed % len(POLICIES)] | {"rounds": 150, "seed": seed}
-    )
+    scenario = matsnet.load(random_scenario(seed), POLICIES[seed % len(POLICIES)] | {"rounds": 150, "seed": seed})
     sim, fast = (matsnet.run(scenario, engine=engine, trials=3) for engine in ("sim", "fast"))
     for key in ("trajectory_sha256", "regret_mean", "recommended_arm", "sweeps", "messages"):
         assert sim.summary[key] == fast.summary[key], key
@@ -35,9 +33,7 @@ def test_sim_fast_and_a_learner_agree_on_random_hypergraphs(seed):
 @pytest.mark.parametrize("broker", BROKERS)
 @pytest.mark.parametrize("case", range(5))
 def test_mqtt_agrees_with_sim(broker, case):
-    keys = [*POLICIES[:3], {"coordination": {"method": "max-sum", "bits": 8, "iterations": 2}}, POLICIES[5]][
-        case
-    ]
+    keys = [*POLICIES[:3], {"coordination": {"method": "max-sum", "bits": 8, "iterations": 2}}, POLICIES[5]][case]
     scenario = matsnet.load(random_scenario(100 + case), keys | {"rounds": 60, "trials": 2})
     real, sim = matsnet.run(scenario, broker=broker), matsnet.run(scenario, engine="sim")
     assert real.trajectory_sha256 == sim.trajectory_sha256
@@ -58,15 +54,11 @@ def test_regret_comes_from_the_true_means_of_the_arms_played():
     for _ in range(200):
         gaps.append(best - true_value(scenario, learner.ask()))
         learner.tell(plant.pull(learner.ask()))
-    assert matsnet.run(scenario, engine="fast", policy="mats", rounds=200).regret[0] == pytest.approx(
-        np.cumsum(gaps)
-    )
+    assert matsnet.run(scenario, engine="fast", policy="mats", rounds=200).regret[0] == pytest.approx(np.cumsum(gaps))
 
 
 def test_long_curves_are_thinned_and_keep_their_last_round():
-    long, short = (
-        matsnet.run("bernoulli-chain", engine="fast", rounds=rounds) for rounds in (1_000_003, 10_000)
-    )
+    long, short = (matsnet.run("bernoulli-chain", engine="fast", rounds=rounds) for rounds in (1_000_003, 10_000))
     assert len(long.round_numbers) <= 10_001
     assert long.round_numbers[-1] == 1_000_003
     assert long.regret[0, 50] == short.regret[0, long.round_numbers[50] - 1]

@@ -39,9 +39,7 @@ def farm(**section):
 
 @pytest.mark.parametrize("reference", ["auto", "none"], ids=["from the table", "on demand"])
 def test_the_papers_farm_pays_what_floris_gives(reference):
-    plant = matsnet.load(
-        "windfarm-11", {"wind_farm.wind.speed_sd": 0, "wind_farm.reference": reference}
-    ).simulator()
+    plant = matsnet.load("windfarm-11", {"wind_farm.wind.speed_sd": 0, "wind_farm.reference": reference}).simulator()
     arms = {"T1": 27, "T3": -10, "T4": 28, "T6": -6, "T7": 23, "T9": 4, "T10": 27}
     (p,) = direct(PAPER_X, PAPER_Y, [arms.get(f"T{n}", 0) for n in range(1, 12)], [8.1], turbulence=0.1)
     assert plant.pull(arms) == pytest.approx(
@@ -52,9 +50,7 @@ def test_the_papers_farm_pays_what_floris_gives(reference):
 def test_the_papers_farm_has_the_reference_figures_and_is_learnt():
     summary = matsnet.run("windfarm-11", engine="fast").summary
     assert summary["optimal_arm"] == {"T1": 23, "T3": -1, "T4": 23, "T6": -1, "T7": 23, "T9": 1, "T10": 23}
-    assert (summary["reference_power_mw"], summary["zero_yaw_power_mw"]) == pytest.approx(
-        (15.1464, 15.0356), abs=1e-4
-    )
+    assert (summary["reference_power_mw"], summary["zero_yaw_power_mw"]) == pytest.approx((15.1464, 15.0356), abs=1e-4)
     assert summary["power_mw"] >= 15.135
 
 
@@ -67,9 +63,7 @@ def test_all_engines_agree_on_the_papers_farm(policy):
     assert len({(result.trajectory_sha256, result.regret_mean) for result in results}) == 1
 
 
-@pytest.mark.parametrize(
-    ("speed", "tolerance"), [(8.0, 0.001), (11.4, 0.005)], ids=["below rated", "across rated"]
-)
+@pytest.mark.parametrize(("speed", "tolerance"), [(8.0, 0.001), (11.4, 0.005)], ids=["below rated", "across rated"])
 def test_interpolating_over_wind_speed_keeps_to_its_error(speed, tolerance):
     context = matsnet.load(farm(**ROW, wind={"speed": speed, "speed_sd": 0.3})).problem.contexts[0]
     table = context.plant.table[-1]
@@ -82,12 +76,8 @@ def test_noisy_readings_average_to_the_true_mean():
     scenario = matsnet.load(farm(**ROW, wind={"speed_sd": 0.3}))
     plant, arms = scenario.simulator(), {"T01": 25, "T02": 0, "T03": 0}
     totals = [sum(plant.pull(arms)) for _ in range(20_000)]
-    exact = direct([0, 630, 1260], [0, 0, 0], [25, 0, 0], np.random.default_rng(0).normal(8, 0.3, 4000)).sum(
-        axis=1
-    )
-    assert np.mean(totals) == pytest.approx(
-        scenario.problem.contexts[0].plant.mean_reward((2, 0, 0)), rel=0.003
-    )
+    exact = direct([0, 630, 1260], [0, 0, 0], [25, 0, 0], np.random.default_rng(0).normal(8, 0.3, 4000)).sum(axis=1)
+    assert np.mean(totals) == pytest.approx(scenario.problem.contexts[0].plant.mean_reward((2, 0, 0)), rel=0.003)
     assert np.std(totals) == pytest.approx(np.hypot(exact.std(), 0.05 * 3**0.5), rel=0.04)
 
 
@@ -108,19 +98,11 @@ def test_a_positive_yaw_steers_the_wake_to_the_right_looking_downwind():
 
 
 def test_fixed_offline_and_mixed_turbines():
-    turbines = {
-        "T01": {"yaw_angles": [0, 20]},
-        "T02": {"offline": True},
-        "T03": {"fixed": 5, "turbine": "IEA_10MW"},
-    }
+    turbines = {"T01": {"yaw_angles": [0, 20]}, "T02": {"offline": True}, "T03": {"fixed": 5, "turbine": "IEA_10MW"}}
     scenario = matsnet.load(farm(**ROW, turbines=turbines, power_noise_kw=0))
     assert scenario.agents == {"T01": [0, 20]}
     expected = direct(
-        [0, 1260],
-        [0, 0],
-        [20, 5],
-        turbine_type=["nrel_5MW", "iea_10MW"],
-        reference_wind_height=(90 + 119) / 2,
+        [0, 1260], [0, 0], [20, 5], turbine_type=["nrel_5MW", "iea_10MW"], reference_wind_height=(90 + 119) / 2
     )
     assert scenario.simulator().pull({"T01": 20}) == pytest.approx(expected[0], abs=1e-8)
 
@@ -155,16 +137,10 @@ def test_a_rose_gives_a_yaw_table_and_a_weighted_gain():
     Path("rose.csv").write_text("wd,ws,freq\n" + "".join(f"{d},{s},{f}\n" for d, s, f in [*winds, (0, 0, 1)]))
     result = matsnet.run(farm(**ROW, wind={"rose": "rose.csv"}), out="run")
     with Path("run/yaws.csv").open() as file:
-        table = {
-            float(row["direction_deg"]): [float(row[f"T0{n}"]) for n in (1, 2, 3)]
-            for row in csv.DictReader(file)
-        }
+        table = {float(row["direction_deg"]): [float(row[f"T0{n}"]) for n in (1, 2, 3)] for row in csv.DictReader(file)}
     assert (table[0], table[270][::2], table[90][::2]) == ([0, 0, 0], [25, 0], [0, 25])
     steered, plain = (
-        sum(
-            f / 10 * direct([0, 630, 1260], [0] * 3, table[d] if on else [0] * 3, [s], [d]).sum()
-            for d, s, f in winds
-        )
+        sum(f / 10 * direct([0, 630, 1260], [0] * 3, table[d] if on else [0] * 3, [s], [d]).sum() for d, s, f in winds)
         for on in (True, False)
     )
     assert result.summary["power_gain_percent"] == pytest.approx(100 * (steered / plain - 1), rel=1e-6)
@@ -181,9 +157,7 @@ def test_a_series_is_binned_around_north():
         for n in range(1000)
     ]
     Path("mast.csv").write_text("time,Wind direction (°),Wind speed (m/s)\n" + "\n".join(rows))
-    result = matsnet.run(
-        farm(**ROW, wind={"series": "mast.csv", "direction_bins": 4}), engine="sim", rounds=40
-    )
+    result = matsnet.run(farm(**ROW, wind={"series": "mast.csv", "direction_bins": 4}), engine="sim", rounds=40)
     assert {row["direction"]: row["frequency"] for row in result.details["farm"]["bins"]} == pytest.approx(
         {0: 2 / 3, 270: 1 / 3}
     )
@@ -191,12 +165,7 @@ def test_a_series_is_binned_around_north():
 
 def test_odd_names_work_everywhere():
     names = ["Nº 1/é", "a+b #2", "=1+1"]
-    Path("farm.csv").write_text(
-        "name,x,y\n" + "".join(f"{name},{630 * n},0\n" for n, name in enumerate(names))
-    )
+    Path("farm.csv").write_text("name,x,y\n" + "".join(f"{name},{630 * n},0\n" for n, name in enumerate(names)))
     matsnet.run("farm.csv", rounds=20, out="run")
     assert list(read_json("run/summary.json")["recommended_arm"]) == names
-    assert [row[0] for row in csv.reader(Path("run/yaws.csv").read_text().splitlines())][1:] == [
-        *names[:2],
-        "'=1+1",
-    ]
+    assert [row[0] for row in csv.reader(Path("run/yaws.csv").read_text().splitlines())][1:] == [*names[:2], "'=1+1"]

@@ -86,17 +86,11 @@ def test_a_layout_alone_says_what_was_assumed():
 def test_the_users_own_turbine_file_is_used_and_kept_with_the_run():
     saved((LIBRARY / "iea_10MW.yaml").read_text(), "mine.yaml")
     own, known = (
-        matsnet.run(
-            saved("x,y\n0,0\n900,0\n"), engine="sim", rounds=5, overrides={"wind_farm.turbine": kind}, out=out
-        )
+        matsnet.run(saved("x,y\n0,0\n900,0\n"), engine="sim", rounds=5, overrides={"wind_farm.turbine": kind}, out=out)
         for kind, out in (("mine.yaml", "run"), ("iea_10MW", None))
     )
     Path("mine.yaml").unlink()
-    assert (
-        own.summary["power_mw"]
-        == known.summary["power_mw"]
-        == matsnet.run("run", engine="sim").summary["power_mw"]
-    )
+    assert own.summary["power_mw"] == known.summary["power_mw"] == matsnet.run("run", engine="sim").summary["power_mw"]
 
 
 def test_wind_units_are_converted():
@@ -158,22 +152,15 @@ def test_a_windio_system_runs_with_its_includes_and_again_from_its_folder():
     shutil.copytree(FARMS / "windio", "windio")
     system = next(Path("windio/wind_energy_system").iterdir())
     assert len(read_site_yaml(system.absolute()).winds) == 16
-    result = matsnet.run(
-        system, engine="sim", rounds=3, overrides={"wind_farm.wind.direction": 270}, out="run"
-    )
-    assert max(result.details["farm"]["bins"][0]["turbine_zero_yaw_power_mw"]) == pytest.approx(
-        3.35, rel=0.02
-    )
+    result = matsnet.run(system, engine="sim", rounds=3, overrides={"wind_farm.wind.direction": 270}, out="run")
+    assert max(result.details["farm"]["bins"][0]["turbine_zero_yaw_power_mw"]) == pytest.approx(3.35, rel=0.02)
     Path("windio").rename("gone")
     assert matsnet.run("run", engine="sim").summary["power_mw"] == result.summary["power_mw"]
 
 
 @needs_farms
 def test_the_public_rose_is_binned_with_its_calm():
-    farm = {
-        "grid": {"rows": 1, "columns": 2},
-        "wind": {"rose": str(FARMS / "wind_rose.csv"), "direction_bins": 4},
-    }
+    farm = {"grid": {"rows": 1, "columns": 2}, "wind": {"rose": str(FARMS / "wind_rose.csv"), "direction_bins": 4}}
     bins = matsnet.run({"wind_farm": farm}, engine="sim", rounds=8).details["farm"]["bins"]
     assert [row["direction"] for row in bins] == [0, 90, 180, 270]
     assert 0.98 < sum(row["frequency"] for row in bins) < 1

@@ -96,14 +96,11 @@ def test_with_a_deadline_everyone_is_heard_again_once_faults_stop(seed):
     keys["coordination"]["hold"] = 0
     keys |= {
         "rounds": 60,
-        "network": {key: faults[key] for key in ("partitions", "outages")}
-        | {"deadline_ms": 30, "round_ms": 40},
+        "network": {key: faults[key] for key in ("partitions", "outages")} | {"deadline_ms": 30, "round_ms": 40},
     }
     run, missed = Watched(scenario, keys), {}
     run.play(
-        lambda: missed.update(
-            {run.coordinator.books.clock_ms > 1900: run.coordinator.books.tally.missed_deadlines}
-        )
+        lambda: missed.update({run.coordinator.books.clock_ms > 1900: run.coordinator.books.tally.missed_deadlines})
     )
     assert missed[True] == missed[False]
     assert_sound(run, scenario, 60)

@@ -35,17 +35,10 @@ def imports(path):
 
 
 def test_no_layer_imports_one_above_it():
-    edges = {
-        (path, layer(name.split(".")))
-        for path in SOURCES
-        for name in imports(path)
-        if name.startswith("matsnet")
-    }
+    edges = {(path, layer(name.split("."))) for path in SOURCES for name in imports(path) if name.startswith("matsnet")}
     assert len(edges) > 100
     assert {
-        (str(path), used)
-        for path, used in edges
-        if used not in BELOW[layer(path.parts)] | {layer(path.parts)}
+        (str(path), used) for path, used in edges if used not in BELOW[layer(path.parts)] | {layer(path.parts)}
     } == set()
 
 

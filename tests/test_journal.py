@@ -36,12 +36,7 @@ def run_until_the_disk_is_full(monkeypatch, room, keys=KEYS):
 
 
 @pytest.mark.parametrize(
-    "keys",
-    [
-        KEYS,
-        KEYS | {"policy": "auto", "rounds": 900},
-        KEYS | {"network.loss": 0.1, "trials": 3, "rounds": 130},
-    ],
+    "keys", [KEYS, KEYS | {"policy": "auto", "rounds": 900}, KEYS | {"network.loss": 0.1, "trials": 3, "rounds": 130}]
 )
 def test_a_full_disk_loses_no_earlier_round(monkeypatch, keys):
     monkeypatch.setattr(books, "CHECKPOINT_EVERY_PULLS", 1)

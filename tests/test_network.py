@@ -18,18 +18,14 @@ def sent(count=30_000, size=10, **quality):
 
 
 def sim(network, scenario="bernoulli-chain", **options):
-    return matsnet.run(
-        scenario, engine="sim", overrides={"network": network}, **{"rounds": 100, **options}
-    ).summary
+    return matsnet.run(scenario, engine="sim", overrides={"network": network}, **{"rounds": 100, **options}).summary
 
 
 @pytest.mark.parametrize(("burst", "mean_run"), [(None, 1.25), (5, 5)])
 def test_losses_have_their_rate_and_their_bursts(burst, mean_run):
     lost = [not copies for copies in sent(loss=0.2, burst=burst)]
     assert np.mean(lost) == pytest.approx(0.2, abs=0.02)
-    assert np.mean([len(list(run)) for is_lost, run in groupby(lost) if is_lost]) == pytest.approx(
-        mean_run, rel=0.1
-    )
+    assert np.mean([len(list(run)) for is_lost, run in groupby(lost) if is_lost]) == pytest.approx(mean_run, rel=0.1)
 
 
 def test_delay_jitter_and_duplicates():
@@ -49,16 +45,12 @@ def test_a_message_past_the_size_limit_is_dropped():
 
 
 def test_a_plan_that_cannot_fit_its_links_is_refused():
-    with pytest.raises(
-        matsnet.InputError, match=r"up message from .* takes up to \d+ bytes.*lower coordination.bits"
-    ):
+    with pytest.raises(matsnet.InputError, match=r"up message from .* takes up to \d+ bytes.*lower coordination.bits"):
         sim({"max_message_bytes": 60}, {"grid": {}})
 
 
 def test_faults_replay_from_the_seed():
-    first, again, other = (
-        sim({"loss": 0.2, "jitter_ms": 9, "deadline_ms": 40}, seed=seed) for seed in (1, 1, 2)
-    )
+    first, again, other = (sim({"loss": 0.2, "jitter_ms": 9, "deadline_ms": 40}, seed=seed) for seed in (1, 1, 2))
     assert first | {"loop_seconds": 0} == again | {"loop_seconds": 0}
     assert first["losses"] != other["losses"]
 
@@ -68,10 +60,7 @@ def test_counts_equal_what_was_sent():
     summary = sim({})
     assert summary["messages"] == 3800 == sum(link["messages"] for link in summary["by_link"])
     reports = sum(len(payload) for *_, payload in run.sent[-10:])
-    assert (
-        summary["bytes"] + summary["management"]["bytes"]
-        == sum(len(payload) for *_, payload in run.sent) - reports
-    )
+    assert summary["bytes"] + summary["management"]["bytes"] == sum(len(payload) for *_, payload in run.sent) - reports
     assert {kind: row["messages"] for kind, row in summary["by_kind"].items()} == {
         "open": 1000,
         "up": 900,
@@ -88,10 +77,7 @@ def test_shared_messages_are_charged_as_one_trial_would_need_them():
 
 def test_only_the_named_link_suffers():
     summary = sim({"links": [{"between": ["a2", "a3"], "loss": 0.3}]})
-    assert {(link["from"], link["to"]) for link in summary["by_link"] if link["losses"]} == {
-        ("a2", "a3"),
-        ("a3", "a2"),
-    }
+    assert {(link["from"], link["to"]) for link in summary["by_link"] if link["losses"]} == {("a2", "a3"), ("a3", "a2")}
 
 
 def test_the_coordinators_links_can_be_spared():
@@ -115,9 +101,7 @@ def test_an_unheard_agent_keeps_its_last_arm():
 
 
 def test_independent_learners_send_each_other_nothing():
-    summary = matsnet.run(
-        "pump-valve", engine="sim", policy="mats", overrides={"coordination.method": "none"}
-    ).summary
+    summary = matsnet.run("pump-valve", engine="sim", policy="mats", overrides={"coordination.method": "none"}).summary
     assert summary["by_kind"].keys() == {"open", "action"}
     assert summary["declined"] > 0
 
@@ -134,7 +118,4 @@ def test_the_same_keys_work_on_a_real_broker(broker):
     real = matsnet.run("bernoulli-chain", broker=broker, overrides=keys | {"network": network}).summary
     assert real["losses"] > 0
     assert real["network_seconds"] > 0.4
-    assert (
-        real["trajectory_sha256"]
-        == matsnet.run("bernoulli-chain", engine="fast", overrides=keys).trajectory_sha256
-    )
+    assert real["trajectory_sha256"] == matsnet.run("bernoulli-chain", engine="fast", overrides=keys).trajectory_sha256

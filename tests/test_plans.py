@@ -44,10 +44,7 @@ def test_a_hopeless_graph_is_refused_without_finishing_the_search():
 
 def test_max_sum_plays_a_grid_too_wide_for_an_optimum():
     result = matsnet.run(
-        "grid",
-        engine="sim",
-        rounds=2,
-        overrides={"grid.rows": 30, "grid.columns": 30, "coordination.iterations": 3},
+        "grid", engine="sim", rounds=2, overrides={"grid.rows": 30, "grid.columns": 30, "coordination.iterations": 3}
     )
     assert result.regret is None
     assert len(result.recommended_arm) == 900

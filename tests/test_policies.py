@@ -63,10 +63,7 @@ def test_mauce_maximises_its_bound_exactly(seed):
     pulls, totals, joint_arms = Counter(), Counter(), math.prod(map(len, scenario["agents"].values()))
 
     def local_arms(arms):
-        return [
-            (index, *(arms[name] for name in group["agents"]))
-            for index, group in enumerate(scenario["groups"])
-        ]
+        return [(index, *(arms[name] for name in group["agents"])) for index, group in enumerate(scenario["groups"])]
 
     def bound(arms, t):
         if unpulled := sum(not pulls[local] for local in local_arms(arms)):
@@ -96,9 +93,7 @@ def test_mauce_grows_its_pool_without_changing_its_choices():
 
 @pytest.mark.parametrize("name", ["bernoulli-chain", "poisson-chain"])
 def test_auto_says_far_less_and_regrets_less(name):
-    auto, paper = (
-        matsnet.run(name, engine="fast", policy=policy, trials=300) for policy in ("auto", "eps-mats")
-    )
+    auto, paper = (matsnet.run(name, engine="fast", policy=policy, trials=300) for policy in ("auto", "eps-mats"))
     assert auto.regret_mean <= 0.5 * paper.regret_mean
     assert 50 * auto.summary["messages"] <= paper.summary["messages"]
 

@@ -19,9 +19,7 @@ CHAIN = "bernoulli-chain", "--set", "chain.agents=3"
 
 
 def undisturbed(rounds):
-    return matsnet.run(
-        "bernoulli-chain", engine="sim", rounds=rounds, overrides={"chain.agents": 3}
-    ).trajectory_sha256
+    return matsnet.run("bernoulli-chain", engine="sim", rounds=rounds, overrides={"chain.agents": 3}).trajectory_sha256
 
 
 def going(spawn, *arguments):
@@ -99,10 +97,7 @@ def test_an_unreachable_broker_is_named_without_its_password():
 
 
 def test_a_server_that_never_answers_is_named():
-    with (
-        socket.create_server(("127.0.0.1", 0)) as mute,
-        pytest.raises(matsnet.RunError, match="cannot be reached"),
-    ):
+    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(matsnet.RunError, match="cannot be reached"):
         matsnet.run("pump-valve", broker=f"mqtt://127.0.0.1:{mute.getsockname()[1]}")
 
 
@@ -118,9 +113,7 @@ def url(address, password=None):
 
 
 def test_a_local_broker_is_on_loopback_and_wants_its_password(broker):
-    listening = [
-        link.laddr.ip for link in psutil.Process(broker.pid).net_connections() if link.status == "LISTEN"
-    ]
+    listening = [link.laddr.ip for link in psutil.Process(broker.pid).net_connections() if link.status == "LISTEN"]
     assert listening == ["127.0.0.1"]
     with pytest.raises(matsnet.RunError, match=r"refused the password|cannot be reached"):
         matsnet.run("pump-valve", broker=url(broker.address, "wrong"))
@@ -141,9 +134,7 @@ async def test_two_runs_and_a_stream_of_garbage_share_a_broker(broker):
 
     task = asyncio.create_task(vandal())
     runs = [
-        matsnet.run_async(
-            "bernoulli-chain", rounds=rounds, overrides={"chain.agents": 3}, broker=url(address)
-        )
+        matsnet.run_async("bernoulli-chain", rounds=rounds, overrides={"chain.agents": 3}, broker=url(address))
         for rounds in (60, 80)
     ]
     results = await asyncio.gather(*runs)

@@ -29,9 +29,7 @@ def trace(messages):
 
 def test_a_sweep_reads_as_the_trace_in_the_docs():
     sweep = [
-        entry
-        for entry in Watched(SMALL).play().messages
-        if type(entry[2]) not in MANAGEMENT and entry[2].sweep == 1
+        entry for entry in Watched(SMALL).play().messages if type(entry[2]) not in MANAGEMENT and entry[2].sweep == 1
     ]
     assert len(sweep) == 4 * 3 - 2
     assert trace(sweep) in (ROOT / "docs/protocol.md").read_text()
@@ -40,8 +38,7 @@ def test_a_sweep_reads_as_the_trace_in_the_docs():
 def test_a_lost_table_is_asked_for_and_sent_again():
     run = Watched(SMALL, {"rounds": 1})
     run.drops = lambda: (
-        sum(isinstance(message, Up) for *_, message in run.messages) == 1
-        and isinstance(run.messages[-1][2], Up)
+        sum(isinstance(message, Up) for *_, message in run.messages) == 1 and isinstance(run.messages[-1][2], Up)
     )
     lines = [line.split() for line in trace(run.play().messages).splitlines()]
     asked = lines.index(["a1", "->", "a0", "Ask"])
@@ -99,9 +96,7 @@ def test_the_decoder_refuses_or_round_trips(payload):
 
 
 @pytest.mark.parametrize(
-    "payload",
-    [b"\x91" * 100_000, b"\xdd\xff\xff\xff\xff", b"\xc6\xff\xff\xff\xff", bytes(3_000_000)],
-    ids=range(4),
+    "payload", [b"\x91" * 100_000, b"\xdd\xff\xff\xff\xff", b"\xc6\xff\xff\xff\xff", bytes(3_000_000)], ids=range(4)
 )
 def test_the_decoder_refuses_bombs(payload):
     with pytest.raises(BadMessage):
@@ -120,11 +115,7 @@ def places(value, path=()):
     st.integers(0, 10**6),
     values,
     st.sampled_from(
-        [
-            {},
-            {"coordination.method": "max-sum"},
-            {"network": {"deadline_ms": 9, "loss": 0.1}, "coordination.bits": 8},
-        ]
+        [{}, {"coordination.method": "max-sum"}, {"network": {"deadline_ms": 9, "loss": 0.1}, "coordination.bits": 8}]
     ),
 )
 def test_no_altered_message_crashes_a_party_or_spoils_its_statistics(seed, value, keys):

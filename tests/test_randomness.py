@@ -40,7 +40,7 @@ def test_the_normal_tail_has_its_weight():
 @pytest.mark.parametrize("mean", [0.1, 4, 10, 3000])
 def test_poisson_draws_follow_their_law(mean):
     counts = draws(poisson, mean)
-    spread = stats.poisson.cdf(counts - 1, mean) + np.random.default_rng(0).random(
-        len(counts)
-    ) * stats.poisson.pmf(counts, mean)
+    spread = stats.poisson.cdf(counts - 1, mean) + np.random.default_rng(0).random(len(counts)) * stats.poisson.pmf(
+        counts, mean
+    )
     assert stats.kstest(spread, "uniform").pvalue > 0.001

@@ -20,7 +20,8 @@ HOSTILE = {
     "network": {"loss": 0.2, "deadline_ms": 20, "outages": [{"agent": NAMES[0], "end_ms": 100}]},
 }
 # The page forbids scripts, so a second page frames it at each width and measures it from outside.
-PROBE = """<iframe src="run/report.html" width="375"></iframe><iframe src="run/report.html" width="1280"></iframe>
+PROBE = """<iframe src="run/report.html" width="375"></iframe>
+<iframe src="run/report.html" width="1280"></iframe>
 <script>onload = () => { document.title = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
   const page = frame.contentDocument, images = [...page.images];
   return {overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
@@ -54,11 +55,7 @@ def in_a_browser():
             4,
             [*NAMES, "=1+1", "Network faults", "matsnet run scenario.yaml"],
         ),
-        (
-            lambda: matsnet.run("windfarm-11", engine="sim", rounds=50, out="run"),
-            6,
-            ["over zero yaw", "The farm"],
-        ),
+        (lambda: matsnet.run("windfarm-11", engine="sim", rounds=50, out="run"), 6, ["over zero yaw", "The farm"]),
         (
             lambda: matsnet.compare("pump-valve", {"name": NAMES[:2]}, engine="sim", rounds=50, out="run"),
             2,

@@ -42,9 +42,7 @@ def play(content):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("0.001", "1e-3").replace("100", "1E2"),
         CLEAN.replace("100", '"100"').replace("0.9", "'0.9'").replace("version: 1", "version: '1'"),
-        CLEAN.replace("gaussian", "Gaussian")
-        .replace("eps-mats", "EPS-MATS")
-        .replace("pump: high", "Pump: HIGH"),
+        CLEAN.replace("gaussian", "Gaussian").replace("eps-mats", "EPS-MATS").replace("pump: high", "Pump: HIGH"),
         "---\n" + CLEAN + "network:\n---\n",
     ],
     ids=range(9),
@@ -79,11 +77,7 @@ def test_words_that_yaml_1_1_reads_as_booleans_stay_text():
         ("gaussian", "gausian", "line 7: .*did you mean 'gaussian'"),
         ("  vanne é: [0, 1]", "  pump: [0, 1]", "line 4: duplicate key 'pump', first given on line 3"),
         ("low, high]", "low, low]", "line 3: .*duplicate arm 'low'"),
-        (
-            "{pump: high, vanne é: 0}",
-            "{pump: [off, low, high]}",
-            "line 10: forbid: these rules forbid every joint arm",
-        ),
+        ("{pump: high, vanne é: 0}", "{pump: [off, low, high]}", "line 10: forbid: these rules forbid every joint arm"),
         ("pump: high", "pump: hihg", "line 11: .*did you mean 'high'"),
         ("100", "0", "line 12: rounds: must be greater than or equal to 1"),
         ("100", "10,000", "line 12: .*no thousands separator"),
@@ -103,9 +97,7 @@ def test_a_wrong_file_gets_its_line_and_cause(old, new, message):
         play(CLEAN.replace(old, new))
 
 
-BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
-    f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 12)
-)
+BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 12))
 
 
 @pytest.mark.parametrize(
@@ -118,9 +110,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (b"#" * 17_000_000, "limit of 16 MB"),
         ("chain: {agents: 1000000000}", "less than or equal to 50000"),
         (
-            json.dumps(
-                {"agents": {str(n): [0, 1] for n in range(40)}, "groups": [{"agents": list(range(40))}]}
-            ),
+            json.dumps({"agents": {str(n): [0, 1] for n in range(40)}, "groups": [{"agents": list(range(40))}]}),
             "limit of 1,000,000 local arms",
         ),
         (CLEAN.encode("cp1252"), "line 4: byte 0xE9 is not valid UTF-8"),
@@ -135,18 +125,14 @@ def test_input_past_the_limits_is_refused(content, message):
 
 
 def test_a_wrong_override_is_blamed_rather_than_the_file():
-    with pytest.raises(
-        matsnet.InputError, match=r"as overridden: chain\.agnts: unknown key; did you mean 'agents'"
-    ):
+    with pytest.raises(matsnet.InputError, match=r"as overridden: chain\.agnts: unknown key; did you mean 'agents'"):
         matsnet.load("bernoulli-chain", {"chain.agnts": 3})
 
 
 def test_another_policy_does_not_inherit_the_files_epsilon():
     assert Experiment(matsnet.load("bernoulli-chain", {"policy.name": "auto"})).policy.epsilon == 1
     assert (
-        Experiment(
-            matsnet.load("bernoulli-chain", {"policy.name": "auto", "policy.epsilon": 0.3})
-        ).policy.epsilon
+        Experiment(matsnet.load("bernoulli-chain", {"policy.name": "auto", "policy.epsilon": 0.3})).policy.epsilon
         == 0.3
     )
 

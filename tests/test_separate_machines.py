@@ -30,20 +30,7 @@ def namespaces():
         ip("-n", names["switch"], "link", "add", "bridge0", "up", "type", "bridge")
         for number, host in enumerate(HOSTS, 1):
             ip("netns", "add", names[host])
-            ip(
-                "-n",
-                names["switch"],
-                "link",
-                "add",
-                host,
-                "type",
-                "veth",
-                "peer",
-                "name",
-                "eth0",
-                "netns",
-                names[host],
-            )
+            ip("-n", names["switch"], "link", "add", host, "type", "veth", "peer", "name", "eth0", "netns", names[host])
             ip("-n", names["switch"], "link", "set", host, "master", "bridge0", "up")
             ip("-n", names[host], "address", "add", f"10.77.0.{number}/24", "dev", "eth0")
             ip("-n", names[host], "link", "set", "eth0", "up")

@@ -45,9 +45,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _matsnet(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Decentralised multi-agent bandits: ε-MATS with a process per agent, coordinating over MQTT.
 

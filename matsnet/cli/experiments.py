@@ -18,17 +18,12 @@ def run(
     scenario: Annotated[
         str | None,
         Argument(
-            metavar="SCENARIO",
-            help="A YAML file, a shipped name, or a wind farm's layout file.",
-            show_default=False,
+            metavar="SCENARIO", help="A YAML file, a shipped name, or a wind farm's layout file.", show_default=False
         ),
     ] = None,
     engine: Annotated[
         str | None,
-        Option(
-            metavar="NAME",
-            help="mqtt (default): a process for each agent. sim: virtual time. fast: compiled.",
-        ),
+        Option(metavar="NAME", help="mqtt (default): a process for each agent. sim: virtual time. fast: compiled."),
     ] = None,
     policy: options.Policy = None,
     epsilon: options.Epsilon = None,
@@ -40,9 +35,7 @@ def run(
     broker: options.BrokerChoice = None,
     sets: options.Sets = None,
     environment: options.EnvironmentName = None,
-    resume: Annotated[
-        Path | None, Option(metavar="DIR", help="Continue the interrupted run in this folder.")
-    ] = None,
+    resume: Annotated[Path | None, Option(metavar="DIR", help="Continue the interrupted run in this folder.")] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -58,17 +51,12 @@ def run(
     from matsnet.scenarios.scenario import load_scenario
 
     keys = with_shortcuts(
-        assignments("--set", sets),
-        policy=policy,
-        epsilon=epsilon,
-        c=c,
-        rounds=rounds,
-        trials=trials,
-        seed=seed,
+        assignments("--set", sets), policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed
     )
     if resume and (scenario or engine or keys or out):
         raise InputError(
-            "--resume takes the scenario and its settings from the folder; add only --broker, --jobs, --environment or --json"
+            "--resume takes the scenario and its settings from the folder; add only --broker, --jobs, "
+            "--environment or --json"
         )
     if not (resume or scenario):
         raise InputError(
@@ -107,8 +95,7 @@ def compare(
         ),
     ] = None,
     vary: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=A,B", help="Values of a scenario key. Repeat it for every combination."),
+        list[str] | None, Option(metavar="KEY=A,B", help="Values of a scenario key. Repeat it for every combination.")
     ] = None,
     engine: Annotated[
         str | None, Option(metavar="NAME", help="Default: fast where it can play every setting, else sim.")
@@ -140,9 +127,7 @@ def compare(
         print_table(comparison_table(comparison.summary))
         print(f"\n{comparison_note(comparison.summary)}\nReport: {folder / 'report.html'}")
 
-    varied = assignments(
-        "--vary", ([f"policy.name={','.join(policy)}"] if policy else []) + (vary or []), lists=True
-    )
+    varied = assignments("--vary", ([f"policy.name={','.join(policy)}"] if policy else []) + (vary or []), lists=True)
     loaded = load_scenario(scenario, assignments("--set", sets))
     with showing_what_was_kept(show), results_folder(out, f"compare-{loaded.name}") as folder:
         comparison = matsnet.compare(
@@ -161,9 +146,7 @@ def compare(
 
 
 def reproduce(
-    quick: Annotated[
-        bool, Option("--quick", help="Fewer trials: about a minute instead of several.")
-    ] = False,
+    quick: Annotated[bool, Option("--quick", help="Fewer trials: about a minute instead of several.")] = False,
     seed: Annotated[int, Option(metavar="S", help="The seed of every experiment.")] = 0,
     jobs: Annotated[int | None, Option(metavar="J", help="Threads. Default: all cores.")] = None,
     out: options.Out = None,
@@ -184,9 +167,7 @@ def reproduce(
     if as_json:
         print_json(summary)
         return
-    print_table(
-        Table(["Verdict", "Claim"], [[claim["verdict"], claim["claim"]] for claim in summary["claims"]], 2)
-    )
+    print_table(Table(["Verdict", "Claim"], [[claim["verdict"], claim["claim"]] for claim in summary["claims"]], 2))
     print(f"\n{reproduction_answer(summary)}\nReport: {folder / 'report.html'}")
 
 

@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from matsnet.link.watch import Status
 
 Folder = Annotated[
-    Path,
-    Argument(metavar="[DIR]", help="Its folder from `matsnet deploy`. Default: here.", show_default=False),
+    Path, Argument(metavar="[DIR]", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
 ]
 
 
@@ -66,13 +65,9 @@ def deploy(
         raise InputError("--cert and --key go together, and --ca goes with them")
     host = deployment.check_host(broker_host)
     certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
-    loaded = load(
-        scenario, with_shortcuts(options.assignments("--set", sets), policy=policy, rounds=rounds, seed=seed)
-    )
+    loaded = load(scenario, with_shortcuts(options.assignments("--set", sets), policy=policy, rounds=rounds, seed=seed))
     folders = deployment.deploy(loaded, host, port, certificates, out)
-    print(
-        f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n"
-    )
+    print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
     for command, folder in [
         ("broker", "broker"),
         ("coordinator", "coordinator"),
@@ -95,9 +90,7 @@ def broker(folder: Folder = Path()) -> None:
     from matsnet.link.descriptors import raise_descriptor_limit
 
     if not os.access(folder / CONFIG_FILE, os.R_OK):
-        raise InputError(
-            f"{folder / CONFIG_FILE}: cannot be read; give the broker's folder from `matsnet deploy`"
-        )
+        raise InputError(f"{folder / CONFIG_FILE}: cannot be read; give the broker's folder from `matsnet deploy`")
     program = find_mosquitto()
     if program is None:
         raise RunError(NOT_INSTALLED)
@@ -127,15 +120,8 @@ def coordinator(
         return
     how = Options(environment=options.environment_from(environment), progress=True, deployed=access)
     run_folder.note_start(folder, "mqtt", own_environment=environment is not None)
-    again: list[str | Path] = [
-        "coordinator",
-        folder,
-        *(["--environment", environment] if environment else []),
-    ]
-    with (
-        showing_what_was_kept(lambda kept: print_run(kept, as_json), again),
-        options.results_folder(folder, ""),
-    ):
+    again: list[str | Path] = ["coordinator", folder, *(["--environment", environment] if environment else [])]
+    with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         result = execute(load_scenario(folder / run_folder.SCENARIO_FILE, {}), how, folder, resuming=True)
     print_run(result, as_json)
 
@@ -143,13 +129,10 @@ def coordinator(
 def agent(
     folders: Annotated[
         list[Path] | None,
-        Argument(
-            metavar="[DIR]...", help="A folder for each agent to host. Default: here.", show_default=False
-        ),
+        Argument(metavar="[DIR]...", help="A folder for each agent to host. Default: here.", show_default=False),
     ] = None,
     apply: Annotated[
-        str | None,
-        Option(metavar="MODULE:NAME", help="A function of (agent, arm) that applies each chosen arm here."),
+        str | None, Option(metavar="MODULE:NAME", help="A function of (agent, arm) that applies each chosen arm here.")
     ] = None,
 ) -> None:
     """Start one agent, or several in one process. It ends when the run does.
@@ -169,8 +152,7 @@ def agent(
     with resolver(None) as resolve:
         asyncio.run(
             host(
-                [(access, callback and actuator(access.name, callback, resolve)) for access in accesses],
-                deployed=True,
+                [(access, callback and actuator(access.name, callback, resolve)) for access in accesses], deployed=True
             )
         )
     say("the run has finished")
@@ -178,9 +160,7 @@ def agent(
 
 def watch(
     folder: Folder = Path(),
-    once: Annotated[
-        bool, Option("--once", help="Show one status and exit; exit with 1 if there is none.")
-    ] = False,
+    once: Annotated[bool, Option("--once", help="Show one status and exit; exit with 1 if there is none.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print each status as JSON.")] = False,
 ) -> None:
     """Follow a running system, with read-only credentials.
@@ -232,11 +212,7 @@ def _status_facts(status: Status) -> list[tuple[str, str]]:
 
     return [
         ("Scenario", status.scenario),
-        (
-            "Round",
-            f"{status.round:,} of {status.rounds:,}"
-            + (f" in trial {status.trial + 1}" if status.trial else ""),
-        ),
+        ("Round", f"{status.round:,} of {status.rounds:,}" + (f" in trial {status.trial + 1}" if status.trial else "")),
         ("Reward", figure(status.reward)),
         ("Regret", figure(status.regret)),
         ("Messages", f"{status.messages_per_second:,.0f} a second"),

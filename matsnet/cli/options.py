@@ -15,11 +15,7 @@ from matsnet.core.errors import InputError
 
 ScenarioName = Annotated[
     str,
-    Argument(
-        metavar="SCENARIO",
-        help="A YAML file, a shipped name, or a wind farm's layout file.",
-        show_default=False,
-    ),
+    Argument(metavar="SCENARIO", help="A YAML file, a shipped name, or a wind farm's layout file.", show_default=False),
 ]
 Policy = Annotated[str | None, Option(metavar="NAME", help="auto, eps-mats, mats, mauce or random.")]
 Epsilon = Annotated[float | None, Option(metavar="E", help="The chance that a local arm is sampled.")]
@@ -30,30 +26,22 @@ Seed = Annotated[int | None, Option(metavar="S", help="The same seed gives the s
 Jobs = Annotated[
     int | None,
     Option(
-        metavar="J",
-        help="Threads for fast (default: all cores); processes for mqtt (default: one for each agent).",
+        metavar="J", help="Threads for fast (default: all cores); processes for mqtt (default: one for each agent)."
     ),
 ]
 BrokerChoice = Annotated[
-    str | None,
-    Option("--broker", metavar="URL", help="mosquitto, embedded, or your own mqtt:// or mqtts:// URL."),
+    str | None, Option("--broker", metavar="URL", help="mosquitto, embedded, or your own mqtt:// or mqtts:// URL.")
 ]
 Sets = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="Override a scenario key, such as chain.agents=20. Repeatable."
-    ),
+    Option("--set", metavar="KEY=VALUE", help="Override a scenario key, such as chain.agents=20. Repeatable."),
 ]
-Out = Annotated[
-    Path | None, Option(metavar="DIR", help="Where to put the results. Default: a new folder under runs/.")
-]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Where to put the results. Default: a new folder under runs/.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 EnvironmentName = Annotated[
     str | None,
     Option(
-        "--environment",
-        metavar="MODULE:NAME",
-        help="Your own environment: a class or an object with a pull method.",
+        "--environment", metavar="MODULE:NAME", help="Your own environment: a class or an object with a pull method."
     ),
 ]
 
@@ -66,9 +54,7 @@ def assignments(option: str, items: list[str] | None, *, lists: bool = False) ->
     for item in items or []:
         key, equals, value = item.partition("=")
         if not (equals and key.strip()):
-            raise InputError(
-                f"{option} {item}: expected KEY=VALUE, such as rounds={'100,1000' if lists else '100'}"
-            )
+            raise InputError(f"{option} {item}: expected KEY=VALUE, such as rounds={'100,1000' if lists else '100'}")
         found[key.strip()] = parse_yaml(f"[{value}]" if lists else value, f"{option} {key}").data
     return found
 
@@ -77,9 +63,7 @@ def imported(option: str, reference: str) -> Any:
     """An object of the user's, named on the command line. A class is called to make one."""
     module, colon, name = reference.partition(":")
     if not (module and colon and name):
-        raise InputError(
-            f"{option} {reference}: expected MODULE:NAME, such as plant:Plant for Plant in plant.py"
-        )
+        raise InputError(f"{option} {reference}: expected MODULE:NAME, such as plant:Plant for Plant in plant.py")
     sys.path.insert(0, str(Path.cwd()))
     try:
         found = getattr(importlib.import_module(module.removesuffix(".py").replace("/", ".")), name)

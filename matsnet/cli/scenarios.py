@@ -16,9 +16,7 @@ _DEEPEST_INDENT = 20
 
 
 def scenarios(
-    name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="Print this one's YAML.", show_default=False)
-    ] = None,
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one's YAML.", show_default=False)] = None,
 ) -> None:
     """List the shipped scenarios, or print one as a starting point.
 
@@ -96,6 +94,4 @@ def schema() -> None:
     """
     from matsnet.scenarios.schema import ScenarioFile
 
-    print_json(
-        {"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioFile.model_json_schema()}
-    )
+    print_json({"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioFile.model_json_schema()})

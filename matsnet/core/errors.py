@@ -52,6 +52,4 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 
 def listed(names: Iterable[str], most: int = 8) -> str:
     everyone = list(names)
-    return ", ".join(everyone[:most]) + (
-        f" and {len(everyone) - most:,} more" if len(everyone) > most else ""
-    )
+    return ", ".join(everyone[:most]) + (f" and {len(everyone) - most:,} more" if len(everyone) > most else "")

@@ -68,9 +68,7 @@ class Hypergraph:
     def allows(self, joint: Sequence[int]) -> bool:
         return not any(rule.forbids(joint) for rule in self.rules)
 
-    def vetted(
-        self, proposed: Sequence[JointArm], previous: Sequence[JointArm]
-    ) -> tuple[list[JointArm], int]:
+    def vetted(self, proposed: Sequence[JointArm], previous: Sequence[JointArm]) -> tuple[list[JointArm], int]:
         """Each trial's joint arm, with the previous one in place of a forbidden one; and how many those were."""
         arms = [new if self.allows(new) else old for new, old in zip(proposed, previous, strict=True)]
         return arms, sum(played != new for played, new in zip(arms, proposed, strict=True))

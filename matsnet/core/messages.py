@@ -135,12 +135,7 @@ def decode(payload: bytes) -> Message:
         fields = msgpack.unpackb(payload)
     except (ValueError, TypeError, msgpack.UnpackException):
         raise BadMessage("not msgpack") from None
-    if (
-        type(fields) is not list
-        or len(fields) < 2
-        or type(fields[0]) is not int
-        or type(fields[1]) is not int
-    ):
+    if type(fields) is not list or len(fields) < 2 or type(fields[0]) is not int or type(fields[1]) is not int:
         raise BadMessage("no header")
     version, code, *body = fields
     if version != PROTOCOL:

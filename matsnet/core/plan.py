@@ -173,9 +173,7 @@ def _max_sum_roles(
     tree = nx.is_forest(factor_graph)
     iterations = iterations or (_diameter(factor_graph) // 2 + 1 if tree else LOOPY_ITERATIONS)
     damping = (0.0 if tree else LOOPY_DAMPING) if damping is None else damping
-    return tuple(
-        replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping)) for role in roles
-    )
+    return tuple(replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping)) for role in roles)
 
 
 def _diameter(forest: nx.Graph) -> int:

@@ -43,9 +43,7 @@ def _pack(table: Sequence[float], bits: int) -> bytes:
     top = max(finite)
     wanted = min(top - min(finite), MAX_TABLE_VALUE) / (forbidden - 1) * _ROUND_UP
     (step,) = _STEP.unpack(_STEP.pack(max(wanted, _SMALLEST_STEP)))
-    codes = [
-        min(round((top - value) / step), forbidden - 1) if value > -math.inf else forbidden for value in table
-    ]
+    codes = [min(round((top - value) / step), forbidden - 1) if value > -math.inf else forbidden for value in table]
     return struct.pack(f"<f{len(codes)}{_CODE_FORMATS[bits]}", step, *codes)
 
 

@@ -12,9 +12,7 @@ Summary = tuple[float, float, float]
 BYTES_PER_LOCAL_ARM = 24
 
 
-def merge(
-    pulls: float, mean: float, squares: float, more: float, its_mean: float, its_squares: float
-) -> Summary:
+def merge(pulls: float, mean: float, squares: float, more: float, its_mean: float, its_squares: float) -> Summary:
     """Two summaries as one (Chan et al.). Unlike raw sums, this keeps its precision far from zero."""
     total = pulls + more
     shift = its_mean - mean

@@ -22,9 +22,7 @@ def needs_messages(experiment: Experiment) -> tuple[str, ...] | None:
     return ("coordination", "bits") if experiment.bits != 64 else None
 
 
-def check_engine(
-    engine: str, experiment: Experiment, jobs: int | None, broker: str | None, *, actuated: bool
-) -> None:
+def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: str | None, *, actuated: bool) -> None:
     """Refuse, before anything is started or written, what the engine could not play."""
     if engine not in ENGINES:
         raise InputError(f"--engine: unknown engine '{engine}'; {suggestion(engine, ENGINES)}")

@@ -32,9 +32,7 @@ def run(job: Job) -> Outcome:
             local = LocalBroker(job.broker and job.broker.lower())
             stack.callback(local.stop)
         address = local.address if local else parse_url(job.broker or "")
-        access = Access(
-            address, secrets.token_hex(6), job.experiment.fingerprint, COORDINATOR, "the coordinator"
-        )
+        access = Access(address, secrets.token_hex(6), job.experiment.fingerprint, COORDINATOR, "the coordinator")
         # A thread of its own, because the caller's may be running a loop already, as a notebook's is.
         with ThreadPoolExecutor(1) as thread:
             try:
@@ -59,16 +57,12 @@ async def _play(job: Job, books: Books, access: Access, local: LocalBroker | Non
     names = service.names
     separate = [agent for agent in range(len(names)) if agent not in job.actuators]
     count = min(len(separate), job.jobs or MOST_PROCESSES)
-    teams = [
-        separate[len(separate) * team // count : len(separate) * (team + 1) // count] for team in range(count)
-    ]
+    teams = [separate[len(separate) * team // count : len(separate) * (team + 1) // count] for team in range(count)]
     supervisor = Supervisor(service, local, teams, job.folder)
     if not service.machine.finished:
         service.spawn(supervisor.watch())
         # A callback cannot be sent to another process, so its agent lives in this one.
-        here = [
-            (replace(access, party=agent, name=names[agent]), act) for agent, act in job.actuators.items()
-        ]
+        here = [(replace(access, party=agent, name=names[agent]), act) for agent, act in job.actuators.items()]
         service.spawn(host(here, deployed=False))
     try:
         return await service.play()

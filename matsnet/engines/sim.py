@@ -71,9 +71,7 @@ class Simulation:
             self.step()
 
     def post(self, sender: int, receiver: int, payload: bytes, delay_ms: float) -> None:
-        heapq.heappush(
-            self._events, (self.now_ms + HOP_MS + delay_ms, next(self._order), receiver, sender, payload)
-        )
+        heapq.heappush(self._events, (self.now_ms + HOP_MS + delay_ms, next(self._order), receiver, sender, payload))
 
     def _start(self, party: Party) -> None:
         self.parties[party.number], self._alarms[party.number] = party, math.inf

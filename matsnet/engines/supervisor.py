@@ -90,9 +90,7 @@ class Supervisor:
     def _check_link(self, patience_ms: float) -> None:
         service = self._service
         refused = service.down_reason != "no answer"
-        if service.down_since_ms and now_ms() - service.down_since_ms > (
-            patience_ms if refused else BROKER_AWAY_MS
-        ):
+        if service.down_since_ms and now_ms() - service.down_since_ms > (patience_ms if refused else BROKER_AWAY_MS):
             raise RunError(f"the broker at {service.access.broker} cannot be reached: {service.down_reason}")
 
     def _check_broker(self) -> None:

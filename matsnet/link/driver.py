@@ -194,10 +194,7 @@ class Driver:
             self.down_since_ms = self.down_since_ms or now_ms()
             if self._deployed and not told:
                 log.warning(
-                    "%s: waiting for the broker at %s (%s)",
-                    self.access.name,
-                    self.access.broker,
-                    self.down_reason,
+                    "%s: waiting for the broker at %s (%s)", self.access.name, self.access.broker, self.down_reason
                 )
                 told = True
             await asyncio.sleep(pause * random.uniform(0.5, 1))

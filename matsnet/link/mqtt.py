@@ -119,10 +119,7 @@ def _tls_context(ca_file: str | None) -> ssl.SSLContext:
 
 def _explained(error: Exception, broker: Broker) -> Exception:
     code, cause = getattr(error, "rc", None), error.__context__
-    if (
-        isinstance(error, aiomqtt.exceptions.MqttConnectError)
-        and getattr(code, "value", code) in _BAD_CREDENTIALS
-    ):
+    if isinstance(error, aiomqtt.exceptions.MqttConnectError) and getattr(code, "value", code) in _BAD_CREDENTIALS:
         who = f"the password of '{broker.username}'" if broker.username else "a connection with no user name"
         return RunError(f"the broker at {broker} refused {who}")
     if isinstance(cause, ssl.SSLCertVerificationError):

@@ -25,16 +25,13 @@ def _tick(value: float, position: int | None = None) -> str:
 
 def _finish(axes: Axes, log_x: bool, log_y: bool) -> None:
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
-    for axis, log, (low, high) in (
-        (axes.xaxis, log_x, axes.get_xlim()),
-        (axes.yaxis, log_y, axes.get_ylim()),
-    ):
+    for axis, log, (low, high) in ((axes.xaxis, log_x, axes.get_xlim()), (axes.yaxis, log_y, axes.get_ylim())):
         axis.set_major_formatter(FuncFormatter(_tick))
         axis.set_minor_formatter(NullFormatter())
-        if log and high < 200 * low:
-            axis.set_major_locator(
-                LogLocator(subs=(1, 2, 5) if high > 4 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8))
-            )
+        if log and axis is axes.xaxis and high > 5000 and 4 * low < high < 200 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3)))  # long labels need room
+        elif log and high < 200 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)))
     if not log_x:
         axes.locator_params(axis="x", nbins=5)
     axes.grid()

@@ -37,9 +37,7 @@ def page(folder: Path) -> Page:
         ),
     ]
     if rows := [row for row in summary["rows"] if row["bytes"]]:
-        plot = Plot(
-            f"{measure.title()} against bytes", partial(draw_tradeoff, rows[:40], measure), "tradeoff.png"
-        )
+        plot = Plot(f"{measure.title()} against bytes", partial(draw_tradeoff, rows[:40], measure), "tradeoff.png")
         sections.append(
             Section(f"{measure.title()} against bytes", "What each setting costs in communication.", [plot])
         )
@@ -58,12 +56,7 @@ def _command(summary: dict[str, Any]) -> str:
             else json.dumps(value, ensure_ascii=False)
         )
 
-    words = [
-        "matsnet",
-        "compare",
-        "scenario.yaml",
-        *(["--engine", summary["engine"]] if summary["engine"] else []),
-    ]
+    words = ["matsnet", "compare", "scenario.yaml", *(["--engine", summary["engine"]] if summary["engine"] else [])]
     for key, values in summary["vary"].items():
         words += ["--vary", f"{key}={','.join(map(typed, values))}"]
     return shlex.join(words)

@@ -26,9 +26,7 @@ def _rotors(axes: Axes, xy: Any, direction: float, yaws: Any, length: float, **s
     # A rotor lies across the wind, and a positive yaw turns it anticlockwise.
     angles = np.radians(-direction + np.asarray(yaws))
     half = np.column_stack([np.cos(angles), np.sin(angles)]) * length / 2
-    lines = LineCollection(
-        list(np.stack([xy - half, xy + half], axis=1)), capstyle="round", zorder=3, **style
-    )
+    lines = LineCollection(list(np.stack([xy - half, xy + half], axis=1)), capstyle="round", zorder=3, **style)
     return axes.add_collection(lines)
 
 
@@ -71,9 +69,7 @@ def draw_map(farm: Farm, figure: Figure) -> None:
         yaw = f"{sector['yaws'][index]:g}°" if index < running else "offline"
         text = f"{short(turbine['name'])} {yaw}" if crowd <= 100 else yaw
         below = (0, -19 if crowd <= 20 else -14 if crowd <= 100 else -10)
-        axes.annotate(
-            text, xy[index], below, textcoords="offset points", ha="center", fontsize=8 if crowd <= 30 else 6
-        )
+        axes.annotate(text, xy[index], below, textcoords="offset points", ha="center", fontsize=8 if crowd <= 30 else 6)
     towards = -np.array([np.sin(np.radians(sector["direction"])), np.cos(np.radians(sector["direction"]))])
     corner = np.where(towards >= -1e-9, -margin / 2, xy.max(axis=0) + margin / 2)
     axes.annotate(
@@ -107,18 +103,13 @@ def draw_wakes(farm: Farm, figure: Figure) -> None:
         _rotors(axes, xy[: len(yaws)], sector["direction"], yaws, 0.13, colors=COLOURS[1], linewidths=1.5)
         axes.set(title=title, xlabel="km east", ylabel="km north")
         axes.label_outer()
-    figure.colorbar(
-        image, ax=panels, location="bottom", label="Wind speed at hub height (m/s)", aspect=40, shrink=0.8
-    )
+    figure.colorbar(image, ax=panels, location="bottom", label="Wind speed at hub height (m/s)", aspect=40, shrink=0.8)
 
 
 def draw_gains(farm: Farm, figure: Figure) -> None:
     bins = farm["bins"]
     directions, width = [row["direction"] for row in bins], 0.85 * min(bins[0]["width"], 30)
-    gains = [
-        100 * (row["power_mw"] / row["zero_yaw_power_mw"] - 1) if row["zero_yaw_power_mw"] else 0
-        for row in bins
-    ]
+    gains = [100 * (row["power_mw"] / row["zero_yaw_power_mw"] - 1) if row["zero_yaw_power_mw"] else 0 for row in bins]
     figure.set_figheight(3.6)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
     top.bar(directions, gains, width, color=COLOURS[0])

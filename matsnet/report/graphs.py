@@ -29,8 +29,7 @@ def agent_places(plan: Mapping[str, Any]) -> Places:
     if len(graph) < 3:
         return {name: np.array([index, 0.0]) for index, name in enumerate(graph)}
     distances = {
-        name: dict.fromkeys(graph, len(graph) ** 0.5 + 1) | reach
-        for name, reach in nx.shortest_path_length(graph)
+        name: dict.fromkeys(graph, len(graph) ** 0.5 + 1) | reach for name, reach in nx.shortest_path_length(graph)
     }
     points = np.array(list(nx.kamada_kawai_layout(graph, dist=distances).values()))
     points -= points.mean(axis=0)
@@ -52,12 +51,7 @@ def _canvas(figure: Figure, places: Places, height: float) -> Axes:
     if crowd <= 100:
         for name, place in places.items():
             axes.annotate(
-                short(name),
-                place,
-                (0, 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8 if crowd <= 40 else 6.5,
+                short(name), place, (0, 5), textcoords="offset points", ha="center", fontsize=8 if crowd <= 40 else 6.5
             )
     return axes
 

@@ -21,16 +21,7 @@ MOST_ROWS = 400
 WIDE_INCHES, NARROW_INCHES = 7.6, 3.8
 
 INK, MUTED, RULE = "#1d2733", "#5d6b7a", "#dfe4ea"
-COLOURS = [
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#8c8c8c",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#1d2733",
-]  # Okabe and Ito's
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#8c8c8c", "#cc79a7", "#e69f00", "#56b4e9", "#1d2733"]  # Okabe and Ito's
 _STYLE = {
     "axes.edgecolor": MUTED,
     "axes.labelcolor": INK,
@@ -93,16 +84,10 @@ def write_page(page: Page, folder: Path) -> Path:
             plot.draw(figure)
         if plot.file:
             write_file(folder / plot.file, _saved(figures[0], "png"))
-        return [
-            f"data:image/svg+xml;base64,{base64.b64encode(_saved(figure, 'svg')).decode()}"
-            for figure in figures
-        ]
+        return [f"data:image/svg+xml;base64,{base64.b64encode(_saved(figure, 'svg')).decode()}" for figure in figures]
 
     templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.simplefilter("ignore", UserWarning)  # glyphs that only the browser's fonts have

@@ -18,11 +18,7 @@ def page(folder: Path) -> Page:
     sections = [
         Section(
             finding["title"],
-            plots=[
-                Plot(
-                    finding["title"], partial(draw_charts, finding["charts"]), f"{slug(finding['name'])}.png"
-                )
-            ],
+            plots=[Plot(finding["title"], partial(draw_charts, finding["charts"]), f"{slug(finding['name'])}.png")],
             table=Table(["Claim", "Verdict", "Evidence"], finding["claims"], 3),
         )
         for finding in read_json(folder / DETAILS_FILE)["findings"]

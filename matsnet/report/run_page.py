@@ -13,16 +13,7 @@ from matsnet.report import farm_plots, graphs
 from matsnet.report.charts import draw_charts
 from matsnet.report.page import Page, Plot, Section
 from matsnet.report.series import Chart, Series, mean_series, thinned
-from matsnet.report.words import (
-    Table,
-    groups_table,
-    number,
-    run_answer,
-    run_facts,
-    size,
-    structure_text,
-    what_ran,
-)
+from matsnet.report.words import Table, groups_table, number, run_answer, run_facts, size, structure_text, what_ran
 from matsnet.result import Result, load_result
 
 _UNFOLDED_AGENTS = 24
@@ -40,26 +31,18 @@ def page(folder: Path) -> Page:
         _repeat(result),
     ]
     facts = run_facts(summary) + ([("Assumed", "; ".join(summary["assumed"]))] if summary["assumed"] else [])
-    return Page(
-        summary["scenario"], what_ran(summary), run_answer(summary), facts, list(filter(None, sections))
-    )
+    return Page(summary["scenario"], what_ran(summary), run_answer(summary), facts, list(filter(None, sections)))
 
 
 def _reward_chart(result: Result) -> Chart:
     kept, summary = thinned(len(result.round_numbers)), result.summary
     rounds = result.round_numbers[kept]
-    series = [
-        mean_series(
-            "measured", rounds, np.diff(result.reward[:, kept], prepend=0) / np.diff(rounds, prepend=0)
-        )
-    ]
+    series = [mean_series("measured", rounds, np.diff(result.reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
     if "power_mw" not in summary:
         return Chart(title="", x_label="Round", y_label="Reward a round", series=series)
     if summary["energy_gain_mwh_per_year"] is None:
         series.append(
-            Series(
-                label="zero yaw", x=[0, int(rounds[-1])], y=[summary["zero_yaw_power_mw"]] * 2, dashed=True
-            )
+            Series(label="zero yaw", x=[0, int(rounds[-1])], y=[summary["zero_yaw_power_mw"]] * 2, dashed=True)
         )
     return Chart(title="", x_label="Round", y_label="Farm power (MW)", series=series)
 
@@ -67,27 +50,19 @@ def _reward_chart(result: Result) -> Chart:
 def _learning(result: Result) -> Section:
     summary, farm = result.summary, result.details.get("farm")
     reward = Plot(
-        "Reward by round",
-        partial(draw_charts, [_reward_chart(result)]),
-        "power.png" if farm else "reward.png",
+        "Reward by round", partial(draw_charts, [_reward_chart(result)]), "power.png" if farm else "reward.png"
     )
-    notes = (
-        [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
-    )
+    notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
     notes += [" Direction bins are played one after another."] if farm and len(farm["bins"]) > 1 else []
     if result.regret is None:
         return Section(
-            "Reward",
-            "With no optimum to compare with, learning shows as rising reward." + "".join(notes),
-            [reward],
+            "Reward", "With no optimum to compare with, learning shows as rising reward." + "".join(notes), [reward]
         )
     unit = f" ({summary['unit']})" if summary["unit"] else ""
     series = [mean_series(summary["policy"], result.round_numbers, result.regret)]
     regret = Plot(
         "Cumulative regret by round",
-        partial(
-            draw_charts, [Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series)]
-        ),
+        partial(draw_charts, [Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series)]),
         "regret.png",
     )
     against = (
@@ -104,7 +79,8 @@ def _farm(result: Result) -> list[Section]:
     if not farm:
         return []
     text = (
-        "Each bar is a rotor seen from above: orange if yawed, grey if fixed. A positive yaw is anticlockwise. Blue arrows "
+        "Each bar is a rotor seen from above: orange if yawed, grey if fixed. A positive yaw is anticlockwise. "
+        "Blue arrows "
         "lead to each turbine from the others in its group, and the green one is the wind."
     )
     plots = [
@@ -166,12 +142,8 @@ def _coordination(result: Result) -> Section:
         if link["bytes"] and pair <= places.keys() and (pair in tree or plan["method"] != "exact"):
             traffic[pair] += link["bytes"]
     if traffic:
-        plots.append(
-            Plot("The links that messages follow", partial(graphs.draw_links, plan, places, traffic))
-        )
-        section.text += (
-            " Below them are the links between agents, thicker for more bytes in both directions together."
-        )
+        plots.append(Plot("The links that messages follow", partial(graphs.draw_links, plan, places, traffic)))
+        section.text += " Below them are the links between agents, thicker for more bytes in both directions together."
     section.plots = plots
     return section
 
@@ -182,21 +154,16 @@ def _preferences(result: Result) -> Section:
     for agent, favourites in zip(agents, result.details["favourites"] or [[]] * len(agents), strict=True):
         played = ", ".join(f"{agent['arms'][arm]} ({share:.0%})" for arm, share in favourites)
         best = [str(optimal[agent["name"]])] if optimal else []
-        rows.append(
-            [agent["name"], str(result.summary["recommended_arm"][agent["name"]]), *best, played or "–"]
-        )
+        rows.append([agent["name"], str(result.summary["recommended_arm"][agent["name"]]), *best, played or "–"])
     table = Table(["Agent", "Recommended", *(["Optimal"] if optimal else []), "Played lately"], rows, 4)
     section = Section(
-        "What each agent came to prefer",
-        "In the first trial. Shares are of rounds sampled from its last quarter.",
+        "What each agent came to prefer", "In the first trial. Shares are of rounds sampled from its last quarter."
     )
     if len(rows) <= _UNFOLDED_AGENTS:
         section.table = table
     else:
         commonest = Counter(row[1] for row in rows).most_common(5)
-        section.table = Table(
-            ["Recommended arm", "Agents"], [[arm, number(count)] for arm, count in commonest]
-        )
+        section.table = Table(["Recommended arm", "Agents"], [[arm, number(count)] for arm, count in commonest])
         section.folded = {"Every agent": table}
     return section
 
@@ -208,9 +175,7 @@ def _faults(result: Result) -> Section | None:
     rounds, clock_ms, unheard, resends = np.array([[0, 0, 0, 0], *timeline], float).T
     seconds = (clock_ms / 1000).tolist()
     shaded = [
-        [start / 1000, min((end or np.inf) / 1000, seconds[-1])]
-        for start, end in cuts
-        if start / 1000 < seconds[-1]
+        [start / 1000, min((end or np.inf) / 1000, seconds[-1])] for start, end in cuts if start / 1000 < seconds[-1]
     ]
     label, counts = ("Agents unheard a round", unheard) if unheard.any() else ("Reminders a round", resends)
     lines = {"Rounds played": rounds[1:], label: np.diff(counts) / np.diff(rounds)}
@@ -224,16 +189,15 @@ def _faults(result: Result) -> Section | None:
         )
         for name, values in lines.items()
     ]
-    text = "The first trial against the network's clock." + (
-        " Partitions and outages are shaded." if shaded else ""
-    )
+    text = "The first trial against the network's clock." + (" Partitions and outages are shaded." if shaded else "")
     return Section("Network faults", text, [Plot("Faults over time", partial(draw_charts, charts))])
 
 
 def _repeat(result: Result) -> Section:
     summary = result.summary
     own = "" if result.details["simulated"] else " --environment MODULE:NAME"
-    text = f"In this page's folder, with matsnet {summary['matsnet']}. The trajectory's hash begins {summary['trajectory_sha256'][:16]}."
-    return Section(
-        "Repeat this run", text, command=f"matsnet run scenario.yaml --engine {summary['engine']}{own}"
+    text = (
+        f"In this page's folder, with matsnet {summary['matsnet']}. "
+        f"The trajectory's hash begins {summary['trajectory_sha256'][:16]}."
     )
+    return Section("Repeat this run", text, command=f"matsnet run scenario.yaml --engine {summary['engine']}{own}")

@@ -32,9 +32,7 @@ def plus_minus(value: float, error: float | None) -> str:
 
 
 def size(count: float) -> str:
-    unit, factor = next(
-        (pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if count >= pair[1]), ("B", 1)
-    )
+    unit, factor = next((pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if count >= pair[1]), ("B", 1))
     return f"{number(count / factor)} {unit}"
 
 
@@ -49,7 +47,10 @@ def arms_text(arms: Mapping[str, Any]) -> str:
 def what_ran(summary: Summary) -> str:
     trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
     ending = "" if summary["status"] == "complete" else f", {summary['status']}"
-    return f"{summary['policy']} on {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, seed {summary['seed']}{ending}"
+    return (
+        f"{summary['policy']} on {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
+        f"seed {summary['seed']}{ending}"
+    )
 
 
 def _power(summary: Summary) -> str:
@@ -64,12 +65,21 @@ def run_answer(summary: Summary) -> str:
         return f"After {counted(summary['rounds'], 'round')}, the learned yaws give {_power(summary)}."
     lead = f"In {counted(summary['rounds'], 'round')}, {summary['policy']}"
     if summary["regret_mean"] is None:
-        return f"{lead} earned {number(summary['reward_mean'] / summary['rounds'])} a round. The best joint arm is not known, so neither is the regret."
+        return (
+            f"{lead} earned {number(summary['reward_mean'] / summary['rounds'])} a round. "
+            "The best joint arm is not known, so neither is the regret."
+        )
     wrong = sum(arm != summary["optimal_arm"][agent] for agent, arm in summary["recommended_arm"].items())
     verdict = "recommends the best joint arm"
     if summary["recommended_gap"] > 0:
-        verdict = f"recommends a joint arm that differs from the best at {counted(wrong, 'agent')} and earns {number(summary['recommended_gap'])} less a round"
-    return f"{lead} had a regret of {number(summary['regret_mean'])} and {verdict}. That took {counted(summary['messages'], 'message')}."
+        verdict = (
+            f"recommends a joint arm that differs from the best at {counted(wrong, 'agent')} and earns "
+            f"{number(summary['recommended_gap'])} less a round"
+        )
+    return (
+        f"{lead} had a regret of {number(summary['regret_mean'])} and {verdict}. "
+        f"That took {counted(summary['messages'], 'message')}."
+    )
 
 
 def run_facts(summary: Summary) -> list[tuple[str, str]]:
@@ -78,22 +88,17 @@ def run_facts(summary: Summary) -> list[tuple[str, str]]:
         facts.append(
             (
                 "Reward",
-                f"{number(summary['reward_mean'] / summary['rounds'])}{unit} a round; regret is unknown without an optimum",
+                f"{number(summary['reward_mean'] / summary['rounds'])}{unit} a round; "
+                "regret is unknown without an optimum",
             )
         )
     else:
         notes = " (mean ± standard error)" if summary["regret_se"] else ""
-        against = (
-            "" if summary["regret_against"] == "true optimum" else f" against {summary['regret_against']}"
-        )
-        facts.append(
-            ("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}")
-        )
+        against = "" if summary["regret_against"] == "true optimum" else f" against {summary['regret_against']}"
+        facts.append(("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}"))
     best = summary["optimal_arm"] is not None and summary["recommended_gap"] == 0
     where = " in the commonest wind" if summary.get("energy_gain_mwh_per_year") is not None else ""
-    facts.append(
-        ("Recommended", arms_text(summary["recommended_arm"]) + where + (" (optimal)" if best else ""))
-    )
+    facts.append(("Recommended", arms_text(summary["recommended_arm"]) + where + (" (optimal)" if best else "")))
     if summary["optimal_arm"] and not best:
         facts.append(("Optimal", arms_text(summary["optimal_arm"])))
     if "power_mw" in summary:
@@ -106,7 +111,8 @@ def run_facts(summary: Summary) -> list[tuple[str, str]]:
         facts.append(
             (
                 "Messages",
-                f"{number(summary['messages'])} ({size(summary['bytes'])}) in {counted(summary['sweeps'], 'sweep')}{each}{how}",
+                f"{number(summary['messages'])} ({size(summary['bytes'])}) in "
+                f"{counted(summary['sweeps'], 'sweep')}{each}{how}",
             )
         )
     troubles = {
@@ -127,27 +133,27 @@ def run_facts(summary: Summary) -> list[tuple[str, str]]:
 
 def comparison_answer(summary: Summary) -> str:
     measure = summary["measure"]
-    best, *others = sorted(
-        summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=measure == "reward"
-    )
+    best, *others = sorted(summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=measure == "reward")
     mean, interval = f"{measure}_mean", f"{measure}_ci95"
-    answer = f"{best['setting']} had the {'least regret' if measure == 'regret' else 'most reward'}, {plus_minus(best[mean], best[interval])}"
+    answer = (
+        f"{best['setting']} had the {'least regret' if measure == 'regret' else 'most reward'}, "
+        f"{plus_minus(best[mean], best[interval])}"
+    )
     if not others:
         return f"{answer}."
     second = others[0]
-    unclear = best["trials"] == 1 or abs(second[mean] - best[mean]) <= math.hypot(
-        best[interval], second[interval]
+    unclear = best["trials"] == 1 or abs(second[mean] - best[mean]) <= math.hypot(best[interval], second[interval])
+    return (
+        f"{answer}. Next came {second['setting']} with "
+        f"{plus_minus(second[mean], second[interval])}{', which is within sampling error' if unclear else ''}."
     )
-    return f"{answer}. Next came {second['setting']} with {plus_minus(second[mean], second[interval])}{', which is within sampling error' if unclear else ''}."
 
 
 def comparison_table(summary: Summary) -> Table:
     measure, rows = summary["measure"], summary["rows"]
     columns = {
         "Setting": [row["setting"] + (" *" if row["unbeaten"] else "") for row in rows],
-        f"{measure.title()} (95%)": [
-            plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows
-        ],
+        f"{measure.title()} (95%)": [plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows],
         "Worst trial": [number(row["regret_worst"]) for row in rows],
         "Messages": [number(round(row["messages"]) or None) for row in rows],
         "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
@@ -159,27 +165,40 @@ def comparison_table(summary: Summary) -> Table:
 
 
 def comparison_note(summary: Summary) -> str:
-    return f"* No other setting beats it on both {summary['measure']} and bytes. Figures are for one trial, averaged over {summary['rows'][0]['trials']} on the same seeds."
+    return (
+        f"* No other setting beats it on both {summary['measure']} and bytes. Figures are for one trial, "
+        f"averaged over {summary['rows'][0]['trials']} on the same seeds."
+    )
 
 
 def reproduction_answer(summary: Summary) -> str:
     verdicts = [claim["verdict"] for claim in summary["claims"]]
     mauce = f" ({summary['mauce_trials']} for MAUCE)" if summary["mauce_trials"] != summary["trials"] else ""
     return (
-        f"Of {len(verdicts)} claims from the paper, {verdicts.count('held')} held, {verdicts.count('failed')} failed and "
+        f"Of {len(verdicts)} claims from the paper, {verdicts.count('held')} held, "
+        f"{verdicts.count('failed')} failed and "
         f"{verdicts.count('unclear')} could not be told from sampling error, with {summary['trials']} trials{mauce}."
     )
 
 
 def structure_text(plan: Summary) -> str:
-    sizes = f"{counted(len(plan['agents']), 'agent')} in {counted(len(plan['groups']), 'group')}, with {counted(plan['local_arms'], 'local arm')}"
+    sizes = (
+        f"{counted(len(plan['agents']), 'agent')} in {counted(len(plan['groups']), 'group')}, "
+        f"with {counted(plan['local_arms'], 'local arm')}"
+    )
     rules = f" and {counted(plan['rules'], 'forbid rule')}" if plan["rules"] else ""
     how = {
-        "exact": f"Exact elimination has width {plan['width']} and depth {plan['levels']}; its largest table has {number(plan['largest_table'])} entries.",
+        "exact": (
+            f"Exact elimination has width {plan['width']} and depth {plan['levels']}; "
+            f"its largest table has {number(plan['largest_table'])} entries."
+        ),
         "max-sum": f"Max-sum runs for {plan['iterations']} iterations.",
         "none": "The agents learn alone and send each other nothing.",
     }[plan["method"]]
-    cost = f"A sweep takes {counted(plan['messages_per_sweep'], 'message')} and about {size(plan['bytes_per_sweep'])}, the largest {size(plan['largest_message_bytes'])}."
+    cost = (
+        f"A sweep takes {counted(plan['messages_per_sweep'], 'message')} and about {size(plan['bytes_per_sweep'])}, "
+        f"the largest {size(plan['largest_message_bytes'])}."
+    )
     return " ".join([f"{sizes}{rules}.", how, cost, *plan["notes"]])
 
 

@@ -50,11 +50,7 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path) -> Prob
     noise_kw = DEFAULT_NOISE_KW if section.power_noise_kw is None else section.power_noise_kw
     rounds = settings.rounds or ROUNDS_PER_SECTOR * len(sectors)
     in_rules = set(filter(None, (find(name, fleet.names) for rule in settings.forbid for name in rule)))
-    if (
-        len(sectors) * len(fleet.names) ** 3 > SLOW_WORK
-        or len(sectors) > 4
-        or section.reference == "serial-refine"
-    ):
+    if len(sectors) * len(fleet.names) ** 3 > SLOW_WORK or len(sectors) > 4 or section.reference == "serial-refine":
         log.info("preparing the farm in FLORIS, which is slow only the first time")
     steerings = []
     for sector in sectors:
@@ -63,8 +59,7 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path) -> Prob
         allowed_arm(graph)
         steerings.append(replace(steering, graph=graph))
     cases = sum(
-        math.prod(steering.graph.sizes) * len(sector.winds)
-        for steering, sector in zip(steerings, sectors, strict=True)
+        math.prod(steering.graph.sizes) * len(sector.winds) for steering, sector in zip(steerings, sectors, strict=True)
     )
     exhaustive = cases * max(len(fleet.names), 7) ** 2 <= EXHAUSTIVE_WORK
     contexts = []
@@ -107,15 +102,12 @@ def _sectors(section: WindSection, site: Site, folder: Path) -> list[Sector]:
         if section.turbulence_intensity is None and not all(wind.turbulence for wind in winds):
             site.notes.append(f"wind.turbulence_intensity: {fallback}")
         winds = [
-            wind._replace(turbulence=section.turbulence_intensity or wind.turbulence or fallback)
-            for wind in winds
+            wind._replace(turbulence=section.turbulence_intensity or wind.turbulence or fallback) for wind in winds
         ]
         return binned(winds, section.direction_bins)
     given = section.direction, section.speed, section.turbulence_intensity
     # Of a file's rose, one wind takes only what all its winds agree on.
-    from_file = [values[0] if len(set(values)) == 1 else None for values in zip(*winds, strict=True)] or [
-        None
-    ] * 3
+    from_file = [values[0] if len(set(values)) == 1 else None for values in zip(*winds, strict=True)] or [None] * 3
     chosen = []
     for key, own, filed, default in zip(
         ("direction", "speed", "turbulence_intensity"), given, from_file, DEFAULT_WIND, strict=False
@@ -133,9 +125,7 @@ def _true_optimum(plant: FarmPlant, steering: Steering) -> Optimum:
 
 def _serial_refine(steering: Steering, sector: Sector) -> Optimum:
     fleet = steering.fleet
-    lowest, highest = (
-        np.array([extreme(options) for options in fleet.yaws], float) for extreme in (min, max)
-    )
+    lowest, highest = (np.array([extreme(options) for options in fleet.yaws], float) for extreme in (min, max))
     yaws = fleet.model.serial_refine(sector.typical, lowest, highest)
     powers = fleet.model.power_grid(sector.winds, yaws)[0].sum(axis=1)
     return Optimum(float(powers @ [wind.weight for wind in sector.winds]), None, "Serial-Refine")

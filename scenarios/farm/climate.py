@@ -39,21 +39,14 @@ def steady(wind: Wind, speed_sd: float) -> Sector:
         return Sector(wind, (wind,))
     reach = SPEED_SDS * speed_sd
     if reach >= wind.speed:
-        raise BadKey(
-            ("wind_farm", "wind", "speed_sd"), f"must be under a quarter of the speed, {wind.speed:g} m/s"
-        )
+        raise BadKey(("wind_farm", "wind", "speed_sd"), f"must be under a quarter of the speed, {wind.speed:g} m/s")
     speeds = np.linspace(wind.speed - reach, wind.speed + reach, 2 * math.ceil(reach / SPEED_STEP) + 1)
     # A speed's weight is its expected share in the interpolation, so that the mean reward is the true one.
     z = np.linspace(-7, 7, 28_001)
     density, drawn = np.exp(-z * z / 2), wind.speed + speed_sd * z
-    weights = [
-        float(np.interp(drawn, speeds, unit) @ density / density.sum()) for unit in np.eye(len(speeds))
-    ]
+    weights = [float(np.interp(drawn, speeds, unit) @ density / density.sum()) for unit in np.eye(len(speeds))]
     return Sector(
-        wind,
-        tuple(
-            wind._replace(speed=speed, weight=w) for speed, w in zip(speeds.tolist(), weights, strict=True)
-        ),
+        wind, tuple(wind._replace(speed=speed, weight=w) for speed, w in zip(speeds.tolist(), weights, strict=True))
     )
 
 
@@ -61,9 +54,7 @@ def binned(winds: Sequence[Wind], bins: int | None) -> list[Sector]:
     """Bins are centred on north. Calm counts as time, but belongs to no bin."""
     total = sum(wind.weight for wind in winds)
     blowing = [
-        wind._replace(direction=wind.direction % 360)
-        for wind in winds
-        if wind.speed >= CALM and wind.weight > 0
+        wind._replace(direction=wind.direction % 360) for wind in winds if wind.speed >= CALM and wind.weight > 0
     ]
     if not blowing:
         raise BadKey(("wind_farm", "wind"), f"the wind never reaches {CALM:g} m/s")
@@ -75,9 +66,9 @@ def binned(winds: Sequence[Wind], bins: int | None) -> list[Sector]:
         blowing = _rounded(blowing, None if own else width / 3)
     by_centre = defaultdict(list)
     for wind in blowing:
-        by_centre[
-            wind.direction if own else round(math.floor(wind.direction / width + 0.5) * width, 6) % 360
-        ].append(wind)
+        by_centre[wind.direction if own else round(math.floor(wind.direction / width + 0.5) * width, 6) % 360].append(
+            wind
+        )
     return [_sector(centre, by_centre[centre], total, width) for centre in sorted(by_centre)]
 
 
@@ -85,11 +76,7 @@ def _rounded(winds: Sequence[Wind], direction_step: float | None) -> list[Wind]:
     """A long series as a rose, with whole speeds."""
     alike = defaultdict(list)
     for wind in winds:
-        direction = (
-            round(wind.direction / direction_step) * direction_step % 360
-            if direction_step
-            else wind.direction
-        )
+        direction = round(wind.direction / direction_step) * direction_step % 360 if direction_step else wind.direction
         alike[direction, float(round(wind.speed))].append(wind)
     return [
         Wind(direction, speed, _mean(group, "turbulence"), sum(wind.weight for wind in group))
@@ -98,19 +85,13 @@ def _rounded(winds: Sequence[Wind], direction_step: float | None) -> list[Wind]:
 
 
 def _mean(winds: Sequence[Wind], quantity: str) -> float:
-    return float(
-        np.average([getattr(wind, quantity) for wind in winds], weights=[wind.weight for wind in winds])
-    )
+    return float(np.average([getattr(wind, quantity) for wind in winds], weights=[wind.weight for wind in winds]))
 
 
 def _sector(centre: float, winds: Sequence[Wind], total: float, width: float) -> Sector:
     weight = sum(wind.weight for wind in winds)
-    typical = Wind(
-        centre, float(np.clip(_mean(winds, "speed"), *STEERING_SPEEDS)), _mean(winds, "turbulence")
-    )
-    return Sector(
-        typical, tuple(wind._replace(weight=wind.weight / weight) for wind in winds), weight / total, width
-    )
+    typical = Wind(centre, float(np.clip(_mean(winds, "speed"), *STEERING_SPEEDS)), _mean(winds, "turbulence"))
+    return Sector(typical, tuple(wind._replace(weight=wind.weight / weight) for wind in winds), weight / total, width)
 
 
 def share_rounds(rounds: int, sectors: Sequence[Sector]) -> list[int]:

@@ -14,30 +14,8 @@ from matsnet.scenarios.farm.spreadsheet import Sheet, read_sheet
 
 _LAYOUT_COLUMNS = {
     "name": ["name", "turbinename", "turbineid", "id", "turbine", "wtg", "wtgid", "label", "tag"],
-    "x": [
-        "x",
-        "easting",
-        "east",
-        "eastings",
-        "layoutx",
-        "xcoord",
-        "xcoordinate",
-        "utmx",
-        "utme",
-        "utmeasting",
-    ],
-    "y": [
-        "y",
-        "northing",
-        "north",
-        "northings",
-        "layouty",
-        "ycoord",
-        "ycoordinate",
-        "utmy",
-        "utmn",
-        "utmnorthing",
-    ],
+    "x": ["x", "easting", "east", "eastings", "layoutx", "xcoord", "xcoordinate", "utmx", "utme", "utmeasting"],
+    "y": ["y", "northing", "north", "northings", "layouty", "ycoord", "ycoordinate", "utmy", "utmn", "utmnorthing"],
     "latitude": ["latitude", "lat", "ylat"],
     "longitude": ["longitude", "lon", "long", "lng", "xlong"],
     "turbine type": ["turbinetype"],
@@ -49,14 +27,7 @@ _WIND_COLUMNS = {
     "turbulence": ["turbulenceintensity", "turbulenceintensities", "turbulence", "ti"],
 }
 _METRES = {"": 1.0, "m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-_METRES_A_SECOND = {
-    "km/h": 1 / 3.6,
-    "kph": 1 / 3.6,
-    "mph": 0.44704,
-    "kn": 0.514444,
-    "kt": 0.514444,
-    "knots": 0.514444,
-}
+_METRES_A_SECOND = {"km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "kn": 0.514444, "kt": 0.514444, "knots": 0.514444}
 _FARTHEST_M = 1e8
 
 
@@ -76,13 +47,7 @@ def read_layout_csv(path: Path) -> Site:
         xs, ys = _projected(sheet.numbers("latitude", -90, 90), sheet.numbers("longitude", -180, 360))
         notes.append("latitude and longitude are WGS 84, projected to metres about the first turbine")
     turbines = [
-        Turbine(
-            sheet.cell(row, "name") or name,
-            x,
-            y,
-            sheet.cell(row, "turbine type") or None,
-            f"{path}, row {line}",
-        )
+        Turbine(sheet.cell(row, "name") or name, x, y, sheet.cell(row, "turbine type") or None, f"{path}, row {line}")
         for (line, row), name, x, y in zip(sheet.rows, numbered_names(len(xs)), xs, ys, strict=True)
     ]
     return Site(turbines, folder=path.parent, notes=notes, files=[path])
@@ -110,9 +75,7 @@ def read_winds_csv(path: Path, *, rose: bool) -> list[Wind]:
     weights = sheet.numbers("frequency", 0) if rose else [1.0] * count
     turbulence: Sequence[float | None] = [None] * count
     if "turbulence" in sheet.columns:
-        percent = sheet.units["turbulence"] in ("%", "pct") or sheet.cell(
-            sheet.rows[0][1], "turbulence"
-        ).endswith("%")
+        percent = sheet.units["turbulence"] in ("%", "pct") or sheet.cell(sheet.rows[0][1], "turbulence").endswith("%")
         whole = 100 if percent else 1
         turbulence = [value / whole for value in sheet.numbers("turbulence", 0, whole)]
     winds = list(map(Wind, sheet.numbers("direction", -360, 360), speeds, turbulence, weights))

@@ -55,11 +55,7 @@ def _grid(grid: FarmGridSection) -> list[Turbine]:
     row_spacing = grid.row_spacing_m or grid.spacing_m
     return [
         Turbine(
-            name,
-            index % grid.columns * grid.spacing_m,
-            index // grid.columns * row_spacing,
-            None,
-            "wind_farm.grid",
+            name, index % grid.columns * grid.spacing_m, index // grid.columns * row_spacing, None, "wind_farm.grid"
         )
         for index, name in enumerate(numbered_names(grid.rows * grid.columns))
     ]
@@ -68,15 +64,11 @@ def _grid(grid: FarmGridSection) -> list[Turbine]:
 def assemble(section: FarmSection, site: Site, folder: Path) -> Fleet:
     """Adds to the site's notes and files."""
     turbines, own = _placed(section, site)
-    turbines = [
-        replace(turbine, x=turbine.x * section.scale, y=turbine.y * section.scale) for turbine in turbines
-    ]
+    turbines = [replace(turbine, x=turbine.x * section.scale, y=turbine.y * section.scale) for turbine in turbines]
     running = [turbine for turbine in turbines if not own[turbine.name].offline]
     agents = tuple(index for index, turbine in enumerate(running) if own[turbine.name].fixed is None)
     if not agents:
-        raise BadKey(
-            ("wind_farm", "turbines"), "every turbine is fixed or offline, so there is nothing to learn"
-        )
+        raise BadKey(("wind_farm", "turbines"), "every turbine is fixed or offline, so there is nothing to learn")
     if section.yaw_angles is None and any(own[running[agent].name].yaw_angles is None for agent in agents):
         site.notes.append(f"yaw_angles: {list(DEFAULT_YAWS)}")
     yaws = tuple(_yaws(section, turbine.name, own[turbine.name]) for turbine in running)
@@ -87,9 +79,7 @@ def assemble(section: FarmSection, site: Site, folder: Path) -> Fleet:
     for turbine, kind in zip(running, kinds, strict=True):
         if str(kind) not in definitions:
             try:
-                definitions[str(kind)] = turbine_definition(
-                    kind or DEFAULT_TURBINE, [folder, site.folder], site.files
-                )
+                definitions[str(kind)] = turbine_definition(kind or DEFAULT_TURBINE, [folder, site.folder], site.files)
             except ValueError as error:
                 if kind is turbine.type:
                     raise InputError(f"{turbine.origin}: {error}") from None
@@ -110,9 +100,7 @@ def _placed(section: FarmSection, site: Site) -> tuple[list[Turbine], dict[str, 
         except ValueError as error:
             raise InputError(f"{turbine.origin}: {error}") from None
         if name in turbines:
-            raise InputError(
-                f"{turbine.origin}: duplicate name '{name}', already used in {turbines[name].origin}"
-            )
+            raise InputError(f"{turbine.origin}: duplicate name '{name}', already used in {turbines[name].origin}")
         if not math.isfinite(turbine.x + turbine.y):
             raise InputError(f"{turbine.origin}: a coordinate is not a finite number")
         turbines[name] = replace(turbine, name=name)
@@ -128,9 +116,7 @@ def _placed(section: FarmSection, site: Site) -> tuple[list[Turbine], dict[str, 
             raise BadKey(place, f"unknown turbine; {suggestion(name, turbines)}")
         own[name] = settings
     if not 1 <= len(turbines) <= MAX_TURBINES:
-        raise BadKey(
-            ("wind_farm", "layout"), f"expected 1 to {MAX_TURBINES:,} turbines, not {len(turbines):,}"
-        )
+        raise BadKey(("wind_farm", "layout"), f"expected 1 to {MAX_TURBINES:,} turbines, not {len(turbines):,}")
     return list(turbines.values()), own
 
 
@@ -153,9 +139,7 @@ def _check_spacing(turbines: list[Turbine], model: FarmModel, site: Site) -> Non
     closest = int(distances[:, 1].argmin())
     first, second = (turbines[index] for index in sorted(nearest[closest]))
     if distances[closest, 1] < SAME_SPOT_M:
-        raise InputError(
-            f"{second.origin}: '{second.name}' is on the same spot as '{first.name}' ({first.origin})"
-        )
+        raise InputError(f"{second.origin}: '{second.name}' is on the same spot as '{first.name}' ({first.origin})")
     if distances[closest, 1] < 2 * model.diameters[closest]:
         site.notes.append(
             f"{first.name} and {second.name} are only {distances[closest, 1]:.0f} m apart, under two rotor "

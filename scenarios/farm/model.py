@@ -50,8 +50,7 @@ class FarmModel:
         rows = np.broadcast_to(np.asarray(yaws, float), (len(winds), len(self.xy)))
         size = max(1, _BATCH_TURBINE_CASES // len(self.xy))
         batches = [
-            self._run(winds[start : start + size], rows[start : start + size])
-            for start in range(0, len(winds), size)
+            self._run(winds[start : start + size], rows[start : start + size]) for start in range(0, len(winds), size)
         ]
         # To the milliwatt, so that how cases were batched cannot show in the last digits.
         return np.round(np.concatenate(batches) / 1e6, 9)
@@ -82,9 +81,7 @@ class FarmModel:
         """At hub height, on a grid with a row for each of `ys`."""
         x, y = (axis.ravel() for axis in np.meshgrid(xs - self._origin[0], ys - self._origin[1]))
         with np.errstate(all="ignore"):
-            speeds = self._floris([wind], yaws[None]).sample_flow_at_points(
-                x, y, np.full(x.shape, self._hub_height)
-            )
+            speeds = self._floris([wind], yaws[None]).sample_flow_at_points(x, y, np.full(x.shape, self._hub_height))
         return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
 
     def _floris(self, winds: Sequence[Wind], yaws: Floats) -> Any:
@@ -111,9 +108,7 @@ class FarmModel:
                 model.run()
                 powers: Floats = model.get_turbine_powers()
         except Exception as error:  # FLORIS has no error class of its own
-            raise ValueError(
-                f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}"
-            ) from error
+            raise ValueError(f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}") from error
         if not np.isfinite(powers).all():
             raise ValueError("it gives no power for some turbines; are they too close together?")
         return powers

@@ -42,13 +42,7 @@ class FarmPlant:
     def __init__(
         self, model: FarmModel, steering: Steering, sector: Sector, noise_kw: float, seed: int, context: int
     ) -> None:
-        self._model, self._steering, self._sector, self._seed, self._context = (
-            model,
-            steering,
-            sector,
-            seed,
-            context,
-        )
+        self._model, self._steering, self._sector, self._seed, self._context = (model, steering, sector, seed, context)
         self.noise_mw = [noise_kw / 1000 * math.sqrt(len(turbines)) for turbines in steering.paid]
         self._weights = np.array([wind.weight for wind in sector.winds])
         self._thresholds = list(accumulate(self._weights.tolist()))[:-1]
@@ -87,9 +81,7 @@ class FarmPlant:
                 # The speed swamps any effect of yaw, so a reading is taken relative to zero yaw in the same wind.
                 lows = highs = lows - self._unsteered[slower] + self.baseline
             columns = zip(self.keys(trial), lows.tolist(), highs.tolist(), self.noise_mw, strict=False)
-            rewards.append(
-                [reading(branch(key, number), low, high, share, noise) for key, low, high, noise in columns]
-            )
+            rewards.append([reading(branch(key, number), low, high, share, noise) for key, low, high, noise in columns])
         return rewards
 
     def mean_reward(self, arms: JointArm) -> float:

@@ -6,16 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from matsnet.scenarios.fields import (
-    ANY_CASE,
-    NUMERIC,
-    Name,
-    NonNegative,
-    Number,
-    Positive,
-    Section,
-    as_number,
-)
+from matsnet.scenarios.fields import ANY_CASE, NUMERIC, Name, NonNegative, Number, Positive, Section, as_number
 
 
 def _as_yaw(value: Any) -> Any:

@@ -78,8 +78,7 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str
     try:
         for row in reader:
             cells = [
-                unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\ufeff\u200b")
-                for cell in row
+                unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\ufeff\u200b") for cell in row
             ]
             if any(cells):
                 yield reader.line_num, cells
@@ -91,9 +90,7 @@ def _remark(row: Sequence[str]) -> bool:
     return row[0].startswith("#") and not any(_NUMBER.fullmatch(cell.replace(",", ".")) for cell in row[1:])
 
 
-def _columns(
-    header: Sequence[str], spellings: Mapping[str, Sequence[str]]
-) -> tuple[dict[str, int], dict[str, str]]:
+def _columns(header: Sequence[str], spellings: Mapping[str, Sequence[str]]) -> tuple[dict[str, int], dict[str, str]]:
     titles = [cell.casefold() for cell in header]
     plain = [re.sub(r"[\W_]", "", _UNIT.sub("", title)) for title in titles]
     columns, units = {}, {}
@@ -133,7 +130,8 @@ def _decimal_mark(sheet: Sheet, cells: Sequence[tuple[int, str]], delimiter: str
     if doubtful:
         raise sheet.error(
             doubtful[0],
-            f"'{doubtful[1]}' may hold a decimal mark or a thousands separator; add a digit after it, or remove the separator",
+            f"'{doubtful[1]}' may hold a decimal mark or a thousands separator; add a digit after it, "
+            "or remove the separator",
         )
     return "."
 

@@ -41,9 +41,7 @@ class Steering:
 
     def yaws(self, arms: JointArm) -> Floats:
         yaws = np.array([options[0] for options in self.fleet.yaws], float)
-        yaws[list(self.fleet.agents)] = [
-            options[arm] for options, arm in zip(self.graph.arms, arms, strict=True)
-        ]
+        yaws[list(self.fleet.agents)] = [options[arm] for options, arm in zip(self.graph.arms, arms, strict=True)]
         return yaws
 
     def by_group(self, powers: Floats) -> Floats:
@@ -51,11 +49,7 @@ class Steering:
 
 
 def steer(
-    fleet: Fleet,
-    sector: Sector,
-    neighbours: int,
-    groups: Sequence[FarmGroupSection] | None,
-    in_rules: Collection[str],
+    fleet: Fleet, sector: Sector, neighbours: int, groups: Sequence[FarmGroupSection] | None, in_rules: Collection[str]
 ) -> Steering:
     effects, mean_power = _probe(fleet, sector)
     influence = np.abs(effects).max(axis=0)
@@ -84,10 +78,7 @@ def steer(
         tuple(fleet.names[turbine] for turbine in fleet.agents),
         tuple(arms),
         tuple(
-            Group(
-                "+".join(fleet.names[turbine] for turbine in turbines),
-                tuple(number[member] for member in some),
-            )
+            Group("+".join(fleet.names[turbine] for turbine in turbines), tuple(number[member] for member in some))
             for some, turbines in zip(members, paid, strict=True)
         ),
     )
@@ -96,9 +87,7 @@ def steer(
         np.abs(effects[:, some][..., turbines].sum(axis=-1)).max(axis=0).sum()
         for some, turbines in zip(members, paid, strict=True)
     )
-    return Steering(
-        fleet, graph, tuple(map(tuple, paid)), tuple(links), max(0.0, 1 - float(kept)), float(swing)
-    )
+    return Steering(fleet, graph, tuple(map(tuple, paid)), tuple(links), max(0.0, 1 - float(kept)), float(swing))
 
 
 def _probe(fleet: Fleet, sector: Sector) -> tuple[Floats, float]:
@@ -114,9 +103,7 @@ def _probe(fleet: Fleet, sector: Sector) -> tuple[Floats, float]:
     for row, (_, turbine, angle) in zip(rows[1:], extremes, strict=True):
         row[turbine] = angle
     directions = sorted({wind.direction for wind in sector.winds})
-    winds = [
-        sector.typical._replace(direction=direction) for direction in directions[:: len(directions) // 4 + 1]
-    ]
+    winds = [sector.typical._replace(direction=direction) for direction in directions[:: len(directions) // 4 + 1]]
     powers = fleet.model.power_grid(winds, rows).mean(axis=1)
     effects = np.zeros((2, len(rest), len(rest)))
     for changed, (side, turbine, _) in zip(powers[1:], extremes, strict=True):
@@ -150,15 +137,11 @@ def _groups_from_links(fleet: Fleet, links: Sequence[Link]) -> tuple[list[list[i
     xy = fleet.model.xy
     for turbine in sorted(set(range(len(xy))) - members.keys()):
         # A fixed turbine in nobody's wake still counts towards the farm's power.
-        paid[fleet.agents[int(np.linalg.norm(xy[list(fleet.agents)] - xy[turbine], axis=1).argmin())]].append(
-            turbine
-        )
+        paid[fleet.agents[int(np.linalg.norm(xy[list(fleet.agents)] - xy[turbine], axis=1).argmin())]].append(turbine)
     return [sorted(members[turbine]) for turbine in paid], list(paid.values())
 
 
-def _written_groups(
-    fleet: Fleet, groups: Sequence[FarmGroupSection]
-) -> tuple[list[list[int]], list[list[int]]]:
+def _written_groups(fleet: Fleet, groups: Sequence[FarmGroupSection]) -> tuple[list[list[int]], list[list[int]]]:
     def numbers(names: Sequence[str], allowed: Sequence[int], place: tuple[str | int, ...]) -> list[int]:
         known = {fleet.names[turbine]: turbine for turbine in allowed}
         for name in names:
@@ -167,12 +150,8 @@ def _written_groups(
         return list(dict.fromkeys(known[find(name, known) or name] for name in names))
 
     everyone, place = range(len(fleet.names)), ("wind_farm", "groups")
-    members = [
-        numbers(group.agents, fleet.agents, (*place, index, "agents")) for index, group in enumerate(groups)
-    ]
-    paid = [
-        numbers(group.turbines, everyone, (*place, index, "turbines")) for index, group in enumerate(groups)
-    ]
+    members = [numbers(group.agents, fleet.agents, (*place, index, "agents")) for index, group in enumerate(groups)]
+    paid = [numbers(group.turbines, everyone, (*place, index, "turbines")) for index, group in enumerate(groups)]
     for turbine, name in enumerate(fleet.names):
         if (count := sum(turbine in turbines for turbines in paid)) != 1:
             raise BadKey(place, f"the power of '{name}' is in {count} groups; it must be in exactly one")

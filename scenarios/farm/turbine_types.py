@@ -32,9 +32,7 @@ def turbine_definition(kind: TurbineType, folders: Sequence[Path], files: list[P
         if path.is_file():
             files.append(path)
             return _checked(read_yaml(path).data, str(path))
-    raise ValueError(
-        f"'{kind}' is neither a file nor a turbine in FLORIS's library; {suggestion(kind, library)}"
-    )
+    raise ValueError(f"'{kind}' is neither a file nor a turbine in FLORIS's library; {suggestion(kind, library)}")
 
 
 def _checked(data: Any, where: str) -> dict[str, Any]:
@@ -64,9 +62,7 @@ def windio_turbine(turbine: dict[str, Any]) -> dict[str, Any]:
         watts = 0.5 * _AIR_DENSITY * math.pi * diameter**2 / 4 * coefficients * known**3
     else:
         # The cubic of the IEA 37 case studies, from cut-in to rated speed.
-        cut_in, rated, cut_out = (
-            float(performance[f"{key}_wind_speed"]) for key in ("cutin", "rated", "cutout")
-        )
+        cut_in, rated, cut_out = (float(performance[f"{key}_wind_speed"]) for key in ("cutin", "rated", "cutout"))
         known = np.append(np.linspace(cut_in, rated, 60), cut_out)
         watts = float(performance["rated_power"]) * np.minimum((known - cut_in) / (rated - cut_in), 1) ** 3
     speeds = np.unique(np.concatenate([[0.0, known[-1] + 0.01], known, thrust[0]]))
@@ -77,7 +73,5 @@ def windio_turbine(turbine: dict[str, Any]) -> dict[str, Any]:
     }
     name = str(turbine.get("name", "windIO turbine"))
     return dict(
-        build_cosine_loss_turbine_dict(
-            table, name, hub_height=float(turbine["hub_height"]), rotor_diameter=diameter
-        )
+        build_cosine_loss_turbine_dict(table, name, hub_height=float(turbine["hub_height"]), rotor_diameter=diameter)
     )

@@ -23,12 +23,7 @@ WAKE_POINTS = 25_000
 
 class WindFarm:
     def __init__(
-        self,
-        section: FarmSection,
-        folder: Path,
-        site: Site,
-        sectors: Sequence[Sector],
-        steerings: Sequence[Steering],
+        self, section: FarmSection, folder: Path, site: Site, sectors: Sequence[Sector], steerings: Sequence[Steering]
     ) -> None:
         self._section, self._folder, self._site = section, folder, site
         self._sectors, self._steerings, self._fleet = sectors, steerings, steerings[0].fleet
@@ -62,8 +57,7 @@ class WindFarm:
             for index, (name, (x, y)) in enumerate(zip(fleet.names, fleet.model.xy.tolist(), strict=True))
         ]
         turbines += [
-            {"name": turbine.name, "x": turbine.x, "y": turbine.y, "state": "offline"}
-            for turbine in fleet.offline
+            {"name": turbine.name, "x": turbine.x, "y": turbine.y, "state": "offline"} for turbine in fleet.offline
         ]
         changing = self._sectors[0].width is not None
         return {
@@ -78,9 +72,7 @@ class WindFarm:
     def _assess_sector(self, index: int, arms: JointArm | None) -> dict[str, Any]:
         sector, steering, fleet = self._sectors[index], self._steerings[index], self._fleet
         yaws = (
-            np.array([min(options, key=abs) for options in fleet.yaws], float)
-            if arms is None
-            else steering.yaws(arms)
+            np.array([min(options, key=abs) for options in fleet.yaws], float) if arms is None else steering.yaws(arms)
         )
         winds = [sector.typical] if sector.width is None else sector.winds
         weights = np.array([wind.weight for wind in winds])
@@ -107,8 +99,7 @@ class WindFarm:
         low, high = model.xy.min(axis=0) - margin, model.xy.max(axis=0) + margin
         step = math.sqrt(np.prod(high - low) / WAKE_POINTS)
         xs, ys = (
-            np.linspace(start, end, max(2, round((end - start) / step)))
-            for start, end in zip(low, high, strict=True)
+            np.linspace(start, end, max(2, round((end - start) / step))) for start, end in zip(low, high, strict=True)
         )
         before, after = (
             model.wind_speeds(wind, angles, xs, ys).round(2).tolist()

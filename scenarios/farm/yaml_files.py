@@ -40,15 +40,11 @@ def read_site_yaml(path: Path) -> Site:
 def _read_with_includes(path: Path, files: list[Path]) -> Document:
     files.append(path)
     if len(files) > MAX_INCLUDES:
-        raise InputError(
-            f"{files[0]}: more than {MAX_INCLUDES} included files; does {path.name} include itself?"
-        )
+        raise InputError(f"{files[0]}: more than {MAX_INCLUDES} included files; does {path.name} include itself?")
 
     def include(name: str) -> Any:
         if not name.lower().endswith((".yaml", ".yml")):
-            raise InputError(
-                f"{path}: !include {name}: only YAML files can be included; export it as a wind rose"
-            )
+            raise InputError(f"{path}: !include {name}: only YAML files can be included; export it as a wind rose")
         return _read_with_includes(path.parent / name, files).data
 
     return read_yaml(path, include)
@@ -75,10 +71,7 @@ def _turbines(
 def _floris_site(document: Document) -> Site:
     data = copy.deepcopy(document.data)
     farm, flow = data["farm"], data["flow_field"]
-    if (
-        str(data.get("floris_version", "")).lower().lstrip("v").startswith(("2", "3"))
-        or "turbulence_intensity" in flow
-    ):
+    if str(data.get("floris_version", "")).lower().lstrip("v").startswith(("2", "3")) or "turbulence_intensity" in flow:
         raise InputError(
             f"{document.where(['floris_version'])}: this is a FLORIS 3 file; convert it with "
             f"`python -m floris.convert_floris_input_v3_to_v4 {document.name}` and use the _v4 file that writes"
@@ -122,9 +115,7 @@ def _windio_winds(resource: dict[str, Any]) -> list[Wind]:
     def on_grid(key: str) -> NDArray[np.float64]:
         dims = resource[key].get("dims", [])
         if not set(dims) <= {"wind_direction", "wind_speed"}:
-            raise ValueError(
-                f"its {key} varies over {', '.join(dims)}, and only direction and speed are supported"
-            )
+            raise ValueError(f"its {key} varies over {', '.join(dims)}, and only direction and speed are supported")
         if dims[:1] == ["wind_speed"]:
             return np.atleast_2d(values(key).T)
         return values(key).reshape(len(values(key)), -1)
@@ -138,14 +129,10 @@ def _windio_winds(resource: dict[str, Any]) -> list[Wind]:
         turbulence = on_grid("turbulence_intensity") if turbulent else np.zeros(1)
         if "weibull_a" in resource:
             speeds, scale, shape = _WEIBULL_SPEEDS, on_grid("weibull_a"), on_grid("weibull_k")
-            weights = np.exp(-(((speeds - 0.5) / scale) ** shape)) - np.exp(
-                -(((speeds + 0.5) / scale) ** shape)
-            )
+            weights = np.exp(-(((speeds - 0.5) / scale) ** shape)) - np.exp(-(((speeds + 0.5) / scale) ** shape))
         else:
             speeds, weights = values("wind_speed"), on_grid("probability")
         if "sector_probability" in resource:
             weights = weights * on_grid("sector_probability")
-    rows = np.column_stack(
-        [column.ravel() for column in np.broadcast_arrays(directions, speeds, turbulence, weights)]
-    )
+    rows = np.column_stack([column.ravel() for column in np.broadcast_arrays(directions, speeds, turbulence, weights)])
     return [Wind(direction, speed, ti or None, weight) for direction, speed, ti, weight in rows.tolist()]

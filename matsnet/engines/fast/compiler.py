@@ -81,6 +81,4 @@ def _callee(function: FunctionType) -> Any:
     # numba would turn a mix of signed and unsigned words into a float.
     signature = ["uint64(uint64, uint64)"] if function is branch else []
     # A leading underscore marks a rare path, which is better kept out of the hot loop.
-    return numba.njit(*signature, forceinline=not function.__name__.startswith("_"), **_OPTIONS)(
-        _twin(function)
-    )
+    return numba.njit(*signature, forceinline=not function.__name__.startswith("_"), **_OPTIONS)(_twin(function))

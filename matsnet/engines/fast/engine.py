@@ -37,9 +37,7 @@ def run(job: Job) -> Outcome:
 def _charge_planned_traffic(tally: Tally, experiment: Experiment) -> None:
     """What the protocol would have sent. MAUCE is central, and has no protocol."""
     for context, sweeps in tally.sweeps.items() if experiment.policy.name != "mauce" else ():
-        for sender, receiver, code, size, times in experiment.sweep_messages(
-            context, sweeps // experiment.trials // 2
-        ):
+        for sender, receiver, code, size, times in experiment.sweep_messages(context, sweeps // experiment.trials // 2):
             tally.charge((sender, receiver, code), (sweeps * times, sweeps * times * size, 0, 0))
 
 
@@ -89,9 +87,7 @@ class _CompiledRun:
         while True:
             wanted = min(self._chunk, rules.rounds - card.played) if card else 0
             joint_arms, scores = np.empty((wanted, len(layout.tree.nodes)), np.uint16), np.empty((2, wanted))
-            done = self._play(
-                layout.tree, player.choice, player.arms, player.settings, *fixed, joint_arms, scores
-            )
+            done = self._play(layout.tree, player.choice, player.arms, player.settings, *fixed, joint_arms, scores)
             if done < wanted:
                 player.make_room()
             if card and done:
@@ -133,8 +129,7 @@ def _play_episode(job: Job, books: Books, layout: Layout) -> None:
     while not (ledger.complete or job.stop.is_set()):
         if not ledger.holding:
             proposed = [
-                player.choose(ledger.sweep, played)
-                for player, played in zip(players, ledger.played, strict=True)
+                player.choose(ledger.sweep, played) for player, played in zip(players, ledger.played, strict=True)
             ]
             arms, declined = layout.plan.graph.vetted(proposed, ledger.arms)
             books.sweep(arms, [], (0.0, 0.0, 0, declined, 0))

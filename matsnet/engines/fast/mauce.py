@@ -53,9 +53,7 @@ class Bounds(NamedTuple):
 def mauce_settings(plan: Plan, tree: Tree, points: int = 1024) -> Mauce:
     assert plan.order
     if points > MOST_POINTS:
-        raise RunError(
-            f"mauce needs more than {MOST_POINTS:,} (mean, bonus) pairs on this graph; use another policy"
-        )
+        raise RunError(f"mauce needs more than {MOST_POINTS:,} (mean, bonus) pairs on this graph; use another policy")
     graph = plan.graph
     return Mauce(
         np.array([graph.groups[table.group].range ** 2 for table in plan.tables], np.float64),
@@ -92,9 +90,7 @@ def choose(tree: Tree, choice: Choice, arms: Arms, mauce: Mauce, sweep: int, pla
     first = tree.nodes[mauce.roots[0]].up
     start, length = mauce.fronts[first, 0], mauce.fronts[first, 1]
     for index in range(1, len(mauce.roots)):
-        length = _add_fronts(
-            mauce, start, length, tree.nodes[mauce.roots[index]].up, Bounds(factor, 0.0, high), used
-        )
+        length = _add_fronts(mauce, start, length, tree.nodes[mauce.roots[index]].up, Bounds(factor, 0.0, high), used)
         if length < 0:
             return False
         start, used = used, used + length
@@ -135,15 +131,7 @@ def _bonus_range(tree: Tree, arms: Arms, mauce: Mauce) -> tuple[float, float]:
 
 
 def _fill_row(
-    tree: Tree,
-    choice: Choice,
-    arms: Arms,
-    mauce: Mauce,
-    number: int,
-    row: int,
-    bounds: Bounds,
-    used: int,
-    sweep: int,
+    tree: Tree, choice: Choice, arms: Arms, mauce: Mauce, number: int, row: int, bounds: Bounds, used: int, sweep: int
 ) -> int:
     """Work out one front of a node's message. Returns the pool's new use, or −1 if it is full."""
     node, pool, kept = tree.nodes[number], mauce.pool, 0
@@ -216,9 +204,7 @@ def _merge(mauce: Mauce, draft: int, length: int, addend: int, start: int, count
         # A lower mean with more bonus does best when the rest adds least bonus, and worst when it adds most.
         if kept and value(drafts[SPARE, kept], factor, low) <= value(drafts[SPARE, kept - 1], factor, low):
             continue
-        while kept and value(drafts[SPARE, kept - 1], factor, high) < value(
-            drafts[SPARE, kept], factor, high
-        ):
+        while kept and value(drafts[SPARE, kept - 1], factor, high) < value(drafts[SPARE, kept], factor, high):
             drafts[SPARE, kept - 1] = drafts[SPARE, kept]
             kept -= 1
         kept += 1

@@ -42,9 +42,7 @@ class Powers(NamedTuple):
     noise: Array
 
 
-def pay_tables(
-    truth: Tables, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array
-) -> float:
+def pay_tables(truth: Tables, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
     total = 0.0
     for group in range(len(rewards)):
         mean = truth.means[choice.landed[tables[group]]]
@@ -53,9 +51,7 @@ def pay_tables(
     return total
 
 
-def pay_powers(
-    truth: Powers, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array
-) -> float:
+def pay_powers(truth: Powers, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
     joint = 0
     for agent in range(len(choice.joint)):
         joint += truth.strides[agent] * choice.joint[agent]

@@ -49,8 +49,7 @@ class Player:
         keys = branches(branches(posterior, layout.streams), np.arange(size) - layout.starts[layout.table_of])
         scratch: Any = self.choice.values[:size], np.zeros(size, np.uint32), np.zeros(3 * tree.tables)
         columns = (
-            np.reshape(column, (-1, size))[row]
-            for column in (statistics.pulls, statistics.means, statistics.squares)
+            np.reshape(column, (-1, size))[row] for column in (statistics.pulls, statistics.means, statistics.squares)
         )
         rows: Any = *columns, keys, layout.table_of, layout.starts, *scratch
         self.arms = Arms(*rows)
@@ -58,9 +57,7 @@ class Player:
 
     def make_room(self) -> None:
         assert isinstance(self.settings, mauce.Mauce)
-        self.settings = mauce.mauce_settings(
-            self._layout.plan, self._layout.tree, 4 * len(self.settings.pool)
-        )
+        self.settings = mauce.mauce_settings(self._layout.plan, self._layout.tree, 4 * len(self.settings.pool))
 
     def choose(self, sweep: int, played: int) -> JointArm:
         layout = self._layout

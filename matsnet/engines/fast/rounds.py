@@ -58,9 +58,7 @@ def make_play(choose: Choose, pay: Pay) -> Callable[..., int]:
                 if not choose(tree, choice, arms, settings, sweeps, played):
                     break
                 sweeps += 1
-                left = length = (
-                    min(_hold(tree, choice, arms, rules), rules.rounds - played) if rules.hold else 1
-                )
+                left = length = min(_hold(tree, choice, arms, rules), rules.rounds - played) if rules.hold else 1
             mean = pay(truth, keys, choice, rules.table_of_group, played, progress.rewards)
             played, left = played + 1, left - 1
             scores[0, done] = learn(choice, arms, rules, progress, length, left)

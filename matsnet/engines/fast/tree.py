@@ -70,9 +70,7 @@ def flatten(plan: Plan) -> Tree:
         gather.append(np.array(places, dtype=np.uint32).T.ravel())
         gathered += len(gather[-1])
         sources += [source for source, _, _ in inputs]
-    return Tree(
-        np.array(nodes, NODE), np.concatenate(gather), np.array(sources, np.uint32), np.array(blank), tables
-    )
+    return Tree(np.array(nodes, NODE), np.concatenate(gather), np.array(sources, np.uint32), np.array(blank), tables)
 
 
 def new_choice(tree: Tree, tie_keys: Array) -> Choice:
@@ -84,9 +82,7 @@ def land(tree: Tree, choice: Choice, node: Array, entry: int, arm: int) -> None:
     """Record that `node` chose `entry` of its table, which fixes an entry in each of its inputs."""
     choice.joint[node.agent] = arm
     for index in range(node.inputs):
-        choice.landed[tree.sources[node.source + index]] = tree.gather[
-            node.gather + entry * node.inputs + index
-        ]
+        choice.landed[tree.sources[node.source + index]] = tree.gather[node.gather + entry * node.inputs + index]
 
 
 def eliminate(tree: Tree, choice: Choice, sweep: int) -> None:
