@@ -59,13 +59,14 @@ def run_time(effort: Effort) -> Finding:
         Series(label=f"{family}, d = {size}", x=list(EPSILONS), y=row.tolist())
         for (family, size), row in zip(product(families, sizes), relative, strict=True)
     ]
-    ratios = relative[:, EPSILONS.index(0.1)]
+    ratios = dict(zip(EPSILONS, relative.T, strict=True))
+    spans = (f"ε = {eps} takes {min(ratios[eps]):.2f} to {max(ratios[eps]):.2f}" for eps in (0.5, 0.1, 0.01))
     by_size = np.median(passes[:, :, 1] / passes[:, :, 0], axis=(0, 2))
     claims = [
         Claim(
-            "A smaller ε takes less time",
-            HELD if max(ratios) < 1 else FAILED,
-            f"ε = 0.1 takes {min(ratios):.2f} to {max(ratios):.2f} of the time of MATS",
+            "An ε of 0.1 or less takes less time than MATS",
+            HELD if relative[:, EPSILONS.index(0.1) :].max() < 1 else FAILED,
+            f"of the time of MATS, {'; '.join(spans)}",
         ),
         Claim(
             "Larger groups take more time",

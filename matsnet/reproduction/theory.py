@@ -46,8 +46,9 @@ def lower_bound(effort: Effort) -> Finding:
     (rate, exponential), (_, polynomial) = _fit(groups, each), _fit(np.log(groups), each)
     evidence = (
         f"with X = 1.5, regret for each group grows {math.exp(rate):.1f}-fold with each group added, "
-        f"and an exponential fits {'better' if exponential < polynomial else 'worse'} than a power; with X = 3.5 it is already "
-        f"{proof['y'][1] / ceiling['y'][1]:.0%} of the most possible in {rounds:,} rounds at ρ = 2"
+        f"and an exponential fits {'better' if exponential < polynomial else 'worse'} than a power; "
+        f"with X = 3.5 it is already {proof['y'][1] / ceiling['y'][1]:.0%} of the most possible "
+        f"in {rounds:,} rounds at ρ = 2"
     )
     claim = Claim(
         "Theorem 3: the regret of MATS can grow exponentially with ρ",
@@ -64,48 +65,46 @@ def lower_bound(effort: Effort) -> Finding:
     return Finding("lower-bound", "Regret against the number of groups", [chart], [claim])
 
 
-def worst_case(effort: Effort) -> Finding:
-    def worst(arms: int, rounds: int) -> Curve:
-        """Two groups of one agent, each with one better arm, at whichever gap up to 1 hurts most."""
-        curves = []
-        for halvings in range(7):
-            means = [-(0.5**halvings)] * (arms - 1) + [0.0]
-            agents = {name: list(range(arms)) for name in "ab"}
-            scenario = {"agents": agents, "groups": [{"agents": [name], "means": means} for name in agents]}
-            curves.append(effort.regret(scenario, policy="eps-mats", c="log", rounds=rounds))
-        return max(curves, key=lambda curve: curve.final.mean())
+def _worst_regret(effort: Effort, local_arms: int, rounds: int) -> Curve:
+    """Two groups of one agent, each with one better arm, at whichever gap up to 1 hurts most."""
+    agents = {name: list(range(local_arms // 2)) for name in "ab"}
+    curves = []
+    for halvings in range(7):
+        means = [-(0.5**halvings)] * (local_arms // 2 - 1) + [0.0]
+        scenario = {"agents": agents, "groups": [{"agents": [name], "means": means} for name in agents]}
+        curves.append(effort.regret(scenario, policy="eps-mats", c="log", rounds=rounds))
+    return max(curves, key=lambda curve: curve.final.mean())
 
-    horizons, sizes = [effort.theory_rounds // 4**power for power in (3, 2, 1, 0)], [4, 8, 16, 32, 64]
-    sweeps = (
-        ("T", horizons, [worst(8, rounds) for rounds in horizons]),
-        ("A_loc", [2 * arms for arms in sizes], [worst(arms, horizons[-2]) for arms in sizes]),
+
+def _growth(effort: Effort, name: str, x: Sequence[int], cases: Sequence[tuple[int, int]]) -> tuple[Chart, Claim]:
+    """How worst-case regret grows over `cases` of (local arms, rounds), in which `name` takes the values `x`."""
+    measured = _finals("ε = 0.1, c = log T", x, [_worst_regret(effort, *case) for case in cases])
+    root = [measured["y"][0] * math.sqrt(value / x[0]) for value in x]
+    chart = Chart(
+        title=f"Against {name}",
+        x_label=name,
+        y_label="Worst-case regret",
+        series=[measured, Series(label="square root", x=[*x], y=root, dashed=True)],
+        log_x=True,
+        log_y=True,
     )
-    charts, claims = [], []
-    for name, x, curves in sweeps:
-        measured = _finals("ε = 0.1, c = log T", x, curves)
-        root = Series(
-            label="square root", x=[*x], y=[measured["y"][0] * math.sqrt(value / x[0]) for value in x], dashed=True
-        )
-        slope = _fit(np.log(x), np.log(measured["y"]))[0]
-        charts.append(
-            Chart(
-                title=f"Against {name}",
-                x_label=name,
-                y_label="Worst-case regret",
-                series=[measured, root],
-                log_x=True,
-                log_y=True,
-            )
-        )
-        claim = f"Theorems 1 and 2: worst-case regret grows as the square root of {name}, up to logarithms"
-        claims.append(
-            Claim(
-                claim,
-                HELD if 0.35 <= slope <= 0.65 else FAILED,
-                f"the slope on log axes is {slope:.2f}; 0.35 to 0.65 counts",
-            )
-        )
-    return Finding("worst-case", "Worst-case regret", charts, claims)
+    slope = _fit(np.log(x), np.log(measured["y"]))[0]
+    bounds = [2 * math.sqrt(local_arms * rounds) * math.log(local_arms * rounds) for local_arms, rounds in cases]
+    evidence = (
+        f"the slope on log axes is {slope:.2f}, where 0.35 to 0.65 counts; "
+        f"regret is at most {np.divide(measured['y'], bounds).max():.2f} of ρ √(A_loc T) log(A_loc T)"
+    )
+    claim = f"Theorems 1 and 2: worst-case regret grows as the square root of {name}, up to logarithms"
+    return chart, Claim(claim, HELD if 0.35 <= slope <= 0.65 else FAILED, evidence)
+
+
+def worst_case(effort: Effort) -> Finding:
+    horizons, sizes = [effort.theory_rounds // 4**power for power in (3, 2, 1, 0)], [8, 16, 32, 64, 128]
+    pairs = [
+        _growth(effort, "T", horizons, [(16, rounds) for rounds in horizons]),
+        _growth(effort, "A_loc", sizes, [(size, horizons[-2]) for size in sizes]),
+    ]
+    return Finding("worst-case", "Worst-case regret", [pair[0] for pair in pairs], [pair[1] for pair in pairs])
 
 
 def elimination_cost() -> Finding:
