@@ -35,6 +35,7 @@ _FILES = (
     "inputs",
     "comparison.csv",
     "regret.png",
+    "reward.png",
     "tradeoff.png",
     "report.html",
 )

@@ -20,11 +20,6 @@ _ROUND_UP = 1 + 2**-22  # so that rounding the step to float32 cannot push an en
 _SMALLEST_STEP = 2.0**-126
 
 
-def error_bound(spread: float, bits: int) -> float:
-    """The most that rounding moves an entry of a table whose finite entries span `spread`."""
-    return 0.0 if bits == 64 else max(spread / (2**bits - 2) * _ROUND_UP**2, _SMALLEST_STEP) / 2
-
-
 def packed_size(entries: int, bits: int) -> int:
     return entries * bits // 8 + (0 if bits == 64 else _STEP.size)
 

@@ -82,7 +82,6 @@ def _draw_lines(chart: Chart, axes: Axes) -> None:
 
 
 def draw_tradeoff(rows: Sequence[dict[str, Any]], measure: str, figure: Figure) -> None:
-    """Points are numbered, because settings often land on top of each other."""
     axes, mean = figure.add_subplot(), f"{measure}_mean"
     front = sorted((row["bytes"], row[mean]) for row in rows if row["unbeaten"])
     axes.step(*zip(*front, strict=True), where="post", color=COLOURS[0], linewidth=1, alpha=0.5)
@@ -90,13 +89,15 @@ def draw_tradeoff(rows: Sequence[dict[str, Any]], measure: str, figure: Figure) 
     for index, row in enumerate(rows):
         colour = COLOURS[index % len(COLOURS)]
         marker = "osD^v"[index // len(COLOURS) % 5]
+        # Settings that land on one spot are drawn as rings, the last innermost.
+        covering = sum((later["bytes"], later[mean]) == (row["bytes"], row[mean]) for later in rows[index + 1 :])
         axes.errorbar(row["bytes"], row[mean], row[f"{measure}_ci95"], color=colour, linewidth=1)
-        handles += axes.plot(row["bytes"], row[mean], marker, color=colour, markersize=6)
+        handles += axes.plot(row["bytes"], row[mean], marker, color=colour, markersize=6 + 3.5 * min(covering, 2))
         labels.append(row["setting"])
-    handles += axes.plot(*zip(*front, strict=True), "o", markersize=13, markerfacecolor="none", color=MUTED)
+    handles += axes.plot(*zip(*front, strict=True), "o", markersize=16, markerfacecolor="none", color=MUTED)
     labels.append("nothing beats it")
     means = [row[mean] for row in rows]
-    _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 20 * min(means))
+    _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))
     axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {measure}")
     across = max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))

@@ -87,6 +87,7 @@ def draw_wakes(farm: Farm, figure: Figure) -> None:
     stacked = is_narrow(figure) or shape < 0.5
     each = min((figure.get_figwidth() - 0.6) / (1 if stacked else 2) * shape, 4.5) + 0.45
     figure.set_figheight(each * (2 if stacked else 1) + 0.9)
+    figure.set_layout_engine("compressed")  # the usual layout crops the titles of maps drawn to scale
     panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True)
     low, high = np.percentile(wakes["before"], [0.2, 99])
     cases = ("Zero yaw", "before", np.zeros(len(sector["yaws"]))), ("Learned yaws", "after", sector["yaws"])
