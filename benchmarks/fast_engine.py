@@ -23,26 +23,28 @@ def round_us(policy, agents=10, trials=50, rounds=10_000, **options):
     return 1e6 * result.summary["loop_seconds"] / trials / rounds
 
 
+def ratio(over, under):
+    """Taken within each pass, because the machine's speed drifts from one pass to the next."""
+    return median(times[over] / times[under] for times in passes)
+
+
 passes = [
-    (
-        yardstick("chain_yardstick", 50),
-        round_us("mats"),
-        round_us("eps-mats", epsilon=0.5),
-        round_us("eps-mats"),
-        round_us("mauce", trials=3),
-        round_us("mats", agents=1000, trials=1),
-    )
-    for _ in range(5)
+    {
+        "yardstick": yardstick("chain_yardstick", 50),
+        "mats": round_us("mats"),
+        "ε = 0.1": round_us("eps-mats"),
+        "ε = 0.5": round_us("eps-mats", epsilon=0.5),
+        "mauce": round_us("mauce", trials=3),
+        "1,000 agents": round_us("mats", agents=1000, trials=1),
+    }
+    for _ in range(15)
 ]
-stick, mats, half, tenth, mauce, large = map(median, zip(*passes, strict=True))
-note(
-    f"µs a round: yardstick {stick:.2f}, mats {mats:.2f}, ε = 0.5 {half:.2f}, ε = 0.1 {tenth:.2f}, mauce {mauce:.1f}, "
-    f"1,000 agents {large:.1f}"
-)
-check("mats, times as fast as the yardstick", stick / mats, at_least=2)
-check("time at ε = 0.1, over ε = 1", tenth / mats, at_most=1)
-check("time for each agent at 1,000 agents, over 10", large / 100 / mats, at_most=1.5)
-check("mauce's round, over the yardstick's", mauce / stick, at_most=60)
+note("µs a round: " + ", ".join(f"{name} {median(times[name] for times in passes):.2f}" for name in passes[0]))
+note(f"time at ε = 0.5, over ε = 1: {ratio('ε = 0.5', 'mats'):.2f}")
+check("mats, times as fast as the yardstick", ratio("yardstick", "mats"), at_least=2)
+check("time at ε = 0.1, over ε = 1", ratio("ε = 0.1", "mats"), at_most=1)
+check("time for each agent at 1,000 agents, over 10", ratio("1,000 agents", "mats") / 100, at_most=1.5)
+check("mauce's round, over the yardstick's", ratio("mauce", "yardstick"), at_most=60)
 
 started = time.perf_counter()
 Experiment(matsnet.load("bernoulli-chain", {"chain.agents": 10_000}))
