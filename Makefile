@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/matsnet run windfarm-11
 
 test: install
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
