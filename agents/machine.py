@@ -82,9 +82,7 @@ class Agent(Party):
             if message.sweep == self._sweep.number and (sent := self._sweep.sent.get((sender, message.step))):
                 self._send(sender, sent, again=True)
         elif isinstance(message, Stop):
-            self.assignment.beliefs.catch_up(message.sweep, message.since, message.rewards)
-            self._send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
-            self._reported, self.finished = True, message.last
+            self._on_stop(self.assignment, message)
 
     def _on_setup(self, setup: Setup) -> None:
         if setup.scenario != self._scenario:
@@ -122,6 +120,14 @@ class Agent(Party):
             self._enter(message.sweep)
         self._sweep.opened_ms = self._now_ms
         self._advance(assignment)
+
+    def _on_stop(self, assignment: Assignment, message: Stop) -> None:
+        assignment.beliefs.catch_up(message.sweep, message.since, message.rewards)
+        if assignment.beliefs.credited < message.since:
+            self._on_connected()  # says which rewards are missing
+            return
+        self._send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
+        self._reported, self.finished = True, message.last
 
     def _ask_again(self, assignment: Assignment) -> None:
         """A repeated `Open` means that the coordinator is still waiting for this agent."""

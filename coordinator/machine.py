@@ -143,6 +143,8 @@ class Coordinator(Party):
         elif self.phase is Phase.CHOOSE and (rejoined or hello.credited < sweep):
             roster.unheard.add(agent)
             self._open(agent, again=True)
+        elif self.phase is Phase.CLOSE and agent in roster.unheard:
+            self._stop(agent)
         if self.phase is Phase.CHOOSE and self._nudges:
             self.wake_ms = min(self.wake_ms, self._now_ms + self._patience.again_ms(0))
 
@@ -233,11 +235,14 @@ class Coordinator(Party):
         self._send_stops()
 
     def _send_stops(self) -> None:
-        books = self.books
-        last = self._interrupted or books.position == len(books.experiment.episodes) - 1
         self.wake_ms = self._now_ms + REPEAT_MS
         for agent in sorted(self.roster.unheard):
-            self._send(agent, Stop(books.epoch, books.ledger.sweep, *self._news(agent), last))
+            self._stop(agent)
+
+    def _stop(self, agent: int) -> None:
+        books = self.books
+        last = self._interrupted or books.position == len(books.experiment.episodes) - 1
+        self._send(agent, Stop(books.epoch, books.ledger.sweep, *self._news(agent), last))
 
     def _book_own_traffic(self) -> None:
         self.books.traffic(COORDINATOR, self._traffic(), self.garbage)

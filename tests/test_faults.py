@@ -131,3 +131,15 @@ def test_crashes_at_any_moment_leave_the_trajectory_alone(seed, tmp_path, monkey
     journals[-1].close()
     assert run.trajectory == Watched(scenario, keys).play().trajectory
     assert_sound(run, scenario, keys["rounds"])
+
+
+@pytest.mark.parametrize("messages_left", range(5, 25))
+def test_an_agent_that_restarts_as_the_run_closes_still_ends_with_every_reward(messages_left):
+    agents = {name: [0, 1] for name in "abcd"}
+    groups = [{"agents": [name], "reward": "bernoulli", "means": [0.2, 0.8]} for name in agents]
+    scenario, keys = {"agents": agents, "groups": groups}, {"rounds": 5, "policy": "mats"}
+    moment, run = len(Watched(scenario, keys).play().sent) - messages_left, Watched(scenario, keys)
+    while len(run.sent) < moment:
+        run.step()
+    run.start_agent(1)
+    assert_sound(run.play(), scenario, keys["rounds"])
