@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from floris import FlorisModel
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
-from helpers import read_json
+from helpers import cli, read_json
 
 import matsnet
 from matsnet.coordinator.experiment import Experiment
@@ -169,3 +169,10 @@ def test_odd_names_work_everywhere():
     matsnet.run("farm.csv", rounds=20, out="run")
     assert list(read_json("run/summary.json")["recommended_arm"]) == names
     assert [row[0] for row in csv.reader(Path("run/yaws.csv").read_text().splitlines())][1:] == [*names[:2], "'=1+1"]
+
+
+def test_wakes_too_faint_to_matter_do_not_count_as_left_out():
+    Path("abreast.csv").write_text("x,y\n0,0\n300,0\n600,0\n")
+    shown = " ".join(cli("inspect", "abreast.csv", "--set", "wind_farm.wind.direction=200").stdout.split())
+    assert "3 at 0° because nobody is behind them" in shown
+    assert "leave out 0.0%" in shown

@@ -53,11 +53,15 @@ def _learning(result: Result) -> Section:
         "Reward by round", partial(draw_charts, [_reward_chart(result)]), "power.png" if farm else "reward.png"
     )
     notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
-    notes += [" Direction bins are played one after another."] if farm and len(farm["bins"]) > 1 else []
+    many_winds = farm and len(farm["bins"]) > 1
+    notes += [" Direction bins are played one after another."] if many_winds else []
     if result.regret is None:
-        return Section(
-            "Reward", "With no optimum to compare with, learning shows as rising reward." + "".join(notes), [reward]
+        lead = (
+            "Power here mostly follows the wind; what was learned shows in the gain by wind direction, below."
+            if many_winds
+            else "With no optimum to compare with, learning shows as rising reward."
         )
+        return Section("Reward", lead + "".join(notes), [reward])
     unit = f" ({summary['unit']})" if summary["unit"] else ""
     series = [mean_series(summary["policy"], result.round_numbers, result.regret)]
     regret = Plot(

@@ -36,8 +36,8 @@ def size(count: float) -> str:
     return f"{number(count / factor)} {unit}"
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
 
 
 def arms_text(arms: Mapping[str, Any]) -> str:
@@ -190,7 +190,7 @@ def structure_text(plan: Summary) -> str:
     how = {
         "exact": (
             f"Exact elimination has width {plan['width']} and depth {plan['levels']}; "
-            f"its largest table has {number(plan['largest_table'])} entries."
+            f"its largest table has {counted(plan['largest_table'], 'entry', 'entries')}."
         ),
         "max-sum": f"Max-sum runs for {plan['iterations']} iterations.",
         "none": "The agents learn alone and send each other nothing.",

@@ -35,7 +35,7 @@ class Steering:
     """The turbines whose power is each group's reward. Each is in at most one."""
     links: tuple[Link, ...]
     left_out: float
-    """The share of all effects on other turbines' power that no group covers."""
+    """The share of all effects on other turbines' power that no group covers; zero if all are faint."""
     swing_mw: float
     """About how far yaws can move the most sensitive group's power."""
 
@@ -82,7 +82,7 @@ def steer(
             for some, turbines in zip(members, paid, strict=True)
         ),
     )
-    kept = sum(influence[link] for link in links) / influence.sum() if influence.any() else 1.0
+    kept = sum(influence[link] for link in links) / influence.sum() if influence.max() > FAINT * mean_power else 1.0
     swing = max(
         np.abs(effects[:, some][..., turbines].sum(axis=-1)).max(axis=0).sum()
         for some, turbines in zip(members, paid, strict=True)
