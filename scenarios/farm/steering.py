@@ -54,9 +54,10 @@ def steer(
     effects, mean_power = _probe(fleet, sector)
     influence = np.abs(effects).max(axis=0)
     np.fill_diagonal(influence, 0)
+    faint = FAINT * mean_power
     arms: list[Yaws] = [fleet.yaws[turbine] for turbine in fleet.agents]
     if groups is None:
-        links = _strongest_links(fleet, influence, FAINT * mean_power, neighbours)
+        links = _strongest_links(fleet, influence, faint, neighbours)
         # With nobody behind it, a turbine only loses by yawing: no need to learn that from noisy readings.
         steers = {upstream for upstream, _ in links} | {fleet.names.index(name) for name in in_rules}
         arms = [
@@ -82,7 +83,7 @@ def steer(
             for some, turbines in zip(members, paid, strict=True)
         ),
     )
-    kept = sum(influence[link] for link in links) / influence.sum() if influence.max() > FAINT * mean_power else 1.0
+    kept = sum(influence[link] for link in links) / influence.sum() if influence.max() > faint else 1.0
     swing = max(
         np.abs(effects[:, some][..., turbines].sum(axis=-1)).max(axis=0).sum()
         for some, turbines in zip(members, paid, strict=True)
