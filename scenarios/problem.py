@@ -48,7 +48,6 @@ class Context:
     """None if the scenario gives no means, so that the user must bring an environment."""
     rounds: int
     optimum: Optimum | None
-    label: str = ""
     offsets: tuple[float, ...] | None = None
     scale: float = 1.0
     """Agents learn from (reward − its group's offset) / scale, since Algorithm 1 expects unit scale."""

@@ -37,6 +37,10 @@ def _finish(axes: Axes, log_x: bool, log_y: bool) -> None:
     axes.grid()
 
 
+def _legend_columns(figure: Figure, labels: Sequence[str]) -> int:
+    return max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))
+
+
 def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
     """Side by side where there is room, with one legend below them."""
     columns = 1 if is_narrow(figure) else min(2, len(charts))
@@ -46,7 +50,7 @@ def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
     handles, labels = axes.get_legend_handles_labels()
     legend_rows = 0
     if len(labels) > 1:
-        across = max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))
+        across = _legend_columns(figure, labels)
         figure.legend(handles, labels, loc="outside lower center", ncols=across)
         legend_rows = math.ceil(len(labels) / across)
     figure.set_figheight(rows * (2.6 if is_narrow(figure) or columns > 1 else 3.2) + 0.2 * legend_rows)
@@ -100,6 +104,6 @@ def draw_tradeoff(rows: Sequence[dict[str, Any]], measure: str, figure: Figure) 
     _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))
     axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {measure}")
-    across = max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))
+    across = _legend_columns(figure, labels)
     figure.legend(handles, labels, loc="outside lower center", ncols=across, labelspacing=0.8)
     figure.set_figheight(3 + 0.24 * math.ceil(len(labels) / across))

@@ -76,7 +76,6 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path) -> Prob
             plant,
             share,
             optimum,
-            label=f"{sector.typical.direction:g}°",
             offsets=tuple(plant.baseline.tolist()),
             scale=max(steering.swing_mw, noise_kw / 1000, 1e-6),
             costs=tuple(tuple(cost * (arm != 0) for arm in arms) for arms in steering.graph.arms),

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from matsnet.core.errors import BadKey, InputError, suggestion
 from matsnet.scenarios.farm.csv_files import read_layout_csv
-from matsnet.scenarios.farm.model import FarmModel
+from matsnet.scenarios.farm.model import FarmModel, Floats
 from matsnet.scenarios.farm.schema import FarmGridSection, FarmSection, TurbineSection
 from matsnet.scenarios.farm.site import Site, Turbine, numbered_names
 from matsnet.scenarios.farm.turbine_types import turbine_definition
@@ -36,6 +36,11 @@ class Fleet:
     agents: tuple[int, ...]
     """The turbines that are not fixed."""
     offline: tuple[Turbine, ...]
+
+    @property
+    def at_rest(self) -> Floats:
+        """Each turbine's yaw nearest to zero."""
+        return np.array([min(options, key=abs) for options in self.yaws], float)
 
 
 def read_site(section: FarmSection, folder: Path) -> Site:

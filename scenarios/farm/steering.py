@@ -93,7 +93,7 @@ def steer(
 
 def _probe(fleet: Fleet, sector: Sector) -> tuple[Floats, float]:
     """By probe, yawed turbine and affected turbine: the change in power when one turbine alone goes to an extreme."""
-    rest = np.array([min(options, key=abs) for options in fleet.yaws], float)
+    rest = fleet.at_rest
     extremes = [
         (side, turbine, angle)
         for turbine in fleet.agents

@@ -71,9 +71,7 @@ class WindFarm:
 
     def _assess_sector(self, index: int, arms: JointArm | None) -> dict[str, Any]:
         sector, steering, fleet = self._sectors[index], self._steerings[index], self._fleet
-        yaws = (
-            np.array([min(options, key=abs) for options in fleet.yaws], float) if arms is None else steering.yaws(arms)
-        )
+        yaws = fleet.at_rest if arms is None else steering.yaws(arms)
         winds = [sector.typical] if sector.width is None else sector.winds
         weights = np.array([wind.weight for wind in winds])
         before, after = (
