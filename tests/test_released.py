@@ -1,0 +1,134 @@
+"""What release b2ec6bd stored, sent and offered. `stored/make.py` made the examples."""
+
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+import tarfile
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, cli, needs_mosquitto, output, read_json
+from stored.make import public_face
+
+import matsnet
+from matsnet.agents.machine import Agent
+from matsnet.broker_config.certificates import make_certificates
+from matsnet.broker_config.local import free_port
+from matsnet.broker_config.mosquitto import new_password, write_config
+from matsnet.core.messages import Action, Exchange, Setup, decode
+from matsnet.link.access import sender_of
+from matsnet.link.presence import parse_presence
+
+RELEASE = "b2ec6bd"
+STORED = ROOT / "tests/stored" / RELEASE
+RUNS = read_json(STORED / "runs.json")
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_an_interrupted_run_resumes_to_its_undisturbed_trajectory(name):
+    shutil.copytree(STORED / f"{name}-interrupted", "run")
+    summary, expected = matsnet.resume("run").summary, RUNS[name]
+    assert summary["status"] == "complete"
+    if "lossy" not in name:  # under a deadline, the faults after a restart are other faults
+        assert summary["trajectory_sha256"] == expected["trajectory_sha256"]
+        assert summary["regret_mean"] == pytest.approx(expected["regret_mean"])
+        assert summary["recommended_arm"] == expected["recommended_arm"]
+
+
+@pytest.mark.parametrize("name", ["table", "rose"])
+def test_a_finished_run_loads_and_makes_its_report(name):
+    shutil.copytree(STORED / f"{name}-finished", "run")
+    assert matsnet.load_result("run").to_dataframe()["regret"].notna().all()
+    assert matsnet.resume("run").trajectory_sha256 == RUNS[name]["trajectory_sha256"]
+    cli("report", "run")
+    assert RUNS[name]["trajectory_sha256"][:16] in Path("run/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "case", read_json(STORED / "trajectories.json"), ids=lambda case: f"{case['scenario']} {case['overrides']}"
+)
+def test_the_papers_policies_keep_their_trajectories(case):
+    result = matsnet.run(case["scenario"], engine=case["engine"], overrides=case["overrides"])
+    assert result.trajectory_sha256 == case["trajectory_sha256"]
+
+
+def test_names_arguments_flags_and_keys_are_all_still_there():
+    released, now = read_json(STORED / "public.json"), public_face()
+    for name, parameters in released["names"].items():
+        current = now["names"][name] or []
+        positional = [each for each in parameters or [] if each[1] != "KEYWORD_ONLY"]
+        assert current[: len(positional)] == positional, name
+        assert all(each in current for each in parameters or []), name
+        assert all(each[2] is not None for each in current if each not in (parameters or [])), name
+    for kind in ("flags", "scenario_keys"):
+        for name, words in released[kind].items():
+            assert set(words) <= set(now[kind][name]), name
+
+
+@pytest.mark.parametrize("name", ["exact", "max-sum"])
+def test_agents_answer_a_recorded_exchange_with_the_same_bytes(name):
+    lines = [line.split() for line in read_json(STORED / "exchanges.json")[name]["messages"]]
+    packets = [(sender_of(sender), sender_of(receiver), bytes.fromhex(data)) for sender, receiver, data in lines]
+    packets = [packet for packet in packets if not parse_presence(packet[2])]
+    fingerprint = next(message.scenario for *_, data in packets if isinstance(message := decode(data), Setup))
+
+    def choices(sent):
+        return {(receiver, data) for receiver, data in sent if isinstance(decode(data), Action | Exchange)}
+
+    for number in range(3):
+        agent = Agent(number, fingerprint)
+        for sender, receiver, data in packets:
+            if receiver == number:
+                agent.receive(sender, data, 0.0)
+        recorded = choices((receiver, data) for sender, receiver, data in packets if sender == number)
+        assert len(recorded) >= 4
+        assert choices(packet[:2] for packet in agent.take()) == recorded
+        assert (agent.finished, agent.garbage) == (True, 0)
+
+
+def stored_site():
+    """The stored deployment, with new secrets and a free port."""
+    site, port = Path(shutil.copytree(STORED / "deployment", "site")), free_port()
+    certificates, passwords = make_certificates("localhost"), {}
+    for path in site.glob("*/access.json"):
+        access = read_json(path)
+        access["broker"] |= {"port": port, "password": new_password()}
+        passwords[access["broker"]["username"]] = access["broker"]["password"]
+        path.write_text(json.dumps(access))
+        path.with_name("ca.pem").write_bytes(certificates.authority)
+    config = (site / "broker/mosquitto.conf").read_text()
+    write_config(site / "broker", passwords, [])
+    (site / "broker/mosquitto.conf").write_text(re.sub(r"(?m)^listener \d+", f"listener {port}", config))
+    (site / "broker/broker.pem").write_bytes(certificates.certificate)
+    (site / "broker/broker.key").write_bytes(certificates.key)
+    return site
+
+
+@pytest.fixture(scope="module")
+def as_released(tmp_path_factory):
+    """A prefix for a command, which makes it run the release's code from git's history."""
+    archive = shutil.which("git") and subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
+    if not archive or archive.returncode:
+        pytest.skip(f"git's history, with release {RELEASE}, is not here")
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        for member in files:
+            top = member.name.partition("/")[0]
+            if member.isfile() and top in ("matsnet", "agents", "broker_config", "coordinator", "scenarios"):
+                path = folder / ("" if top == "matsnet" else "matsnet") / member.name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(files.extractfile(member).read())
+    return "env", f"PYTHONPATH={os.fspath(folder)}"
+
+
+@needs_mosquitto
+def test_a_stored_deployment_goes_on_with_one_released_agent_and_one_new(spawn, as_released):
+    site = stored_site()
+    spawn("broker", site / "broker")
+    agents = spawn("agent", site / "agent-pump", prefix=as_released), spawn("agent", site / "agent-valve")
+    summary = json.loads(cli("coordinator", site / "coordinator", "--json").stdout)
+    assert summary["trajectory_sha256"] == read_json(STORED / "deployment.json")["trajectory_sha256"]
+    assert [agent.wait() for agent in agents] == [0, 0], output(agents[0])
