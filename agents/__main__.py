@@ -6,12 +6,22 @@ import asyncio
 import os
 import sys
 from dataclasses import replace
+from typing import Any
 
 from matsnet.agents.process import host
 from matsnet.core.errors import MatsnetError
+from matsnet.core.own_policy import OwnPolicy, imported
 from matsnet.core.records import from_plain
 from matsnet.link.access import Access
 from matsnet.link.lifeline import read_orders
+
+
+def _policy(orders: Any) -> OwnPolicy | None:
+    if orders["policy"] is None:
+        return None
+    sys.path[:] = orders["path"]
+    name, reference = orders["policy"]
+    return OwnPolicy(name, imported("--policy", reference), reference)
 
 
 def main() -> None:
@@ -19,7 +29,7 @@ def main() -> None:
     shared = from_plain(Access, orders["access"])
     agents = [(replace(shared, party=number, name=name), None) for number, name in orders["agents"]]
     try:
-        asyncio.run(host(agents, deployed=False))
+        asyncio.run(host(agents, _policy(orders), deployed=False))
     except MatsnetError as error:
         sys.exit(str(error))
 

@@ -3,43 +3,78 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from matsnet.agents.beliefs import Beliefs
 from matsnet.agents.elimination import Eliminator
 from matsnet.agents.max_sum import MaxSum
-from matsnet.agents.posteriors import POSTERIORS
 from matsnet.agents.solver import Solver
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
 from matsnet.core.hypergraph import entries
 from matsnet.core.messages import Setup
 from matsnet.core.network import Network, Quality
+from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.records import from_plain
-from matsnet.core.role import Role, Settings, TreePlace
+from matsnet.core.role import OwnedTable, Part, Role, Settings, TableFacts, TreePlace
 
 
 class Assignment(NamedTuple):
-    role: Role
-    settings: Settings
+    roles: list[Role]
+    """For each context, like `solvers`."""
+    solvers: list[Solver]
     network: Network
+    settings: Settings
     beliefs: Beliefs
-    solver: Solver
+
+    def part(self, context: int | None) -> int:
+        """The position of the context that a message names."""
+        if context is None and not self.beliefs.numbered:
+            return 0
+        if context is None or not (self.beliefs.numbered and 0 <= context < len(self.roles)):
+            raise BadMessage("no such context")
+        return context
 
 
-def make_solver(role: Role, settings: Settings) -> Solver:
+def make_solver(role: Role, settings: Settings, context: int = 0) -> Solver:
+    """`context` counts from the first that `settings` names."""
+    settings = replace(settings, context=settings.context + context)
     if isinstance(role.place, TreePlace):
         return Eliminator(role, role.place, settings)
     return MaxSum(role, role.place, settings)
 
 
-def accept(setup: Setup, agent: int) -> Assignment:
-    role, settings = from_plain(Role, setup.role), from_plain(Settings, setup.settings)
-    network = from_plain(Network, setup.network)
-    timely = 0 <= setup.sweep <= limits.MAX_ROUNDS
-    if not (timely and _sound_settings(settings) and _sound_network(network) and _sound_role(role, agent, settings)):
+def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
+    settings, network = from_plain(Settings, setup.settings), from_plain(Network, setup.network)
+    numbered = isinstance(setup.role, list)
+    parts = (
+        [from_plain(Part, part) for part in setup.role] if numbered else [Part(None, from_plain(Role, setup.role), ())]
+    )
+    if not (
+        0 <= setup.sweep <= limits.MAX_ROUNDS
+        and 1 <= len(parts) <= limits.MAX_CONTEXTS
+        and (settings.trials == 1 or not numbered)
+        and _sound_settings(settings)
+        and _sound_network(network)
+        and all(_sound_role(part.role, agent, settings) and _sound_facts(part) for part in parts)
+        and sum(entries(table.scope, part.role.sizes) for part in parts for table in part.role.tables)
+        <= limits.MAX_PLAN_ENTRIES
+    ):
         raise BadMessage("a setup that cannot be played")
-    return Assignment(role, settings, network, Beliefs(role, settings), make_solver(role, settings))
+    roles = [part.role for part in parts]
+    solvers = [make_solver(role, settings, context) for context, role in enumerate(roles)]
+    return Assignment(roles, solvers, network, settings, Beliefs(parts, settings, policy, numbered=numbered))
+
+
+def _sound_facts(part: Part) -> bool:
+    def sound(table: OwnedTable, facts: TableFacts) -> bool:
+        sizes = [part.role.sizes[member] for member in table.scope]
+        fits = facts.prior is None or len(facts.prior.means) == math.prod(sizes)
+        return fits and len(facts.members) == len(sizes) and list(map(len, facts.arms)) == sizes
+
+    tables = part.role.tables
+    return not part.facts or (len(part.facts) == len(tables) and all(map(sound, tables, part.facts)))
 
 
 def _sound_settings(settings: Settings) -> bool:
@@ -79,7 +114,6 @@ def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
         and all(0 <= other < limits.MAX_AGENTS for other in (*peers, *sizes))
         and all(1 <= size <= limits.MAX_ARMS for size in sizes.values())
         and all(len(set(scope)) == len(scope) and sizes.keys() >= set(scope) for scope in scopes)
-        and all(table.posterior in POSTERIORS for table in role.tables)
         and all(len(rule.members) == len(rule.arms) for rule in role.rules)
         and settings.trials * sum(entries(scope, sizes) for scope in scopes) <= limits.MAX_PLAN_ENTRIES
     )

@@ -10,8 +10,8 @@ from matsnet.agents.solver import Solver
 from matsnet.core.hypergraph import JointArm
 
 
-def choose_together(solvers: Sequence[Solver], sweep: int, thetas: Sequence[Sequence[float]]) -> JointArm:
-    """The first trial's joint arm, given each agent's θ."""
+def choose_together(solvers: Sequence[Solver], sweep: int, thetas: Sequence[Sequence[float]]) -> list[JointArm]:
+    """Each trial's joint arm, given each agent's θ."""
     for solver, theta in zip(solvers, thetas, strict=True):
         solver.begin(sweep, theta)
     steps = [0] * len(solvers)
@@ -25,4 +25,4 @@ def choose_together(solvers: Sequence[Solver], sweep: int, thetas: Sequence[Sequ
                 heard[peer, its_step][agent] = solvers[peer].parse(its_step, agent, data)
                 stirred.append(peer)
             steps[agent] += 1
-    return tuple(solver.arms[0] for solver in solvers)
+    return list(zip(*(solver.arms for solver in solvers), strict=True))

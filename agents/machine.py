@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from matsnet.agents.assignment import Assignment, accept
+from matsnet.agents.solver import Solver
 from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.hypergraph import Arm
-from matsnet.core.messages import Action, Ask, Exchange, Hello, Message, Open, Report, Setup, Stop
+from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.messages import Action, Applied, Apply, Ask, Exchange, Hello, Message, Open, Report, Setup, Stop
 from matsnet.core.network import COORDINATOR
+from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.party import Party
 
 HELLO_EVERY_MS = 1000.0
@@ -17,11 +20,21 @@ SWEEPS_AHEAD = 8
 """Under a deadline, how far peers may lead an agent beyond the last `Open` that it received."""
 
 
+class Move(NamedTuple):
+    """An arm to apply: the choice of a sweep, or one that the coordinator has recalled for a round."""
+
+    arm: Arm
+    sweep: int | None = None
+    round: int | None = None
+
+
 class _Sweep:
     """An agent's progress through one sweep."""
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, context: int | None = None) -> None:
         self.number = number
+        self.context, self.part = context, context or 0
+        """As messages name it, which in version 1 they do not; and the agent's part in it."""
         self.opened_ms: float | None = None
         self.drawn = False
         self.step = 0
@@ -33,24 +46,29 @@ class _Sweep:
 class Agent(Party):
     """It stores nothing: after a restart, the coordinator sends its role and its totals again."""
 
-    def __init__(self, number: int, scenario: str, *, actuates: bool = False) -> None:
+    def __init__(self, number: int, scenario: str, *, actuates: bool = False, policy: OwnPolicy | None = None) -> None:
         super().__init__(number)
         self.assignment: Assignment | None = None
-        self.to_apply: tuple[int, Arm] | None = None
-        """If it actuates: a sweep and its arm, to apply and then pass to `applied`."""
-        self._scenario, self._actuates = scenario, actuates
+        self.to_apply: Move | None = None
+        """If it actuates: what to apply and then pass to `applied`."""
+        self._scenario, self._actuates, self._policy = scenario, actuates, policy
+        self._recalled: Apply | None = None
+        self._played: dict[int, int] = {}
+        """The rounds played in each context, as last told."""
         self._token = self._epoch = -1
         self._last_open = -1
         self._reported = False
         self._sweep = self._next = _Sweep(-1)
-        self._latest: dict[tuple[int, int], tuple[tuple[int, int], Any]] = {}
-        """By sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
+        self._latest: dict[tuple[int, int, int], tuple[tuple[int, int], Any]] = {}
+        """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
 
-    def applied(self, sweep: int, now_ms: float) -> None:
+    def applied(self, move: Move, now_ms: float) -> None:
         self._now_ms = now_ms
-        if self.assignment and self.to_apply and self.to_apply[0] == sweep:
+        if self.assignment and self.to_apply is move:
             self.to_apply = None
-            if sweep == self._sweep.number:
+            if move.round is not None:
+                self._send(COORDINATOR, Applied(self._epoch, move.round))
+            elif move.sweep == self._sweep.number:
                 self._act(self.assignment)
 
     def _on_connected(self) -> None:
@@ -66,8 +84,8 @@ class Agent(Party):
             self._advance(self.assignment)
 
     def _on_message(self, sender: int, message: Message) -> None:
-        senders_kinds = (Setup, Open, Stop) if sender == COORDINATOR else (Exchange, Ask)
-        if isinstance(message, Hello) or not isinstance(message, senders_kinds):
+        senders_kinds = (Open, Setup, Stop, Apply) if sender == COORDINATOR else (Exchange, Ask)
+        if not isinstance(message, senders_kinds):
             raise BadMessage("a kind that this sender never sends")
         if isinstance(message, Setup):
             self._on_setup(message)
@@ -83,6 +101,8 @@ class Agent(Party):
                 self._send(sender, sent, again=True)
         elif isinstance(message, Stop):
             self._on_stop(self.assignment, message)
+        elif isinstance(message, Apply):
+            self._on_apply(self.assignment, message)
 
     def _on_setup(self, setup: Setup) -> None:
         if setup.scenario != self._scenario:
@@ -91,11 +111,11 @@ class Agent(Party):
                 "copy both folders from the same `matsnet deploy`"
             )
         if setup.token != self._token:
-            assignment = accept(setup, self.number)
+            assignment = accept(setup, self.number, self._policy)
             if self._reported:
-                self._counts.clear()
+                self._sent.clear()
                 self.garbage, self._reported = 0, False
-            self.assignment, self.to_apply = assignment, None
+            self.assignment, self.to_apply, self._recalled, self._played = assignment, None, None, {}
             self._token, self._epoch, self._last_open = setup.token, setup.epoch, setup.sweep - 1
             self._sweep, self._next, self._latest = _Sweep(-1), _Sweep(-1), {}
             self.wake_ms = math.inf
@@ -105,33 +125,49 @@ class Agent(Party):
         self._on_connected()
 
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        assignment.beliefs.catch_up(message.sweep, message.since, message.rewards)
-        if message.sweep < self._last_open:
+        _, number, since, rewards, ended, played, context = message
+        part = assignment.part(context)
+        ended, played = number if ended is None else ended, played or 0
+        if not (ended <= number <= MAX_ROUNDS and 0 <= played <= MAX_ROUNDS):
+            raise BadMessage("a sweep or a round out of range")
+        assignment.beliefs.catch_up(ended, since, rewards)
+        if number < self._last_open:
             return
-        if self._network.deadline_ms is None and assignment.beliefs.credited < message.sweep:
+        if self._network.deadline_ms is None and assignment.beliefs.credited < ended:
             self._on_connected()  # says which rewards are missing
             return
-        repeated = message.sweep == self._last_open == self._sweep.number
-        self._last_open = message.sweep
+        repeated = number == self._last_open == self._sweep.number
+        self._last_open, self._played[part] = number, played
         if repeated:
             self._ask_again(assignment)
             return
-        if message.sweep != self._sweep.number:
-            self._enter(message.sweep)
+        if number != self._sweep.number or context != self._sweep.context:
+            self._enter(number, context)
         self._sweep.opened_ms = self._now_ms
         self._advance(assignment)
 
     def _on_stop(self, assignment: Assignment, message: Stop) -> None:
-        assignment.beliefs.catch_up(message.sweep, message.since, message.rewards)
+        assignment.beliefs.catch_up(message.ended, message.since, message.rewards)
         if assignment.beliefs.credited < message.since:
             self._on_connected()  # says which rewards are missing
             return
         self._send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
         self._reported, self.finished = True, message.last
 
+    def _on_apply(self, assignment: Assignment, message: Apply) -> None:
+        arms = assignment.roles[assignment.part(message.context)].arms
+        if not (self._actuates and 0 <= message.arm < len(arms)):
+            raise BadMessage("nothing to apply")
+        if message.sweep <= self._sweep.number or (self._recalled and message.round < self._recalled.round):
+            return
+        if message != self._recalled:
+            self._recalled, self.to_apply = message, Move(arms[message.arm], round=message.round)
+        elif self.to_apply is None:
+            self._send(COORDINATOR, Applied(self._epoch, message.round), again=True)
+
     def _ask_again(self, assignment: Assignment) -> None:
         """A repeated `Open` means that the coordinator is still waiting for this agent."""
-        sweep, solver = self._sweep, assignment.solver
+        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
         if self._network.deadline_ms is not None:
             return
         if sweep.acted:
@@ -141,70 +177,75 @@ class Agent(Party):
                 if peer not in sweep.heard.get(sweep.step, ()):
                     self._send(peer, Ask(self._epoch, sweep.number, sweep.step), again=True)
 
-    def _enter(self, number: int) -> None:
-        self._sweep = self._next if self._next.number == number else _Sweep(number)
+    def _enter(self, number: int, context: int | None) -> None:
+        early = self._next.number == number and self._next.context == context
+        self._sweep = self._next if early else _Sweep(number, context)
         self._next = _Sweep(-1)
 
     def _on_exchange(self, assignment: Assignment, sender: int, message: Exchange) -> None:
-        solver, (_, number, step, data) = assignment.solver, message
+        _, number, step, data, context = message
+        solver = assignment.solvers[part := assignment.part(context)]
         if not (0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)):
             raise BadMessage("not from a peer of this step")
         content = solver.parse(step, sender, data)
         if self._network.deadline_ms is not None:
             if number > self._last_open + SWEEPS_AHEAD:
                 return
-            newest = self._latest.get((sender, step % 2))
+            newest = self._latest.get((part, sender, step % 2))
             if newest is None or newest[0] < (number, step):
-                self._latest[sender, step % 2] = (number, step), content
+                self._latest[part, sender, step % 2] = (number, step), content
             if number > self._sweep.number:
                 # The `Open` is lost or late. Join in, leaving it one more slot to arrive.
-                self._enter(number)
-                self._sweep.opened_ms = self._now_ms - (solver.due(step) - 1) * self._slot_ms(assignment)
-        if number == self._sweep.number:
+                self._enter(number, context)
+                self._sweep.opened_ms = self._now_ms - (solver.due(step) - 1) * self._slot_ms(solver)
+        if number == self._sweep.number and context == self._sweep.context:
             self._sweep.heard.setdefault(step, {})[sender] = content
             self._advance(assignment)
         elif number == self._last_open + 1:
-            if self._next.number != number:
-                self._next = _Sweep(number)
+            if self._next.number != number or self._next.context != context:
+                self._next = _Sweep(number, context)
             self._next.heard.setdefault(step, {})[sender] = content
 
-    def _slot_ms(self, assignment: Assignment) -> float:
-        return (self._network.deadline_ms or 0.0) / assignment.solver.slots
+    def _slot_ms(self, solver: Solver) -> float:
+        return (self._network.deadline_ms or 0.0) / solver.slots
 
     def _advance(self, assignment: Assignment) -> None:
         """Take every step that has what it needs, or has run out of time."""
-        sweep, solver = self._sweep, assignment.solver
+        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
         self.wake_ms = math.inf
         while sweep.opened_ms is not None and sweep.step < solver.steps:
             needs, heard = solver.needs(sweep.step), sweep.heard.get(sweep.step, {})
             if len(heard) < len(needs) or not (sweep.drawn or sweep.number == self._last_open):
                 if self._network.deadline_ms is None:
                     return
-                due_ms = sweep.opened_ms + solver.due(sweep.step) * self._slot_ms(assignment)
+                due_ms = sweep.opened_ms + solver.due(sweep.step) * self._slot_ms(solver)
                 if self._now_ms < due_ms:
                     self.wake_ms = due_ms
                     return
-                last = {peer: self._latest.get((peer, sweep.step % 2)) for peer in needs}
+                last = {peer: self._latest.get((sweep.part, peer, sweep.step % 2)) for peer in needs}
                 heard = {peer: newest[1] for peer, newest in last.items() if newest} | heard
             self._take_step(assignment, heard)
 
     def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
-        sweep, solver = self._sweep, assignment.solver
+        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
         if not sweep.drawn:
-            solver.begin(sweep.number, assignment.beliefs.draw(sweep.number))
+            theta = assignment.beliefs.draw(sweep.number, sweep.part, self._played.get(sweep.part, 0))
+            solver.begin(sweep.number, theta)
             sweep.drawn = True
         for peer, step, data in solver.advance(sweep.step, heard):
-            sweep.sent[peer, step] = message = solver.kind(step)(self._epoch, sweep.number, step, data)
+            sweep.sent[peer, step] = message = solver.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
             self._send(peer, message)
         sweep.step += 1
         if sweep.step < solver.steps:
             return
-        if self._actuates:
-            self.to_apply = sweep.number, assignment.role.arms[solver.arms[0]]
-        else:
+        if not self._actuates:
             self._act(assignment)
+        elif self._recalled is None or self._recalled.sweep <= sweep.number:  # or else a later round has begun
+            self.to_apply = Move(assignment.roles[sweep.part].arms[solver.arms[0]], sweep=sweep.number)
 
     def _act(self, assignment: Assignment) -> None:
-        action = Action(self._epoch, self._sweep.number, assignment.beliefs.credited, assignment.solver.arms)
-        self._send(COORDINATOR, action, again=self._sweep.acted)
-        self._sweep.acted = True
+        sweep = self._sweep
+        arms = assignment.solvers[sweep.part].arms
+        action = Action(self._epoch, sweep.number, assignment.beliefs.credited, arms, sweep.context)
+        self._send(COORDINATOR, action, again=sweep.acted)
+        sweep.acted = True

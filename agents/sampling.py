@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, MutableSequence, Sequence
 from typing import NamedTuple
 
-from matsnet.agents.posteriors import Column, Posterior, Prior
+from matsnet.agents.posteriors import Column, Fit, Posterior
 from matsnet.core.randomness import branch, uniform
 
 
@@ -28,7 +28,7 @@ class Arms(NamedTuple):
 Draw = Callable[[Arms, int, int, int, float, float], None]
 
 
-def _no_prior(pulls: Column, means: Column, squares: Column, start: int, stop: int) -> Prior:
+def _no_prior(pulls: Column, means: Column, squares: Column, start: int, stop: int) -> Fit:
     return 0.0, 0.0, 0.0
 
 

@@ -6,7 +6,7 @@ from statistics import median
 from common import check, finish, note, yardstick
 
 import matsnet
-from matsnet.coordinator.experiment import Experiment
+from matsnet.experiment.experiment import Experiment
 
 
 def round_us(policy, agents=10, trials=50, rounds=10_000, **options):

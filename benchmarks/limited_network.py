@@ -6,7 +6,7 @@ from common import check, finish, note, seconds_a_round
 import matsnet
 from matsnet.agents.assignment import make_solver
 from matsnet.agents.lockstep import choose_together
-from matsnet.coordinator.experiment import Experiment
+from matsnet.experiment.experiment import Experiment
 
 for name in ("bernoulli-chain", "poisson-chain"):
     lossless = matsnet.run(name, engine="fast", trials=400)
@@ -22,10 +22,10 @@ for arms in (2, 3):
     for seed in range(50):
         experiment = Experiment(matsnet.load("grid", {"grid.seed": seed, "grid.arms": arms}))
         context, roles = experiment.contexts[0], experiment.plans[0].roles
-        thetas = [[mean for table in role.tables for mean in context.plant.means[table.group]] for role in roles]
-        joint = choose_together([make_solver(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas)
-        chance = sum(np.mean(means) for means in context.plant.means)
-        shares.append((context.plant.mean_reward(joint) - chance) / (context.optimum.value - chance))
+        thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
+        joint = choose_together([make_solver(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas)[0]
+        chance = sum(np.mean(means) for means in context.world.means)
+        shares.append((context.world.mean_reward(joint) - chance) / (context.optimum.value - chance))
     check(f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum", np.mean(shares), at_least=0.97)
 
 large = matsnet.run("grid", engine="sim", rounds=3, overrides={"grid.rows": 30, "grid.columns": 30})

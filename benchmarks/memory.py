@@ -13,9 +13,9 @@ import psutil
 from common import check, command, finish, note
 
 import matsnet
-from matsnet.coordinator.books import Books
-from matsnet.coordinator.experiment import Experiment
-from matsnet.folder import open_journal
+from matsnet.coordinator.run_state import RunState
+from matsnet.experiment.experiment import Experiment
+from matsnet.results.folder import open_journal
 
 
 def start(folder, *arguments):
@@ -66,7 +66,7 @@ with tempfile.TemporaryDirectory() as scratch:
         process.wait()
         experiment, started = Experiment(matsnet.load(folder)), time.perf_counter()
         with closing(open_journal(folder)) as journal:
-            rounds = Books(experiment, journal).pulls
+            rounds = RunState(experiment, journal).pulls
         figures.append((time.perf_counter() - started, resident))
         note(f"killed after {rounds:,} rounds at {resident:.0f} MB; recovered in {figures[-1][0]:.2f} s")
     check("seconds to recover after a million rounds", figures[1][0], at_most=1)

@@ -19,7 +19,7 @@ def message_ms(agents, rounds, processes=None):
 
 
 class Meter:
-    """A plant that pays nothing, and reads every process's clock as each round is pulled."""
+    """An environment that pays nothing, and reads every process's clock as each round is pulled."""
 
     def __init__(self):
         self.readings = []

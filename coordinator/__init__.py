@@ -1,1 +1,1 @@
-"""Opens sweeps, collects arms, hands out rewards and keeps the books."""
+"""Opens sweeps, collects arms, hands out rewards and keeps the state."""

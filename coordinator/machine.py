@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 
-from matsnet.coordinator.books import Books
+from matsnet.coordinator.events import Counted, EpisodeEnded, EpochBegun, Played, Swept
+from matsnet.coordinator.outgoing import Outgoing
 from matsnet.coordinator.patience import Costs, Patience
 from matsnet.coordinator.roster import Roster, checked_traffic
-from matsnet.core.errors import BadMessage
-from matsnet.core.limits import MAX_MESSAGE_BYTES
-from matsnet.core.messages import Action, Hello, Message, Open, Report, Setup, Stop, encode
+from matsnet.coordinator.run_state import RunState
+from matsnet.core.errors import BadMessage, RunError, printable
+from matsnet.core.messages import Action, Applied, Failure, Hello, Message, Report
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
-from matsnet.core.records import to_plain
-from matsnet.scenarios.problem import Pull
+from matsnet.scenarios.problem import Observation, Pull, Score
 
 REPEAT_MS = 1000.0
 """How often a `Setup` or a `Stop` is sent until it is answered."""
@@ -26,34 +26,56 @@ NUDGE_ALL_EVERY = 4
 
 
 class Phase(Enum):
+    """What the coordinator is waiting for. `_go_on` says which comes next."""
+
     GATHER = auto()
-    CHOOSE = auto()
+    """Every agent to confirm its setup."""
     PAUSE = auto()
+    """The least time between rounds to pass."""
+    LOOK = auto()
+    """The driver to pass the round's context to `see`."""
+    CHOOSE = auto()
+    """Every agent's arm."""
+    APPLY = auto()
+    """The agents that apply their own arms to go back to those held in this context."""
     PULL = auto()
+    """The driver to play what is `due` and pass it to `observe`."""
     CLOSE = auto()
+    """Every agent's report."""
 
 
 class Coordinator(Party):
     """`nonce` must differ between starts, so that agents can tell a restarted coordinator."""
 
-    def __init__(self, books: Books, costs: Costs, nonce: int) -> None:
+    def __init__(self, state: RunState, costs: Costs, nonce: int) -> None:
         super().__init__(COORDINATOR)
-        self.books, self._costs, self._nonce = books, costs, nonce
+        self.state, self._costs, self._nonce = state, costs, nonce
+        self._agents = range(len(state.experiment.problem.agents))
         self._next_pull_ms = -math.inf
+        self._unsure: list[int] = []
         self.planned_peer_messages = 0
         self._begin_episode()
-        self.finished = books.complete
+        self.finished = state.complete
+
+    @property
+    def next_round(self) -> tuple[int, int]:
+        """The trial and the round whose context is wanted."""
+        return self.state.episode.settings.first_trial, self.state.experience.played[0]
+
+    def see(self, context: int, now_ms: float) -> None:
+        self._now_ms, self._context, self._seen = now_ms, context, True
+        self._go_on()
 
     def due(self) -> list[Pull]:
-        """The pulls that the driver should now play and pass to `observe`."""
-        return self.books.ledger.due() if self.phase is Phase.PULL else []
+        return self.state.experience.due(self._context) if self.phase is Phase.PULL else []
 
-    def observe(self, rewards: Sequence[Sequence[float]], now_ms: float) -> None:
+    def observe(self, rounds: Sequence[tuple[Observation, Score]], now_ms: float) -> None:
         self._now_ms = now_ms
-        self.books.round(rewards)
-        if self.books.checkpoint_due:
-            self._book_own_traffic()
-            self.books.checkpoint()
+        self.state.enter(Played(rounds, self._unsure))
+        self._seen, self._placed, self._unsure = not self._changing, not self._changing, []
+        if self.state.checkpoint_due:
+            self._count_own_traffic()
+            self.state.checkpoint()
         self._go_on()
 
     def interrupt(self, now_ms: float) -> None:
@@ -62,15 +84,19 @@ class Coordinator(Party):
         self._close()
 
     def _begin_episode(self) -> None:
-        books, experiment = self.books, self.books.experiment
-        _, plan, settings = books.episode
-        books.new_epoch()
-        self.roster = Roster(plan.graph, books.ledger.arms)
-        self._token = self._nonce + books.epoch
-        messages = experiment.sweep_messages(settings.context)
-        self._peer_messages = sum(message.times for message in messages) - 2 * len(plan.roles)
-        self._patience = Patience(plan, experiment.network, messages, self._costs)
-        self._use_network(experiment.network, settings, books.ledger.sweep)
+        state, experiment, episode = self.state, self.state.experiment, self.state.episode
+        state.enter(EpochBegun())
+        self.roster = Roster(state.experience, len(self._agents))
+        self._outgoing = Outgoing(state, self._nonce + state.epoch)
+        self._patience = {
+            context: Patience(plan, experiment.network, experiment.sweep_messages(context), self._costs)
+            for context, plan in episode.plans.items()
+        }
+        self._use_network(experiment.network, episode.settings, state.experience.opened)
+        self._context, self._changing = episode.settings.context, episode.changing
+        self._seen = self._placed = not self._changing
+        """Whether this round's context is known, and whether agents have had their chance to apply its arms."""
+        self._unsure = []
         self._interrupted = False
         self._nudges = self._resends = 0
         self._phase_ms = self._repeat_ms = math.inf
@@ -79,10 +105,26 @@ class Coordinator(Party):
     def _enter(self, phase: Phase, wake_in_ms: float = math.inf) -> None:
         self.phase, self._phase_ms, self.wake_ms = phase, self._now_ms, self._now_ms + wake_in_ms
 
+    def _go_on(self) -> None:
+        experience, roster = self.state.experience, self.roster
+        if experience.complete:
+            self._close()
+        elif self._seen and experience.needs_sweep(self._context):
+            self._ask(Phase.CHOOSE, self._agents)
+        elif self._seen and not self._placed and (agents := roster.out_of_place(self._context)):
+            self._ask(Phase.APPLY, sorted(agents))
+        elif self._now_ms < self._next_pull_ms:
+            self.phase, self.wake_ms = Phase.PAUSE, self._next_pull_ms
+        elif not self._seen:
+            self._enter(Phase.LOOK)
+        else:
+            self._next_pull_ms = self._now_ms + self._network.round_ms
+            self._enter(Phase.PULL)
+
     def _on_connected(self) -> None:
         if self.finished:
             return
-        if self.phase is Phase.GATHER and self.books.ledger.complete:
+        if self.phase is Phase.GATHER and self.state.experience.complete:
             self._close()  # agents may have been told to stop already, so they cannot be waited for
         elif self.phase is Phase.GATHER:
             self._enter(Phase.GATHER, REPEAT_MS)
@@ -90,148 +132,151 @@ class Coordinator(Party):
 
     def _on_wake(self) -> None:
         waited_ms, deadline = self._now_ms - self._phase_ms, self._network.deadline_ms is not None
-        if self.phase is Phase.GATHER:
+        match self.phase:
             # The first round waits for everyone; later, a deadline means going on without them.
-            if deadline and self.books.pulls and waited_ms >= ABSENCE_MS:
+            case Phase.GATHER if deadline and self.state.pulls and waited_ms >= ABSENCE_MS:
                 self._start()
-            else:
+            case Phase.GATHER:
                 self.wake_ms = self._now_ms + REPEAT_MS
                 self._set_up(self.roster.unready)
-        elif self.phase is Phase.CHOOSE and deadline:
-            self._play()
-        elif self.phase is Phase.CHOOSE:
-            self._nudge(waited_ms)
-        elif self.phase is Phase.PAUSE:
-            self._go_on()
-        elif self.phase is Phase.CLOSE and waited_ms >= (REPEAT_MS if self._interrupted else ABSENCE_MS):
-            self._end_episode()
-        elif self.phase is Phase.CLOSE:
-            self._send_stops()
+            case Phase.CHOOSE | Phase.APPLY if deadline:
+                self._stop_waiting()
+            case Phase.CHOOSE | Phase.APPLY:
+                self._nudge(waited_ms)
+            case Phase.PAUSE:
+                self._go_on()
+            case Phase.CLOSE if waited_ms >= (REPEAT_MS if self._interrupted else ABSENCE_MS):
+                self._end_episode()
+            case Phase.CLOSE:
+                self._send_stops()
 
     def _on_message(self, sender: int, message: Message) -> None:
-        if not 0 <= sender < len(self.roster.credited):
+        state, roster = self.state, self.roster
+        if sender not in self._agents:
             raise BadMessage("no such agent")
         if isinstance(message, Action):
-            if message.epoch == self.books.epoch:
-                self._on_action(sender, message)
+            if message.epoch == state.epoch:
+                roster.take(sender, message, context := self._outgoing.context_of(message))
+                if self.phase is Phase.CHOOSE and (message.sweep, context) == (state.experience.opened, self._context):
+                    self._hear(sender)
+        elif isinstance(message, Applied):
+            if self.phase is Phase.APPLY and message == (state.epoch, state.experience.played[0]):
+                self._hear(sender)
         elif isinstance(message, Hello):
             self._on_hello(sender, message)
+        elif isinstance(message, Failure):
+            raise RunError(f"{state.experiment.problem.agents[sender]} stopped: {printable(message.cause[:1000])}")
         elif not isinstance(message, Report):
             raise BadMessage("a kind that agents never send to the coordinator")
-        elif message.epoch == self.books.epoch and self.phase is Phase.CLOSE and sender in self.roster.unheard:
-            self.books.traffic(sender, checked_traffic(message, len(self.roster.credited)), message.garbage)
-            self.roster.unheard.remove(sender)
-            if not self.roster.unheard:
+        elif message.epoch == state.epoch and self.phase is Phase.CLOSE and sender in roster.unheard:
+            state.enter(Counted(sender, checked_traffic(message, len(self._agents)), message.garbage))
+            roster.unheard.remove(sender)
+            if not roster.unheard:
                 self._end_episode()
 
     def _on_hello(self, agent: int, hello: Hello) -> None:
-        roster, sweep = self.roster, self.books.ledger.sweep
-        if hello.token != self._token or hello.scenario != self.books.experiment.fingerprint:
-            if hello.scenario != self.books.experiment.fingerprint:
+        roster, experiment, ended = self.roster, self.state.experiment, self.state.experience.ended
+        if hello.token != self._outgoing.token or hello.scenario != experiment.fingerprint:
+            if hello.scenario != experiment.fingerprint:
                 roster.complain(agent, "was deployed for another scenario")
             roster.unready.add(agent)
             self._set_up([agent])
             return
-        if not 0 <= hello.credited <= sweep:
-            raise BadMessage("rewards of sweeps not yet played")
-        if hello.actuates and (obstacle := self.books.experiment.obstacle_to_applying()):
+        if not 0 <= hello.credited <= ended:
+            raise BadMessage("rewards of holds not yet played")
+        if hello.actuates and (obstacle := experiment.obstacle_to_applying()):
             roster.complain(agent, f"cannot take part: {obstacle}")
             return
         rejoined = roster.welcome(agent, hello)
         if self.phase is Phase.GATHER and not roster.unready:
             self._start()
-        elif self.phase is Phase.CHOOSE and (rejoined or hello.credited < sweep):
+        elif (self.phase is Phase.CHOOSE and (rejoined or hello.credited < ended)) or (
+            self.phase is Phase.APPLY and rejoined and hello.actuates
+        ):
             roster.unheard.add(agent)
-            self._open(agent, again=True)
+            self._request(agent, again=True)
+        elif self.phase is Phase.APPLY and agent in roster.unheard and not hello.actuates:
+            self._hear(agent)
         elif self.phase is Phase.CLOSE and agent in roster.unheard:
             self._stop(agent)
         if self.phase is Phase.CHOOSE and self._nudges:
-            self.wake_ms = min(self.wake_ms, self._now_ms + self._patience.again_ms(0))
+            self.wake_ms = min(self.wake_ms, self._now_ms + self._patience[self._context].again_ms(0))
 
-    def _on_action(self, agent: int, action: Action) -> None:
-        sweep = self.books.ledger.sweep
-        self.roster.take(agent, action, sweep)
-        if self.phase is Phase.CHOOSE and action.sweep == sweep and agent in self.roster.unheard:
+    def _hear(self, agent: int) -> None:
+        if agent in self.roster.unheard:
             self.roster.unheard.remove(agent)
             if not self.roster.unheard:
                 self.roster.last_to_act[agent] += 1
-                self._play()
+                self._stop_waiting()
 
-    def _set_up(self, agents: Sequence[int] | set[int]) -> None:
-        books, experiment = self.books, self.books.experiment
-        _, plan, settings = books.episode
-        clock_ms = books.clock_ms if self.phase is Phase.GATHER else self._clock_ms
+    def _set_up(self, agents: Iterable[int]) -> None:
+        clock_ms = self.state.clock_ms if self.phase is Phase.GATHER else self._clock_ms
         self._repeat_ms = self._now_ms + REPEAT_MS
         for agent in sorted(agents):
-            parts = map(to_plain, (plan.roles[agent], settings, experiment.network.seen_by(agent)))
-            self._send(
-                agent, Setup(self._token, books.epoch, books.ledger.sweep, clock_ms, experiment.fingerprint, *parts)
-            )
+            self._send(agent, self._outgoing.setup(agent, clock_ms))
 
     def _start(self) -> None:
-        self._clock_zero_ms = self._now_ms - self.books.clock_ms
+        self._clock_zero_ms = self._now_ms - self.state.clock_ms
         if self._network.cuts:
-            self._set_up(range(len(self.roster.credited)))  # sets their clocks
+            self._set_up(self._agents)  # sets their clocks
         self._go_on()
 
-    def _go_on(self) -> None:
-        ledger = self.books.ledger
-        if ledger.holding and self._now_ms < self._next_pull_ms:
-            self.phase, self.wake_ms = Phase.PAUSE, self._next_pull_ms
-        elif ledger.holding:
-            self._next_pull_ms = self._now_ms + self._network.round_ms
-            self._enter(Phase.PULL)
-        elif ledger.complete:
-            self._close()
-        else:
-            self._enter(Phase.CHOOSE, self._network.deadline_ms or self._patience.first_ms())
-            self._nudges = self._resends = 0
-            for agent in self.roster.expect_all():
-                self._open(agent, again=False)
-            self._recall_unready()
+    def _ask(self, phase: Phase, agents: Sequence[int]) -> None:
+        self._enter(phase, self._network.deadline_ms or self._patience[self._context].first_ms())
+        self._nudges = self._resends = 0
+        self.roster.unheard = set(agents)
+        for agent in agents:
+            self._request(agent, again=False)
+        self._recall_unready()
 
     def _recall_unready(self) -> None:
         if self.roster.unready and self._now_ms >= self._repeat_ms:
             self._set_up(self.roster.unready)
 
-    def _news(self, agent: int) -> tuple[int, list[object] | bytes]:
-        since, ledger = self.roster.credited[agent], self.books.ledger
-        rewards = ledger.news(agent, since)
-        if ledger.sweep - since > 1 and len(encode(Stop(0, 0, 0, rewards, False))) > MAX_MESSAGE_BYTES // 2:
-            return since, ledger.totals(agent)
-        return since, rewards
-
-    def _open(self, agent: int, *, again: bool) -> None:
+    def _request(self, agent: int, *, again: bool) -> None:
         if agent in self.roster.unready:
             return
-        message = Open(self.books.epoch, self.books.ledger.sweep, *self._news(agent))
-        if isinstance(message.rewards, list) and len(message.rewards) > 1:
-            limit = self._network.between(COORDINATOR, agent).max_message_bytes or math.inf
-            while len(message.rewards) > 1 and len(encode(message)) > limit:
-                message.rewards.pop()
         self._resends += again
-        self._send(agent, message, again=again)
+        if self.phase is Phase.APPLY:
+            self._send(agent, self._outgoing.apply(agent, self._context), again=again)
+        else:
+            self._send(agent, self._outgoing.open(agent, self._context, self.roster.credited[agent]), again=again)
 
     def _nudge(self, waited_ms: float) -> None:
         self._nudges += 1
-        self.wake_ms = self._now_ms + self._patience.again_ms(waited_ms)
-        everyone = self._nudges % NUDGE_ALL_EVERY == 0
-        for agent in range(len(self.roster.credited)) if everyone else sorted(self.roster.unheard):
-            self._open(agent, again=True)
+        self.wake_ms = self._now_ms + self._patience[self._context].again_ms(waited_ms)
+        everyone = self.phase is Phase.CHOOSE and self._nudges % NUDGE_ALL_EVERY == 0
+        for agent in self._agents if everyone else sorted(self.roster.unheard):
+            self._request(agent, again=True)
         self._recall_unready()
 
-    def _play(self) -> None:
-        roster, latency_ms = self.roster, self._now_ms - self._phase_ms
-        self._patience.learn(latency_ms)
-        self.planned_peer_messages += self._peer_messages
-        arms, declined = roster.joint_arms(self.books.ledger.arms)
-        facts = self._clock_ms, latency_ms, len(roster.unheard), declined, self._resends
-        self.books.sweep(arms, roster.unsure_groups(), facts)
+    def _stop_waiting(self) -> None:
+        """Everyone has answered, or the deadline has come."""
+        roster, context = self.roster, self._context
+        if self.phase is Phase.APPLY:
+            self._unsure = roster.settle(context, self.state.experience.holds(context)[0].arms)
+        else:
+            patience, latency_ms = self._patience[context], self._now_ms - self._phase_ms
+            patience.learn(latency_ms)
+            self.planned_peer_messages += patience.peer_messages
+            arms, declined = roster.joint_arms(context)
+            sweep = Swept(
+                context,
+                arms,
+                declined,
+                unsure=roster.settle(context, arms[0]),
+                clock_ms=self._clock_ms,
+                latency_ms=latency_ms,
+                unheard=len(roster.unheard),
+                resends=self._resends,
+            )
+            self.state.enter(sweep)
+        self._placed = True
         self._go_on()
 
     def _close(self) -> None:
         self._enter(Phase.CLOSE)
-        self.roster.expect_all()
+        self.roster.unheard = set(self._agents)
         self._send_stops()
 
     def _send_stops(self) -> None:
@@ -240,20 +285,19 @@ class Coordinator(Party):
             self._stop(agent)
 
     def _stop(self, agent: int) -> None:
-        books = self.books
-        last = self._interrupted or books.position == len(books.experiment.episodes) - 1
-        self._send(agent, Stop(books.epoch, books.ledger.sweep, *self._news(agent), last))
+        last = self._interrupted or self.state.position == len(self.state.experiment.episodes) - 1
+        self._send(agent, self._outgoing.stop(agent, self.roster.credited[agent], last=last))
 
-    def _book_own_traffic(self) -> None:
-        self.books.traffic(COORDINATOR, self._traffic(), self.garbage)
-        self._counts.clear()
+    def _count_own_traffic(self) -> None:
+        self.state.enter(Counted(COORDINATOR, self._traffic(), self.garbage))
+        self._sent.clear()
         self.garbage = 0
 
     def _end_episode(self) -> None:
-        self._book_own_traffic()
+        self._count_own_traffic()
         if not self._interrupted:
-            self.books.next_episode()
-        self.finished = self._interrupted or self.books.complete
+            self.state.enter(EpisodeEnded())
+        self.finished = self._interrupted or self.state.complete
         if self.finished:
             self.roster.unheard.clear()
             self.wake_ms = math.inf

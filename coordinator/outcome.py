@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from matsnet.coordinator.experiment import Experiment
-from matsnet.coordinator.scorecard import Scorecard
-from matsnet.coordinator.tally import Tally
+from matsnet.coordinator.experience import Learnt
+from matsnet.coordinator.network_counts import NetworkCounts
+from matsnet.coordinator.trial_record import TrialRecord
 from matsnet.core.errors import RunError
-from matsnet.core.statistics import Statistics
+from matsnet.experiment.experiment import Experiment
 
 CURVE_POINTS = 10_000
 ALL_CURVE_POINTS = 1_000_000
@@ -16,14 +16,14 @@ ALL_CURVE_POINTS = 1_000_000
 
 @dataclass
 class Outcome:
-    cards: list[Scorecard]
-    estimates: list[Statistics]
-    """The first trial's statistics in each context that it reached."""
-    tally: Tally
+    records: list[TrialRecord]
+    learnt: dict[int, Learnt]
+    """For each context that the first trial reached."""
+    counts: NetworkCounts
     failure: RunError | None = None
 
 
-def new_scorecards(experiment: Experiment) -> list[Scorecard]:
+def new_records(experiment: Experiment) -> list[TrialRecord]:
     problem, trials = experiment.problem, experiment.trials
     points = min(problem.rounds, CURVE_POINTS, ALL_CURVE_POINTS // trials)
-    return [Scorecard(points, len(problem.agents) if trial == 0 else 0) for trial in range(trials)]
+    return [TrialRecord(problem, points, keeps_arms=trial == 0) for trial in range(trials)]

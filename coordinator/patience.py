@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from matsnet.coordinator.sizes import SweepMessage
 from matsnet.core.network import Network
 from matsnet.core.plan import Plan
 from matsnet.core.role import TreePlace
+from matsnet.experiment.sizes import SweepMessage
 
 LONGEST_BACKOFF_MS = 5000.0
 
@@ -28,7 +28,7 @@ class Patience:
         place = plan.roles[0].place
         hops = 2 + 2 * (place.levels if isinstance(place, TreePlace) else place.iterations)
         # Twice the size, because a message may wait behind another or carry rewards that were missed.
-        size = 2 * max(message.size for message in messages)
+        size = 2 * max((message.size for message in messages), default=0)
         hop_ms = costs.hop_ms + max(
             quality.delay_ms + quality.jitter_ms + quality.sending_ms(size) for quality in network.qualities
         )
@@ -38,6 +38,8 @@ class Patience:
         self._sweep_ms = spare_ms + hops * hop_ms + costs.message_ms * sum(message.times for message in messages)
         # A repeated `Open`, an `Ask`, its answer, and one hop of progress.
         self._retry_ms = spare_ms + 4 * hop_ms + costs.message_ms * 4 * len(plan.roles)
+        self.peer_messages = sum(message.times for message in messages) - 2 * len(plan.roles)
+        """How many of a sweep's messages the coordinator does not see."""
         self._latencies: deque[float] = deque(maxlen=8)
 
     def first_ms(self) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from matsnet.agents.assignment import make_solver
 from matsnet.agents.lockstep import choose_together
 from matsnet.core.hypergraph import JointArm
-from matsnet.core.maximise import Table, maximise
+from matsnet.core.maximise import Term, maximise
 from matsnet.core.plan import Plan
 from matsnet.core.role import Settings
 from matsnet.core.statistics import Statistics
@@ -16,16 +16,18 @@ from matsnet.scenarios.problem import Context
 
 
 def recommend(context: Context, plan: Plan, statistics: Statistics) -> JointArm:
+    if context.rests:
+        return plan.fallback
     columns = [np.asarray(column) for column in (statistics.pulls, statistics.means, statistics.squares)]
     spans = map(slice, plan.starts, plan.starts[1:])
     estimates = [_cautious_means(*(column[span] for column in columns)) for span in spans]
-    tables: list[Table] = [(table.scope, values) for table, values in zip(plan.tables, estimates, strict=True)]
+    tables: list[Term] = [(table.scope, values) for table, values in zip(plan.tables, estimates, strict=True)]
     tables += [((agent,), -np.array(costs) / context.scale) for agent, costs in enumerate(context.costs or ())]
     if found := maximise(plan.graph, tables):
         return found[0]
     theta = np.concatenate(estimates).tolist()
     solvers = [make_solver(role, Settings(0, 0, 0, 1, 0.0, 1.0, 64)) for role in plan.roles]
-    joint = choose_together(solvers, 0, [theta[plan.owned(role.agent)] for role in plan.roles])
+    joint = choose_together(solvers, 0, [theta[plan.owned(role.agent)] for role in plan.roles])[0]
     return joint if plan.graph.allows(joint) else plan.fallback
 
 

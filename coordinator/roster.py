@@ -5,33 +5,31 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
+from matsnet.coordinator.experience import Experience
 from matsnet.core.errors import BadMessage
-from matsnet.core.hypergraph import Hypergraph, JointArm
+from matsnet.core.hypergraph import Arm, JointArm
 from matsnet.core.messages import KINDS, Action, Hello, Report
 from matsnet.core.network import COORDINATOR
+from matsnet.core.party import TrafficRow
 
 _MAX_COUNT = 2**53
 
 
 class Roster:
-    def __init__(self, graph: Hypergraph, arms: Sequence[JointArm]) -> None:
-        self._graph, self._trials = graph, len(arms)
-        agents = range(len(graph.agents))
-        self.unready = set(agents)
+    def __init__(self, experience: Experience, agents: int) -> None:
+        self._experience = experience
+        self._graphs = {context: plan.graph for context, plan in experience.episode.plans.items()}
+        self.unready = set(range(agents))
         """Those that have not confirmed their setup."""
         self.unheard: set[int] = set()
-        self.credited = [0] * len(agents)
+        self.credited = [0] * agents
         self.last_to_act: Counter[int] = Counter()
         self.complaints: dict[int, str] = {}
-        self._actuating: set[int] = set()
-        self._standing: list[Sequence[int]] = list(zip(*arms, strict=True))
-        """Each agent's last arm in each trial."""
-        self._acted = [-1] * len(agents)
-
-    def expect_all(self) -> range:
-        agents = range(len(self.credited))
-        self.unheard = set(agents)
-        return agents
+        self._applied: dict[int, Arm | None] = {}
+        """For each agent that applies its own arms, the one that it is known to be at."""
+        self._standing: dict[int, list[Sequence[int]]] = {}
+        """By context, each agent's last arm in each trial."""
+        self._acted = {context: [-1] * agents for context in self._graphs}
 
     def complain(self, agent: int, complaint: str) -> None:
         self.complaints[agent] = complaint
@@ -40,45 +38,71 @@ class Roster:
         """True if the agent was not ready until now."""
         self.credited[agent] = hello.credited
         self.complaints.pop(agent, None)
-        if hello.actuates:
-            self._actuating.add(agent)
         was_unready = agent in self.unready
+        if hello.actuates and (was_unready or agent not in self._applied):
+            self._applied[agent] = None
+        elif not hello.actuates:
+            self._applied.pop(agent, None)
         self.unready.discard(agent)
         return was_unready
 
-    def take(self, agent: int, action: Action, sweep: int) -> None:
-        """A late action is too late for its sweep, but it is still the agent's last arm."""
-        size = self._graph.sizes[agent]
-        if len(action.arms) != self._trials or not all(type(arm) is int and 0 <= arm < size for arm in action.arms):
+    def take(self, agent: int, action: Action, context: int) -> None:
+        """A late action is too late for its sweep, but it is still the agent's last arm in its context."""
+        experience = self._experience
+        if context not in self._graphs:
+            raise BadMessage("no such context")
+        size, trials = self._graphs[context].sizes[agent], len(experience.played)
+        if len(action.arms) != trials or not all(type(arm) is int and 0 <= arm < size for arm in action.arms):
             raise BadMessage("no such arm")
-        if not (0 <= action.sweep <= sweep and 0 <= action.credited <= sweep):
+        if not (0 <= action.sweep <= experience.opened and 0 <= action.credited <= experience.ended):
             raise BadMessage("a sweep not yet opened")
-        if action.sweep >= self._acted[agent]:
-            self._acted[agent], self._standing[agent] = action.sweep, action.arms
+        if action.sweep >= self._acted[context][agent]:
+            self._acted[context][agent], self._standing_in(context)[agent] = action.sweep, action.arms
             self.credited[agent] = action.credited
 
-    def joint_arms(self, previous: Sequence[JointArm]) -> tuple[list[JointArm], int]:
+    def joint_arms(self, context: int) -> tuple[list[JointArm], int]:
         """What to play in each trial, and how many forbidden joint arms were declined."""
-        arms, declined = self._graph.vetted(list(zip(*self._standing, strict=True)), previous)
+        proposed = list(zip(*self._standing_in(context), strict=True))
+        arms, declined = self._graphs[context].vetted(proposed, self._held(context))
         if declined:
-            self._standing = list(zip(*arms, strict=True))
+            self._standing[context] = list(zip(*arms, strict=True))
         return arms, declined
 
-    def unsure_groups(self) -> list[int]:
-        """An unheard agent that applies its own arm may be playing anything, so its groups learn nothing."""
-        unknown = self._actuating & self.unheard
-        if not unknown:
-            return []
-        return [index for index, group in enumerate(self._graph.groups) if unknown.intersection(group.members)]
+    def out_of_place(self, context: int) -> set[int]:
+        """The agents that apply their own arms, and are not known to be at the ones held in `context`."""
+        if not self._applied:
+            return set()
+        arms, joint = self._graphs[context].arms, self._held(context)[0]
+        return {agent for agent, arm in self._applied.items() if arm != arms[agent][joint[agent]]}
+
+    def settle(self, context: int, joint: JointArm) -> list[int]:
+        """Note that those heard are at `joint`. Returns the groups of the others, which may be playing anything."""
+        graph = self._graphs[context]
+        for agent in self._applied:
+            self._applied[agent] = None if agent in self.unheard else graph.arms[agent][joint[agent]]
+        unknown = self.unheard.intersection(self._applied)
+        return (
+            [index for index, group in enumerate(graph.groups) if unknown.intersection(group.members)]
+            if unknown
+            else []
+        )
+
+    def _held(self, context: int) -> list[JointArm]:
+        return [hold.arms for hold in self._experience.holds(context)]
+
+    def _standing_in(self, context: int) -> list[Sequence[int]]:
+        if context not in self._standing:
+            self._standing[context] = list(zip(*self._held(context), strict=True))
+        return self._standing[context]
 
 
-def checked_traffic(report: Report, agents: int) -> list[list[int]]:
+def checked_traffic(report: Report, agents: int) -> list[TrafficRow]:
     def sound(row: object) -> bool:
-        if type(row) is not list or len(row) != 6 or any(type(value) is not int for value in row):
+        if type(row) is not list or len(row) != len(TrafficRow._fields) or any(type(value) is not int for value in row):
             return False
         receiver, code, *counts = row
         return COORDINATOR <= receiver < agents and 0 <= code < len(KINDS) and all(0 <= n < _MAX_COUNT for n in counts)
 
     if not (0 <= report.garbage < _MAX_COUNT and all(map(sound, report.traffic))):
         raise BadMessage("not a count of traffic")
-    return report.traffic
+    return [TrafficRow(*row) for row in report.traffic]

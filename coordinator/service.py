@@ -10,17 +10,19 @@ import secrets
 import statistics
 import threading
 from collections.abc import Callable
+from typing import Any
 
-from matsnet.coordinator.books import Books
+from matsnet.coordinator.events import Timed
 from matsnet.coordinator.machine import Coordinator, Phase
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.patience import Costs
+from matsnet.coordinator.run_state import RunState
 from matsnet.coordinator.status import run_status
 from matsnet.core.errors import RunError, listed
-from matsnet.core.messages import PROTOCOL
+from matsnet.core.messages import FIRST_PROTOCOL, PROTOCOL
 from matsnet.link.access import WATCHER, Access
 from matsnet.link.driver import Driver, now_ms
-from matsnet.link.presence import Presence
+from matsnet.link.presence import Presence, newest_version
 
 log = logging.getLogger("matsnet")
 
@@ -30,15 +32,16 @@ PING_EVERY_MS = 1000.0
 SILENCE_MS = 3000.0
 NAGLE_MS = 30.0
 _QUICK_PULLS_IN_A_ROW = 64
+_WORLD_PHASES = Phase.PULL, Phase.LOOK
 
 
 class CoordinatorService(Driver):
     def __init__(
-        self, books: Books, access: Access, stop: threading.Event, progress: Callable[[int], None], *, deployed: bool
+        self, state: RunState, access: Access, stop: threading.Event, progress: Callable[[int], None], *, deployed: bool
     ) -> None:
-        self.machine = Coordinator(books, COSTS, nonce=secrets.randbits(62))
+        self.machine = Coordinator(state, COSTS, nonce=secrets.randbits(62))
         super().__init__(self.machine, access, deployed=deployed)
-        self.books, self.names = books, books.experiment.problem.agents
+        self.state, self.names = state, state.experiment.problem.agents
         self.heard_ms: dict[int, float] = {}
         self._stop, self._progress = stop, progress
         self._pulling = self._stopping = False
@@ -56,8 +59,8 @@ class CoordinatorService(Driver):
             failure = error
         if self._first_sweep_ms is not None:
             with contextlib.suppress(RunError):  # a full disk has been reported already
-                self.books.spend(max(0.0, self._last_pull_ms - self._first_sweep_ms) / 1000)
-        outcome = self.books.outcome()
+                self.state.enter(Timed(max(0.0, self._last_pull_ms - self._first_sweep_ms) / 1000))
+        outcome = self.state.outcome()
         outcome.failure = failure
         return outcome
 
@@ -76,12 +79,24 @@ class CoordinatorService(Driver):
     def on_presence(self, sender: int, presence: Presence) -> None:
         if sender not in self.heard_ms:
             self.party.garbage += 1
-        elif presence.version != PROTOCOL:
+        elif presence.version > PROTOCOL:
             self._say(sender, f"{self.names[sender]} speaks protocol version {presence.version}, not {PROTOCOL}")
+        elif presence.word == "here" and newest_version(presence) < PROTOCOL:
+            self._meet_older_agent(sender)
         elif presence.word in ("gone", "failed"):
             del self.heard_ms[sender]
             if self._deployed:
                 log.warning("%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone")
+
+    def _meet_older_agent(self, agent: int) -> None:
+        if key := self.state.experiment.newer_key:
+            self.send(agent, Presence("ping", version=PROTOCOL).encode())  # makes it stop, and say why
+            self.end(
+                RunError(
+                    f"{self.names[agent]} speaks protocol version {FIRST_PROTOCOL}, and the scenario's '{key}' "
+                    f"needs version {PROTOCOL}; upgrade that agent"
+                )
+            )
 
     async def after_connect(self) -> None:
         self.forgive_silence()
@@ -95,17 +110,22 @@ class CoordinatorService(Driver):
     def after_act(self) -> None:
         if self._first_sweep_ms is None and self.machine.phase is not Phase.GATHER:
             self._first_sweep_ms = now_ms()
-        if self.machine.phase is Phase.PULL and not self._pulling:
+        if self.machine.phase in _WORLD_PHASES and not self._pulling:
             self._pulling = True
             self.spawn(self._pull())
 
     async def _pull(self) -> None:
-        experiment, in_a_row = self.books.experiment, 0
-        while not (self.ended or self._stop.is_set()) and (pulls := self.machine.due()):
-            plant = experiment.plant(self.books.episode.settings.context)
-            # A blocked loop would answer no pings, so only tables are pulled on it.
-            rewards = plant.pull(pulls) if experiment.quick_plant else await asyncio.to_thread(plant.pull, pulls)
-            self.act(self.machine.observe, rewards)
+        experiment, machine, in_a_row = self.state.experiment, self.machine, 0
+
+        async def asked(question: Callable[..., Any], *arguments: Any) -> Any:
+            # A blocked loop would answer no pings, so only tables are asked on it.
+            return question(*arguments) if experiment.quick_world else await asyncio.to_thread(question, *arguments)
+
+        while not (self.ended or self._stop.is_set()) and machine.phase in _WORLD_PHASES:
+            if machine.phase is Phase.LOOK:
+                self.act(machine.see, await asked(experiment.context_of, *machine.next_round))
+                continue
+            self.act(machine.observe, await asked(experiment.play, machine.due()))
             self._last_pull_ms = now_ms()
             if (in_a_row := in_a_row + 1) % _QUICK_PULLS_IN_A_ROW == 0:
                 await asyncio.sleep(0)
@@ -115,7 +135,7 @@ class CoordinatorService(Driver):
         pinged_ms, counted = -math.inf, self._message_count()
         while True:
             await asyncio.sleep(LOOK_EVERY_SECONDS)
-            self._progress(self.books.pulls)
+            self._progress(self.state.pulls)
             if self._stop.is_set() and not (self._pulling or self._stopping):
                 self._stopping = True
                 if self._deployed or not self.ever_connected:
@@ -132,7 +152,9 @@ class CoordinatorService(Driver):
 
     def _call_the_roll(self, rate: float) -> None:
         agents = range(len(self.names))
-        for agent in [*self.silent(PING_EVERY_MS), *(agent for agent in agents if agent not in self.heard_ms)]:
+        # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
+        unknown = self.machine.roster.unready.union(agent for agent in agents if agent not in self.heard_ms)
+        for agent in sorted(unknown.union(self.silent(PING_EVERY_MS))):
             self.send(agent, Presence("ping").encode())
         if not self._deployed:
             return
@@ -141,7 +163,7 @@ class CoordinatorService(Driver):
             absent |= self.machine.roster.unready
         for agent, complaint in self.machine.roster.complaints.items():
             self._say(agent, f"{self.names[agent]} {complaint}")
-        goes_on = self.books.experiment.network.deadline_ms and self.machine.phase is not Phase.GATHER
+        goes_on = self.state.experiment.network.deadline_ms and self.machine.phase is not Phase.GATHER
         who = listed(self.names[agent] for agent in sorted(absent))
         news = f"going on without {who}" if goes_on else f"waiting for {who}"
         self._say("roll", news if absent else f"all {len(self.names)} agents are up")

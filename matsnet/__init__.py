@@ -22,6 +22,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Table",
     "compare",
     "load",
     "load_result",
@@ -31,21 +32,23 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from matsnet.agents.posteriors.whole_table import Table
     from matsnet.api import load, resume, run, run_async
-    from matsnet.comparison import Comparison, compare
     from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
     from matsnet.learner import Learner
-    from matsnet.result import Result, load_result
+    from matsnet.results.result import Result, load_result
     from matsnet.scenarios.environment import Environment
     from matsnet.scenarios.scenario import Scenario
+    from matsnet.studies.comparison import Comparison, compare
 
 # Loaded on first use: agent processes and `matsnet --help` import this package too, and must stay light.
 _HOMES = {
+    "agents.posteriors.whole_table": ("Table",),
     "api": ("load", "resume", "run", "run_async"),
-    "comparison": ("Comparison", "compare"),
+    "studies.comparison": ("Comparison", "compare"),
     "core.errors": ("InputError", "Interrupted", "MatsnetError", "RunError"),
     "learner": ("Learner",),
-    "result": ("Result", "load_result"),
+    "results.result": ("Result", "load_result"),
     "scenarios.environment": ("Environment",),
     "scenarios.scenario": ("Scenario",),
 }

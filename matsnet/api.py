@@ -10,13 +10,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matsnet import folder as run_folder
-from matsnet.callbacks import Apply, Caller, async_caller
+from matsnet.core.callbacks import Apply, Caller, async_caller
 from matsnet.core.errors import Interrupted
-from matsnet.result import Result, load_result
-from matsnet.runner import Options, execute
+from matsnet.core.own_policy import PolicyFunction
+from matsnet.engines.runner import Options, execute
+from matsnet.results import folder as run_folder
+from matsnet.results.result import Result, load_result
 from matsnet.scenarios.environment import Environment
-from matsnet.scenarios.scenario import Scenario, Source, load_scenario
+from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
 
 
 def load(scenario: Source | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -33,7 +34,7 @@ def run(
     scenario: Source | Scenario,
     *,
     engine: str = "mqtt",
-    policy: str | None = None,
+    policy: str | PolicyFunction | None = None,
     epsilon: float | None = None,
     c: float | str | None = None,
     rounds: int | None = None,
@@ -49,6 +50,7 @@ def run(
 ) -> Result:
     """Play a scenario. The arguments up to `out` are those of `matsnet run`.
 
+    `policy` is a name, or your own function of (`Table`, a NumPy generator) that returns θ for the table.
     Nothing is written unless `out` names a folder. `environment` pays the rewards in place of the
     scenario's own. `apply(agent, arm)` is called by every agent, or by those in a mapping, before it
     reports an arm. `RunError` and `Interrupted` carry the rounds played as their `result`.
@@ -83,23 +85,20 @@ def _run_until_stopped(scenario: Source | Scenario, options: dict[str, Any]) -> 
 def resume(
     folder: str | os.PathLike[str],
     *,
+    policy: PolicyFunction | None = None,
     jobs: int | None = None,
     broker: str | None = None,
     environment: Environment | None = None,
     apply: Apply | Mapping[str, Apply] | None = None,
     progress: bool = False,
 ) -> Result:
-    """Continue the interrupted run in `folder`. A finished one is only loaded."""
+    """Continue the interrupted run in `folder`. A finished one is only loaded.
+
+    Your own `policy` or `environment` must be given again, since a folder never names code.
+    """
     path = Path(folder)
     engine = run_folder.engine_of(path, own_environment=environment is not None)
     if run_folder.is_complete(path):
         return load_result(path)
     options = Options(engine, jobs, broker, environment, apply, progress)
-    return execute(load_scenario(path / run_folder.SCENARIO_FILE, {}), options, path, resuming=True)
-
-
-def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dict[str, Any]:
-    """Arguments such as `epsilon=0.5` as the scenario keys that they stand for."""
-    keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
-    given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
-    return {**(overrides or {}), **given}
+    return execute(run_folder.stored_scenario(path, policy), options, path, resuming=True)

@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import logging
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from matsnet.agents.assignment import make_solver
-from matsnet.agents.beliefs import Beliefs
-from matsnet.agents.lockstep import choose_together
-from matsnet.api import with_shortcuts
-from matsnet.coordinator.experiment import Episode, Experiment
-from matsnet.coordinator.ledger import Ledger
+from matsnet.coordinator.experience import Experience
 from matsnet.coordinator.recommendation import recommend
-from matsnet.coordinator.scorecard import Scorecard, trajectory_sha256
-from matsnet.core.errors import InputError, RunError
-from matsnet.core.hypergraph import Arm, JointArm
+from matsnet.coordinator.trial_record import TrialRecord, trajectory_sha256
+from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import MAX_ROUNDS
-from matsnet.engines import check_engine
-from matsnet.scenarios.environment import Rewards, reward_row
-from matsnet.scenarios.scenario import Scenario, Source, load_scenario
+from matsnet.core.own_policy import PolicyFunction
+from matsnet.engines import check_engine, check_policy
+from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
+from matsnet.experiment.experiment import Experiment
+from matsnet.scenarios.environment import ContextNames, Rewards, reward_row
+from matsnet.scenarios.problem import Pull, Score
+from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
+
+log = logging.getLogger("matsnet")
 
 
 class Learner:
     """`ask` for a joint arm, play it however you like, and `tell` the rewards. There is no broker or network.
 
-    Told the same rewards, it plays the same joint arms as trial `trial` of any engine.
+    Told the same rewards, it plays the same joint arms as trial `trial` of any engine. The other arguments are
+    those of `matsnet.run`.
     """
 
     def __init__(
         self,
         scenario: Source | Scenario,
         *,
-        policy: str | None = None,
+        policy: str | PolicyFunction | None = None,
         epsilon: float | None = None,
         c: float | str | None = None,
         seed: int | None = None,
@@ -40,63 +44,79 @@ class Learner:
         overrides: Mapping[str, Any] | None = None,
     ) -> None:
         keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, seed=seed)
-        experiment = Experiment(load_scenario(scenario, keys))
-        if len(experiment.contexts) > 1:
+        self._experiment = experiment = Experiment(load_scenario(scenario, keys))
+        problem = experiment.problem
+        if len(problem.turns) > 1:
             raise InputError("a Learner has one set of statistics; make one for each wind direction")
-        self._context, self._plan = replace(experiment.contexts[0], rounds=MAX_ROUNDS), experiment.plans[0]
-        self._settings = experiment.settings(0, trial, 1)
-        self._ledger = Ledger(Episode(self._context, self._plan, self._settings), experiment.policy)
-        self._card = Scorecard(curve_points=1)
-        self._choose = self._central(experiment) if experiment.policy.name == "mauce" else self._as_agents()
-        self._asked = False
+        check_policy(experiment)
+        for warning in experiment.warnings:
+            log.warning("%s", warning)
+        self._experience = Experience(replace(experiment.episode(0, trial, 1), rounds=MAX_ROUNDS), experiment.policy)
+        self._record = TrialRecord(problem, curve_points=1, keeps_arms=False)
+        self._names, self._chooser = ContextNames(problem.contexts), self._new_chooser()
+        self._asked: Pull | None = None
 
-    def ask(self) -> dict[str, Arm]:
-        """The joint arm to play. It stays the same until `tell`."""
-        ledger, graph = self._ledger, self._plan.graph
-        if not ledger.holding:
-            ledger.begin(graph.vetted([self._choose()], ledger.arms)[0])
-        self._asked = True
-        return graph.named(ledger.arms[0])
+    def ask(self, context: Any = None) -> dict[str, Arm]:
+        """The joint arm to play in `context`, which only a scenario with contexts takes. It stays until `tell`."""
+        experience, number = self._experience, self._number(context)
+        self._asked = None
+        if experience.needs_sweep(number):
+            experience.begin(number, sweep(self._chooser, experience, number).arms)
+        (self._asked,) = experience.due(number)
+        return self._experiment.contexts[number].graph.named(self._asked.arms)
 
     def tell(self, rewards: Rewards) -> None:
         """Each group's reward for the arm last asked for: a list, or a mapping by name. None or NaN is skipped."""
-        if not self._asked:
+        if self._asked is None:
             raise InputError("tell: there is no joint arm to credit; call ask first")
         try:
-            row = reward_row(self._plan.graph, rewards)
-            self._ledger.check([row])
+            observation = self._asked.paid(reward_row(self._experiment.contexts[self._asked.context].graph, rewards))
+            self._experience.check(observation)
         except (ValueError, RunError) as error:
             raise InputError(f"tell: {error}") from None
-        self._card.add(self._ledger.arms[0], 0.0, 0.0)
-        self._ledger.record([row])
-        self._asked = False
+        self._record.add(observation, Score(math.nan, math.nan))
+        self._experience.add([observation])
+        self._asked = None
 
     @property
     def recommended_arm(self) -> dict[str, Arm]:
-        """The best joint arm by the estimates so far."""
-        return self._plan.graph.named(recommend(self._context, self._plan, self._ledger.statistics))
+        """The best joint arm by the estimates so far. With contexts, in the one of most weight."""
+        return self._recommended(self._experiment.problem.main)
+
+    @property
+    def recommended_by_context(self) -> dict[str, dict[str, Arm]]:
+        """The same for each context that has been played, by name."""
+        return {
+            context.name: self._recommended(number)
+            for number, context in enumerate(self._experiment.contexts)
+            if context.name is not None and self._experience.holds(number)[0].played
+        }
 
     @property
     def trajectory_sha256(self) -> str:
-        self._card.flush()
-        return trajectory_sha256([self._card])
+        self._record.flush()
+        return trajectory_sha256([self._record])
 
-    def _as_agents(self) -> Callable[[], JointArm]:
-        ledger, roles = self._ledger, self._plan.roles
-        beliefs = [Beliefs(role, self._settings) for role in roles]
-        solvers = [make_solver(role, self._settings) for role in roles]
+    def _recommended(self, number: int) -> dict[str, Arm]:
+        context, plan = self._experiment.contexts[number], self._experiment.plans[number]
+        statistics = self._experience.statistics.part(self._experience.start_of(number, 0), plan.starts[-1])
+        return plan.graph.named(recommend(context, plan, statistics))
 
-        def choose() -> JointArm:
-            for agent, known in enumerate(beliefs):
-                known.catch_up(ledger.sweep, known.credited, ledger.news(agent, known.credited))
-            return choose_together(solvers, ledger.sweep, [known.draw(ledger.sweep) for known in beliefs])
+    def _number(self, context: Any) -> int:
+        if context is None and not self._experience.episode.changing:
+            return 0
+        if context is None:
+            raise InputError(f"ask: give the round's context, one of {listed(self._experiment.scenario.contexts)}")
+        try:
+            return self._names.number(context)
+        except ValueError as error:
+            raise InputError(f"ask: {error}") from None
 
-        return choose
-
-    def _central(self, experiment: Experiment) -> Callable[[], JointArm]:
-        from matsnet.engines.fast.player import Layout, Player  # numba takes a second to import
+    def _new_chooser(self) -> Chooser:
+        experiment = self._experiment
+        if not experiment.policy.is_central:
+            return AgentsInPlace(self._experience, len(experiment.problem.agents), experiment.scenario.own_policy)
+        from matsnet.engines.fast.player import CompiledChooser, layouts  # numba takes a second to import
 
         check_engine("fast", experiment, None, None, actuated=False)
-        ledger = self._ledger
-        player = Player(Layout(experiment, 0), self._settings.first_trial, ledger.statistics)
-        return lambda: player.choose(ledger.sweep, ledger.played[0])
+        return CompiledChooser(layouts(experiment), self._experience)

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from itertools import count
+from dataclasses import replace
 from typing import Any, Protocol
 
-from matsnet.core.errors import RunError, suggestion
+from matsnet.core.errors import InputError, RunError, suggestion
 from matsnet.core.hypergraph import Arm, Hypergraph, JointArm
-from matsnet.scenarios.problem import Plant, Pull
+from matsnet.scenarios.fields import as_name, find
+from matsnet.scenarios.problem import Context, Observation, Problem, Pull
 
 Rewards = Sequence[float | None] | Mapping[str, float | None]
 
 
 class Environment(Protocol):
-    """Anything with this one method, which may be `async`."""
+    """Anything with this one method, which may be `async`.
+
+    For a scenario with `contexts` it also has `context()`, which is called before each round and names its context.
+    """
 
     def pull(self, arms: dict[str, Arm], /) -> Rewards | Awaitable[Rewards]:
         """Play one round of a joint arm (agent name → arm) and return each group's reward.
@@ -32,9 +36,11 @@ Resolve = Callable[[Any], Any]
 def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
     """A user's `Rewards` in the order of the groups, with NaN for what is missing. Raises ValueError."""
     names = dict.fromkeys(group.name for group in graph.groups)
+    if readings is None and not names:
+        return []
     if isinstance(readings, Mapping):
         for name in readings.keys() - names.keys():
-            raise ValueError(f"there is no group '{name}'; {suggestion(name, names)}")
+            raise ValueError(f"there is no group '{name}'; {suggestion(name, names) if names else 'expected none'}")
         readings = [readings.get(name) for name in names]
     if not hasattr(readings, "__len__") or len(readings) != len(names):
         raise ValueError(f"expected one for each of the {len(names)} groups, not {readings!r:.80}")
@@ -44,38 +50,101 @@ def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
         raise ValueError(error) from None
 
 
-class UserPlant:
-    """An `Environment` as a `Plant`."""
+class ContextNames:
+    def __init__(self, contexts: Sequence[Context]) -> None:
+        self._numbers = {context.name: number for number, context in enumerate(contexts) if context.name is not None}
 
-    def __init__(self, graph: Hypergraph, environment: Environment, resolve: Resolve) -> None:
-        self._graph, self._environment, self._resolve = graph, environment, resolve
+    def number(self, given: Any) -> int:
+        """Raises ValueError. A number names the context whose key in the scenario is that number."""
+        try:
+            name = find(as_name(given.item() if hasattr(given, "item") else given), self._numbers)
+        except ValueError:
+            name = None
+        if name is None:
+            hint = suggestion(given, self._numbers) if self._numbers else "the scenario has no contexts"
+            raise ValueError(f"there is no context {given!r:.80}; {hint}")
+        return self._numbers[name]
 
-    def pull(self, pulls: Sequence[Pull]) -> list[list[float]]:
-        return [self._pull(pull) for pull in pulls]
+
+def called(call: Callable[[], Any], resolve: Resolve, number: int) -> Any:
+    """What a method of the environment returns in a round."""
+    try:
+        return resolve(call())
+    except Exception as error:
+        raise RunError(f"the environment failed in round {number + 1}: {type(error).__name__}: {error}") from error
+
+
+class UserWorld:
+    """An `Environment` as the `World` of one context."""
+
+    def __init__(self, context: Context, environment: Environment, resolve: Resolve) -> None:
+        self._graph, self._environment, self._resolve = context.graph, environment, resolve
+        self._where = "" if context.name is None else f" (context '{context.name}')"
+
+    def pull(self, pulls: Sequence[Pull]) -> list[Observation]:
+        return [pull.paid(self._rewards(pull)) for pull in pulls]
 
     def mean_reward(self, arms: JointArm) -> float:
         return math.nan
 
-    def _pull(self, pull: Pull) -> list[float]:
-        try:
-            readings = self._resolve(self._environment.pull(self._graph.named(pull.arms)))
-        except Exception as error:
-            raise RunError(
-                f"the environment failed in round {pull.round + 1}: {type(error).__name__}: {error}"
-            ) from error
+    def _rewards(self, pull: Pull) -> list[float]:
+        readings = called(lambda: self._environment.pull(self._graph.named(pull.arms)), self._resolve, pull.round)
         try:
             return reward_row(self._graph, readings)
         except ValueError as error:
-            raise RunError(f"the environment's rewards in round {pull.round + 1} are not usable: {error}") from None
+            raise RunError(
+                f"the environment's rewards in round {pull.round + 1}{self._where} are not usable: {error}"
+            ) from None
+
+
+class UserSchedule:
+    """An environment's `context()` as a `Schedule`."""
+
+    def __init__(self, number_of: Callable[[Any], int], environment: Environment, resolve: Resolve) -> None:
+        if not callable(method := getattr(environment, "context", None)):
+            raise InputError(
+                "the scenario has contexts, so the environment needs a context() method to name each round's"
+            )
+        self._number_of, self._method, self._resolve = number_of, method, resolve
+
+    def context(self, trial: int, number: int) -> int:
+        try:
+            return self._number_of(called(self._method, self._resolve, number))
+        except ValueError as error:
+            raise RunError(f"the environment's context in round {number + 1} is not usable: {error}") from None
+
+
+def with_environment(problem: Problem, environment: Environment, resolve: Resolve) -> Problem:
+    """The problem, with the user's environment in place of its own world."""
+    contexts = tuple(
+        replace(context, world=UserWorld(context, environment, resolve), optimum=None) for context in problem.contexts
+    )
+    schedule = problem.schedule and UserSchedule(ContextNames(contexts).number, environment, resolve)
+    return replace(problem, contexts=contexts, schedule=schedule)
 
 
 class Simulator:
-    """A `Plant` as an `Environment`: its n-th pull pays what round n of an engine's trial would."""
+    """A problem's own world as an `Environment`: its n-th pull pays what round n of an engine's trial would."""
 
-    def __init__(self, graph: Hypergraph, plant: Plant, trial: int) -> None:
-        self._graph, self._plant, self._trial, self._rounds = graph, plant, trial, count()
+    def __init__(self, problem: Problem, trial: int) -> None:
+        self._problem, self._trial, self._played = problem, trial, 0
 
     def pull(self, arms: Mapping[str, Arm], /) -> list[float]:
-        graph = self._graph
+        number = self._context_number()
+        context = self._problem.contexts[number]
+        assert context.world
+        graph = context.graph
         joint = tuple(options.index(arms[name]) for name, options in zip(graph.agents, graph.arms, strict=True))
-        return self._plant.pull([Pull(self._trial, next(self._rounds), joint)])[0]
+        (observation,) = context.world.pull([Pull(self._trial, self._played, number, joint)])
+        self._played += 1
+        return list(observation.rewards)
+
+    def _context_number(self) -> int:
+        schedule = self._problem.schedule
+        return schedule.context(self._trial, self._played) if schedule else self._problem.main
+
+
+class ContextSimulator(Simulator):
+    def context(self) -> Any:
+        """The context of the next pull."""
+        return self._problem.contexts[self._context_number()].name

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,18 +12,13 @@ from typing import Any
 from matsnet.core.errors import BadKey, InputError, suggestion
 from matsnet.core.hypergraph import Arm, Hypergraph
 from matsnet.core.limits import MAX_NESTING
-from matsnet.core.maximise import maximise
-from matsnet.core.plan import allowed_arm
-from matsnet.scenarios import generators
+from matsnet.core.own_policy import OwnPolicy, own_policy, policy_name
 from matsnet.scenarios.catalogue import shipped_scenarios
-from matsnet.scenarios.environment import Simulator
-from matsnet.scenarios.problem import Context, Optimum, Problem
-from matsnet.scenarios.tables import TablePlant, TrueTables
+from matsnet.scenarios.environment import ContextSimulator, Simulator
+from matsnet.scenarios.problem import Problem
+from matsnet.scenarios.table_problem import table_problem
 from matsnet.scenarios.validation import validate
-from matsnet.scenarios.written import written_problem, written_rules
 from matsnet.scenarios.yaml_file import Document, read_yaml
-
-DEFAULT_ROUNDS = 1000
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -35,7 +29,9 @@ class Scenario:
     def __init__(self, document: Document, folder: Path, overrides: Mapping[str, Any]) -> None:
         self._document, self._folder, self._overrides = document, folder, dict(overrides)
         with self.located():
-            self.settings = validate(_overridden(document.data, self._overrides))
+            data = _overridden(document.data, self._overrides)
+            self.own_policy = _take_own_policy(data)
+            self.settings = validate(data)
         self.name: str = self.settings.name or Path(document.name).stem
 
     @property
@@ -46,16 +42,22 @@ class Scenario:
 
     @property
     def groups(self) -> dict[str, list[str]]:
-        """Each group's name and its agents, in the order in which an environment returns rewards."""
-        graph = self.problem.contexts[self.problem.main].graph
-        return {group.name: [graph.agents[member] for member in group.members] for group in graph.groups}
+        """Each group's name and its agents, in the order in which an environment returns rewards.
+
+        With contexts, these are the groups of the commonest; `contexts` has them all.
+        """
+        return _groups(self.problem.contexts[self.problem.main].graph)
+
+    @property
+    def contexts(self) -> dict[str, dict[str, list[str]]]:
+        """Each context's name and its groups, as in `groups`. Empty if the scenario has no contexts."""
+        return {context.name: _groups(context.graph) for context in self.problem.contexts if context.name is not None}
 
     def simulator(self, trial: int = 0) -> Simulator:
         """The scenario's own environment, paying what the engines would be paid in that trial."""
-        context = self.problem.contexts[self.problem.main]
-        if context.plant is None:
+        if self.problem.contexts[self.problem.main].world is None:
             raise InputError(f"{self._document.name}: the groups have no 'means' to simulate")
-        return Simulator(context.graph, context.plant, trial)
+        return (ContextSimulator if self.problem.schedule else Simulator)(self.problem, trial)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
@@ -86,16 +88,7 @@ class Scenario:
                 from matsnet.scenarios.farm.build import farm_problem  # FLORIS takes seconds to import
 
                 return farm_problem(settings, settings.wind_farm, self._folder)
-            graph, tables = self._graph_and_tables()
-            graph = replace(graph, rules=graph.rules + written_rules(graph, settings.forbid))
-            allowed_arm(graph)
-        rounds = settings.rounds or DEFAULT_ROUNDS
-        if tables is None:
-            return Problem((Context(graph, None, rounds, None),))
-        plant = TablePlant(graph, tables, settings.seed)
-        best = maximise(graph, zip((group.members for group in graph.groups), tables.means, strict=True))
-        optimum = Optimum(plant.mean_reward(best[0]), best[0]) if best else None
-        return Problem((Context(graph, plant, rounds, optimum),))
+            return table_problem(settings)
 
     def resolved(self, folder: Path) -> dict[str, Any]:
         """Every key, as data that repeats the run from `folder`. Input files are copied there."""
@@ -104,17 +97,12 @@ class Scenario:
             data["wind_farm"] = self.problem.farm.keep_inputs(folder)
         return data
 
-    def _graph_and_tables(self) -> tuple[Hypergraph, TrueTables | None]:
-        settings = self.settings
-        if settings.chain:
-            return generators.chain(settings.chain)
-        if settings.gem_mining:
-            return generators.gem_mining(settings.gem_mining)
-        if settings.grid:
-            return generators.grid(settings.grid)
-        if settings.lower_bound:
-            return generators.lower_bound(settings.lower_bound)
-        return written_problem(settings.agents or {}, settings.groups or [])
+
+def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dict[str, Any]:
+    """Arguments such as `epsilon=0.5` as the scenario keys that they stand for."""
+    keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
+    given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
+    return {**(overrides or {}), **given}
 
 
 def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Scenario:
@@ -133,6 +121,21 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
             "and a layout's name must end in .csv"
         )
     return Scenario(layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides)
+
+
+def _groups(graph: Hypergraph) -> dict[str, list[str]]:
+    return {group.name: [graph.agents[member] for member in group.members] for group in graph.groups}
+
+
+def _take_own_policy(data: dict[str, Any]) -> OwnPolicy | None:
+    """Where a function stands for the policy's name, puts its name there instead."""
+    section = data.get("policy")
+    section = section if isinstance(section, dict) else {"name": section}
+    named = section.get("name")
+    policy = named if isinstance(named, OwnPolicy) else own_policy(named) if callable(named) else None
+    if policy:
+        data["policy"] = section | {"name": policy.name, "own": True}
+    return policy
 
 
 def _path(source: str) -> Path:
@@ -174,10 +177,10 @@ def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
     # A file's settings for a policy belong to the policy that it names.
     policy = data.get("policy")
     named = policy.get("name") if isinstance(policy, dict) else None
-    if named and str(overrides.get("policy.name", named)).lower() != str(named).lower():
+    if named and _policy_name(overrides.get("policy.name", named)) != _policy_name(named):
         data["policy"] = {}
     for key, value in overrides.items():
-        if isinstance(data.get("policy"), str):
+        if not isinstance(data.get("policy"), dict | list | None):
             data["policy"] = {"name": data["policy"]}
         steps, plain = key.replace("[", ".").replace("]", "").split("."), _plain(value)
         # Paths in a file start from that file, but one typed as an override starts from here.
@@ -185,6 +188,11 @@ def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
             plain = str(Path(plain).absolute())
         _assign(data, steps, plain)
     return data
+
+
+def _policy_name(policy: Any) -> str:
+    policy = own_policy(policy) if callable(policy) else policy
+    return policy.name if isinstance(policy, OwnPolicy) else policy_name(str(policy))
 
 
 def _assign(data: Any, steps: list[str], value: Any) -> None:

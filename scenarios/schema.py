@@ -25,7 +25,7 @@ from matsnet.scenarios.network_schema import NetworkSection
 
 SCENARIO_FORMAT = 1
 
-PolicyName = Literal["auto", "eps-mats", "mats", "mauce", "random"]
+BUILT_IN_POLICIES = "auto", "eps-mats", "mats", "mauce", "random"
 Seed = Annotated[int, Field(ge=0, lt=2**63), NUMERIC]
 AgentCount = Annotated[int, Field(ge=1, le=limits.MAX_AGENTS), NUMERIC]
 
@@ -47,6 +47,9 @@ def _as_policy(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
+Forbid = list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]]
+
+
 class GroupSection(Section):
     agents: Annotated[list[Name], Field(min_length=1)]
     name: Name | None = None
@@ -57,6 +60,17 @@ class GroupSection(Section):
     """One axis for each agent, in the order listed. Leave it out if your own environment pays the rewards."""
     range: Positive = 1
     """The spread of the rewards, for `mauce`."""
+    prior: Annotated[list[Any], Field(min_length=1)] | None = None
+    """The means that a model expects, shaped like `means`. Your own policy gets them as `table.prior`."""
+
+
+class ContextSection(Section):
+    weight: NonNegative = 1
+    """How often a simulated round is in this context, relative to the others."""
+    groups: list[GroupSection] = Field(default_factory=list)
+    """With none there is nothing to decide, and the agents rest at their first allowed arms."""
+    forbid: Forbid = Field(default_factory=list)
+    """Combinations that are never played in this context."""
 
 
 class ChainSection(Section):
@@ -91,7 +105,10 @@ class LowerBoundSection(Section):
 
 
 class PolicySection(Section):
-    name: Annotated[PolicyName, ANY_CASE] = "auto"
+    name: Annotated[str, Field(max_length=200, examples=list(BUILT_IN_POLICIES)), ANY_CASE] = "auto"
+    """A built-in policy, or one that an installed package offers."""
+    own: bool | None = None
+    """True if the name is that of your own function, which must be given again to play this file."""
     epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
     """The chance that a local arm is sampled rather than taken at its estimate."""
     c: (
@@ -123,20 +140,20 @@ class ScenarioFile(Section):
     agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = None
     """Each agent's name and its arms."""
     groups: list[GroupSection] | None = None
+    contexts: dict[str, ContextSection] | None = None
+    """In place of `groups`: situations that change from round to round, each with groups of its own."""
     chain: ChainSection | None = None
     gem_mining: GemMiningSection | None = None
     grid: GridSection | None = None
     lower_bound: LowerBoundSection | None = None
     wind_farm: FarmSection | None = None
-    forbid: list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]] = Field(
-        default_factory=list
-    )
+    forbid: Forbid = Field(default_factory=list)
     """Combinations that are never played: agent → an arm, or a list of arms."""
     rounds: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
     """By default 1,000; for a wind farm, 300 for each direction bin."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
     seed: Seed = 0
-    policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | PolicyName)] = (
+    policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | str)] = (
         PolicySection()
     )
     coordination: CoordinationSection = CoordinationSection()

@@ -1,4 +1,4 @@
-"""The plant whose groups each pay from a table of true means."""
+"""The world whose groups each pay from a table of true means."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from matsnet.core.hypergraph import Hypergraph, JointArm, local_arm
 from matsnet.core.randomness import Purpose, branch, normal, poisson, stream, uniform
-from matsnet.scenarios.problem import Pull
+from matsnet.scenarios.problem import Observation, Pull
 
 BERNOULLI, POISSON, GAUSSIAN = range(3)
 FAMILY_CODES = {"bernoulli": BERNOULLI, "poisson": POISSON, "gaussian": GAUSSIAN}
@@ -30,7 +30,7 @@ def reward(bits: int, family: int, mean: float, sd: float) -> float:
     return mean + sd * normal(bits)
 
 
-class TablePlant:
+class TableWorld:
     def __init__(self, graph: Hypergraph, tables: TrueTables, seed: int) -> None:
         self.means, self.sds = tables
         self.families = [FAMILY_CODES[group.family] for group in graph.groups]
@@ -38,16 +38,8 @@ class TablePlant:
         self._keys = cache(self._trial_keys)
         self._means_at = lru_cache(maxsize=256)(self._local_means)
 
-    def pull(self, pulls: Sequence[Pull]) -> list[list[float]]:
-        return [
-            [
-                reward(branch(key, number), family, mean, sd)
-                for key, family, mean, sd in zip(
-                    self._keys(trial), self.families, self._means_at(arms), self.sds, strict=True
-                )
-            ]
-            for trial, number, arms in pulls
-        ]
+    def pull(self, pulls: Sequence[Pull]) -> list[Observation]:
+        return [pull.paid(self._rewards(pull)) for pull in pulls]
 
     def mean_reward(self, arms: JointArm) -> float:
         # Not sum(): from Python 3.12 it compensates for rounding, and the compiled engine does not.
@@ -59,6 +51,11 @@ class TablePlant:
     def trial_key(self, trial: int) -> int:
         """Each group's stream of rewards branches from this."""
         return stream(self._seed, Purpose.REWARD, trial)
+
+    def _rewards(self, pull: Pull) -> list[float]:
+        number = pull.round
+        groups = zip(self._keys(pull.trial), self.families, self._means_at(pull.arms), self.sds, strict=True)
+        return [reward(branch(key, number), family, mean, sd) for key, family, mean, sd in groups]
 
     def _trial_keys(self, trial: int) -> list[int]:
         key = self.trial_key(trial)

@@ -9,8 +9,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.own_policy import installed_policies
 from matsnet.scenarios.fields import describe
-from matsnet.scenarios.schema import PROBLEM_KEYS, SCENARIO_FORMAT, ScenarioFile
+from matsnet.scenarios.schema import BUILT_IN_POLICIES, PROBLEM_KEYS, SCENARIO_FORMAT, ScenarioFile
 
 _EXPECTED = {
     "dict_type": "keys and values",
@@ -40,9 +41,22 @@ def validate(data: dict[str, Any]) -> ScenarioFile:
         raise BadKey((), f"there is no problem to learn; give one of {', '.join(PROBLEM_KEYS)}")
     if len(given) > 1:
         raise BadKey((given[1],), f"cannot be used together with '{given[0]}'")
-    if settings.groups is not None and settings.agents is None:
-        raise BadKey(("groups",), f"cannot be used together with '{given[0]}'")
+    for key in ("groups", "contexts"):
+        if getattr(settings, key) is not None and settings.agents is None:
+            raise BadKey((key,), f"cannot be used together with '{given[0]}'")
+    if settings.groups is not None and settings.contexts is not None:
+        raise BadKey(("groups",), "cannot be used together with 'contexts'; give each context its own groups")
+    if not settings.policy.own and settings.policy.name not in BUILT_IN_POLICIES:
+        _check_installed(settings.policy.name)
     return settings
+
+
+def _check_installed(name: str) -> None:
+    if name not in (installed := installed_policies()):
+        hint = suggestion(name, [*BUILT_IN_POLICIES, *installed])
+        if ":" in name:
+            hint = "a scenario key never names code, so give it as --policy MODULE:NAME, or in Python as a function"
+        raise BadKey(("policy", "name"), f"{describe(name)} is not allowed; {hint}")
 
 
 def _cause(details: ErrorDetails) -> str:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from matsnet.core.errors import BadKey, suggestion
-from matsnet.core.hypergraph import Arm, Family, Group, Hypergraph, Rule, entries
+from matsnet.core.hypergraph import Arm, Family, Group, Hypergraph, Prior, Rule, entries
 from matsnet.core.limits import MAX_AGENTS, MAX_LOCAL_ARMS, MAX_REWARD, MAX_TABLE_ENTRIES
 from matsnet.scenarios.fields import as_name, as_number, describe, find
 from matsnet.scenarios.schema import GroupSection
@@ -23,49 +23,57 @@ _MEAN_RANGES = {
 
 
 def written_problem(
-    agents: Mapping[str, Sequence[Arm]], sections: Sequence[GroupSection]
+    agents: Mapping[str, Sequence[Arm]], sections: Sequence[GroupSection], place: Place
 ) -> tuple[Hypergraph, TrueTables | None]:
     """The tables are None if no group gives its means."""
     numbers = _agent_numbers(agents)
-    sizes = [len(arms) for arms in agents.values()]
-    if not sections:
-        raise BadKey(("groups",), "at least one group is needed")
+    names, sizes = list(numbers), [len(arms) for arms in agents.values()]
     groups: dict[str, Group] = {}
     local_arms = 0
     for index, section in enumerate(sections):
-        members = _members(section.agents, numbers, ("groups", index, "agents"))
+        members = _members(section.agents, numbers, (*place, "groups", index, "agents"))
         name = section.name or f"g{index}"
         if name in groups:
-            raise BadKey(("groups", index, "name"), f"duplicate group name '{name}'")
+            raise BadKey((*place, "groups", index, "name"), f"duplicate group name '{name}'")
         if section.sd is not None and section.reward != "gaussian":
-            raise BadKey(("groups", index, "sd"), f"only Gaussian rewards have an sd, and these are {section.reward}")
+            raise BadKey(
+                (*place, "groups", index, "sd"), f"only Gaussian rewards have an sd, and these are {section.reward}"
+            )
         local_arms += entries(members, sizes)
         if local_arms > MAX_LOCAL_ARMS:
-            raise BadKey(("groups", index), f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms")
-        groups[name] = Group(name, members, section.reward, section.range)
+            raise BadKey(
+                (*place, "groups", index), f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms"
+            )
+        axes = [(names[member], sizes[member]) for member in members]
+        prior = section.prior and Prior(
+            tuple(_flat(section.prior, axes, section.reward, (*place, "groups", index, "prior")))
+        )
+        groups[name] = Group(name, members, section.reward, section.range, prior or None)
     graph = Hypergraph(tuple(numbers), tuple(map(tuple, agents.values())), tuple(groups.values()))
     if all(section.means is None for section in sections):
         return graph, None
     means = []
     for index, (section, group) in enumerate(zip(sections, graph.groups, strict=True)):
         if section.means is None:
-            raise BadKey(("groups", index), "'means' is missing, though other groups have it")
+            raise BadKey((*place, "groups", index), "'means' is missing, though other groups have it")
         axes = [(graph.agents[member], sizes[member]) for member in group.members]
-        means.append(_flat(section.means, axes, group.family, ("groups", index, "means")))
+        means.append(_flat(section.means, axes, group.family, (*place, "groups", index, "means")))
     return graph, TrueTables(means, [1.0 if section.sd is None else section.sd for section in sections])
 
 
-def written_rules(graph: Hypergraph, forbid: Sequence[Mapping[str, Sequence[Arm]]]) -> tuple[Rule, ...]:
+def written_rules(
+    graph: Hypergraph, forbid: Sequence[Mapping[str, Sequence[Arm]]], place: Place = ()
+) -> tuple[Rule, ...]:
     numbers = {name: number for number, name in enumerate(graph.agents)}
     rules = []
     for index, rule in enumerate(forbid):
         if not rule:
-            raise BadKey(("forbid", index), "a rule must name at least one agent")
-        members = _members(list(rule), numbers, ("forbid", index))
+            raise BadKey((*place, "forbid", index), "a rule must name at least one agent")
+        members = _members(list(rule), numbers, (*place, "forbid", index))
         if entries(members, graph.sizes) > MAX_TABLE_ENTRIES:
-            raise BadKey(("forbid", index), f"its agents have over {MAX_TABLE_ENTRIES:,} combinations of arms")
+            raise BadKey((*place, "forbid", index), f"its agents have over {MAX_TABLE_ENTRIES:,} combinations of arms")
         arms = tuple(
-            tuple(_arm_number(arm, graph.arms[member], ("forbid", index, name)) for arm in rule[name])
+            tuple(_arm_number(arm, graph.arms[member], (*place, "forbid", index, name)) for arm in rule[name])
             for member, name in zip(members, rule, strict=True)
         )
         rules.append(Rule(members, arms))
@@ -75,21 +83,28 @@ def written_rules(graph: Hypergraph, forbid: Sequence[Mapping[str, Sequence[Arm]
 def _agent_numbers(agents: Mapping[str, Sequence[Arm]]) -> dict[str, int]:
     if not 1 <= len(agents) <= MAX_AGENTS:
         raise BadKey(("agents",), f"expected 1 to {MAX_AGENTS:,} agents, not {len(agents):,}")
-    numbers: dict[str, int] = {}
+    names = checked_names(agents, "agent")
     for written, arms in agents.items():
-        try:
-            name = as_name(written)
-        except ValueError as error:
-            raise BadKey(("agents", written), str(error)) from None
-        if name in numbers:
-            raise BadKey(("agents", written), f"duplicate agent name '{name}'")
         seen = set()
         for arm in arms:
             if _spelling(arm) in seen:
                 raise BadKey(("agents", written), f"duplicate arm {describe(arm)}")
             seen.add(_spelling(arm))
-        numbers[name] = len(numbers)
-    return numbers
+    return {name: number for number, name in enumerate(names)}
+
+
+def checked_names(keys: Iterable[str], kind: str) -> list[str]:
+    """The keys under `agents` or `contexts`, as names."""
+    names: dict[str, None] = {}
+    for written in keys:
+        try:
+            name = as_name(written)
+        except ValueError as error:
+            raise BadKey((f"{kind}s", written), str(error)) from None
+        if name in names:
+            raise BadKey((f"{kind}s", written), f"duplicate {kind} name '{name}'")
+        names[name] = None
+    return list(names)
 
 
 def _members(names: Sequence[str], numbers: Mapping[str, int], place: Place) -> tuple[int, ...]:

@@ -85,6 +85,21 @@ def random_scenario(seed, *, rules=True, most_agents=6, families=("bernoulli", "
     return {"agents": {name: list(range(size)) for name, size in sizes.items()}, "groups": groups, "forbid": forbid}
 
 
+def random_contexts(seed, *, rules=True):
+    """The agents of `random_scenario`, with other groups in each context, and often none in the last."""
+    chance, scenario = random.Random(seed), random_scenario(seed, rules=rules)
+    agents, contexts = scenario["agents"], {"first": {"weight": 2, "groups": scenario.pop("groups")}}
+    for name in ["second", "3", "fourth"][: chance.randint(1, 3)]:
+        groups = []
+        for _ in range(chance.randint(1, len(agents))):
+            members = chance.sample(list(agents), chance.randint(1, min(3, len(agents))))
+            means = np.random.default_rng(chance.randrange(1000)).random([len(agents[each]) for each in members])
+            family = chance.choice(["bernoulli", "poisson", "gaussian"])
+            groups.append({"agents": members, "reward": family, "means": means.tolist()})
+        contexts[name] = {"weight": chance.choice([0.5, 1, 3]), "groups": groups}
+    return scenario | {"contexts": contexts | ({"idle": {}} if chance.random() < 0.5 else {})}
+
+
 def forbidden(scenario, arms):
     return any(rule.items() <= arms.items() for rule in scenario.get("forbid", []))
 

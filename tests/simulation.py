@@ -1,31 +1,28 @@
 """The sim engine, opened up: every message and pull is kept, and parties can be killed."""
 
 import matsnet
-from matsnet.coordinator.books import Books
-from matsnet.coordinator.experiment import Experiment
-from matsnet.coordinator.scorecard import trajectory_sha256
+from matsnet.coordinator.run_state import RunState
+from matsnet.coordinator.trial_record import trajectory_sha256
 from matsnet.core.messages import decode
 from matsnet.engines.job import Job
 from matsnet.engines.sim import Simulation
+from matsnet.experiment.experiment import Experiment
 
 
 class Watched(Simulation):
-    def __init__(self, scenario, overrides=None, journal=None):
+    def __init__(self, scenario, overrides=None, journal=None, actuators=None):
         self.experiment = Experiment(matsnet.load(scenario, overrides))
         self.sent, self.paid = [], {}
         self.drops = lambda: False
-        plant = self.experiment.plant(0)
-        pull = plant.pull
+        play = self.experiment.play
 
         def noting(pulls):
-            rewards = pull(pulls)
-            self.paid |= {
-                (trial, number): (arms, row) for (trial, number, arms), row in zip(pulls, rewards, strict=True)
-            }
-            return rewards
+            rounds = play(pulls)
+            self.paid |= {(pull.trial, pull.round): seen for pull, (seen, _) in zip(pulls, rounds, strict=True)}
+            return rounds
 
-        plant.pull = noting
-        super().__init__(Job(self.experiment), Books(self.experiment, journal))
+        self.experiment.play = noting
+        super().__init__(Job(self.experiment, actuators=actuators or {}), RunState(self.experiment, journal))
 
     def post(self, sender, receiver, payload, delay_ms):
         self.sent.append((sender, receiver, payload))
@@ -47,4 +44,4 @@ class Watched(Simulation):
 
     @property
     def trajectory(self):
-        return trajectory_sha256(self.coordinator.books.outcome().cards)
+        return trajectory_sha256(self.coordinator.state.outcome().records)

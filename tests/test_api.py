@@ -9,14 +9,14 @@ import pytest
 
 import matsnet
 
-PLANT = {
+SCENARIO = {
     "agents": {"a": ["x", "y"], "b": [0, 1]},
     "groups": [{"name": "both", "agents": ["a", "b"]}, {"name": "solo", "agents": ["b"]}],
     "rounds": 80,
 }
 
 
-class Plant:
+class Bench:
     def __init__(self):
         self.played = []
 
@@ -25,51 +25,51 @@ class Plant:
         return [float(arms == {"a": "y", "b": 1}), 0.1 * arms["b"]]
 
 
-class AsyncPlant(Plant):
+class AsyncBench(Bench):
     async def pull(self, arms):
         self.loop = asyncio.get_running_loop()
         return dict(zip(["both", "solo"], super().pull(arms), strict=True))
 
 
 @pytest.mark.parametrize("engine", ["mqtt", "sim", "fast"])
-@pytest.mark.parametrize("kind", [Plant, AsyncPlant])
+@pytest.mark.parametrize("kind", [Bench, AsyncBench])
 def test_an_environment_is_pulled_once_a_round_and_regret_is_null(engine, kind):
-    plant, learner, alone = kind(), matsnet.Learner(PLANT), Plant()
-    result = matsnet.run(PLANT, engine=engine, environment=plant)
+    world, learner, alone = kind(), matsnet.Learner(SCENARIO), Bench()
+    result = matsnet.run(SCENARIO, engine=engine, environment=world)
     for _ in range(80):
         learner.tell(alone.pull(learner.ask()))
-    assert plant.played == alone.played
+    assert world.played == alone.played
     assert (result.regret, result.regret_mean, result.optimal_arm) == (None, None, None)
     assert result.recommended_arm == learner.recommended_arm == {"a": "y", "b": 1}
 
 
 def test_a_missing_reading_skips_only_its_group():
-    class Gappy(Plant):
+    class Gappy(Bench):
         def pull(self, arms):
             both = super().pull(arms)[0]
             return [[both, None], [both, math.nan], {"both": both}][len(self.played) % 3]
 
-    result = matsnet.run(PLANT, engine="sim", environment=(plant := Gappy()))
+    result = matsnet.run(SCENARIO, engine="sim", environment=(world := Gappy()))
     assert result.recommended_arm == {"a": "y", "b": 1}
-    assert result.reward[0, -1] == plant.played.count({"a": "y", "b": 1})
+    assert result.reward[0, -1] == world.played.count({"a": "y", "b": 1})
 
 
 @pytest.mark.parametrize("engine", ["mqtt", "sim", "fast"])
 def test_an_exception_stops_the_run_and_keeps_its_rounds(engine):
-    class Failing(Plant):
+    class Failing(Bench):
         def pull(self, arms):
             if len(self.played) == 30:
                 raise OSError("the sensor is unplugged")
             return super().pull(arms)
 
     with pytest.raises(matsnet.RunError, match="round 31: OSError: the sensor is unplugged") as caught:
-        matsnet.run(PLANT, engine=engine, environment=Failing(), out="run")
+        matsnet.run(SCENARIO, engine=engine, environment=Failing(), out="run")
     assert caught.value.result.summary["rounds"] == matsnet.load_result("run").summary["rounds"] == 30
     with pytest.raises(matsnet.InputError, match="give it again"):
         matsnet.resume("run")
-    resumed = matsnet.resume("run", environment=(rest := Plant()))
+    resumed = matsnet.resume("run", environment=(rest := Bench()))
     assert len(rest.played) == 50
-    assert resumed.trajectory_sha256 == matsnet.run(PLANT, engine="sim", environment=Plant()).trajectory_sha256
+    assert resumed.trajectory_sha256 == matsnet.run(SCENARIO, engine="sim", environment=Bench()).trajectory_sha256
 
 
 @pytest.mark.parametrize(
@@ -88,31 +88,31 @@ def test_unusable_rewards_are_named(rewards, message):
             return rewards
 
     with pytest.raises(matsnet.RunError, match=message):
-        matsnet.run(PLANT, engine="sim", environment=Wrong())
+        matsnet.run(SCENARIO, engine="sim", environment=Wrong())
 
 
 def test_a_scenario_without_means_asks_for_an_environment():
     with pytest.raises(matsnet.InputError, match="'means' is missing"):
-        matsnet.run(PLANT, engine="sim")
+        matsnet.run(SCENARIO, engine="sim")
 
 
 @pytest.mark.parametrize("engine", ["mqtt", "sim"])
 def test_an_arm_is_applied_before_it_is_pulled(engine):
     applied, seen = {}, []
 
-    class Checking(Plant):
+    class Checking(Bench):
         def pull(self, arms):
             seen.append(arms["a"] == applied["a"])
             return super().pull(arms)
 
-    matsnet.run(PLANT, engine=engine, policy="random", environment=Checking(), apply={"a": applied.__setitem__})
+    matsnet.run(SCENARIO, engine=engine, policy="random", environment=Checking(), apply={"a": applied.__setitem__})
     assert seen == [True] * 80
 
 
 @pytest.mark.parametrize("engine", ["mqtt", "sim"])
 def test_a_failing_callback_is_named(engine):
     with pytest.raises(matsnet.RunError, match=r"b could not apply the arm \d: ZeroDivisionError"):
-        matsnet.run(PLANT, engine=engine, environment=Plant(), apply={"b": lambda agent, arm: 1 / 0})
+        matsnet.run(SCENARIO, engine=engine, environment=Bench(), apply={"b": lambda agent, arm: 1 / 0})
 
 
 def test_rules_that_callbacks_could_break_are_refused():
@@ -121,21 +121,21 @@ def test_rules_that_callbacks_could_break_are_refused():
 
 
 async def test_both_twins_work_inside_a_running_loop():
-    plant = AsyncPlant()
-    awaited = await matsnet.run_async(PLANT, environment=plant)
-    assert plant.loop is asyncio.get_running_loop()
-    assert matsnet.run(PLANT, environment=AsyncPlant()).trajectory_sha256 == awaited.trajectory_sha256
+    world = AsyncBench()
+    awaited = await matsnet.run_async(SCENARIO, environment=world)
+    assert world.loop is asyncio.get_running_loop()
+    assert matsnet.run(SCENARIO, environment=AsyncBench()).trajectory_sha256 == awaited.trajectory_sha256
 
 
 async def test_cancelling_stops_the_run_and_keeps_its_rounds():
     going = asyncio.Event()
 
-    class Signalling(AsyncPlant):
+    class Signalling(AsyncBench):
         async def pull(self, arms):
             going.set()
             return await super().pull(arms)
 
-    task = asyncio.create_task(matsnet.run_async(PLANT, rounds=10**8, environment=Signalling(), out="run"))
+    task = asyncio.create_task(matsnet.run_async(SCENARIO, rounds=10**8, environment=Signalling(), out="run"))
     await going.wait()
     task.cancel()
     with pytest.raises(asyncio.CancelledError):

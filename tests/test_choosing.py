@@ -11,17 +11,17 @@ from hypothesis import strategies as st
 import matsnet
 from matsnet.agents.assignment import make_solver
 from matsnet.agents.lockstep import choose_together
-from matsnet.coordinator.experiment import Experiment
 from matsnet.core.quantise import pack_tables, unpack_tables
+from matsnet.experiment.experiment import Experiment
 
 
 def choice(scenario, sweep=0, **coordination):
     """What the agents choose when θ is the true means, and the context."""
     experiment = Experiment(matsnet.load(scenario, {"coordination": coordination}))
     context, roles = experiment.contexts[0], experiment.plans[0].roles
-    thetas = [[mean for table in role.tables for mean in context.plant.means[table.group]] for role in roles]
+    thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
     solvers = [make_solver(role, experiment.settings(0, 0, 1)) for role in roles]
-    return choose_together(solvers, sweep, thetas), context
+    return choose_together(solvers, sweep, thetas)[0], context
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -67,8 +67,8 @@ def test_max_sum_comes_close_on_a_grid():
     shares = []
     for seed in range(12):
         joint, context = choice({"grid": {"seed": seed}}, method="max-sum")
-        chance = sum(np.mean(means) for means in context.plant.means)
-        shares.append((context.plant.mean_reward(joint) - chance) / (context.optimum.value - chance))
+        chance = sum(np.mean(means) for means in context.world.means)
+        shares.append((context.world.mean_reward(joint) - chance) / (context.optimum.value - chance))
     assert np.mean(shares) >= 0.97
 
 
@@ -86,15 +86,24 @@ def error_bound(spread, bits):
     return 0.0 if bits == 64 else max(spread / (2**bits - 2) * (1 + 1e-6), 2.0**-126) / 2
 
 
-@given(st.lists(st.floats(-1e20, 1e20) | st.just(-math.inf), min_size=1, max_size=30), st.sampled_from([8, 16, 32, 64]))
-def test_quantising_keeps_to_its_bound(table, bits):
-    back = np.array(unpack_tables(pack_tables(table, 1, bits), 1, len(table), bits, may_forbid=True))
-    finite = np.isfinite(table)
-    assert (np.isfinite(back) == finite).all()
-    if finite.any():
-        sent, back = np.array(table)[finite], back[finite]
-        spread = np.ptp(sent)
-        assert np.abs((back - back.max()) - (sent - sent.max())).max() <= error_bound(spread, bits) + 1e-15 * spread
+def test_quantising_keeps_to_its_bound():
+    rounded = []
+
+    @given(
+        st.lists(st.floats(-1e20, 1e20) | st.just(-math.inf), min_size=1, max_size=30), st.sampled_from([8, 16, 32, 64])
+    )
+    def check(table, bits):
+        back = np.array(unpack_tables(pack_tables(table, 1, bits), 1, len(table), bits, may_forbid=True))
+        finite = np.isfinite(table)
+        assert (np.isfinite(back) == finite).all()
+        if finite.any():
+            sent, back = np.array(table)[finite], back[finite]
+            spread, error = np.ptp(sent), np.abs((back - back.max()) - (sent - sent.max())).max()
+            assert error <= error_bound(spread, bits) + 1e-15 * spread
+            rounded.append(error > 0)
+
+    check()
+    assert sum(rounded) >= 15
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -46,7 +46,7 @@ def test_piped_output_is_plain_and_an_earlier_run_is_never_overwritten():
         ("run pump-valve --epsilon 2", "policy.epsilon: must be less than or equal to 1"),
         ("run pump-valve --set rounds", "expected KEY=VALUE"),
         ("run pump-valve --broker http://localhost", "expected embedded, mosquitto, or a URL"),
-        ("run pump-valve --environment nowhere:Plant", "No module named 'nowhere'"),
+        ("run pump-valve --environment nowhere:Bench", "No module named 'nowhere'"),
         ("run --resume nowhere", "give a folder that matsnet wrote"),
         ("compare pump-valve --policy auto,matz", "did you mean 'mats'"),
         ("report nowhere", "give a folder that matsnet wrote"),
@@ -62,12 +62,12 @@ def test_bad_input_exits_2_with_one_line_and_leaves_nothing(arguments, message):
 
 @pytest.mark.parametrize("engine", ["sim", "fast"])
 def test_ctrl_c_exits_130_with_the_rounds_kept(spawn, engine):
-    Path("plant.py").write_text(
-        "import pathlib\nclass Plant:\n    def pull(self, arms):\n        pathlib.Path('pulled').touch()\n        "
+    Path("world.py").write_text(
+        "import pathlib\nclass Bench:\n    def pull(self, arms):\n        pathlib.Path('pulled').touch()\n        "
         "return [1]\n"
     )
     process = spawn(
-        "run", "pump-valve", "--engine", engine, "--rounds", 10**9, "--environment", "plant:Plant", "--out", "run"
+        "run", "pump-valve", "--engine", engine, "--rounds", 10**9, "--environment", "world:Bench", "--out", "run"
     )
     wait_until(Path("pulled").exists)
     process.send_signal(signal.SIGINT)

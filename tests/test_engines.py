@@ -22,9 +22,9 @@ def test_sim_fast_and_a_learner_agree_on_random_hypergraphs(seed):
     sim, fast = (matsnet.run(scenario, engine=engine, trials=3) for engine in ("sim", "fast"))
     for key in ("trajectory_sha256", "regret_mean", "recommended_arm", "sweeps", "messages"):
         assert sim.summary[key] == fast.summary[key], key
-    learner, plant = matsnet.Learner(scenario), scenario.simulator()
+    learner, world = matsnet.Learner(scenario), scenario.simulator()
     for _ in range(150):
-        learner.tell(plant.pull(learner.ask()))
+        learner.tell(world.pull(learner.ask()))
     alone = matsnet.run(scenario, engine="sim")
     assert learner.trajectory_sha256 == alone.trajectory_sha256
     assert (alone.regret[0] == sim.regret[0]).all(), "a trial does not depend on those beside it"
@@ -50,10 +50,10 @@ def test_the_hash_tells_runs_apart_and_ignores_threads():
 def test_regret_comes_from_the_true_means_of_the_arms_played():
     scenario = random_scenario(5)
     best = max(true_value(scenario, arms) for arms in allowed_arms(scenario))
-    learner, plant, gaps = matsnet.Learner(scenario, policy="mats"), matsnet.load(scenario).simulator(), []
+    learner, world, gaps = matsnet.Learner(scenario, policy="mats"), matsnet.load(scenario).simulator(), []
     for _ in range(200):
         gaps.append(best - true_value(scenario, learner.ask()))
-        learner.tell(plant.pull(learner.ask()))
+        learner.tell(world.pull(learner.ask()))
     assert matsnet.run(scenario, engine="fast", policy="mats", rounds=200).regret[0] == pytest.approx(np.cumsum(gaps))
 
 

@@ -10,7 +10,7 @@ from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizatio
 from helpers import cli, read_json
 
 import matsnet
-from matsnet.coordinator.experiment import Experiment
+from matsnet.experiment.experiment import Experiment
 
 PAPER_X = [1000, 1500, 0, 1000, 1500, 0, 1000, 1500, 0, 1000, 1500]
 PAPER_Y = [0, 0, 750, 1125, 1125, 1875, 2250, 2250, 2625, 3375, 3375]
@@ -39,10 +39,10 @@ def farm(**section):
 
 @pytest.mark.parametrize("reference", ["auto", "none"], ids=["from the table", "on demand"])
 def test_the_papers_farm_pays_what_floris_gives(reference):
-    plant = matsnet.load("windfarm-11", {"wind_farm.wind.speed_sd": 0, "wind_farm.reference": reference}).simulator()
+    world = matsnet.load("windfarm-11", {"wind_farm.wind.speed_sd": 0, "wind_farm.reference": reference}).simulator()
     arms = {"T1": 27, "T3": -10, "T4": 28, "T6": -6, "T7": 23, "T9": 4, "T10": 27}
     (p,) = direct(PAPER_X, PAPER_Y, [arms.get(f"T{n}", 0) for n in range(1, 12)], [8.1], turbulence=0.1)
-    assert plant.pull(arms) == pytest.approx(
+    assert world.pull(arms) == pytest.approx(
         [p[0] + p[1], p[2], p[3] + p[4], p[5], p[6] + p[7], p[8], p[9] + p[10]], abs=1e-8
     )
 
@@ -66,7 +66,7 @@ def test_all_engines_agree_on_the_papers_farm(policy):
 @pytest.mark.parametrize(("speed", "tolerance"), [(8.0, 0.001), (11.4, 0.005)], ids=["below rated", "across rated"])
 def test_interpolating_over_wind_speed_keeps_to_its_error(speed, tolerance):
     context = matsnet.load(farm(**ROW, wind={"speed": speed, "speed_sd": 0.3})).problem.contexts[0]
-    table = context.plant.table[-1]
+    table = context.world.table[-1]
     nodes = np.linspace(speed - 1.2, speed + 1.2, len(table))
     exact = direct([0, 630, 1260], [0, 0, 0], [25, 25, 0], (nodes[1:] + nodes[:-1]) / 2)
     assert np.abs((table[1:] + table[:-1]) / 2 - exact).max() < tolerance * exact.max()
@@ -74,10 +74,10 @@ def test_interpolating_over_wind_speed_keeps_to_its_error(speed, tolerance):
 
 def test_noisy_readings_average_to_the_true_mean():
     scenario = matsnet.load(farm(**ROW, wind={"speed_sd": 0.3}))
-    plant, arms = scenario.simulator(), {"T01": 25, "T02": 0, "T03": 0}
-    totals = [sum(plant.pull(arms)) for _ in range(20_000)]
+    world, arms = scenario.simulator(), {"T01": 25, "T02": 0, "T03": 0}
+    totals = [sum(world.pull(arms)) for _ in range(20_000)]
     exact = direct([0, 630, 1260], [0, 0, 0], [25, 0, 0], np.random.default_rng(0).normal(8, 0.3, 4000)).sum(axis=1)
-    assert np.mean(totals) == pytest.approx(scenario.problem.contexts[0].plant.mean_reward((2, 0, 0)), rel=0.003)
+    assert np.mean(totals) == pytest.approx(scenario.problem.contexts[0].world.mean_reward((2, 0, 0)), rel=0.003)
     assert np.std(totals) == pytest.approx(np.hypot(exact.std(), 0.05 * 3**0.5), rel=0.04)
 
 

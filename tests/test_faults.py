@@ -3,17 +3,22 @@
 import os
 import random
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pytest
-from helpers import forbidden, random_scenario
+from helpers import forbidden, random_contexts, random_scenario
 from simulation import Watched
 
-from matsnet.coordinator import books
+from matsnet.coordinator import run_state
+from matsnet.coordinator.events import Played
 from matsnet.coordinator.journal import Journal
 from matsnet.core.hypergraph import local_arm
 
-SCHEDULES = range(int(os.environ.get("MATSNET_SCHEDULES", "150")))
+SCHEDULES = [
+    pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 60))
+    for seed in range(int(os.environ.get("MATSNET_SCHEDULES", "200")))
+]
 
 
 def random_settings(chance):
@@ -54,25 +59,33 @@ def random_network(chance, agents):
     }
 
 
+def problem_for(seed):
+    """Every other pair of seeds has contexts."""
+    return random_contexts(seed) if seed // 2 % 2 else random_scenario(seed)
+
+
 def assert_sound(run, scenario, rounds):
     """No forbidden arm, and each agent holds exactly the rewards of the arms really played."""
-    graph = run.experiment.contexts[0].graph
+    plans = run.experiment.plans
     assert sorted(run.paid) == [(0, number) for number in range(rounds)]
-    assert not any(forbidden(scenario, graph.named(arms)) for arms, _ in run.paid.values())
-    for role in run.experiment.plans[0].roles:
+    assert not any(forbidden(scenario, plans[seen.context].graph.named(seen.arms)) for seen in run.paid.values())
+    for agent in range(len(scenario["agents"])):
         expected, start = defaultdict(list), 0
-        for table in role.tables:
-            for arms, rewards in run.paid.values():
-                expected[start + local_arm(table.scope, graph.sizes, arms)].append(rewards[table.group])
-            start += np.prod([graph.sizes[agent] for agent in table.scope])
-        known = run.parties[role.agent].assignment.beliefs.statistics
+        for context, plan in enumerate(plans):
+            sizes = plan.graph.sizes
+            for table in plan.roles[agent].tables:
+                for seen in run.paid.values():
+                    if seen.context == context and not run.experiment.contexts[context].rests:
+                        expected[start + local_arm(table.scope, sizes, seen.arms)].append(seen.rewards[table.group])
+                start += np.prod([sizes[member] for member in table.scope])
+        known = run.parties[agent].assignment.beliefs.statistics
         assert list(known.pulls) == [len(expected[arm]) for arm in range(start)]
         assert list(known.means) == pytest.approx([np.mean(expected[arm] or 0) for arm in range(start)])
 
 
 @pytest.mark.parametrize("seed", SCHEDULES)
 def test_without_a_deadline_faults_change_only_time_and_bytes(seed):
-    chance, scenario = random.Random(seed), random_scenario(seed)
+    chance, scenario = random.Random(seed), problem_for(seed)
     keys = random_settings(chance)
     run = Watched(scenario, keys | {"network": random_network(chance, list(scenario["agents"]))}).play()
     assert_sound(run, scenario, keys["rounds"])
@@ -81,17 +94,17 @@ def test_without_a_deadline_faults_change_only_time_and_bytes(seed):
 
 @pytest.mark.parametrize("seed", SCHEDULES)
 def test_with_a_deadline_rounds_keep_to_time_and_rewards_count_once(seed):
-    chance, scenario = random.Random(seed), random_scenario(seed)
+    chance, scenario = random.Random(seed), problem_for(seed)
     keys, deadline_ms = random_settings(chance), chance.choice([3, 20, 100])
     keys["network"] = random_network(chance, list(scenario["agents"])) | {"deadline_ms": deadline_ms}
     run = Watched(scenario, keys).play()
     assert_sound(run, scenario, keys["rounds"])
-    assert run.coordinator.books.tally.latency_ms(1) <= deadline_ms * 1.01
+    assert run.coordinator.state.counts.latency_ms(1) <= deadline_ms * 1.01
 
 
 @pytest.mark.parametrize("seed", SCHEDULES)
 def test_with_a_deadline_everyone_is_heard_again_once_faults_stop(seed):
-    chance, scenario = random.Random(seed), random_scenario(seed)
+    chance, scenario = random.Random(seed), problem_for(seed)
     keys, faults = random_settings(chance), random_network(chance, list(scenario["agents"]))
     keys["coordination"]["hold"] = 0
     keys |= {
@@ -100,7 +113,7 @@ def test_with_a_deadline_everyone_is_heard_again_once_faults_stop(seed):
     }
     run, missed = Watched(scenario, keys), {}
     run.play(
-        lambda: missed.update({run.coordinator.books.clock_ms > 1900: run.coordinator.books.tally.missed_deadlines})
+        lambda: missed.update({run.coordinator.state.clock_ms > 1900: run.coordinator.state.counts.missed_deadlines})
     )
     assert missed[True] == missed[False]
     assert_sound(run, scenario, 60)
@@ -108,16 +121,16 @@ def test_with_a_deadline_everyone_is_heard_again_once_faults_stop(seed):
 
 @pytest.mark.parametrize("seed", SCHEDULES)
 def test_crashes_at_any_moment_leave_the_trajectory_alone(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(books, "CHECKPOINT_EVERY_PULLS", 7)
-    chance, scenario = random.Random(seed), random_scenario(seed)
+    monkeypatch.setattr(run_state, "CHECKPOINT_EVERY_PULLS", 7)
+    chance, scenario = random.Random(seed), problem_for(seed)
     keys, journals = random_settings(chance), [Journal(tmp_path, "run")]
     network = random_network(chance, list(scenario["agents"])) if seed % 2 else {}
     run, crashes = Watched(scenario, keys | {"network": network}, journals[-1]), [8]
     # A real broker's restart loses the messages that start and restart a party, too.
-    run.drops = lambda: not run.coordinator.books.ledger.complete and chance.random() < 0.05
+    run.drops = lambda: not run.coordinator.state.experience.complete and chance.random() < 0.05
 
     def crash():
-        if not crashes[0] or run.coordinator.books.ledger.complete or chance.random() > 0.02:
+        if not crashes[0] or run.coordinator.state.experience.complete or chance.random() > 0.02:
             return
         crashes[0] -= 1
         if chance.random() < 0.6:
@@ -125,7 +138,7 @@ def test_crashes_at_any_moment_leave_the_trajectory_alone(seed, tmp_path, monkey
         else:
             journals[-1].close()
             journals.append(Journal(tmp_path, "run"))
-            run.start_coordinator(books.Books(run.experiment, journals[-1]))
+            run.start_coordinator(run_state.RunState(run.experiment, journals[-1]))
 
     run.play(crash)
     journals[-1].close()
@@ -143,3 +156,34 @@ def test_an_agent_that_restarts_as_the_run_closes_still_ends_with_every_reward(m
         run.step()
     run.start_agent(1)
     assert_sound(run.play(), scenario, keys["rounds"])
+
+
+@pytest.mark.parametrize("seed", SCHEDULES)
+def test_agents_that_apply_their_arms_are_at_the_credited_ones_in_every_context(seed):
+    chance, scenario, deadline = random.Random(seed), random_contexts(seed, rules=False), seed % 2
+    names, positions = list(scenario["agents"]), {}
+    keys = random_settings(chance) | {"coordination": {"hold": 0.5}}
+    network = random_network(chance, names) | ({"deadline_ms": chance.choice([5, 100])} if deadline else {})
+    actuators = {agent: partial(positions.__setitem__, agent) for agent in range(len(names))}
+    run, restarts = Watched(scenario, keys | {"network": network}, actuators=actuators), [3]
+    enter, checked = run.coordinator.state.enter, []
+
+    def checking(event):
+        for seen, _ in event.rounds if isinstance(event, Played) else ():
+            unsure = {*event.unsure, *run.coordinator.state.experience.holds(seen.context)[0].unsure}
+            groups = run.experiment.plans[seen.context].graph.groups
+            credited = {agent for index, group in enumerate(groups) if index not in unsure for agent in group.members}
+            if run.experiment.contexts[seen.context].rests:
+                credited = set()
+            checked.append(all(positions[agent] == seen.arms[agent] for agent in (credited if deadline else actuators)))
+        enter(event)
+
+    def restart():
+        if restarts[0] and not run.coordinator.state.experience.complete and chance.random() < 0.01:
+            restarts[0] -= 1
+            run.start_agent(chance.randrange(len(names)))
+
+    run.coordinator.state.enter = checking
+    run.play(restart)
+    assert checked == [True] * keys["rounds"]
+    assert deadline or run.trajectory == Watched(scenario, keys).play().trajectory

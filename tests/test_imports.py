@@ -1,4 +1,4 @@
-"""Imports run one way: core ← link ← agents, scenarios, broker_config ← coordinator ← engines ← API ← CLI."""
+"""Imports run one way, from the command line down to the core."""
 
 import ast
 
@@ -6,13 +6,16 @@ import pytest
 from helpers import ROOT
 
 BELOW = {"core": set()}
-BELOW["link"] = {"core"}
-BELOW["scenarios"] = {"core"}
+BELOW["link"] = BELOW["scenarios"] = {"core"}
 BELOW["agents"] = BELOW["broker_config"] = {"core", "link"}
-BELOW["coordinator"] = {"core", "link", "agents", "scenarios"}
-BELOW["engines"] = BELOW["coordinator"] | {"coordinator", "broker_config"}
+BELOW["experiment"] = {"core", "agents", "scenarios"}
+BELOW["coordinator"] = BELOW["experiment"] | {"experiment", "link"}
+BELOW["results"] = {"core", "scenarios", "experiment", "coordinator"}
+BELOW["engines"] = BELOW["coordinator"] | {"coordinator", "broker_config", "results"}
 BELOW["api"] = BELOW["engines"] | {"engines"}
-BELOW["cli"] = BELOW["api"] | {"api"}
+BELOW["studies"] = {"core", "scenarios", "experiment", "results", "engines", "api"}
+BELOW["cli"] = BELOW["api"] | {"api", "studies"}
+PUBLIC_FACE = {"__init__.py", "__main__.py", "api.py", "learner.py"}
 
 SOURCES = sorted(
     path.relative_to(ROOT)
@@ -35,11 +38,21 @@ def imports(path):
 
 
 def test_no_layer_imports_one_above_it():
-    edges = {(path, layer(name.split("."))) for path in SOURCES for name in imports(path) if name.startswith("matsnet")}
+    edges = {
+        (path, layer(name.split(".")))
+        for path in SOURCES
+        if path.parts != ("matsnet", "__init__.py")  # it names what is public, from every layer
+        for name in imports(path)
+        if name.startswith("matsnet") and name != "matsnet.__version__"
+    }
     assert len(edges) > 100
-    assert {
-        (str(path), used) for path, used in edges if used not in BELOW[layer(path.parts)] | {layer(path.parts)}
-    } == set()
+    allowed = {name: below | {name} for name, below in BELOW.items()}
+    assert {(str(path), used) for path, used in edges if used not in allowed[layer(path.parts)]} == set()
+
+
+def test_only_the_public_face_is_outside_a_room():
+    assert {path.name for path in (ROOT / "matsnet").glob("*.py")} == PUBLIC_FACE
+    assert {path.parts[1] for path in SOURCES if path.parts[0] == "matsnet" and len(path.parts) > 2} <= BELOW.keys()
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,16 @@
 import errno
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from helpers import ROOT, read_json
 
 import matsnet
-from matsnet.coordinator import books
+from matsnet.coordinator import run_state
 from matsnet.coordinator.journal import Journal
+from matsnet.experiment.policy import POLICIES
 
 KEYS = {"rounds": 300, "trials": 2, "chain.agents": 3}
 
@@ -39,7 +41,7 @@ def run_until_the_disk_is_full(monkeypatch, room, keys=KEYS):
     "keys", [KEYS, KEYS | {"policy": "auto", "rounds": 900}, KEYS | {"network.loss": 0.1, "trials": 3, "rounds": 130}]
 )
 def test_a_full_disk_loses_no_earlier_round(monkeypatch, keys):
-    monkeypatch.setattr(books, "CHECKPOINT_EVERY_PULLS", 1)
+    monkeypatch.setattr(run_state, "CHECKPOINT_EVERY_PULLS", 1)
     kept = run_until_the_disk_is_full(monkeypatch, 20_001, keys)
     assert 0 < kept.summary["rounds"] * kept.summary["trials"] < keys["rounds"] * keys["trials"]
     resumed, undisturbed = matsnet.resume("run"), whole(keys)
@@ -93,3 +95,11 @@ def test_a_folder_stored_in_format_1_opens_and_resumes():
     shutil.copytree(ROOT / "tests/stored/format-1", "run")
     assert matsnet.load_result("run").summary["status"] == "failed"
     assert matsnet.resume("run").trajectory_sha256 == read_json("run/expected.json")["trajectory_sha256"]
+
+
+def test_a_run_resumes_with_the_policy_that_it_began_with(monkeypatch):
+    keys = KEYS | {"policy": "auto", "rounds": 900}
+    undisturbed = whole(keys).trajectory_sha256
+    run_until_the_disk_is_full(monkeypatch, 10_000, keys)
+    monkeypatch.setitem(POLICIES, "auto", replace(POLICIES["auto"], c=2.0, hold=0.5))
+    assert matsnet.resume("run").trajectory_sha256 == undisturbed != whole(keys).trajectory_sha256

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import matsnet
-from matsnet.coordinator.experiment import Experiment
-from matsnet.inspection import structure
+from matsnet.experiment.experiment import Experiment
+from matsnet.results.inspection import structure
 
 
 def plan(scenario):
@@ -62,7 +62,7 @@ def test_gem_mining_pays_by_the_papers_formula():
     context = matsnet.load("gem-mining").problem.contexts[0]
     graph = context.graph
     assert (len(graph.agents), len(graph.groups), len(graph.arms[-1])) == (5, 8, 4)
-    for group, means in zip(graph.groups, context.plant.means, strict=True):
+    for group, means in zip(graph.groups, context.world.means, strict=True):
         targets = itertools.product(*(graph.arms[member] for member in group.members))
         assert [group.name in sent for sent in targets] == [mean > 0 for mean in means]
         steps = np.log(np.array([mean for mean in means if mean]) / max(means)) / np.log(1.03)

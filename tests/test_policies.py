@@ -8,7 +8,7 @@ from scipy import stats
 
 import matsnet
 from matsnet.agents.beliefs import Beliefs
-from matsnet.coordinator.experiment import Experiment
+from matsnet.experiment.experiment import Experiment
 
 
 def regrets(scenario, **options):
@@ -59,7 +59,7 @@ def test_mauce_maximises_its_bound_exactly(seed):
     scenario = random_scenario(seed, most_agents=5)
     for index, group in enumerate(scenario["groups"]):
         group["range"] = 1 + index / 2
-    learner, plant = matsnet.Learner(scenario, policy="mauce"), matsnet.load(scenario).simulator()
+    learner, world = matsnet.Learner(scenario, policy="mauce"), matsnet.load(scenario).simulator()
     pulls, totals, joint_arms = Counter(), Counter(), math.prod(map(len, scenario["agents"].values()))
 
     def local_arms(arms):
@@ -78,16 +78,16 @@ def test_mauce_maximises_its_bound_exactly(seed):
         arms = learner.ask()
         assert arms in candidates
         assert bound(arms, t) == pytest.approx(max(bound(other, t) for other in candidates), abs=1e-9)
-        learner.tell(rewards := plant.pull(arms))
+        learner.tell(rewards := world.pull(arms))
         pulls.update(local_arms(arms))
         totals.update(dict(zip(local_arms(arms), rewards, strict=True)))
 
 
 def test_mauce_grows_its_pool_without_changing_its_choices():
     wide = {"grid": {"rows": 4, "columns": 5, "arms": 3}, "rounds": 60, "policy": "mauce"}
-    learner, plant = matsnet.Learner(wide), matsnet.load(wide).simulator()
+    learner, world = matsnet.Learner(wide), matsnet.load(wide).simulator()
     for _ in range(60):
-        learner.tell(plant.pull(learner.ask()))
+        learner.tell(world.pull(learner.ask()))
     assert learner.trajectory_sha256 == matsnet.run(wide, engine="fast").trajectory_sha256
 
 

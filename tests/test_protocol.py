@@ -1,7 +1,9 @@
 import copy
 import math
 import random
+import re
 import struct
+from collections import Counter
 
 import msgpack
 import pytest
@@ -13,7 +15,25 @@ from simulation import Watched
 from matsnet.agents.machine import Agent
 from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.hypergraph import local_arm
-from matsnet.core.messages import MANAGEMENT, Action, Hello, Open, Report, Setup, Up, decode, encode
+from matsnet.core.messages import (
+    CODES,
+    MANAGEMENT,
+    Action,
+    Applied,
+    Apply,
+    Ask,
+    Belief,
+    Down,
+    Failure,
+    Hello,
+    Open,
+    Report,
+    Setup,
+    Stop,
+    Up,
+    decode,
+    encode,
+)
 from matsnet.core.network import COORDINATOR
 
 SMALL = {"chain": {"agents": 3}, "rounds": 6, "policy": "mats"}
@@ -56,13 +76,13 @@ def test_the_coordinator_gets_no_tables_and_an_agent_only_its_own_rewards(seed):
         if receiver == COORDINATOR:
             assert type(message) in (Hello, Action, Report)
         elif isinstance(message, Open) and message.sweep:
-            arms, rewards = run.paid[0, message.sweep - 1]
+            _, _, arms, rewards = run.paid[0, message.sweep - 1]
             owned = roles[receiver].tables
             assert all(receiver in graph.groups[table.group].members for table in owned)
             assert message.rewards == [
                 [[local_arm(table.scope, graph.sizes, arms), rewards[table.group]] for table in owned]
             ]
-    means = [struct.pack(">d", mean) for table in run.experiment.plant(0).means for mean in table]
+    means = [struct.pack(">d", mean) for table in run.experiment.world(0).means for mean in table]
     assert not any(mean in payload for *_, payload in run.sent for mean in means)
 
 
@@ -79,20 +99,61 @@ values = st.recursive(
 )
 
 
-@settings(max_examples=500)
-@given(
-    st.binary(max_size=60)
-    | values.map(msgpack.packb)
-    | st.tuples(st.integers(0, 10), st.lists(values, max_size=8)).map(
-        lambda pair: msgpack.packb([1, pair[0], *pair[1]])
-    )
+whole, text, blob = st.integers(-(2**63), 2**64 - 1), st.text(max_size=8), st.binary(max_size=40)
+maps, lists = st.dictionaries(text, values, max_size=2), st.lists(values, max_size=3)
+context = st.none() | whole
+valid_messages = st.one_of(
+    st.builds(Hello, whole, whole, text, st.booleans()),
+    st.builds(Setup, whole, whole, whole, st.floats(), text, maps | st.lists(maps, max_size=2), maps, maps),
+    st.builds(Open, whole, whole, whole, lists | blob, st.none(), st.none(), st.none()),
+    st.builds(Open, whole, whole, whole, lists | blob, whole, whole, whole),
+    *(st.tuples(whole, whole, whole, blob, context).map(kind._make) for kind in (Up, Down, Belief)),
+    st.builds(Ask, whole, whole, whole),
+    st.builds(Action, whole, whole, whole, lists, context),
+    st.builds(Stop, whole, whole, whole, lists | blob, st.booleans()),
+    st.builds(Report, whole, lists, whole),
+    st.builds(Apply, whole, whole, whole, whole, whole),
+    st.builds(Applied, whole, whole),
+    st.builds(Failure, text),
 )
-def test_the_decoder_refuses_or_round_trips(payload):
-    try:
-        message = decode(payload)
-    except BadMessage:
-        return
-    assert encode(decode(encode(message))) == encode(message)
+
+
+@st.composite
+def altered_messages(draw):
+    fields = msgpack.unpackb(encode(draw(valid_messages)))
+    fields[draw(st.integers(0, len(fields) - 1))] = draw(values)
+    return msgpack.packb(fields)
+
+
+def test_every_kind_of_message_round_trips():
+    kinds = set()
+
+    @settings(max_examples=300)
+    @given(valid_messages)
+    def check(message):
+        assert repr(decode(encode(message))) == repr(message)  # by text, since NaN is not equal to itself
+        kinds.add(type(message))
+
+    check()
+    assert kinds == set(CODES)
+
+
+def test_the_decoder_refuses_or_round_trips():
+    outcomes = Counter()
+
+    @settings(max_examples=500)
+    @given(st.binary(max_size=60) | values.map(msgpack.packb) | altered_messages() | valid_messages.map(encode))
+    def check(payload):
+        try:
+            message = decode(payload)
+        except BadMessage:
+            outcomes["refused"] += 1
+            return
+        assert encode(message) == payload
+        outcomes["accepted"] += 1
+
+    check()
+    assert min(outcomes["refused"], outcomes["accepted"]) >= 50
 
 
 @pytest.mark.parametrize(
@@ -110,16 +171,38 @@ def places(value, path=()):
             yield from places(value[key], (*path, key))
 
 
-@settings(max_examples=700)
-@given(
-    st.integers(0, 10**6),
-    values,
-    st.sampled_from(
-        [{}, {"coordination.method": "max-sum"}, {"network": {"deadline_ms": 9, "loss": 0.1}, "coordination.bits": 8}]
-    ),
-)
-def test_no_altered_message_crashes_a_party_or_spoils_its_statistics(seed, value, keys):
-    chance, run = random.Random(seed), Watched(SMALL, keys)
+PAIR = [{"agents": ["a0", "a1"], "means": [[0, 1], [1, 0]]}]
+IN_CONTEXTS = {
+    "agents": {name: [0, 1] for name in ("a0", "a1", "a2")},
+    "contexts": {"one": {"groups": PAIR}, "two": {"groups": [PAIR[0] | {"agents": ["a2", "a1"]}]}, "idle": {}},
+    "rounds": 12,
+}
+LOSSY = {"network": {"deadline_ms": 9, "loss": 0.1}, "coordination.bits": 8}
+
+
+def test_no_altered_message_crashes_a_party_or_spoils_its_statistics():
+    reached = Counter()
+
+    @settings(max_examples=1000)
+    @given(
+        st.integers(0, 10**6),
+        values,
+        st.sampled_from([SMALL, IN_CONTEXTS]),
+        st.sampled_from([{}, {"coordination.method": "max-sum"}, LOSSY, {"policy": lambda table, rng: table.means}]),
+    )
+    def check(seed, value, scenario, keys):
+        run = played_with_one_alteration(random.Random(seed), value, Watched(scenario, keys))
+        agents = [party for party in run.parties.values() if isinstance(party, Agent) and party.assignment]
+        means = [mean for agent in agents for mean in agent.assignment.beliefs.statistics.means]
+        assert all(map(math.isfinite, means))
+        reached["learnt"] += any(means)
+        reached["refused"] += run.coordinator.state.counts.garbage + sum(p.garbage for p in run.parties.values()) > 0
+
+    check()
+    assert min(reached["learnt"], reached["refused"]) >= 300
+
+
+def played_with_one_alteration(chance, value, run):
     for _ in range(chance.randrange(3, 70)):
         if not run.coordinator.finished:
             run.step()
@@ -137,15 +220,13 @@ def test_no_altered_message_crashes_a_party_or_spoils_its_statistics(seed, value
             if not run.coordinator.finished:
                 run.step()
     except RunError as error:
-        assert "another scenario" in str(error)
-    for party in run.parties.values():
-        if isinstance(party, Agent) and party.assignment:
-            assert all(map(math.isfinite, party.assignment.beliefs.statistics.means))
+        assert re.search("another scenario|does not know the posterior|does not have the policy", str(error))
+    return run
 
 
 def test_bad_messages_are_counted_and_change_nothing():
     clean, run = Watched(SMALL).play(), Watched(SMALL)
-    while run.coordinator.books.ledger.sweep < 2:
+    while run.coordinator.state.experience.ended < 2:
         run.step()
     nan = struct.pack("<2d", math.nan, 0)
     bad = [
@@ -165,4 +246,4 @@ def test_bad_messages_are_counted_and_change_nothing():
     for sender, receiver, payload in bad:
         run.parties[receiver].receive(sender, payload, run.now_ms)
     assert run.play().trajectory == clean.trajectory
-    assert run.coordinator.books.tally.garbage == len(bad)
+    assert run.coordinator.state.counts.garbage == len(bad)

@@ -1,5 +1,6 @@
 """What release b2ec6bd stored, sent and offered. `stored/make.py` made the examples."""
 
+import errno
 import io
 import json
 import os
@@ -32,7 +33,10 @@ def test_an_interrupted_run_resumes_to_its_undisturbed_trajectory(name):
     shutil.copytree(STORED / f"{name}-interrupted", "run")
     summary, expected = matsnet.resume("run").summary, RUNS[name]
     assert summary["status"] == "complete"
-    if "lossy" not in name:  # under a deadline, the faults after a restart are other faults
+    if "lossy" in name:  # under a deadline, the faults after a restart are other faults
+        assert (summary["rounds"], summary["trials"]) == (150, 2)
+        assert summary["recommended_arm"] == expected["recommended_arm"]
+    else:
         assert summary["trajectory_sha256"] == expected["trajectory_sha256"]
         assert summary["regret_mean"] == pytest.approx(expected["regret_mean"])
         assert summary["recommended_arm"] == expected["recommended_arm"]
@@ -122,6 +126,37 @@ def as_released(tmp_path_factory):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(files.extractfile(member).read())
     return "env", f"PYTHONPATH={os.fspath(folder)}"
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(
+    ("key", "arguments"), [("contexts", ["day-night"]), ("policy", ["pump-valve", "--policy", "mine:rule"])]
+)
+def test_a_released_agent_is_named_with_the_key_that_it_cannot_play(spawn, as_released, key, arguments):
+    Path("mine.py").write_text("def rule(table, rng):\n    return table.means\n")
+    cli("deploy", *arguments, "--broker-host", "localhost", "--port", free_port(), "--out", "site")
+    spawn("broker", "site/broker")
+    agent = spawn("agent", "site/agent-pump", prefix=as_released)
+    stopped = cli("coordinator", "site/coordinator", status=1)
+    assert f"pump speaks protocol version 1, and the scenario's '{key}' needs version 2" in stopped.stderr
+    assert agent.wait() == 1
+    assert "the coordinator speaks protocol version 2" in output(agent)
+
+
+def test_a_journal_is_converted_whole_or_not_at_all(monkeypatch):
+    journal = Path(shutil.copytree(STORED / "table-interrupted", "run"), "journal.bin")
+    before, write = journal.read_bytes(), os.write
+
+    def filling(descriptor, data):
+        if os.fstat(descriptor).st_size > 5000:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(descriptor, data)
+
+    with monkeypatch.context() as patch, pytest.raises(matsnet.RunError, match="No space left"):
+        patch.setattr(os, "write", filling)
+        matsnet.resume("run")
+    assert journal.read_bytes() == before
+    assert matsnet.resume("run").trajectory_sha256 == RUNS["table"]["trajectory_sha256"]
 
 
 @needs_mosquitto

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import matsnet
-from matsnet.coordinator.experiment import Experiment
+from matsnet.experiment.experiment import Experiment
 from matsnet.scenarios.catalogue import shipped_scenarios
 from matsnet.scenarios.yaml_file import dump_yaml, parse_yaml, read_yaml
 

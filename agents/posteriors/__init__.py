@@ -1,18 +1,19 @@
 """Posteriors: how a local arm's statistics become its θ.
 
-Each is one file of plain functions, which agents call as they are and the fast engine compiles.
-docs/contributing.md shows how to add one.
+Those in `POSTERIORS` take one local arm at a time. Each is one file of plain functions, which agents call as they are
+and the fast engine compiles; docs/contributing.md shows how to add one. `whole_table.py` has those that see a table.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
 from matsnet.agents.posteriors import adaptive, beta, flat, gamma, gaussian
 
-Prior = tuple[float, float, float]
+Fit = tuple[float, float, float]
 """Whatever three numbers a posterior's `fit` learns from a whole group."""
 
 Column = Sequence[float]
@@ -20,11 +21,11 @@ Column = Sequence[float]
 
 @dataclass(frozen=True)
 class Posterior:
-    sample: Callable[[int, float, float, float, Prior], float]
-    """(random bits, pulls, mean, c, prior) → θ when the ε coin says explore."""
-    estimate: Callable[[float, float, Prior], float]
-    """(pulls, mean, prior) → θ otherwise."""
-    fit: Callable[[Column, Column, Column, int, int], Prior] | None
+    sample: Callable[[int, float, float, float, Fit], float]
+    """(random bits, pulls, mean, c, fit) → θ when the ε coin says explore."""
+    estimate: Callable[[float, float, Fit], float]
+    """(pulls, mean, fit) → θ otherwise."""
+    fit: Callable[[Column, Column, Column, int, int], Fit] | None
     """(pulls, means, squares, start, stop) → the prior of the group whose local arms are in that span."""
     support: tuple[float, float]
     """The rewards that it can learn from."""
@@ -41,3 +42,8 @@ POSTERIORS = {
     "adaptive": _posterior(adaptive),
     "flat": _posterior(flat),
 }
+
+
+def support(posterior: str) -> tuple[float, float]:
+    """The rewards that a posterior of any kind can learn from."""
+    return POSTERIORS[posterior].support if posterior in POSTERIORS else (-math.inf, math.inf)

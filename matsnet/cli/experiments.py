@@ -47,29 +47,28 @@ def run(
       matsnet run bernoulli-chain --engine fast --trials 100 --set chain.agents=20
       matsnet run farm.csv --set wind_farm.wind.direction=315
     """
-    from matsnet.api import with_shortcuts
-    from matsnet.scenarios.scenario import load_scenario
+    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 
-    keys = with_shortcuts(
-        assignments("--set", sets), policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed
-    )
-    if resume and (scenario or engine or keys or out):
+    keys = with_shortcuts(assignments("--set", sets), epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed)
+    chosen = options.policy_from(policy)
+    if resume and (scenario or engine or keys or out or isinstance(chosen, str)):
         raise InputError(
             "--resume takes the scenario and its settings from the folder; add only --broker, --jobs, "
-            "--environment or --json"
+            "--environment, --policy MODULE:NAME or --json"
         )
     if not (resume or scenario):
         raise InputError(
             "give a scenario, such as `matsnet run windfarm-11`; `matsnet scenarios` lists the shipped ones"
         )
-    loaded = load_scenario(scenario, keys) if scenario else None
+    loaded = load_scenario(scenario, with_shortcuts(keys, policy=chosen)) if scenario else None
     shared: dict[str, Any] = {
         "jobs": jobs,
         "broker": broker,
         "environment": environment_from(environment),
         "progress": True,
     }
-    again: list[str | Path] = ["run", *(["--environment", environment] if environment else []), "--resume"]
+    again: list[str | Path] = ["run", *(["--environment", environment] if environment else [])]
+    again += ["--policy", policy, "--resume"] if policy and ":" in policy else ["--resume"]
     with (
         showing_what_was_kept(lambda kept: print_run(kept, as_json), again),
         results_folder(resume or out, loaded.name if loaded else "") as folder,
@@ -78,7 +77,7 @@ def run(
         result = (
             matsnet.run(loaded, engine=engine or "mqtt", out=folder, **shared)
             if loaded
-            else matsnet.resume(folder, **shared)
+            else matsnet.resume(folder, policy=chosen, **shared)
         )
     print_run(result, as_json)
 
@@ -91,7 +90,7 @@ def compare(
             "--policy",
             "--policies",
             metavar="A,B",
-            help="Policies to compare. Default, if nothing else varies: auto, eps-mats, mats, random.",
+            help="Policies to compare, each a name or MODULE:NAME. Default, if nothing else varies: auto, eps-mats, mats, random.",
         ),
     ] = None,
     vary: Annotated[
@@ -116,7 +115,7 @@ def compare(
       matsnet compare bernoulli-chain --policy auto,eps-mats,mauce
       matsnet compare lossy-radio --vary network.loss=0,0.2,0.5 --vary coordination.bits=64,8
     """
-    from matsnet.report.words import comparison_answer, comparison_note, comparison_table
+    from matsnet.results.report.words import comparison_answer, comparison_note, comparison_table
     from matsnet.scenarios.scenario import load_scenario
 
     def show(comparison: matsnet.Comparison) -> None:
@@ -127,12 +126,14 @@ def compare(
         print_table(comparison_table(comparison.summary))
         print(f"\n{comparison_note(comparison.summary)}\nReport: {folder / 'report.html'}")
 
-    varied = assignments("--vary", ([f"policy.name={','.join(policy)}"] if policy else []) + (vary or []), lists=True)
+    varied = assignments("--vary", vary, lists=True)
+    names = [name.strip() for some in policy or [] for name in some.split(",") if name.strip()]
     loaded = load_scenario(scenario, assignments("--set", sets))
     with showing_what_was_kept(show), results_folder(out, f"compare-{loaded.name}") as folder:
         comparison = matsnet.compare(
             loaded,
             varied,
+            policy=list(map(options.policy_from, names)) or None,
             engine=engine,
             rounds=rounds,
             trials=trials,
@@ -158,8 +159,8 @@ def reproduce(
     Example:
       matsnet reproduce --quick
     """
-    from matsnet import reproduction
-    from matsnet.report.words import Table, reproduction_answer
+    from matsnet.results.report.words import TextTable, reproduction_answer
+    from matsnet.studies import reproduction
 
     with results_folder(out, "reproduce") as folder:
         say(f"Writing to {folder}; the first run also compiles the engine.")
@@ -167,7 +168,7 @@ def reproduce(
     if as_json:
         print_json(summary)
         return
-    print_table(Table(["Verdict", "Claim"], [[claim["verdict"], claim["claim"]] for claim in summary["claims"]], 2))
+    print_table(TextTable(["Verdict", "Claim"], [[claim["verdict"], claim["claim"]] for claim in summary["claims"]], 2))
     print(f"\n{reproduction_answer(summary)}\nReport: {folder / 'report.html'}")
 
 
@@ -182,6 +183,6 @@ def report(
     Example:
       matsnet report runs/my-run
     """
-    from matsnet.report import write_report
+    from matsnet.results.report import write_report
 
     print(write_report(folder))

@@ -12,6 +12,7 @@ from typer import Argument, Option
 from matsnet.cli import options
 from matsnet.cli.output import print_json, print_run, say, showing_what_was_kept
 from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.own_policy import imported
 
 if TYPE_CHECKING:
     from matsnet.link.access import Access
@@ -57,16 +58,29 @@ def deploy(
     Example:
       matsnet deploy windfarm-11 --broker-host broker.example.org --out site
     """
-    from matsnet import deployment
-    from matsnet.api import load, with_shortcuts
+    from matsnet.api import load
+    from matsnet.broker_config import deployment
     from matsnet.broker_config.certificates import make_certificates, read_certificates
+    from matsnet.engines import check_engine
+    from matsnet.experiment.experiment import Experiment
+    from matsnet.results.folder import write_scenario
+    from matsnet.scenarios.scenario import with_shortcuts
 
     if bool(cert) != bool(key) or (ca and not cert):
         raise InputError("--cert and --key go together, and --ca goes with them")
     host = deployment.check_host(broker_host)
     certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
-    loaded = load(scenario, with_shortcuts(options.assignments("--set", sets), policy=policy, rounds=rounds, seed=seed))
-    folders = deployment.deploy(loaded, host, port, certificates, out)
+    keys = with_shortcuts(
+        options.assignments("--set", sets), policy=options.policy_from(policy), rounds=rounds, seed=seed
+    )
+    experiment = Experiment(loaded := load(scenario, keys))
+    check_engine("mqtt", experiment, None, None, actuated=False)
+    for warning in experiment.warnings:
+        say(warning)
+    flags = ["--policy", str(loaded.own_policy.reference)] if loaded.own_policy else []
+    site = deployment.Site(experiment.problem.agents, experiment.fingerprint, host, port, flags)
+    folders = deployment.deploy(site, certificates, out)
+    write_scenario(out / "coordinator", loaded)
     print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
     for command, folder in [
         ("broker", "broker"),
@@ -74,9 +88,11 @@ def deploy(
         *(("agent", name) for name in list(folders.values())[:12]),
         ("watch", "watch"),
     ]:
-        print(f"  matsnet {command} {folder}")
+        print(" ", "matsnet", command, folder, *(flags if command == "agent" else []))
     if len(folders) > 12:
         print(f"\nand likewise for the other {len(folders) - 12} agents.")
+    if experiment.policy.is_own:
+        print(f"\nThe code of the policy '{experiment.policy.name}' is not in these folders; give it to every agent.")
 
 
 def broker(folder: Folder = Path()) -> None:
@@ -100,7 +116,10 @@ def broker(folder: Folder = Path()) -> None:
 
 
 def coordinator(
-    folder: Folder = Path(), environment: options.EnvironmentName = None, as_json: options.Json = False
+    folder: Folder = Path(),
+    environment: options.EnvironmentName = None,
+    policy: options.OwnPolicyName = None,
+    as_json: options.Json = False,
 ) -> None:
     """Start a deployment's coordinator, or continue from its journal.
 
@@ -108,10 +127,9 @@ def coordinator(
     Example:
       matsnet coordinator site/coordinator
     """
-    from matsnet import folder as run_folder
-    from matsnet.result import load_result
-    from matsnet.runner import Options, execute
-    from matsnet.scenarios.scenario import load_scenario
+    from matsnet.engines.runner import Options, execute
+    from matsnet.results import folder as run_folder
+    from matsnet.results.result import load_result
 
     access = _access(folder, "coordinator")
     if run_folder.is_complete(folder):
@@ -119,10 +137,10 @@ def coordinator(
         print_run(load_result(folder), as_json)
         return
     how = Options(environment=options.environment_from(environment), progress=True, deployed=access)
-    run_folder.note_start(folder, "mqtt", own_environment=environment is not None)
+    scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy))
     again: list[str | Path] = ["coordinator", folder, *(["--environment", environment] if environment else [])]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
-        result = execute(load_scenario(folder / run_folder.SCENARIO_FILE, {}), how, folder, resuming=True)
+        result = execute(scenario, how, folder, resuming=True)
     print_run(result, as_json)
 
 
@@ -134,6 +152,7 @@ def agent(
     apply: Annotated[
         str | None, Option(metavar="MODULE:NAME", help="A function of (agent, arm) that applies each chosen arm here.")
     ] = None,
+    policy: options.OwnPolicyName = None,
 ) -> None:
     """Start one agent, or several in one process. It ends when the run does.
 
@@ -145,16 +164,13 @@ def agent(
     import asyncio
 
     from matsnet.agents.process import host
-    from matsnet.callbacks import actuator, resolver
+    from matsnet.core.callbacks import actuator, resolver
 
     accesses = [_access(folder, "agent") for folder in folders or [Path()]]
-    callback = None if apply is None else options.imported("--apply", apply)
+    callback = None if apply is None else imported("--apply", apply)
     with resolver(None) as resolve:
-        asyncio.run(
-            host(
-                [(access, callback and actuator(access.name, callback, resolve)) for access in accesses], deployed=True
-            )
-        )
+        agents = [(access, callback and actuator(access.name, callback, resolve)) for access in accesses]
+        asyncio.run(host(agents, options.own_policy_from(policy), deployed=True))
     say("the run has finished")
 
 

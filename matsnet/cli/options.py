@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import importlib
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,12 +11,21 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from matsnet.core.errors import InputError
+from matsnet.core.own_policy import OwnPolicy, imported, imported_policy
 
 ScenarioName = Annotated[
     str,
     Argument(metavar="SCENARIO", help="A YAML file, a shipped name, or a wind farm's layout file.", show_default=False),
 ]
-Policy = Annotated[str | None, Option(metavar="NAME", help="auto, eps-mats, mats, mauce or random.")]
+Policy = Annotated[
+    str | None,
+    Option(
+        metavar="NAME", help="auto, eps-mats, mats, mauce, random, an installed policy, or your own as MODULE:NAME."
+    ),
+]
+OwnPolicyName = Annotated[
+    str | None, Option("--policy", metavar="MODULE:NAME", help="Your own policy, if the run is played by one.")
+]
 Epsilon = Annotated[float | None, Option(metavar="E", help="The chance that a local arm is sampled.")]
 C = Annotated[str | None, Option("--c", metavar="C", help="The factor on the posterior's variance, or log.")]
 Rounds = Annotated[int | None, Option(metavar="T", help="Rounds in each trial.")]
@@ -59,17 +67,13 @@ def assignments(option: str, items: list[str] | None, *, lists: bool = False) ->
     return found
 
 
-def imported(option: str, reference: str) -> Any:
-    """An object of the user's, named on the command line. A class is called to make one."""
-    module, colon, name = reference.partition(":")
-    if not (module and colon and name):
-        raise InputError(f"{option} {reference}: expected MODULE:NAME, such as plant:Plant for Plant in plant.py")
-    sys.path.insert(0, str(Path.cwd()))
-    try:
-        found = getattr(importlib.import_module(module.removesuffix(".py").replace("/", ".")), name)
-        return found() if isinstance(found, type) else found
-    except Exception as error:
-        raise InputError(f"{option} {reference}: {type(error).__name__}: {error}") from None
+def policy_from(text: str | None) -> Any:
+    """A name as it is, and MODULE:NAME as the user's function."""
+    return imported_policy(text) if text and ":" in text else text
+
+
+def own_policy_from(text: str | None) -> OwnPolicy | None:
+    return None if text is None else imported_policy(text)
 
 
 def environment_from(reference: str | None) -> Any:
@@ -79,7 +83,7 @@ def environment_from(reference: str | None) -> Any:
 @contextlib.contextmanager
 def results_folder(out: Path | None, name: str) -> Iterator[Path]:
     """`out`, or else a new folder, which is taken away again if nothing is put in it."""
-    from matsnet.files import new_folder_name
+    from matsnet.results.files import new_folder_name
 
     existed = out is not None and out.exists()
     folder = out or new_folder_name(name)

@@ -16,12 +16,12 @@ import typer
 from matsnet.core.errors import Interrupted, RunError
 
 if TYPE_CHECKING:
-    from matsnet.report.words import Table
-    from matsnet.result import Result
+    from matsnet.results.report.words import TextTable
+    from matsnet.results.result import Result
 
 
 def say(text: str) -> None:
-    from matsnet.terminal import errors
+    from matsnet.core.terminal import errors
 
     errors.print(text)
 
@@ -45,7 +45,7 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
 
 
-def print_table(table: Table) -> None:
+def print_table(table: TextTable) -> None:
     from rich.console import Console
     from rich.table import Table as Layout
 
@@ -61,13 +61,13 @@ def print_table(table: Table) -> None:
 
 
 def print_facts(facts: Sequence[tuple[str, str]]) -> None:
-    from matsnet.report.words import Table
+    from matsnet.results.report.words import TextTable
 
-    print_table(Table(["", ""], facts, 2))
+    print_table(TextTable(["", ""], facts, 2))
 
 
 def print_run(result: Result, as_json: bool) -> None:
-    from matsnet.report.words import run_facts, what_ran
+    from matsnet.results.report.words import run_facts, what_ran
 
     if as_json:
         print_json(result.summary)

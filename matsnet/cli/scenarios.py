@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import textwrap
 from collections import defaultdict
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from matsnet.cli import options
 from matsnet.cli.output import print_json, print_table, say
 from matsnet.core.errors import InputError, listed, suggestion
+
+if TYPE_CHECKING:
+    from matsnet.results.records import AgentRow
 
 _DEEPEST_INDENT = 20
 
@@ -37,34 +40,52 @@ def scenarios(
         raise InputError(f"there is no shipped scenario '{name}'; {suggestion(name, shipped)}")
 
 
-def inspect(scenario: options.ScenarioName, sets: options.Sets = None, as_json: options.Json = False) -> None:
+def inspect(
+    scenario: options.ScenarioName,
+    sets: options.Sets = None,
+    context: Annotated[
+        str | None, Option(metavar="NAME", help="The context to show in full. Default: the commonest.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
     """Show the groups, their owners, the tree and what a round costs.
 
     \b
     Example:
       matsnet inspect bernoulli-chain --set chain.group_size=3
     """
-    from matsnet.coordinator.experiment import Experiment
-    from matsnet.inspection import structure
-    from matsnet.report.words import groups_table, structure_text
+    from matsnet.experiment.experiment import Experiment
+    from matsnet.results.inspection import structure
+    from matsnet.results.report.words import context_plans_table, groups_table, structure_text
+    from matsnet.scenarios.environment import ContextNames
     from matsnet.scenarios.scenario import load_scenario
 
     experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
     for assumption in experiment.problem.assumptions:
         say(f"assumed: {assumption}")
-    plan = structure(experiment, experiment.problem.main)
+    for warning in experiment.warnings:
+        say(warning)
+    try:
+        shown = experiment.problem.main if context is None else ContextNames(experiment.contexts).number(context)
+    except ValueError as error:
+        raise InputError(f"--context: {error}") from None
+    plan = structure(experiment, shown)
     if as_json:
         print_json(plan)
         return
     print(textwrap.fill(f"{plan['scenario']}: {structure_text(plan)}", 100), end="\n\n")
-    print_table(groups_table(plan))
-    if plan["method"] == "exact":
+    if plan["messages_per_sweep"]:
+        print_table(groups_table(plan))
         print()
-        _print_tree(plan["agents"])
+        if plan["method"] == "exact":
+            _print_tree(plan["agents"])
+    if "contexts" in plan:
+        print()
+        print_table(context_plans_table(plan))
 
 
-def _print_tree(agents: list[dict[str, Any]]) -> None:
-    from matsnet.report.words import Table, number
+def _print_tree(agents: list[AgentRow]) -> None:
+    from matsnet.results.report.words import TextTable, number
 
     children = defaultdict(list)
     for agent in reversed(agents):
@@ -82,7 +103,7 @@ def _print_tree(agents: list[dict[str, Any]]) -> None:
             ]
         )
         waiting += [(depth + 1, child) for child in children[agent["name"]]]
-    print_table(Table(["Tree", "Parent", "Arms", "Table entries", "Sent up"], rows, 3))
+    print_table(TextTable(["Tree", "Parent", "Arms", "Table entries", "Sent up"], rows, 3))
 
 
 def schema() -> None:

@@ -22,6 +22,10 @@ class RunError(MatsnetError):
     """The `Result` of the rounds played before the failure, if there were any."""
 
 
+class CannotPlay(RunError):
+    """An agent cannot play its part, and starting it again would not help."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped the run. The command line exits with 130."""
 
@@ -48,6 +52,11 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     if nearest := get_close_matches(str(word).casefold(), choices, n=1):
         return f"did you mean '{choices[nearest[0]]}'?"
     return f"expected one of {listed(choices.values(), 20)}"
+
+
+def printable(text: str) -> str:
+    """Text from another machine, made safe for a terminal and a log."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

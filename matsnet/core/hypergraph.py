@@ -22,12 +22,21 @@ Family = Literal["bernoulli", "poisson", "gaussian"]
 
 
 @dataclass(frozen=True)
+class Prior:
+    """What a model expects of one group before any reward."""
+
+    means: tuple[float, ...]
+    """A flat table."""
+
+
+@dataclass(frozen=True)
 class Group:
     name: str
     members: Scope
     family: Family = "gaussian"
     range: float = 1.0
     """The spread of its rewards, which only MAUCE needs."""
+    prior: Prior | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ MAX_NESTING = 40
 MAX_VALUES = 1_000_000  # counted with aliases expanded
 
 MAX_AGENTS = 50_000
+MAX_CONTEXTS = 10_000  # stored in 16 bits, beside the arms
 MAX_ARMS = 10_000  # an arm is stored in 16 bits
 MAX_LOCAL_ARMS = 1_000_000  # over all groups
 MAX_ROUNDS = 1_000_000_000
@@ -15,6 +16,7 @@ MAX_ITERATIONS = 10_000
 # Sums over every group must still fit the float32 step of a quantised table.
 MAX_REWARD = 1e24
 MAX_TABLE_VALUE = 1e37
+MAX_THETA = 1e30  # what stands in for an infinite θ from a user's policy
 
 # Mosquitto 2.1 disconnects a client that sends more than 2,000,000 bytes.
 MAX_MESSAGE_BYTES = 1_900_000

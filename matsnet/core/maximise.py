@@ -12,10 +12,10 @@ from matsnet.core.hypergraph import Hypergraph, JointArm, Scope
 from matsnet.core.limits import MAX_OPTIMUM_ENTRIES
 from matsnet.core.ordering import Elimination, eliminate
 
-Table = tuple[Scope, ArrayLike]
+Term = tuple[Scope, ArrayLike]
 
 
-def maximise(graph: Hypergraph, tables: Iterable[Table]) -> tuple[JointArm, float] | None:
+def maximise(graph: Hypergraph, tables: Iterable[Term]) -> tuple[JointArm, float] | None:
     """The allowed joint arm with the largest sum over `tables`, and that sum (−∞ if none is allowed).
 
     None if the graph is too wide. Ties go to the arm listed first.
@@ -28,9 +28,9 @@ def maximise(graph: Hypergraph, tables: Iterable[Table]) -> tuple[JointArm, floa
     return _maximise(order, terms)
 
 
-def _maximise(order: Elimination, terms: Sequence[Table]) -> tuple[JointArm, float]:
+def _maximise(order: Elimination, terms: Sequence[Term]) -> tuple[JointArm, float]:
     sizes = order.sizes
-    waiting: dict[int, list[Table]] = defaultdict(list)
+    waiting: dict[int, list[Term]] = defaultdict(list)
     for scope, values in terms:
         waiting[order.owner(scope)].append((scope, values))
     best_arms, value = {}, 0.0

@@ -1,4 +1,8 @@
-"""The messages and their bytes. docs/protocol.md is the full description."""
+"""The messages and their bytes. docs/protocol.md is the full description.
+
+Version 2 adds three kinds, and some last fields to the kinds of version 1. A message that has none of these
+goes out as version 1, so a run that needs nothing new can be joined by any agent.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +13,14 @@ import msgpack
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 
-PROTOCOL = 1
+FIRST_PROTOCOL, PROTOCOL = 1, 2
+
+Plain = dict[str, Any]
+"""A record as `to_plain` writes it."""
 
 
 class Hello(NamedTuple):
-    """Agent to coordinator: which setup it holds, and for how many sweeps it has the rewards."""
+    """Agent to coordinator: which setup it holds, and for how many holds it has the rewards."""
 
     token: int
     credited: int
@@ -27,25 +34,31 @@ class Setup(NamedTuple):
     sweep: int
     clock_ms: float
     scenario: str
-    role: dict[str, Any]
-    settings: dict[str, Any]
-    network: dict[str, Any]
+    role: Plain | list[Plain]
+    """A `Role`, or in version 2 a `Part` for each context."""
+    settings: Plain
+    network: Plain
 
 
 class Open(NamedTuple):
-    """Starts `sweep`. `rewards` has a list for each sweep from `since`, or is the totals of all so far."""
+    """Starts `sweep`. `rewards` has a list for each hold from `since`, or is the totals of all so far."""
 
     epoch: int
     sweep: int
     since: int
     rewards: list[Any] | bytes
+    ended: int | None = None
+    """How many holds have ended. In version 1 that is `sweep`."""
+    round: int | None = None
+    """How many rounds have been played in this context."""
+    context: int | None = None
 
 
 class Stop(NamedTuple):
-    """Ends an episode, with the rewards still due. After the `last` one an agent exits."""
+    """Ends an episode of `ended` holds, with the rewards still due. After the `last` one an agent exits."""
 
     epoch: int
-    sweep: int
+    ended: int
     since: int
     rewards: list[Any] | bytes
     last: bool
@@ -58,6 +71,7 @@ class Exchange(NamedTuple):
     sweep: int
     step: int
     data: bytes
+    context: int | None = None
 
 
 class Up(Exchange):
@@ -85,6 +99,7 @@ class Action(NamedTuple):
     sweep: int
     credited: int
     arms: list[int]
+    context: int | None = None
 
 
 class Report(NamedTuple):
@@ -95,35 +110,71 @@ class Report(NamedTuple):
     garbage: int
 
 
-Message = Hello | Setup | Open | Stop | Exchange | Ask | Action | Report
+class Apply(NamedTuple):
+    """Coordinator to an agent that applies its own arms: go back, for `round`, to the arm held in `context`."""
 
-_FIELD_TYPES: dict[Any, set[tuple[type, ...]]] = {
-    Hello: {(int, int, str, bool)},
-    Setup: {(int, int, int, float, str, dict, dict, dict)},
-    Open: {(int, int, int, list), (int, int, int, bytes)},
-    Up: {(int, int, int, bytes)},
-    Down: {(int, int, int, bytes)},
-    Belief: {(int, int, int, bytes)},
-    Ask: {(int, int, int)},
-    Action: {(int, int, int, list)},
-    Stop: {(int, int, int, list, bool), (int, int, int, bytes, bool)},
-    Report: {(int, list, int)},
+    epoch: int
+    sweep: int
+    """The next to be opened."""
+    round: int
+    arm: int
+    context: int
+
+
+class Applied(NamedTuple):
+    epoch: int
+    round: int
+
+
+class Failure(NamedTuple):
+    """Agent to coordinator: it cannot play, and starting it again would not help."""
+
+    cause: str
+
+
+Message = Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure
+
+_EXCHANGE: dict[tuple[type, ...], int] = {(int, int, int, bytes): 1, (int, int, int, bytes, int): 2}
+_VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
+    Hello: {(int, int, str, bool): 1},
+    Setup: {(int, int, int, float, str, dict, dict, dict): 1, (int, int, int, float, str, list, dict, dict): 2},
+    Open: {
+        (int, int, int, list): 1,
+        (int, int, int, bytes): 1,
+        (int, int, int, list, int, int, int): 2,
+        (int, int, int, bytes, int, int, int): 2,
+    },
+    Up: _EXCHANGE,
+    Down: _EXCHANGE,
+    Belief: _EXCHANGE,
+    Ask: {(int, int, int): 1},
+    Action: {(int, int, int, list): 1, (int, int, int, list, int): 2},
+    Stop: {(int, int, int, list, bool): 1, (int, int, int, bytes, bool): 1},
+    Report: {(int, list, int): 1},
+    Apply: {(int, int, int, int, int): 2},
+    Applied: {(int, int): 2},
+    Failure: {(str,): 2},
 }
-_CLASSES = list(_FIELD_TYPES)  # a kind's code on the wire is its position here
+"""For each kind, the types that its fields may have, and the version that has those."""
+_CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
+_FIRST_LENGTHS = {kind: len(kind._fields) - len(kind._field_defaults) for kind in _CLASSES}
+_PADDING = {kind: (None,) * len(kind._field_defaults) for kind in _CLASSES}
+_NEVER_CHANGED = frozenset({Hello, Ask, Stop, Report})
 CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
-MANAGEMENT = frozenset({Hello, Setup, Stop, Report})
+MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure})
 """These start and end a run. Emulated faults leave them alone, and round figures leave them out."""
 
 
-class OtherVersion(BadMessage):
-    def __init__(self, version: int) -> None:
-        super().__init__(f"protocol version {version}")
-        self.version = version
-
-
 def encode(message: Message) -> bytes:
-    payload: bytes = msgpack.packb((PROTOCOL, CODES[type(message)], *message))
+    kind = type(message)
+    if message[-1] is None:
+        fields = FIRST_PROTOCOL, CODES[kind], *message[: _FIRST_LENGTHS[kind]]
+    elif kind in _NEVER_CHANGED or (isinstance(message, Setup) and isinstance(message.role, dict)):
+        fields = FIRST_PROTOCOL, CODES[kind], *message
+    else:
+        fields = PROTOCOL, CODES[kind], *message
+    payload: bytes = msgpack.packb(fields)
     return payload
 
 
@@ -138,9 +189,9 @@ def decode(payload: bytes) -> Message:
     if type(fields) is not list or len(fields) < 2 or type(fields[0]) is not int or type(fields[1]) is not int:
         raise BadMessage("no header")
     version, code, *body = fields
-    if version != PROTOCOL:
-        raise OtherVersion(version)
-    if not 0 <= code < len(_CLASSES) or tuple(map(type, body)) not in _FIELD_TYPES[_CLASSES[code]]:
-        raise BadMessage("unknown kind or wrong fields")
-    message: Message = tuple.__new__(_CLASSES[code], body)
+    if not 0 <= code < len(_CLASSES) or _VERSIONS[kind := _CLASSES[code]].get(tuple(map(type, body))) != version:
+        raise BadMessage("unknown kind, wrong fields or another version")
+    if version == FIRST_PROTOCOL:
+        body += _PADDING[kind]
+    message: Message = tuple.__new__(kind, body)
     return message

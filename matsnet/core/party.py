@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.limits import MAX_MESSAGE_BYTES
@@ -15,6 +17,25 @@ from matsnet.core.role import Settings
 
 Packet = tuple[int, bytes, float]
 """Receiver, payload, and the milliseconds for which an emulated network holds it back."""
+
+
+class TrafficRow(NamedTuple):
+    """What one party has sent of one kind to one receiver."""
+
+    receiver: int
+    code: int
+    messages: int
+    bytes: int
+    resends: int
+    losses: int
+
+
+@dataclass(slots=True)
+class _Sent:
+    messages: int = 0
+    bytes: int = 0
+    resends: int = 0
+    losses: int = 0
 
 
 class Party(ABC):
@@ -30,7 +51,8 @@ class Party(ABC):
         self._clock_zero_ms = 0.0
         self._network = Network()
         self._outbox: list[Packet] = []
-        self._counts: dict[tuple[int, int], list[int]] = defaultdict(lambda: [0, 0, 0, 0])
+        self._sent: dict[tuple[int, int], _Sent] = defaultdict(_Sent)
+        """By receiver and kind."""
         self._channels: dict[int, Channel] | None = None
         self._fault_seed = 0
 
@@ -83,10 +105,10 @@ class Party(ABC):
             raise RunError(
                 f"a {kind.__name__} message of {len(payload):,} bytes is too large to send; use --engine fast"
             )
-        counts = self._counts[receiver, CODES[kind]]
-        counts[0] += 1
-        counts[1] += len(payload)
-        counts[2] += again
+        sent = self._sent[receiver, CODES[kind]]
+        sent.messages += 1
+        sent.bytes += len(payload)
+        sent.resends += again
         if self._channels is None or kind in MANAGEMENT:
             self._outbox.append((receiver, payload, 0.0))
             return
@@ -95,9 +117,8 @@ class Party(ABC):
             self._channels[receiver] = Channel(self._network, self.number, receiver, seed)
         totals = isinstance(message, Open) and isinstance(message.rewards, bytes)
         delays = self._channels[receiver].delays(len(payload), self._clock_ms, bulk=totals)
-        counts[3] += not delays
+        sent.losses += not delays
         self._outbox += [(receiver, payload, delay) for delay in delays]
 
-    def _traffic(self) -> list[list[int]]:
-        """Rows of receiver, kind, messages, bytes, resends and losses."""
-        return [[*key, *counts] for key, counts in self._counts.items()]
+    def _traffic(self) -> list[TrafficRow]:
+        return [TrafficRow(*key, *astuple(sent)) for key, sent in self._sent.items()]

@@ -16,7 +16,7 @@ from matsnet.core.hypergraph import Hypergraph, JointArm, Rule, Scope, entries
 from matsnet.core.limits import MAX_PLAN_ENTRIES, MAX_TABLE_ENTRIES
 from matsnet.core.maximise import maximise
 from matsnet.core.ordering import Elimination, eliminate
-from matsnet.core.role import Child, MaxSumPlace, Role, Table, TreePlace, factor_scopes
+from matsnet.core.role import Child, MaxSumPlace, OwnedTable, Role, TreePlace, factor_scopes
 
 Method = Literal["exact", "max-sum", "none"]
 
@@ -33,7 +33,7 @@ class Plan:
     """None for max-sum, which follows no tree."""
 
     @cached_property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[OwnedTable]:
         """Every table, by owner: the order of all flat rows of local arms."""
         return [table for role in self.roles for table in role.tables]
 
@@ -71,7 +71,7 @@ def make_plan(
         # Each member learns the group's reward as if it depended on its own arm alone.
         pairs = [(index, (member,)) for index, members in pairs for member in members]
         rules = tuple(rule for rule in rules if len(rule.members) == 1)
-    tables = [Table(stream, group, scope, posteriors[group]) for stream, (group, scope) in enumerate(pairs)]
+    tables = [OwnedTable(stream, group, scope, posteriors[group]) for stream, (group, scope) in enumerate(pairs)]
     if method == "max-sum":
         return Plan(graph, method, _max_sum_roles(graph, tables, iterations, damping), None)
     order = eliminate(graph.sizes, [table.scope for table in tables] + [rule.members for rule in rules])
@@ -128,7 +128,7 @@ def _tree_places(order: Elimination) -> list[TreePlace]:
 
 def _roles(
     graph: Hypergraph,
-    tables: Sequence[Table],
+    tables: Sequence[OwnedTable],
     rules: Sequence[Rule],
     owner: Callable[[Scope], int],
     places: Sequence[TreePlace | MaxSumPlace],
@@ -149,7 +149,7 @@ def _roles(
 
 
 def _max_sum_roles(
-    graph: Hypergraph, tables: Sequence[Table], iterations: int | None, damping: float | None
+    graph: Hypergraph, tables: Sequence[OwnedTable], iterations: int | None, damping: float | None
 ) -> tuple[Role, ...]:
     load: Counter[int] = Counter()
     hosts_of: dict[frozenset[int], int] = {}

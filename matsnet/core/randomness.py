@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     NETWORK = 4
     INSTANCE = 5
     WIND = 6
+    CONTEXT = 7
 
 
 def stream(seed: int, purpose: Purpose, *path: int) -> int:

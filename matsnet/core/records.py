@@ -49,6 +49,6 @@ def _read(kind: Any, value: Any) -> Any:
             return {_read(arguments[0], key): _read(arguments[1], item) for key, item in value}
     elif kind is float and type(value) in (int, float) and not math.isnan(value):
         return float(value)
-    elif kind in (int, str, bool, NoneType) and type(value) is kind:
+    elif kind in (int, str, bytes, bool, NoneType) and type(value) is kind:
         return value
     raise BadMessage(f"not a {kind}")

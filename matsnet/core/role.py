@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from matsnet.core.hypergraph import Arm, Rule, Scope
+from matsnet.core.hypergraph import Arm, Prior, Rule, Scope
 
 
 @dataclass(frozen=True)
-class Table:
+class OwnedTable:
     """The local arms of one group, as their owner learns them."""
 
     stream: int
@@ -52,7 +52,7 @@ class Role:
     arms: tuple[Arm, ...]
     sizes: dict[int, int]
     """The number of arms of each agent named in this role."""
-    tables: tuple[Table, ...]
+    tables: tuple[OwnedTable, ...]
     rules: tuple[Rule, ...]
     place: TreePlace | MaxSumPlace
     meets_rules: bool
@@ -60,9 +60,30 @@ class Role:
 
 
 @dataclass(frozen=True)
+class TableFacts:
+    """What a posterior that sees a whole table is told about it."""
+
+    group: str
+    members: tuple[str, ...]
+    arms: tuple[tuple[Arm, ...], ...]
+    prior: Prior | None
+
+
+@dataclass(frozen=True)
+class Part:
+    """An agent's part in one context."""
+
+    context: str | None
+    role: Role
+    facts: tuple[TableFacts, ...]
+    """For each of the role's tables, unless their posteriors take one local arm at a time."""
+
+
+@dataclass(frozen=True)
 class Settings:
     seed: int
     context: int
+    """The number of the first context played, which names its random numbers."""
     first_trial: int
     trials: int
     epsilon: float

@@ -36,6 +36,12 @@ class Statistics:
             self.pulls[arm], self.means[arm], self.squares[arm], pulls, mean, squares
         )
 
+    def part(self, start: int, size: int) -> Statistics:
+        """A copy of some neighbouring local arms."""
+        part, span = Statistics(0), slice(start, start + size)
+        part.pulls, part.means, part.squares = self.pulls[span], self.means[span], self.squares[span]
+        return part
+
     def pack(self, *spans: slice) -> bytes:
         """The given spans (by default everything) as little-endian doubles: pulls, means, squares."""
         columns = self.pulls, self.means, self.squares

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from matsnet.broker_config.local import LOCAL_KINDS
-from matsnet.coordinator.experiment import Experiment
 from matsnet.coordinator.outcome import Outcome
 from matsnet.core.errors import BadKey, InputError, suggestion
+from matsnet.core.own_policy import installed_policy
 from matsnet.engines import mqtt, sim
+from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
+from matsnet.experiment.experiment import Experiment
 from matsnet.link.access import parse_url
 
 ENGINES = "mqtt", "sim", "fast"
@@ -22,6 +24,17 @@ def needs_messages(experiment: Experiment) -> tuple[str, ...] | None:
     return ("coordination", "bits") if experiment.bits != 64 else None
 
 
+def check_policy(experiment: Experiment) -> None:
+    """Refuse a user's policy that this process does not have."""
+    policy, scenario = experiment.policy, experiment.scenario
+    if policy.is_own and not (scenario.own_policy or installed_policy(policy.name)):
+        with scenario.located():
+            raise BadKey(
+                ("policy", "name"),
+                f"'{policy.name}' is your own policy; give it again with --policy MODULE:NAME, or policy= in Python",
+            )
+
+
 def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: str | None, *, actuated: bool) -> None:
     """Refuse, before anything is started or written, what the engine could not play."""
     if engine not in ENGINES:
@@ -32,7 +45,7 @@ def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: 
         parse_url(broker)
     if actuated and engine == "fast":
         raise InputError("the fast engine has no agents to apply arms; use the sim or mqtt engine")
-    central = experiment.policy.name == "mauce"
+    central = experiment.policy.is_central
     with experiment.scenario.located():
         if central and experiment.plans[0].method != "exact":
             raise BadKey(("coordination", "method"), "mauce needs the exact method")
@@ -41,12 +54,10 @@ def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: 
         if engine == "fast" and (place := needs_messages(experiment)):
             raise BadKey(place, "the fast engine sends no messages, so this needs --engine sim or mqtt")
     if engine != "fast":
-        _ = experiment.episodes
+        experiment.check_messages()
 
 
 def play_on(engine: str, job: Job) -> Outcome:
     if engine == "fast":
-        from matsnet.engines.fast.engine import run  # numba takes a second to import
-
-        return run(job)
+        return fast.run(job)
     return mqtt.run(job) if engine == "mqtt" else sim.run(job)

@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from matsnet.coordinator.experiment import Experiment
 from matsnet.coordinator.journal import Journal
 from matsnet.core.hypergraph import Arm
+from matsnet.core.own_policy import OwnPolicy
+from matsnet.experiment.experiment import Experiment
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,8 @@ class Job:
     actuators: Mapping[int, Callable[[Arm], None]] = field(default_factory=dict)
     broker: str | None = None
     jobs: int | None = None
+
+    @property
+    def policy(self) -> OwnPolicy | None:
+        """The user's own, if it was given as a function."""
+        return self.experiment.scenario.own_policy

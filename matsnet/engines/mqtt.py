@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -10,8 +11,8 @@ from dataclasses import replace
 
 from matsnet.agents.process import host
 from matsnet.broker_config.local import LOCAL_KINDS, LocalBroker
-from matsnet.coordinator.books import Books
 from matsnet.coordinator.outcome import Outcome
+from matsnet.coordinator.run_state import RunState
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.core.network import COORDINATOR
 from matsnet.engines.job import Job
@@ -19,12 +20,14 @@ from matsnet.engines.supervisor import Supervisor
 from matsnet.link.access import Access, parse_url
 from matsnet.link.descriptors import raise_descriptor_limit
 
+log = logging.getLogger("matsnet")
+
 MOST_PROCESSES = 256
 """Unless asked for more: beyond this, agents share processes so as not to exhaust the memory."""
 
 
 def run(job: Job) -> Outcome:
-    books = Books(job.experiment, job.journal)
+    state = RunState(job.experiment, job.journal)
     raise_descriptor_limit()
     with ExitStack() as stack:
         local = None
@@ -36,7 +39,7 @@ def run(job: Job) -> Outcome:
         # A thread of its own, because the caller's may be running a loop already, as a notebook's is.
         with ThreadPoolExecutor(1) as thread:
             try:
-                return thread.submit(asyncio.run, _play(job, books, access, local)).result()
+                return thread.submit(asyncio.run, _play(job, state, access, local)).result()
             except KeyboardInterrupt:
                 job.stop.set()
                 raise
@@ -46,24 +49,32 @@ def serve(job: Job, access: Access) -> Outcome:
     """The coordinator alone, for agents that run elsewhere."""
 
     async def play() -> Outcome:
-        books = Books(job.experiment, job.journal)
-        return await CoordinatorService(books, access, job.stop, job.progress, deployed=True).play()
+        state = RunState(job.experiment, job.journal)
+        return await CoordinatorService(state, access, job.stop, job.progress, deployed=True).play()
 
     return asyncio.run(play())
 
 
-async def _play(job: Job, books: Books, access: Access, local: LocalBroker | None) -> Outcome:
-    service = CoordinatorService(books, access, job.stop, job.progress, deployed=False)
+async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | None) -> Outcome:
+    service = CoordinatorService(state, access, job.stop, job.progress, deployed=False)
     names = service.names
-    separate = [agent for agent in range(len(names)) if agent not in job.actuators]
+    # A function cannot be sent to another process, so an agent that needs one lives in this one.
+    hosted = set(job.actuators)
+    if job.policy and job.policy.reference is None:
+        hosted = set(range(len(names)))
+        log.warning(
+            "the agents run in this process, because other processes cannot import the policy '%s'; "
+            "define it at the top level of a module to give each agent its own",
+            job.policy.name,
+        )
+    separate = [agent for agent in range(len(names)) if agent not in hosted]
     count = min(len(separate), job.jobs or MOST_PROCESSES)
     teams = [separate[len(separate) * team // count : len(separate) * (team + 1) // count] for team in range(count)]
-    supervisor = Supervisor(service, local, teams, job.folder)
+    supervisor = Supervisor(service, local, teams, job.folder, job.policy)
     if not service.machine.finished:
         service.spawn(supervisor.watch())
-        # A callback cannot be sent to another process, so its agent lives in this one.
-        here = [(replace(access, party=agent, name=names[agent]), act) for agent, act in job.actuators.items()]
-        service.spawn(host(here, deployed=False))
+        here = [(replace(access, party=agent, name=names[agent]), job.actuators.get(agent)) for agent in sorted(hosted)]
+        service.spawn(host(here, job.policy, deployed=False))
     try:
         return await service.play()
     finally:

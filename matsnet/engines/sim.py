@@ -8,10 +8,11 @@ import time
 from itertools import count
 
 from matsnet.agents.machine import Agent
-from matsnet.coordinator.books import Books
-from matsnet.coordinator.machine import Coordinator
+from matsnet.coordinator.events import Timed
+from matsnet.coordinator.machine import Coordinator, Phase
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.patience import Costs
+from matsnet.coordinator.run_state import RunState
 from matsnet.core.errors import RunError
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
@@ -24,7 +25,7 @@ _EVENTS_BETWEEN_LOOKS = 256
 
 
 class Simulation:
-    def __init__(self, job: Job, books: Books) -> None:
+    def __init__(self, job: Job, state: RunState) -> None:
         self.now_ms = 0.0
         self._job = job
         self._events: list[tuple[float, int, int, int, bytes | None]] = []
@@ -32,23 +33,27 @@ class Simulation:
         self._order = count()
         self._alarms: dict[int, float] = {}
         self.parties: dict[int, Party] = {}
-        self.start_coordinator(books)
+        self.start_coordinator(state)
         for agent in range(len(job.experiment.problem.agents)):
             self.start_agent(agent)
 
-    def start_coordinator(self, books: Books) -> None:
-        self.coordinator = Coordinator(books, COSTS, nonce=0)
+    def start_coordinator(self, state: RunState) -> None:
+        self.coordinator = Coordinator(state, COSTS, nonce=0)
         self._start(self.coordinator)
 
     def start_agent(self, number: int) -> None:
-        self._start(Agent(number, self._job.experiment.fingerprint, actuates=number in self._job.actuators))
+        job = self._job
+        self._start(Agent(number, job.experiment.fingerprint, actuates=number in job.actuators, policy=job.policy))
 
     def step(self) -> None:
-        """Play one round if one is due, or else deliver the next message or alarm."""
+        """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""
         coordinator = self.coordinator
-        if pulls := coordinator.due():
-            plant = self._job.experiment.plant(coordinator.books.episode.settings.context)
-            coordinator.observe(plant.pull(pulls), self.now_ms)
+        if coordinator.phase is Phase.PULL:
+            coordinator.observe(self._job.experiment.play(coordinator.due()), self.now_ms)
+            self._collect(coordinator)
+            return
+        if coordinator.phase is Phase.LOOK:
+            coordinator.see(self._job.experiment.context_of(*coordinator.next_round), self.now_ms)
             self._collect(coordinator)
             return
         self.now_ms, _, receiver, sender, payload = heapq.heappop(self._events)
@@ -58,10 +63,9 @@ class Simulation:
         elif self._alarms[receiver] == self.now_ms:
             self._alarms[receiver] = math.inf
             party.tick(self.now_ms)
-        if isinstance(party, Agent) and party.to_apply:
-            sweep, arm = party.to_apply
-            self._job.actuators[receiver](arm)
-            party.applied(sweep, self.now_ms)
+        if isinstance(party, Agent) and (move := party.to_apply):
+            self._job.actuators[receiver](move.arm)
+            party.applied(move, self.now_ms)
         self._collect(party)
 
     def interrupt(self) -> None:
@@ -89,26 +93,26 @@ class Simulation:
 
 
 def run(job: Job) -> Outcome:
-    books = Books(job.experiment, job.journal)
-    simulation, failure = Simulation(job, books), None
+    state = RunState(job.experiment, job.journal)
+    simulation, failure = Simulation(job, state), None
     coordinator, step = simulation.coordinator, simulation.step
-    # A slow plant must not delay Ctrl-C by hundreds of pulls.
-    events = range(_EVENTS_BETWEEN_LOOKS if job.experiment.quick_plant else 1)
+    # A slow world must not delay Ctrl-C by hundreds of pulls.
+    events = range(_EVENTS_BETWEEN_LOOKS if job.experiment.quick_world else 1)
     started = time.perf_counter()
     try:
         while not (coordinator.finished or job.stop.is_set()):
             for _ in events:
                 if not coordinator.finished:
                     step()
-            job.progress(books.pulls)
+            job.progress(state.pulls)
     except RunError as error:
         failure = error
     try:
-        books.spend(time.perf_counter() - started)
+        state.enter(Timed(time.perf_counter() - started))
         if not coordinator.finished:
             simulation.interrupt()
     except RunError as error:
         failure = failure or error
-    outcome = books.outcome()
+    outcome = state.outcome()
     outcome.failure = failure
     return outcome

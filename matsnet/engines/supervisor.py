@@ -6,6 +6,7 @@ import asyncio
 import json
 import logging
 import os
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ from pathlib import Path
 from matsnet.broker_config.local import LocalBroker
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.core.errors import RunError, listed
+from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.records import to_plain
 from matsnet.link.driver import now_ms
 from matsnet.link.lifeline import Child
@@ -38,10 +40,12 @@ class Supervisor:
         broker: LocalBroker | None,
         teams: Sequence[Sequence[int]],
         folder: Path | None,
+        policy: OwnPolicy | None,
     ) -> None:
         """Each of `teams` is the agents of one process."""
         self._service, self._broker, self._teams = service, broker, teams
         self._record = folder / "processes.json" if folder else None
+        self._policy = policy and (policy.name, policy.reference)
         self._children: list[Child] = []
         self._restarts: Counter[str] = Counter()
         self._expected_ms: dict[int, float] = {}
@@ -78,7 +82,9 @@ class Supervisor:
         for agent, _ in agents:
             self._service.heard_ms.pop(agent, None)
         self._expected_ms[team] = now_ms() + START_MS
-        return Child("matsnet.agents", {"access": to_plain(self._service.access), "agents": agents})
+        path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
+        orders = {"access": to_plain(self._service.access), "agents": agents, "policy": self._policy, "path": path}
+        return Child("matsnet.agents", orders)
 
     def _starting(self) -> int:
         heard = self._service.heard_ms

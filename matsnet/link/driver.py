@@ -11,13 +11,13 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from matsnet.core.errors import MatsnetError, RunError
-from matsnet.core.messages import PROTOCOL
+from matsnet.core.errors import CannotPlay, MatsnetError, RunError
+from matsnet.core.messages import PROTOCOL, Failure, encode
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
 from matsnet.link.access import Access, sender_of
 from matsnet.link.mqtt import TIMEOUT_SECONDS, Connection, LinkDown, connect
-from matsnet.link.presence import Presence, parse_presence
+from matsnet.link.presence import HERE, Presence, parse_presence
 
 log = logging.getLogger("matsnet")
 
@@ -53,7 +53,9 @@ class Driver:
         self.spawn(self._stay_connected())
         try:
             failure = await asyncio.shield(self._ended)
-            if failure and self.access.party != COORDINATOR:
+            if isinstance(failure, CannotPlay) and self.access.party != COORDINATOR:
+                self.send(COORDINATOR, encode(Failure(str(failure))))
+            elif failure and self.access.party != COORDINATOR:
                 # A clean disconnection sends no will, so say it ourselves.
                 self.send(COORDINATOR, Presence("failed", str(failure)).encode())
             give_up_ms = now_ms() + 1000
@@ -124,8 +126,8 @@ class Driver:
 
     def on_presence(self, sender: int, presence: Presence) -> None:
         if presence.word == "ping":
-            self.send(sender, Presence("here").encode())
-        if presence.version != PROTOCOL and sender == COORDINATOR:
+            self.send(sender, HERE.encode())
+        if presence.version > PROTOCOL and sender == COORDINATOR:
             self.end(
                 RunError(
                     f"the coordinator speaks protocol version {presence.version} and this agent version "

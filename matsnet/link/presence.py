@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from matsnet.core.messages import PROTOCOL
+from matsnet.core.errors import printable
+from matsnet.core.messages import FIRST_PROTOCOL, PROTOCOL
 
 _LINE = re.compile(rb"matsnet (\d{1,6}) (ping|here|taken|gone|failed) (.{0,2000})", re.DOTALL)
 
@@ -13,7 +14,8 @@ _LINE = re.compile(rb"matsnet (\d{1,6}) (ping|here|taken|gone|failed) (.{0,2000}
 class Presence(NamedTuple):
     word: str
     text: str = ""
-    version: int = PROTOCOL
+    version: int = FIRST_PROTOCOL
+    """The version that the sender needs, since a party of version 1 stops at any other."""
 
     def encode(self) -> bytes:
         return f"matsnet {self.version} {self.word} {self.text[:500]}".encode(errors="replace")
@@ -23,5 +25,13 @@ def parse_presence(payload: bytes) -> Presence | None:
     line = _LINE.fullmatch(payload)
     if line is None:
         return None
-    text = "".join(letter if letter.isprintable() else " " for letter in line[3].decode(errors="replace"))
-    return Presence(line[2].decode(), text, int(line[1]))
+    return Presence(line[2].decode(), printable(line[3].decode(errors="replace")), int(line[1]))
+
+
+HERE = Presence("here", f"speaks {PROTOCOL}")
+
+
+def newest_version(here: Presence) -> int:
+    """The newest version that an agent speaks, from its answer to a ping."""
+    spoken = re.fullmatch(r"speaks (\d{1,6})", here.text)
+    return int(spoken[1]) if spoken else here.version

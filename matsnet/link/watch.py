@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from matsnet.core.errors import RunError
-from matsnet.core.messages import PROTOCOL
+from matsnet.core.messages import FIRST_PROTOCOL
 from matsnet.core.records import from_plain, to_plain
 from matsnet.link.access import Access
 from matsnet.link.mqtt import LinkDown, connect
@@ -32,14 +32,14 @@ class Status:
     """The agent that was most often the last to act, since the status before."""
 
     def encode(self) -> bytes:
-        return json.dumps([PROTOCOL, to_plain(self)]).encode()
+        return json.dumps([FIRST_PROTOCOL, to_plain(self)]).encode()
 
 
 def _decode(payload: bytes) -> Status | None:
     try:
         version, fields = json.loads(payload)
-        if type(version) is int and version != PROTOCOL:
-            raise RunError(f"the coordinator speaks protocol version {version}, not {PROTOCOL}")
+        if type(version) is int and version != FIRST_PROTOCOL:
+            raise RunError(f"the coordinator speaks protocol version {version}, not {FIRST_PROTOCOL}")
         return from_plain(Status, fields)
     except (ValueError, TypeError, RecursionError, OverflowError):
         return None

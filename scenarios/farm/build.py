@@ -14,11 +14,11 @@ from matsnet.core.plan import allowed_arm
 from matsnet.scenarios.farm.climate import Sector, binned, share_rounds, steady
 from matsnet.scenarios.farm.csv_files import read_winds_csv
 from matsnet.scenarios.farm.fleet import assemble, read_site
-from matsnet.scenarios.farm.plant import FarmPlant
 from matsnet.scenarios.farm.schema import FarmSection, WindSection
 from matsnet.scenarios.farm.site import Site, Wind
 from matsnet.scenarios.farm.steering import Steering, steer
 from matsnet.scenarios.farm.wind_farm import WindFarm
+from matsnet.scenarios.farm.world import FarmWorld
 from matsnet.scenarios.fields import find
 from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.schema import ScenarioFile
@@ -63,27 +63,24 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path) -> Prob
     )
     exhaustive = cases * max(len(fleet.names), 7) ** 2 <= EXHAUSTIVE_WORK
     contexts = []
-    for index, (sector, steering, share) in enumerate(
-        zip(sectors, steerings, share_rounds(rounds, sectors), strict=True)
-    ):
-        plant = FarmPlant(fleet.model, steering, sector, noise_kw, settings.seed, index)
-        optimum = _true_optimum(plant, steering) if exhaustive and section.reference == "auto" else None
+    for index, (sector, steering) in enumerate(zip(sectors, steerings, strict=True)):
+        world = FarmWorld(fleet.model, steering, sector, noise_kw, settings.seed, index)
+        optimum = _true_optimum(world, steering) if exhaustive and section.reference == "auto" else None
         if section.reference == "serial-refine":
             optimum = _serial_refine(steering, sector)
         cost = section.negligible_gain_kw / 1000
         context = Context(
             steering.graph,
-            plant,
-            share,
+            world,
             optimum,
-            offsets=tuple(plant.baseline.tolist()),
+            offsets=tuple(world.baseline.tolist()),
             scale=max(steering.swing_mw, noise_kw / 1000, 1e-6),
             costs=tuple(tuple(cost * (arm != 0) for arm in arms) for arms in steering.graph.arms),
         )
         contexts.append(context)
     farm = WindFarm(section, folder, site, sectors, steerings)
     main = max(range(len(sectors)), key=lambda index: sectors[index].frequency)
-    return Problem(tuple(contexts), main, tuple(site.notes), "MW", farm)
+    return Problem(tuple(contexts), tuple(share_rounds(rounds, sectors)), None, main, tuple(site.notes), "MW", farm)
 
 
 def _sectors(section: WindSection, site: Site, folder: Path) -> list[Sector]:
@@ -117,9 +114,9 @@ def _sectors(section: WindSection, site: Site, folder: Path) -> list[Sector]:
     return [steady(Wind(*chosen), section.speed_sd)]
 
 
-def _true_optimum(plant: FarmPlant, steering: Steering) -> Optimum:
-    best = max(filter(steering.graph.allows, plant.tabulate()), key=plant.mean_reward)
-    return Optimum(plant.mean_reward(best), best)
+def _true_optimum(world: FarmWorld, steering: Steering) -> Optimum:
+    best = max(filter(steering.graph.allows, world.tabulate()), key=world.mean_reward)
+    return Optimum(world.mean_reward(best), best)
 
 
 def _serial_refine(steering: Steering, sector: Sector) -> Optimum:

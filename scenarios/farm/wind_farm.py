@@ -42,13 +42,10 @@ class WindFarm:
             f"{steering.left_out:.1%} of the effect that yaws have on other turbines' power.",
         ]
 
-    def assess(self, recommended: Sequence[JointArm]) -> dict[str, Any]:
+    def assess(self, recommended: Sequence[JointArm | None]) -> dict[str, Any]:
         """A direction that the run did not reach counts with its yaws at rest."""
         fleet = self._fleet
-        bins = [
-            self._assess_sector(index, recommended[index] if index < len(recommended) else None)
-            for index in range(len(self._sectors))
-        ]
+        bins = [self._assess_sector(index, arms) for index, arms in enumerate(recommended)]
         power, baseline = (
             sum(row[key] * row["frequency"] for row in bins) for key in ("power_mw", "zero_yaw_power_mw")
         )

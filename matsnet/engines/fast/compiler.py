@@ -11,6 +11,7 @@ import inspect
 import threading
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from types import CellType, FunctionType
 from typing import Any, TypeVar
 
@@ -32,16 +33,25 @@ def compiled(function: F) -> F:
     return result
 
 
+_target: Any = None
+
+
+def _call_target(*arguments: Any) -> Any:
+    return _target(*arguments)
+
+
 @cache
 def _entry_point(function: Any) -> Any:
-    twin = _twin(function)
-    # numba watches only the function's own file, so the name carries a hash of all that it uses.
-    sources = "".join(sorted(_sources(function))) + _read(__file__)
-    twin.__qualname__ = f"{function.__name__}_{hashlib.sha256(sources.encode()).hexdigest()[:16]}"
+    # numba's cache key holds a function's closure, and compiled functions in it differ in every process.
+    # Globals are not in the key, so the entry point reaches all the rest through one.
+    entry = FunctionType(_call_target.__code__, globals() | {"_target": _callee(function)})
+    # numba watches only the entry point's own file, so the name carries a hash of all that it uses.
+    sources = sorted(_sources(function)) + [_read(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
+    entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(''.join(sources).encode()).hexdigest()[:16]}"
     try:
-        return numba.njit(twin, cache=True, **_OPTIONS)
+        return numba.njit(entry, cache=True, **_OPTIONS)
     except RuntimeError:  # nowhere to write a cache
-        return numba.njit(twin, **_OPTIONS)
+        return numba.njit(entry, **_OPTIONS)
 
 
 def _used(function: FunctionType) -> dict[str, Any]:
@@ -51,8 +61,7 @@ def _used(function: FunctionType) -> dict[str, Any]:
 
 @cache
 def _read(path: str) -> str:
-    with open(path, encoding="utf-8") as file:  # noqa: PTH123
-        return file.read()
+    return Path(path).read_text(encoding="utf-8")
 
 
 def _sources(function: FunctionType) -> set[str]:
@@ -78,7 +87,13 @@ def _converted(value: Any) -> Any:
 
 @cache
 def _callee(function: FunctionType) -> Any:
-    # numba would turn a mix of signed and unsigned words into a float.
-    signature = ["uint64(uint64, uint64)"] if function is branch else []
     # A leading underscore marks a rare path, which is better kept out of the hot loop.
-    return numba.njit(*signature, forceinline=not function.__name__.startswith("_"), **_OPTIONS)(_twin(function))
+    inner = numba.njit(forceinline=not function.__name__.startswith("_"), **_OPTIONS)(_twin(function))
+    if function is not branch:
+        return inner
+
+    def unsigned(bits: Any, index: Any) -> Any:
+        # numba would turn a mix of signed and unsigned words into a float.
+        return np.uint64(inner(np.uint64(bits), np.uint64(index)))
+
+    return numba.njit(forceinline=True, **_OPTIONS)(unsigned)

@@ -23,7 +23,7 @@ from matsnet.engines.fast.tree import Array, Choice, Tree, eliminate, land
 POINT = np.dtype([("mean", np.float64), ("bonus", np.float64), ("left", np.int32), ("right", np.int32)])
 """The sum of the points `left` and `right`; or, with `left` negative, entry `right` of node −1 − `left`."""
 
-MOST_POINTS = 20_000_000
+FIRST_POINTS, MOST_POINTS = 1024, 20_000_000
 SUM, ROW, SPARE = range(3)
 
 
@@ -50,7 +50,7 @@ class Bounds(NamedTuple):
     high: float
 
 
-def mauce_settings(plan: Plan, tree: Tree, points: int = 1024) -> Mauce:
+def mauce_settings(plan: Plan, tree: Tree, points: int) -> Mauce:
     assert plan.order
     if points > MOST_POINTS:
         raise RunError(f"mauce needs more than {MOST_POINTS:,} (mean, bonus) pairs on this graph; use another policy")

@@ -1,20 +1,54 @@
-"""One trial's learner, as the arrays that compiled code works on."""
+"""One trial's learner, as the arrays that compiled code works on.
+
+Each array has a row for each context, padded to the longest. `player_in` takes one context's rows.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matsnet.agents.sampling import Arms
-from matsnet.coordinator.experiment import Experiment
+from matsnet.coordinator.experience import Experience
 from matsnet.core.hypergraph import JointArm
 from matsnet.core.randomness import Purpose, branch, stream
-from matsnet.core.statistics import Statistics
 from matsnet.engines.fast import mauce
 from matsnet.engines.fast.compiler import compiled
-from matsnet.engines.fast.thompson import Choose, posteriors_of, thompson_chooser, thompson_settings
-from matsnet.engines.fast.tree import Array, flatten, new_choice
+from matsnet.engines.fast.thompson import Choose, Thompson, posterior_runs, thompson_chooser
+from matsnet.engines.fast.tree import Array, Choice, Tree, flatten
+from matsnet.experiment.experiment import Experiment
+
+
+class Player(NamedTuple):
+    tree: Tree
+    choice: Choice
+    arms: Any
+    """`Arms`, made of arrays."""
+    settings: Any
+    """`Thompson` or `Mauce`."""
+
+
+def player_in(players: Any, row: int) -> Player:
+    """Also compiled."""
+    tree, choice, arms, settings = players
+    return Player(
+        Tree(tree.nodes[row], tree.gather[row], tree.sources[row], tree.blank[row], tree.tables[row]),
+        Choice(choice.values[row], choice.tie_keys[row], choice.joint[row], choice.landed[row]),
+        Arms(
+            arms.pulls[row],
+            arms.means[row],
+            arms.squares[row],
+            arms.keys[row],
+            arms.table_of[row],
+            arms.starts[row],
+            choice.values[row],
+            arms.explored,
+            arms.priors,
+        ),
+        Thompson(settings.runs[row], settings.epsilon, settings.c),
+    )
 
 
 def branches(bits: Any, indices: Any) -> Array:
@@ -22,45 +56,91 @@ def branches(bits: Any, indices: Any) -> Array:
     return branch(np.atleast_1d(np.asarray(bits, np.uint64)), np.asarray(indices, np.uint64))  # type: ignore[arg-type]
 
 
+def padded(rows: Sequence[Any], dtype: Any) -> Array:
+    arrays = [np.asarray(row, dtype) for row in rows]
+    result = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), dtype)
+    for row, array in zip(result, arrays, strict=True):
+        row[: len(array)] = array
+    return result
+
+
 class Layout:
-    """What the trials of one context share."""
+    """What the trials of some contexts share."""
 
-    def __init__(self, experiment: Experiment, context: int) -> None:
-        self.experiment, self.context, self.plan = experiment, context, experiment.plans[context]
-        self.tree = flatten(self.plan)
-        self.starts = np.array(self.plan.starts, np.uint32)
-        self.table_of = np.repeat(np.arange(len(self.plan.tables), dtype=np.uint32), np.diff(self.starts))
-        self.streams = np.array([table.stream for table in self.plan.tables])[self.table_of]
-        self.uses_mauce = experiment.policy.name == "mauce"
-        self.choose: Choose = mauce.choose if self.uses_mauce else thompson_chooser(posteriors_of(self.plan))
-        self.thompson = thompson_settings(self.plan, experiment.policy.epsilon, experiment.policy.c)
+    def __init__(self, experiment: Experiment, contexts: Sequence[int]) -> None:
+        self.contexts, self.plans = contexts, [experiment.plans[context] for context in contexts]
+        self._seed, policy, plans = experiment.seed, experiment.policy, self.plans
+        trees = list(map(flatten, plans))
+        *arrays, tables = zip(*trees, strict=True)
+        self.tree = Tree(*(padded(rows, rows[0].dtype) for rows in arrays), np.array(tables))  # type: ignore[call-arg]
+        self._landed = padded([[0] * tree.tables + [*tree.nodes["up"], 0] for tree in trees], np.uint32)
+        self._joint = np.array([plan.fallback for plan in plans], np.uint16)
+        self._starts = padded([plan.starts for plan in plans], np.uint32)
+        lengths = [np.diff(plan.starts) for plan in plans]
+        self._table_of = padded([np.repeat(np.arange(len(each)), each) for each in lengths], np.uint32)
+        streams = padded([[table.stream for table in plan.tables] for plan in plans], np.uint64)
+        self._streams = np.take_along_axis(streams, self._table_of, axis=1)
+        self._local_arms = np.arange(self._table_of.shape[1]) - np.take_along_axis(self._starts, self._table_of, axis=1)
+        names = tuple(sorted({table.posterior for plan in plans for table in plan.tables}))
+        runs = padded([posterior_runs(plan, names) for plan in plans], np.uint32)
+        self._thompson, self._central = Thompson(runs, policy.epsilon, policy.c), policy.is_central
+        self.choose: Choose = mauce.choose if self._central else thompson_chooser(names)
 
-
-class Player:
-    def __init__(self, layout: Layout, trial: int, statistics: Statistics, row: int = 0) -> None:
-        """It reads, in place, that row of `statistics`."""
-        self._layout = layout
-        tree, size = layout.tree, len(layout.table_of)
+    def players(self, trial: int) -> Player:
+        """With nothing learnt, for all of the contexts."""
         posterior, tie = (
-            stream(layout.experiment.seed, purpose, layout.context, trial)
+            branches(branches(stream(self._seed, purpose), self.contexts), trial)[:, None]
             for purpose in (Purpose.POSTERIOR, Purpose.TIE)
         )
-        self.choice = new_choice(tree, branches(tie, np.arange(len(tree.nodes))))
-        keys = branches(branches(posterior, layout.streams), np.arange(size) - layout.starts[layout.table_of])
-        scratch: Any = self.choice.values[:size], np.zeros(size, np.uint32), np.zeros(3 * tree.tables)
-        columns = (
-            np.reshape(column, (-1, size))[row] for column in (statistics.pulls, statistics.means, statistics.squares)
-        )
-        rows: Any = *columns, keys, layout.table_of, layout.starts, *scratch
-        self.arms = Arms(*rows)
-        self.settings = mauce.mauce_settings(layout.plan, tree) if layout.uses_mauce else layout.thompson
+        tie_keys = branches(tie, np.arange(self._joint.shape[1]))
+        choice = Choice(self.tree.blank.copy(), tie_keys, self._joint.copy(), self._landed.copy())
+        keys = branches(branches(posterior, self._streams), self._local_arms)
+        scratch = choice.values, np.zeros(keys.shape[1], np.uint32), np.zeros(3 * self._starts.shape[1])
+        rows: Any = *np.zeros((3, *keys.shape)), keys, self._table_of, self._starts, *scratch
+        return Player(self.tree, choice, Arms(*rows), self._thompson)
 
-    def make_room(self) -> None:
-        assert isinstance(self.settings, mauce.Mauce)
-        self.settings = mauce.mauce_settings(self._layout.plan, self._layout.tree, 4 * len(self.settings.pool))
+    def only(self, players: Player) -> Player:
+        """The player of a layout that has one context."""
+        player = player_in(players, 0)
+        return self.with_room(player, mauce.FIRST_POINTS) if self._central else player
 
-    def choose(self, sweep: int, played: int) -> JointArm:
-        layout = self._layout
-        while not compiled(layout.choose)(layout.tree, self.choice, self.arms, self.settings, sweep, played):
-            self.make_room()
-        return tuple(self.choice.joint.tolist())
+    def with_room(self, player: Player, points: int | None = None) -> Player:
+        """MAUCE's player with a new pool, by default a larger one."""
+        points = points or 4 * len(player.settings.pool)
+        return player._replace(settings=mauce.mauce_settings(self.plans[0], player.tree, points))
+
+
+def layouts(experiment: Experiment) -> dict[int, Layout]:
+    """One for each context that has something to decide."""
+    numbers = [number for number, context in enumerate(experiment.contexts) if not context.rests]
+    return {number: Layout(experiment, [number]) for number in numbers}
+
+
+class CompiledChooser:
+    """Reads the statistics of `experience` in place."""
+
+    def __init__(self, layouts: dict[int, Layout], experience: Experience) -> None:
+        self._layouts, self._experience = layouts, experience
+        self._players: dict[int, list[Player]] = {}
+        for context in {layouts[each].choose: each for each in layouts.keys() & experience.episode.contexts}.values():
+            self.choose(context)  # compiles before the clock starts
+
+    def choose(self, context: int) -> list[JointArm]:
+        experience, layout = self._experience, self._layouts[context]
+        if context not in self._players:
+            self._players[context] = [self._player(context, index) for index in range(len(experience.played))]
+        players = self._players[context]
+        for index, hold in enumerate(experience.holds(context)):
+            while not compiled(layout.choose)(*players[index], experience.opened, hold.played):
+                players[index] = layout.with_room(players[index])
+        return [tuple(player.choice.joint.tolist()) for player in players]
+
+    def _player(self, context: int, index: int) -> Player:
+        experience, layout = self._experience, self._layouts[context]
+        player = layout.only(layout.players(experience.episode.settings.first_trial + index))
+        known, start = experience.statistics, experience.start_of(context, index)
+        columns = {
+            name: np.asarray(getattr(known, name))[start : start + len(player.arms.keys)]
+            for name in ("pulls", "means", "squares")
+        }
+        return player._replace(arms=player.arms._replace(**columns))

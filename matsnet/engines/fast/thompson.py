@@ -27,15 +27,11 @@ Choose = Callable[..., bool]
 _Draw = Callable[[int, Arms, int, int, int, float, float], None]
 
 
-def posteriors_of(plan: Plan) -> tuple[str, ...]:
-    return tuple(sorted({table.posterior for table in plan.tables}))
-
-
-def thompson_settings(plan: Plan, epsilon: float, c: float) -> Thompson:
-    names, runs, first = posteriors_of(plan), [], 0
+def posterior_runs(plan: Plan, names: Sequence[str]) -> Array:
+    runs, first = [], 0
     for name, tables in groupby(table.posterior for table in plan.tables):
         runs.append((names.index(name), first, first := first + len(list(tables))))
-    return Thompson(np.array(runs, np.uint32), epsilon, c)
+    return np.array(runs, np.uint32).reshape(-1, 3)
 
 
 def _draw_by_number(names: Sequence[str]) -> _Draw:

@@ -73,11 +73,6 @@ def flatten(plan: Plan) -> Tree:
     return Tree(np.array(nodes, NODE), np.concatenate(gather), np.array(sources, np.uint32), np.array(blank), tables)
 
 
-def new_choice(tree: Tree, tie_keys: Array) -> Choice:
-    landed = np.concatenate([np.zeros(tree.tables), tree.nodes["up"], [0]]).astype(np.uint32)
-    return Choice(tree.blank.copy(), tie_keys, np.zeros(len(tree.nodes), np.uint16), landed)
-
-
 def land(tree: Tree, choice: Choice, node: Array, entry: int, arm: int) -> None:
     """Record that `node` chose `entry` of its table, which fixes an entry in each of its inputs."""
     choice.joint[node.agent] = arm

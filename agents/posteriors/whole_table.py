@@ -1,0 +1,120 @@
+"""Posteriors that see a whole table, as NumPy arrays. A user's own policy is one."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matsnet.agents.tables import AgentTable, unknown_posterior
+from matsnet.core.errors import CannotPlay, printable
+from matsnet.core.hypergraph import Arm
+from matsnet.core.limits import MAX_THETA
+from matsnet.core.own_policy import OWN, OwnPolicy, installed_policy
+from matsnet.core.randomness import branch
+from matsnet.core.role import Settings
+from matsnet.core.statistics import Statistics
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Table:
+    """One group's local arms, as your own policy is given them. Each array has an axis for each member."""
+
+    pulls: Floats
+    """How many rewards each local arm has had."""
+    means: Floats
+    """Their mean; 0 where there are none."""
+    squares: Floats
+    """The sum of their squared deviations from that mean."""
+    round: int
+    """The round about to be played, counted from 1 within the context."""
+    group: str
+    """The group's name."""
+    members: tuple[str, ...]
+    """The name of the agent on each axis."""
+    arms: tuple[tuple[Arm, ...], ...]
+    """The arms along each axis."""
+    context: str | None
+    """The context's name, if the scenario has contexts."""
+    prior: Floats | None
+    """The means that a model expects, if the scenario gives them."""
+
+
+class WholeTables:
+    """Draws θ for those of an agent's tables whose posterior sees a whole table."""
+
+    def __init__(
+        self, tables: Sequence[AgentTable], statistics: Statistics, settings: Settings, policy: OwnPolicy | None
+    ) -> None:
+        self._tables, self._statistics = tables, statistics
+        self._starts = [0, *accumulate(table.length for table in tables)]
+        names = {table.posterior for table in tables if table.facts}
+        self._policies = {name: _find(name, policy) for name in sorted(names)}
+
+    def draw(self, index: int, sweep: int, played: int) -> list[float]:
+        table = self._tables[index]
+        rng = np.random.default_rng(branch(table.key, sweep))
+        return _own_theta(self._policies[table.posterior], self._table(index, played), rng).ravel().tolist()
+
+    def _table(self, index: int, played: int) -> Table:
+        table, known = self._tables[index], self._statistics
+        facts, span = table.facts, slice(self._starts[index], self._starts[index + 1])
+        assert facts
+        shape = tuple(map(len, facts.arms))
+        # Copies, so that a policy may work in place without spoiling what was learnt.
+        pulls, means, squares = (
+            np.reshape(column[span], shape) for column in (known.pulls, known.means, known.squares)
+        )
+        prior = None if facts.prior is None else np.reshape(facts.prior.means, shape)
+        return Table(pulls, means, squares, played + 1, facts.group, facts.members, facts.arms, table.context, prior)
+
+
+def _find(posterior: str, given: OwnPolicy | None) -> OwnPolicy:
+    if not posterior.startswith(OWN):
+        raise unknown_posterior(posterior)
+    name = posterior.removeprefix(OWN)
+    if found := given if given and given.name == name else installed_policy(name):
+        return found
+    instead = f", but '{given.name}'" if given else ""
+    raise CannotPlay(
+        f"the agent does not have the policy '{printable(name[:80])}'{instead}; "
+        "start it with --policy MODULE:NAME, or install the package that has the policy"
+    )
+
+
+def _own_theta(policy: OwnPolicy, table: Table, rng: np.random.Generator) -> Floats:
+    def failure(what: str) -> CannotPlay:
+        context = "" if table.context is None else f" of context '{table.context}'"
+        return CannotPlay(f"the policy '{policy.name}' failed on group '{table.group}'{context}: {what}")
+
+    shape = table.pulls.shape
+    try:
+        # Dividing by no pulls is how a policy says "untried", and NaN is caught below.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            answer: Any = policy.function(table, rng)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:2]
+        place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in frames)
+        raise failure(f"{type(error).__name__}: {error}{place}") from error
+    try:
+        theta = np.asarray(answer)
+    except ValueError:
+        raise failure(f"it returned rows of unequal length, not an array of shape {shape}") from None
+    if theta.dtype.kind not in "biuf":
+        raise failure(f"it returned {answer!r:.60}, not an array of numbers of shape {shape}")
+    if theta.shape != shape:
+        raise failure(f"it returned an array of shape {theta.shape}, not {shape}")
+    if np.isnan(theta).any():
+        first = np.argwhere(np.isnan(theta))[0]
+        where = ", ".join(
+            f"{name}={arms[arm]}" for name, arms, arm in zip(table.members, table.arms, first, strict=True)
+        )
+        raise failure(f"it returned NaN for {where}")
+    return np.clip(theta.astype(np.float64), -MAX_THETA, MAX_THETA)

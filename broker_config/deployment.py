@@ -1,0 +1,128 @@
+"""`matsnet deploy`: one small folder for each machine."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+import secrets
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import yaml
+
+from matsnet import broker_config
+from matsnet.broker_config.certificates import Certificates
+from matsnet.broker_config.mosquitto import acl, new_password, write_config, write_secret
+from matsnet.core.errors import InputError
+from matsnet.core.files import slug, write_file
+from matsnet.core.network import COORDINATOR
+from matsnet.link.access import ACCESS_FILE, WATCHER, Access, Broker
+
+_HOST_NAME = re.compile(r"(?=.{1,253}$)[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*")
+
+
+def check_host(host: str) -> str:
+    if _address(host) is None and not _HOST_NAME.fullmatch(host):
+        raise InputError(f"--broker-host: expected a host name or an IP address with no port, not '{host}'")
+    return host
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+class Site(NamedTuple):
+    agents: Sequence[str]
+    fingerprint: str
+    host: str
+    port: int
+    agent_flags: Sequence[str]
+
+
+def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
+    """Everything but the coordinator's scenario. Returns each agent's name and folder."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out}: is not an empty folder, and nothing is ever overwritten; choose another --out")
+    agents, host, port, run = site.agents, site.host, site.port, secrets.token_hex(6)
+    folders = dict(enumerate(_agent_folders(agents))) | {COORDINATOR: "coordinator", WATCHER: "watch"}
+    names = dict(enumerate(agents)) | {COORDINATOR: "the coordinator", WATCHER: "the watcher"}
+    authority = "ca.pem" if certificates.authority else None
+    accesses = {
+        folder: Access(
+            Broker(host, port, True, authority, folder, new_password()),
+            run,
+            site.fingerprint,
+            party,
+            names[party],
+        )
+        for party, folder in folders.items()
+    }
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        _write_broker(out / "broker", host, port, certificates, list(accesses.values()))
+        for folder, access in accesses.items():
+            (out / folder).mkdir(mode=0o700)
+            write_secret(out / folder / ACCESS_FILE, access.to_json())
+            if certificates.authority:
+                write_file(out / folder / "ca.pem", certificates.authority)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+    commands = {"broker": ["broker"], "coordinator": ["coordinator"]} | {
+        folders[agent]: ["agent", *site.agent_flags] for agent in range(len(agents))
+    }
+    _write_units(out, commands)
+    write_file(
+        out / "compose.yaml",
+        "# Needs an image built from matsnet's Dockerfile: docker build -t matsnet .\n"
+        + yaml.safe_dump(_compose(commands, host, port), sort_keys=False, default_flow_style=None),
+    )
+    return {name: folders[agent] for agent, name in enumerate(agents)}
+
+
+def _agent_folders(agents: Sequence[str]) -> list[str]:
+    slugs = list(map(slug, agents))
+    uses = Counter(name.lower() for name in slugs)
+    return [f"agent-{name}" + (f"_{number}" if uses[name.lower()] > 1 else "") for number, name in enumerate(slugs)]
+
+
+def _write_broker(folder: Path, host: str, port: int, certificates: Certificates, accesses: Sequence[Access]) -> None:
+    folder.mkdir(mode=0o700)
+    address = _address("127.0.0.1" if host.lower() == "localhost" else host)
+    listener = f"listener {port} {address}" if address and address.is_loopback else f"listener {port}"
+    passwords = {access.broker.username or "": access.broker.password or "" for access in accesses}
+    write_config(folder, passwords, ["acl_file acl", "", listener, "certfile broker.pem", "keyfile broker.key"])
+    write_secret(folder / "acl", acl(accesses))
+    write_secret(folder / "broker.key", certificates.key)
+    write_file(folder / "broker.pem", certificates.certificate)
+
+
+def _write_units(out: Path, commands: dict[str, list[str]]) -> None:
+    template = Path(broker_config.__file__).with_name("service.jinja").read_text(encoding="utf-8")
+    unit = jinja2.Template(template, keep_trailing_newline=True)
+    for folder, command in commands.items():
+        name = f"matsnet-{folder}.service"
+        write_file(out / folder / name, unit.render(folder=folder, command=" ".join(command), unit=name))
+
+
+def _compose(commands: dict[str, list[str]], host: str, port: int) -> dict[str, Any]:
+    services: dict[str, dict[str, Any]] = {
+        folder.lower(): {
+            "image": "${MATSNET_IMAGE:-matsnet}",
+            "command": [*command, "/data"],
+            "volumes": [f"./{folder}:/data"],
+            "restart": "on-failure",
+        }
+        for folder, command in commands.items()
+    }
+    if _address(host) or host.lower() == "localhost":
+        for service in services.values():
+            service["network_mode"] = "host"
+    else:
+        services["broker"] |= {"ports": [f"{port}:{port}"], "networks": {"default": {"aliases": [host]}}}
+    return {"services": services}

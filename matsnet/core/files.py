@@ -1,0 +1,46 @@
+"""Writes files whole or not at all, with users' text kept as text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from matsnet.core.errors import RunError
+
+
+def slug(name: str) -> str:
+    """A name made safe for a file and for a shell."""
+    return "".join(letter if letter.isascii() and letter.isalnum() else "-" for letter in name).strip("-")[:60] or "x"
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """All or nothing, so that a full disk cannot spoil an earlier version."""
+    draft = path.with_name(path.name + ".new")
+    try:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.replace(path)
+    except OSError as error:
+        if draft.exists():
+            draft.unlink()
+        raise RunError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def write_json(path: Path, data: Any, indent: int | None = None) -> None:
+    write_file(path, json.dumps(data, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in (header, *rows))
+    write_file(path, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    # A spreadsheet would run such text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

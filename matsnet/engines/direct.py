@@ -1,0 +1,46 @@
+"""Plays without messages: joint arms are worked out in this process, straight from the experience."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from matsnet.agents.assignment import make_solver
+from matsnet.agents.beliefs import Beliefs
+from matsnet.agents.lockstep import choose_together
+from matsnet.coordinator.events import Swept
+from matsnet.coordinator.experience import Experience
+from matsnet.core.hypergraph import JointArm
+from matsnet.core.own_policy import OwnPolicy
+
+
+class Chooser(Protocol):
+    def choose(self, context: int) -> list[JointArm]:
+        """What the agents would choose in the next sweep, for each trial."""
+
+
+class AgentsInPlace:
+    """Every agent's own beliefs and solvers, with no protocol around them."""
+
+    def __init__(self, experience: Experience, agents: int, policy: OwnPolicy | None) -> None:
+        self._experience, episode = experience, experience.episode
+        settings = episode.settings
+        self._beliefs = [
+            Beliefs(episode.parts(agent), settings, policy, numbered=episode.numbered) for agent in range(agents)
+        ]
+        self._solvers = [
+            [make_solver(role, settings, part) for role in plan.roles]
+            for part, plan in enumerate(episode.plans.values())
+        ]
+
+    def choose(self, context: int) -> list[JointArm]:
+        experience = self._experience
+        part, played = context - experience.episode.settings.context, experience.holds(context)[0].played
+        for agent, known in enumerate(self._beliefs):
+            known.catch_up(experience.ended, known.credited, experience.news(agent, known.credited))
+        thetas = [known.draw(experience.opened, part, played) for known in self._beliefs]
+        return choose_together(self._solvers[part], experience.opened, thetas)
+
+
+def sweep(chooser: Chooser, experience: Experience, context: int) -> Swept:
+    held = [hold.arms for hold in experience.holds(context)]
+    return Swept(context, *experience.episode.plans[context].graph.vetted(chooser.choose(context), held))

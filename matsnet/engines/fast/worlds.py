@@ -1,0 +1,107 @@
+"""The simulated worlds as arrays, so that whole rounds can be played in compiled code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matsnet.core.hypergraph import strides
+from matsnet.core.limits import MAX_PLAN_ENTRIES
+from matsnet.core.randomness import branch
+from matsnet.engines.fast.player import branches, padded
+from matsnet.engines.fast.tree import Array, Choice
+from matsnet.experiment.experiment import Experiment
+from matsnet.scenarios.farm.world import FarmWorld, reading, speed_position
+from matsnet.scenarios.tables import TableWorld, reward
+
+Pay = Callable[..., float]
+"""(truth, keys, choice, table of each group, round, rewards to fill) → the true mean of their sum."""
+
+
+class CompiledWorld(NamedTuple):
+    pay: Pay
+    truth: Any
+    keys: Callable[[int], Array]
+    """The random streams of a trial."""
+
+
+class Tables(NamedTuple):
+    means: Array
+    """Laid out like θ."""
+    families: Array
+    sds: Array
+
+
+class Powers(NamedTuple):
+    powers: Array
+    """By joint arm, wind speed and group."""
+    means: Array
+    strides: Array
+    noise: Array
+
+
+def tables_in(tables: Tables, row: int) -> Tables:
+    """One context's, from those of all."""
+    return Tables(tables.means[row], tables.families[row], tables.sds[row])
+
+
+def pay_tables(truth: Tables, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
+    total = 0.0
+    for group in range(len(rewards)):
+        mean = truth.means[choice.landed[tables[group]]]
+        rewards[group] = reward(branch(keys[group], number), truth.families[group], mean, truth.sds[group])
+        total += mean
+    return total
+
+
+def pay_powers(truth: Powers, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
+    joint = 0
+    for agent in range(len(choice.joint)):
+        joint += truth.strides[agent] * choice.joint[agent]
+    slower, faster, share = speed_position(branch(keys[-1], number), truth.powers.shape[1])
+    for group in range(len(rewards)):
+        low, high = truth.powers[joint, slower, group], truth.powers[joint, faster, group]
+        rewards[group] = reading(branch(keys[group], number), low, high, share, truth.noise[group])
+    return truth.means[joint]  # type: ignore[no-any-return]
+
+
+def compiled_world(experiment: Experiment) -> CompiledWorld | None:
+    """None for a world that only Python can pull."""
+    plan, world = experiment.plans[0], experiment.world(0)
+    if plan.method != "exact" or len(experiment.problem.turns) > 1:
+        return None
+    if isinstance(world, TableWorld):
+        return _compiled_tables(experiment, world)
+    if isinstance(world, FarmWorld) and world.table is not None:
+        agents = range(len(plan.graph.agents))
+        steps = strides(tuple(agents), plan.graph.sizes)
+        powers = Powers(
+            world.table, world.table_means, np.array([steps[agent] for agent in agents]), np.array(world.noise_mw)
+        )
+        return CompiledWorld(pay_powers, powers, lambda trial: np.array(world.keys(trial), np.uint64))
+    return None
+
+
+def _compiled_tables(experiment: Experiment, first: TableWorld) -> CompiledWorld | None:
+    contexts, plans, changing = experiment.contexts, experiment.plans, experiment.problem.schedule is not None
+    if changing and (
+        experiment.policy.is_central
+        or any(context.rests and context.graph.groups for context in contexts)
+        or len(plans) * max(sum(plan.order.table_entries) for plan in plans if plan.order) > MAX_PLAN_ENTRIES
+    ):
+        return None
+    worlds = [context.world for context in contexts if isinstance(context.world, TableWorld)]
+    means = [
+        [mean for table in plan.tables for mean in world.means[table.group]]
+        for world, plan in zip(worlds, plans, strict=True)
+    ]
+    tables = Tables(
+        padded(means, np.float64),
+        padded([world.families for world in worlds], np.uint8),
+        padded([world.sds for world in worlds], np.float64),
+    )
+    groups = np.arange(tables.sds.shape[1])
+    truth = tables if changing else tables_in(tables, 0)
+    return CompiledWorld(pay_tables, truth, lambda trial: branches(first.trial_key(trial), groups))

@@ -1,0 +1,1 @@
+"""A scenario made ready to play. Every engine, and the coordinator, is configured by it."""

@@ -1,0 +1,53 @@
+"""An episode: some trials that play together, in the same messages, between a setup and a stop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from matsnet.agents.posteriors import POSTERIORS
+from matsnet.core.plan import Plan
+from matsnet.core.role import OwnedTable, Part, Settings, TableFacts
+from matsnet.scenarios.problem import Context
+
+
+@dataclass(frozen=True)
+class Episode:
+    contexts: dict[int, Context]
+    """By number, like `plans`: every context if they change from round to round, and else one."""
+    plans: dict[int, Plan]
+    settings: Settings
+    rounds: int
+
+    @property
+    def changing(self) -> bool:
+        """Whether each round's context has to be looked up."""
+        return self.contexts[self.settings.context].name is not None
+
+    @cached_property
+    def whole_tables(self) -> bool:
+        return any(table.posterior not in POSTERIORS for plan in self.plans.values() for table in plan.tables)
+
+    @cached_property
+    def numbered(self) -> bool:
+        """Whether its messages need version 2, which numbers the contexts and has one trial at a time."""
+        return self.changing or self.whole_tables
+
+    def parts(self, agent: int) -> list[Part]:
+        """All that one agent is told of the plans."""
+        parts = []
+        for number, plan in self.plans.items():
+            role = plan.roles[agent]
+            facts = tuple(_facts(plan, table) for table in role.tables) if self.whole_tables else ()
+            parts.append(Part(self.contexts[number].name, role, facts))
+        return parts
+
+
+def _facts(plan: Plan, table: OwnedTable) -> TableFacts:
+    graph, group = plan.graph, plan.graph.groups[table.group]
+    return TableFacts(
+        group.name,
+        tuple(graph.agents[member] for member in table.scope),
+        tuple(graph.arms[member] for member in table.scope),
+        group.prior if table.scope == group.members else None,
+    )

@@ -1,0 +1,149 @@
+"""A scenario made ready to play: its policy, its plans, its network and its episodes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
+
+from matsnet.core.errors import BadKey
+from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.plan import Plan, make_plan
+from matsnet.core.role import Settings
+from matsnet.experiment.episode import Episode
+from matsnet.experiment.policy import Policy, resolve_policy
+from matsnet.experiment.sizes import SweepMessage, check_links, check_setups, sweep_messages, trials_per_message
+from matsnet.scenarios.environment import Environment, Resolve, with_environment
+from matsnet.scenarios.problem import Context, Observation, Pull, Score, World
+from matsnet.scenarios.scenario import Scenario
+from matsnet.scenarios.tables import TableWorld
+
+
+class Experiment:
+    def __init__(self, scenario: Scenario, policy: Policy | None = None) -> None:
+        """`policy` is the one that a stored run began with."""
+        self.scenario, self.problem = scenario, scenario.problem
+        settings = scenario.settings
+        self.seed, self.trials, self.bits = settings.seed, settings.trials, settings.coordination.bits
+        self.rounds_before = [0, *accumulate(self.problem.turns)]
+        self.simulated = True
+        with scenario.located():
+            resolved, ignored = resolve_policy(settings.policy, settings.coordination, self.problem.rounds)
+            self.policy = policy or resolved
+            self.network = settings.network.build(self.problem.agents)
+            self.plans = [self._plan(context) for context in self.contexts]
+        self.warnings = [f"policy.{key} is ignored: {self.policy.name} has its own" for key in ignored]
+        """What was given and has no effect."""
+        if any(group.prior for context in self.contexts for group in context.graph.groups):
+            if not self.policy.is_own:
+                self.warnings.append(f"the groups' priors are ignored: {self.policy.name} starts from no knowledge")
+            elif settings.coordination.method == "none":
+                self.warnings.append("the priors of groups with several members are ignored: each agent learns alone")
+
+    @property
+    def contexts(self) -> tuple[Context, ...]:
+        return self.problem.contexts
+
+    def attach(self, environment: Environment, resolve: Resolve) -> None:
+        """Put the user's environment in place of the scenario's own world."""
+        if len(self.problem.turns) > 1:
+            with self.scenario.located():
+                raise BadKey(("wind_farm", "wind"), "your own environment needs one wind direction, not several")
+        if not self.problem.schedule and callable(getattr(environment, "context", None)):
+            self.warnings.append("the environment's context() is never called: the scenario has no contexts")
+        self.problem, self.simulated = with_environment(self.problem, environment, resolve), False
+
+    def obstacle_to_applying(self) -> BadKey | None:
+        """What could not be promised if agents applied their own arms."""
+        if self.trials > 1:
+            return BadKey(("trials",), "agents that apply their own arms can play only one trial")
+        if any(plan.graph.rules and (self.network.deadline_ms or plan.method != "exact") for plan in self.plans):
+            return BadKey(
+                ("forbid",),
+                "an agent applies its arm before the coordinator could decline it, so forbid rules "
+                "need coordination.method=exact and no deadline",
+            )
+        return None
+
+    def world(self, context: int) -> World:
+        world = self.contexts[context].world
+        if world is None:
+            with self.scenario.located():
+                place = ("contexts",) if self.problem.schedule else ("groups", 0)
+                raise BadKey(place, "'means' is missing; give it, or bring your own environment")
+        return world
+
+    def context_of(self, trial: int, number: int) -> int:
+        assert self.problem.schedule
+        return self.problem.schedule.context(trial, number)
+
+    def play(self, pulls: Sequence[Pull]) -> list[tuple[Observation, Score]]:
+        """One round of some trials, all in one context."""
+        context = self.contexts[pulls[0].context]
+        return [(observation, context.score(observation)) for observation in self.world(pulls[0].context).pull(pulls)]
+
+    @property
+    def quick_world(self) -> bool:
+        """Whether a pull is too short to be worth a thread."""
+        return isinstance(self.contexts[0].world, TableWorld)
+
+    def settings(self, context: int, first_trial: int, trials: int) -> Settings:
+        return Settings(self.seed, context, first_trial, trials, self.policy.epsilon, self.policy.c, self.bits)
+
+    def episode(self, turn: int, first_trial: int, trials: int) -> Episode:
+        numbers = range(len(self.contexts)) if self.problem.schedule else [turn]
+        return Episode(
+            {number: self.contexts[number] for number in numbers},
+            {number: self.plans[number] for number in numbers},
+            self.settings(turn, first_trial, trials),
+            self.problem.turns[turn],
+        )
+
+    @cached_property
+    def newer_key(self) -> str | None:
+        """The scenario key, if any, that an agent of protocol version 1 could not play."""
+        if self.problem.schedule:
+            return "contexts"
+        return "policy" if self.episode(0, 0, 1).numbered else None
+
+    def sweep_messages(self, context: int, sweep: int = 1000) -> list[SweepMessage]:
+        if self.contexts[context].rests:
+            return []
+        number = context if self.problem.schedule else 0 if self.newer_key else None
+        return sweep_messages(self.plans[context], self.bits, self.policy.hold > 0, sweep, number)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        # Trials that shared messages would share their faults too, and no longer be independent.
+        apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self.newer_key
+        width = 1 if apart else min(trials_per_message(plan, self.bits) for plan in self.plans)
+        return [
+            self.episode(turn, first, min(width, self.trials - first))
+            for first in range(0, self.trials, width)
+            for turn in range(len(self.problem.turns))
+        ]
+
+    def check_messages(self) -> None:
+        """Refuse what the engines that send messages could not send."""
+        with self.scenario.located():
+            if any(quality.max_message_bytes for quality in self.network.qualities):
+                for context in range(len(self.plans)):
+                    check_links(self.problem.agents, self.network, self.sweep_messages(context, MAX_ROUNDS))
+            for turn in range(len(self.problem.turns)):
+                check_setups(self.episode(turn, 0, 1))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of the agents, arms, groups and rules: what a deployed agent must agree on with its coordinator."""
+        graphs = [
+            [graph.agents, graph.arms, graph.scopes, [rule.arms for rule in graph.rules]]
+            for graph in (context.graph for context in self.contexts)
+        ]
+        return hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
+
+    def _plan(self, context: Context) -> Plan:
+        coordination = self.scenario.settings.coordination
+        posteriors = [self.policy.posterior_for(group) for group in context.graph.groups]
+        return make_plan(context.graph, posteriors, coordination.method, coordination.iterations, coordination.damping)

@@ -1,0 +1,125 @@
+"""The messages of one undisturbed sweep, worked out from the plan without playing it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from matsnet.core.errors import BadKey
+from matsnet.core.hypergraph import entries
+from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_TABLE_ENTRIES
+from matsnet.core.messages import CODES, KINDS, Action, Belief, Down, Message, Open, Setup, Up, encode
+from matsnet.core.network import COORDINATOR, Network
+from matsnet.core.plan import Plan
+from matsnet.core.quantise import packed_size
+from matsnet.core.records import to_plain
+from matsnet.core.role import Role, TreePlace
+from matsnet.core.statistics import BYTES_PER_LOCAL_ARM
+from matsnet.experiment.episode import Episode
+
+MOST_TRIALS_TOGETHER = 256
+HEADER_BYTES = 64
+
+
+class SweepMessage(NamedTuple):
+    sender: int
+    receiver: int
+    code: int
+    size: int
+    times: int
+
+
+def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int, context: int | None = None) -> list[SweepMessage]:
+    """For one trial, and with a `context` in version 2. Sizes grow by a few bytes with the number of the sweep."""
+    found = []
+
+    def add(sender: int, receiver: int, message: Message, times: int = 1) -> None:
+        found.append(SweepMessage(sender, receiver, CODES[type(message)], len(encode(message)), times))
+
+    for role in plan.roles:
+        agent, place = role.agent, role.place
+        records = _records(role, holds, sweep)
+        if context is None:
+            add(COORDINATOR, agent, Open(1, sweep, sweep, [records]))
+        else:
+            add(COORDINATOR, agent, Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context))
+        add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1], context))
+        if not isinstance(place, TreePlace):
+            for host, factors in Counter(place.hosts).items():
+                data = bytes(factors * packed_size(len(role.arms), bits))
+                belief = Belief(1, sweep, 2 * place.iterations, data, context)
+                add(agent, host, belief, place.iterations)
+                add(host, agent, belief, place.iterations)
+        elif place.parent is not None:
+            data = bytes(packed_size(entries(place.separator, role.sizes), bits))
+            add(agent, place.parent, Up(1, sweep, 0, data, context))
+            add(place.parent, agent, Down(1, sweep, 1, bytes(4), context))
+    return found
+
+
+def _records(role: Role, holds: bool, pulls: int) -> list[Any]:
+    last_arms = [entries(table.scope, role.sizes) - 1 for table in role.tables]
+    return [[arm, pulls, 0.0, 0.0] if holds else [arm, 0.0] for arm in last_arms]
+
+
+def envelope_bytes(code: int, sweeps: int) -> float:
+    """The part of a message that is the same however many trials share it, averaged over an episode."""
+    # msgpack spends more on a sweep's number as it passes 2⁷, 2⁸ and 2¹⁶.
+    number = 1 + sum(extra * max(0, sweeps - limit) for limit, extra in ((2**7, 1), (2**8, 1), (2**16, 2))) / max(
+        sweeps, 1
+    )
+    return {CODES[Open]: 6 + 2 * number, CODES[Action]: 5 + 2 * number}.get(code, 7 + number)
+
+
+def check_links(agents: Sequence[str], network: Network, messages: Sequence[SweepMessage]) -> None:
+    """Refuse a plan with a message that its link can never carry."""
+    names = dict(enumerate(agents)) | {COORDINATOR: "coordinator"}
+    for message in sorted(messages, key=lambda message: -message.size):
+        limit = network.between(message.sender, message.receiver).max_message_bytes
+        if limit and message.size > limit:
+            table = COORDINATOR not in (message.sender, message.receiver)
+            raise BadKey(
+                ("network", "max_message_bytes"),
+                f"the {KINDS[message.code]} message from {names[message.sender]} to {names[message.receiver]} "
+                f"takes up to {message.size} bytes, and its link carries {limit}"
+                + ("; lower coordination.bits, or use coordination.method=max-sum" if table else ""),
+            )
+
+
+def check_setups(episode: Episode) -> None:
+    """Refuse an episode in which an agent's totals, or its parts in all contexts, would not fit a message."""
+    plans, room = list(episode.plans.values()), MAX_MESSAGE_BYTES - HEADER_BYTES
+    place = ("contexts" if episode.changing else "groups",)
+    for agent, name in enumerate(plans[0].graph.agents):
+        if (owned := sum(_owned_arms(plan, agent) for plan in plans)) * BYTES_PER_LOCAL_ARM > room:
+            raise BadKey(
+                place,
+                f"{name} would own {owned:,} local arms, and a message holds the totals of "
+                f"{room // BYTES_PER_LOCAL_ARM:,}; use smaller groups, or --engine fast",
+            )
+        parts = to_plain(tuple(episode.parts(agent))) if episode.numbered else []
+        if (size := len(encode(Setup(0, 0, 0, 0.0, "", parts, {}, {})))) > room:
+            raise BadKey(
+                place,
+                f"the setup of {name} would take {size:,} bytes, and a message holds {room:,}; "
+                "use fewer contexts or smaller groups, or --engine fast",
+            )
+
+
+def _owned_arms(plan: Plan, agent: int) -> int:
+    span = plan.owned(agent)
+    return int(span.stop - span.start)
+
+
+def _rule_entries(role: Role) -> int:
+    return sum(entries(rule.members, role.sizes) for rule in role.rules)
+
+
+def trials_per_message(plan: Plan, bits: int) -> int:
+    """How many trials fit in every message, counting the totals that a restarted agent is sent."""
+    most_arms = max(_owned_arms(plan, role.agent) for role in plan.roles)
+    room = MAX_MESSAGE_BYTES - HEADER_BYTES
+    largest = max(most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0)))
+    table = max(plan.order.largest if plan.order else most_arms, *map(_rule_entries, plan.roles))
+    return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

@@ -1,0 +1,109 @@
+"""Line charts, and regret against bytes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from matsnet.results.records import SettingRow
+from matsnet.results.report.page import COLOURS, MUTED, RULE, is_narrow
+from matsnet.results.report.series import Chart
+from matsnet.results.report.words import size
+
+_MARKED_POINTS = 12
+_STYLES = "-", "-.", ":"
+
+
+def _tick(value: float, position: int | None = None) -> str:
+    return f"{value / 1e6:.7g}M" if abs(value) >= 1e6 else f"{value:,.7g}"
+
+
+def _finish(axes: Axes, log_x: bool, log_y: bool) -> None:
+    axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
+    for axis, log, (low, high) in ((axes.xaxis, log_x, axes.get_xlim()), (axes.yaxis, log_y, axes.get_ylim())):
+        axis.set_major_formatter(FuncFormatter(_tick))
+        axis.set_minor_formatter(NullFormatter())
+        if log and axis is axes.xaxis and high > 5000 and 4 * low < high < 200 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3)))  # long labels need room
+        elif log and high < 200 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)))
+    if not log_x:
+        axes.locator_params(axis="x", nbins=5)
+    axes.grid()
+
+
+def _legend_columns(figure: Figure, labels: Sequence[str]) -> int:
+    return max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))
+
+
+def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
+    """Side by side where there is room, with one legend below them."""
+    columns = 1 if is_narrow(figure) else min(2, len(charts))
+    rows = math.ceil(len(charts) / columns)
+    for index, chart in enumerate(charts, 1):
+        _draw_lines(chart, axes := figure.add_subplot(rows, columns, index))
+    handles, labels = axes.get_legend_handles_labels()
+    legend_rows = 0
+    if len(labels) > 1:
+        across = _legend_columns(figure, labels)
+        figure.legend(handles, labels, loc="outside lower center", ncols=across)
+        legend_rows = math.ceil(len(labels) / across)
+    figure.set_figheight(rows * (2.6 if is_narrow(figure) or columns > 1 else 3.2) + 0.2 * legend_rows)
+
+
+def _draw_lines(chart: Chart, axes: Axes) -> None:
+    for start, end in chart.get("shaded", []):
+        axes.axvspan(start, end, color=RULE, linewidth=0)
+    for index, series in enumerate(chart["series"]):
+        x, y, guide = series["x"], np.array(series["y"]), series.get("dashed", False)
+        colour = MUTED if guide else COLOURS[index % len(COLOURS)]
+        style = "--" if guide else _STYLES[index // len(COLOURS) % len(_STYLES)]
+        marker = "o" if len(x) <= _MARKED_POINTS and not guide else None
+        axes.plot(
+            x,
+            y,
+            linestyle=style,
+            color=colour,
+            label=series["label"],
+            linewidth=1 if guide else 1.6,
+            marker=marker,
+            markersize=4,
+        )
+        if "error" in series:
+            # What is never negative, as regret is, has no interval below zero.
+            floor = y / 3 if chart.get("log_y") else 0 if y.min() >= 0 else -np.inf
+            low = np.maximum(y - series["error"], floor)
+            axes.fill_between(x, low, y + series["error"], color=colour, alpha=0.18, linewidth=0)
+    axes.set(title=chart["title"], xlabel=chart["x_label"], ylabel=chart["y_label"])
+    _finish(axes, chart.get("log_x", False), chart.get("log_y", False))
+    if chart.get("y_top"):
+        axes.set_ylim(0, chart["y_top"])
+
+
+def draw_tradeoff(rows: Sequence[SettingRow], measure: str, figure: Figure) -> None:
+    axes, mean = figure.add_subplot(), f"{measure}_mean"
+    front = sorted((row["bytes"], row[mean]) for row in rows if row["unbeaten"])
+    axes.step(*zip(*front, strict=True), where="post", color=COLOURS[0], linewidth=1, alpha=0.5)
+    handles, labels = [], []
+    for index, row in enumerate(rows):
+        colour = COLOURS[index % len(COLOURS)]
+        marker = "osD^v"[index // len(COLOURS) % 5]
+        # Settings that land on one spot are drawn as rings, the last innermost.
+        covering = sum((later["bytes"], later[mean]) == (row["bytes"], row[mean]) for later in rows[index + 1 :])
+        axes.errorbar(row["bytes"], row[mean], row[f"{measure}_ci95"], color=colour, linewidth=1)
+        handles += axes.plot(row["bytes"], row[mean], marker, color=colour, markersize=6 + 3.5 * min(covering, 2))
+        labels.append(row["setting"])
+    handles += axes.plot(*zip(*front, strict=True), "o", markersize=16, markerfacecolor="none", color=MUTED)
+    labels.append("nothing beats it")
+    means = [row[mean] for row in rows]
+    _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))
+    axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {measure}")
+    across = _legend_columns(figure, labels)
+    figure.legend(handles, labels, loc="outside lower center", ncols=across, labelspacing=0.8)
+    figure.set_figheight(3 + 0.24 * math.ceil(len(labels) / across))

@@ -1,0 +1,119 @@
+"""Draws a wind farm: its map, its wakes and its yaw table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from matsnet.results.report.graphs import short
+from matsnet.results.report.page import COLOURS, INK, MUTED, is_narrow
+
+Farm = Mapping[str, Any]
+
+
+def _kilometres(farm: Farm) -> tuple[Any, Any]:
+    """Every turbine's place from the farm's south-west corner, and that corner in metres."""
+    xy = np.array([[turbine["x"], turbine["y"]] for turbine in farm["turbines"]])
+    return (xy - xy.min(axis=0)) / 1000, xy.min(axis=0)
+
+
+def _rotors(axes: Axes, xy: Any, direction: float, yaws: Any, length: float, **style: Any) -> Any:
+    # A rotor lies across the wind, and a positive yaw turns it anticlockwise.
+    angles = np.radians(-direction + np.asarray(yaws))
+    half = np.column_stack([np.cos(angles), np.sin(angles)]) * length / 2
+    lines = LineCollection(list(np.stack([xy - half, xy + half], axis=1)), capstyle="round", zorder=3, **style)
+    return axes.add_collection(lines)
+
+
+def draw_map(farm: Farm, figure: Figure) -> None:
+    sector, (xy, _) = farm["bins"][farm["main"]], _kilometres(farm)
+    running, extent = len(sector["yaws"]), max(float(xy.max()), 0.5)
+    margin = 0.1 * extent
+    across, up = xy.max(axis=0) + 2 * margin
+    figure.set_figheight(float(np.clip((figure.get_figwidth() - 0.7) * up / across + 0.9, 2.2, 6.5)))
+    axes = figure.add_subplot(aspect="equal", xlabel="km east", ylabel="km north")
+    axes.set(xlim=(-margin, across - margin), ylim=(-margin, up - margin))
+    axes.set_title(f"Learned yaws in wind from {sector['direction']:g}°")
+    for upstream, turbine in sector["links"]:
+        arrow = {
+            "arrowstyle": "->",
+            "color": COLOURS[0],
+            "alpha": 0.45,
+            "connectionstyle": "arc3,rad=0.12",
+            "shrinkA": 5,
+            "shrinkB": 5,
+        }
+        axes.annotate("", xy[turbine], xy[upstream], arrowprops=arrow, zorder=1)
+    states = [turbine["state"] for turbine in farm["turbines"]]
+    colours = [
+        MUTED if state == "fixed" else COLOURS[1] if yaw else INK
+        for state, yaw in zip(states, sector["yaws"], strict=False)
+    ]
+    _rotors(
+        axes,
+        xy[:running],
+        sector["direction"],
+        sector["yaws"],
+        extent / (18 if running < 40 else 28),
+        colors=colours,
+        linewidths=2.2,
+    )
+    axes.plot(*xy[running:].T, "x", color=MUTED)
+    crowd = len(xy) * (3 if is_narrow(figure) else 1)
+    for index, turbine in enumerate(farm["turbines"] if crowd <= 250 else []):
+        yaw = f"{sector['yaws'][index]:g}°" if index < running else "offline"
+        text = f"{short(turbine['name'])} {yaw}" if crowd <= 100 else yaw
+        below = (0, -19 if crowd <= 20 else -14 if crowd <= 100 else -10)
+        axes.annotate(text, xy[index], below, textcoords="offset points", ha="center", fontsize=8 if crowd <= 30 else 6)
+    towards = -np.array([np.sin(np.radians(sector["direction"])), np.cos(np.radians(sector["direction"]))])
+    corner = np.where(towards >= -1e-9, -margin / 2, xy.max(axis=0) + margin / 2)
+    axes.annotate(
+        "",
+        corner + 0.45 * margin * towards,
+        corner - 0.45 * margin * towards,
+        arrowprops={"arrowstyle": "-|>", "color": COLOURS[2], "linewidth": 2},
+    )
+
+
+def draw_wakes(farm: Farm, figure: Figure) -> None:
+    sector, wakes, (xy, corner) = farm["bins"][farm["main"]], farm["wakes"], _kilometres(farm)
+    west, east, south, north = (np.array(wakes["extent"]) - np.repeat(corner, 2)) / 1000
+    shape = (north - south) / (east - west)
+    stacked = is_narrow(figure) or shape < 0.5
+    each = min((figure.get_figwidth() - 0.6) / (1 if stacked else 2) * shape, 4.5) + 0.45
+    figure.set_figheight(each * (2 if stacked else 1) + 0.9)
+    figure.set_layout_engine("compressed")  # the usual layout crops the titles of maps drawn to scale
+    panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True)
+    low, high = np.percentile(wakes["before"], [0.2, 99])
+    cases = ("Zero yaw", "before", np.zeros(len(sector["yaws"]))), ("Learned yaws", "after", sector["yaws"])
+    for axes, (title, key, yaws) in zip(panels, cases, strict=True):
+        image = axes.imshow(
+            wakes[key],
+            extent=(west, east, south, north),
+            origin="lower",
+            cmap="Blues_r",
+            vmin=low,
+            vmax=high,
+            interpolation="none",
+        )
+        _rotors(axes, xy[: len(yaws)], sector["direction"], yaws, 0.13, colors=COLOURS[1], linewidths=1.5)
+        axes.set(title=title, xlabel="km east", ylabel="km north")
+        axes.label_outer()
+    figure.colorbar(image, ax=panels, location="bottom", label="Wind speed at hub height (m/s)", aspect=40, shrink=0.8)
+
+
+def draw_gains(farm: Farm, figure: Figure) -> None:
+    bins = farm["bins"]
+    directions, width = [row["direction"] for row in bins], 0.85 * min(bins[0]["width"], 30)
+    gains = [100 * (row["power_mw"] / row["zero_yaw_power_mw"] - 1) if row["zero_yaw_power_mw"] else 0 for row in bins]
+    figure.set_figheight(3.6)
+    top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
+    top.bar(directions, gains, width, color=COLOURS[0])
+    bottom.bar(directions, [100 * row["frequency"] for row in bins], width, color=MUTED)
+    top.set(ylabel="Gain over zero yaw (%)")
+    bottom.set(ylabel="Time (%)", xlabel="Wind from (°)", xticks=range(0, 361, 90))

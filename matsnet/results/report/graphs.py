@@ -1,0 +1,116 @@
+"""Draws the hypergraph, and the links that messages follow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+
+from matsnet.results.records import Structure
+from matsnet.results.report.page import COLOURS, INK, MUTED, is_narrow
+from matsnet.results.report.words import size
+
+MOST_DRAWN_AGENTS = 250
+
+Places = Mapping[str, Any]
+Traffic = Mapping[frozenset[str], float]
+
+
+def agent_places(plan: Structure) -> Places:
+    """Agents that share groups come close together, with the longest extent running across."""
+    graph = nx.empty_graph(agent["name"] for agent in plan["agents"])
+    for group in plan["groups"]:
+        graph.add_edges_from(nx.complete_graph(group["agents"]).edges)
+    if len(graph) < 3:
+        return {name: np.array([index, 0.0]) for index, name in enumerate(graph)}
+    distances = {
+        name: dict.fromkeys(graph, len(graph) ** 0.5 + 1) | reach for name, reach in nx.shortest_path_length(graph)
+    }
+    points = np.array(list(nx.kamada_kawai_layout(graph, dist=distances).values()))
+    points -= points.mean(axis=0)
+    return dict(zip(graph, points @ np.linalg.svd(points, full_matrices=False)[2].T, strict=True))
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 14 else f"{name[:13]}…"
+
+
+def _canvas(figure: Figure, places: Places, height: float) -> Axes:
+    figure.set_figheight(height)
+    axes = figure.add_subplot()
+    axes.set_axis_off()
+    axes.margins(0.08, 0.16 if height < 3 else 0.06)
+    crowd = len(places) * (2 if is_narrow(figure) else 1)
+    xs, ys = np.array(list(places.values())).T
+    axes.scatter(xs, ys, s=30 if crowd <= 40 else 10, color=INK, zorder=3)
+    if crowd <= 100:
+        for name, place in places.items():
+            axes.annotate(
+                short(name), place, (0, 5), textcoords="offset points", ha="center", fontsize=8 if crowd <= 40 else 6.5
+            )
+    return axes
+
+
+def _map_height(figure: Figure, places: Places) -> float:
+    across, up = np.ptp(np.array(list(places.values())), axis=0)
+    return float(np.clip(figure.get_figwidth() * up / (across or 1), 1.4, 5))
+
+
+def draw_hypergraph(plan: Structure, places: Places, figure: Figure) -> None:
+    axes = _canvas(figure, places, _map_height(figure, places))
+    axes.set_aspect("equal", adjustable="datalim")
+    thickness = max(5.0, 20 - len(places) / 4) * (0.7 if is_narrow(figure) else 1)
+    for index, group in enumerate(plan["groups"]):
+        points, colour = np.array([places[name] for name in group["agents"]]), COLOURS[index % 7]
+        if len(points) <= 2:
+            style = "o" if len(points) == 1 else "-"
+            axes.plot(
+                *points.T,
+                style,
+                color=colour,
+                alpha=0.3,
+                linewidth=thickness,
+                markersize=1.3 * thickness,
+                solid_capstyle="round",
+            )
+        else:
+            around = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))]
+            axes.add_patch(Polygon(around, color=colour, alpha=0.2, linewidth=thickness, joinstyle="round"))
+
+
+def _tree_places(plan: Structure) -> Places:
+    """Roots on the left; leaves a row each, and a parent level with the middle of its children."""
+    tree = nx.DiGraph((agent["parent"] or 0, agent["name"]) for agent in plan["agents"])
+    depths, row = nx.single_source_shortest_path_length(tree, 0), 0
+    places: dict[Any, Any] = {}
+    for name in nx.dfs_postorder_nodes(tree, 0):
+        rows = [places[child][1] for child in tree[name]]
+        row -= not rows
+        places[name] = np.array([depths[name], np.mean(rows) if rows else row], float)
+    del places[0]
+    return places
+
+
+def draw_links(plan: Structure, places: Places, traffic: Traffic, figure: Figure) -> None:
+    height = _map_height(figure, places)
+    if plan["method"] == "exact":
+        places = _tree_places(plan)
+        if is_narrow(figure):  # a phone has room downwards
+            places = {name: np.array([-row, -depth]) for name, (depth, row) in places.items()}
+        height = float(np.clip(0.6 + 0.45 * np.ptp([place[1] for place in places.values()]), 1.2, 7))
+    axes = _canvas(figure, places, height)
+    links = {pair: count for pair, count in traffic.items() if pair <= places.keys()}
+    lines = [[places[name] for name in pair] for pair in links]
+    widths = [0.6 + 2.4 * count / max(links.values()) for count in links.values()]
+    axes.add_collection(LineCollection(lines, linewidths=widths, colors=COLOURS[0], alpha=0.55))
+    if len(links) <= 24:
+        plate = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        for line, count in zip(lines, links.values(), strict=True):
+            x, y = np.mean(line, axis=0)
+            axes.text(x, y, size(count), ha="center", va="center", fontsize=7, color=MUTED, bbox=plate)

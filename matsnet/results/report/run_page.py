@@ -1,0 +1,231 @@
+"""The page of one run."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from matsnet.results.records import Traffic
+from matsnet.results.report import farm_plots, graphs
+from matsnet.results.report.charts import draw_charts
+from matsnet.results.report.page import Page, Plot, Section
+from matsnet.results.report.series import Chart, Series, mean_series, thinned
+from matsnet.results.report.words import (
+    TextTable,
+    context_plans_table,
+    contexts_table,
+    groups_table,
+    number,
+    run_answer,
+    run_facts,
+    size,
+    structure_text,
+    what_ran,
+)
+from matsnet.results.result import Result, load_result
+
+_UNFOLDED_AGENTS = 24
+
+
+def page(folder: Path) -> Page:
+    result = load_result(folder)
+    summary = result.summary
+    sections = [
+        _learning(result),
+        _contexts(result),
+        *_farm(result),
+        _coordination(result),
+        _preferences(result),
+        _faults(result),
+        _repeat(result),
+    ]
+    facts = run_facts(summary) + ([("Assumed", "; ".join(summary["assumed"]))] if summary["assumed"] else [])
+    return Page(summary["scenario"], what_ran(summary), run_answer(summary), facts, list(filter(None, sections)))
+
+
+def _reward_chart(result: Result) -> Chart:
+    kept, summary = thinned(len(result.round_numbers)), result.summary
+    rounds = result.round_numbers[kept]
+    series = [mean_series("measured", rounds, np.diff(result.reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
+    if "power_mw" not in summary:
+        return Chart(title="", x_label="Round", y_label="Reward a round", series=series)
+    if summary["energy_gain_mwh_per_year"] is None:
+        series.append(
+            Series(label="zero yaw", x=[0, int(rounds[-1])], y=[summary["zero_yaw_power_mw"]] * 2, dashed=True)
+        )
+    return Chart(title="", x_label="Round", y_label="Farm power (MW)", series=series)
+
+
+def _learning(result: Result) -> Section:
+    summary, farm = result.summary, result.details.get("farm")
+    reward = Plot(
+        "Reward by round", partial(draw_charts, [_reward_chart(result)]), "power.png" if farm else "reward.png"
+    )
+    notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
+    many_winds = farm and len(farm["bins"]) > 1
+    notes += [" Direction bins are played one after another."] if many_winds else []
+    if result.regret is None:
+        lead = (
+            "Power here mostly follows the wind; what was learned shows in the gain by wind direction, below."
+            if many_winds
+            else "With no optimum to compare with, learning shows as rising reward."
+        )
+        return Section("Reward", lead + "".join(notes), [reward])
+    unit = f" ({summary['unit']})" if summary["unit"] else ""
+    series = [mean_series(summary["policy"], result.round_numbers, result.regret)]
+    regret = Plot(
+        "Cumulative regret by round",
+        partial(draw_charts, [Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series)]),
+        "regret.png",
+    )
+    against = (
+        "the best joint arm" + (" of each round's context" if "contexts" in summary else "")
+        if summary["regret_against"] == "true optimum"
+        else f"{summary['regret_against']}, not the true optimum"
+    )
+    text = f"The reward given up so far, against {against}. A curve that flattens has learned."
+    return Section("Regret", text + "".join(notes), [regret, reward] if farm else [regret])
+
+
+def _contexts(result: Result) -> Section | None:
+    if "contexts" not in result.summary:
+        return None
+    text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
+    section = Section("Contexts", text, table=contexts_table(result.summary))
+    section.folded = {"What each context costs": context_plans_table(result.details["structure"])}
+    return section
+
+
+def _farm(result: Result) -> list[Section]:
+    farm = result.details.get("farm")
+    if not farm:
+        return []
+    text = (
+        "Each bar is a rotor seen from above: orange if yawed, grey if fixed. A positive yaw is anticlockwise. "
+        "Blue arrows "
+        "lead to each turbine from the others in its group, and the green one is the wind."
+    )
+    plots = [
+        Plot("Map of the farm", partial(farm_plots.draw_map, farm), "farm.png"),
+        Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png"),
+    ]
+    sections = [Section("The farm", text, plots)]
+    if farm["bins"][0]["width"] is not None:
+        names = [turbine["name"] for turbine in farm["turbines"] if turbine["state"] != "offline"]
+        table = TextTable(
+            ["Wind from", *names],
+            [[f"{row['direction']:g}°", *(f"{yaw:g}" for yaw in row["yaws"])] for row in farm["bins"]],
+        )
+        plot = Plot("Gain by wind direction", partial(farm_plots.draw_gains, farm), "directions.png")
+        sections.append(
+            Section(
+                "By wind direction",
+                "The map shows the commonest direction; yaws.csv holds them all.",
+                [plot],
+                folded={"Yaw table": table},
+            )
+        )
+    return sections
+
+
+def _traffic_table(title: str, rows: list[tuple[str, Traffic]]) -> TextTable:
+    cells = [
+        [name, number(row["messages"]), size(row["bytes"]), number(row["resends"]), number(row["losses"])]
+        for name, row in rows
+    ]
+    return TextTable([title, "Messages", "Bytes", "Resent", "Lost"], cells)
+
+
+def _coordination(result: Result) -> Section:
+    summary, plan = result.summary, result.details["structure"]
+    section = Section("Who works with whom", structure_text(plan), folded={"Groups": groups_table(plan)})
+    if summary["by_link"]:
+        links = sorted(summary["by_link"], key=lambda link: -link["bytes"])
+        section.folded["Traffic by kind"] = _traffic_table("Kind", list(summary["by_kind"].items()))
+        section.folded["Traffic by link"] = _traffic_table(
+            "Link", [(f"{link['from']} → {link['to']}", link) for link in links]
+        )
+    if len(plan["agents"]) > graphs.MOST_DRAWN_AGENTS or len(plan["groups"]) > 4 * graphs.MOST_DRAWN_AGENTS:
+        section.text += " The graph is too large to draw."
+        return section
+    farm = result.details.get("farm")
+    on_site = farm and {
+        turbine["name"]: np.array([turbine["x"], turbine["y"]])
+        for turbine in farm["turbines"]
+        if turbine["state"] == "agent"
+    }
+    places = on_site or graphs.agent_places(plan)
+    plots = [Plot("The hypergraph", partial(graphs.draw_hypergraph, plan, places))]
+    section.text += " Each coloured shape is a group."
+    traffic: dict[frozenset[str], float] = defaultdict(float)
+    tree = {frozenset((agent["name"], agent.get("parent"))) for agent in plan["agents"]}
+    for link in summary["by_link"]:
+        pair = frozenset((link["from"], link["to"]))
+        if link["bytes"] and pair <= places.keys() and (pair in tree or plan["method"] != "exact"):
+            traffic[pair] += link["bytes"]
+    if traffic:
+        plots.append(Plot("The links that messages follow", partial(graphs.draw_links, plan, places, traffic)))
+        section.text += " Below them are the links between agents, thicker for more bytes in both directions together."
+    section.plots = plots
+    return section
+
+
+def _preferences(result: Result) -> Section:
+    agents, optimal = result.details["structure"]["agents"], result.optimal_arm
+    rows = []
+    for agent, favourites in zip(agents, result.details["favourites"] or [[]] * len(agents), strict=True):
+        played = ", ".join(f"{agent['arms'][int(arm)]} ({share:.0%})" for arm, share in favourites)
+        best = [str(optimal[agent["name"]])] if optimal else []
+        rows.append([agent["name"], str(result.summary["recommended_arm"][agent["name"]]), *best, played or "–"])
+    table = TextTable(["Agent", "Recommended", *(["Optimal"] if optimal else []), "Played lately"], rows, 4)
+    context = result.details["structure"].get("context")
+    where = "the first trial" + ("" if context is None else f", in context '{context}'")
+    section = Section(
+        "What each agent came to prefer", f"In {where}. Shares are of rounds sampled from its last quarter."
+    )
+    if len(rows) <= _UNFOLDED_AGENTS:
+        section.table = table
+    else:
+        commonest = Counter(row[1] for row in rows).most_common(5)
+        section.table = TextTable(["Recommended arm", "Agents"], [[arm, number(count)] for arm, count in commonest])
+        section.folded = {"Every agent": table}
+    return section
+
+
+def _faults(result: Result) -> Section | None:
+    summary, timeline, cuts = result.summary, result.details["timeline"], result.details["cuts"]
+    if not timeline or not (cuts or summary["resends"] or summary["missed_deadlines"] or summary["losses"]):
+        return None
+    rounds, clock_ms, unheard, resends = np.array([[0, 0, 0, 0], *timeline], float).T
+    seconds = (clock_ms / 1000).tolist()
+    shaded = [
+        [start / 1000, min((end or np.inf) / 1000, seconds[-1])] for start, end in cuts if start / 1000 < seconds[-1]
+    ]
+    label, counts = ("Agents unheard a round", unheard) if unheard.any() else ("Reminders a round", resends)
+    lines = {"Rounds played": rounds[1:], label: np.diff(counts) / np.diff(rounds)}
+    charts = [
+        Chart(
+            title="",
+            x_label="Seconds",
+            y_label=name,
+            series=[Series(label=name, x=seconds[1:], y=values.tolist())],
+            shaded=shaded,
+        )
+        for name, values in lines.items()
+    ]
+    text = "The first trial against the network's clock." + (" Partitions and outages are shaded." if shaded else "")
+    return Section("Network faults", text, [Plot("Faults over time", partial(draw_charts, charts))])
+
+
+def _repeat(result: Result) -> Section:
+    summary = result.summary
+    own = "" if result.details["simulated"] else " --environment MODULE:NAME"
+    own += " --policy MODULE:NAME" if result.details.get("own_policy") else ""
+    text = (
+        f"In this page's folder, with matsnet {summary['matsnet']}. "
+        f"The trajectory's hash begins {summary['trajectory_sha256'][:16]}."
+    )
+    return Section("Repeat this run", text, command=f"matsnet run scenario.yaml --engine {summary['engine']}{own}")

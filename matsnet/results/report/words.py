@@ -1,0 +1,258 @@
+"""Results in words and small tables, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from matsnet.core.errors import listed
+from matsnet.results.records import ComparisonSummary, ReproductionSummary, RunSummary, Structure
+
+_LISTED_CONTEXTS = 8
+
+
+class TextTable(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """The columns after these hold numbers."""
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    if value == 0 or not 1e-3 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    decimals = 0 if value == int(value) else max(0, 2 - math.floor(math.log10(abs(value))))
+    return f"{value:,.{decimals}f}"
+
+
+def plus_minus(value: float, error: float | None) -> str:
+    return f"{number(value)} ± {number(error)}" if error else number(value)
+
+
+def size(count: float) -> str:
+    unit, factor = next((pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if count >= pair[1]), ("B", 1))
+    return f"{number(count / factor)} {unit}"
+
+
+def counted(count: float | None, noun: str, plural: str = "") -> str:
+    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
+
+
+def arms_text(arms: Mapping[str, Any]) -> str:
+    return listed((f"{agent}={arm}" for agent, arm in arms.items()), 12)
+
+
+def what_ran(summary: RunSummary) -> str:
+    trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
+    ending = "" if summary["status"] == "complete" else f", {summary['status']}"
+    return (
+        f"{summary['policy']} on {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
+        f"seed {summary['seed']}{ending}"
+    )
+
+
+def _power(summary: RunSummary) -> str:
+    gain = f"{summary['power_gain_percent']:+.2f}% over zero yaw ({summary['zero_yaw_power_mw']:.4f} MW)"
+    if (energy := summary["energy_gain_mwh_per_year"]) is not None:
+        return f"{summary['power_mw']:.4f} MW averaged over all winds, {gain}, or {energy:+,.0f} MWh a year"
+    return f"{summary['power_mw']:.4f} MW, {gain} in this one wind, which is not the gain over a year"
+
+
+def run_answer(summary: RunSummary) -> str:
+    if "power_mw" in summary:
+        return f"After {counted(summary['rounds'], 'round')}, the learned yaws give {_power(summary)}."
+    lead = f"In {counted(summary['rounds'], 'round')}, {summary['policy']}"
+    if summary["regret_mean"] is None:
+        return (
+            f"{lead} earned {number(summary['reward_mean'] / summary['rounds'])} a round. "
+            "The best joint arm is not known, so neither is the regret."
+        )
+    if contexts := summary.get("contexts"):
+        best = sum(row["recommended_gap"] == 0 for row in contexts)
+        return (
+            f"{lead} had a regret of {number(summary['regret_mean'])} and recommends the best joint arm in "
+            f"{best} of {counted(len(contexts), 'context')}. That took {counted(summary['messages'], 'message')}."
+        )
+    optimal = summary["optimal_arm"] or {}
+    wrong = sum(arm != optimal[agent] for agent, arm in summary["recommended_arm"].items())
+    verdict = "recommends the best joint arm"
+    if summary["recommended_gap"]:
+        verdict = (
+            f"recommends a joint arm that differs from the best at {counted(wrong, 'agent')} and earns "
+            f"{number(summary['recommended_gap'])} less a round"
+        )
+    return (
+        f"{lead} had a regret of {number(summary['regret_mean'])} and {verdict}. "
+        f"That took {counted(summary['messages'], 'message')}."
+    )
+
+
+def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
+    if "contexts" in summary:
+        rows = contexts_table(summary).rows
+        facts = [(f"In {name}", arms) for name, arms, _ in rows[:_LISTED_CONTEXTS]]
+        more = len(rows) - len(facts)
+        return facts + ([("", f"The report has {counted(more, 'more context')}.")] if more else [])
+    best = summary["optimal_arm"] is not None and summary["recommended_gap"] == 0
+    where = " in the commonest wind" if summary.get("energy_gain_mwh_per_year") is not None else ""
+    facts = [("Recommended", arms_text(summary["recommended_arm"]) + where + (" (optimal)" if best else ""))]
+    return facts + ([("Optimal", arms_text(summary["optimal_arm"]))] if summary["optimal_arm"] and not best else [])
+
+
+def contexts_table(summary: RunSummary) -> TextTable:
+    rows = []
+    for row in summary["contexts"]:
+        arms, gap = summary["recommended_by_context"].get(row["name"]), row["recommended_gap"]
+        verdict = "" if gap is None else f" ({number(gap)} a round below the optimum)" if gap else " (optimal)"
+        text = arms_text(arms) + verdict if arms else "nothing is recommended, because it never came up"
+        rows.append([row["name"], text, number(row["rounds"])])
+    return TextTable(["Context", "Recommended", "Rounds"], rows, 2)
+
+
+def context_plans_table(plan: Structure) -> TextTable:
+    rows = [
+        [
+            row["name"],
+            *map(number, (row["groups"], row["local_arms"], row["largest_table"])),
+            number(row["messages_per_sweep"]) if row["messages_per_sweep"] else "agents rest",
+        ]
+        for row in plan["contexts"]
+    ]
+    return TextTable(["Context", "Groups", "Local arms", "Largest table", "Messages a sweep"], rows)
+
+
+def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    unit, facts = f" {summary['unit']}".rstrip(), []
+    if summary["regret_mean"] is None:
+        facts.append(
+            (
+                "Reward",
+                f"{number(summary['reward_mean'] / summary['rounds'])}{unit} a round; "
+                "regret is unknown without an optimum",
+            )
+        )
+    else:
+        notes = " (mean ± standard error)" if summary["regret_se"] else ""
+        against = "" if summary["regret_against"] == "true optimum" else f" against {summary['regret_against']}"
+        facts.append(("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}"))
+    facts += _recommendations(summary)
+    if "power_mw" in summary:
+        facts.append(("Power", _power(summary)))
+        if (reference := summary["reference_power_mw"]) is not None:
+            facts.append(("Reference", f"{reference:.4f} MW ({summary['regret_against']})"))
+    if summary["messages"]:
+        how = ", worked out rather than sent" if summary["engine"] == "fast" else ""
+        each = " for each trial" if summary["trials"] > 1 else ""
+        facts.append(
+            (
+                "Messages",
+                f"{number(summary['messages'])} ({size(summary['bytes'])}) in "
+                f"{counted(summary['sweeps'], 'sweep')}{each}{how}",
+            )
+        )
+    troubles = {
+        "lost": summary["losses"],
+        "resent": summary["resends"],
+        "deadlines missed": summary["missed_deadlines"],
+        "forbidden arms declined": summary["declined"],
+        "bad messages ignored": summary["garbage"],
+    }
+    if faults := [f"{number(count)} {words}" for words, count in troubles.items() if count]:
+        facts.append(("Faults", ", ".join(faults)))
+    time = f"{number(summary['loop_seconds'])} s"
+    if latency := summary["latency_ms"]:
+        virtual = " of virtual time" if summary["engine"] == "sim" else ""
+        time += f"; a sweep took {number(latency['median'])} ms{virtual} (99th percentile {number(latency['p99'])})"
+    return [*facts, ("Time", time)]
+
+
+def comparison_answer(summary: ComparisonSummary) -> str:
+    measure = summary["measure"]
+    best, *others = sorted(summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=measure == "reward")
+    mean, interval = f"{measure}_mean", f"{measure}_ci95"
+    answer = (
+        f"{best['setting']} had the {'least regret' if measure == 'regret' else 'most reward'}, "
+        f"{plus_minus(best[mean], best[interval])}"
+    )
+    if not others:
+        return f"{answer}."
+    second = others[0]
+    unclear = best["trials"] == 1 or abs(second[mean] - best[mean]) <= math.hypot(best[interval], second[interval])
+    return (
+        f"{answer}. Next came {second['setting']} with "
+        f"{plus_minus(second[mean], second[interval])}{', which is within sampling error' if unclear else ''}."
+    )
+
+
+def comparison_table(summary: ComparisonSummary) -> TextTable:
+    measure, rows = summary["measure"], summary["rows"]
+    columns = {
+        "Setting": [row["setting"] + (" *" if row["unbeaten"] else "") for row in rows],
+        f"{measure.title()} (95%)": [plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows],
+        "Worst trial": [number(row["regret_worst"]) for row in rows],
+        "Messages": [number(round(row["messages"]) or None) for row in rows],
+        "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
+        "Sweep (ms)": [number(row["latency_median_ms"]) for row in rows],
+        "Gain (%)": [number(row["power_gain_percent"]) for row in rows],
+    }
+    shown = {title: cells for title, cells in columns.items() if set(cells) != {"–"}}
+    return TextTable(list(shown), list(zip(*shown.values(), strict=True)))
+
+
+def comparison_note(summary: ComparisonSummary) -> str:
+    return (
+        f"* No other setting beats it on both {summary['measure']} and bytes. Figures are for one trial, "
+        f"averaged over {summary['rows'][0]['trials']} on the same seeds."
+    )
+
+
+def reproduction_answer(summary: ReproductionSummary) -> str:
+    verdicts = [claim["verdict"] for claim in summary["claims"]]
+    mauce = f" ({summary['mauce_trials']} for MAUCE)" if summary["mauce_trials"] != summary["trials"] else ""
+    return (
+        f"Of {len(verdicts)} claims from the paper, {verdicts.count('held')} held, "
+        f"{verdicts.count('failed')} failed and "
+        f"{verdicts.count('unclear')} could not be told from sampling error, with {summary['trials']} trials{mauce}."
+    )
+
+
+def structure_text(plan: Structure) -> str:
+    sizes = (
+        f"{counted(len(plan['agents']), 'agent')} in {counted(len(plan['groups']), 'group')}, "
+        f"with {counted(plan['local_arms'], 'local arm')}"
+    )
+    rules = f" and {counted(plan['rules'], 'forbid rule')}" if plan["rules"] else ""
+    how = {
+        "exact": (
+            f"Exact elimination has width {plan['width']} and depth {plan['levels']}; "
+            f"its largest table has {counted(plan['largest_table'], 'entry', 'entries')}."
+        ),
+        "max-sum": f"Max-sum runs for {plan['iterations']} iterations.",
+        "none": "The agents learn alone and send each other nothing.",
+    }[plan["method"]]
+    cost = (
+        f"A sweep takes {counted(plan['messages_per_sweep'], 'message')} and about {size(plan['bytes_per_sweep'])}, "
+        f"the largest {size(plan['largest_message_bytes'])}."
+    )
+    if "contexts" in plan:
+        sizes = f"{counted(len(plan['contexts']), 'context')}. Context '{plan['context']}' has {sizes}"
+    if not plan["messages_per_sweep"]:
+        how, cost = "There is nothing to decide,", "so the agents rest."
+    return " ".join([f"{sizes}{rules}.", how, cost, *plan["notes"]])
+
+
+def groups_table(plan: Structure) -> TextTable:
+    rows = [
+        [
+            group["name"],
+            ", ".join(group["agents"]),
+            ", ".join(group["owners"]),
+            group["reward"],
+            number(group["local_arms"]),
+        ]
+        for group in plan["groups"]
+    ]
+    return TextTable(["Group", "Agents", "Owner", "Reward", "Local arms"], rows, 4)

@@ -1,0 +1,115 @@
+"""The result of a run, fresh or loaded from its folder."""
+
+from __future__ import annotations
+
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matsnet.core.errors import InputError
+from matsnet.core.hypergraph import Arm
+from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, read_json
+from matsnet.results.records import RunDetails, RunSummary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CURVES_FILE = "curves.npz"
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    summary: RunSummary
+    """What `--json` prints."""
+    round_numbers: NDArray[np.int64]
+    """The rounds, counted from 1, at which the curves are kept: all of them, unless the run is large."""
+    reward: Floats
+    """Cumulative reward, with a row for each trial and a column for each of `round_numbers`."""
+    regret: Floats | None
+    """Cumulative regret, likewise; None where the true means are unknown."""
+    details: RunDetails
+    """What the report draws. Its keys may change between releases."""
+    folder: Path | None = None
+
+    @property
+    def regret_mean(self) -> float | None:
+        return self.summary["regret_mean"]
+
+    @property
+    def regret_se(self) -> float | None:
+        return self.summary["regret_se"]
+
+    @property
+    def recommended_arm(self) -> dict[str, Arm]:
+        return dict(self.summary["recommended_arm"])
+
+    @property
+    def recommended_by_context(self) -> dict[str, dict[str, Arm]]:
+        """For each context that the first trial played. Empty if the scenario has no contexts."""
+        return {name: dict(arms) for name, arms in self.summary.get("recommended_by_context", {}).items()}
+
+    @property
+    def optimal_arm(self) -> dict[str, Arm] | None:
+        return self.summary["optimal_arm"]
+
+    @property
+    def trajectory_sha256(self) -> str:
+        return str(self.summary["trajectory_sha256"])
+
+    def __repr__(self) -> str:
+        regret = "unknown" if self.regret_mean is None else f"{self.regret_mean:.4g}"
+        return "<Result {scenario}: {policy}, {trials} × {rounds} rounds, regret {regret}>".format(
+            **self.summary, regret=regret
+        )
+
+    def mean_curves(self) -> dict[str, NDArray[Any]]:
+        """The columns of `rounds.csv`. `reward` is for one round, averaged since the row before."""
+        cumulative = self.reward.mean(axis=0)
+        regret = np.full_like(self.reward, np.nan) if self.regret is None else self.regret
+        return {
+            "round": self.round_numbers,
+            "reward": np.diff(cumulative, prepend=0) / np.diff(self.round_numbers, prepend=0),
+            "cumulative_reward": cumulative,
+            "regret_mean": regret.mean(axis=0),
+            "regret_se": standard_error(regret),
+        }
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each trial and kept round: `trial`, `round`, and cumulative `reward` and `regret`."""
+        import pandas as pd
+
+        trials, points = self.reward.shape
+        return pd.DataFrame(
+            {
+                "trial": np.repeat(np.arange(trials), points),
+                "round": np.tile(self.round_numbers, trials),
+                "reward": self.reward.ravel(),
+                "regret": np.nan if self.regret is None else self.regret.ravel(),
+            }
+        )
+
+
+def standard_error(rows: Floats) -> Floats:
+    """Of the mean over trials; 0 for one trial."""
+    return np.asarray(rows.std(axis=0, ddof=min(1, len(rows) - 1)) / np.sqrt(len(rows)))
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result stored in a run folder."""
+    path = Path(folder)
+    summary, details = read_json(path / SUMMARY_FILE), read_json(path / DETAILS_FILE)
+    if summary.get("kind") != "run":
+        raise InputError(f"{path}: this folder is from `matsnet {summary.get('kind')}`, not from one run")
+    try:
+        with np.load(path / CURVES_FILE, allow_pickle=False) as curves:
+            rounds, reward, regret = curves["rounds"], curves["reward"], curves["regret"]
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        raise InputError(f"{path / CURVES_FILE}: missing or damaged") from None
+    return Result(summary, rounds, reward, None if np.isnan(regret).any() else regret, details, path)

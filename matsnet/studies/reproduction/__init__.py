@@ -1,0 +1,66 @@
+"""The paper's experiments, and a verdict on each of its claims."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from matsnet import __version__
+from matsnet.core.files import write_csv, write_json
+from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim
+from matsnet.results.records import ClaimRow, ReproductionSummary
+from matsnet.results.report import write_report
+from matsnet.studies.reproduction.evidence import Claim, Effort, Finding
+from matsnet.studies.reproduction.experiments import ablation, applications, chains, run_time
+from matsnet.studies.reproduction.theory import elimination_cost, lower_bound, worst_case
+
+log = logging.getLogger("matsnet")
+
+
+def _findings(effort: Effort) -> Iterator[Finding]:
+    yield ablation(effort)
+    yield run_time(effort)
+    yield chains(effort, 10)
+    yield chains(effort, 20)
+    yield applications(effort)
+    yield lower_bound(effort)
+    yield worst_case(effort)
+    yield elimination_cost()
+
+
+def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None) -> ReproductionSummary:
+    """Returns the summary. Interrupted, it still writes the findings so far."""
+    effort = Effort(6, 2, 32_000, seed, jobs) if quick else Effort(50, 50, 256_000, seed, jobs)
+    claim(folder, [SUMMARY_FILE, DETAILS_FILE, "claims.csv", "report.html"])
+    findings: list[Finding] = []
+    summary: ReproductionSummary = {
+        "format": FOLDER_FORMAT,
+        "kind": "reproduce",
+        "matsnet": __version__,
+        "status": "interrupted",
+        "quick": quick,
+        "trials": effort.trials,
+        "mauce_trials": effort.mauce_trials,
+        "seed": seed,
+        "claims": [],
+    }
+    try:
+        for finding in _findings(effort):
+            findings.append(finding)
+            log.info("done: %s", finding.title)
+        summary["status"] = "complete"
+    finally:
+        claims = [claim for finding in findings for claim in finding.claims]
+        summary["claims"] = [
+            ClaimRow(claim=each.claim, verdict=each.verdict, evidence=each.evidence) for each in claims
+        ]
+        if findings:
+            write_json(
+                folder / DETAILS_FILE,
+                {"format": FOLDER_FORMAT, "findings": [finding._asdict() for finding in findings]},
+            )
+            write_csv(folder / "claims.csv", Claim._fields, claims)
+            write_json(folder / SUMMARY_FILE, summary, indent=2)
+            write_report(folder)
+    return summary

@@ -1,0 +1,81 @@
+"""From a scenario's keys to a problem whose groups pay from tables: written out, or generated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from matsnet.core.errors import BadKey
+from matsnet.core.hypergraph import Hypergraph, entries
+from matsnet.core.limits import MAX_CONTEXTS, MAX_LOCAL_ARMS
+from matsnet.core.maximise import maximise
+from matsnet.core.plan import allowed_arm
+from matsnet.scenarios import generators
+from matsnet.scenarios.problem import Context, Optimum, Problem
+from matsnet.scenarios.schedule import WeightedSchedule
+from matsnet.scenarios.schema import ContextSection, ScenarioFile
+from matsnet.scenarios.tables import TableWorld, TrueTables
+from matsnet.scenarios.written import checked_names, written_problem, written_rules
+
+DEFAULT_ROUNDS = 1000
+
+
+def table_problem(settings: ScenarioFile) -> Problem:
+    turns = (settings.rounds or DEFAULT_ROUNDS,)
+    if settings.contexts is None:
+        return Problem((_context(*_graph_and_tables(settings), settings, None),), turns)
+    contexts = _contexts(settings, settings.contexts)
+    weights = [section.weight for section in settings.contexts.values()]
+    if not any(weights):
+        raise BadKey(("contexts",), "every weight is 0, so no context could be drawn")
+    main = max(range(len(contexts)), key=lambda number: (not contexts[number].rests, weights[number]))
+    return Problem(contexts, turns, WeightedSchedule(weights, settings.seed), main)
+
+
+def _graph_and_tables(settings: ScenarioFile) -> tuple[Hypergraph, TrueTables | None]:
+    if settings.chain:
+        return generators.chain(settings.chain)
+    if settings.gem_mining:
+        return generators.gem_mining(settings.gem_mining)
+    if settings.grid:
+        return generators.grid(settings.grid)
+    if settings.lower_bound:
+        return generators.lower_bound(settings.lower_bound)
+    if settings.agents and not settings.groups:
+        raise BadKey(("groups",), "at least one group is needed")
+    return written_problem(settings.agents or {}, settings.groups or [], ())
+
+
+def _contexts(settings: ScenarioFile, sections: Mapping[str, ContextSection]) -> tuple[Context, ...]:
+    if not 1 <= len(sections) <= MAX_CONTEXTS:
+        raise BadKey(("contexts",), f"expected 1 to {MAX_CONTEXTS:,} contexts, not {len(sections):,}")
+    if not any(section.groups for section in sections.values()):
+        raise BadKey(("contexts",), "at least one context needs a group")
+    simulated = any(group.means is not None for section in sections.values() for group in section.groups)
+    contexts, local_arms = [], 0
+    for name, (key, section) in zip(checked_names(sections, "context"), sections.items(), strict=True):
+        place = "contexts", key
+        graph, tables = written_problem(settings.agents or {}, section.groups, place)
+        if simulated and tables is None and section.groups:
+            raise BadKey((*place, "groups", 0), "'means' is missing, though other contexts have it")
+        local_arms += sum(entries(group.members, graph.sizes) for group in graph.groups)
+        if local_arms > MAX_LOCAL_ARMS:
+            raise BadKey(place, f"the contexts have more than the limit of {MAX_LOCAL_ARMS:,} local arms")
+        graph = replace(graph, rules=written_rules(graph, section.forbid, place))
+        try:
+            contexts.append(_context(graph, (tables or TrueTables([], [])) if simulated else None, settings, name))
+        except BadKey as error:
+            raise (
+                BadKey((*place, "forbid"), error.cause) if section.forbid and error.place == ("forbid",) else error
+            ) from None
+    return tuple(contexts)
+
+
+def _context(graph: Hypergraph, tables: TrueTables | None, settings: ScenarioFile, name: str | None) -> Context:
+    graph = replace(graph, rules=graph.rules + written_rules(graph, settings.forbid))
+    allowed_arm(graph)
+    if tables is None:
+        return Context(graph, None, None, name)
+    world = TableWorld(graph, tables, settings.seed)
+    best = maximise(graph, zip((group.members for group in graph.groups), tables.means, strict=True))
+    return Context(graph, world, Optimum(world.mean_reward(best[0]), best[0]) if best else None, name)
