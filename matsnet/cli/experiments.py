@@ -90,7 +90,7 @@ def compare(
             "--policy",
             "--policies",
             metavar="A,B",
-            help="Policies to compare, each a name or MODULE:NAME. Default, if nothing else varies: auto, eps-mats, mats, random.",
+            help="Names or MODULE:NAME. Default, if nothing else varies: auto, eps-mats, mats, random.",
         ),
     ] = None,
     vary: Annotated[
