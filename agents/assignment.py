@@ -70,7 +70,7 @@ def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
 def _sound_facts(part: Part) -> bool:
     def sound(table: OwnedTable, facts: TableFacts) -> bool:
         sizes = [part.role.sizes[member] for member in table.scope]
-        fits = facts.prior is None or len(facts.prior.means) == math.prod(sizes)
+        fits = facts.prior is None or len(facts.prior.means) in (0, math.prod(sizes))
         return fits and len(facts.members) == len(sizes) and list(map(len, facts.arms)) == sizes
 
     tables = part.role.tables

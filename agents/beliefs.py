@@ -62,8 +62,7 @@ class Beliefs:
             if draw:
                 draw(self._arms, first, end, sweep, self._settings.epsilon, self._settings.c)
             elif self._whole:
-                for table in range(first, end):
-                    theta[starts[table] : starts[table + 1]] = self._whole.draw(table, sweep, played)
+                theta[starts[first] : starts[end]] = self._whole.draw(range(first, end), sweep, played)
         return theta[starts[self._first_tables[context]] : starts[self._first_tables[context + 1]]]
 
     def catch_up(self, ended: int, since: int, rewards: list[Any] | bytes) -> None:

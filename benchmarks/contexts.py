@@ -25,11 +25,16 @@ LOADED = {name: matsnet.load({"agents": AGENTS, "policy": "mats", **keys}) for n
 
 for engine, count, options in (("fast", 15, {"rounds": 10_000, "trials": 20, "jobs": 1}), ("mqtt", 5, {"rounds": 500})):
     passes = [
-        {name: matsnet.run(scenario, engine=engine, **options).summary["loop_seconds"] for name, scenario in LOADED.items()}
+        {
+            name: matsnet.run(scenario, engine=engine, **options).summary["loop_seconds"]
+            for name, scenario in LOADED.items()
+        }
         for _ in range(count)
     ]
     rounds = options["rounds"] * options.get("trials", 1)
-    note(f"{engine}, µs a round: " + ", ".join(f"{n} {1e6 * median(p[n] for p in passes) / rounds:,.2f}" for n in LOADED))
+    note(
+        f"{engine}, µs a round: " + ", ".join(f"{n} {1e6 * median(p[n] for p in passes) / rounds:,.2f}" for n in LOADED)
+    )
     check(f"{engine}: 72 contexts, over one", median(times["72"] / times["one"] for times in passes), at_most=1.2)
     note(f"{engine}: 72 contexts, over a scenario with none: {median(t['72'] / t['none'] for t in passes):.2f}")
 finish()

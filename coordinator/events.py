@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from matsnet.core.hypergraph import JointArm
 from matsnet.core.party import TrafficRow
-from matsnet.scenarios.problem import Observation, Score
+from matsnet.scenarios.problem import Observation, Round, Score
 
 
 class EpochBegun(NamedTuple):
@@ -31,7 +31,7 @@ class Swept(NamedTuple):
 class Played(NamedTuple):
     """One round of each trial that was due."""
 
-    rounds: Sequence[tuple[Observation, Score]]
+    rounds: Sequence[Round]
     unsure: Sequence[int] = ()
     """Groups that learn nothing from this round."""
 

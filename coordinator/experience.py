@@ -67,6 +67,7 @@ class _Saved(NamedTuple):
     ended: int
     played: list[int]
     holds: list[list[Any]]
+    before: tuple[int, JointArm] | None
 
 
 class Experience:
@@ -83,6 +84,7 @@ class Experience:
         self.opened = self.ended = 0
         """How many holds have begun, which numbers the next sweep, and how many have ended."""
         self.played = [0] * trials
+        self._before: tuple[int, JointArm] | None = None
         self._recent: deque[tuple[int, list[list[Record]]]] = deque(maxlen=RECENT_HOLDS + len(self._places) - 1)
 
     @property
@@ -110,7 +112,9 @@ class Experience:
             hold.summaries, hold.unsure = [(0, 0.0, 0.0)] * len(plan.tables), unsure
             if remaining := self.episode.rounds - played:
                 least = min(pulls[base + start + arm] for start, arm in zip(plan.starts, hold.local_arms, strict=False))
-                hold.arms, hold.left = joint, min(remaining, hold_length(least, policy.hold, policy.max_hold))
+                # Linked local arms all learn from every round, so what counts is the context's rounds.
+                length = hold_length(hold.played if policy.is_linked else least, policy.hold, policy.max_hold)
+                hold.arms, hold.left = joint, min(remaining, max(length, policy.min_hold), policy.max_hold)
                 hold.sweeps += 1
             base += size
         self.opened += 1
@@ -119,7 +123,7 @@ class Experience:
         """The next round of each trial that has a joint arm for it."""
         place = self._places[context]
         return [
-            Pull(self._first_trial + trial, self.played[trial], context, hold.arms, hold.left or 1)
+            Pull(self._first_trial + trial, self.played[trial], context, hold.arms, hold.left or 1, self._before)
             for trial, hold in enumerate(place.holds)
             if hold.left or place.context.rests
         ]
@@ -151,7 +155,10 @@ class Experience:
                     summaries[index] = merge(*summaries[index], 1, (reward - offsets[table.group]) / scale, 0.0)
         if self.needs_sweep(number):
             self._end_hold(number)
-        if self.episode.changing and self.complete:
+        if not self.episode.changing:
+            return
+        self._before = number, observations[0].arms
+        if self.complete:
             for other, place in self._places.items():
                 if place.holds[0].left:
                     place.holds[0].left = 0
@@ -193,21 +200,27 @@ class Experience:
         return self.statistics.pack(*spans)
 
     def learnt(self) -> dict[int, Learnt]:
-        """For each context that the episode's first trial has played."""
-        return {
-            context: Learnt(self.statistics.part(start, size), holds[0].played)
-            for context, (_, _, start, size, holds) in self._places.items()
-            if holds[0].played
-        }
+        """For each context that the episode's first trial has played, with the rewards of a hold not yet ended."""
+        found = {}
+        for context, (_, plan, base, size, holds) in self._places.items():
+            hold, statistics = holds[0], self.statistics.part(base, size)
+            if any(each.left for each in holds):
+                for start, arm, summary in zip(plan.starts, hold.local_arms, hold.summaries, strict=False):
+                    if summary[0]:
+                        statistics.add(start + arm, *summary)
+            if hold.played:
+                found[context] = Learnt(statistics, hold.played)
+        return found
 
     def save(self) -> _Saved:
         holds = [list(astuple(hold)) for place in self._places.values() for hold in place.holds]
-        return _Saved(self.statistics.pack(), self.opened, self.ended, self.played, holds)
+        return _Saved(self.statistics.pack(), self.opened, self.ended, self.played, holds, self._before)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
         self.statistics = Statistics.unpack(saved.totals, len(self.statistics.pulls))
         self.opened, self.ended, self.played = saved.opened, saved.ended, saved.played
+        self._before = saved.before and (saved.before[0], tuple(saved.before[1]))
         holds = (Hold(tuple(arms), *rest) for arms, *rest in saved.holds)
         for place in self._places.values():
             place.holds[:] = [next(holds) for _ in place.holds]

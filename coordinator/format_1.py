@@ -15,8 +15,8 @@ def migrated(record: list[Any], experience: Experience) -> Event:
     context = episode.settings.context
     match record:
         case ["round", rewards]:
-            observations = [pull.paid(row) for pull, row in zip(experience.due(context), rewards, strict=True)]
-            return Played([(each, episode.contexts[context].score(each)) for each in observations])
+            rounds = [pull.paid(row) for pull, row in zip(experience.due(context), rewards, strict=True)]
+            return Played(list(map(episode.contexts[context].scored, rounds)))
         case ["sweep", arms, unsure, clock_ms, latency_ms, unheard, declined, resends]:
             return Swept(context, list(map(tuple, arms)), declined, unsure, clock_ms, latency_ms, unheard, resends)
         case ["traffic", sender, rows, garbage]:

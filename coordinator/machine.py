@@ -15,7 +15,7 @@ from matsnet.core.errors import BadMessage, RunError, printable
 from matsnet.core.messages import Action, Applied, Failure, Hello, Message, Report
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
-from matsnet.scenarios.problem import Observation, Pull, Score
+from matsnet.scenarios.problem import Pull, Round
 
 REPEAT_MS = 1000.0
 """How often a `Setup` or a `Stop` is sent until it is answered."""
@@ -69,7 +69,7 @@ class Coordinator(Party):
     def due(self) -> list[Pull]:
         return self.state.experience.due(self._context) if self.phase is Phase.PULL else []
 
-    def observe(self, rounds: Sequence[tuple[Observation, Score]], now_ms: float) -> None:
+    def observe(self, rounds: Sequence[Round], now_ms: float) -> None:
         self._now_ms = now_ms
         self.state.enter(Played(rounds, self._unsure))
         self._seen, self._placed, self._unsure = not self._changing, not self._changing, []

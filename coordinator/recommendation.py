@@ -2,25 +2,66 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
-from numpy.typing import NDArray
 
 from matsnet.agents.assignment import make_solver
 from matsnet.agents.lockstep import choose_together
-from matsnet.core.hypergraph import JointArm
+from matsnet.agents.posteriors import linked
+from matsnet.core.hypergraph import JointArm, local_arm
+from matsnet.core.linked_prior import Floats, LinkedPrior
 from matsnet.core.maximise import Term, maximise
 from matsnet.core.plan import Plan
 from matsnet.core.role import Settings
 from matsnet.core.statistics import Statistics
+from matsnet.experiment.experiment import Experiment
 from matsnet.scenarios.problem import Context
 
 
-def recommend(context: Context, plan: Plan, statistics: Statistics) -> JointArm:
+def recommend(experiment: Experiment, learnt: Mapping[int, Statistics]) -> dict[int, JointArm]:
+    """For each context in `learnt`; and for all, if the policy starts from a model."""
+    contexts, plans = experiment.contexts, experiment.plans
+    if experiment.policy.is_linked:
+        estimates = _linked_estimates(plans, learnt)
+        return {number: _best(contexts[number], plans[number], found) for number, found in enumerate(estimates)}
+    recommended = {}
+    for number, statistics in sorted(learnt.items()):
+        context, plan, tables = contexts[number], plans[number], _by_table(plans[number], statistics)
+        joint = _best(context, plan, [_cautious_means(*table) for table in tables])
+        if context.rest and not _both_tried(plan, [pulls for pulls, _, _ in tables], joint, context.rest):
+            joint = context.rest
+        recommended[number] = joint
+    return recommended
+
+
+def _by_table(plan: Plan, statistics: Statistics) -> list[tuple[Floats, Floats, Floats]]:
+    pulls, means, squares = map(np.asarray, (statistics.pulls, statistics.means, statistics.squares))
+    return [(pulls[span], means[span], squares[span]) for span in map(slice, plan.starts, plan.starts[1:])]
+
+
+def _linked_estimates(plans: Sequence[Plan], learnt: Mapping[int, Statistics]) -> list[list[Floats]]:
+    """Unlike an agent, this pools every table."""
+    fits: list[list[linked.Fit]] = [[] for _ in plans]
+    for number, plan in enumerate(plans):
+        tables = _by_table(plan, learnt.get(number) or Statistics(plan.starts[-1]))
+        for table, known in zip(plan.tables, tables, strict=True):
+            prior, shape = plan.graph.groups[table.group].prior, tuple(plan.graph.sizes[each] for each in table.scope)
+            assert prior and prior.links
+            fits[number].append(linked.fit(LinkedPrior.unpack(prior.links, shape), *known))
+    pooled = linked.pool([fit for some in fits for fit in some])
+    return [[linked.estimate(fit, pooled).ravel() for fit in some] for some in fits]
+
+
+def _both_tried(plan: Plan, pulls: Sequence[Floats], one: JointArm, other: JointArm) -> bool:
+    """Whether every table in which the two differ has had rewards for both."""
+    pairs = ([local_arm(table.scope, plan.graph.sizes, joint) for joint in (one, other)] for table in plan.tables)
+    return all(pair[0] == pair[1] or tried[pair].all() for tried, pair in zip(pulls, pairs, strict=True))
+
+
+def _best(context: Context, plan: Plan, estimates: Sequence[Floats]) -> JointArm:
     if context.rests:
         return plan.fallback
-    columns = [np.asarray(column) for column in (statistics.pulls, statistics.means, statistics.squares)]
-    spans = map(slice, plan.starts, plan.starts[1:])
-    estimates = [_cautious_means(*(column[span] for column in columns)) for span in spans]
     tables: list[Term] = [(table.scope, values) for table, values in zip(plan.tables, estimates, strict=True)]
     tables += [((agent,), -np.array(costs) / context.scale) for agent, costs in enumerate(context.costs or ())]
     if found := maximise(plan.graph, tables):
@@ -31,9 +72,7 @@ def recommend(context: Context, plan: Plan, statistics: Statistics) -> JointArm:
     return joint if plan.graph.allows(joint) else plan.fallback
 
 
-def _cautious_means(
-    pulls: NDArray[np.float64], means: NDArray[np.float64], squares: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _cautious_means(pulls: Floats, means: Floats, squares: Floats) -> Floats:
     """Means less one standard error, so that a lucky pull or two does not win. Untried arms come last."""
     tried = pulls > 0
     if not tried.any():

@@ -18,8 +18,9 @@ from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.patience import Costs
 from matsnet.coordinator.run_state import RunState
 from matsnet.coordinator.status import run_status
-from matsnet.core.errors import RunError, listed
+from matsnet.core.errors import OlderAgent, RunError, listed
 from matsnet.core.messages import FIRST_PROTOCOL, PROTOCOL
+from matsnet.experiment.experiment import NEWER_DEFAULT
 from matsnet.link.access import WATCHER, Access
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
@@ -89,7 +90,10 @@ class CoordinatorService(Driver):
                 log.warning("%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone")
 
     def _meet_older_agent(self, agent: int) -> None:
-        if key := self.state.experiment.newer_key:
+        experiment = self.state.experiment
+        if experiment.newer_key == NEWER_DEFAULT and self._deployed and experiment.simulated and not self.state.pulls:
+            self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))
+        elif key := experiment.newer_key:
             self.send(agent, Presence("ping", version=PROTOCOL).encode())  # makes it stop, and say why
             self.end(
                 RunError(

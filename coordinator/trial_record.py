@@ -37,9 +37,9 @@ class TrialRecord:
         self.columns = len(problem.agents) + self._with_context
         """A round is its joint arm and then, if contexts change from round to round, its context."""
         self.played = 0
-        self.totals = np.zeros(2)
-        """Cumulative reward and regret."""
-        self.curve = Samples(curve_points, 2, "<f8")
+        self.totals = np.zeros(2 + problem.measures)
+        """Cumulative reward and regret, and then the problem's own measures."""
+        self.curve = Samples(curve_points, len(self.totals), "<f8")
         self.arms = Samples(ARM_SAMPLES, self.columns, "<u2") if keeps_arms else None
         # A chain of hashes over blocks, because hashlib's own state cannot be written to a checkpoint.
         self._chain = self._tail = b""
@@ -56,10 +56,11 @@ class TrialRecord:
         if self._buffer:
             arms, scores = zip(*self._buffer, strict=True)
             self._buffer = []
-            self.extend(np.array(arms, dtype=np.uint16), np.array(list(zip(*scores, strict=True))))
+            rewards, regrets, measures = zip(*scores, strict=True)
+            self.extend(np.array(arms, dtype=np.uint16), np.array([rewards, regrets, *zip(*measures, strict=True)]))
 
     def extend(self, arms: NDArray[np.uint16], scores: NDArray[np.float64]) -> None:
-        """Many rounds: a row of `arms` and a column of reward and regret for each. Overwrites `scores`."""
+        """Many rounds: a row of `arms` and a column of `scores` for each. Overwrites `scores`."""
         scores[:, 0] += self.totals
         np.cumsum(scores, axis=1, out=scores)
         self.curve.extend(scores.T, self.played)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,11 +14,12 @@ from matsnet.core.errors import InputError, RunError, listed
 from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import MAX_ROUNDS
 from matsnet.core.own_policy import PolicyFunction
+from matsnet.core.statistics import Statistics
 from matsnet.engines import check_engine, check_policy
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.environment import ContextNames, Rewards, reward_row
-from matsnet.scenarios.problem import Pull, Score
+from matsnet.scenarios.environment import Rewards, new_interpreter
+from matsnet.scenarios.problem import Pull
 from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
 
 log = logging.getLogger("matsnet")
@@ -46,18 +46,19 @@ class Learner:
         keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, seed=seed)
         self._experiment = experiment = Experiment(load_scenario(scenario, keys))
         problem = experiment.problem
-        if len(problem.turns) > 1:
-            raise InputError("a Learner has one set of statistics; make one for each wind direction")
         check_policy(experiment)
         for warning in experiment.warnings:
             log.warning("%s", warning)
         self._experience = Experience(replace(experiment.episode(0, trial, 1), rounds=MAX_ROUNDS), experiment.policy)
         self._record = TrialRecord(problem, curve_points=1, keeps_arms=False)
-        self._names, self._chooser = ContextNames(problem.contexts), self._new_chooser()
+        self._interpreter, self._chooser = new_interpreter(problem), self._new_chooser()
         self._asked: Pull | None = None
 
     def ask(self, context: Any = None) -> dict[str, Arm]:
-        """The joint arm to play in `context`, which only a scenario with contexts takes. It stays until `tell`."""
+        """The joint arm to play in `context`, which only a scenario with contexts takes. It stays until `tell`.
+
+        For a farm in changing wind, the context is the measured wind, such as `{"direction": 270, "speed": 8}`.
+        """
         experience, number = self._experience, self._number(context)
         self._asked = None
         if experience.needs_sweep(number):
@@ -66,49 +67,52 @@ class Learner:
         return self._experiment.contexts[number].graph.named(self._asked.arms)
 
     def tell(self, rewards: Rewards) -> None:
-        """Each group's reward for the arm last asked for: a list, or a mapping by name. None or NaN is skipped."""
+        """Each group's reward for the arm last asked for: a list, or a mapping by name. None or NaN is skipped.
+
+        For a farm in changing wind, give each turbine's megawatts instead.
+        """
         if self._asked is None:
             raise InputError("tell: there is no joint arm to credit; call ask first")
         try:
-            observation = self._asked.paid(reward_row(self._experiment.contexts[self._asked.context].graph, rewards))
+            observation, score = self._interpreter.paid(self._asked, rewards)
             self._experience.check(observation)
         except (ValueError, RunError) as error:
             raise InputError(f"tell: {error}") from None
-        self._record.add(observation, Score(math.nan, math.nan))
+        self._record.add(observation, score)
         self._experience.add([observation])
         self._asked = None
 
     @property
     def recommended_arm(self) -> dict[str, Arm]:
         """The best joint arm by the estimates so far. With contexts, in the one of most weight."""
-        return self._recommended(self._experiment.problem.main)
+        main = self._experiment.problem.main
+        return self._recommended([main])[main]
 
     @property
     def recommended_by_context(self) -> dict[str, dict[str, Arm]]:
         """The same for each context that has been played, by name."""
-        return {
-            context.name: self._recommended(number)
-            for number, context in enumerate(self._experiment.contexts)
-            if context.name is not None and self._experience.holds(number)[0].played
-        }
+        contexts = self._experiment.contexts
+        found = self._recommended([]).items()
+        return {name: arms for number, arms in found if (name := contexts[number].name) is not None}
 
     @property
     def trajectory_sha256(self) -> str:
         self._record.flush()
         return trajectory_sha256([self._record])
 
-    def _recommended(self, number: int) -> dict[str, Arm]:
-        context, plan = self._experiment.contexts[number], self._experiment.plans[number]
-        statistics = self._experience.statistics.part(self._experience.start_of(number, 0), plan.starts[-1])
-        return plan.graph.named(recommend(context, plan, statistics))
+    def _recommended(self, even_if_unplayed: list[int]) -> dict[int, dict[str, Arm]]:
+        plans = self._experiment.plans
+        known = {number: Statistics(plans[number].starts[-1]) for number in even_if_unplayed}
+        known |= {number: learnt.statistics for number, learnt in self._experience.learnt().items()}
+        return {number: plans[number].graph.named(arms) for number, arms in recommend(self._experiment, known).items()}
 
     def _number(self, context: Any) -> int:
         if context is None and not self._experience.episode.changing:
             return 0
-        if context is None:
+        if context is None and not self._experiment.problem.farm:
             raise InputError(f"ask: give the round's context, one of {listed(self._experiment.scenario.contexts)}")
         try:
-            return self._names.number(context)
+            return self._interpreter.context(context)
         except ValueError as error:
             raise InputError(f"ask: {error}") from None
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from matsnet.core.errors import InputError, RunError, suggestion
-from matsnet.core.hypergraph import Arm, Hypergraph, JointArm
+from matsnet.core.hypergraph import Arm, Hypergraph
 from matsnet.scenarios.fields import as_name, find
-from matsnet.scenarios.problem import Context, Observation, Problem, Pull
+from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round, World
 
 Rewards = Sequence[float | None] | Mapping[str, float | None]
 
@@ -19,6 +19,7 @@ class Environment(Protocol):
     """Anything with this one method, which may be `async`.
 
     For a scenario with `contexts` it also has `context()`, which is called before each round and names its context.
+    For a farm in changing wind, `context()` gives the measured wind and `pull` each turbine's megawatts.
     """
 
     def pull(self, arms: dict[str, Arm], /) -> Rewards | Awaitable[Rewards]:
@@ -50,12 +51,15 @@ def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
         raise ValueError(error) from None
 
 
-class ContextNames:
+class NamesAndGroups:
+    """The usual `Interpreter`: a context is given by its name, and a reward for each group."""
+
     def __init__(self, contexts: Sequence[Context]) -> None:
+        self._contexts = contexts
         self._numbers = {context.name: number for number, context in enumerate(contexts) if context.name is not None}
 
-    def number(self, given: Any) -> int:
-        """Raises ValueError. A number names the context whose key in the scenario is that number."""
+    def context(self, given: Any) -> int:
+        """A number names the context whose key in the scenario is that number."""
         try:
             name = find(as_name(given.item() if hasattr(given, "item") else given), self._numbers)
         except ValueError:
@@ -65,62 +69,55 @@ class ContextNames:
             raise ValueError(f"there is no context {given!r:.80}; {hint}")
         return self._numbers[name]
 
-
-def called(call: Callable[[], Any], resolve: Resolve, number: int) -> Any:
-    """What a method of the environment returns in a round."""
-    try:
-        return resolve(call())
-    except Exception as error:
-        raise RunError(f"the environment failed in round {number + 1}: {type(error).__name__}: {error}") from error
+    def paid(self, pull: Pull, readings: Any) -> Round:
+        return pull.paid(reward_row(self._contexts[pull.context].graph, readings))
 
 
-class UserWorld:
-    """An `Environment` as the `World` of one context."""
-
-    def __init__(self, context: Context, environment: Environment, resolve: Resolve) -> None:
-        self._graph, self._environment, self._resolve = context.graph, environment, resolve
-        self._where = "" if context.name is None else f" (context '{context.name}')"
-
-    def pull(self, pulls: Sequence[Pull]) -> list[Observation]:
-        return [pull.paid(self._rewards(pull)) for pull in pulls]
-
-    def mean_reward(self, arms: JointArm) -> float:
-        return math.nan
-
-    def _rewards(self, pull: Pull) -> list[float]:
-        readings = called(lambda: self._environment.pull(self._graph.named(pull.arms)), self._resolve, pull.round)
-        try:
-            return reward_row(self._graph, readings)
-        except ValueError as error:
-            raise RunError(
-                f"the environment's rewards in round {pull.round + 1}{self._where} are not usable: {error}"
-            ) from None
+def new_interpreter(problem: Problem) -> Interpreter:
+    return problem.interpreter() if problem.interpreter else NamesAndGroups(problem.contexts)
 
 
-class UserSchedule:
-    """An environment's `context()` as a `Schedule`."""
+class UserWorld(World):
+    """An `Environment` as the `World` of every context, and as their `Schedule`."""
 
-    def __init__(self, number_of: Callable[[Any], int], environment: Environment, resolve: Resolve) -> None:
-        if not callable(method := getattr(environment, "context", None)):
-            raise InputError(
-                "the scenario has contexts, so the environment needs a context() method to name each round's"
-            )
-        self._number_of, self._method, self._resolve = number_of, method, resolve
+    def __init__(self, problem: Problem, environment: Environment, resolve: Resolve) -> None:
+        if problem.schedule and not callable(getattr(environment, "context", None)):
+            gives = "the measured wind" if problem.farm else "each round's context"
+            raise InputError(f"the environment needs a context() method, to give {gives}")
+        self._contexts, self._interpreter = problem.contexts, new_interpreter(problem)
+        self._environment: Any = environment
+        self._resolve = resolve
 
     def context(self, trial: int, number: int) -> int:
         try:
-            return self._number_of(called(self._method, self._resolve, number))
+            return self._interpreter.context(self._called(number, self._environment.context))
         except ValueError as error:
             raise RunError(f"the environment's context in round {number + 1} is not usable: {error}") from None
+
+    def pull(self, pulls: Sequence[Pull]) -> list[Round]:
+        return [self._round(pull) for pull in pulls]
+
+    def _round(self, pull: Pull) -> Round:
+        context = self._contexts[pull.context]
+        readings = self._called(pull.round, lambda: self._environment.pull(context.graph.named(pull.arms)))
+        try:
+            return self._interpreter.paid(pull, readings)
+        except ValueError as error:
+            where = f"round {pull.round + 1}" + ("" if context.name is None else f" (context '{context.name}')")
+            raise RunError(f"the environment's rewards in {where} are not usable: {error}") from None
+
+    def _called(self, number: int, call: Callable[[], Any]) -> Any:
+        try:
+            return self._resolve(call())
+        except Exception as error:
+            raise RunError(f"the environment failed in round {number + 1}: {type(error).__name__}: {error}") from error
 
 
 def with_environment(problem: Problem, environment: Environment, resolve: Resolve) -> Problem:
     """The problem, with the user's environment in place of its own world."""
-    contexts = tuple(
-        replace(context, world=UserWorld(context, environment, resolve), optimum=None) for context in problem.contexts
-    )
-    schedule = problem.schedule and UserSchedule(ContextNames(contexts).number, environment, resolve)
-    return replace(problem, contexts=contexts, schedule=schedule)
+    world = UserWorld(problem, environment, resolve)
+    contexts = tuple(replace(context, world=world, optimum=None) for context in problem.contexts)
+    return replace(problem, contexts=contexts, schedule=problem.schedule and world)
 
 
 class Simulator:
@@ -135,7 +132,7 @@ class Simulator:
         assert context.world
         graph = context.graph
         joint = tuple(options.index(arms[name]) for name, options in zip(graph.agents, graph.arms, strict=True))
-        (observation,) = context.world.pull([Pull(self._trial, self._played, number, joint)])
+        ((observation, _),) = context.world.pull([Pull(self._trial, self._played, number, joint)])
         self._played += 1
         return list(observation.rewards)
 

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from matsnet.core.hypergraph import Hypergraph, JointArm
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from matsnet.scenarios.farm.tables.records import FarmDetails, Gains
 
 
 class Pull(NamedTuple):
@@ -21,9 +27,16 @@ class Pull(NamedTuple):
     arms: JointArm
     held: int = 1
     """For how many of this context's rounds the arms stay, this one included."""
+    before: tuple[int, JointArm] | None = None
+    """The context and the arms of the trial's last round."""
 
-    def paid(self, rewards: Sequence[float]) -> Observation:
+    def observed(self, rewards: Sequence[float]) -> Observation:
         return Observation(self.trial, self.context, self.arms, rewards)
+
+    def paid(self, rewards: Sequence[float]) -> Round:
+        """A round whose reward is the sum of its groups'."""
+        total = sum(reward for reward in rewards if not math.isnan(reward))
+        return self.observed(rewards), Score(float(total), math.nan)
 
 
 class Observation(NamedTuple):
@@ -42,21 +55,36 @@ class Score(NamedTuple):
     reward: float
     regret: float
     """NaN where it is unknown."""
+    measures: Sequence[float] = ()
+    """Whatever else the problem wants summed over the rounds."""
+
+
+Round = tuple[Observation, Score]
 
 
 class World(Protocol):
     """Pays the rewards of one context. A simulated world's rewards depend on the seed and the `Pull` alone."""
 
-    def pull(self, pulls: Sequence[Pull]) -> list[Observation]: ...
+    def pull(self, pulls: Sequence[Pull]) -> list[Round]:
+        """The context fills in each regret."""
 
     def mean_reward(self, arms: JointArm) -> float:
         """The true mean of the sum of the rewards. Asked only if the context has an optimum."""
+        return math.nan
 
 
 class Schedule(Protocol):
     """Says which context each round is in."""
 
     def context(self, trial: int, number: int) -> int: ...
+
+
+class Interpreter(Protocol):
+    """Makes contexts and rewards of what a user's environment says. Raises ValueError."""
+
+    def context(self, given: Any) -> int: ...
+
+    def paid(self, pull: Pull, readings: Any) -> Round: ...
 
 
 @dataclass(frozen=True)
@@ -84,6 +112,8 @@ class Context:
     """Agents learn from (reward − its group's offset) / scale, since Algorithm 1 expects unit scale."""
     costs: tuple[tuple[float, ...], ...] | None = None
     """For each agent and arm, the reward that it must gain to be worth recommending."""
+    rest: JointArm | None = None
+    """What is recommended unless another joint arm has been seen to do better."""
 
     @cached_property
     def rests(self) -> bool:
@@ -94,9 +124,26 @@ class Context:
         """One round's regret; NaN where it is unknown."""
         return self.optimum.value - self.world.mean_reward(arms) if self.optimum and self.world else math.nan
 
-    def score(self, observation: Observation) -> Score:
-        reward = sum(reading for reading in observation.rewards if not math.isnan(reading))
-        return Score(float(reward), self.gap(observation.arms))
+    def scored(self, played: Round) -> Round:
+        observation, (reward, _, measures) = played
+        return (observation, Score(reward, self.gap(observation.arms), measures)) if self.optimum else played
+
+
+class Finished(NamedTuple):
+    """A run, as far as it went."""
+
+    recommended: Mapping[int, JointArm]
+    rounds: NDArray[np.int64]
+    measures: NDArray[np.float64]
+    """By measure and trial, the sum up to each of `rounds`."""
+    simulated: bool
+    complete: bool
+    with_wakes: bool
+
+
+class Assessment(NamedTuple):
+    gains: Gains
+    details: FarmDetails
 
 
 class Farm(Protocol):
@@ -105,11 +152,10 @@ class Farm(Protocol):
     def describe(self, context: int) -> list[str]:
         """Sentences for `matsnet inspect`."""
 
-    def assess(self, recommended: Sequence[JointArm | None]) -> dict[str, Any]:
-        """The recommended arm of each context in the whole model, as plain JSON data."""
+    def assess(self, run: Finished) -> Assessment: ...
 
-    def wake_fields(self, context: int, yaws: Sequence[float]) -> dict[str, Any]:
-        """Wind speeds on a grid, at zero yaw and at `yaws`, as plain JSON data."""
+    def keep_groups(self, folder: Path, scenario: Mapping[str, Any], *, released_as: str | None = None) -> None:
+        """Store what was derived from FLORIS; or that the run is to be played as released, under that fingerprint."""
 
     def keep_inputs(self, folder: Path) -> dict[str, Any]:
         """Copy the input files into a run folder, and return the `wind_farm` keys that then repeat it."""
@@ -129,6 +175,13 @@ class Problem:
     """Defaults that the user should be told about."""
     unit: str = ""
     farm: Farm | None = None
+    measures: int = 0
+    """How many each `Score` has."""
+    interpreter: Callable[[], Interpreter] | None = None
+    """Makes one, if an environment does not simply name contexts and pay groups; and likewise its simulator."""
+    simulator: Callable[[int], Any] | None = None
+    fingerprint: str | None = None
+    """What its agents were deployed with, if that was another problem."""
 
     @property
     def agents(self) -> tuple[str, ...]:

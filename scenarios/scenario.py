@@ -26,7 +26,11 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 class Scenario:
     """A checked scenario. `matsnet.load` makes one."""
 
-    def __init__(self, document: Document, folder: Path, overrides: Mapping[str, Any]) -> None:
+    def __init__(
+        self, document: Document, folder: Path, overrides: Mapping[str, Any], *, resumed: bool = False
+    ) -> None:
+        """If `resumed`, what a farm took from FLORIS is read from `folder`."""
+        self._resumed = resumed
         self._document, self._folder, self._overrides = document, folder, dict(overrides)
         with self.located():
             data = _overridden(document.data, self._overrides)
@@ -37,8 +41,8 @@ class Scenario:
     @property
     def agents(self) -> dict[str, list[Arm]]:
         """Each agent's name and its arms."""
-        graph = self.problem.contexts[self.problem.main].graph
-        return dict(zip(graph.agents, map(list, graph.arms), strict=True))
+        by_agent = zip(*(context.graph.arms for context in self.problem.contexts), strict=True)
+        return {name: list(max(arms, key=len)) for name, arms in zip(self.problem.agents, by_agent, strict=True)}
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -53,10 +57,12 @@ class Scenario:
         """Each context's name and its groups, as in `groups`. Empty if the scenario has no contexts."""
         return {context.name: _groups(context.graph) for context in self.problem.contexts if context.name is not None}
 
-    def simulator(self, trial: int = 0) -> Simulator:
+    def simulator(self, trial: int = 0) -> Any:
         """The scenario's own environment, paying what the engines would be paid in that trial."""
         if self.problem.contexts[self.problem.main].world is None:
             raise InputError(f"{self._document.name}: the groups have no 'means' to simulate")
+        if self.problem.simulator:
+            return self.problem.simulator(trial)
         return (ContextSimulator if self.problem.schedule else Simulator)(self.problem, trial)
 
     def __repr__(self) -> str:
@@ -66,7 +72,11 @@ class Scenario:
         if not overrides:
             return self
         kept = {key: value for key, value in self._overrides.items() if key not in overrides}
-        return Scenario(self._document, self._folder, {**kept, **overrides})
+        return Scenario(self._document, self._folder, {**kept, **overrides}, resumed=self._resumed)
+
+    def as_begun(self) -> Scenario:
+        """For one that was read from a run folder, to go on with that run."""
+        return Scenario(self._document, self._folder, self._overrides, resumed=True)
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -86,8 +96,10 @@ class Scenario:
         with self.located():
             if settings.wind_farm:
                 from matsnet.scenarios.farm.build import farm_problem  # FLORIS takes seconds to import
+                from matsnet.scenarios.farm.stored import read_derived
 
-                return farm_problem(settings, settings.wind_farm, self._folder)
+                stored = read_derived(self._folder, self._document.data) if self._resumed else None
+                return farm_problem(settings, settings.wind_farm, self._folder, stored)
             return table_problem(settings)
 
     def resolved(self, folder: Path) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from matsnet.core.hypergraph import Hypergraph, JointArm, local_arm
 from matsnet.core.randomness import Purpose, branch, normal, poisson, stream, uniform
-from matsnet.scenarios.problem import Observation, Pull
+from matsnet.scenarios.problem import Pull, Round
 
 BERNOULLI, POISSON, GAUSSIAN = range(3)
 FAMILY_CODES = {"bernoulli": BERNOULLI, "poisson": POISSON, "gaussian": GAUSSIAN}
@@ -38,7 +38,7 @@ class TableWorld:
         self._keys = cache(self._trial_keys)
         self._means_at = lru_cache(maxsize=256)(self._local_means)
 
-    def pull(self, pulls: Sequence[Pull]) -> list[Observation]:
+    def pull(self, pulls: Sequence[Pull]) -> list[Round]:
         return [pull.paid(self._rewards(pull)) for pull in pulls]
 
     def mean_reward(self, arms: JointArm) -> float:

@@ -60,7 +60,12 @@ def test_the_examples_on_a_page_run(page):
 
 
 @pytest.mark.parametrize(
-    ("name", "answer"), [("own_environment", "'heater': 2, 'vent': 'open'"), ("apply_arm", "pump moves to high"), ("llr", "llr/regret.png")]
+    ("name", "answer"),
+    [
+        ("own_environment", "'heater': 2, 'vent': 'open'"),
+        ("apply_arm", "pump moves to high"),
+        ("llr", "llr/regret.png"),
+    ],
 )
 def test_the_example_programs_run(name, answer):
     assert answer in run(f"python '{ROOT}/examples/{name}.py'")

@@ -101,9 +101,7 @@ def test_fixed_offline_and_mixed_turbines():
     turbines = {"T01": {"yaw_angles": [0, 20]}, "T02": {"offline": True}, "T03": {"fixed": 5, "turbine": "IEA_10MW"}}
     scenario = matsnet.load(farm(**ROW, turbines=turbines, power_noise_kw=0))
     assert scenario.agents == {"T01": [0, 20]}
-    expected = direct(
-        [0, 1260], [0, 0], [20, 5], turbine_type=["nrel_5MW", "iea_10MW"], reference_wind_height=(90 + 119) / 2
-    )
+    expected = direct([0, 1260], [0, 0], [20, 5], turbine_type=["nrel_5MW", "iea_10MW"], reference_wind_height=90)
     assert scenario.simulator().pull({"T01": 20}) == pytest.approx(expected[0], abs=1e-8)
 
 
@@ -132,21 +130,38 @@ def test_regret_can_be_against_serial_refine():
     assert summary["reference_power_mw"] == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_rose_gives_a_yaw_table_and_a_weighted_gain():
-    winds = [(270, 8, 3), (270, 6, 1), (90, 9, 2), (0, 8, 3)]
-    Path("rose.csv").write_text("wd,ws,freq\n" + "".join(f"{d},{s},{f}\n" for d, s, f in [*winds, (0, 0, 1)]))
-    result = matsnet.run(farm(**ROW, wind={"rose": "rose.csv"}), out="run")
-    with Path("run/yaws.csv").open() as file:
-        table = {float(row["direction_deg"]): [float(row[f"T0{n}"]) for n in (1, 2, 3)] for row in csv.DictReader(file)}
-    assert (table[0], table[270][::2], table[90][::2]) == ([0, 0, 0], [25, 0], [0, 25])
-    steered, plain = (
-        sum(f / 10 * direct([0, 630, 1260], [0] * 3, table[d] if on else [0] * 3, [s], [d]).sum() for d, s, f in winds)
-        for on in (True, False)
-    )
-    assert result.summary["power_gain_percent"] == pytest.approx(100 * (steered / plain - 1), rel=1e-6)
-    assert result.summary["energy_gain_mwh_per_year"] == pytest.approx(8760 * (steered - plain), rel=1e-6)
-    Path("rose.csv").unlink()
-    assert matsnet.run("run/scenario.yaml", engine="fast").trajectory_sha256 == result.trajectory_sha256
+def test_an_offline_turbine_does_not_move_the_height_of_the_wind():
+    turbines = {"low": {"x": 0, "y": 0}, "tall": {"x": 0, "y": 3000, "turbine": "iea_15MW"}}
+    turbines["other"] = turbines["tall"] | {"y": 6000}
+    running = matsnet.run(farm(turbines=turbines), engine="sim", rounds=1)
+    turbines["other"]["offline"] = True
+    stopped = matsnet.run(farm(turbines=turbines), engine="sim", rounds=1)
+    powers = [result.details["farm"]["bins"][0]["turbine_power_mw"][:2] for result in (running, stopped)]
+    assert powers[1] == pytest.approx(powers[0], rel=1e-4)
+    assert "wind speeds are at a height of 150 m" in stopped.summary["assumed"]
+
+
+def test_an_offline_turbine_keeps_its_place_in_one_wind():
+    result = matsnet.run(farm(**ROW, turbines={"T02": {"offline": True}}), engine="sim", rounds=30, out="run")
+    rows = list(csv.DictReader(Path("run/yaws.csv").read_text().splitlines()))
+    assert [(row["turbine"], row["state"]) for row in rows] == [("T01", "agent"), ("T02", "offline"), ("T03", "agent")]
+    (yaws,) = result.yaw_table()["yaw_angles_opt"]
+    assert yaws.tolist() == [float(row["yaw_deg"]) for row in rows] == [result.recommended_arm["T01"], 0, 0]
+
+
+def test_one_wind_past_cut_out_or_outside_the_steering_speeds_is_not_steered():
+    for section in (farm(**ROW, wind={"speed": 26}), farm(**ROW, steering_speeds=[9, 11])):
+        summary = matsnet.run(section, engine="sim", rounds=20).summary
+        assert (set(summary["recommended_arm"].values()), summary["power_gain_percent"]) == ({0}, 0)
+        assert any("every turbine rests" in note for note in summary["assumed"])
+
+
+def test_the_simple_rule_is_stated_beside_the_gain():
+    xs, ys = [0, 630, 1260, 0], [0, 20, 0, 700]
+    turbines = {f"T{number}": {"x": x, "y": y} for number, (x, y) in enumerate(zip(xs, ys, strict=True))}
+    summary = matsnet.run(farm(turbines=turbines), engine="sim", rounds=1).summary
+    ruled, plain = (direct(xs, ys, yaws).sum() for yaws in ([25, 25, 0, 0], [0] * 4))
+    assert summary["simple_rule_gain_percent"] == pytest.approx(100 * (ruled / plain - 1))
 
 
 def test_a_series_is_binned_around_north():
@@ -157,9 +172,11 @@ def test_a_series_is_binned_around_north():
         for n in range(1000)
     ]
     Path("mast.csv").write_text("time,Wind direction (°),Wind speed (m/s)\n" + "\n".join(rows))
-    result = matsnet.run(farm(**ROW, wind={"series": "mast.csv", "direction_bins": 4}), engine="sim", rounds=40)
+    result = matsnet.run(
+        farm(**ROW, wind={"series": "mast.csv", "direction_bins": 4}, reference="none"), engine="sim", rounds=40
+    )
     assert {row["direction"]: row["frequency"] for row in result.details["farm"]["bins"]} == pytest.approx(
-        {0: 2 / 3, 270: 1 / 3}
+        {0: 2 / 3, 90: 0, 180: 0, 270: 1 / 3}
     )
 
 

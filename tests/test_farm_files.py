@@ -8,9 +8,9 @@ from floris import FlorisModel
 from helpers import FARMS, needs_farms
 
 import matsnet
-from matsnet.scenarios.farm.csv_files import read_layout_csv, read_winds_csv
-from matsnet.scenarios.farm.turbine_types import LIBRARY
-from matsnet.scenarios.farm.yaml_files import read_site_yaml
+from matsnet.scenarios.farm.files.csv_files import read_layout_csv, read_winds_csv
+from matsnet.scenarios.farm.files.turbine_types import LIBRARY
+from matsnet.scenarios.farm.files.yaml_files import read_site_yaml
 
 CLEAN = "name,x,y\nÉole 1,423974.5,6151447\nT2,424642.25,6150891\n"
 EXPECTED = [("Éole 1", 423974.5, 6151447), ("T2", 424642.25, 6150891)]

@@ -60,8 +60,9 @@ def random_network(chance, agents):
 
 
 def problem_for(seed):
-    """Every other pair of seeds has contexts."""
-    return random_contexts(seed) if seed // 2 % 2 else random_scenario(seed)
+    """Every other pair of seeds has contexts, unless no agent has a choice, so that no sweep would be played."""
+    scenario = random_scenario(seed)
+    return random_contexts(seed) if seed // 2 % 2 and max(map(len, scenario["agents"].values())) > 1 else scenario
 
 
 def assert_sound(run, scenario, rounds):

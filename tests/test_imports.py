@@ -1,6 +1,7 @@
 """Imports run one way, from the command line down to the core."""
 
 import ast
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -60,3 +61,13 @@ def test_only_the_public_face_is_outside_a_room():
 )
 def test_a_library_stays_behind_one_file(library, home):
     assert {str(path) for path in SOURCES for name in imports(path) if name.startswith(library)} == {home}
+
+
+def test_what_the_learner_knows_of_a_farm_imports_nothing_that_holds_the_truth():
+    reached, waiting = set(), [path for path in SOURCES if path.parts[:3] == ("scenarios", "farm", "model")]
+    while waiting:
+        reached.add(path := waiting.pop())
+        modules = {name.rpartition(".")[0] for name in imports(path) if name.startswith("matsnet.scenarios.")}
+        waiting += {Path(*module.split(".")[1:]).with_suffix(".py") for module in modules} & set(SOURCES) - reached
+    assert Path("scenarios/farm/model/readings.py") in reached
+    assert [path for path in reached if "truth" in path.parts] == []

@@ -96,7 +96,7 @@ def test_a_deadline_that_is_never_reached_changes_nothing():
 def test_an_unheard_agent_keeps_its_last_arm():
     network = {"deadline_ms": 10, "round_ms": 10, "outages": [{"agent": "a4", "start_ms": 200}]}
     run = Watched("bernoulli-chain", {"rounds": 100, "policy": "random", "network": network}).play()
-    late = np.array([run.paid[0, number][0] for number in range(30, 100)])
+    late = np.array([run.paid[0, number].arms for number in range(30, 100)])
     assert [len(set(arms)) for arms in late.T] == [2, 2, 2, 2, 1, 2, 2, 2, 2, 2]
 
 

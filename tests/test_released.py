@@ -143,6 +143,33 @@ def test_a_released_agent_is_named_with_the_key_that_it_cannot_play(spawn, as_re
     assert "the coordinator speaks protocol version 2" in output(agent)
 
 
+@needs_mosquitto
+def test_a_released_agent_makes_a_new_farm_deployment_fall_back_unless_a_key_is_new(spawn, as_released):
+    keys = "--broker-host", "localhost", "--port", free_port(), "--set", "wind_farm.reference=none"
+    cli("deploy", STORED / "rose-finished", *keys, "--out", "site")
+    spawn("broker", "site/broker")
+    agents = (
+        spawn("agent", "site/agent-Ash", prefix=as_released),
+        spawn("agent", "site/agent-Birch", "site/agent-Cedar"),
+    )
+    shutil.copytree("site/coordinator", "newer")
+    done = cli("coordinator", "site/coordinator", "--json")
+    assert "Ash speaks only protocol version 1, so the wind is played as its release played it" in done.stderr
+    assert json.loads(done.stdout)["trajectory_sha256"] == RUNS["rose"]["trajectory_sha256"]
+    assert [agent.wait() for agent in agents] == [0, 0]
+    scenario = Path("newer/scenario.yaml")
+    scenario.write_text(scenario.read_text().replace("  scale: 1", "  prior: model\n  scale: 1"))
+    spawn("agent", "site/agent-Ash", prefix=as_released)
+    assert "'wind_farm.prior' needs version 2" in cli("coordinator", "newer", status=1).stderr
+
+
+def test_a_stored_rose_gives_a_yaw_table():
+    table = matsnet.load_result(STORED / "rose-finished").yaw_table().set_index(["wind_direction", "wind_speed"])
+    yaws = table["yaw_angles_opt"]
+    assert yaws[270, 4.5].tolist() == yaws[300, 4.5].tolist() == list(RUNS["rose"]["recommended_arm"].values())
+    assert not yaws[180, 4.5].any()
+
+
 def test_a_journal_is_converted_whole_or_not_at_all(monkeypatch):
     journal = Path(shutil.copytree(STORED / "table-interrupted", "run"), "journal.bin")
     before, write = journal.read_bytes(), os.write

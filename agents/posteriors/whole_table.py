@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matsnet.agents.posteriors import LINKED, linked
 from matsnet.agents.tables import AgentTable, unknown_posterior
-from matsnet.core.errors import CannotPlay, printable
+from matsnet.core.errors import BadMessage, CannotPlay, printable
 from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import MAX_THETA
+from matsnet.core.linked_prior import LinkedPrior
 from matsnet.core.own_policy import OWN, OwnPolicy, installed_policy
 from matsnet.core.randomness import branch
 from matsnet.core.role import Settings
@@ -55,13 +57,38 @@ class WholeTables:
     ) -> None:
         self._tables, self._statistics = tables, statistics
         self._starts = [0, *accumulate(table.length for table in tables)]
-        names = {table.posterior for table in tables if table.facts}
+        self._variance = settings.c
+        names = {table.posterior for table in tables if table.facts} - {LINKED}
         self._policies = {name: _find(name, policy) for name in sorted(names)}
+        self._priors = {index: _linked_prior(table) for index, table in enumerate(tables) if table.posterior == LINKED}
+        if len({(len(prior.log_weights), prior.shared.shape[-1]) for prior in self._priors.values()}) > 1:
+            raise BadMessage("linked priors that do not go together")
+        self._fits: dict[int, tuple[float, linked.Fit]] = {}
+        """By table, with the number of pulls that each was made from."""
 
-    def draw(self, index: int, sweep: int, played: int) -> list[float]:
-        table = self._tables[index]
-        rng = np.random.default_rng(branch(table.key, sweep))
-        return _own_theta(self._policies[table.posterior], self._table(index, played), rng).ravel().tolist()
+    def draw(self, indices: range, sweep: int, played: int) -> list[float]:
+        """For neighbouring tables with one posterior, end to end."""
+
+        def rng(index: int) -> np.random.Generator:
+            return np.random.default_rng(branch(self._tables[index].key, sweep))
+
+        if (posterior := self._tables[indices[0]].posterior) == LINKED:
+            fits = {index: self._fit(index) for index in self._priors}
+            pooled = linked.pool(list(fits.values()))
+            thetas = linked.draw([fits[index] for index in indices], pooled, rng(indices[0]), self._variance)
+        else:
+            thetas = [
+                _own_theta(self._policies[posterior], self._table(index, played), rng(index)) for index in indices
+            ]
+        return [value for theta in thetas for value in theta.ravel().tolist()]
+
+    def _fit(self, index: int) -> linked.Fit:
+        known, span = self._statistics, slice(self._starts[index], self._starts[index + 1])
+        pulls = sum(known.pulls[span])
+        if index not in self._fits or self._fits[index][0] != pulls:
+            fit = linked.fit(self._priors[index], known.pulls[span], known.means[span], known.squares[span])
+            self._fits[index] = pulls, fit
+        return self._fits[index][1]
 
     def _table(self, index: int, played: int) -> Table:
         table, known = self._tables[index], self._statistics
@@ -72,8 +99,14 @@ class WholeTables:
         pulls, means, squares = (
             np.reshape(column[span], shape) for column in (known.pulls, known.means, known.squares)
         )
-        prior = None if facts.prior is None else np.reshape(facts.prior.means, shape)
+        prior = np.reshape(facts.prior.means, shape) if facts.prior and facts.prior.means else None
         return Table(pulls, means, squares, played + 1, facts.group, facts.members, facts.arms, table.context, prior)
+
+
+def _linked_prior(table: AgentTable) -> LinkedPrior:
+    if not (table.facts and table.facts.prior and table.facts.prior.links):
+        raise BadMessage("a linked posterior with no prior")
+    return LinkedPrior.unpack(table.facts.prior.links, tuple(map(len, table.facts.arms)))
 
 
 def _find(posterior: str, given: OwnPolicy | None) -> OwnPolicy:

@@ -159,7 +159,8 @@ def reproduce(
     Example:
       matsnet reproduce --quick
     """
-    from matsnet.results.report.words import TextTable, reproduction_answer
+    from matsnet.results.report.formats import TextTable
+    from matsnet.results.report.words import reproduction_answer
     from matsnet.studies import reproduction
 
     with results_folder(out, "reproduce") as folder:

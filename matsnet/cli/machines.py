@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from matsnet.cli import options
 from matsnet.cli.output import print_json, print_run, say, showing_what_was_kept
-from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.errors import InputError, OlderAgent, RunError, listed
 from matsnet.core.own_policy import imported
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def deploy(
     from matsnet.broker_config.certificates import make_certificates, read_certificates
     from matsnet.engines import check_engine
     from matsnet.experiment.experiment import Experiment
-    from matsnet.results.folder import write_scenario
+    from matsnet.results.folder import keep_groups, write_scenario
     from matsnet.scenarios.scenario import with_shortcuts
 
     if bool(cert) != bool(key) or (ca and not cert):
@@ -81,6 +81,7 @@ def deploy(
     site = deployment.Site(experiment.problem.agents, experiment.fingerprint, host, port, flags)
     folders = deployment.deploy(site, certificates, out)
     write_scenario(out / "coordinator", loaded)
+    keep_groups(out / "coordinator", loaded)
     print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
     for command, folder in [
         ("broker", "broker"),
@@ -140,7 +141,15 @@ def coordinator(
     scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy))
     again: list[str | Path] = ["coordinator", folder, *(["--environment", environment] if environment else [])]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
-        result = execute(scenario, how, folder, resuming=True)
+        try:
+            result = execute(scenario, how, folder, resuming=True)
+        except OlderAgent as error:
+            say(
+                f"{error}, so the wind is played as its release played it: a few direction bins in turn, with no "
+                "prior. To learn from the model and the measured wind, upgrade the agents and deploy again."
+            )
+            run_folder.fall_back(folder, scenario, access.scenario)
+            result = execute(run_folder.stored_scenario(folder, None), how, folder, resuming=True)
     print_run(result, as_json)
 
 

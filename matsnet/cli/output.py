@@ -16,7 +16,7 @@ import typer
 from matsnet.core.errors import Interrupted, RunError
 
 if TYPE_CHECKING:
-    from matsnet.results.report.words import TextTable
+    from matsnet.results.report.formats import TextTable
     from matsnet.results.result import Result
 
 
@@ -61,7 +61,7 @@ def print_table(table: TextTable) -> None:
 
 
 def print_facts(facts: Sequence[tuple[str, str]]) -> None:
-    from matsnet.results.report.words import TextTable
+    from matsnet.results.report.formats import TextTable
 
     print_table(TextTable(["", ""], facts, 2))
 

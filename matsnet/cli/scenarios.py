@@ -57,7 +57,7 @@ def inspect(
     from matsnet.experiment.experiment import Experiment
     from matsnet.results.inspection import structure
     from matsnet.results.report.words import context_plans_table, groups_table, structure_text
-    from matsnet.scenarios.environment import ContextNames
+    from matsnet.scenarios.environment import NamesAndGroups
     from matsnet.scenarios.scenario import load_scenario
 
     experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
@@ -66,7 +66,7 @@ def inspect(
     for warning in experiment.warnings:
         say(warning)
     try:
-        shown = experiment.problem.main if context is None else ContextNames(experiment.contexts).number(context)
+        shown = experiment.problem.main if context is None else NamesAndGroups(experiment.contexts).context(context)
     except ValueError as error:
         raise InputError(f"--context: {error}") from None
     plan = structure(experiment, shown)
@@ -85,7 +85,7 @@ def inspect(
 
 
 def _print_tree(agents: list[AgentRow]) -> None:
-    from matsnet.results.report.words import TextTable, number
+    from matsnet.results.report.formats import TextTable, number
 
     children = defaultdict(list)
     for agent in reversed(agents):

@@ -26,6 +26,10 @@ class CannotPlay(RunError):
     """An agent cannot play its part, and starting it again would not help."""
 
 
+class OlderAgent(RunError):
+    """An agent of protocol version 1 has joined a run that could be played as its release played it."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped the run. The command line exits with 130."""
 

@@ -22,11 +22,24 @@ Family = Literal["bernoulli", "poisson", "gaussian"]
 
 
 @dataclass(frozen=True)
+class Links:
+    """How a prior's errors go together, as `linked_prior.py` packs it."""
+
+    rest: tuple[int, ...]
+    hypotheses: int
+    shared: int
+    noise: float
+    misfit: float
+    arrays: bytes
+
+
+@dataclass(frozen=True)
 class Prior:
     """What a model expects of one group before any reward."""
 
     means: tuple[float, ...]
     """A flat table."""
+    links: Links | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import math
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from matsnet.core.errors import BadMessage
 
@@ -47,6 +47,8 @@ def _read(kind: Any, value: Any) -> Any:
     elif origin is dict and type(value) is list:
         if all(type(pair) is list and len(pair) == 2 for pair in value):
             return {_read(arguments[0], key): _read(arguments[1], item) for key, item in value}
+    elif origin is Literal and type(value) is str and value in arguments:
+        return value
     elif kind is float and type(value) in (int, float) and not math.isnan(value):
         return float(value)
     elif kind in (int, str, bytes, bool, NoneType) and type(value) is kind:

@@ -13,7 +13,7 @@ from matsnet.coordinator.outcome import Outcome
 from matsnet.core.callbacks import Apply, Caller, actuator, async_caller, resolver, stopping_on_signals
 from matsnet.core.errors import InputError, Interrupted, RunError, suggestion
 from matsnet.core.hypergraph import Arm
-from matsnet.core.terminal import progress_bar
+from matsnet.core.terminal import progress_bar, showing_progress
 from matsnet.engines import check_engine, check_policy, mqtt, play_on
 from matsnet.engines.job import Job
 from matsnet.experiment.experiment import Experiment
@@ -42,6 +42,11 @@ class Options:
 
 
 def execute(scenario: Scenario, options: Options, folder: Path | None, *, resuming: bool = False) -> Result:
+    with showing_progress(options.progress):
+        return _execute(scenario, options, folder, resuming)
+
+
+def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming: bool) -> Result:
     if folder and not resuming:
         run_folder.refuse_if_used(folder)
     experiment = Experiment(scenario, run_folder.stored_policy(folder) if folder and resuming else None)
@@ -62,9 +67,11 @@ def execute(scenario: Scenario, options: Options, folder: Path | None, *, resumi
         elif folder:
             stack.enter_context(run_folder.begun(folder, experiment, engine))
         journal = stack.enter_context(closing(run_folder.open_journal(folder))) if folder else None
+        if folder and resuming:
+            run_folder.keep_groups(folder, scenario)
         stack.enter_context(stopping_on_signals(stop))
         total = experiment.problem.rounds * experiment.trials
-        with progress_bar(scenario.name, total, shown=options.progress) as progress:
+        with progress_bar(scenario.name, total) as progress:
             job = Job(experiment, stop, progress, folder, journal, actuators, options.broker, options.jobs)
             outcome = mqtt.serve(job, options.deployed) if options.deployed else play_on(engine, job)
         return _conclude(experiment, engine, outcome, folder)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from matsnet.agents.posteriors import POSTERIORS
+from matsnet.agents.posteriors import LINKED, POSTERIORS
+from matsnet.core.hypergraph import Prior
 from matsnet.core.plan import Plan
 from matsnet.core.role import OwnedTable, Part, Settings, TableFacts
 from matsnet.scenarios.problem import Context
@@ -45,9 +46,12 @@ class Episode:
 
 def _facts(plan: Plan, table: OwnedTable) -> TableFacts:
     graph, group = plan.graph, plan.graph.groups[table.group]
+    prior = group.prior if table.scope == group.members else None
+    if prior:  # a setup has room only for the half that the posterior uses
+        prior = Prior((), prior.links) if table.posterior == LINKED else Prior(prior.means)
     return TableFacts(
         group.name,
         tuple(graph.agents[member] for member in table.scope),
         tuple(graph.arms[member] for member in table.scope),
-        group.prior if table.scope == group.members else None,
+        prior,
     )

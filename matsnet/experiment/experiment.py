@@ -16,9 +16,12 @@ from matsnet.experiment.episode import Episode
 from matsnet.experiment.policy import Policy, resolve_policy
 from matsnet.experiment.sizes import SweepMessage, check_links, check_setups, sweep_messages, trials_per_message
 from matsnet.scenarios.environment import Environment, Resolve, with_environment
-from matsnet.scenarios.problem import Context, Observation, Pull, Score, World
+from matsnet.scenarios.problem import Context, Pull, Round, World
 from matsnet.scenarios.scenario import Scenario
 from matsnet.scenarios.tables import TableWorld
+
+NEWER_DEFAULT = "wind_farm.wind"
+"""The one `newer_key` that needs version 2 only because of how it is now played by default."""
 
 
 class Experiment:
@@ -29,16 +32,22 @@ class Experiment:
         self.seed, self.trials, self.bits = settings.seed, settings.trials, settings.coordination.bits
         self.rounds_before = [0, *accumulate(self.problem.turns)]
         self.simulated = True
+        priors = [group.prior for context in self.contexts for group in context.graph.groups if group.prior]
         with scenario.located():
-            resolved, ignored = resolve_policy(settings.policy, settings.coordination, self.problem.rounds)
+            linked = any(prior.links for prior in priors)
+            resolved, ignored = resolve_policy(
+                settings.policy, settings.coordination, self.problem.rounds, linked=linked
+            )
             self.policy = policy or resolved
             self.network = settings.network.build(self.problem.agents)
             self.plans = [self._plan(context) for context in self.contexts]
         self.warnings = [f"policy.{key} is ignored: {self.policy.name} has its own" for key in ignored]
         """What was given and has no effect."""
-        if any(group.prior for context in self.contexts for group in context.graph.groups):
+        if priors and not self.policy.is_linked:
             if not self.policy.is_own:
-                self.warnings.append(f"the groups' priors are ignored: {self.policy.name} starts from no knowledge")
+                self.warnings.append(
+                    f"the priors are ignored: {self.policy.name}, as it is set up, starts from no knowledge"
+                )
             elif settings.coordination.method == "none":
                 self.warnings.append("the priors of groups with several members are ignored: each agent learns alone")
 
@@ -50,9 +59,14 @@ class Experiment:
         """Put the user's environment in place of the scenario's own world."""
         if len(self.problem.turns) > 1:
             with self.scenario.located():
-                raise BadKey(("wind_farm", "wind"), "your own environment needs one wind direction, not several")
+                raise BadKey(
+                    ("wind_farm", "wind"),
+                    "this run plays its direction bins in turn, which your own environment cannot",
+                )
         if not self.problem.schedule and callable(getattr(environment, "context", None)):
             self.warnings.append("the environment's context() is never called: the scenario has no contexts")
+        if (farm := self.scenario.settings.wind_farm) and farm.truth:
+            self.warnings.append("wind_farm.truth is ignored: your environment is the real farm")
         self.problem, self.simulated = with_environment(self.problem, environment, resolve), False
 
     def obstacle_to_applying(self) -> BadKey | None:
@@ -79,10 +93,9 @@ class Experiment:
         assert self.problem.schedule
         return self.problem.schedule.context(trial, number)
 
-    def play(self, pulls: Sequence[Pull]) -> list[tuple[Observation, Score]]:
+    def play(self, pulls: Sequence[Pull]) -> list[Round]:
         """One round of some trials, all in one context."""
-        context = self.contexts[pulls[0].context]
-        return [(observation, context.score(observation)) for observation in self.world(pulls[0].context).pull(pulls)]
+        return list(map(self.contexts[pulls[0].context].scored, self.world(pulls[0].context).pull(pulls)))
 
     @property
     def quick_world(self) -> bool:
@@ -104,6 +117,8 @@ class Experiment:
     @cached_property
     def newer_key(self) -> str | None:
         """The scenario key, if any, that an agent of protocol version 1 could not play."""
+        if farm := self.problem.schedule and self.scenario.settings.wind_farm:
+            return farm.newer_key or ("policy" if self.policy.is_own else NEWER_DEFAULT)
         if self.problem.schedule:
             return "contexts"
         return "policy" if self.episode(0, 0, 1).numbered else None
@@ -141,7 +156,7 @@ class Experiment:
             [graph.agents, graph.arms, graph.scopes, [rule.arms for rule in graph.rules]]
             for graph in (context.graph for context in self.contexts)
         ]
-        return hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
+        return self.problem.fingerprint or hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
 
     def _plan(self, context: Context) -> Plan:
         coordination = self.scenario.settings.coordination

@@ -22,13 +22,24 @@ from matsnet.experiment.policy import Policy
 from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim, read_json, reading
 from matsnet.results.records import RunStart
 from matsnet.results.result import CURVES_FILE, Result
+from matsnet.results.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
 from matsnet.scenarios.scenario import Scenario, load_scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 
 SCENARIO_FILE, RUN_FILE = "scenario.yaml", "run.json"
-_AT_START = SCENARIO_FILE, RUN_FILE, "journal.bin", "checkpoint.bin", "inputs"
-_AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, "rounds.csv", "yaws.csv", "report.html"
-_PLOTS = "regret.png", "reward.png", "farm.png", "wakes.png", "power.png", "directions.png"
+_AT_START = SCENARIO_FILE, RUN_FILE, "journal.bin", "checkpoint.bin", "groups.bin", "inputs"
+_AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, "rounds.csv", YAWS_FILE, TABLE_FILE, "report.html"
+_PLOTS = (
+    "regret.png",
+    "reward.png",
+    "farm.png",
+    "wakes.png",
+    "power.png",
+    "directions.png",
+    "energy.png",
+    "schedule.png",
+    "travel.png",
+)
 
 
 def refuse_if_used(folder: Path) -> None:
@@ -44,12 +55,26 @@ def write_scenario(folder: Path, scenario: Scenario) -> None:
     write_file(folder / SCENARIO_FILE, dump_yaml(resolved))
 
 
+def keep_groups(folder: Path, scenario: Scenario, released_as: str | None = None) -> None:
+    """So that a run goes on with the bins, groups and priors that it began with."""
+    if farm := scenario.problem.farm:
+        farm.keep_groups(folder, read_yaml(folder / SCENARIO_FILE).data, released_as=released_as)
+
+
+def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
+    """Makes a deployment that has played no round one that is played as release b2ec6bd would have played it."""
+    for name in ("journal.bin", "checkpoint.bin"):
+        (folder / name).unlink(missing_ok=True)
+    keep_groups(folder, scenario, fingerprint)
+
+
 @contextmanager
 def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[None]:
     """A run that ends before its first round leaves nothing behind, so the same command can be tried again."""
     claim(folder, _AT_END + _AT_START + _PLOTS)
     try:
         write_scenario(folder, experiment.scenario)
+        keep_groups(folder, experiment.scenario)
         note_start(folder, experiment, engine)
         yield
     except (MatsnetError, Interrupted) as error:
@@ -83,7 +108,7 @@ def _has_begun(folder: Path) -> bool:
 
 def stored_scenario(folder: Path, policy: OwnPolicy | PolicyFunction | None) -> Scenario:
     """The scenario in a run folder, with the user's own policy given again."""
-    scenario = load_scenario(folder / SCENARIO_FILE, {})
+    scenario = load_scenario(folder / SCENARIO_FILE, {}).as_begun()
     if policy is None:
         return scenario
     began, given = scenario.settings.policy, scenario.overridden({"policy.name": policy})
@@ -126,23 +151,6 @@ def write_result(result: Result, folder: Path) -> None:
     cells = (np.where(np.isnan(column), np.array(None), column).tolist() for column in columns.values())
     write_csv(folder / "rounds.csv", list(columns), zip(*cells, strict=True))
     if "farm" in result.details:
-        _write_yaws(result, folder / "yaws.csv")
+        write_yaw_files(result.details["farm"], folder)
     write_json(folder / SUMMARY_FILE, result.summary, indent=2)
     write_report(folder)
-
-
-def _write_yaws(result: Result, path: Path) -> None:
-    turbines, bins = result.details["farm"]["turbines"], result.details["farm"]["bins"]
-    if bins[0]["width"] is not None:
-        names = [turbine["name"] for turbine in turbines if turbine["state"] != "offline"]
-        keys = "direction", "width", "frequency", "zero_yaw_power_mw", "power_mw"
-        header = ["direction_deg", "width_deg", *keys[2:], *names]
-        write_csv(path, header, ([*(row[key] for key in keys), *row["yaws"]] for row in bins))
-        return
-    figures = list(zip(bins[0]["yaws"], bins[0]["turbine_zero_yaw_power_mw"], bins[0]["turbine_power_mw"], strict=True))
-    figures += [(None, 0.0, 0.0)] * (len(turbines) - len(figures))
-    rows = (
-        [*(turbine[key] for key in ("name", "x", "y", "state")), *row]
-        for turbine, row in zip(turbines, figures, strict=True)
-    )
-    write_csv(path, ["turbine", "x_m", "y_m", "state", "yaw_deg", "zero_yaw_power_mw", "power_mw"], rows)

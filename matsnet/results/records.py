@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NotRequired, TypedDict
 
 from matsnet.core.hypergraph import Arm
+from matsnet.scenarios.farm.tables.records import FarmDetails, Gains
 
 NamedArms = dict[str, Arm]
 
@@ -36,15 +37,7 @@ class ContextRow(TypedDict):
     recommended_gap: float | None
 
 
-class FarmFigures(TypedDict, total=False):
-    power_mw: float
-    zero_yaw_power_mw: float
-    power_gain_percent: float
-    energy_gain_mwh_per_year: float | None
-    reference_power_mw: float | None
-
-
-class RunSummary(Traffic, FarmFigures):
+class RunSummary(Traffic, Gains):
     format: int
     kind: str
     matsnet: str
@@ -137,7 +130,7 @@ class RunDetails(TypedDict):
     favourites: list[list[list[float]]]
     timeline: list[list[float]]
     cuts: list[list[Any]]
-    farm: NotRequired[Any]
+    farm: NotRequired[FarmDetails]
 
 
 class RunStart(TypedDict):

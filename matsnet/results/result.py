@@ -15,6 +15,7 @@ from matsnet.core.errors import InputError
 from matsnet.core.hypergraph import Arm
 from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, read_json
 from matsnet.results.records import RunDetails, RunSummary
+from matsnet.results.yaw_files import TABLE_COLUMNS, table_grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,6 +81,19 @@ class Result:
             "regret_mean": regret.mean(axis=0),
             "regret_se": standard_error(regret),
         }
+
+    def yaw_table(self) -> pd.DataFrame:
+        """A farm's learned yaws, as the `df_opt` frame of FLORIS's optimisers, which Hycon's lookup controller takes.
+
+        It has a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
+        `yaw_angles_opt` holds every turbine's yaw, in the layout's order.
+        """
+        import pandas as pd
+
+        if "farm" not in self.details:
+            raise InputError(f"{self.summary['scenario']}: only a wind farm has a yaw table")
+        winds, yaws = table_grid(self.details["farm"])
+        return pd.DataFrame(dict(zip(TABLE_COLUMNS, [*winds.T, list(yaws)], strict=True)))
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each trial and kept round: `trial`, `round`, and cumulative `reward` and `regret`."""

@@ -6,7 +6,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +22,7 @@ from matsnet.results.files import FOLDER_FORMAT
 from matsnet.results.inspection import structure
 from matsnet.results.records import ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
 from matsnet.results.result import Floats, Result, standard_error
-from matsnet.scenarios.problem import Context
-
-_FARM_KEYS = "power_mw", "zero_yaw_power_mw", "power_gain_percent", "energy_gain_mwh_per_year"
+from matsnet.scenarios.problem import Context, Finished
 
 
 def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_wakes: bool) -> Result | None:
@@ -34,15 +31,17 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     if not records:
         return None
     problem, policy, counts = experiment.problem, experiment.policy, outcome.counts
-    rounds, (reward, regret) = _curves(records)
+    rounds, curves = _curves(records)
+    reward, regret = curves[:2]
     known = not np.isnan(regret).any()
-    recommended = {
-        number: recommend(experiment.contexts[number], experiment.plans[number], learnt.statistics)
-        for number, learnt in sorted(outcome.learnt.items())
-    }
-    main = problem.main if problem.main in recommended else max(recommended, key=lambda n: outcome.learnt[n].rounds)
-    graph, optimum = experiment.contexts[main].graph, experiment.contexts[main].optimum
+    recommended = recommend(experiment, {number: learnt.statistics for number, learnt in outcome.learnt.items()})
     complete = all(record.played == problem.rounds for record in outcome.records)
+    main = problem.main if problem.main in recommended else max(recommended, key=lambda n: outcome.learnt[n].rounds)
+    finished = Finished(recommended, rounds, curves[2:], experiment.simulated, complete, with_wakes)
+    farm = problem.farm.assess(finished) if problem.farm else None
+    if farm and farm.details["main"] in recommended:
+        main = farm.details["main"]
+    graph, optimum = experiment.contexts[main].graph, experiment.contexts[main].optimum
     started = sum(record.played > 0 for record in outcome.records)
     traffic = _Traffic(counts, graph.agents, started)
     total = traffic.row("total")
@@ -97,20 +96,16 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     }
     if problem.schedule:
         _add_contexts(summary, experiment.contexts, outcome, recommended)
-    if problem.farm:
-        details["farm"] = farm = problem.farm.assess([recommended.get(n) for n in range(len(problem.contexts))])
-        farm["main"] = main
-        summary.update({key: farm[key] for key in _FARM_KEYS})  # type: ignore[typeddict-item]
-        summary["reference_power_mw"] = _reference_power(experiment, farm["bins"])
-        if with_wakes:
-            farm["wakes"] = problem.farm.wake_fields(main, farm["bins"][main]["yaws"])
+    if farm:
+        summary.update(farm.gains)  # type: ignore[typeddict-item]
+        details["farm"] = farm.details
     return Result(summary, rounds, reward, regret if known else None, details)
 
 
 def _add_contexts(
     summary: RunSummary, contexts: Sequence[Context], outcome: Outcome, recommended: Mapping[int, JointArm]
 ) -> None:
-    """A context that never came up has no recommendation."""
+    """A context that never came up has no recommendation, unless a model gives one."""
     summary["recommended_by_context"], summary["optimal_by_context"], summary["contexts"] = {}, {}, []
     for number, context in enumerate(contexts):
         name, arms, optimum = str(context.name), recommended.get(number), context.optimum
@@ -118,7 +113,10 @@ def _add_contexts(
             summary["recommended_by_context"][name] = context.graph.named(arms)
         if optimum and optimum.arms:
             summary["optimal_by_context"][name] = context.graph.named(optimum.arms)
-        rounds, gap = outcome.learnt[number].rounds if arms else 0, context.gap(arms) if arms and optimum else None
+        rounds, gap = (
+            outcome.learnt[number].rounds if number in outcome.learnt else 0,
+            context.gap(arms) if arms and optimum else None,
+        )
         summary["contexts"].append(ContextRow(name=name, rounds=rounds, recommended_gap=gap))
 
 
@@ -136,7 +134,7 @@ def _comparable(records: Sequence[TrialRecord]) -> Sequence[TrialRecord]:
 
 
 def _curves(records: Sequence[TrialRecord]) -> tuple[NDArray[np.int64], Floats]:
-    """The rounds that every trial kept, and reward and regret by trial at those."""
+    """The rounds that every trial kept, and reward, regret and any other measures by trial at those."""
     stride, played = max(record.curve.stride for record in records), min(record.played for record in records)
     rounds = np.arange(stride, played + 1, stride)
     curves = [record.curve.rows[rounds // record.curve.stride - 1] for record in records]
@@ -198,8 +196,3 @@ def _timeline(rows: Sequence[Sequence[float]]) -> list[list[float]]:
         before = clock_ms
         result.append([played, offset + clock_ms, *counts])
     return result
-
-
-def _reference_power(experiment: Experiment, bins: Sequence[dict[str, Any]]) -> float | None:
-    optima = [context.optimum for context in experiment.contexts if context.optimum]
-    return sum(best.value * row["frequency"] for best, row in zip(optima, bins, strict=True)) if optima else None

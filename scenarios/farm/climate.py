@@ -1,30 +1,36 @@
-"""The wind: one condition with a noisy speed, or a rose divided into direction bins."""
+"""The real wind at a site: one steady wind, a rose, or a series."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matsnet.core.errors import BadKey
-from matsnet.scenarios.farm.site import Wind
+from matsnet.scenarios.farm.files.csv_files import read_winds_csv
+from matsnet.scenarios.farm.files.site import Site, Wind
+from matsnet.scenarios.farm.generated_wind import generated_wind
+from matsnet.scenarios.farm.schema import WindSection
 
+DEFAULT_WIND = Wind(270.0, 8.0, 0.06)
 SPEED_SDS = 4.0
 """A noisy speed is clipped this many standard deviations from its mean."""
 SPEED_STEP = 0.1
 """Power is interpolated between speeds at most this far apart, in m/s."""
 CALM = 1.0
-DEFAULT_BINS = 36
-MOST_WINDS_KEPT_APART = 2000
-STEERING_SPEEDS = 6.0, 9.0  # wakes are probed between cut-in and rated speed, where steering pays
+"""Below this speed no turbine turns, and FLORIS is not asked."""
+
+_PLACE = "wind_farm", "wind"
 
 
 @dataclass(frozen=True)
 class Sector:
-    """The winds that share one set of statistics."""
+    """The winds that share one set of statistics, where no direction is measured."""
 
     typical: Wind
     winds: tuple[Wind, ...]
@@ -32,6 +38,89 @@ class Sector:
     frequency: float = 1.0
     width: float | None = None
     """In degrees for a bin of a rose. None for one wind, where `winds` are the speeds to interpolate between."""
+
+
+@dataclass(frozen=True)
+class Climate:
+    winds: Sequence[Wind]
+    steady: Sector | None = None
+    """If there is only one wind. Its gain is then no gain over a year."""
+    sector_width: float = 0.0
+    """Each wind stands for the directions within half of this of its own."""
+    in_order: bool = False
+
+    @cached_property
+    def rows(self) -> NDArray[np.float64]:
+        """Direction, speed and turbulence."""
+        return np.array([wind[:3] for wind in self.winds], float)
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        weights = np.array([wind.weight for wind in self.winds], float)
+        return np.asarray(weights / weights.sum())
+
+    @cached_property
+    def turns(self) -> bool:
+        """Whether its direction changes."""
+        return bool(self.sector_width or np.ptp(self.rows[:, 0] % 360))
+
+    def turbulence(self, speeds: tuple[float, float]) -> float:
+        """The mean within a range of speeds, or over all if the wind is never in that range."""
+        within = self.weights * (self.rows[:, 1] >= speeds[0]) * (self.rows[:, 1] <= speeds[1])
+        return round(float(np.average(self.rows[:, 2], weights=within if within.any() else self.weights)), 4)
+
+
+def read_climate(section: WindSection, site: Site, folder: Path) -> Climate:
+    """Adds to the site's notes and files."""
+    table, one_wind = section.rose or section.series, section.direction is not None or section.speed is not None
+    if sum(map(bool, (one_wind or section.speed_sd, section.rose, section.series, section.generated))) > 1:
+        raise BadKey(_PLACE, "give one of: direction and speed, a rose, a series, or generated")
+    winds, is_rose = site.winds, site.winds_are_a_rose
+    if table:
+        site.files.append(folder / table)
+        winds, is_rose = read_winds_csv(folder / table, rose=bool(section.rose)), bool(section.rose)
+    if section.generated:
+        winds, is_rose = generated_wind(section.generated), False
+    changes = len(winds) > 1 and not one_wind
+    if section.in_order and (is_rose or not changes):
+        raise BadKey((*_PLACE, "in_order"), "only a series of several rows has an order; give wind.series")
+    if section.sector_width is not None and not (is_rose and changes):
+        raise BadKey((*_PLACE, "sector_width"), "only a rose of several rows has sectors")
+    if not changes:
+        sector = steady(_one_wind(section, winds, site), section.speed_sd)
+        return Climate(sector.winds, sector)
+    if not any(wind.speed >= CALM and wind.weight > 0 for wind in winds):
+        raise BadKey(_PLACE, f"the wind never reaches {CALM:g} m/s")
+    fallback = DEFAULT_WIND.turbulence
+    if section.turbulence_intensity is None and not all(wind.turbulence for wind in winds):
+        site.notes.append(f"wind.turbulence_intensity: {fallback}")
+    winds = [wind._replace(turbulence=section.turbulence_intensity or wind.turbulence or fallback) for wind in winds]
+    return Climate(winds, None, _sector_width(section, winds, site) if is_rose else 0.0, section.in_order)
+
+
+def _sector_width(section: WindSection, winds: Sequence[Wind], site: Site) -> float:
+    if section.sector_width is not None:
+        return section.sector_width
+    # A row of calm often has a made-up direction.
+    directions = np.unique([round(wind.direction, 6) % 360 for wind in winds if wind.speed >= CALM])
+    width = float(np.diff(directions, append=directions[0] + 360).min()) if len(directions) > 1 else 0.0
+    cause = "the least step between the rose's directions" if width else "as the rose has only one direction"
+    site.notes.append(f"wind.sector_width: {width:g}, {cause}")
+    return width
+
+
+def _one_wind(section: WindSection, winds: Sequence[Wind], site: Site) -> Wind:
+    given = section.direction, section.speed, section.turbulence_intensity
+    # Of a file's rose, one wind takes only what all its winds agree on.
+    from_file = [values[0] if len(set(values)) == 1 else None for values in zip(*winds, strict=True)] or [None] * 3
+    chosen = []
+    for key, own, filed, default in zip(
+        ("direction", "speed", "turbulence_intensity"), given, from_file, DEFAULT_WIND, strict=False
+    ):
+        chosen.append(next(value for value in (own, filed, default) if value is not None))
+        if own is None and filed is None:
+            site.notes.append(f"wind.{key}: {default:g}")
+    return Wind(*chosen)
 
 
 def steady(wind: Wind, speed_sd: float) -> Sector:
@@ -48,57 +137,3 @@ def steady(wind: Wind, speed_sd: float) -> Sector:
     return Sector(
         wind, tuple(wind._replace(speed=speed, weight=w) for speed, w in zip(speeds.tolist(), weights, strict=True))
     )
-
-
-def binned(winds: Sequence[Wind], bins: int | None) -> list[Sector]:
-    """Bins are centred on north. Calm counts as time, but belongs to no bin."""
-    total = sum(wind.weight for wind in winds)
-    blowing = [
-        wind._replace(direction=wind.direction % 360) for wind in winds if wind.speed >= CALM and wind.weight > 0
-    ]
-    if not blowing:
-        raise BadKey(("wind_farm", "wind"), f"the wind never reaches {CALM:g} m/s")
-    directions = sorted({wind.direction for wind in blowing})
-    own = bins is None and len(directions) <= DEFAULT_BINS
-    gaps = np.diff([*directions, directions[0] + 360])
-    width = float(gaps.min()) if own else 360 / (bins or DEFAULT_BINS)
-    if len(blowing) > MOST_WINDS_KEPT_APART:
-        blowing = _rounded(blowing, None if own else width / 3)
-    by_centre = defaultdict(list)
-    for wind in blowing:
-        by_centre[wind.direction if own else round(math.floor(wind.direction / width + 0.5) * width, 6) % 360].append(
-            wind
-        )
-    return [_sector(centre, by_centre[centre], total, width) for centre in sorted(by_centre)]
-
-
-def _rounded(winds: Sequence[Wind], direction_step: float | None) -> list[Wind]:
-    """A long series as a rose, with whole speeds."""
-    alike = defaultdict(list)
-    for wind in winds:
-        direction = round(wind.direction / direction_step) * direction_step % 360 if direction_step else wind.direction
-        alike[direction, float(round(wind.speed))].append(wind)
-    return [
-        Wind(direction, speed, _mean(group, "turbulence"), sum(wind.weight for wind in group))
-        for (direction, speed), group in sorted(alike.items())
-    ]
-
-
-def _mean(winds: Sequence[Wind], quantity: str) -> float:
-    return float(np.average([getattr(wind, quantity) for wind in winds], weights=[wind.weight for wind in winds]))
-
-
-def _sector(centre: float, winds: Sequence[Wind], total: float, width: float) -> Sector:
-    weight = sum(wind.weight for wind in winds)
-    typical = Wind(centre, float(np.clip(_mean(winds, "speed"), *STEERING_SPEEDS)), _mean(winds, "turbulence"))
-    return Sector(typical, tuple(wind._replace(weight=wind.weight / weight) for wind in winds), weight / total, width)
-
-
-def share_rounds(rounds: int, sectors: Sequence[Sector]) -> list[int]:
-    """Half evenly, so that a rare direction is learnt too, and half by how often the wind blows from there."""
-    if rounds < len(sectors):
-        raise BadKey(("rounds",), f"{len(sectors)} direction bins need at least as many rounds")
-    frequencies = np.array([sector.frequency for sector in sectors])
-    shares = (frequencies / frequencies.sum() + 1 / len(sectors)) / 2
-    ends = np.round(np.cumsum(shares) * (rounds - len(sectors))).astype(int)
-    return [1 + int(count) for count in np.diff(ends, prepend=0)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from matsnet.scenarios.fields import ANY_CASE, NUMERIC, Name, NonNegative, Number, Positive, Section, as_number
 
@@ -16,9 +16,22 @@ def _as_yaw(value: Any) -> Any:
     return yaw
 
 
+def _as_range(speeds: list[float]) -> list[float]:
+    if len(speeds) != 2 or speeds[0] >= speeds[1]:
+        raise ValueError("expected a lower and then a higher speed, such as [4.5, 11.5]")
+    return speeds
+
+
 Yaw = Annotated[int | float, BeforeValidator(_as_yaw)]
 YawList = Annotated[list[Yaw], Field(min_length=1, max_length=61)]
 Count = Annotated[int, Field(ge=1, le=1000), NUMERIC]
+
+
+class GeneratedWindSection(Section):
+    days: Annotated[int, Field(ge=1, le=3660), NUMERIC] = 365
+    prevailing_direction: Annotated[float, Field(ge=0, le=360), NUMERIC] = 270
+    mean_speed: Annotated[float, Field(ge=2, le=20), NUMERIC] = 8
+    seed: Annotated[int, Field(ge=0, lt=2**63), NUMERIC] = 0
 
 
 class WindSection(Section):
@@ -34,8 +47,29 @@ class WindSection(Section):
     """A CSV file of direction, speed and frequency."""
     series: str | None = None
     """A CSV file of direction and speed, a row for each moment."""
+    generated: GeneratedWindSection | None = None
+    """A made-up series of ten-minute winds, in place of a file."""
     direction_bins: Annotated[int, Field(ge=1, le=360), NUMERIC] | None = None
-    """Into how many directions a rose or a series is divided; by default 36, or a coarser rose's own."""
+    """Into how many directions a rose or a series is divided; by default 72."""
+    sector_width: Annotated[float, Field(ge=0, le=360), NUMERIC] | None = None
+    """The degrees that each direction of a rose stands for; by default the least step between them."""
+    in_order: bool = False
+    """Play one round for each row of the series, in the file's order."""
+    round_minutes: Positive | None = None
+    """The time that a round stands for in the report's curves; by default 10."""
+    direction_sd: Annotated[float, Field(ge=0, le=30), NUMERIC] | None = None
+    """Degrees between real and measured direction; by default 3 where the direction changes, else 0."""
+
+
+class TruthSection(Section):
+    wake_model: str | None = None
+    """A FLORIS velocity model, with its usual companions, or a FLORIS input file. By default the model's."""
+    direction_bias: Annotated[float, Field(ge=-45, le=45), NUMERIC] = 0
+    """Measured less real direction, in degrees."""
+    speed_noise: Annotated[float, Field(ge=0, le=0.2), NUMERIC] = 0
+    """The standard deviation of measured speed, as a share of the real one."""
+    power_noise: Annotated[float, Field(ge=0, le=1), NUMERIC] = 0
+    """The same for each turbine's power, on top of `power_noise_kw`."""
 
 
 class TurbineSection(Section):
@@ -78,7 +112,13 @@ class FarmSection(Section):
     """Settings for single turbines, by name."""
     wind: WindSection = WindSection()
     yaw_angles: YawList | None = None
-    """By default 0, 12.5 and 25. Positive is anticlockwise seen from above."""
+    """Positive is anticlockwise seen from above. The default depends on whether the direction changes."""
+    steering_speeds: Annotated[list[NonNegative], AfterValidator(_as_range)] | None = None
+    """The least and the most measured m/s at which turbines steer; by default 4.5 and 11.5 where the wind changes."""
+    prior: Annotated[Literal["model", "none"], ANY_CASE] | None = None
+    """What the learner starts from; by default the model where the wind changes, and nothing in one steady wind."""
+    truth: TruthSection | None = None
+    """How the simulated real farm differs from the model."""
     power_noise_kw: NonNegative | None = None
     """The standard deviation of each turbine's power reading; by default 50."""
     neighbours: Annotated[int, Field(ge=0, le=6), NUMERIC] = 2
@@ -88,4 +128,23 @@ class FarmSection(Section):
     negligible_gain_kw: NonNegative = 1
     """A yaw offset is recommended over zero only if it seems to gain more than this."""
     reference: Annotated[Literal["auto", "serial-refine", "none"], ANY_CASE] = "auto"
-    """What regret is against. `auto` is the true optimum of a small farm, and nothing for a large one."""
+    """What the learner is compared with. `auto` leaves that out for a large farm, where it takes long."""
+
+    @property
+    def measures_wind(self) -> bool:
+        """Whether even a steady wind has to be measured each round, as one that changes does."""
+        return self.truth is not None or self.prior == "model" or bool(self.wind.direction_sd)
+
+    @property
+    def newer_key(self) -> str | None:
+        """A key that is given, and that release b2ec6bd could not play."""
+        given = {
+            "truth": self.truth,
+            "prior": self.prior,
+            "steering_speeds": self.steering_speeds,
+            "wind.in_order": self.wind.in_order or None,
+            "wind.generated": self.wind.generated,
+            "wind.direction_sd": self.wind.direction_sd,
+            "wind.sector_width": self.wind.sector_width,
+        }
+        return next((f"wind_farm.{key}" for key, value in given.items() if value is not None), None)

@@ -107,13 +107,13 @@ class CompiledRun:
                     self._pulls += done
                     self._job.progress(self._pulls)
         if number == 0:
-            self._keep_what_was_learnt(stage, trial, complete=record.played == trial.rounds)
+            self._keep_what_was_learnt(stage, trial)
         return trial.contexts["sweeps"]
 
-    def _keep_what_was_learnt(self, stages: Stage, trial: Trial, *, complete: bool) -> None:
+    def _keep_what_was_learnt(self, stages: Stage, trial: Trial) -> None:
         for number, (context, plan) in enumerate(zip(trial.contexts, self._layout.plans, strict=True)):
             stage = stage_in(stages, number) if self._changing else stages
-            for group in range(len(plan.tables)) if complete and context["left"] else ():
+            for group in range(len(plan.tables)) if context["left"] else ():
                 credit(stage, group, *stage.held[group])
             arms, known = stage.player.arms, Statistics(0)
             columns = (array("d", column[: plan.starts[-1]]) for column in (arms.pulls, arms.means, arms.squares))

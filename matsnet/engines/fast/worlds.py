@@ -13,7 +13,7 @@ from matsnet.core.randomness import branch
 from matsnet.engines.fast.player import branches, padded
 from matsnet.engines.fast.tree import Array, Choice
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.farm.world import FarmWorld, reading, speed_position
+from matsnet.scenarios.farm.truth.steady import SteadyFarm, reading, speed_position
 from matsnet.scenarios.tables import TableWorld, reward
 
 Pay = Callable[..., float]
@@ -74,7 +74,7 @@ def compiled_world(experiment: Experiment) -> CompiledWorld | None:
         return None
     if isinstance(world, TableWorld):
         return _compiled_tables(experiment, world)
-    if isinstance(world, FarmWorld) and world.table is not None:
+    if isinstance(world, SteadyFarm) and world.table is not None:
         agents = range(len(plan.graph.agents))
         steps = strides(tuple(agents), plan.graph.sizes)
         powers = Powers(

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from matsnet.results.records import SettingRow
+from matsnet.results.report.formats import size
 from matsnet.results.report.page import COLOURS, MUTED, RULE, is_narrow
 from matsnet.results.report.series import Chart
-from matsnet.results.report.words import size
 
 _MARKED_POINTS = 12
 _STYLES = "-", "-.", ":"

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from matsnet.results.records import Structure
+from matsnet.results.report.formats import size
 from matsnet.results.report.page import COLOURS, INK, MUTED, is_narrow
-from matsnet.results.report.words import size
 
 MOST_DRAWN_AGENTS = 250
 

@@ -15,7 +15,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from matsnet.core.files import write_file
-from matsnet.results.report.words import TextTable
+from matsnet.results.report.formats import TextTable
 
 MOST_ROWS = 400
 WIDE_INCHES, NARROW_INCHES = 7.6, 3.8

@@ -8,8 +8,9 @@ from pathlib import Path
 from matsnet.core.files import slug
 from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, read_json
 from matsnet.results.report.charts import draw_charts
+from matsnet.results.report.formats import TextTable
 from matsnet.results.report.page import Page, Plot, Section
-from matsnet.results.report.words import TextTable, reproduction_answer
+from matsnet.results.report.words import reproduction_answer
 
 PAPER = "Jin, Hsu, Chang and Xu, AAAI 2024. Figures are means with 95% intervals. The policy auto is not in the paper."
 

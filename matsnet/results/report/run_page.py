@@ -9,19 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from matsnet.results.records import Traffic
-from matsnet.results.report import farm_plots, graphs
+from matsnet.results.report import graphs
 from matsnet.results.report.charts import draw_charts
+from matsnet.results.report.farm_sections import farm_sections
+from matsnet.results.report.formats import TextTable, number, size
 from matsnet.results.report.page import Page, Plot, Section
 from matsnet.results.report.series import Chart, Series, mean_series, thinned
 from matsnet.results.report.words import (
-    TextTable,
     context_plans_table,
     contexts_table,
     groups_table,
-    number,
     run_answer,
     run_facts,
-    size,
     structure_text,
     what_ran,
 )
@@ -36,7 +35,7 @@ def page(folder: Path) -> Page:
     sections = [
         _learning(result),
         _contexts(result),
-        *_farm(result),
+        *(farm_sections(result.details["farm"]) if "farm" in result.details else []),
         _coordination(result),
         _preferences(result),
         _faults(result),
@@ -52,24 +51,24 @@ def _reward_chart(result: Result) -> Chart:
     series = [mean_series("measured", rounds, np.diff(result.reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
     if "power_mw" not in summary:
         return Chart(title="", x_label="Round", y_label="Reward a round", series=series)
-    if summary["energy_gain_mwh_per_year"] is None:
-        series.append(
-            Series(label="zero yaw", x=[0, int(rounds[-1])], y=[summary["zero_yaw_power_mw"]] * 2, dashed=True)
-        )
+    if summary["energy_gain_mwh_per_year"] is None and (zero_yaw := summary["zero_yaw_power_mw"]) is not None:
+        series.append(Series(label="zero yaw", x=[0, int(rounds[-1])], y=[zero_yaw] * 2, dashed=True))
     return Chart(title="", x_label="Round", y_label="Farm power (MW)", series=series)
 
 
-def _learning(result: Result) -> Section:
+def _learning(result: Result) -> Section | None:
     summary, farm = result.summary, result.details.get("farm")
+    if farm and "gain_mwh" in farm.get("course", {}):
+        return None  # power mostly follows the wind, and the energy over zero yaw says more
     reward = Plot(
         "Reward by round", partial(draw_charts, [_reward_chart(result)]), "power.png" if farm else "reward.png"
     )
     notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
     many_winds = farm and len(farm["bins"]) > 1
-    notes += [" Direction bins are played one after another."] if many_winds else []
+    notes += [" Direction bins are played one after another."] if many_winds and "contexts" not in summary else []
     if result.regret is None:
         lead = (
-            "Power here mostly follows the wind; what was learned shows in the gain by wind direction, below."
+            "Power here mostly follows the wind; what was learned is below."
             if many_winds
             else "With no optimum to compare with, learning shows as rising reward."
         )
@@ -91,44 +90,12 @@ def _learning(result: Result) -> Section:
 
 
 def _contexts(result: Result) -> Section | None:
-    if "contexts" not in result.summary:
+    if "contexts" not in result.summary or "farm" in result.details:
         return None
     text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
     section = Section("Contexts", text, table=contexts_table(result.summary))
     section.folded = {"What each context costs": context_plans_table(result.details["structure"])}
     return section
-
-
-def _farm(result: Result) -> list[Section]:
-    farm = result.details.get("farm")
-    if not farm:
-        return []
-    text = (
-        "Each bar is a rotor seen from above: orange if yawed, grey if fixed. A positive yaw is anticlockwise. "
-        "Blue arrows "
-        "lead to each turbine from the others in its group, and the green one is the wind."
-    )
-    plots = [
-        Plot("Map of the farm", partial(farm_plots.draw_map, farm), "farm.png"),
-        Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png"),
-    ]
-    sections = [Section("The farm", text, plots)]
-    if farm["bins"][0]["width"] is not None:
-        names = [turbine["name"] for turbine in farm["turbines"] if turbine["state"] != "offline"]
-        table = TextTable(
-            ["Wind from", *names],
-            [[f"{row['direction']:g}°", *(f"{yaw:g}" for yaw in row["yaws"])] for row in farm["bins"]],
-        )
-        plot = Plot("Gain by wind direction", partial(farm_plots.draw_gains, farm), "directions.png")
-        sections.append(
-            Section(
-                "By wind direction",
-                "The map shows the commonest direction; yaws.csv holds them all.",
-                [plot],
-                folded={"Yaw table": table},
-            )
-        )
-    return sections
 
 
 def _traffic_table(title: str, rows: list[tuple[str, Traffic]]) -> TextTable:

@@ -3,46 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
 
-from matsnet.core.errors import listed
 from matsnet.results.records import ComparisonSummary, ReproductionSummary, RunSummary, Structure
+from matsnet.results.report.farm_words import farm_answer, farm_facts, is_by_direction
+from matsnet.results.report.formats import TextTable, arms_text, counted, number, plus_minus, size
 
 _LISTED_CONTEXTS = 8
-
-
-class TextTable(NamedTuple):
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1
-    """The columns after these hold numbers."""
-
-
-def number(value: float | None) -> str:
-    if value is None:
-        return "–"
-    if value == 0 or not 1e-3 <= abs(value) < 1e12:
-        return f"{value:.3g}"
-    decimals = 0 if value == int(value) else max(0, 2 - math.floor(math.log10(abs(value))))
-    return f"{value:,.{decimals}f}"
-
-
-def plus_minus(value: float, error: float | None) -> str:
-    return f"{number(value)} ± {number(error)}" if error else number(value)
-
-
-def size(count: float) -> str:
-    unit, factor = next((pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if count >= pair[1]), ("B", 1))
-    return f"{number(count / factor)} {unit}"
-
-
-def counted(count: float | None, noun: str, plural: str = "") -> str:
-    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
-
-
-def arms_text(arms: Mapping[str, Any]) -> str:
-    return listed((f"{agent}={arm}" for agent, arm in arms.items()), 12)
 
 
 def what_ran(summary: RunSummary) -> str:
@@ -54,16 +20,9 @@ def what_ran(summary: RunSummary) -> str:
     )
 
 
-def _power(summary: RunSummary) -> str:
-    gain = f"{summary['power_gain_percent']:+.2f}% over zero yaw ({summary['zero_yaw_power_mw']:.4f} MW)"
-    if (energy := summary["energy_gain_mwh_per_year"]) is not None:
-        return f"{summary['power_mw']:.4f} MW averaged over all winds, {gain}, or {energy:+,.0f} MWh a year"
-    return f"{summary['power_mw']:.4f} MW, {gain} in this one wind, which is not the gain over a year"
-
-
 def run_answer(summary: RunSummary) -> str:
     if "power_mw" in summary:
-        return f"After {counted(summary['rounds'], 'round')}, the learned yaws give {_power(summary)}."
+        return farm_answer(summary)
     lead = f"In {counted(summary['rounds'], 'round')}, {summary['policy']}"
     if summary["regret_mean"] is None:
         return (
@@ -91,14 +50,15 @@ def run_answer(summary: RunSummary) -> str:
 
 
 def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
+    if is_by_direction(summary):
+        return []
     if "contexts" in summary:
         rows = contexts_table(summary).rows
         facts = [(f"In {name}", arms) for name, arms, _ in rows[:_LISTED_CONTEXTS]]
         more = len(rows) - len(facts)
         return facts + ([("", f"The report has {counted(more, 'more context')}.")] if more else [])
     best = summary["optimal_arm"] is not None and summary["recommended_gap"] == 0
-    where = " in the commonest wind" if summary.get("energy_gain_mwh_per_year") is not None else ""
-    facts = [("Recommended", arms_text(summary["recommended_arm"]) + where + (" (optimal)" if best else ""))]
+    facts = [("Recommended", arms_text(summary["recommended_arm"]) + (" (optimal)" if best else ""))]
     return facts + ([("Optimal", arms_text(summary["optimal_arm"]))] if summary["optimal_arm"] and not best else [])
 
 
@@ -126,7 +86,7 @@ def context_plans_table(plan: Structure) -> TextTable:
 
 def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
     unit, facts = f" {summary['unit']}".rstrip(), []
-    if summary["regret_mean"] is None:
+    if summary["regret_mean"] is None and not is_by_direction(summary):
         facts.append(
             (
                 "Reward",
@@ -134,15 +94,12 @@ def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
                 "regret is unknown without an optimum",
             )
         )
-    else:
+    elif summary["regret_mean"] is not None:
         notes = " (mean ± standard error)" if summary["regret_se"] else ""
         against = "" if summary["regret_against"] == "true optimum" else f" against {summary['regret_against']}"
         facts.append(("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}"))
     facts += _recommendations(summary)
-    if "power_mw" in summary:
-        facts.append(("Power", _power(summary)))
-        if (reference := summary["reference_power_mw"]) is not None:
-            facts.append(("Reference", f"{reference:.4f} MW ({summary['regret_against']})"))
+    facts += farm_facts(summary) if "power_mw" in summary else []
     if summary["messages"]:
         how = ", worked out rather than sent" if summary["engine"] == "fast" else ""
         each = " for each trial" if summary["trials"] > 1 else ""

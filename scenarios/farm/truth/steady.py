@@ -15,11 +15,12 @@ from matsnet.core.errors import RunError
 from matsnet.core.hypergraph import JointArm, local_arm
 from matsnet.core.randomness import Purpose, branch, normal, stream, uniform
 from matsnet.scenarios.farm.climate import SPEED_SDS, Sector
-from matsnet.scenarios.problem import Observation, Pull
+from matsnet.scenarios.problem import Pull, Round
 
 if TYPE_CHECKING:  # the fast engine imports this file, and must not wait for FLORIS
-    from matsnet.scenarios.farm.model import FarmModel, Floats
-    from matsnet.scenarios.farm.steering import Steering
+    from matsnet.scenarios.farm.model.fleet import Fleet
+    from matsnet.scenarios.farm.model.steering import Steering
+    from matsnet.scenarios.farm.model.wakes import Floats
 
 CACHED_POWERS = 2_000_000
 CHEAP_BATCH = 4000
@@ -38,17 +39,16 @@ def reading(bits: int, slower: float, faster: float, share: float, noise: float)
     return slower + share * (faster - slower) + noise * normal(bits)
 
 
-class FarmWorld:
+class SteadyFarm:
     def __init__(
-        self, model: FarmModel, steering: Steering, sector: Sector, noise_kw: float, seed: int, context: int
+        self, fleet: Fleet, steering: Steering, sector: Sector, noise_kw: float, seed: int, context: int
     ) -> None:
-        self._model, self._steering, self._sector, self._seed, self._context = (model, steering, sector, seed, context)
+        self._fleet, self._model = fleet, (model := fleet.model)
+        self._steering, self._sector, self._seed, self._context = steering, sector, seed, context
         self.noise_mw = [noise_kw / 1000 * math.sqrt(len(turbines)) for turbines in steering.paid]
         self._weights = np.array([wind.weight for wind in sector.winds])
         self._thresholds = list(accumulate(self._weights.tolist()))[:-1]
         self._unsteered = steering.by_group(model.power_grid(sector.winds, np.zeros(len(model.xy)))[0])
-        self.baseline: Floats = self._weights @ self._unsteered
-        """Each group's mean power at zero yaw."""
         self._cache: OrderedDict[tuple[JointArm, int], Floats] = OrderedDict()
         self._keys: dict[int, list[int]] = {}
         self.table: Floats | None = None
@@ -58,7 +58,7 @@ class FarmWorld:
     def tabulate(self) -> list[JointArm]:
         """Run every joint arm in advance, and return them in the table's order."""
         joint_arms = list(product(*map(range, self._steering.graph.sizes)))
-        yaws = [self._steering.yaws(arms) for arms in joint_arms]
+        yaws = [self._steering.yaws(self._fleet, arms) for arms in joint_arms]
         self.table = self._steering.by_group(self._model.power_grid(self._sector.winds, yaws))
         self.table_means = self.table.sum(axis=2) @ self._weights
         return joint_arms
@@ -71,20 +71,20 @@ class FarmWorld:
             self._keys[trial] = [*(branch(sensors, group) for group in range(len(self.noise_mw))), wind]
         return self._keys[trial]
 
-    def pull(self, pulls: Sequence[Pull]) -> list[Observation]:
+    def pull(self, pulls: Sequence[Pull]) -> list[Round]:
         draws = [self._draw_wind(branch(self.keys(pull.trial)[-1], pull.round)) for pull in pulls]
         self._fetch((pull.arms, wind) for pull, draw in zip(pulls, draws, strict=True) for wind in draw[:2])
-        observations = []
+        rounds = []
         for pull, (slower, faster, share) in zip(pulls, draws, strict=True):
             trial, number, arms = pull.trial, pull.round, pull.arms
             lows, highs = self._power(arms, slower), self._power(arms, faster)
             if self._sector.width is not None:
-                # The speed swamps any effect of yaw, so a reading is taken relative to zero yaw in the same wind.
-                lows = highs = lows - self._unsteered[slower] + self.baseline
+                # Only for `released.py`: the reading is relative to zero yaw in the same wind.
+                lows = highs = lows - self._unsteered[slower] + self._steering.zero_yaw_mw
             columns = zip(self.keys(trial), lows.tolist(), highs.tolist(), self.noise_mw, strict=False)
             rewards = [reading(branch(key, number), low, high, share, noise) for key, low, high, noise in columns]
-            observations.append(pull.paid(rewards))
-        return observations
+            rounds.append(pull.paid(rewards))
+        return rounds
 
     def mean_reward(self, arms: JointArm) -> float:
         if self.table is not None:
@@ -121,7 +121,8 @@ class FarmWorld:
         if missing:
             try:
                 powers = self._model.powers(
-                    [winds[wind] for _, wind in missing], [self._steering.yaws(arms) for arms, _ in missing]
+                    [winds[wind] for _, wind in missing],
+                    [self._steering.yaws(self._fleet, arms) for arms, _ in missing],
                 )
             except ValueError as error:
                 raise RunError(f"FLORIS failed: {error}") from None

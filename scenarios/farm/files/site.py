@@ -33,6 +33,7 @@ class Site:
     model: dict[str, Any] | None = None
     """A FLORIS input whose solver, flow field and wake model are to be used."""
     winds: list[Wind] = field(default_factory=list)
+    winds_are_a_rose: bool = False
     folder: Path = field(default_factory=Path)
     """Where to look for the turbine files that it names."""
     notes: list[str] = field(default_factory=list)

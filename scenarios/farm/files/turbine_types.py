@@ -12,7 +12,7 @@ import numpy as np
 from floris.turbine_library import build_cosine_loss_turbine_dict
 
 from matsnet.core.errors import InputError, suggestion
-from matsnet.scenarios.farm.site import TurbineType
+from matsnet.scenarios.farm.files.site import TurbineType
 from matsnet.scenarios.fields import find
 from matsnet.scenarios.yaml_file import read_yaml
 

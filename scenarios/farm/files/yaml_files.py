@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matsnet.core.errors import InputError
-from matsnet.scenarios.farm.site import Site, Turbine, TurbineType, Wind, numbered_names
-from matsnet.scenarios.farm.turbine_types import windio_turbine
+from matsnet.scenarios.farm.files.site import Site, Turbine, TurbineType, Wind, numbered_names
+from matsnet.scenarios.farm.files.turbine_types import windio_turbine
 from matsnet.scenarios.yaml_file import Document, read_yaml
 
 MAX_INCLUDES = 64
@@ -104,7 +104,8 @@ def _windio_site(document: Document) -> Site:
     turbines = _turbines(document, ("layouts",), xs, ys, types, layout.get("turbine_identifiers"))
     resource = data.get("site", {}).get("energy_resource", {}).get("wind_resource")
     notes = ["FLORIS's default wake model stands in for any that the windIO file names"]
-    return Site(turbines, winds=_windio_winds(resource) if resource else [], notes=notes)
+    winds = _windio_winds(resource) if resource else []
+    return Site(turbines, winds=winds, winds_are_a_rose=bool(resource) and "time" not in resource, notes=notes)
 
 
 def _windio_winds(resource: dict[str, Any]) -> list[Wind]:

@@ -6,7 +6,8 @@ The groups are only the learner's approximation. Rewards always come from the wh
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.hypergraph import Group, Hypergraph, JointArm
 from matsnet.core.ordering import eliminate
 from matsnet.scenarios.farm.climate import Sector
-from matsnet.scenarios.farm.fleet import Fleet, Yaws
-from matsnet.scenarios.farm.model import Floats
-from matsnet.scenarios.farm.schema import FarmGroupSection
+from matsnet.scenarios.farm.model.fleet import Fleet, Yaws
+from matsnet.scenarios.farm.model.wakes import Floats
+from matsnet.scenarios.farm.schema import FarmGroupSection, FarmSection
 from matsnet.scenarios.fields import find
 
 FAINT = 0.01
@@ -29,66 +30,101 @@ Link = tuple[int, int]
 
 @dataclass(frozen=True)
 class Steering:
-    fleet: Fleet
-    graph: Hypergraph
-    paid: tuple[tuple[int, ...], ...]
-    """The turbines whose power is each group's reward. Each is in at most one."""
-    links: tuple[Link, ...]
-    left_out: float
-    """The share of all effects on other turbines' power that no group covers; zero if all are faint."""
-    swing_mw: float
-    """About how far yaws can move the most sensitive group's power."""
+    """One context of a farm. A run folder stores these."""
 
-    def yaws(self, arms: JointArm) -> Floats:
-        yaws = np.array([options[0] for options in self.fleet.yaws], float)
-        yaws[list(self.fleet.agents)] = [options[arm] for options, arm in zip(self.graph.arms, arms, strict=True)]
-        return yaws
+    direction: float
+    graph: Hypergraph
+    paid: tuple[tuple[int, ...], ...] = ()
+    """The turbines whose power is each group's reward. Each is in at most one."""
+    links: tuple[Link, ...] = ()
+    left_out: float = 0.0
+    """The share of all effects on other turbines' power that no group covers; zero if all are faint."""
+    swing_mw: float = 0.0
+    """In one wind: about how far yaws can move the most sensitive group's power."""
+    zero_yaw_mw: tuple[float, ...] = ()
+    """In one wind: the model's power of each group."""
+
+    def yaws(self, fleet: Fleet, arms: JointArm) -> Floats:
+        return fleet.yaws_at([options[arm] for options, arm in zip(self.graph.arms, arms, strict=True)])
 
     def by_group(self, powers: Floats) -> Floats:
         return np.stack([powers[..., list(turbines)].sum(axis=-1) for turbines in self.paid], axis=-1)
 
+    def costs(self, cost: float) -> tuple[tuple[float, ...], ...]:
+        return tuple(tuple(cost * (arm != 0) for arm in arms) for arms in self.graph.arms)
 
-def steer(
-    fleet: Fleet, sector: Sector, neighbours: int, groups: Sequence[FarmGroupSection] | None, in_rules: Collection[str]
-) -> Steering:
+
+class Grouping(NamedTuple):
+    """In turbines' numbers: each group's members and the turbines that it is paid for, and each agent's arms."""
+
+    members: list[list[int]]
+    paid: list[list[int]]
+    arms: dict[int, Yaws]
+
+    def unpaid(self, member: int) -> list[int]:
+        """The turbines whose groups it is not in."""
+        return [each for some, paid in zip(self.members, self.paid, strict=True) if member not in some for each in paid]
+
+
+def steer(fleet: Fleet, sector: Sector, section: FarmSection, in_rules: Collection[str]) -> Steering:
+    """For a wind that is not measured."""
     effects, mean_power = _probe(fleet, sector)
     influence = np.abs(effects).max(axis=0)
     np.fill_diagonal(influence, 0)
-    faint = FAINT * mean_power
-    arms: list[Yaws] = [fleet.yaws[turbine] for turbine in fleet.agents]
-    if groups is None:
-        links = _strongest_links(fleet, influence, faint, neighbours)
-        # With nobody behind it, a turbine only loses by yawing: no need to learn that from noisy readings.
-        steers = {upstream for upstream, _ in links} | {fleet.names.index(name) for name in in_rules}
-        arms = [
-            options if turbine in steers or 0 not in options else (0,)
-            for turbine, options in zip(fleet.agents, arms, strict=True)
-        ]
-        members, paid = _groups_from_links(fleet, links)
-    else:
-        members, paid = _written_groups(fleet, groups)
-    covered = [
-        (member, turbine)
-        for some, turbines in zip(members, paid, strict=True)
-        for member in some
-        for turbine in turbines
+    grouping = grouped(fleet, influence, FAINT * mean_power, section, idle_count=True)
+    grouping.arms.update({each: fleet.yaws[each] for each in fleet.agents if fleet.names[each] in in_rules})
+    steering = steering_of(fleet, sector.typical.direction, grouping, influence, FAINT * mean_power)
+    swing = max(
+        np.abs(effects[:, some][..., turbines].sum(axis=-1)).max(axis=0).sum()
+        for some, turbines in zip(grouping.members, grouping.paid, strict=True)
+    )
+    unsteered = steering.by_group(fleet.model.power_grid(sector.winds, np.zeros(len(fleet.names)))[0])
+    zero_yaw = np.array([wind.weight for wind in sector.winds]) @ unsteered
+    return replace(steering, swing_mw=float(swing), zero_yaw_mw=tuple(zero_yaw.tolist()))
+
+
+def resting(fleet: Fleet, direction: float) -> Steering:
+    names = tuple(fleet.names[turbine] for turbine in fleet.agents)
+    return Steering(direction, Hypergraph(names, ((0,),) * len(names), ()))
+
+
+def grouped(fleet: Fleet, influence: Floats, faint: float, section: FarmSection, *, idle_count: bool) -> Grouping:
+    """`influence` is by yawed and affected turbine. With `idle_count`, one that never steers is sized as if it did."""
+    if section.groups is not None:
+        return Grouping(*_written_groups(fleet, section.groups), {each: fleet.yaws[each] for each in fleet.agents})
+    links = [
+        (int(upstream), turbine)
+        for turbine, column in enumerate(influence.T)
+        for upstream in np.argsort(-column, kind="stable")[: section.neighbours]
+        if column[upstream] > faint
     ]
-    links = [link for link in covered if link[0] != link[1]]
+    links.sort(key=lambda link: -influence[link])
+    # Each turbine's strongest upstream neighbours, less the weakest until exact elimination is cheap.
+    while True:
+        # With nobody behind it, a turbine only loses by yawing: no need to learn that from noisy readings.
+        steers = {upstream for upstream, _ in links}
+        arms = [yaws if each in steers or 0 not in yaws else (0,) for each, yaws in enumerate(fleet.yaws)]
+        members, paid = _groups_from_links(fleet, links)
+        order = eliminate(list(map(len, fleet.yaws if idle_count else arms)), map(tuple, members))
+        if not links or (order.complete and order.largest <= CHEAP_TABLE_ENTRIES):
+            return Grouping(members, paid, {each: arms[each] for each in fleet.agents})
+        del links[-1 - len(links) // 50 :]
+
+
+def steering_of(fleet: Fleet, direction: float, grouping: Grouping, influence: Floats, faint: float) -> Steering:
+    pairs = list(zip(grouping.members, grouping.paid, strict=True))
+    links = [(member, turbine) for some, paid in pairs for member in some for turbine in paid if member != turbine]
     number = {turbine: agent for agent, turbine in enumerate(fleet.agents)}
     graph = Hypergraph(
         tuple(fleet.names[turbine] for turbine in fleet.agents),
-        tuple(arms),
+        tuple(grouping.arms[turbine] for turbine in fleet.agents),
         tuple(
-            Group("+".join(fleet.names[turbine] for turbine in turbines), tuple(number[member] for member in some))
-            for some, turbines in zip(members, paid, strict=True)
+            Group("+".join(fleet.names[turbine] for turbine in paid), tuple(number[member] for member in some))
+            for some, paid in pairs
         ),
     )
     kept = sum(influence[link] for link in links) / influence.sum() if influence.max() > faint else 1.0
-    swing = max(
-        np.abs(effects[:, some][..., turbines].sum(axis=-1)).max(axis=0).sum()
-        for some, turbines in zip(members, paid, strict=True)
-    )
-    return Steering(fleet, graph, tuple(map(tuple, paid)), tuple(links), max(0.0, 1 - float(kept)), float(swing))
+    return Steering(direction, graph, tuple(map(tuple, grouping.paid)), tuple(links), max(0.0, 1 - float(kept)))
 
 
 def _probe(fleet: Fleet, sector: Sector) -> tuple[Floats, float]:
@@ -110,24 +146,6 @@ def _probe(fleet: Fleet, sector: Sector) -> tuple[Floats, float]:
     for changed, (side, turbine, _) in zip(powers[1:], extremes, strict=True):
         effects[side, turbine] = changed - powers[0]
     return effects, float(powers[0].mean())
-
-
-def _strongest_links(fleet: Fleet, influence: Floats, faint: float, neighbours: int) -> list[Link]:
-    """Each turbine's strongest upstream neighbours, less the weakest until exact elimination is cheap."""
-    links = [
-        (int(upstream), turbine)
-        for turbine, column in enumerate(influence.T)
-        for upstream in np.argsort(-column, kind="stable")[:neighbours]
-        if column[upstream] > faint
-    ]
-    links.sort(key=lambda link: -influence[link])
-    sizes = [len(options) for options in fleet.yaws]
-    while links:
-        order = eliminate(sizes, map(tuple, _groups_from_links(fleet, links)[0]))
-        if order.complete and order.largest <= CHEAP_TABLE_ENTRIES:
-            break
-        del links[-1 - len(links) // 50 :]
-    return links
 
 
 def _groups_from_links(fleet: Fleet, links: Sequence[Link]) -> tuple[list[list[int]], list[list[int]]]:

@@ -9,8 +9,8 @@ import numpy as np
 import pyproj
 
 from matsnet.core.errors import InputError
-from matsnet.scenarios.farm.site import Site, Turbine, Wind, numbered_names
-from matsnet.scenarios.farm.spreadsheet import Sheet, read_sheet
+from matsnet.scenarios.farm.files.site import Site, Turbine, Wind, numbered_names
+from matsnet.scenarios.farm.files.spreadsheet import Sheet, read_sheet
 
 _LAYOUT_COLUMNS = {
     "name": ["name", "turbinename", "turbineid", "id", "turbine", "wtg", "wtgid", "label", "tag"],

@@ -1,0 +1,1 @@
+"""Yaw tables, and what they gain."""

@@ -1,0 +1,87 @@
+"""What a run folder's `details.json` says of a farm. Keys that are not required are absent from some folders."""
+
+from __future__ import annotations
+
+from typing import NotRequired, TypedDict
+
+
+class Gains(TypedDict, total=False):
+    """A farm's keys in the summary. docs/results.md explains them."""
+
+    power_mw: float | None
+    zero_yaw_power_mw: float | None
+    power_gain_percent: float | None
+    energy_gain_mwh_per_year: float | None
+    reference_power_mw: float | None
+    simple_rule_gain_percent: float | None
+    played_gain_percent: float | None
+    played_gain_mwh_per_year: float | None
+    model_table_gain_percent: float | None
+    model_table_gain_mwh_per_year: float | None
+    true_table_gain_percent: float | None
+    true_table_gain_mwh_per_year: float | None
+    yaw_travel_deg: float | None
+    model_table_yaw_travel_deg: float | None
+
+
+class TurbineRow(TypedDict):
+    name: str
+    x: float
+    y: float
+    state: str
+    position: NotRequired[int]
+    """Its place in the layout. The running turbines are listed first, and every row of yaws is for those."""
+    rest: NotRequired[float]
+
+
+class BinRow(TypedDict):
+    direction: float
+    speed: float
+    width: float | None
+    """None for one steady wind."""
+    frequency: float
+    power_mw: float | None
+    zero_yaw_power_mw: float | None
+    yaws: list[float]
+    links: list[list[int]]
+    turbine_power_mw: NotRequired[list[float]]
+    turbine_zero_yaw_power_mw: NotRequired[list[float]]
+    model_table_power_mw: NotRequired[float]
+
+
+class Wakes(TypedDict):
+    extent: list[float]
+    before: list[list[float]]
+    after: list[list[float]]
+    direction: NotRequired[float]
+    """The real one."""
+
+
+class Course(TypedDict):
+    """The first trial, summed up to each of `rounds`."""
+
+    rounds: list[int]
+    days: NotRequired[list[float]]
+    """If the rounds are a series in its order."""
+    travel_deg: list[float]
+    gain_mwh: NotRequired[list[float]]
+    zero_yaw_mwh: NotRequired[list[float]]
+    model_table_travel_deg: NotRequired[list[float]]
+    model_table_gain_mwh: NotRequired[list[float]]
+
+
+class ModelTable(TypedDict):
+    directions: list[float]
+    yaws: list[list[float]]
+
+
+class FarmDetails(TypedDict):
+    turbines: list[TurbineRow]
+    bins: list[BinRow]
+    main: int
+    """The bin that the map shows."""
+    turbulence: NotRequired[float]
+    steering_speeds: NotRequired[list[float]]
+    wakes: NotRequired[Wakes]
+    course: NotRequired[Course]
+    model_table: NotRequired[ModelTable]
