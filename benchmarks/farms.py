@@ -21,7 +21,7 @@ for name, keys in (("ormonde", {"wind_farm.wind.direction": 315}), ("horns_rev_1
     reference = 100 * (summaries[0]["reference_power_mw"] / summaries[0]["zero_yaw_power_mw"] - 1)
     note(
         f"{name}: {summaries[0]['zero_yaw_power_mw']:.2f} MW; gains {np.round(gains, 1)}%; "
-        f"Serial-Refine {reference:.1f}%"
+        f"Serial-Refine {reference:.1f}%; the simple rule {summaries[0]['simple_rule_gain_percent']:.1f}%"
     )
     if name == "ormonde":
         check("Ormonde's least gain in percent", min(gains), at_least=57)

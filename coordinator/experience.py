@@ -77,7 +77,7 @@ class Experience:
         self._places: dict[int, _Place] = {}
         start = 0
         for number, plan in episode.plans.items():
-            holds = [Hold(plan.fallback) for _ in range(trials)]
+            holds = [Hold(episode.contexts[number].rest or plan.fallback) for _ in range(trials)]
             self._places[number] = _Place(episode.contexts[number], plan, start, plan.starts[-1], holds)
             start += trials * plan.starts[-1]
         self.statistics = Statistics(start)

@@ -113,7 +113,7 @@ class Context:
     costs: tuple[tuple[float, ...], ...] | None = None
     """For each agent and arm, the reward that it must gain to be worth recommending."""
     rest: JointArm | None = None
-    """What is recommended unless another joint arm has been seen to do better."""
+    """What is played until agents are heard, and recommended unless another joint arm has been seen to do better."""
 
     @cached_property
     def rests(self) -> bool:

@@ -150,7 +150,7 @@ class ScenarioFile(Section):
     forbid: Forbid = Field(default_factory=list)
     """Combinations that are never played: agent → an arm, or a list of arms."""
     rounds: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
-    """By default 1,000; for a wind farm, 300 for each direction bin."""
+    """By default 1,000; a wind farm's default depends on its wind."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
     seed: Seed = 0
     policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | str)] = (

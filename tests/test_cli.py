@@ -61,6 +61,7 @@ def test_bad_input_exits_2_with_one_line_and_leaves_nothing(arguments, message):
 
 
 @pytest.mark.parametrize("engine", ["sim", "fast"])
+@pytest.mark.slow
 def test_ctrl_c_exits_130_with_the_rounds_kept(spawn, engine):
     Path("world.py").write_text(
         "import pathlib\nclass Bench:\n    def pull(self, arms):\n        pathlib.Path('pulled').touch()\n        "
@@ -98,6 +99,7 @@ def test_help_and_agents_load_nothing_heavy(arguments):
     assert not loaded & {"numpy", "floris", "numba", "matplotlib", "networkx", "matsnet.scenarios"}
 
 
+@pytest.mark.slow
 def test_the_quick_reproduction_reports_failed_claims_as_failed():
     summary = json.loads(cli("reproduce", "--quick", "--out", "paper", "--json").stdout)
     verdicts = {claim["claim"]: claim["verdict"] for claim in summary["claims"]}

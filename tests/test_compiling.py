@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 SCRIPT = """
 import json, formula, matsnet
 from numba.core import event
@@ -39,6 +41,7 @@ def in_a_new_process(width):
     return compilations, fast, len(list(Path("cache").rglob("*.nbc")))
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_until_a_formula_is_edited():
     compilations, trajectory, files = in_a_new_process(1.0)
     assert compilations > 0

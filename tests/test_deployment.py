@@ -86,6 +86,7 @@ def test_names_cannot_escape_their_folders():
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_parts_start_in_any_order_and_can_be_watched_and_stopped(spawn):
     deploy(rounds=1200)
     shared, coordinator = spawn("agent", *AGENTS[:2]), spawn("coordinator", "site/coordinator")
@@ -106,6 +107,7 @@ def test_parts_start_in_any_order_and_can_be_watched_and_stopped(spawn):
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_with_a_deadline_the_others_go_on_and_the_missing_agent_rejoins(spawn):
     deploy("--set", "network.deadline_ms=50")
     start_broker(spawn)
@@ -154,6 +156,7 @@ def replace_certificates(host, age_days, trusted=True):
     ],
     ids=["password", "untrusted", "expired", "host name", "acl"],
 )
+@pytest.mark.slow
 def test_each_refusal_has_its_own_error(spawn, spoil, message):
     deploy()
     spoil()
@@ -162,6 +165,7 @@ def test_each_refusal_has_its_own_error(spawn, spoil, message):
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_whoever_starts_second_is_told_and_the_first_goes_on(spawn):
     deploy()
     start_broker(spawn)
@@ -198,6 +202,7 @@ async def test_another_protocol_version_is_named(spawn):
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_the_users_own_certificate_and_callback_are_used(spawn):
     for name, content in zip(("own.pem", "own.key", "own-ca.pem"), make_certificates("localhost"), strict=True):
         Path(name).write_bytes(content)

@@ -55,6 +55,7 @@ def run(script):
         if BLOCK.search(page.read_text())
     ],
 )
+@pytest.mark.slow
 def test_the_examples_on_a_page_run(page):
     assert "Traceback" not in run(script_of(page))
 
@@ -67,10 +68,12 @@ def test_the_examples_on_a_page_run(page):
         ("llr", "llr/regret.png"),
     ],
 )
+@pytest.mark.slow
 def test_the_example_programs_run(name, answer):
     assert answer in run(f"python '{ROOT}/examples/{name}.py'")
 
 
+@pytest.mark.slow
 def test_the_documented_posterior_works_alike_on_sim_and_fast():
     Path("uniform.py").write_text(BLOCK.search((ROOT / "docs/contributing.md").read_text())[2])
     Path("check.py").write_text(

@@ -119,6 +119,7 @@ wind_farm: {layouts: [{coordinates: {x: [0], y: [0]}}]}
 @pytest.mark.parametrize(
     ("name", "turbines"), [("ablaincourt", 7), ("ormonde", 30), ("lillgrund", 48), ("horns_rev_1", 80)]
 )
+@pytest.mark.slow
 def test_the_public_layouts_run(name, turbines):
     assert len(matsnet.run(FARMS / f"{name}.csv", engine="sim", rounds=2).recommended_arm) == turbines
 

@@ -17,7 +17,7 @@ from small_farm import farm, floris_powers, write_rose, write_series
 import matsnet
 from matsnet.coordinator import run_state
 from matsnet.scenarios.farm.generated_wind import generated_wind
-from matsnet.scenarios.farm.model import prior
+from matsnet.scenarios.farm.model import prior, wakes
 from matsnet.scenarios.farm.schema import GeneratedWindSection
 
 TRUTH = {"wake_model": "empirical_gauss", "direction_bias": -5, "speed_noise": 0.03, "power_noise": 0.08}
@@ -78,6 +78,7 @@ def test_the_learner_needs_nothing_but_measurements_and_the_played_gain_is_the_t
     assert np.std(errors / np.hypot(0.08 * played, 0.02)) == pytest.approx(1, rel=0.05)
 
 
+@pytest.mark.slow
 def test_it_learns_the_bias_and_beats_the_models_table():
     summary = matsnet.run(year(4000, reference="auto"), engine="fast").summary
     ceiling = summary["true_table_gain_percent"]
@@ -115,6 +116,29 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
         assert resumed[key] == pytest.approx(whole[key]), key
 
 
+def test_the_rounds_are_kept_if_floris_fails_while_the_table_is_judged(monkeypatch):
+    scenario = year(60, reference="auto", yaw_angles=[0, 19])
+    with monkeypatch.context() as patch, pytest.raises(matsnet.RunError, match="FLORIS cannot run this farm: Zero"):
+        patch.setattr(wakes, "YawOptimizationSR", lambda *arguments, **keys: 1 / 0)
+        matsnet.run(scenario, engine="sim", out="run")
+    assert matsnet.resume("run").summary["rounds"] == 60
+
+
+def test_an_agent_that_is_never_heard_stays_at_zero_yaw():
+    network = {"deadline_ms": 20, "outages": [{"agent": "T1"}]}
+    run = Watched(year(100), {"network": network}).play()
+    played = [run.experiment.contexts[seen.context].graph.named(seen.arms) for seen in run.paid.values()]
+    assert {arms["T1"] for arms in played} == {0} != {arms["T2"] for arms in played}
+
+
+def test_a_farm_with_nothing_to_steer_and_no_flow_field_still_has_a_report():
+    scenario = year(20, truth={"wake_model": "turbopark"})
+    scenario["wind_farm"]["turbines"] = {"alone": {"x": 0, "y": 0}}
+    summary = matsnet.run(scenario, out="run").summary
+    assert (summary["sweeps"], summary["power_gain_percent"]) == (0, 0)
+    assert "cannot draw the wakes" in Path("run/report.html").read_text()
+
+
 def test_restarted_agents_and_lost_messages_change_nothing():
     scenario = year(150)
     run = Watched(scenario, {"network.loss": 0.2})
@@ -142,8 +166,8 @@ def test_an_own_policy_gets_the_models_table_as_its_prior():
 
     summary = matsnet.run(year(40, truth=None), engine="sim", policy=trusting).summary
     first = tables["270", "T1"]
-    free, yawed = floris_powers([270, 270], [8, 8], [[0, 0, 0], [25, 0, 0]])[:, 0]
-    assert first.prior[first.arms[0].index(25)] == pytest.approx(yawed / free, abs=0.02)
+    free, yawed = floris_powers([270, 270], [8, 8], [[0, 0, 0], [16, 0, 0]])[:, 0]
+    assert first.prior[first.arms[0].index(16)] == pytest.approx(yawed / free, abs=0.02)
     assert summary["played_gain_percent"] > 0
 
 

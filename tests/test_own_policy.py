@@ -1,7 +1,9 @@
 """A policy that the user wrote, on every engine and in a deployment."""
 
+import importlib.util
 import json
 import os
+import sys
 from pathlib import Path
 
 import msgpack
@@ -82,6 +84,16 @@ def test_a_lambda_is_hosted_in_the_caller_which_is_said(caplog):
     assert (
         real.trajectory_sha256 == matsnet.run("pump-valve", engine="sim", rounds=30, policy=hopeful).trajectory_sha256
     )
+
+
+def test_a_function_from_a_file_off_the_path_is_hosted_too(caplog, monkeypatch):
+    Path("elsewhere").mkdir()
+    Path("elsewhere/far.py").write_text(MINE)
+    spec = importlib.util.spec_from_file_location("far", "elsewhere/far.py")
+    monkeypatch.setitem(sys.modules, "far", module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    assert matsnet.run("pump-valve", rounds=5, policy=module.hopeful).summary["rounds"] == 5
+    assert "the agents run in this process" in caplog.text
 
 
 def test_the_table_says_whose_it_is_and_cannot_spoil_the_statistics():

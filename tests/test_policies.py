@@ -48,6 +48,7 @@ def test_regret_matches_independent_implementations(scenario, options, expected,
     assert abs(found.mean() - expected) < 3.5 * math.hypot(error, stats.sem(found))
 
 
+@pytest.mark.slow
 def test_random_has_the_regret_of_a_uniform_choice():
     assert regrets("bernoulli-chain", policy="random", trials=10).mean() == pytest.approx(
         10_000 * 9 * (1 - 0.725), rel=0.005
@@ -92,6 +93,7 @@ def test_mauce_grows_its_pool_without_changing_its_choices():
 
 
 @pytest.mark.parametrize("name", ["bernoulli-chain", "poisson-chain"])
+@pytest.mark.slow
 def test_auto_says_far_less_and_regrets_less(name):
     auto, paper = (matsnet.run(name, engine="fast", policy=policy, trials=300) for policy in ("auto", "eps-mats"))
     assert auto.regret_mean <= 0.5 * paper.regret_mean
@@ -99,6 +101,7 @@ def test_auto_says_far_less_and_regrets_less(name):
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1000, 0), (1, 1e6), (0.001, -5)])
+@pytest.mark.slow
 def test_auto_does_not_mind_the_units(scale, offset):
     def relative(scale, offset):
         scenario = random_scenario(11, families=["gaussian"])

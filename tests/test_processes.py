@@ -36,6 +36,7 @@ def kill_and_await_restart(name):
 
 
 @pytest.mark.parametrize("broker", BROKERS)
+@pytest.mark.slow
 def test_killed_agents_and_brokers_are_restarted_and_nothing_changes(spawn, broker):
     process, pids = going(spawn, "--rounds", 700, "--broker", broker, "--set", "network.round_ms=5")
     assert pids.keys() == {"a0", "a1", "a2", "coordinator", "broker"}
@@ -49,6 +50,7 @@ def test_killed_agents_and_brokers_are_restarted_and_nothing_changes(spawn, brok
     assert not Path("run/processes.json").exists()
 
 
+@pytest.mark.slow
 def test_restarts_are_bounded(spawn):
     process, _ = going(spawn, "--rounds", 10**7)
     for _ in range(supervisor.MAX_RESTARTS):
@@ -59,6 +61,7 @@ def test_restarts_are_bounded(spawn):
     assert read_json("run/summary.json")["status"] == "failed"
 
 
+@pytest.mark.slow
 def test_a_frozen_agent_is_named_and_replaced(spawn):
     process, pids = going(spawn, "--rounds", 10**7)
     os.kill(pids["a0"], signal.SIGSTOP)
@@ -67,6 +70,7 @@ def test_a_frozen_agent_is_named_and_replaced(spawn):
 
 
 @pytest.mark.parametrize("broker", BROKERS)
+@pytest.mark.slow
 def test_killing_the_parent_leaves_no_process_and_the_run_resumes(spawn, broker):
     process, _ = going(spawn, "--rounds", 400, "--broker", broker, "--set", "network.round_ms=5")
     children = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
@@ -96,6 +100,7 @@ def test_an_unreachable_broker_is_named_without_its_password():
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 def test_a_server_that_never_answers_is_named():
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(matsnet.RunError, match="cannot be reached"):
         matsnet.run("pump-valve", broker=f"mqtt://127.0.0.1:{mute.getsockname()[1]}")

@@ -20,15 +20,17 @@ from matsnet.broker_config.certificates import make_certificates
 from matsnet.broker_config.local import free_port
 from matsnet.broker_config.mosquitto import new_password, write_config
 from matsnet.core.messages import Action, Exchange, Setup, decode
+from matsnet.experiment.experiment import Experiment
 from matsnet.link.access import sender_of
 from matsnet.link.presence import parse_presence
+from matsnet.results.folder import stored_scenario
 
 RELEASE = "b2ec6bd"
 STORED = ROOT / "tests/stored" / RELEASE
 RUNS = read_json(STORED / "runs.json")
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("long" in name)) for name in RUNS])
 def test_an_interrupted_run_resumes_to_its_undisturbed_trajectory(name):
     shutil.copytree(STORED / f"{name}-interrupted", "run")
     summary, expected = matsnet.resume("run").summary, RUNS[name]
@@ -144,6 +146,7 @@ def test_a_released_agent_is_named_with_the_key_that_it_cannot_play(spawn, as_re
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_a_released_agent_makes_a_new_farm_deployment_fall_back_unless_a_key_is_new(spawn, as_released):
     keys = "--broker-host", "localhost", "--port", free_port(), "--set", "wind_farm.reference=none"
     cli("deploy", STORED / "rose-finished", *keys, "--out", "site")
@@ -161,6 +164,14 @@ def test_a_released_agent_makes_a_new_farm_deployment_fall_back_unless_a_key_is_
     scenario.write_text(scenario.read_text().replace("  scale: 1", "  prior: model\n  scale: 1"))
     spawn("agent", "site/agent-Ash", prefix=as_released)
     assert "'wind_farm.prior' needs version 2" in cli("coordinator", "newer", status=1).stderr
+
+
+def test_new_credentials_for_a_released_farm_fit_the_groups_that_it_began_with():
+    folder = Path(shutil.copytree(STORED / "rose-interrupted", "old"))
+    shutil.copy(STORED / "deployment/coordinator/access.json", folder)
+    cli("deploy", folder, "--broker-host", "localhost", "--out", "site")
+    began = Experiment(stored_scenario(folder, None)).fingerprint
+    assert read_json("site/agent-Ash/access.json")["scenario"] == began != Experiment(matsnet.load(folder)).fingerprint
 
 
 def test_a_stored_rose_gives_a_yaw_table():

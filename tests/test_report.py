@@ -73,6 +73,7 @@ def test_a_page_works_offline_on_a_phone_and_a_desktop(make, plots, words):
     assert all(0 < narrow < wide for narrow, wide in zip(phone["widths"], desktop["widths"], strict=True))
 
 
+@pytest.mark.slow
 def test_a_large_run_makes_a_small_page_and_can_make_it_again():
     matsnet.run("bernoulli-chain", engine="fast", rounds=10**6, overrides={"chain.agents": 80}, out="run")
     page = Path("run/report.html").read_bytes()

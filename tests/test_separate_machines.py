@@ -41,6 +41,7 @@ def namespaces():
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_a_cut_and_a_kill_of_every_kind_leave_the_trajectory_alone(namespaces, spawn):
     keys = "--set", "chain.agents=3", "--set", "network.round_ms=10", "--rounds", 600
     cli("deploy", "bernoulli-chain", "--broker-host", BROKER_ADDRESS, "--out", "site", *keys)

@@ -50,6 +50,7 @@ def test_the_reported_gain_is_what_floris_gives_for_the_written_table(sectors):
     assert by_bin["frequency"] @ by_bin["power_mw"] == pytest.approx(summary["power_mw"], rel=0.002)
 
 
+@pytest.mark.slow
 def test_with_noisy_sensors_every_gain_is_that_of_the_truth():
     Path("rose.csv").write_text("direction,speed,frequency\n260,8,2\n270,8,3\n280,8,1\n270,11.4,2\n")
     truth = {"wake_model": "empirical_gauss", "direction_bias": 4, "speed_noise": 0.03}

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from matsnet.agents.posteriors import LINKED, linked
 from matsnet.agents.tables import AgentTable, unknown_posterior
-from matsnet.core.errors import BadMessage, CannotPlay, printable
+from matsnet.core.errors import BadMessage, CannotPlay, InputError, printable
 from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import MAX_THETA
 from matsnet.core.linked_prior import LinkedPrior
@@ -113,8 +113,11 @@ def _find(posterior: str, given: OwnPolicy | None) -> OwnPolicy:
     if not posterior.startswith(OWN):
         raise unknown_posterior(posterior)
     name = posterior.removeprefix(OWN)
-    if found := given if given and given.name == name else installed_policy(name):
-        return found
+    try:
+        if found := given if given and given.name == name else installed_policy(name):
+            return found
+    except InputError as error:
+        raise CannotPlay(str(error)) from None
     instead = f", but '{given.name}'" if given else ""
     raise CannotPlay(
         f"the agent does not have the policy '{printable(name[:80])}'{instead}; "

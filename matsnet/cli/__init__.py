@@ -12,7 +12,6 @@ from matsnet import __version__
 from matsnet.cli import experiments, machines, scenarios
 from matsnet.cli.output import ToStandardError, say
 from matsnet.core.errors import InputError, MatsnetError
-from matsnet.core.terminal import showing_progress
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,8 +63,7 @@ def main() -> None:
     log.addHandler(ToStandardError())
     log.setLevel(logging.INFO)
     try:
-        with showing_progress():
-            app(prog_name="matsnet")
+        app(prog_name="matsnet")
     except MatsnetError as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

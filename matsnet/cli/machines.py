@@ -58,13 +58,14 @@ def deploy(
     Example:
       matsnet deploy windfarm-11 --broker-host broker.example.org --out site
     """
-    from matsnet.api import load
     from matsnet.broker_config import deployment
     from matsnet.broker_config.certificates import make_certificates, read_certificates
+    from matsnet.core.terminal import showing_progress
     from matsnet.engines import check_engine
     from matsnet.experiment.experiment import Experiment
+    from matsnet.link.access import ACCESS_FILE
     from matsnet.results.folder import keep_groups, write_scenario
-    from matsnet.scenarios.scenario import with_shortcuts
+    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 
     if bool(cert) != bool(key) or (ca and not cert):
         raise InputError("--cert and --key go together, and --ca goes with them")
@@ -73,7 +74,11 @@ def deploy(
     keys = with_shortcuts(
         options.assignments("--set", sets), policy=options.policy_from(policy), rounds=rounds, seed=seed
     )
-    experiment = Experiment(loaded := load(scenario, keys))
+    loaded = load_scenario(scenario, keys)
+    if not keys and Path(scenario, ACCESS_FILE).is_file():  # new credentials for a site that keeps its groups
+        loaded = loaded.as_begun()
+    with showing_progress():
+        experiment = Experiment(loaded)
     check_engine("mqtt", experiment, None, None, actuated=False)
     for warning in experiment.warnings:
         say(warning)

@@ -54,13 +54,15 @@ def inspect(
     Example:
       matsnet inspect bernoulli-chain --set chain.group_size=3
     """
+    from matsnet.core.terminal import showing_progress
     from matsnet.experiment.experiment import Experiment
     from matsnet.results.inspection import structure
     from matsnet.results.report.words import context_plans_table, groups_table, structure_text
     from matsnet.scenarios.environment import NamesAndGroups
     from matsnet.scenarios.scenario import load_scenario
 
-    experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
+    with showing_progress():
+        experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
     for assumption in experiment.problem.assumptions:
         say(f"assumed: {assumption}")
     for warning in experiment.warnings:

@@ -45,13 +45,14 @@ def policy_name(text: str) -> str:
 
 
 def _reference(function: PolicyFunction) -> str | None:
-    name = getattr(function, "__qualname__", "")
-    module = sys.modules.get(getattr(function, "__module__", ""))
-    spec = getattr(module, "__spec__", None)
+    name, module = getattr(function, "__qualname__", ""), getattr(function, "__module__", None) or "__main__"
     # A script or a notebook would run again if it were imported.
-    if spec is None or not spec.has_location or spec.name == "__main__" or module is sys.modules["__main__"]:
+    if module == "__main__" or getattr(sys.modules.get(module), name, None) is not function:
         return None
-    return f"{spec.name}:{name}" if getattr(module, name, None) is function and spec.name in sys.modules else None
+    package = module.partition(".")[0]
+    loaded = getattr(sys.modules.get(package), "__spec__", None)
+    found = next(filter(None, (finder.find_spec(package, None) for finder in sys.meta_path)), None)
+    return f"{module}:{name}" if loaded and found and found.origin == loaded.origin else None
 
 
 def imported(option: str, reference: str) -> Any:

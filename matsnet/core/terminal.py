@@ -22,7 +22,7 @@ _bars: ContextVar[bool] = ContextVar("bars", default=False)
 
 @contextmanager
 def showing_progress(shown: bool = True) -> Iterator[None]:
-    token = _bars.set(shown or _bars.get())
+    token = _bars.set(shown)
     try:
         yield
     finally:

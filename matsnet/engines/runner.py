@@ -62,10 +62,11 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         if not options.deployed:  # a coordinator never calls a policy
             check_policy(experiment)
         _tell_assumptions(experiment)
+        played = threading.Event()
         if folder and resuming:
             run_folder.note_start(folder, experiment, engine)
         elif folder:
-            stack.enter_context(run_folder.begun(folder, experiment, engine))
+            played = stack.enter_context(run_folder.begun(folder, experiment, engine))
         journal = stack.enter_context(closing(run_folder.open_journal(folder))) if folder else None
         if folder and resuming:
             run_folder.keep_groups(folder, scenario)
@@ -74,6 +75,8 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         with progress_bar(scenario.name, total) as progress:
             job = Job(experiment, stop, progress, folder, journal, actuators, options.broker, options.jobs)
             outcome = mqtt.serve(job, options.deployed) if options.deployed else play_on(engine, job)
+        if outcome.records[0].played:
+            played.set()
         return _conclude(experiment, engine, outcome, folder)
 
 

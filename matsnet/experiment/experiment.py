@@ -147,7 +147,7 @@ class Experiment:
                 for context in range(len(self.plans)):
                     check_links(self.problem.agents, self.network, self.sweep_messages(context, MAX_ROUNDS))
             for turn in range(len(self.problem.turns)):
-                check_setups(self.episode(turn, 0, 1))
+                check_setups(self.episode(turn, 0, 1), farm=self.problem.farm is not None)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -87,23 +87,24 @@ def check_links(agents: Sequence[str], network: Network, messages: Sequence[Swee
             )
 
 
-def check_setups(episode: Episode) -> None:
+def check_setups(episode: Episode, *, farm: bool) -> None:
     """Refuse an episode in which an agent's totals, or its parts in all contexts, would not fit a message."""
     plans, room = list(episode.plans.values()), MAX_MESSAGE_BYTES - HEADER_BYTES
-    place = ("contexts" if episode.changing else "groups",)
+    place = ("wind_farm" if farm else "contexts" if episode.changing else "groups",)
+    remedy = "fewer yaw_angles, neighbours or direction_bins" if farm else "smaller groups"
     for agent, name in enumerate(plans[0].graph.agents):
         if (owned := sum(_owned_arms(plan, agent) for plan in plans)) * BYTES_PER_LOCAL_ARM > room:
             raise BadKey(
                 place,
                 f"{name} would own {owned:,} local arms, and a message holds the totals of "
-                f"{room // BYTES_PER_LOCAL_ARM:,}; use smaller groups, or --engine fast",
+                f"{room // BYTES_PER_LOCAL_ARM:,}; use {remedy}, or --engine fast",
             )
         parts = to_plain(tuple(episode.parts(agent))) if episode.numbered else []
         if (size := len(encode(Setup(0, 0, 0, 0.0, "", parts, {}, {})))) > room:
             raise BadKey(
                 place,
                 f"the setup of {name} would take {size:,} bytes, and a message holds {room:,}; "
-                "use fewer contexts or smaller groups, or --engine fast",
+                f"use {remedy}, or --engine fast",
             )
 
 

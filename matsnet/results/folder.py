@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -69,16 +70,20 @@ def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
 
 
 @contextmanager
-def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[None]:
-    """A run that ends before its first round leaves nothing behind, so the same command can be tried again."""
+def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[threading.Event]:
+    """A run that ends before its first round leaves nothing behind, so the same command can be tried again.
+
+    Set what this gives once a round has been played.
+    """
+    played = threading.Event()
     claim(folder, _AT_END + _AT_START + _PLOTS)
     try:
         write_scenario(folder, experiment.scenario)
         keep_groups(folder, experiment.scenario)
         note_start(folder, experiment, engine)
-        yield
-    except (MatsnetError, Interrupted) as error:
-        if getattr(error, "result", None) is None:
+        yield played
+    except (MatsnetError, Interrupted):
+        if not played.is_set():
             shutil.rmtree(folder / "inputs", ignore_errors=True)
             for name in _AT_START:
                 (folder / name).unlink(missing_ok=True)

@@ -14,6 +14,7 @@ from matsnet import __version__
 from matsnet.core.errors import InputError, Interrupted, RunError
 from matsnet.core.files import write_csv, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction, own_policy
+from matsnet.core.terminal import showing_progress
 from matsnet.engines import check_engine, check_policy, needs_messages
 from matsnet.engines.runner import Options, execute
 from matsnet.experiment.experiment import Experiment
@@ -98,7 +99,8 @@ def compare(
     if not 1 <= len(combinations) <= MOST_SETTINGS:
         raise InputError(f"--vary: expected 1 to {MOST_SETTINGS} combinations of values")
     base = load_scenario(scenario, with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed))
-    engines = _engines([Experiment(base.overridden(keys)) for keys in combinations], engine, jobs, broker)
+    with showing_progress(progress):
+        engines = _engines([Experiment(base.overridden(keys)) for keys in combinations], engine, jobs, broker)
     if "trials" not in base.settings.model_fields_set:
         base = base.overridden({"trials": FAST_TRIALS if set(engines) == {"fast"} else OTHER_TRIALS})
     folder = None if out is None else Path(out)

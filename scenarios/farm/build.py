@@ -8,6 +8,7 @@ from matsnet.core.errors import BadKey, InputError
 from matsnet.scenarios.farm.climate import read_climate
 from matsnet.scenarios.farm.measured_wind import measured_wind_problem
 from matsnet.scenarios.farm.model.fleet import assemble, read_site
+from matsnet.scenarios.farm.model.wakes import FlorisError
 from matsnet.scenarios.farm.one_wind import one_wind_problem
 from matsnet.scenarios.farm.schema import FarmSection
 from matsnet.scenarios.farm.setting import Setting
@@ -20,8 +21,10 @@ def farm_problem(settings: ScenarioFile, section: FarmSection, folder: Path, sto
     """`stored` is what a run that is being resumed began with."""
     try:
         return _problem(settings, section, folder, stored or Derived())
+    except FlorisError as error:
+        raise BadKey(("wind_farm", "layout"), str(error)) from None
     except ValueError as error:
-        raise BadKey(("wind_farm", "layout"), f"FLORIS cannot run this farm: {error}") from None
+        raise BadKey(("wind_farm", "layout"), f"this farm cannot be used: {error}") from None
 
 
 def _problem(settings: ScenarioFile, section: FarmSection, folder: Path, stored: Derived) -> Problem:

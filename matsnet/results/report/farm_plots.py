@@ -38,7 +38,7 @@ def draw_map(farm: FarmDetails, figure: Figure) -> None:
     figure.set_figheight(float(np.clip((figure.get_figwidth() - 0.7) * up / across + 0.9, 2.2, 6.5)))
     axes = figure.add_subplot(aspect="equal", xlabel="km east", ylabel="km north")
     axes.set(xlim=(-margin, across - margin), ylim=(-margin, up - margin))
-    direction = farm["wakes"].get("direction", sector["direction"])
+    direction = farm.get("real_direction", sector["direction"])
     measured = "" if direction == sector["direction"] else f", measured as {sector['direction']:g}°"
     axes.set_title(f"Learned yaws in wind from {direction:g}°{measured}")
     for upstream, downstream in sector["links"]:
@@ -106,7 +106,7 @@ def draw_wakes(farm: FarmDetails, figure: Figure) -> None:
         _rotors(
             axes,
             xy[: len(yaws)],
-            wakes.get("direction", sector["direction"]),
+            farm.get("real_direction", sector["direction"]),
             yaws,
             0.13,
             colors=COLOURS[1],

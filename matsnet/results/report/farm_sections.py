@@ -17,7 +17,7 @@ _LEARNER, _MODELS = "as played", "the model's table"
 
 def farm_sections(farm: FarmDetails) -> list[Section]:
     if farm["bins"][0]["width"] is None:
-        return [_map(farm, "The farm", "")]
+        return [_map(farm, "")]
     course, judged = farm.get("course"), farm["bins"][0]["power_mw"] is not None
     lead = (
         "In the wind with most gain. "
@@ -31,21 +31,22 @@ def farm_sections(farm: FarmDetails) -> list[Section]:
         _schedule(farm),
         _gains(farm) if judged else None,
         _travel(course) if course else None,
-        _map(farm, "The farm", lead),
+        _map(farm, lead),
     ]
     return [section for section in sections if section]
 
 
-def _map(farm: FarmDetails, title: str, lead: str) -> Section:
+def _map(farm: FarmDetails, lead: str) -> Section:
     text = (
         f"{lead}Each bar is a rotor seen from above: orange if yawed, grey if fixed. A positive yaw is anticlockwise. "
         "Blue arrows lead to each turbine from the others in its group, and the green one is the wind."
     )
-    plots = [
-        Plot("Map of the farm", partial(farm_plots.draw_map, farm), "farm.png"),
-        Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png"),
-    ]
-    return Section(title, text, plots)
+    plots = [Plot("Map of the farm", partial(farm_plots.draw_map, farm), "farm.png")]
+    if "wakes" not in farm:
+        return Section("The farm", f"{text} FLORIS cannot draw the wakes of this wake model.", plots)
+    return Section(
+        "The farm", text, [*plots, Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png")]
+    )
 
 
 def _chart(course: Course, y_label: str, lines: dict[str, list[float] | None]) -> Chart:

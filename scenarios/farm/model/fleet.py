@@ -23,8 +23,8 @@ from matsnet.scenarios.fields import as_name, find
 
 DEFAULT_TURBINE = "nrel_5MW"
 DEFAULT_YAWS = 0, 12.5, 25
-BOTH_WAYS = -25, -12.5, 0, 12.5, 25
-"""Where the direction changes, a wake falls now on one side of a turbine and now on the other."""
+BOTH_WAYS = -16, -8, 0, 8, 16
+"""Where the direction changes, a wake falls on either side of a turbine, and large yaws are too risky to pay."""
 MAX_TURBINES = 1000
 """FLORIS's time grows with the square of the turbines: one case of 1,000 takes many seconds."""
 SAME_SPOT_M = 1.0

@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ import numpy as np
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
 from numpy.typing import ArrayLike, NDArray
 
+from matsnet.core.errors import RunError
 from matsnet.core.terminal import progress_bar
 from matsnet.scenarios.farm.climate import CALM
 from matsnet.scenarios.farm.files.site import Wind
@@ -32,6 +33,13 @@ _BATCH_TURBINE_CASES = 6000  # larger batches no longer fit the processor's cach
 _KEPT_TURBINE_CASES = 1000
 
 
+class FlorisError(RunError):
+    """FLORIS cannot run a case. While a scenario is being read that is bad input, and later it ends the run."""
+
+    def __str__(self) -> str:
+        return f"FLORIS cannot run this farm: {self.args[0]}"
+
+
 def default_settings() -> dict[str, Any]:
     return dict(floris.FlorisModel.get_defaults())
 
@@ -44,8 +52,6 @@ def offsets_downwind(xy: Floats, directions: Floats) -> tuple[Floats, Floats]:
 
 
 class FarmModel:
-    """Raises ValueError for anything that FLORIS rejects."""
-
     def __init__(
         self, xy: Floats, types: Sequence[dict[str, Any]], settings: dict[str, Any] | None, height: float
     ) -> None:
@@ -56,7 +62,7 @@ class FarmModel:
         self._origin = xy.min(axis=0)
         config = copy.deepcopy(settings or default_settings())
         if config["flow_field"].get("heterogeneous_inflow_config"):
-            raise ValueError("heterogeneous inflow is not supported")
+            raise FlorisError("heterogeneous inflow is not supported")
         if config["flow_field"].get("reference_wind_height", -1) == -1:
             config["flow_field"]["reference_wind_height"] = height
         self.height = float(config["flow_field"]["reference_wind_height"])
@@ -121,10 +127,10 @@ class FarmModel:
         bounds = [np.tile(bound, (len(rows), 1)) for bound in (lowest, highest)]
 
         def compute() -> Floats:
-            model = self._new_model(rows)
-            model = floris.UncertainFlorisModel(model, wd_std=direction_sd) if direction_sd else model
-            optimiser = YawOptimizationSR(model, *bounds, yaw_angles_baseline=np.clip(0.0, *bounds))
-            with np.errstate(all="ignore"):
+            with _floris_errors():
+                model = self._new_model(rows)
+                model = floris.UncertainFlorisModel(model, wd_std=direction_sd) if direction_sd else model
+                optimiser = YawOptimizationSR(model, *bounds, yaw_angles_baseline=np.clip(0.0, *bounds))
                 return np.vstack(optimiser.optimize(print_progress=False)["yaw_angles_opt"]).astype(float)
 
         return self._cached(f"serial-refine {direction_sd}", [rows, lowest, highest], compute)
@@ -132,7 +138,7 @@ class FarmModel:
     def wind_speeds(self, wind: Wind, yaws: Floats, xs: Floats, ys: Floats) -> Floats:
         """At hub height, on a grid with a row for each of `ys`."""
         x, y = (axis.ravel() for axis in np.meshgrid(xs - self._origin[0], ys - self._origin[1]))
-        with np.errstate(all="ignore"):
+        with _floris_errors():
             speeds = self._floris(_rows([wind]), yaws[None]).sample_flow_at_points(
                 x, y, np.full(x.shape, self._hub_height)
             )
@@ -164,15 +170,12 @@ class FarmModel:
         powers, blows = np.zeros(yaws.shape), winds[:, 1] >= CALM
         if not blows.any():
             return powers
-        try:
-            with np.errstate(all="ignore"):
-                model = self._floris(winds[blows], yaws[blows])
-                model.run()
-                powers[blows] = model.get_turbine_powers()
-        except Exception as error:  # FLORIS has no error class of its own
-            raise ValueError(f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}") from error
+        with _floris_errors():
+            model = self._floris(winds[blows], yaws[blows])
+            model.run()
+            powers[blows] = model.get_turbine_powers()
         if not np.isfinite(powers).all():
-            raise ValueError("it gives no power for some turbines; are they too close together?")
+            raise FlorisError("it gives no power for some turbines; are they too close together?")
         # To the milliwatt, so that how cases were batched cannot show in the last digits.
         return np.round(powers / 1e6, 9)
 
@@ -190,6 +193,15 @@ class FarmModel:
                 np.save(draft, answer)
             Path(draft.name).replace(path)
         return answer
+
+
+@contextlib.contextmanager
+def _floris_errors() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Exception as error:  # FLORIS has no error class of its own
+        raise FlorisError(f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}") from error
 
 
 def _rows(winds: Winds) -> Floats:

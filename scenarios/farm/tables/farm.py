@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 
 from matsnet.scenarios.farm.files.copies import keep_inputs
 from matsnet.scenarios.farm.files.site import Wind
-from matsnet.scenarios.farm.model.wakes import FarmModel, Floats
+from matsnet.scenarios.farm.model.wakes import FarmModel, Floats, FlorisError
 from matsnet.scenarios.farm.setting import Setting
 from matsnet.scenarios.farm.stored import Derived, write_derived
-from matsnet.scenarios.farm.tables.records import TurbineRow, Wakes
+from matsnet.scenarios.farm.tables.records import FarmDetails, TurbineRow, Wakes
+
+log = logging.getLogger("matsnet")
 
 WAKE_POINTS = 25_000
 
@@ -59,7 +62,14 @@ class WindFarm:
         return rows
 
 
-def wake_fields(model: FarmModel, wind: Wind, yaws: Floats) -> Wakes:
+def add_wakes(details: FarmDetails, model: FarmModel, wind: Wind, yaws: Floats) -> None:
+    try:
+        details["wakes"] = _wake_fields(model, wind, yaws)
+    except FlorisError as error:  # some wake models give power but no flow field
+        log.warning("the wakes are not drawn: %s", error.args[0])
+
+
+def _wake_fields(model: FarmModel, wind: Wind, yaws: Floats) -> Wakes:
     """Wind speeds on a grid, at zero yaw and at `yaws`."""
     margin = 5 * max(model.diameters)
     low, high = model.xy.min(axis=0) - margin, model.xy.max(axis=0) + margin
@@ -68,7 +78,7 @@ def wake_fields(model: FarmModel, wind: Wind, yaws: Floats) -> Wakes:
         np.linspace(start, end, max(2, round((end - start) / step))) for start, end in zip(low, high, strict=True)
     )
     before, after = (model.wind_speeds(wind, angles, xs, ys).round(2).tolist() for angles in (0 * yaws, yaws))
-    return Wakes(extent=[xs[0], xs[-1], ys[0], ys[-1]], before=before, after=after, direction=wind.direction)
+    return Wakes(extent=[xs[0], xs[-1], ys[0], ys[-1]], before=before, after=after)
 
 
 def percent_gain(power: float, zero_yaw: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from matsnet.scenarios.farm.files.site import Wind
 from matsnet.scenarios.farm.setting import Setting
 from matsnet.scenarios.farm.stored import Derived
-from matsnet.scenarios.farm.tables.farm import WindFarm, percent_gain, wake_fields
+from matsnet.scenarios.farm.tables.farm import WindFarm, add_wakes, percent_gain
 from matsnet.scenarios.farm.tables.records import BinRow, FarmDetails, Gains
 from matsnet.scenarios.farm.tables.rivals import rule_of_thumb
 from matsnet.scenarios.problem import Assessment, Finished, Optimum
@@ -47,5 +47,5 @@ class OneWindFarm(WindFarm):
         )
         details = FarmDetails(turbines=self._turbines(), bins=[row], main=0, turbulence=wind.turbulence or 0.0)
         if run.with_wakes:
-            details["wakes"] = wake_fields(fleet.model, wind, yaws)
+            add_wakes(details, fleet.model, wind, yaws)
         return Assessment(gains, details)

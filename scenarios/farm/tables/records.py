@@ -53,8 +53,6 @@ class Wakes(TypedDict):
     extent: list[float]
     before: list[list[float]]
     after: list[list[float]]
-    direction: NotRequired[float]
-    """The real one."""
 
 
 class Course(TypedDict):
@@ -80,6 +78,8 @@ class FarmDetails(TypedDict):
     bins: list[BinRow]
     main: int
     """The bin that the map shows."""
+    real_direction: NotRequired[float]
+    """Where the wind comes from when that bin is measured."""
     turbulence: NotRequired[float]
     steering_speeds: NotRequired[list[float]]
     wakes: NotRequired[Wakes]

@@ -8,12 +8,12 @@ import numpy as np
 
 from matsnet.core.terminal import progress_bar
 from matsnet.scenarios.farm.files.site import Wind
-from matsnet.scenarios.farm.model.fleet import Fleet
+from matsnet.scenarios.farm.model.fleet import BOTH_WAYS, Fleet
 from matsnet.scenarios.farm.model.wakes import FarmModel, Floats, offsets_downwind
 from matsnet.scenarios.farm.tables.yaw_table import InterpolatedTable, Speeds
 
 TABLE_STEP = 2.5
-RULE_YAW = 25.0
+WIDEST_YAW = 25.0
 _TURBINE_DIRECTIONS_AT_ONCE = 500
 
 
@@ -25,11 +25,14 @@ def serial_refine_table(
     cells = np.unique(((seen - wind.direction) % 360 // TABLE_STEP).astype(int))
     needed = np.unique(np.concatenate([cells, cells + 1]) % len(grid))
     rows = np.tile(fleet.at_rest, (len(grid), 1))
+    # Our default angles must not hold the optimiser back.
+    widened = [WIDEST_YAW * (yaws == BOTH_WAYS) for yaws in fleet.yaws]
+    lowest, highest = (np.where(widened, np.copysign(widened, bound), bound) for bound in fleet.yaw_range)
     batches = np.array_split(needed, math.ceil(len(needed) * len(fleet.names) / _TURBINE_DIRECTIONS_AT_ONCE))
     with progress_bar(title, len(needed)) as progress:
         for batch in filter(len, batches):
             winds = [wind._replace(direction=direction) for direction in grid[batch].tolist()]
-            rows[batch] = model.serial_refine(winds, *fleet.yaw_range, direction_sd)
+            rows[batch] = model.serial_refine(winds, lowest, highest, direction_sd)
             progress(int(np.searchsorted(needed, batch[-1])) + 1)
     return InterpolatedTable(grid, rows, fleet.at_rest, steering)
 
@@ -39,4 +42,4 @@ def rule_of_thumb(fleet: Fleet, direction: float) -> Floats:
     along, across = offsets_downwind(fleet.model.xy, np.array([direction]))
     shades = ((along[0] > 0) & (across[0] < np.array(fleet.model.diameters)[:, None])).any(axis=1)
     free = np.isin(np.arange(len(shades)), fleet.agents)
-    return np.where(shades & free, RULE_YAW, fleet.at_rest)
+    return np.where(shades & free, WIDEST_YAW, fleet.at_rest)

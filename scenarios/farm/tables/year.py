@@ -9,7 +9,7 @@ import numpy as np
 from matsnet.scenarios.farm.model.wakes import FarmModel, Floats
 from matsnet.scenarios.farm.setting import Setting
 from matsnet.scenarios.farm.stored import Derived
-from matsnet.scenarios.farm.tables.farm import WindFarm, percent_gain, wake_fields
+from matsnet.scenarios.farm.tables.farm import WindFarm, add_wakes, percent_gain
 from matsnet.scenarios.farm.tables.gains import FINE_STEP, Cases, Evaluation, all_winds, spread_out
 from matsnet.scenarios.farm.tables.records import BinRow, Course, FarmDetails, Gains, ModelTable
 from matsnet.scenarios.farm.tables.rivals import serial_refine_table
@@ -60,11 +60,10 @@ class YearFarm(WindFarm):
         if run.simulated:
             self._judge(table, run, gains, details)
         details["main"] = self._most_gain(details["bins"], bias)
+        details["real_direction"] = (self._bins.centres[details["main"]] - bias) % 360
         if run.with_wakes:
-            wind = self._wind._replace(direction=(self._bins.centres[details["main"]] - bias) % 360)
-            details["wakes"] = wake_fields(
-                self._farm.model if run.simulated else fleet.model, wind, rows[details["main"]]
-            )
+            wind = self._wind._replace(direction=details["real_direction"])
+            add_wakes(details, self._farm.model if run.simulated else fleet.model, wind, rows[details["main"]])
         return Assessment(gains, details)
 
     def _by_bin(self, directions: Floats, values: Floats) -> Floats:

@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matsnet.core.errors import RunError
 from matsnet.core.randomness import Purpose, branch, normal, stream
 from matsnet.scenarios.farm.model.readings import MeasuredWind
 from matsnet.scenarios.farm.model.wakes import FarmModel, Floats
@@ -22,7 +21,7 @@ class RealFarm:
 
     def farm_powers(self, real: Floats, yaws: ArrayLike, title: str) -> Floats:
         """The whole farm's megawatts in each real wind."""
-        return np.asarray(self._powers(real, yaws, title).sum(axis=1))
+        return np.asarray(self.model.kept_powers(real, yaws, title).sum(axis=1))
 
     def measured_wind(self, trial: int, number: int) -> MeasuredWind:
         block, row = divmod(number, self.weather.block_rounds)
@@ -39,7 +38,7 @@ class RealFarm:
     def steered(self, trial: int, numbers: list[int], yaws: Floats) -> dict[int, list[float]]:
         """Each turbine's true power in some rounds of one block."""
         block, rows = np.divmod(numbers, self.weather.block_rounds)
-        powers = self._powers(self.weather.block(trial, int(block[0])).real[rows], yaws, None)
+        powers = self.model.powers(self.weather.block(trial, int(block[0])).real[rows], yaws)
         return dict(zip(numbers, powers.tolist(), strict=True))
 
     def measured_powers(self, trial: int, number: int, powers: list[float]) -> list[float]:
@@ -52,13 +51,6 @@ class RealFarm:
     def _unsteered_batch(self, trial: int, block: int, batch: int) -> tuple[list[list[float]], list[float]]:
         size = self.model.batch_size
         real = self.weather.block(trial, block).real[batch * size : (batch + 1) * size]
-        resting = self._powers(real, self.rest, "")
-        zero_yaw = self._powers(real, 0 * self.rest, "") if self.rest.any() else resting
+        resting = self.model.kept_powers(real, self.rest)
+        zero_yaw = self.model.kept_powers(real, 0 * self.rest) if self.rest.any() else resting
         return resting.tolist(), zero_yaw.sum(axis=1).tolist()
-
-    def _powers(self, real: Floats, yaws: ArrayLike, title: str | None) -> Floats:
-        """Work with a title, even an empty one, is worth keeping on disk."""
-        try:
-            return self.model.powers(real, yaws) if title is None else self.model.kept_powers(real, yaws, title)
-        except ValueError as error:
-            raise RunError(f"FLORIS failed: {error}") from None

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from matsnet.core.errors import RunError
 from matsnet.core.hypergraph import JointArm, local_arm
 from matsnet.core.randomness import Purpose, branch, normal, stream, uniform
 from matsnet.scenarios.farm.climate import SPEED_SDS, Sector
@@ -119,11 +118,6 @@ class SteadyFarm:
         if len(winds) * len(self._model.xy) ** 2 <= CHEAP_BATCH:
             missing = sorted({(arms, wind) for arms, _ in missing for wind in range(len(winds))})
         if missing:
-            try:
-                powers = self._model.powers(
-                    [winds[wind] for _, wind in missing],
-                    [self._steering.yaws(self._fleet, arms) for arms, _ in missing],
-                )
-            except ValueError as error:
-                raise RunError(f"FLORIS failed: {error}") from None
+            yaws = [self._steering.yaws(self._fleet, arms) for arms, _ in missing]
+            powers = self._model.powers([winds[wind] for _, wind in missing], yaws)
             self._cache.update(zip(missing, self._steering.by_group(powers), strict=True))
