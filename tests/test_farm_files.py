@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 from floris import FlorisModel
@@ -164,4 +165,8 @@ def test_the_public_rose_is_binned_with_its_calm():
     farm = {"grid": {"rows": 1, "columns": 2}, "wind": {"rose": str(FARMS / "wind_rose.csv"), "direction_bins": 4}}
     bins = matsnet.run({"wind_farm": farm}, engine="sim", rounds=8).details["farm"]["bins"]
     assert [row["direction"] for row in bins] == [0, 90, 180, 270]
-    assert 0.98 < sum(row["frequency"] for row in bins) < 1
+    rose = pd.read_csv(FARMS / "wind_rose.csv")
+    # A 5° sector that is centred on the edge between two bins gives half to each.
+    away = ((rose["wd"].to_numpy() - np.array([[0], [90], [180], [270]]) + 180) % 360) - 180
+    shares = np.clip((45 - abs(away)) / 5 + 0.5, 0, 1) @ rose["freq_val"] / rose["freq_val"].sum()
+    assert [row["frequency"] for row in bins] == pytest.approx(shares)
