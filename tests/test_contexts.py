@@ -215,3 +215,11 @@ def test_inspect_the_terminal_and_the_report_show_contexts():
     for text in (shown, Path("run/report.html").read_text()):
         assert "pump=high, valve=1 (optimal)" in text
         assert "pump=low, valve=0 (optimal)" in text
+
+
+def test_inspect_gives_one_row_to_a_run_of_contexts_with_nothing_to_decide():
+    contexts = {name: {"groups": []} for name in ("dusk", "night", "dawn", "noon", "storm")}
+    contexts["noon"]["groups"] = [{"agents": ["pump"], "means": [0, 1]}]
+    Path("day.json").write_text(json.dumps({"agents": {"pump": [0, 1]}, "contexts": contexts}))
+    rows = [" ".join(line.split()) for line in cli("inspect", "day.json").stdout.splitlines()[-3:]]
+    assert rows == ["dusk … dawn 0 0 – agents rest", "noon 1 2 2 2", "storm 0 0 – agents rest"]

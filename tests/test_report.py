@@ -19,6 +19,7 @@ HOSTILE = {
     "groups": [{"agents": NAMES[first : first + 2], "means": [[0, 1], [1, 2]]} for first in (0, 1)],
     "network": {"loss": 0.2, "deadline_ms": 20, "outages": [{"agent": NAMES[0], "end_ms": 100}]},
 }
+TWO_DAYS = {"wind_farm.wind.generated.days": 2, "wind_farm.grid.columns": 3, "wind_farm.reference": "none"}
 # The page forbids scripts, so a second page frames it at each width and measures it from outside.
 PROBE = """<iframe src="run/report.html" width="375"></iframe>
 <iframe src="run/report.html" width="1280"></iframe>
@@ -57,12 +58,17 @@ def in_a_browser():
         ),
         (lambda: matsnet.run("windfarm-11", engine="sim", rounds=50, out="run"), 6, ["over zero yaw", "The farm"]),
         (
+            lambda: matsnet.run("windfarm-year", engine="sim", overrides=TWO_DAYS, out="run"),
+            8,
+            ["Learned table", "As played", "Yaw schedule", "Gain by wind direction", "In the wind with most gain"],
+        ),
+        (
             lambda: matsnet.compare("pump-valve", {"name": NAMES[:2]}, engine="sim", rounds=50, out="run"),
             2,
             [NAMES[0], "least regret"],
         ),
     ],
-    ids=["hostile names", "farm", "comparison"],
+    ids=["hostile names", "farm", "year", "comparison"],
 )
 def test_a_page_works_offline_on_a_phone_and_a_desktop(make, plots, words):
     make()

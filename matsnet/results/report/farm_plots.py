@@ -39,7 +39,8 @@ def draw_map(farm: FarmDetails, figure: Figure) -> None:
     axes = figure.add_subplot(aspect="equal", xlabel="km east", ylabel="km north")
     axes.set(xlim=(-margin, across - margin), ylim=(-margin, up - margin))
     direction = farm.get("real_direction", sector["direction"])
-    measured = "" if direction == sector["direction"] else f", measured as {sector['direction']:g}°"
+    gap = "\n" if is_narrow(figure) else " "
+    measured = "" if direction == sector["direction"] else f",{gap}measured as {sector['direction']:g}°"
     axes.set_title(f"Learned yaws in wind from {direction:g}°{measured}")
     for upstream, downstream in sector["links"]:
         arrow = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import groupby
 
 from matsnet.results.records import ComparisonSummary, ReproductionSummary, RunSummary, Structure
 from matsnet.results.report.farm_words import farm_answer, farm_facts, is_by_direction
@@ -73,14 +74,16 @@ def contexts_table(summary: RunSummary) -> TextTable:
 
 
 def context_plans_table(plan: Structure) -> TextTable:
-    rows = [
-        [
-            row["name"],
-            *map(number, (row["groups"], row["local_arms"], row["largest_table"])),
-            number(row["messages_per_sweep"]) if row["messages_per_sweep"] else "agents rest",
-        ]
-        for row in plan["contexts"]
-    ]
+    rows = []
+    for decides, alike in groupby(plan["contexts"], lambda row: bool(row["messages_per_sweep"])):
+        first, *others = contexts = list(alike)
+        if decides:
+            for row in contexts:
+                counts = row["groups"], row["local_arms"], row["largest_table"], row["messages_per_sweep"]
+                rows.append([row["name"], *map(number, counts)])
+        else:
+            name = f"{first['name']} … {others[-1]['name']}" if others else first["name"]
+            rows.append([name, "0", "0", number(None), "agents rest"])
     return TextTable(["Context", "Groups", "Local arms", "Largest table", "Messages a sweep"], rows)
 
 
