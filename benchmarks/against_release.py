@@ -10,6 +10,7 @@ from common import check, finish
 
 CASES = {
     "fast": {"engine": "fast", "policy": "mats", "trials": 50, "jobs": 1},
+    "fast, eps-mats": {"engine": "fast", "policy": "eps-mats", "trials": 50, "jobs": 1},
     "fast, auto": {"engine": "fast", "policy": "auto", "trials": 100, "jobs": 1},
     "fast, mauce": {"engine": "fast", "policy": "mauce", "trials": 3, "jobs": 1},
     "sim": {"engine": "sim", "rounds": 500},

@@ -39,7 +39,7 @@ def peak_mb(process):
 with tempfile.TemporaryDirectory() as scratch:
     folder = Path(scratch, "agents")
     process, sizes = start(folder, "--rounds", 10**6), []
-    for journal_bytes in (30_000, 300_000):  # about 200 and 2,000 rounds
+    for journal_bytes in (35_000, 350_000):  # a few hundred rounds, and ten times as many
         await_journal(process, folder, journal_bytes)
         pids = json.loads((folder / "processes.json").read_text())
         sizes.append(max(psutil.Process(pids[f"a{agent}"]).memory_info().rss for agent in range(10)) / 1e6)
@@ -56,7 +56,7 @@ with tempfile.TemporaryDirectory() as scratch:
     check("fast: peak memory at ten times the rounds", long / short, at_most=1.05)
 
     figures = []
-    for journal_bytes in (3_700_000, 37_000_000):  # past 100,000 and a million rounds
+    for journal_bytes in (6_200_000, 62_000_000):
         folder = Path(scratch, f"journal{journal_bytes}")
         keys = "--policy", "auto", "--set", "chain.agents=3", "--set", "coordination.max_hold=50"
         process = start(folder, "--engine", "sim", "--rounds", 2 * 10**6, *keys)
@@ -69,6 +69,7 @@ with tempfile.TemporaryDirectory() as scratch:
             rounds = RunState(experiment, journal).pulls
         figures.append((time.perf_counter() - started, resident))
         note(f"killed after {rounds:,} rounds at {resident:.0f} MB; recovered in {figures[-1][0]:.2f} s")
+    check("rounds before the second kill", rounds, at_least=10**6)
     check("seconds to recover after a million rounds", figures[1][0], at_most=1)
     check("memory then, over that at a tenth of them", figures[1][1] / figures[0][1], at_most=1.1)
 finish()

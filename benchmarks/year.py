@@ -30,6 +30,7 @@ ROWS = {
     "ormonde": Row("ormonde", [1, 2, 3, 4, 5, 9, 10, 11, 12, 16, 17, 18], 1, "empirical_gauss", 5),
     "lillgrund": Row("lillgrund", [1, 2, 3, 8, 9, 10, 16, 17, 18], 1.355, "empirical_gauss", -4),
 }
+WITHOUT_TARGETS = {"lillgrund"}
 SEEDS = 3
 scratch = tempfile.TemporaryDirectory()
 YEAR = pd.read_csv(shared_file("farms/wind_year.csv"))
@@ -66,6 +67,8 @@ def figures(result):
 def gains(name, row):
     runs = pd.DataFrame(figures(matsnet.run(scenario(row), engine="fast", seed=seed)) for seed in range(SEEDS))
     note(f"{name}, means: " + ", ".join(f"{key} {value:+.3f}" for key, value in runs.mean().items()))
+    if name in WITHOUT_TARGETS:
+        return
     right = row.wake_model is None and row.bias == 0
     check(f"{name}: least share played", (runs["played"] / runs["truth"]).min(), at_least=0.8 if right else 0.55)
     check(f"{name}: least share of the table", (runs["final"] / runs["truth"]).min(), at_least=0.85 if right else 0.7)

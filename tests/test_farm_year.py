@@ -114,6 +114,8 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     resumed = matsnet.resume("run").summary
     for key in ("trajectory_sha256", "played_gain_percent", "yaw_travel_deg", "power_gain_percent"):
         assert resumed[key] == pytest.approx(whole[key]), key
+    assert resumed["assumed"] == whole["assumed"]
+    assert any(note.startswith("the series covers 2.08 days") for note in whole["assumed"])
 
 
 def test_the_rounds_are_kept_if_floris_fails_while_the_table_is_judged(monkeypatch):

@@ -25,6 +25,7 @@ from matsnet.scenarios.written import written_rules
 DEFAULT_BINS = 72
 ROUNDS_PER_BIN = 150
 ONE_DIRECTION_ROUNDS = 600
+NEARLY_A_YEAR_DAYS = 360
 REST = "rest"
 
 
@@ -39,6 +40,13 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
         notes.append("the wind is never within the steering speeds, so there is nothing to learn")
     if section.truth is None:
         notes.append("with no `truth` and no environment of your own, the real farm is its model")
+    if not climate.turns:
+        reach = _reach(bins, farm.sensors.direction_sd)
+        notes.append(f"the turbines rest if the measured direction is over {reach:g}° from the wind's")
+    if section.prior is None:
+        notes.append(f"prior: {'none' if climate.steady else 'model'}")
+    if climate.in_order and (days := len(climate.winds) * setting.round_hours / 24) < NEARLY_A_YEAR_DAYS:
+        notes.append(f"the series covers {days:.3g} days, and MWh a year take the whole year to be like them")
     derived = stored if stored.steerings else _derive(setting, bins, farm.sensors.direction_sd)
     readings = Readings(setting.fleet, bins, derived.steerings, speeds, derived.free_mw)
     world = ChangingFarm(farm, readings)
@@ -89,16 +97,18 @@ def _free_power(setting: Setting, curve: tuple[float, ...]) -> float:
     return power
 
 
+def _reach(bins: Bins, direction_sd: float) -> float:
+    """How far from a wind's one real direction it may be measured."""
+    return float(BIASES[-1] + bins.width + 3 * direction_sd)
+
+
 def _derive(setting: Setting, bins: Bins, direction_sd: float) -> Derived:
     section, fleet, climate = setting.section, setting.fleet, setting.climate
     centres, spread = bins.centres, math.hypot(direction_sd, bins.width / math.sqrt(12))
     if not climate.turns:
-        reach = BIASES[-1] + bins.width + 3 * direction_sd
+        reach = _reach(bins, direction_sd)
         centres = [each for each in centres if abs((each - climate.rows[0, 0] + 180) % 360 - 180) <= reach]
         spread = direction_sd
-        setting.site.notes.append(f"the turbines rest if the measured direction is over {reach:g}° from the wind's")
-    if section.prior is None:
-        setting.site.notes.append(f"prior: {'none' if climate.steady else 'model'}")
     with_prior = section.prior == "model" or (section.prior is None and not climate.steady)
     curve = tuple(fleet.model.free_power.tolist())
     winds = [setting.typical_wind._replace(direction=centre) for centre in centres]
