@@ -8,17 +8,19 @@ from statistics import median
 
 from common import check, finish
 
+# The machine's speed drifts within a second, so many short passes give a steadier ratio than a few long ones.
 CASES = {
-    "fast": {"engine": "fast", "policy": "mats", "trials": 50, "jobs": 1},
-    "fast, eps-mats": {"engine": "fast", "policy": "eps-mats", "trials": 50, "jobs": 1},
-    "fast, auto": {"engine": "fast", "policy": "auto", "trials": 100, "jobs": 1},
-    "fast, mauce": {"engine": "fast", "policy": "mauce", "trials": 3, "jobs": 1},
-    "sim": {"engine": "sim", "rounds": 500},
-    "mqtt": {"rounds": 300},
-    "mqtt, 50 trials": {"rounds": 150, "trials": 50},
+    "fast": (100, {"engine": "fast", "policy": "mats", "trials": 10, "jobs": 1}),
+    "fast, eps-mats": (100, {"engine": "fast", "policy": "eps-mats", "trials": 10, "jobs": 1}),
+    "fast, auto": (100, {"engine": "fast", "policy": "auto", "trials": 30, "jobs": 1}),
+    "fast, mauce": (100, {"engine": "fast", "policy": "mauce", "trials": 1, "jobs": 1}),
+    "sim": (300, {"engine": "sim", "rounds": 60}),
+    "mqtt": (15, {"rounds": 200}),
+    "mqtt, 50 trials": (15, {"rounds": 100, "trials": 50}),
 }
 SERVER = """
 import json, sys, matsnet
+print(matsnet.__file__, flush=True)
 for line in sys.stdin:
     print(matsnet.run("bernoulli-chain", **json.loads(line)).summary["loop_seconds"], flush=True)
 """
@@ -35,8 +37,9 @@ with tempfile.TemporaryDirectory() as elsewhere:
         subprocess.Popen([sys.executable, "-c", SERVER], **pipes) as ours,
         subprocess.Popen([sys.argv[1], "-c", SERVER], **pipes) as released,
     ):
-        for name, options in CASES.items():
-            passes = range(15 if "engine" in options else 5)
-            ratio = median(seconds(ours, options) / seconds(released, options) for _ in passes)
+        if ours.stdout.readline() == released.stdout.readline():
+            sys.exit("both Pythons import the same matsnet; is PYTHONPATH set?")
+        for name, (passes, options) in CASES.items():
+            ratio = median(seconds(ours, options) / seconds(released, options) for _ in range(passes))
             check(f"{name}: a round, over the release's", ratio, at_most=1.1)
 finish()

@@ -247,3 +247,11 @@ def test_bad_messages_are_counted_and_change_nothing():
         run.parties[receiver].receive(sender, payload, run.now_ms)
     assert run.play().trajectory == clean.trajectory
     assert run.coordinator.state.counts.garbage == len(bad)
+
+
+@pytest.mark.parametrize("disguise", [bytes, lambda fields: [True, *fields[1:]], lambda fields: [[1], *fields[1:]]])
+def test_only_a_list_with_a_header_of_integers_is_a_message(disguise):
+    fields = msgpack.unpackb(encode(Ask(1, 2, 3)))
+    assert decode(msgpack.packb(fields)) == Ask(1, 2, 3)
+    with pytest.raises(BadMessage):
+        decode(msgpack.packb(disguise(fields)))

@@ -158,7 +158,12 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
 _FIRST_LENGTHS = {kind: len(kind._fields) - len(kind._field_defaults) for kind in _CLASSES}
-_PADDING = {kind: (None,) * len(kind._field_defaults) for kind in _CLASSES}
+_SHAPES = {
+    (version, code, int, int, *types): (kind, [None] * (len(kind._fields) - len(types)))
+    for code, kind in enumerate(_CLASSES)
+    for types, version in _VERSIONS[kind].items()
+}
+"""From a header and the types of all fields, to the kind and the fields that its version leaves out."""
 _NEVER_CHANGED = frozenset({Hello, Ask, Stop, Report})
 CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
@@ -184,14 +189,8 @@ def decode(payload: bytes) -> Message:
         raise BadMessage("too large")
     try:
         fields = msgpack.unpackb(payload)
-    except (ValueError, TypeError, msgpack.UnpackException):
-        raise BadMessage("not msgpack") from None
-    if type(fields) is not list or len(fields) < 2 or type(fields[0]) is not int or type(fields[1]) is not int:
-        raise BadMessage("no header")
-    version, code, *body = fields
-    if not 0 <= code < len(_CLASSES) or _VERSIONS[kind := _CLASSES[code]].get(tuple(map(type, body))) != version:
-        raise BadMessage("unknown kind, wrong fields or another version")
-    if version == FIRST_PROTOCOL:
-        body += _PADDING[kind]
-    message: Message = tuple.__new__(kind, body)
+        kind, absent = _SHAPES[fields[0], fields[1], *map(type, fields)]
+        message: Message = tuple.__new__(kind, fields[2:] + absent)  # only a list can be added to
+    except (ValueError, TypeError, LookupError, msgpack.UnpackException):
+        raise BadMessage("not msgpack, or an unknown kind, version or fields") from None
     return message

@@ -22,6 +22,7 @@ HOP_MS = 0.125
 """Every message takes this on top of its delay, so that time passes on a perfect network too."""
 COSTS = Costs(hop_ms=2 * HOP_MS, message_ms=0.0, hiccup_ms=0.0)
 _EVENTS_BETWEEN_LOOKS = 256
+_PULL, _LOOK = Phase.PULL, Phase.LOOK  # looking up an enum's member is slow, and these are needed at every event
 
 
 class Simulation:
@@ -48,11 +49,11 @@ class Simulation:
     def step(self) -> None:
         """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""
         coordinator = self.coordinator
-        if coordinator.phase is Phase.PULL:
+        if coordinator.phase is _PULL:
             coordinator.observe(self._job.experiment.play(coordinator.due()), self.now_ms)
             self._collect(coordinator)
             return
-        if coordinator.phase is Phase.LOOK:
+        if coordinator.phase is _LOOK:
             coordinator.see(self._job.experiment.context_of(*coordinator.next_round), self.now_ms)
             self._collect(coordinator)
             return
@@ -63,7 +64,7 @@ class Simulation:
         elif self._alarms[receiver] == self.now_ms:
             self._alarms[receiver] = math.inf
             party.tick(self.now_ms)
-        if isinstance(party, Agent) and (move := party.to_apply):
+        if receiver in self._job.actuators and isinstance(party, Agent) and (move := party.to_apply):
             self._job.actuators[receiver](move.arm)
             party.applied(move, self.now_ms)
         self._collect(party)
@@ -84,8 +85,8 @@ class Simulation:
 
     def _collect(self, party: Party) -> None:
         number = party.number
-        for packet in party.take():
-            self.post(number, *packet)
+        for receiver, payload, delay_ms in party.take():
+            self.post(number, receiver, payload, delay_ms)
         # An alarm that has moved later is left to go off early and be set again, which keeps the heap small.
         if party.wake_ms < self._alarms[number]:
             self._alarms[number] = due_ms = max(party.wake_ms, self.now_ms)
