@@ -88,6 +88,7 @@ def test_sim_fast_and_a_learner_agree_on_random_contexts(seed):
     assert sim.regret[0] == pytest.approx(np.cumsum(gaps), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_mauce_keeps_each_contexts_statistics_apart():
     result = matsnet.run(SHIFTS, engine="fast", policy="mauce")
     assert result.recommended_by_context == {name: best(SHIFTS, name)[0] for name in SHIFTS["contexts"]}

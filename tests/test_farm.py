@@ -47,6 +47,7 @@ def test_the_papers_farm_pays_what_floris_gives(reference):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_farm_has_the_reference_figures_and_is_learnt():
     summary = matsnet.run("windfarm-11", engine="fast").summary
     assert summary["optimal_arm"] == {"T1": 23, "T3": -1, "T4": 23, "T6": -1, "T7": 23, "T9": 1, "T10": 23}

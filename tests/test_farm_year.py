@@ -86,6 +86,7 @@ def test_it_learns_the_bias_and_beats_the_models_table():
     assert min(summary["played_gain_percent"], summary["power_gain_percent"]) > 0.65 * ceiling
 
 
+@pytest.mark.slow
 def test_what_one_direction_shows_corrects_another_that_never_came_up():
     def yaws_in_an_easterly(bias):
         truth = {"direction_bias": bias}
@@ -95,6 +96,7 @@ def test_what_one_direction_shows_corrects_another_that_never_came_up():
     assert yaws_in_an_easterly(7) * yaws_in_an_easterly(-7) < 0
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     scenario, write = year(), os.write
     whole = matsnet.run(scenario, engine="sim").summary
@@ -118,6 +120,7 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     assert any(note.startswith("the series covers 2.08 days") for note in whole["assumed"])
 
 
+@pytest.mark.slow
 def test_the_rounds_are_kept_if_floris_fails_while_the_table_is_judged(monkeypatch):
     scenario = year(60, reference="auto", yaw_angles=[0, 19])
     with monkeypatch.context() as patch, pytest.raises(matsnet.RunError, match="FLORIS cannot run this farm: Zero"):
@@ -141,6 +144,7 @@ def test_a_farm_with_nothing_to_steer_and_no_flow_field_still_has_a_report():
     assert "cannot draw the wakes" in Path("run/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_restarted_agents_and_lost_messages_change_nothing():
     scenario = year(150)
     run = Watched(scenario, {"network.loss": 0.2})
@@ -173,6 +177,7 @@ def test_an_own_policy_gets_the_models_table_as_its_prior():
     assert summary["played_gain_percent"] > 0
 
 
+@pytest.mark.slow
 def test_rules_fixed_turbines_written_groups_and_arms_without_zero():
     groups = [{"agents": ["T1", "T2"], "turbines": ["T1", "T2", "T3"]}]
     scenario = year(300, yaw_angles=[-20, 20], groups=groups) | {"forbid": [{"T1": 20, "T2": 20}]}
@@ -204,6 +209,7 @@ def test_each_wake_model_runs_with_its_companions(name):
     assert (powers["T2"] == pytest.approx(floris_powers([270], [8], [[0] * 3])[0, 1])) == (name == "gauss")
 
 
+@pytest.mark.slow
 def test_the_truth_can_be_a_floris_file_which_is_kept_with_the_run():
     settings = FlorisModel.get_defaults()
     settings["wake"]["wake_velocity_parameters"]["gauss"]["ka"] = 0.1

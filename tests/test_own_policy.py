@@ -154,6 +154,7 @@ def test_a_failing_policy_is_named_with_its_group_and_the_rounds_are_kept(engine
     assert caught.value.result.summary["rounds"] == 5
 
 
+@pytest.mark.slow
 def test_the_flag_gives_each_agent_process_the_policy_and_a_failure_is_one_error():
     Path("mine.py").write_text(MINE)
     summary = json.loads(cli("run", "gem-mining", "--rounds", 20, "--policy", "mine:hopeful", "--json").stdout)
@@ -231,6 +232,7 @@ def test_an_agent_that_does_not_know_its_posterior_stops():
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_a_deployment_stops_without_the_policy_and_plays_with_it(spawn):
     Path("mine.py").write_text(MINE)
     keys = "--policy", "mine:hopeful", "--rounds", 60, "--broker-host", "localhost", "--port", free_port()

@@ -43,6 +43,7 @@ def test_theta_is_drawn_as_in_algorithm_1():
         ("bernoulli-chain", {"policy": "mauce", "trials": 16}, 372.9, 3.9),
     ],
 )
+@pytest.mark.slow
 def test_regret_matches_independent_implementations(scenario, options, expected, error):
     found = regrets(scenario, **{"trials": 100, **options})
     assert abs(found.mean() - expected) < 3.5 * math.hypot(error, stats.sem(found))

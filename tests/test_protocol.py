@@ -180,6 +180,7 @@ IN_CONTEXTS = {
 LOSSY = {"network": {"deadline_ms": 9, "loss": 0.1}, "coordination.bits": 8}
 
 
+@pytest.mark.slow
 def test_no_altered_message_crashes_a_party_or_spoils_its_statistics():
     reached = Counter()
 

@@ -31,6 +31,7 @@ RUNS = read_json(STORED / "runs.json")
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("long" in name)) for name in RUNS])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_its_undisturbed_trajectory(name):
     shutil.copytree(STORED / f"{name}-interrupted", "run")
     summary, expected = matsnet.resume("run").summary, RUNS[name]
@@ -198,6 +199,7 @@ def test_a_journal_is_converted_whole_or_not_at_all(monkeypatch):
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_a_stored_deployment_goes_on_with_one_released_agent_and_one_new(spawn, as_released):
     site = stored_site()
     spawn("broker", site / "broker")

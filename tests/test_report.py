@@ -70,6 +70,7 @@ def in_a_browser():
     ],
     ids=["hostile names", "farm", "year", "comparison"],
 )
+@pytest.mark.slow
 def test_a_page_works_offline_on_a_phone_and_a_desktop(make, plots, words):
     make()
     phone, desktop = in_a_browser()

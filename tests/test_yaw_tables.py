@@ -27,7 +27,9 @@ def gain(directions, speeds, weights, yaws, **model):
     return 100 * (steered / plain - 1), 8760 * (steered - plain) / weights.sum()
 
 
-@pytest.mark.parametrize("sectors", [8, 12, 16, 36, "series"])
+@pytest.mark.parametrize(
+    "sectors", [12, *(pytest.param(each, marks=pytest.mark.slow) for each in (8, 16, 36, "series"))]
+)
 def test_the_reported_gain_is_what_floris_gives_for_the_written_table(sectors):
     if sectors == "series":
         directions, speeds = write_series(2000)
