@@ -141,6 +141,8 @@ class Agent(Party):
         if repeated:
             self._ask_again(assignment)
             return
+        if self._actuates and number < self._sweep.number:  # it has joined a later sweep, and must not move back
+            return
         if number != self._sweep.number or context != self._sweep.context:
             self._enter(number, context)
         self._sweep.opened_ms = self._now_ms

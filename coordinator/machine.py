@@ -188,6 +188,8 @@ class Coordinator(Party):
             roster.complain(agent, f"cannot take part: {obstacle}")
             return
         rejoined = roster.welcome(agent, hello)
+        if rejoined and self.phase is Phase.CHOOSE and self._network.deadline_ms is not None:
+            roster.in_doubt.add(agent)  # under a deadline it may choose differently the second time
         if self.phase is Phase.GATHER and not roster.unready:
             self._start()
         elif (self.phase is Phase.CHOOSE and (rejoined or hello.credited < ended)) or (

@@ -22,6 +22,8 @@ class Roster:
         self.unready = set(range(agents))
         """Those that have not confirmed their setup."""
         self.unheard: set[int] = set()
+        self.in_doubt: set[int] = set()
+        """Those whose action in this sweep may be from before a restart, and may not be the arm that they are at."""
         self.credited = [0] * agents
         self.last_to_act: Counter[int] = Counter()
         self.complaints: dict[int, str] = {}
@@ -78,9 +80,10 @@ class Roster:
     def settle(self, context: int, joint: JointArm) -> list[int]:
         """Note that those heard are at `joint`. Returns the groups of the others, which may be playing anything."""
         graph = self._graphs[context]
+        unknown = (self.unheard | self.in_doubt).intersection(self._applied)
+        self.in_doubt.clear()
         for agent in self._applied:
-            self._applied[agent] = None if agent in self.unheard else graph.arms[agent][joint[agent]]
-        unknown = self.unheard.intersection(self._applied)
+            self._applied[agent] = None if agent in unknown else graph.arms[agent][joint[agent]]
         return (
             [index for index, group in enumerate(graph.groups) if unknown.intersection(group.members)]
             if unknown

@@ -159,7 +159,8 @@ def test_an_agent_that_restarts_as_the_run_closes_still_ends_with_every_reward(m
     assert_sound(run.play(), scenario, keys["rounds"])
 
 
-@pytest.mark.parametrize("seed", SCHEDULES)
+# In 371 an old `Open` comes after a later sweep was joined. In 505 an `Action` outlives its sender's restart.
+@pytest.mark.parametrize("seed", [*SCHEDULES, 371, 505])
 def test_agents_that_apply_their_arms_are_at_the_credited_ones_in_every_context(seed):
     chance, scenario, deadline = random.Random(seed), random_contexts(seed, rules=False), seed % 2
     names, positions = list(scenario["agents"]), {}
