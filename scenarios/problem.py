@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from matsnet.core.hypergraph import Hypergraph, JointArm
+from matsnet.scenarios.account import Account
 
 if TYPE_CHECKING:
     import numpy as np
@@ -171,8 +172,7 @@ class Problem:
     schedule: Schedule | None = None
     main: int = 0
     """The context that stands for all where only one can be shown."""
-    assumptions: tuple[str, ...] = ()
-    """Defaults that the user should be told about."""
+    account: Account = field(default_factory=Account)
     unit: str = ""
     farm: Farm | None = None
     measures: int = 0

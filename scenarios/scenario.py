@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,13 @@ from matsnet.core.own_policy import OwnPolicy, own_policy, policy_name
 from matsnet.scenarios.catalogue import shipped_scenarios
 from matsnet.scenarios.environment import ContextSimulator, Simulator
 from matsnet.scenarios.problem import Problem
+from matsnet.scenarios.schema import PROBLEM_KEYS
 from matsnet.scenarios.table_problem import table_problem
+from matsnet.scenarios.text_file import LongText
 from matsnet.scenarios.validation import validate
 from matsnet.scenarios.yaml_file import Document, read_yaml
+
+_FARM_FILES = ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".tab", ".nc"
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -124,9 +130,11 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
         return Scenario(Document("scenario", _plain(source)), Path.cwd(), overrides)
     path = _path(os.fspath(source))
     layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+    if _is_a_layout(path):
         return Scenario(layout_only, path.absolute().parent, overrides)
     document = read_yaml(path, include=lambda name: f"!include {name}")
+    if isinstance(document.data, list) and any(isinstance(each, dict) and "layouts" in each for each in document.data):
+        document = layout_only
     if not isinstance(document.data, dict):
         raise InputError(
             f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples, "
@@ -161,12 +169,25 @@ def _path(source: str) -> Path:
     return path
 
 
+def _is_a_layout(path: Path) -> bool:
+    """Or some other file of a farm, which the reader of layouts will say what to do with."""
+    if path.suffix.lower() not in (".txt", ".dat"):
+        return path.suffix.lower() in _FARM_FILES
+    start = "".join(islice(LongText(path, fallback="Windows-1252").lines(), 1000))
+    return not re.search(rf"\b({'|'.join(PROBLEM_KEYS)})\W?\s*:", start)
+
+
 def _describes_a_farm(data: dict[str, Any]) -> bool:
-    """Whether this is a FLORIS or windIO file rather than a scenario."""
+    """Whether this is a FLORIS, windIO or GeoJSON file rather than a scenario."""
     floris = "farm" in data and "flow_field" in data
     return (
         floris
-        or bool({"layouts", "energy_resource", "wind_resource"} & data.keys())
+        or bool(
+            {"layouts", "energy_resource", "wind_resource", "performance", "power_thrust_table", "features"}
+            & data.keys()
+        )
+        or isinstance(farm := data.get("wind_farm"), list)
+        or (isinstance(farm, dict) and "layouts" in farm)
         or ("site" in data and "wind_farm" in data)
     )
 

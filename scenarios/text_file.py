@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import codecs
-import logging
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from matsnet.core.errors import InputError
-from matsnet.core.limits import MAX_FILE_BYTES
-
-log = logging.getLogger("matsnet")
+from matsnet.core.limits import MAX_FILE_BYTES, MAX_LINE_LETTERS, MAX_TABLE_BYTES, MAX_TABLE_ROWS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,39 +20,90 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SPREADSHEETS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CHUNK_BYTES = 1 << 22
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    with _opened(path, limit) as file:
+        raw = file.read(limit + 1)  # a pipe has no size to check first
+    if len(raw) > limit:
+        raise _too_large(path, limit)
+    return raw
 
 
 def read_text(path: Path, *, fallback: str | None = None) -> str:
     """The file's text with plain line ends. `fallback` is the code page to try if it is not Unicode."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    if raw.startswith(_SPREADSHEETS):
-        raise InputError(f"{path}: this is a spreadsheet or an archive, not text; save it as CSV")
-    text = _decode(raw, path, fallback)
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file")
+    raw = read_bytes(path)
+    text = raw.decode(_checked(io.BytesIO(raw), path, fallback)[0], errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def _decode(raw: bytes, path: Path, fallback: str | None) -> str:
-    encoding = _encoding(raw)
+class LongText:
+    """A file that is checked once and then read a line at a time, so that it is never in memory whole."""
+
+    def __init__(self, path: Path, *, fallback: str) -> None:
+        self.path = path
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: cannot be read: it is not an ordinary file")
+        with _opened(path, MAX_TABLE_BYTES) as file:
+            self.encoding, lines = _checked(file, path, fallback)
+        self.guessed = self.encoding == fallback
+        if lines > MAX_TABLE_ROWS:
+            raise InputError(f"{path}: it has {lines:,} rows, which is more than the limit of {MAX_TABLE_ROWS:,}")
+
+    def lines(self) -> Iterator[str]:
+        with _opened(self.path, MAX_TABLE_BYTES) as file, io.TextIOWrapper(file, self.encoding, "replace") as text:
+            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LETTERS + 1), ""), 1):
+                if len(line) > MAX_LINE_LETTERS:
+                    raise InputError(
+                        f"{self.path}, line {number}: longer than the limit of {MAX_LINE_LETTERS:,} letters"
+                    )
+                yield line.removesuffix("\x1a")
+
+
+@contextmanager
+def _opened(path: Path, limit: int) -> Iterator[BinaryIO]:
     try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        # A file with some good UTF-8 letters is damaged UTF-8, not another code page.
-        if fallback and encoding == "utf-8" and raw.decode(errors="ignore").isascii():
-            log.info("assumed: %s is in %s; if its names look wrong, save it as UTF-8", path.name, fallback)
-            return raw.decode(fallback, errors="replace")
-        line = raw.count(b"\n", 0, error.start) + 1
+        if path.stat().st_size > limit:
+            raise _too_large(path, limit)
+        with path.open("rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _too_large(path: Path, limit: int) -> InputError:
+    return InputError(f"{path}: the file is larger than the limit of {limit // 10**6} MB")
+
+
+def _checked(file: BinaryIO, path: Path, fallback: str | None) -> tuple[str, int]:
+    """The encoding of a text, and its number of lines."""
+    chunk = file.read(_CHUNK_BYTES)
+    if chunk.startswith(_SPREADSHEETS):
+        raise InputError(f"{path}: this is a spreadsheet or an archive, not text; save it as CSV or as .xlsx")
+    encoding = _encoding(chunk)
+    strict, lenient = (codecs.getincrementaldecoder(encoding)(errors) for errors in ("strict", "ignore"))
+    feeds, returns, all_ascii, fault = 0, 0, True, None
+    while True:
+        try:
+            if fault is None:
+                strict.decode(chunk, final=not chunk)
+        except UnicodeDecodeError as error:
+            fault = feeds + error.object.count(b"\n", 0, error.start) + 1, error.object[error.start]
+        if not chunk:
+            break
+        text = lenient.decode(chunk)
+        if "\0" in text:
+            raise InputError(f"{path}: this is not a text file")
+        feeds, returns, all_ascii = feeds + text.count("\n"), returns + text.count("\r"), all_ascii and text.isascii()
+        chunk = file.read(_CHUNK_BYTES)
+    # A file with some good UTF-8 letters is damaged UTF-8, not another code page.
+    if fault and not (fallback and encoding == "utf-8" and all_ascii):
         raise InputError(
-            f"{path}, line {line}: byte 0x{raw[error.start]:02X} is not valid "
+            f"{path}, line {fault[0]}: byte 0x{fault[1]:02X} is not valid "
             f"{encoding.upper().removesuffix('-SIG')}; save the file as UTF-8"
-        ) from None
+        )
+    return fallback if fault and fallback else encoding, max(feeds, returns)
 
 
 def _encoding(raw: bytes) -> str:

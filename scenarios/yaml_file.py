@@ -31,16 +31,20 @@ class Document:
     data: Any = None
     lines: dict[int, Any] = field(default_factory=dict)
     """For each list and mapping, by identity, the line of each of its items."""
+    included: dict[int, str] = field(default_factory=dict)
+    """For each that was included from another file, that file's name."""
 
     def where(self, place: Sequence[str | int]) -> str:
         """The file, and the line of `place` or of the nearest thing around it that is in the file."""
-        line, value = None, self.data
+        name, line, value = self.name, None, self.data
         for step in place:
             try:
                 line, value = self.lines[id(value)][step], value[step]
             except (LookupError, TypeError):
                 break
-        return self.name if line is None else f"{self.name}, line {line}"
+            if id(value) in self.included:
+                name, line = self.included[id(value)], None
+        return name if line is None else f"{name}, line {line}"
 
 
 def read_yaml(path: Path, include: Callable[[str], Any] | None = None) -> Document:

@@ -7,11 +7,14 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import ROOT, cli, needs_mosquitto, output, read_json
+from helpers import FARMS, ROOT, cli, command, needs_farms, needs_mosquitto, output, read_json
+from reading import Read, saved, wind
 from stored.make import public_face
 
 import matsnet
@@ -207,3 +210,67 @@ def test_a_stored_deployment_goes_on_with_one_released_agent_and_one_new(spawn, 
     summary = json.loads(cli("coordinator", site / "coordinator", "--json").stdout)
     assert summary["trajectory_sha256"] == read_json(STORED / "deployment.json")["trajectory_sha256"]
     assert [agent.wait() for agent in agents] == [0, 0], output(agents[0])
+
+
+MISREAD = {
+    "farm.csv": "Title,x (US ft),y (US ft),Hub height\nQ1,0,0,120\nQ2,700,20,120\n",
+    "wind.csv": "ws (kts),wd,frequency\n8,270,0.9\n7,-99,0.1\n9,265,0.2\n",
+    "table.yaml": "wind_farm: {layout: farm.csv, wind: {series: wind.csv}}\n",
+    "system.yaml": """
+site: {energy_resource: {wind_resource: {wind_direction: [270, 90], shear: {alpha: 0.2, h_ref: 10},
+  sector_probability: {data: [0.7, 0.3]}, weibull_a: {data: [8, 7]}, weibull_k: {data: [2, 2]}}}}
+wind_farm: {layouts: [{coordinates: {x: [0, 800], y: [0, 0]}}], turbines: {hub_height: 100, rotor_diameter: 120,
+  performance: {Cp_curve: {Cp_wind_speeds: [3, 11, 25], Cp_values: [0.45, 0.45, 0.04]},
+                Ct_curve: {Ct_wind_speeds: [3, 11, 25], Ct_values: [0.8, 0.8, 0.1]}}}}
+""",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", ["table.yaml", "system.yaml"])
+def test_a_run_on_files_that_the_release_misread_goes_on_as_it_began(as_released, scenario):
+    for name, content in MISREAD.items():
+        Path(name).write_text(content)
+    run = command("run", scenario, "--engine", "sim", "--rounds", 120, "--out", "run")
+    subprocess.run([*as_released, *run], check=True, capture_output=True)
+    whole, journal = read_json("run/summary.json"), Path("run/journal.bin")
+    for _ in range(2):  # the first resume stores the groups, and the second reads them
+        Path("run/summary.json").unlink()
+        journal.write_bytes(journal.read_bytes()[: journal.stat().st_size // 2])
+        Path("run/checkpoint.bin").unlink(missing_ok=True)
+        summary = matsnet.resume("run").summary
+        assert summary["trajectory_sha256"] == whole["trajectory_sha256"]
+        assert summary["recommended_arm"] == whole["recommended_arm"]
+    assert any("as they were when this run began" in note for note in summary["assumed"])
+
+
+READ_BY_THE_RELEASE = """
+import json, sys
+from pathlib import Path
+from matsnet.scenarios.farm.csv_files import read_layout_csv, read_winds_csv
+from matsnet.scenarios.farm.yaml_files import read_site_yaml
+found = {}
+for path in map(Path, sys.argv[1:]):
+    if path.name.startswith("wind"):
+        found[str(path)] = [], read_winds_csv(path, rose="rose" in path.name)
+    else:
+        site = read_layout_csv(path) if path.suffix == ".csv" else read_site_yaml(path)
+        found[str(path)] = [(each.name, each.x, each.y) for each in site.turbines], site.winds
+print(json.dumps(found))
+"""
+
+
+@needs_farms
+@pytest.mark.slow
+def test_files_that_the_release_read_rightly_give_the_same_layout_and_winds(as_released):
+    paths = [*FARMS.glob("*.csv"), *FARMS.glob("floris/gch.yaml"), *FARMS.glob("floris/*types.yaml")]
+    paths += [*FARMS.glob("windio/wind_energy_system/*"), saved("Lat,Lon,ID\n55.5,7.8,a\n55.51,7.81,b\n")]
+    paths.append(saved("Direction;Speed (km/h);TI (%)\n270;36;7,5\n-20;18,5;9\n", "wind.csv"))
+    script = [*as_released, sys.executable, "-c", READ_BY_THE_RELEASE, *paths]
+    found = json.loads(subprocess.run(script, check=True, capture_output=True).stdout)
+    assert len(found) == 11
+    for path, (turbines, winds) in found.items():
+        read = Read(path) if turbines else wind(Path(path), key="rose" if "rose" in path else "series")
+        assert not turbines or [[name, *xy] for name, xy in zip(read.names, read.xy.tolist(), strict=True)] == turbines
+        expected = [[direction, speed, turbulence or 0.06, weight] for direction, speed, turbulence, weight in winds]
+        assert not winds or np.allclose(read.climate.winds, expected, rtol=1e-12, atol=0)

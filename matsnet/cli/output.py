@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from matsnet.results.result import Result
 
 
+_SAID_ONCE = "read:", "assumed:", "warning:", "preparing"
+"""However many runs a comparison makes."""
+
+
 def say(text: str) -> None:
     from matsnet.core.terminal import errors
 
@@ -35,9 +39,7 @@ class ToStandardError(logging.Handler):
         text = record.getMessage()
         if text not in self._said_once:
             say(text)
-        if record.levelno == logging.INFO and text.startswith(
-            ("assumed", "preparing")
-        ):  # once is enough, however many runs a comparison makes
+        if text.startswith(_SAID_ONCE):
             self._said_once.add(text)
 
 

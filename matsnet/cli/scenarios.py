@@ -63,8 +63,8 @@ def inspect(
 
     with showing_progress():
         experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
-    for assumption in experiment.problem.assumptions:
-        say(f"assumed: {assumption}")
+    for kind, text in experiment.problem.account.lines():
+        say(f"{kind}: {text}")
     for warning in experiment.warnings:
         say(warning)
     try:
@@ -73,7 +73,7 @@ def inspect(
         raise InputError(f"--context: {error}") from None
     plan = structure(experiment, shown)
     if as_json:
-        print_json(plan)
+        print_json({**plan, **experiment.problem.account.told()})
         return
     print(textwrap.fill(f"{plan['scenario']}: {structure_text(plan)}", 100), end="\n\n")
     if plan["messages_per_sweep"]:

@@ -66,3 +66,7 @@ def printable(text: str) -> str:
 def listed(names: Iterable[str], most: int = 8) -> str:
     everyone = list(names)
     return ", ".join(everyone[:most]) + (f" and {len(everyone) - most:,} more" if len(everyone) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -111,7 +111,7 @@ def _actuators(
 
 
 def _tell_assumptions(experiment: Experiment) -> None:
-    for assumption in experiment.problem.assumptions:
-        log.info("assumed: %s", assumption)
+    for kind, text in experiment.problem.account.lines():
+        log.log(logging.WARNING if kind == "warning" else logging.INFO, "%s: %s", kind, text)
     for warning in experiment.warnings:
         log.warning("%s", warning)

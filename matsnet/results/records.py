@@ -71,7 +71,9 @@ class RunSummary(Traffic, Gains):
     latency_ms: Latency | None
     network_seconds: float | None
     loop_seconds: float
+    read: NotRequired[list[str]]
     assumed: list[str]
+    warnings: NotRequired[list[str]]
     management: Traffic
     by_kind: dict[str, Traffic]
     by_link: list[LinkTraffic]

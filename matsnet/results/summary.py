@@ -45,6 +45,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     started = sum(record.played > 0 for record in outcome.records)
     traffic = _Traffic(counts, graph.agents, started)
     total = traffic.row("total")
+    told = problem.account.told()
     summary: RunSummary = {
         "format": FOLDER_FORMAT,
         "kind": "run",
@@ -80,7 +81,9 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "latency_ms": None if engine == "fast" else {"median": counts.latency_ms(0.5), "p99": counts.latency_ms(0.99)},
         "network_seconds": None if engine == "fast" else counts.clock_ms / 1000 / started,
         "loop_seconds": counts.loop_seconds,
-        "assumed": list(problem.assumptions),
+        "read": told["read"],
+        "assumed": told["assumed"],
+        "warnings": told["warnings"],
         "management": traffic.row("management"),
         "by_kind": traffic.by_kind(),
         "by_link": traffic.by_link(),

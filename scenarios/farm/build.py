@@ -7,7 +7,7 @@ from pathlib import Path
 from matsnet.core.errors import BadKey, InputError
 from matsnet.scenarios.farm.climate import read_climate
 from matsnet.scenarios.farm.measured_wind import measured_wind_problem
-from matsnet.scenarios.farm.model.fleet import assemble, read_site
+from matsnet.scenarios.farm.model.fleet import assemble, read_layout
 from matsnet.scenarios.farm.model.wakes import FlorisError
 from matsnet.scenarios.farm.one_wind import one_wind_problem
 from matsnet.scenarios.farm.schema import FarmSection
@@ -27,12 +27,19 @@ def farm_problem(settings: ScenarioFile, section: FarmSection, folder: Path, sto
         raise BadKey(("wind_farm", "layout"), f"this farm cannot be used: {error}") from None
 
 
+def read_setting(settings: ScenarioFile, section: FarmSection, folder: Path, stored: Derived) -> Setting:
+    mentioned = [*section.turbines, *(name for rule in settings.forbid for name in rule)]
+    mentioned += [name for group in section.groups or () for name in (*group.agents, *group.turbines)]
+    layout = read_layout(section, folder, mentioned, released=stored.released, old_readers=stored.old_readers)
+    climate = read_climate(section.wind, layout.site, folder, layout.air, as_released=stored.old_readers)
+    fleet = assemble(section, layout, climate, both_ways=climate.turns and not stored.released)
+    return Setting(settings, section, folder, layout.site, climate, fleet)
+
+
 def _problem(settings: ScenarioFile, section: FarmSection, folder: Path, stored: Derived) -> Problem:
-    site = read_site(section, folder)
-    climate = read_climate(section.wind, site, folder)
-    measured = not stored.released and (climate.steady is None or section.measures_wind)
-    fleet = assemble(section, site, folder, both_ways=measured and climate.turns, released=stored.released)
-    if stored.steerings and stored.steerings[0].graph.agents != tuple(fleet.names[each] for each in fleet.agents):
+    setting = read_setting(settings, section, folder, stored)
+    agents = tuple(setting.fleet.names[each] for each in setting.fleet.agents)
+    if stored.steerings and stored.steerings[0].graph.agents != agents:
         raise InputError(f"{folder / GROUPS_FILE}: these are the groups of other turbines; has the layout been edited?")
-    setting = Setting(settings, section, folder, site, climate, fleet)
+    measured = not stored.released and (setting.climate.steady is None or section.measures_wind)
     return measured_wind_problem(setting, stored) if measured else one_wind_problem(setting, stored)

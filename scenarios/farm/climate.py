@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matsnet.core.errors import BadKey
-from matsnet.scenarios.farm.files.csv_files import read_winds_csv
-from matsnet.scenarios.farm.files.site import Site, Wind
-from matsnet.scenarios.farm.generated_wind import generated_wind
+from matsnet.core.errors import BadKey, counted
+from matsnet.scenarios.account import Account
+from matsnet.scenarios.farm.files.site import Site, Wind, Winds
 from matsnet.scenarios.farm.schema import WindSection
+from matsnet.scenarios.farm.wind_at_hub import given_winds, moved, tell_speed
 
 DEFAULT_WIND = Wind(270.0, 8.0, 0.06)
 SPEED_SDS = 4.0
@@ -26,6 +26,14 @@ CALM = 1.0
 """Below this speed no turbine turns, and FLORIS is not asked."""
 
 _PLACE = "wind_farm", "wind"
+
+
+class Air(NamedTuple):
+    """As the model has it, before any file of winds is read."""
+
+    height: float
+    """What its wind speeds refer to."""
+    shear: float
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,8 @@ class Sector:
 
 @dataclass(frozen=True)
 class Climate:
-    winds: Sequence[Wind]
+    given: Winds
+    """At the model's height, each with its turbulence."""
     steady: Sector | None = None
     """If there is only one wind. Its gain is then no gain over a year."""
     sector_width: float = 0.0
@@ -52,12 +61,15 @@ class Climate:
     @cached_property
     def rows(self) -> NDArray[np.float64]:
         """Direction, speed and turbulence."""
-        return np.array([wind[:3] for wind in self.winds], float)
+        return np.column_stack([self.given.directions, self.given.speeds, self.given.turbulence])
 
     @cached_property
     def weights(self) -> NDArray[np.float64]:
-        weights = np.array([wind.weight for wind in self.winds], float)
-        return np.asarray(weights / weights.sum())
+        return np.asarray(self.given.weights / self.given.weights.sum())
+
+    @property
+    def winds(self) -> list[Wind]:
+        return [Wind(*row) for row in np.column_stack([self.rows, self.given.weights]).tolist()]
 
     @cached_property
     def turns(self) -> bool:
@@ -70,57 +82,74 @@ class Climate:
         return round(float(np.average(self.rows[:, 2], weights=within if within.any() else self.weights)), 4)
 
 
-def read_climate(section: WindSection, site: Site, folder: Path) -> Climate:
-    """Adds to the site's notes and files."""
-    table, one_wind = section.rose or section.series, section.direction is not None or section.speed is not None
+def read_climate(section: WindSection, site: Site, folder: Path, air: Air, *, as_released: bool) -> Climate:
+    account, one_wind = site.account, section.direction is not None or section.speed is not None
     if sum(map(bool, (one_wind or section.speed_sd, section.rose, section.series, section.generated))) > 1:
         raise BadKey(_PLACE, "give one of: direction and speed, a rose, a series, or generated")
-    winds, is_rose = site.winds, site.winds_are_a_rose
-    if table:
-        site.files.append(folder / table)
-        winds, is_rose = read_winds_csv(folder / table, rose=bool(section.rose)), bool(section.rose)
-    if section.generated:
-        winds, is_rose = generated_wind(section.generated), False
-    changes = len(winds) > 1 and not one_wind
-    if section.in_order and (is_rose or not changes):
+    for key in ("columns", "sheet"):
+        if getattr(section, key) is not None and not (section.rose or section.series):
+            raise BadKey((*_PLACE, key), "applies only to a file; give wind.rose or wind.series")
+    winds = given_winds(section, site, folder, air.height, as_released=as_released)
+    changes = winds is not None and len(winds.speeds) > 1 and not one_wind
+    if section.in_order and not (winds and changes and not winds.is_rose):
         raise BadKey((*_PLACE, "in_order"), "only a series of several rows has an order; give wind.series")
-    if section.sector_width is not None and not (is_rose and changes):
-        raise BadKey((*_PLACE, "sector_width"), "only a rose of several rows has sectors")
+    if section.sector_width is not None and (section.in_order or not changes):
+        raise BadKey((*_PLACE, "sector_width"), "only a rose, or a series that is not played in order, has sectors")
+    if winds and section.turbulence_intensity and winds.turbulence.any():
+        account.read.append("wind.turbulence_intensity is used in place of the file's turbulence")
+    winds = _changing(section, winds, account) if winds and changes else _one_wind(section, winds, account)
+    winds = moved(winds, section, *air, account)
+    tell_speed(winds, air.height, account)
     if not changes:
-        sector = steady(_one_wind(section, winds, site), section.speed_sd)
-        return Climate(sector.winds, sector)
-    if not any(wind.speed >= CALM and wind.weight > 0 for wind in winds):
+        sector = steady(Climate(winds).winds[0], section.speed_sd)
+        return Climate(replace(Winds.of(sector.winds), shear=winds.shear, air_density=winds.air_density), sector)
+    return Climate(winds, None, _sector_width(section, winds, account), section.in_order)
+
+
+def _changing(section: WindSection, winds: Winds, account: Account) -> Winds:
+    if not ((winds.speeds >= CALM) & (winds.weights > 0)).any():
         raise BadKey(_PLACE, f"the wind never reaches {CALM:g} m/s")
-    fallback = DEFAULT_WIND.turbulence
-    if section.turbulence_intensity is None and not all(wind.turbulence for wind in winds):
-        site.notes.append(f"wind.turbulence_intensity: {fallback}")
-    winds = [wind._replace(turbulence=section.turbulence_intensity or wind.turbulence or fallback) for wind in winds]
-    return Climate(winds, None, _sector_width(section, winds, site) if is_rose else 0.0, section.in_order)
+    if section.speed_sd:
+        account.read.append("wind.speed_sd is ignored, as the layout's file has several winds")
+    if section.turbulence_intensity:
+        return replace(winds, turbulence=np.full(len(winds.speeds), section.turbulence_intensity))
+    if lacking := int((winds.turbulence == 0).sum()):
+        some = f", in {counted(lacking, 'row')} where the file has none" * (lacking < len(winds.speeds))
+        account.assumed.append(f"wind.turbulence_intensity: {DEFAULT_WIND.turbulence}{some}")
+    return replace(winds, turbulence=np.where(winds.turbulence, winds.turbulence, DEFAULT_WIND.turbulence or 0))
 
 
-def _sector_width(section: WindSection, winds: Sequence[Wind], site: Site) -> float:
-    if section.sector_width is not None:
-        return section.sector_width
+def _sector_width(section: WindSection, winds: Winds, account: Account) -> float:
+    if section.sector_width is not None or not winds.is_rose:
+        return section.sector_width or 0.0
     # A row of calm often has a made-up direction.
-    directions = np.unique([round(wind.direction, 6) % 360 for wind in winds if wind.speed >= CALM])
+    directions = np.unique(winds.directions[winds.speeds >= CALM].round(6) % 360)
     width = float(np.diff(directions, append=directions[0] + 360).min()) if len(directions) > 1 else 0.0
     cause = "the least step between the rose's directions" if width else "as the rose has only one direction"
-    site.notes.append(f"wind.sector_width: {width:g}, {cause}")
+    account.assumed.append(f"wind.sector_width: {width:g}, {cause}")
     return width
 
 
-def _one_wind(section: WindSection, winds: Sequence[Wind], site: Site) -> Wind:
-    given = section.direction, section.speed, section.turbulence_intensity
-    # Of a file's rose, one wind takes only what all its winds agree on.
-    from_file = [values[0] if len(set(values)) == 1 else None for values in zip(*winds, strict=True)] or [None] * 3
+def _one_wind(section: WindSection, winds: Winds | None, account: Account) -> Winds:
+    given, from_file = (section.direction, section.speed, section.turbulence_intensity), [None, None, None]
+    if winds:
+        # Of a file's rose, one wind takes only what all its winds agree on.
+        from_file = [None if np.ptp(each) else each[0] for each in (winds.directions, winds.speeds, winds.turbulence)]
+        from_file[2] = from_file[2] or None
+        if len(winds.speeds) > 1:
+            account.read.append(f"one wind is played, in place of the {len(winds.speeds):,} in the layout's file")
     chosen = []
     for key, own, filed, default in zip(
         ("direction", "speed", "turbulence_intensity"), given, from_file, DEFAULT_WIND, strict=False
     ):
         chosen.append(next(value for value in (own, filed, default) if value is not None))
         if own is None and filed is None:
-            site.notes.append(f"wind.{key}: {default:g}")
-    return Wind(*chosen)
+            account.assumed.append(f"wind.{key}: {default:g}")
+    one = Winds.of([Wind(*chosen)])
+    if not winds:
+        return one
+    height = winds.height if section.speed is None and from_file[1] is not None else None
+    return replace(one, height=height, shear=winds.shear, air_density=winds.air_density)
 
 
 def steady(wind: Wind, speed_sd: float) -> Sector:

@@ -30,7 +30,7 @@ REST = "rest"
 
 
 def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
-    section, climate, notes = setting.section, setting.climate, setting.site.notes
+    section, climate, notes = setting.section, setting.climate, setting.site.account.assumed
     setting = replace(setting, fleet=setting.fleet.with_zero_yaw(notes))
     count = len(stored.steerings) - 1 if stored.steerings else section.wind.direction_bins or DEFAULT_BINS
     bins = Bins.around(count, 0.0 if climate.turns else float(climate.rows[0, 0] % (360 / count)))
@@ -43,11 +43,10 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
     if not climate.turns:
         reach = _reach(bins, farm.sensors.direction_sd)
         notes.append(f"the turbines rest if the measured direction is over {reach:g}° from the wind's")
-    if section.prior is None:
-        notes.append(f"prior: {'none' if climate.steady else 'model'}")
-    if climate.in_order and (days := len(climate.winds) * setting.round_hours / 24) < NEARLY_A_YEAR_DAYS:
+    with_prior = setting.with_prior
+    if climate.in_order and (days := len(climate.rows) * setting.round_hours / 24) < NEARLY_A_YEAR_DAYS:
         notes.append(f"the series covers {days:.3g} days, and MWh a year take the whole year to be like them")
-    derived = stored if stored.steerings else _derive(setting, bins, farm.sensors.direction_sd)
+    derived = stored if stored.steerings else _derive(setting, bins, farm.sensors.direction_sd, with_prior=with_prior)
     readings = Readings(setting.fleet, bins, derived.steerings, speeds, derived.free_mw)
     world = ChangingFarm(farm, readings)
     cost = section.negligible_gain_kw / 1000 / _free_power(setting, derived.free_mw)
@@ -70,7 +69,7 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
         world,
         main=max(range(count), key=lambda number: (not contexts[number].rests, seen[number])),
         farm=YearFarm(setting, derived, bins, farm),
-        assumptions=tuple(notes),
+        account=setting.site.account,
         unit="MW",
         measures=3,
         interpreter=partial(FarmInterpreter, readings),
@@ -82,10 +81,10 @@ def _rounds(setting: Setting, bins: int) -> int:
     climate, given = setting.climate, setting.scenario.rounds
     if not climate.in_order:
         return given or (ROUNDS_PER_BIN * bins if climate.turns else ONE_DIRECTION_ROUNDS)
-    if given and given != (rows := len(climate.winds)):
+    if given and given != (rows := len(climate.rows)):
         played = "it is played again from its start" if given > rows else f"only the first {given:,} are played"
-        setting.site.notes.append(f"the series has {rows:,} rows, and {played}")
-    return given or len(climate.winds)
+        setting.site.account.assumed.append(f"the series has {rows:,} rows, and {played}")
+    return given or len(climate.rows)
 
 
 def _free_power(setting: Setting, curve: tuple[float, ...]) -> float:
@@ -102,14 +101,13 @@ def _reach(bins: Bins, direction_sd: float) -> float:
     return float(BIASES[-1] + bins.width + 3 * direction_sd)
 
 
-def _derive(setting: Setting, bins: Bins, direction_sd: float) -> Derived:
+def _derive(setting: Setting, bins: Bins, direction_sd: float, *, with_prior: bool) -> Derived:
     section, fleet, climate = setting.section, setting.fleet, setting.climate
     centres, spread = bins.centres, math.hypot(direction_sd, bins.width / math.sqrt(12))
     if not climate.turns:
         reach = _reach(bins, direction_sd)
         centres = [each for each in centres if abs((each - climate.rows[0, 0] + 180) % 360 - 180) <= reach]
         spread = direction_sd
-    with_prior = section.prior == "model" or (section.prior is None and not climate.steady)
     curve = tuple(fleet.model.free_power.tolist())
     winds = [setting.typical_wind._replace(direction=centre) for centre in centres]
     found = steerings_by_bin(fleet, section, winds, spread, _free_power(setting, curve), with_prior=with_prior)

@@ -38,7 +38,7 @@ def one_wind_problem(setting: Setting, stored: Derived) -> Problem:
         log.info("preparing the farm in FLORIS, which is slow only the first time")
     speed = sectors[0].typical.speed
     if climate.steady and not (stored.released or within(speed, setting.steering_speeds)):
-        setting.site.notes.append(f"every turbine rests, since {speed:g} m/s is outside the steering speeds")
+        setting.site.account.assumed.append(f"every turbine rests, since {speed:g} m/s is outside the steering speeds")
         fleet = fleet.resting()
     steerings = stored.steerings or tuple(_steering(setting, fleet, sector) for sector in sectors)
     cases = sum(
@@ -59,7 +59,7 @@ def one_wind_problem(setting: Setting, stored: Derived) -> Problem:
         tuple(contexts),
         tuple(released.share_rounds(rounds, sectors)),
         main=max(range(len(sectors)), key=lambda index: sectors[index].frequency),
-        assumptions=tuple(setting.site.notes),
+        account=setting.site.account,
         unit="MW",
         farm=farm,
         fingerprint=stored.fingerprint,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from matsnet.scenarios.fields import ANY_CASE, NUMERIC, Name, NonNegative, Number, Positive, Section, as_number
 
@@ -24,6 +24,7 @@ def _as_range(speeds: list[float]) -> list[float]:
 
 Yaw = Annotated[int | float, BeforeValidator(_as_yaw)]
 YawList = Annotated[list[Yaw], Field(min_length=1, max_length=61)]
+Metres = Annotated[float, Field(ge=0.1, le=1000), NUMERIC]
 Count = Annotated[int, Field(ge=1, le=1000), NUMERIC]
 
 
@@ -34,29 +35,70 @@ class GeneratedWindSection(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63), NUMERIC] = 0
 
 
+class ColumnsSection(Section):
+    def given(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True)
+
+
+class WindColumnsSection(ColumnsSection):
+    direction: Name | None = None
+    speed: Name | None = None
+    speed_sd: Name | None = None
+    """The speed's standard deviation, which gives the turbulence."""
+    turbulence: Name | None = None
+    frequency: Name | None = None
+    time: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_source_of_turbulence(self) -> WindColumnsSection:
+        if self.speed_sd and self.turbulence:
+            raise ValueError("give speed_sd or turbulence, not both")
+        return self
+
+
+class LayoutColumnsSection(ColumnsSection):
+    name: Name | None = None
+    x: Name | None = None
+    y: Name | None = None
+    latitude: Name | None = None
+    longitude: Name | None = None
+    turbine_type: Name | None = None
+    rotor_diameter: Name | None = None
+    hub_height: Name | None = None
+    rating: Name | None = None
+
+
 class WindSection(Section):
     direction: Annotated[float, Field(ge=0, le=360), NUMERIC] | None = None
     """Where the wind comes from, in degrees clockwise from north."""
     speed: Annotated[float, Field(gt=0, le=60), NUMERIC] | None = None
-    """In m/s at the reference height."""
+    """In m/s, at `height`."""
     speed_sd: Annotated[float, Field(ge=0, le=5), NUMERIC] = 0
     """Each round's speed is drawn around `speed` with this standard deviation."""
     turbulence_intensity: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
     """As a fraction, such as 0.06."""
     rose: str | None = None
-    """A CSV file of direction, speed and frequency."""
+    """A file of frequencies by direction and speed: a table, Weibull sectors, a WAsP .tab or a windIO resource."""
     series: str | None = None
-    """A CSV file of direction and speed, a row for each moment."""
+    """A file of direction and speed, a row for each moment."""
+    columns: WindColumnsSection | None = None
+    """The titles of the file's columns, where they are not clear."""
+    sheet: Name | None = None
+    """Which sheet of a workbook."""
+    height: Metres | None = None
+    """The height that the speeds refer to; by default the file's, or else the hub height."""
+    shear: Annotated[float, Field(ge=-1, le=1), NUMERIC] | None = None
+    """The exponent of speed with height; by default from the file, or else the model's."""
     generated: GeneratedWindSection | None = None
     """A made-up series of ten-minute winds, in place of a file."""
     direction_bins: Annotated[int, Field(ge=1, le=360), NUMERIC] | None = None
     """Into how many directions a rose or a series is divided; by default 72."""
     sector_width: Annotated[float, Field(ge=0, le=360), NUMERIC] | None = None
-    """The degrees that each direction of a rose stands for; by default the least step between them."""
+    """The degrees that each direction stands for; by default the least step in a rose, and 0 in a series."""
     in_order: bool = False
     """Play one round for each row of the series, in the file's order."""
     round_minutes: Positive | None = None
-    """The time that a round stands for in the report's curves; by default 10."""
+    """The time that a round stands for in the report's curves; by default the step of a series in order, or 10."""
     direction_sd: Annotated[float, Field(ge=0, le=30), NUMERIC] | None = None
     """Degrees between real and measured direction; by default 3 where the direction changes, else 0."""
 
@@ -78,6 +120,8 @@ class TurbineSection(Section):
     y: Number | None = None
     """Metres north."""
     turbine: str | None = None
+    rotor_diameter: Metres | None = None
+    hub_height: Metres | None = None
     yaw_angles: YawList | None = None
     fixed: Yaw | None = None
     """Stays at this yaw offset, and is no agent."""
@@ -101,13 +145,22 @@ class FarmGroupSection(Section):
 
 class FarmSection(Section):
     layout: str | None = None
-    """A CSV, FLORIS 4 or windIO file, relative to the scenario file."""
+    """A CSV, xlsx, GeoJSON, KML, FLORIS 4 or windIO file, relative to the scenario file."""
+    sheet: Name | None = None
+    """Which sheet of a workbook."""
+    columns: LayoutColumnsSection | None = None
+    """The titles of the layout's columns, where they are not clear."""
+    crs: Name | None = None
+    """The EPSG code of the layout's x and y, such as 32632."""
     grid: FarmGridSection | None = None
     """A rectangular layout, in place of a file."""
     scale: Positive = 1
     """Multiplies every distance in the layout."""
     turbine: str | None = None
-    """A name in FLORIS's library, or a FLORIS turbine file. By default the layout's own, or nrel_5MW."""
+    """A name in FLORIS's library, or a FLORIS, windIO or CSV file. By default the layout's own, or nrel_5MW."""
+    rotor_diameter: Metres | None = None
+    """In metres. A turbine given as a table of curves needs it, unless the layout has it; likewise `hub_height`."""
+    hub_height: Metres | None = None
     turbines: dict[str, TurbineSection] = Field(default_factory=dict)
     """Settings for single turbines, by name."""
     wind: WindSection = WindSection()

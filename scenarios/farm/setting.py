@@ -24,7 +24,7 @@ TYPICAL_SPEED = 8.0
 
 @dataclass(frozen=True)
 class Setting:
-    """Asking for a value that the scenario leaves out adds its default to the site's notes."""
+    """Asking for a value that the scenario leaves out adds its default to the site's account."""
 
     scenario: ScenarioFile
     section: FarmSection
@@ -39,7 +39,15 @@ class Setting:
 
     @cached_property
     def round_hours(self) -> float:
-        return self._or_default("wind.round_minutes", self.section.wind.round_minutes, DEFAULT_ROUND_MINUTES) / 60
+        default = (self.climate.in_order and self.climate.given.step_minutes) or DEFAULT_ROUND_MINUTES
+        return self._or_default("wind.round_minutes", self.section.wind.round_minutes, default) / 60
+
+    @cached_property
+    def with_prior(self) -> bool:
+        default = "none" if self.climate.steady else "model"
+        if self.section.prior is None:
+            self.site.account.assumed.append(f"prior: {default}")
+        return (self.section.prior or default) == "model"
 
     @cached_property
     def steering_speeds(self) -> Speeds:
@@ -47,9 +55,9 @@ class Setting:
         given, cut_out = self.section.steering_speeds, self.fleet.model.cut_out
         low, high = given or ((0.0, cut_out) if self.climate.steady else DEFAULT_STEERING_SPEEDS)
         if given is None and not self.climate.steady:
-            self.site.notes.append(f"steering_speeds: [{low:g}, {high:g}]")
+            self.site.account.assumed.append(f"steering_speeds: [{low:g}, {high:g}]")
         if high > cut_out:
-            self.site.notes.append(f"steering ends at {cut_out:g} m/s, where the turbines cut out")
+            self.site.account.assumed.append(f"steering ends at {cut_out:g} m/s, where the turbines cut out")
         return low, min(high, cut_out)
 
     @cached_property
@@ -78,5 +86,5 @@ class Setting:
 
     def _or_default(self, key: str, given: float | None, default: float) -> float:
         if given is None:
-            self.site.notes.append(f"{key}: {default:g}")
+            self.site.account.assumed.append(f"{key}: {default:g}")
         return default if given is None else given

@@ -30,6 +30,8 @@ class Derived:
     """Whether the run is played as release b2ec6bd played it."""
     fingerprint: str | None = None
     """What its agents were deployed with, if that is not the fingerprint of these groups."""
+    old_readers: bool = False
+    """Whether its files are read as that release read them, too."""
 
 
 def write_derived(folder: Path, derived: Derived, scenario: Mapping[str, Any]) -> None:
@@ -43,12 +45,16 @@ def read_derived(folder: Path, scenario: Mapping[str, Any]) -> Derived | None:
     path = folder / GROUPS_FILE
     if not path.exists():
         # Every later release writes this key.
-        return None if "in_order" in (scenario["wind_farm"].get("wind") or {}) else Derived(released=True)
+        return (
+            None
+            if "in_order" in (scenario["wind_farm"].get("wind") or {})
+            else Derived(released=True, old_readers=True)
+        )
     try:
         version, identity, plain = msgpack.unpackb(zlib.decompress(path.read_bytes()))
         if version > GROUPS_FORMAT:
             raise InputError(f"{path}: written in format {version}, and this matsnet reads {GROUPS_FORMAT}; upgrade it")
-        derived = from_plain(Derived, plain)
+        derived = from_plain(Derived, {"old_readers": False} | plain)
     except (OSError, ValueError, TypeError, zlib.error, msgpack.UnpackException):
         raise InputError(f"{path}: damaged; restore it from a copy, or delete it to derive the groups again") from None
     if identity == _identity(scenario):

@@ -61,6 +61,7 @@ class Section:
     table: TextTable | None = None
     folded: dict[str, TextTable] = field(default_factory=dict)
     """Tables that open on a click."""
+    lists: dict[str, list[str]] = field(default_factory=dict)
     command: str = ""
 
 
@@ -70,6 +71,7 @@ class Page(NamedTuple):
     answer: str
     facts: Sequence[tuple[str, str]]
     sections: Sequence[Section]
+    warnings: Sequence[str] = ()
 
 
 def is_narrow(figure: Figure) -> bool:

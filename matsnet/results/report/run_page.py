@@ -39,10 +39,17 @@ def page(folder: Path) -> Page:
         _coordination(result),
         _preferences(result),
         _faults(result),
+        _inputs(result),
         _repeat(result),
     ]
-    facts = run_facts(summary) + ([("Assumed", "; ".join(summary["assumed"]))] if summary["assumed"] else [])
-    return Page(summary["scenario"], what_ran(summary), run_answer(summary), facts, list(filter(None, sections)))
+    headline = summary["scenario"], what_ran(summary), run_answer(summary)
+    return Page(*headline, run_facts(summary), list(filter(None, sections)), summary.get("warnings", ()))
+
+
+def _inputs(result: Result) -> Section | None:
+    lists = {"Read": result.summary.get("read", []), "Assumed": result.summary["assumed"]}
+    lists = {title: lines for title, lines in lists.items() if lines}
+    return Section("What was read and assumed", lists=lists) if lists else None
 
 
 def _reward_chart(result: Result) -> Chart:

@@ -15,7 +15,7 @@ _FILE_KEYS = "layout", "turbine", "rose", "series", "wake_model"
 
 def keep_inputs(section: FarmSection, site: Site, source: Path, folder: Path) -> dict[str, Any]:
     """Returns the `wind_farm` keys that then repeat the run from `folder`. Their paths start from `source`."""
-    files = {Path(os.path.abspath(path)) for path in site.files}  # noqa: PTH100 - links stay as named
+    files = {Path(os.path.abspath(path)) for path in site.account.files}  # noqa: PTH100 - links stay as named
     # Files keep their places relative to each other, since they name each other by them.
     root = os.path.commonpath([path.parent for path in files]) if files else ""
     for path in files:

@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from matsnet.core.errors import BadKey, InputError, listed, suggestion
+from matsnet.core.errors import BadKey, listed
 from matsnet.core.hypergraph import Arm
-from matsnet.scenarios.farm.files.csv_files import read_layout_csv
-from matsnet.scenarios.farm.files.site import Site, Turbine, numbered_names
-from matsnet.scenarios.farm.files.turbine_types import turbine_definition
-from matsnet.scenarios.farm.files.yaml_files import read_site_yaml
-from matsnet.scenarios.farm.model.wakes import FarmModel, Floats
-from matsnet.scenarios.farm.schema import FarmGridSection, FarmSection, TurbineSection
-from matsnet.scenarios.fields import as_name, find
+from matsnet.scenarios.farm.climate import Air, Climate
+from matsnet.scenarios.farm.files.site import Definition, Floats, Site, Turbine
+from matsnet.scenarios.farm.model.turbine_types import turbine_types
+from matsnet.scenarios.farm.model.turbines import check_spacing, keep_numbers, placed, read_site
+from matsnet.scenarios.farm.model.wakes import FarmModel, check_wake_model, default_settings
+from matsnet.scenarios.farm.schema import FarmSection, TurbineSection
 
-DEFAULT_TURBINE = "nrel_5MW"
 DEFAULT_YAWS = 0, 12.5, 25
 BOTH_WAYS = -16, -8, 0, 8, 16
 """Where the direction changes, a wake falls on either side of a turbine, and large yaws are too risky to pay."""
-MAX_TURBINES = 1000
-"""FLORIS's time grows with the square of the turbines: one case of 1,000 takes many seconds."""
-SAME_SPOT_M = 1.0
 
 Yaws = tuple[int | float, ...]
 
@@ -69,94 +63,60 @@ class Fleet:
         return np.array([min(options, key=abs) for options in self.yaws], float)
 
 
-def read_site(section: FarmSection, folder: Path) -> Site:
-    if section.layout and section.grid:
-        raise BadKey(("wind_farm", "grid"), "cannot be used together with 'layout'")
-    if section.layout:
-        path = folder / section.layout
-        if not path.exists():
-            raise BadKey(("wind_farm", "layout"), f"there is no file {path}")
-        return read_site_yaml(path) if path.suffix.lower() in (".yaml", ".yml") else read_layout_csv(path)
-    if not (section.grid or section.turbines):
-        raise BadKey(("wind_farm",), "there are no turbines; give 'layout', 'grid' or 'turbines'")
-    return Site(_grid(section.grid) if section.grid else [], folder=folder)
+class Layout(NamedTuple):
+    """A layout with its turbines defined, before the wind is known."""
+
+    site: Site
+    turbines: list[tuple[Turbine, TurbineSection]]
+    types: dict[str, Definition]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.site.model or default_settings()
+
+    @property
+    def air(self) -> Air:
+        flow = self.settings["flow_field"]
+        # Offline turbines count, or stopping one would change the wind at all the others.
+        hubs = float(np.median([kind["hub_height"] for kind in self.types.values()]))
+        stated = flow.get("reference_wind_height", -1)
+        return Air(hubs if stated == -1 else float(stated), float(flow["wind_shear"]))
 
 
-def _grid(grid: FarmGridSection) -> list[Turbine]:
-    row_spacing = grid.row_spacing_m or grid.spacing_m
-    return [
-        Turbine(
-            name, index % grid.columns * grid.spacing_m, index // grid.columns * row_spacing, None, "wind_farm.grid"
-        )
-        for index, name in enumerate(numbered_names(grid.rows * grid.columns))
-    ]
-
-
-def assemble(section: FarmSection, site: Site, folder: Path, *, both_ways: bool, released: bool) -> Fleet:
-    """Adds to the site's notes and files."""
-    default_yaws = BOTH_WAYS if both_ways else DEFAULT_YAWS
-    turbines, own = _placed(section, site)
-    turbines = [replace(turbine, x=turbine.x * section.scale, y=turbine.y * section.scale) for turbine in turbines]
-    running = [turbine for turbine in turbines if not own[turbine.name].offline]
-    agents = tuple(index for index, turbine in enumerate(running) if own[turbine.name].fixed is None)
-    if not agents:
+def read_layout(
+    section: FarmSection, folder: Path, mentioned: Collection[str], *, released: bool, old_readers: bool
+) -> Layout:
+    """`mentioned` are the turbines that the scenario names."""
+    site = read_site(section, folder, as_released=old_readers)
+    keep_numbers(site, mentioned)
+    turbines = placed(section, site)
+    if all(own.offline or own.fixed is not None for _, own in turbines):
         raise BadKey(("wind_farm", "turbines"), "every turbine is fixed or offline, so there is nothing to learn")
-    if section.yaw_angles is None and any(own[running[agent].name].yaw_angles is None for agent in agents):
-        site.notes.append(f"yaw_angles: {list(default_yaws)}")
-    yaws = tuple(_yaws(section, turbine.name, own[turbine.name], default_yaws) for turbine in running)
     # Release b2ec6bd never read the files of offline turbines, so its folders may not have them.
-    typed = running if released else turbines
-    kinds = [own[turbine.name].turbine or section.turbine or turbine.type for turbine in typed]
-    if None in kinds:
-        site.notes.append(f"turbine: {DEFAULT_TURBINE}")
-    definitions = {}
-    for turbine, kind in zip(typed, kinds, strict=True):
-        if str(kind) not in definitions:
-            try:
-                definitions[str(kind)] = turbine_definition(kind or DEFAULT_TURBINE, [folder, site.folder], site.files)
-            except ValueError as error:
-                if kind is turbine.type:
-                    raise InputError(f"{turbine.origin}: {error}") from None
-                single = ("turbines", turbine.name) if own[turbine.name].turbine else ()
-                raise BadKey(("wind_farm", *single, "turbine"), str(error)) from None
-    xy = np.array([(turbine.x, turbine.y) for turbine in running])
-    types = {turbine.name: definitions[str(kind)] for turbine, kind in zip(typed, kinds, strict=True)}
-    # Offline turbines count, or stopping one would change the wind at all the others.
-    heights = [kind["hub_height"] for kind in types.values()]
-    model = FarmModel(xy, [types[turbine.name] for turbine in running], site.model, float(np.median(heights)))
-    if set(heights) != {model.height}:
-        site.notes.append(f"wind speeds are at a height of {model.height:g} m")
-    _check_spacing(running, model, site)
-    offline = tuple(turbine for turbine in turbines if own[turbine.name].offline)
-    return Fleet(tuple(turbine.name for turbine in running), model, yaws, agents, offline, tuple(own))
+    typed = [(turbine, own) for turbine, own in turbines if not (released and own.offline)]
+    if site.model and site.model_origin:
+        check_wake_model(site.model, site.model_origin)
+    return Layout(site, turbines, turbine_types(typed, section, site, folder, as_released=old_readers))
 
 
-def _placed(section: FarmSection, site: Site) -> tuple[list[Turbine], dict[str, TurbineSection]]:
-    turbines: dict[str, Turbine] = {}
-    for turbine in site.turbines:
-        try:
-            name = as_name(turbine.name)
-        except ValueError as error:
-            raise InputError(f"{turbine.origin}: {error}") from None
-        if name in turbines:
-            raise InputError(f"{turbine.origin}: duplicate name '{name}', already used in {turbines[name].origin}")
-        if not math.isfinite(turbine.x + turbine.y):
-            raise InputError(f"{turbine.origin}: a coordinate is not a finite number")
-        turbines[name] = replace(turbine, name=name)
-    own = dict.fromkeys(turbines, TurbineSection())
-    for written, settings in section.turbines.items():
-        name, place = find(written, turbines) or written, ("wind_farm", "turbines", written)
-        if settings.x is not None and settings.y is not None:
-            kind = turbines[name].type if name in turbines else None
-            turbines[name] = Turbine(name, settings.x, settings.y, kind, f"wind_farm.turbines.{name}")
-        elif settings.x is not None or settings.y is not None or not site.turbines:
-            raise BadKey(place, "both x and y are needed")
-        elif name not in turbines:
-            raise BadKey(place, f"unknown turbine; {suggestion(name, turbines)}")
-        own[name] = settings
-    if not 1 <= len(turbines) <= MAX_TURBINES:
-        raise BadKey(("wind_farm", "layout"), f"expected 1 to {MAX_TURBINES:,} turbines, not {len(turbines):,}")
-    return list(turbines.values()), own
+def assemble(section: FarmSection, farm: Layout, climate: Climate, *, both_ways: bool) -> Fleet:
+    default_yaws, account = BOTH_WAYS if both_ways else DEFAULT_YAWS, farm.site.account
+    running = [(turbine, own) for turbine, own in farm.turbines if not own.offline]
+    agents = tuple(index for index, (_, own) in enumerate(running) if own.fixed is None)
+    if section.yaw_angles is None and any(running[agent][1].yaw_angles is None for agent in agents):
+        account.assumed.append(f"yaw_angles: {list(default_yaws)}")
+    yaws = tuple(_yaws(section, turbine.name, own, default_yaws) for turbine, own in running)
+    turbines, settings, winds = [turbine for turbine, _ in running], farm.settings, climate.given
+    air = {"wind_shear": winds.shear and winds.shear.exponent, "air_density": winds.air_density}
+    flow = settings["flow_field"] | {key: value for key, value in air.items() if value is not None}
+    xy, types = np.array([(each.x, each.y) for each in turbines]), [farm.types[each.name] for each in turbines]
+    model = FarmModel(xy, types, settings | {"flow_field": flow}, farm.air.height)
+    if {kind["hub_height"] for kind in farm.types.values()} != {model.height}:
+        account.assumed.append(f"wind speeds are at a height of {model.height:g} m")
+    check_spacing(turbines, model.diameters, account)
+    offline = tuple(turbine for turbine, own in farm.turbines if own.offline)
+    layout = tuple(turbine.name for turbine, _ in farm.turbines)
+    return Fleet(tuple(turbine.name for turbine in turbines), model, yaws, agents, offline, layout)
 
 
 def _yaws(section: FarmSection, name: str, own: TurbineSection, default: Yaws) -> Yaws:
@@ -169,18 +129,3 @@ def _yaws(section: FarmSection, name: str, own: TurbineSection, default: Yaws) -
     if len(set(yaws)) < len(yaws):
         raise BadKey(place, "an angle is listed twice")
     return yaws
-
-
-def _check_spacing(turbines: list[Turbine], model: FarmModel, site: Site) -> None:
-    if len(turbines) < 2:
-        return
-    distances, nearest = KDTree(model.xy).query(model.xy, k=2)
-    closest = int(distances[:, 1].argmin())
-    first, second = (turbines[index] for index in sorted(nearest[closest]))
-    if distances[closest, 1] < SAME_SPOT_M:
-        raise InputError(f"{second.origin}: '{second.name}' is on the same spot as '{first.name}' ({first.origin})")
-    if distances[closest, 1] < 2 * model.diameters[closest]:
-        site.notes.append(
-            f"{first.name} and {second.name} are only {distances[closest, 1]:.0f} m apart, under two rotor "
-            "diameters, where FLORIS is unreliable; check the units and the turbine"
-        )

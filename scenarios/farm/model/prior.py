@@ -13,10 +13,10 @@ import numpy as np
 
 from matsnet.core.hypergraph import Prior
 from matsnet.core.linked_prior import LinkedPrior
-from matsnet.scenarios.farm.files.site import Wind
+from matsnet.scenarios.farm.files.site import Floats, Wind
 from matsnet.scenarios.farm.model.fleet import Fleet
 from matsnet.scenarios.farm.model.steering import Grouping, Steering, grouped, resting, steering_of
-from matsnet.scenarios.farm.model.wakes import Floats, offsets_downwind
+from matsnet.scenarios.farm.model.wakes import offsets_downwind
 from matsnet.scenarios.farm.schema import FarmSection
 
 STEP = 2.5

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from matsnet.core.errors import suggestion
 from matsnet.core.hypergraph import JointArm
+from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.model.fleet import Fleet
 from matsnet.scenarios.farm.model.steering import Steering
-from matsnet.scenarios.farm.model.wakes import CURVE_SPEEDS, Floats
+from matsnet.scenarios.farm.model.wakes import CURVE_SPEEDS
 from matsnet.scenarios.farm.tables.yaw_table import Bins, Speeds, within
 from matsnet.scenarios.problem import Pull, Round, Score
 

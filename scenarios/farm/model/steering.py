@@ -15,8 +15,8 @@ from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.hypergraph import Group, Hypergraph, JointArm
 from matsnet.core.ordering import eliminate
 from matsnet.scenarios.farm.climate import Sector
+from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.model.fleet import Fleet, Yaws
-from matsnet.scenarios.farm.model.wakes import Floats
 from matsnet.scenarios.farm.schema import FarmGroupSection, FarmSection
 from matsnet.scenarios.fields import find
 

@@ -16,14 +16,14 @@ from typing import Any
 import floris
 import numpy as np
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from matsnet.core.errors import RunError
+from matsnet.core.errors import InputError, RunError, listed
 from matsnet.core.terminal import progress_bar
 from matsnet.scenarios.farm.climate import CALM
-from matsnet.scenarios.farm.files.site import Wind
+from matsnet.scenarios.farm.files.site import Floats, Wind
+from matsnet.scenarios.farm.files.turbines.any_file import LIBRARY
 
-Floats = NDArray[np.float64]
 Winds = Sequence[Wind] | Floats
 """An array has rows of direction, speed and turbulence."""
 
@@ -44,6 +44,26 @@ def default_settings() -> dict[str, Any]:
     return dict(floris.FlorisModel.get_defaults())
 
 
+def check_wake_model(settings: dict[str, Any], origin: str) -> None:
+    """Some of FLORIS's models do not go together, which shows only when they run."""
+
+    def runs(changes: dict[str, Any]) -> bool:
+        pair = FarmModel(np.array([[0, 0], [700, 0]]), [turbine], settings | {"wake": wake | changes}, 90.0)
+        with contextlib.suppress(FlorisError):
+            return pair.powers([Wind(270.0, 8.0, 0.06)], [10, 0]).size > 0
+        return False
+
+    wake, turbine = settings["wake"], floris.utilities.load_yaml(LIBRARY / "nrel_5MW.yaml")
+    if runs({}):
+        return
+    flags = [key for key, value in wake.items() if key.startswith("enable_") and value]
+    models = listed(f"{kind} {name}" for kind, name in wake["model_strings"].items())
+    for off in (*([flag] for flag in flags), flags):
+        if off and runs(dict.fromkeys(off, False)):
+            raise InputError(f"{origin}: wake: FLORIS cannot run {listed(off)} with {models}; set it to false")
+    raise InputError(f"{origin}: wake.model_strings: FLORIS cannot run these together, with their parameters: {models}")
+
+
 def offsets_downwind(xy: Floats, directions: Floats) -> tuple[Floats, Floats]:
     """By direction, turbine and other turbine: how far the other is behind it, and how far to either side."""
     gaps, radians = xy[None] - xy[:, None], np.radians(directions)[:, None, None]
@@ -52,17 +72,13 @@ def offsets_downwind(xy: Floats, directions: Floats) -> tuple[Floats, Floats]:
 
 
 class FarmModel:
-    def __init__(
-        self, xy: Floats, types: Sequence[dict[str, Any]], settings: dict[str, Any] | None, height: float
-    ) -> None:
+    def __init__(self, xy: Floats, types: Sequence[dict[str, Any]], settings: dict[str, Any], height: float) -> None:
         """`height` is the one that wind speeds refer to, unless `settings` has its own."""
         self.xy, self.diameters = xy, [float(kind["rotor_diameter"]) for kind in types]
         self.batch_size = max(1, _BATCH_TURBINE_CASES // len(xy))
         self._types, self._hub_height = types, float(np.median([kind["hub_height"] for kind in types]))
         self._origin = xy.min(axis=0)
-        config = copy.deepcopy(settings or default_settings())
-        if config["flow_field"].get("heterogeneous_inflow_config"):
-            raise FlorisError("heterogeneous inflow is not supported")
+        config = copy.deepcopy(settings)
         if config["flow_field"].get("reference_wind_height", -1) == -1:
             config["flow_field"]["reference_wind_height"] = height
         self.height = float(config["flow_field"]["reference_wind_height"])
@@ -72,6 +88,9 @@ class FarmModel:
         config["farm"] = {"layout_x": xs, "layout_y": ys, "turbine_type": list(types[:1] if alike else types)}
         self._config = config
         self._kept_model = lru_cache(maxsize=64)(self._new_model)
+
+    def with_wake(self, wake: dict[str, Any]) -> FarmModel:
+        return self.with_settings(self._config | {"wake": wake})
 
     def with_settings(self, settings: dict[str, Any]) -> FarmModel:
         """The same turbines, with wind at the same height, in another wake model."""

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from matsnet.scenarios.farm.files.copies import keep_inputs
-from matsnet.scenarios.farm.files.site import Wind
-from matsnet.scenarios.farm.model.wakes import FarmModel, Floats, FlorisError
+from matsnet.scenarios.farm.files.site import Floats, Wind
+from matsnet.scenarios.farm.model.wakes import FarmModel, FlorisError
 from matsnet.scenarios.farm.setting import Setting
 from matsnet.scenarios.farm.stored import Derived, write_derived
 from matsnet.scenarios.farm.tables.records import FarmDetails, TurbineRow, Wakes

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from matsnet.scenarios.farm.climate import Climate
-from matsnet.scenarios.farm.model.wakes import Floats
+from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.tables.yaw_table import Speeds, YawTable, within
 from matsnet.scenarios.farm.truth.real_farm import RealFarm
 from matsnet.scenarios.farm.truth.weather import Measured, Sensors

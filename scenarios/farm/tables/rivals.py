@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from matsnet.core.terminal import progress_bar
-from matsnet.scenarios.farm.files.site import Wind
+from matsnet.scenarios.farm.files.site import Floats, Wind
 from matsnet.scenarios.farm.model.fleet import BOTH_WAYS, Fleet
-from matsnet.scenarios.farm.model.wakes import FarmModel, Floats, offsets_downwind
+from matsnet.scenarios.farm.model.wakes import FarmModel, offsets_downwind
 from matsnet.scenarios.farm.tables.yaw_table import InterpolatedTable, Speeds
 
 TABLE_STEP = 2.5

@@ -6,7 +6,8 @@ import logging
 
 import numpy as np
 
-from matsnet.scenarios.farm.model.wakes import FarmModel, Floats
+from matsnet.scenarios.farm.files.site import Floats
+from matsnet.scenarios.farm.model.wakes import FarmModel
 from matsnet.scenarios.farm.setting import Setting
 from matsnet.scenarios.farm.stored import Derived
 from matsnet.scenarios.farm.tables.farm import WindFarm, add_wakes, percent_gain
@@ -35,7 +36,7 @@ class YearFarm(WindFarm):
             reference == "auto" and len(setting.fleet.names) <= MOST_TURBINES_REFINED
         )
         if reference == "auto" and not self._refines:
-            setting.site.notes.append(
+            setting.site.account.assumed.append(
                 "FLORIS's own table is not made for so large a farm; `reference: serial-refine` asks for it"
             )
 
@@ -111,7 +112,7 @@ class YearFarm(WindFarm):
         """A series in its order is judged as the first trial measured it, like what was played."""
         climate, farm = self._setting.climate, self._farm
         if climate.in_order:
-            cases = Cases.as_played(farm.weather.first(0, len(climate.winds)))
+            cases = Cases.as_played(farm.weather.first(0, len(climate.rows)))
         else:
             cases = all_winds(climate, farm.sensors, self._speeds)
         return Evaluation(

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from matsnet.core.hypergraph import Arm
+from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.model.readings import Readings
-from matsnet.scenarios.farm.model.wakes import Floats
 from matsnet.scenarios.farm.truth.real_farm import RealFarm
 from matsnet.scenarios.problem import Pull, Round, World
 

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from matsnet.core.errors import BadKey, suggestion
+from matsnet.scenarios.farm.files.documents import read_document
+from matsnet.scenarios.farm.files.floris_input import floris_settings
 from matsnet.scenarios.farm.files.site import Site
-from matsnet.scenarios.farm.files.yaml_files import read_site_yaml
-from matsnet.scenarios.farm.model.wakes import FarmModel, default_settings
+from matsnet.scenarios.farm.model.wakes import FarmModel, check_wake_model, default_settings
 from matsnet.scenarios.fields import find
 
 
@@ -32,7 +33,7 @@ _PLACE = "wind_farm", "truth", "wake_model"
 
 
 def true_model(wake_model: str | None, model: FarmModel, site: Site, folder: Path) -> FarmModel:
-    """The same turbines in the same places. Adds to the site's notes and files."""
+    """The same turbines in the same places."""
     if wake_model is None:
         return model
     if name := find(wake_model.replace("-", "_"), _USUAL):
@@ -45,18 +46,19 @@ def true_model(wake_model: str | None, model: FarmModel, site: Site, folder: Pat
         wake["enable_secondary_steering"] = wake["enable_transverse_velocities"] = usual.curl
         wake["enable_yaw_added_recovery"] = usual.recovery
         if usual.deflection == "none":
-            site.notes.append(f"in {name}, yaw does not deflect a wake")
-        return model.with_settings((site.model or default_settings()) | {"wake": wake})
+            site.account.assumed.append(f"in {name}, yaw does not deflect a wake")
+        return model.with_wake(wake)
     path = folder / wake_model
     if not path.is_file():
         raise BadKey(
             _PLACE, f"'{wake_model}' is neither a file nor a FLORIS velocity model; {suggestion(wake_model, _USUAL)}"
         )
-    other = read_site_yaml(path)
-    if other.model is None:
+    root = read_document(path, site.account)
+    if "wake" not in root:
         raise BadKey(_PLACE, f"{path} is not a FLORIS input file")
-    site.files += other.files
-    site.notes.append(
+    settings = floris_settings(root, site.account)
+    check_wake_model(settings, root["wake"].where)
+    site.account.assumed.append(
         f"{path.name} gives the truth's wake model, solver, shear and air; its farm and winds are ignored"
     )
-    return model.with_settings(other.model)
+    return model.with_settings(settings)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matsnet.core.randomness import Purpose, branch, normal, stream
+from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.model.readings import MeasuredWind
-from matsnet.scenarios.farm.model.wakes import FarmModel, Floats
+from matsnet.scenarios.farm.model.wakes import FarmModel
 from matsnet.scenarios.farm.truth.weather import Sensors, Weather
 
 

@@ -17,9 +17,9 @@ from matsnet.scenarios.farm.climate import SPEED_SDS, Sector
 from matsnet.scenarios.problem import Pull, Round
 
 if TYPE_CHECKING:  # the fast engine imports this file, and must not wait for FLORIS
+    from matsnet.scenarios.farm.files.site import Floats
     from matsnet.scenarios.farm.model.fleet import Fleet
     from matsnet.scenarios.farm.model.steering import Steering
-    from matsnet.scenarios.farm.model.wakes import Floats
 
 CACHED_POWERS = 2_000_000
 CHEAP_BATCH = 4000

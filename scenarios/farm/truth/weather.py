@@ -9,7 +9,7 @@ import numpy as np
 
 from matsnet.core.randomness import Purpose, branch, normal, stream, uniform
 from matsnet.scenarios.farm.climate import Climate
-from matsnet.scenarios.farm.model.wakes import Floats
+from matsnet.scenarios.farm.files.site import Floats
 
 BLOCK_ROUNDS = 65_536
 """Winds are drawn this many rounds at a time, which is more than a year of ten-minute rounds."""

@@ -1,0 +1,44 @@
+"""What the user is told about a scenario before a run, in `inspect` and in the report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypedDict
+
+from matsnet.core.errors import printable
+
+
+class Told(TypedDict):
+    read: list[str]
+    assumed: list[str]
+    warnings: list[str]
+
+
+@dataclass
+class Account:
+    read: list[str] = field(default_factory=list)
+    """What was taken from the files, and what was left out."""
+    assumed: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What is likely to be a mistake."""
+    files: list[Path] = field(default_factory=list)
+    """Every file that was read, to be kept with the run."""
+
+    def add(self, other: Account) -> None:
+        self.read += other.read
+        self.assumed += other.assumed
+        self.warnings += other.warnings
+        self.files += other.files
+
+    def told(self) -> Told:
+        """Each sentence once, and safe for a terminal, since it quotes the files."""
+        read, assumed, warnings = (
+            list(dict.fromkeys(map(printable, lines))) for lines in (self.read, self.assumed, self.warnings)
+        )
+        return Told(read=read, assumed=assumed, warnings=warnings)
+
+    def lines(self) -> list[tuple[str, str]]:
+        told = self.told()
+        kinds = {"read": told["read"], "assumed": told["assumed"], "warning": told["warnings"]}
+        return [(kind, text) for kind, texts in kinds.items() for text in texts]

@@ -1,0 +1,1 @@
+"""Turbine definitions."""

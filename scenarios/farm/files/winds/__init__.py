@@ -1,0 +1,1 @@
+"""Wind series and roses."""
