@@ -91,10 +91,11 @@ def test_latitude_and_longitude_keep_distance_and_bearing():
         ("x_cubits,y_cubits\n0,0\n", "x may be 'x_cubits'; y may be 'y_cubits'; choose with wind_farm.columns"),
         ("lat,lon\n7°48'E,55°30'N\n", "row 2: longitude is N, not E or W; are the columns swapped"),
         ("lat,lon\n55°75'N,7°48'E\n", "row 2: latitude is .*, not an angle"),
+        ("lat,lon\n55,3.5-\n", "row 2: longitude is '3.5-', not an angle"),
         ("x,y,hub height,rotor diameter\n0,0,40,120\n", "row 2: the blades .* would hit the ground"),
         ("x,y,rotor diameter\n0,0,413\n", "row 2: a rotor diameter of 413 m is too large"),
     ],
-    ids=range(24),
+    ids=range(25),
 )
 def test_a_wrong_layout_names_its_row(content, message):
     with pytest.raises(matsnet.InputError, match=f"farm.csv.*{message}"):

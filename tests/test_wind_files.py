@@ -266,6 +266,8 @@ def test_calm_counts_as_time_and_sectors_that_each_add_up_are_warned_of():
     assert "every direction is taken to be as common" in rose("dir,5,9\nN,400,600\nS,900,100").warnings
     with pytest.raises(matsnet.InputError, match="row 3: 'lots' under '9' is not a frequency"):
         rose("dir,5,9\nN,400,600\nS,900,lots")
+    with pytest.raises(matsnet.InputError, match="row 2: '1' is in a column with no direction or speed"):
+        rose("dir,,5,9\nN,1,4,6\nS,1,9,1")
 
 
 def test_a_wasp_table_has_upper_edges_a_factor_an_offset_and_a_height():

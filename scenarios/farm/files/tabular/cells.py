@@ -73,7 +73,7 @@ def degrees_and_hemisphere(text: str) -> tuple[float, str] | None:
     if is_number(text) and _bare(text) == text.replace("−", "-"):
         return float(_bare(text).replace(",", ".")), ""
     parts = _DEGREES.fullmatch(" ".join(_initials(text[:80]).replace("−", "-").split()))
-    if not parts or (parts[1] and parts[6]):
+    if not parts or (parts[1] and parts[6]) or text.endswith(("-", "−")):
         return None
     *whole, last = (float(part.replace(",", ".")) for part in parts.group(3, 4, 5) if part)
     if any(value % 1 for value in whole) or any(value > 60 for value in [*whole, last][1:]):

@@ -118,7 +118,7 @@ def _describes(cells: Sequence[str], columns: Sequence[Column]) -> bool:
     if any(map(is_number, cells)) or any(_is_a_value(cell, column.quantity) for column, cell in under):
         return False
     units = (factor(cell.strip("()[]"), kind) for cell in cells if cell.strip("-") for kind in KINDS)
-    return any(not is_gap(cell) for _, cell in under) or any(units)
+    return any(not is_gap(cell) for _, cell in under) or any(units) or all(cell == "-" for cell in cells)
 
 
 def _is_a_value(cell: str, quantity: Quantity) -> bool:

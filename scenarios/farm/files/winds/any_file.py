@@ -19,6 +19,7 @@ from matsnet.scenarios.farm.files.winds.time_columns import time_columns
 from matsnet.scenarios.farm.schema import WindSection
 
 _COLUMNS = "wind_farm.wind.columns"
+_MATRIX_HINT = "; nor is it a matrix, with a direction or a speed at the head of every row and column"
 
 
 def read_winds(path: Path, section: WindSection, hub_height: float, account: Account) -> Winds:
@@ -58,7 +59,8 @@ def _from_table(path: Path, section: WindSection, hub_height: float, account: Ac
             one_sheet([*(each.grid for each in matrices), *tables], found, account)
         return matrix.read_matrix(matrices[0], account)
     if not (header := choose_header(found, quantities.FORMS, named, account)):
-        raise no_header(found, [quantities.PLAIN_FORM], named, _COLUMNS)
+        error = no_header(found, [quantities.PLAIN_FORM], named, _COLUMNS)
+        raise InputError(f"{error}{_MATRIX_HINT * bool(section.rose)}")
     header.check_named(_COLUMNS)
     read = roses.read_rose if _is_a_rose(header, section, account) else mast.read_series
     return read(header, hub_height, account)

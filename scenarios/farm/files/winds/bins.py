@@ -12,7 +12,7 @@ from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.files.tabular.cells import compass_point
 from matsnet.scenarios.farm.files.units import ANGLE, SPEED, Kind, factor
 
-_NUMBER = r"\d+(?:[.,]\d+)?"
+_NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]\d\d)?"
 _LABEL = re.compile(
     rf"(?:(?:wind)?[ _]?(?:speed|ws|v|u|direction|dir|wd)[ _=]*)?[(\[]?(?P<side>[<>≤≥]=?)? ?(?P<low>{_NUMBER})°?"
     rf"(?: ?(?:-|–|to|\.\.|, |;) ?(?P<high>{_NUMBER}|inf))? ?(?P<plus>\+)?[)\]]? ?[(\[]?(?P<unit>[a-z°/ ]*)[)\]]?",

@@ -16,7 +16,7 @@ from matsnet.scenarios.farm.files.tabular import cells
 from matsnet.scenarios.farm.files.tabular.header import top_rows
 from matsnet.scenarios.farm.files.tabular.rows import Grid, Row
 from matsnet.scenarios.farm.files.tabular.table import SUMMARY, tell_above
-from matsnet.scenarios.farm.files.tabular.titles import Title, as_named, recognise
+from matsnet.scenarios.farm.files.tabular.titles import Title, as_named, recognise, resembles
 from matsnet.scenarios.farm.files.units import ANGLE, SPEED, Kind, factor
 from matsnet.scenarios.farm.files.winds import bins, distributions
 from matsnet.scenarios.farm.files.winds.quantities import DIRECTION, FREQUENCY, WIND_SPEED
@@ -87,7 +87,8 @@ def read_matrix(matrix: Matrix, account: Account) -> Winds:
     )
     tell_above(grid.name, matrix.above, [] if unit else [(matrix.header[1][0] or "speed", SPEED)], account)
     winds = distributions.rose(*flat, where=grid.where(), file=grid.name, account=account)
-    return replace(winds, height=as_named(0, Title(matrix.header[1][0]), WIND_SPEED).height)
+    corner = Title(matrix.header[1][0])
+    return replace(winds, height=as_named(0, corner, WIND_SPEED).height if resembles(corner, WIND_SPEED) else None)
 
 
 def _whole(matrix: Matrix) -> Matrix:
@@ -181,5 +182,7 @@ def _values(matrix: Matrix) -> Floats:
             value, unit = (np.nan, "") if cells.is_gap(text) else cells.number_and_unit(text, decimal) or (-1, "")
             if value < 0 or unit not in "%‰":
                 raise InputError(f"{where}: '{text[:40]}' under '{matrix.header[1][place + 1]}' is not a frequency")
+            if value > 0 and not matrix.header[1][place + 1]:
+                raise InputError(f"{where}: '{text[:40]}' is in a column with no direction or speed at its head")
             values[index, place] = value
     return values
