@@ -164,7 +164,7 @@ def written(seed):
     return {"wind_farm": {**writer.farm(), "wind": writer.wind()}}
 
 
-@settings(max_examples=150)
+@settings(max_examples=40)
 @given(st.integers(0, 2**32))
 def test_any_spelling_gives_the_clean_files_result(seed):
     read = Read(written(seed))

@@ -342,3 +342,11 @@ def test_what_was_read_is_said_before_a_run_by_inspect_and_in_the_report():
         ):
             assert part in " ".join(text.split())
     assert Read("run").said.count("wind.csv") == " ".join(summary["read"]).count("wind.csv")
+
+
+@pytest.mark.parametrize("gap", ["-999", "", "null"])
+@pytest.mark.parametrize("place", range(4))
+def test_a_short_series_with_a_gap_in_its_first_column_is_no_matrix(gap, place):
+    rows = ["8.25,271.5,0.06", "9.75,99,0.11", "4.5,359.5,0.2"]
+    rows.insert(place, f"{gap},3,7" if gap == "null" else f"{gap},359.5,0.2")
+    assert wind("\n".join(["speed,direction,TI", *rows])).climate.rows[:, 1].tolist() == [8.25, 9.75, 4.5]

@@ -46,6 +46,9 @@ def find_matrix(grid: Grid) -> Matrix | None:
             header = ["", *header]
         if len(header) < 3 or bins.read_bin(header[0]) or not all(map(_is_label, header[1:])):
             continue
+        # A series with a gap in its first column has a row that looks like a matrix's header.
+        if any(len(row) == len(header) and _titles_of_a_table(row) for _, row in rows[:start]):
+            return None
         if all(_is_label(row[0]) for _, row in rows[start + 1 :]):
             ways = [Matrix(grid, rows[:start], (number, header), rows[start + 1 :], down) for down in (True, False)]
             if fitting := [way for way in ways if _axes(way)]:
@@ -99,6 +102,11 @@ def _whole(matrix: Matrix) -> Matrix:
                 f"{matrix.grid.where(number)}: too large for a matrix; give a row for each direction and speed"
             )
     return matrix
+
+
+def _titles_of_a_table(row: Sequence[str]) -> bool:
+    distinct = all(row) and len(set(row)) == len(row)
+    return distinct and all(any(resembles(Title(text), each) for text in row) for each in (DIRECTION, WIND_SPEED))
 
 
 def _is_label(text: str) -> bool:
