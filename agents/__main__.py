@@ -8,7 +8,7 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from matsnet.agents.process import host
+from matsnet.agents.process import Hosted, host
 from matsnet.core.errors import MatsnetError
 from matsnet.core.own_policy import OwnPolicy, imported
 from matsnet.core.records import from_plain
@@ -27,9 +27,9 @@ def _policy(orders: Any) -> OwnPolicy | None:
 def main() -> None:
     orders = read_orders(on_orphaned=lambda: os._exit(0))
     shared = from_plain(Access, orders["access"])
-    agents = [(replace(shared, party=number, name=name), None) for number, name in orders["agents"]]
+    agents = [Hosted(replace(shared, party=number, name=name)) for number, name in orders["agents"]]
     try:
-        asyncio.run(host(agents, _policy(orders), deployed=False))
+        asyncio.run(host(agents, _policy(orders)))
     except MatsnetError as error:
         sys.exit(str(error))
 

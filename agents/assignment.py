@@ -17,7 +17,7 @@ from matsnet.core.messages import Setup
 from matsnet.core.network import Network, Quality
 from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.records import from_plain
-from matsnet.core.role import OwnedTable, Part, Role, Settings, TableFacts, TreePlace
+from matsnet.core.role import Duties, OwnedTable, Part, Role, Settings, TableFacts, TreePlace
 
 
 class Assignment(NamedTuple):
@@ -27,6 +27,9 @@ class Assignment(NamedTuple):
     network: Network
     settings: Settings
     beliefs: Beliefs
+    duties: Duties
+    names: list[str | None]
+    """Of the contexts."""
 
     def part(self, context: int | None) -> int:
         """The position of the context that a message names."""
@@ -47,12 +50,12 @@ def make_solver(role: Role, settings: Settings, context: int = 0) -> Solver:
 
 def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
     settings, network = from_plain(Settings, setup.settings), from_plain(Network, setup.network)
-    numbered = isinstance(setup.role, list)
+    numbered, duties = isinstance(setup.role, list), from_plain(Duties, setup.duties) if setup.duties else Duties()
     parts = (
         [from_plain(Part, part) for part in setup.role] if numbered else [Part(None, from_plain(Role, setup.role), ())]
     )
     if not (
-        0 <= setup.sweep <= limits.MAX_ROUNDS
+        0 <= setup.sweep <= limits.FOREVER
         and 1 <= len(parts) <= limits.MAX_CONTEXTS
         and (settings.trials == 1 or not numbered)
         and _sound_settings(settings)
@@ -64,7 +67,8 @@ def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
         raise BadMessage("a setup that cannot be played")
     roles = [part.role for part in parts]
     solvers = [make_solver(role, settings, context) for context, role in enumerate(roles)]
-    return Assignment(roles, solvers, network, settings, Beliefs(parts, settings, policy, numbered=numbered))
+    beliefs = Beliefs(parts, settings, policy, numbered=numbered)
+    return Assignment(roles, solvers, network, settings, beliefs, duties, [part.context for part in parts])
 
 
 def _sound_facts(part: Part) -> bool:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from matsnet.agents.posteriors import POSTERIORS, support
 from matsnet.agents.sampling import Arms, Draw, make_draw
 from matsnet.agents.tables import AgentTable, agent_tables, unknown_posterior
-from matsnet.core.errors import BadMessage
-from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.errors import BadMessage, CannotPlay
+from matsnet.core.limits import FOREVER
 from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.randomness import branch
 from matsnet.core.role import Part, Settings
@@ -67,7 +67,7 @@ class Beliefs:
 
     def catch_up(self, ended: int, since: int, rewards: list[Any] | bytes) -> None:
         """Take the rewards of the holds from number `since` on, or the totals of all `ended` holds."""
-        if not 0 <= since <= ended - (0 if isinstance(rewards, bytes) else len(rewards)) or ended > MAX_ROUNDS:
+        if not 0 <= since <= ended - (0 if isinstance(rewards, bytes) else len(rewards)) or ended > FOREVER:
             raise BadMessage("rewards of holds not yet played")
         if isinstance(rewards, bytes):
             self._restore(ended, rewards)
@@ -138,6 +138,10 @@ def _whole_tables(
             raise unknown_posterior(table.posterior)
     if not others:
         return None
-    from matsnet.agents.posteriors.whole_table import WholeTables  # other agents do without NumPy
-
+    try:
+        from matsnet.agents.posteriors.whole_table import WholeTables  # other agents do without NumPy
+    except ModuleNotFoundError:
+        raise CannotPlay(
+            f"the posterior '{others[0].posterior:.80}' needs NumPy; run `pip install numpy` on the agent's machine"
+        ) from None
     return WholeTables(tables, statistics, settings, policy)

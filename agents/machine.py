@@ -3,14 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from matsnet.agents.assignment import Assignment, accept
 from matsnet.agents.solver import Solver
-from matsnet.core.errors import BadMessage, RunError
+from matsnet.core.errors import BadMessage, Refused, RunError, printable
 from matsnet.core.hypergraph import Arm
-from matsnet.core.limits import MAX_ROUNDS
-from matsnet.core.messages import Action, Applied, Apply, Ask, Exchange, Hello, Message, Open, Report, Setup, Stop
+from matsnet.core.limits import FOREVER
+from matsnet.core.messages import (
+    IN_PLACE,
+    Action,
+    Applied,
+    Apply,
+    Ask,
+    Exchange,
+    Failure,
+    Hello,
+    Message,
+    Open,
+    Plain,
+    Report,
+    Sense,
+    Sensed,
+    Setup,
+    Stop,
+)
 from matsnet.core.network import COORDINATOR
 from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.party import Party
@@ -26,6 +44,15 @@ class Move(NamedTuple):
     arm: Arm
     sweep: int | None = None
     round: int | None = None
+
+
+class Question(NamedTuple):
+    """What a sensor is asked. `round` counts from 1."""
+
+    wanted: str
+    round: int
+    arm: Arm
+    context: str | None
 
 
 class _Sweep:
@@ -46,13 +73,27 @@ class _Sweep:
 class Agent(Party):
     """It stores nothing: after a restart, the coordinator sends its role and its totals again."""
 
-    def __init__(self, number: int, scenario: str, *, actuates: bool = False, policy: OwnPolicy | None = None) -> None:
+    def __init__(
+        self,
+        number: int,
+        scenario: str,
+        *,
+        actuates: bool = False,
+        senses: Sequence[str] = (),
+        policy: OwnPolicy | None = None,
+    ) -> None:
         super().__init__(number)
         self.assignment: Assignment | None = None
         self.to_apply: Move | None = None
         """If it actuates: what to apply and then pass to `applied`."""
-        self._scenario, self._actuates, self._policy = scenario, actuates, policy
+        self.to_sense: Question | None = None
+        """If it senses: what to ask the sensor, whose answer goes to `sensed`."""
+        self._scenario, self._actuates, self._senses, self._policy = scenario, actuates, list(senses), policy
+        self._at: Arm | None = None
+        """The arm that it last applied."""
         self._recalled: Apply | None = None
+        self._ticket = -1
+        self._answer: Sensed | None = None
         self._played: dict[int, int] = {}
         """The rounds played in each context, as last told."""
         self._token = self._epoch = -1
@@ -63,7 +104,7 @@ class Agent(Party):
         """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
 
     def applied(self, move: Move, now_ms: float) -> None:
-        self._now_ms = now_ms
+        self._now_ms, self._at = now_ms, move.arm
         if self.assignment and self.to_apply is move:
             self.to_apply = None
             if move.round is not None:
@@ -71,9 +112,20 @@ class Agent(Party):
             elif move.sweep == self._sweep.number:
                 self._act(self.assignment)
 
+    def sensed(self, question: Question, answer: Plain, now_ms: float) -> None:
+        self._now_ms = now_ms
+        if self.to_sense is question:
+            self._reply(answer)
+
+    def leave_place(self, now_ms: float) -> None:
+        """It is going to its safe arm, and must join again as if it had been restarted."""
+        self.assignment = self.to_apply = self.to_sense = self._at = None
+        self._token = self._epoch = -1
+        self.connected(now_ms)
+
     def _on_connected(self) -> None:
         credited = self.assignment.beliefs.credited if self.assignment else 0
-        self._send(COORDINATOR, Hello(self._token, credited, self._scenario, self._actuates))
+        self._send(COORDINATOR, Hello(self._token, credited, self._scenario, self._actuates, self._senses or None))
         if self.assignment is None:
             self.wake_ms = self._now_ms + HELLO_EVERY_MS
 
@@ -84,11 +136,13 @@ class Agent(Party):
             self._advance(self.assignment)
 
     def _on_message(self, sender: int, message: Message) -> None:
-        senders_kinds = (Open, Setup, Stop, Apply) if sender == COORDINATOR else (Exchange, Ask)
+        senders_kinds = (Open, Setup, Stop, Apply, Sense, Failure) if sender == COORDINATOR else (Exchange, Ask)
         if not isinstance(message, senders_kinds):
             raise BadMessage("a kind that this sender never sends")
         if isinstance(message, Setup):
             self._on_setup(message)
+        elif isinstance(message, Failure):
+            raise Refused(f"the coordinator refuses this agent: {printable(message.cause[:1000])}")
         elif self.assignment is None or message.epoch != self._epoch:
             if sender == COORDINATOR:
                 self._on_connected()
@@ -103,6 +157,8 @@ class Agent(Party):
             self._on_stop(self.assignment, message)
         elif isinstance(message, Apply):
             self._on_apply(self.assignment, message)
+        elif isinstance(message, Sense):
+            self._on_sense(self.assignment, message)
 
     def _on_setup(self, setup: Setup) -> None:
         if setup.scenario != self._scenario:
@@ -116,6 +172,7 @@ class Agent(Party):
                 self._sent.clear()
                 self.garbage, self._reported = 0, False
             self.assignment, self.to_apply, self._recalled, self._played = assignment, None, None, {}
+            self.to_sense, self._ticket, self._answer = None, -1, None
             self._token, self._epoch, self._last_open = setup.token, setup.epoch, setup.sweep - 1
             self._sweep, self._next, self._latest = _Sweep(-1), _Sweep(-1), {}
             self.wake_ms = math.inf
@@ -128,7 +185,7 @@ class Agent(Party):
         _, number, since, rewards, ended, played, context = message
         part = assignment.part(context)
         ended, played = number if ended is None else ended, played or 0
-        if not (ended <= number <= MAX_ROUNDS and 0 <= played <= MAX_ROUNDS):
+        if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
             raise BadMessage("a sweep or a round out of range")
         assignment.beliefs.catch_up(ended, since, rewards)
         if number < self._last_open:
@@ -166,6 +223,23 @@ class Agent(Party):
             self._recalled, self.to_apply = message, Move(arms[message.arm], round=message.round)
         elif self.to_apply is None:
             self._send(COORDINATOR, Applied(self._epoch, message.round), again=True)
+
+    def _on_sense(self, assignment: Assignment, message: Sense) -> None:
+        """A question that is repeated gets the same answer, so the sensor is read once."""
+        arms = assignment.roles[part := assignment.part(message.context)].arms
+        if not (message.wanted in (IN_PLACE, *self._senses) and 0 <= message.arm < len(arms)):
+            raise BadMessage("nothing to sense")
+        if message.ticket == self._ticket and self._answer:
+            self._send(COORDINATOR, self._answer, again=True)
+        elif message.ticket > self._ticket:
+            self._ticket, self._answer = message.ticket, None
+            self.to_sense = Question(message.wanted, message.round + 1, arms[message.arm], assignment.names[part])
+            if message.wanted == IN_PLACE:
+                self._reply({IN_PLACE: self.to_apply is None and self._at == arms[message.arm]})
+
+    def _reply(self, answer: Plain) -> None:
+        self.to_sense, self._answer = None, Sensed(self._epoch, self._ticket, answer)
+        self._send(COORDINATOR, self._answer)
 
     def _ask_again(self, assignment: Assignment) -> None:
         """A repeated `Open` means that the coordinator is still waiting for this agent."""

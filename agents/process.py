@@ -3,49 +3,99 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
-from matsnet.agents.machine import Agent, Move
-from matsnet.core.hypergraph import Arm
+from matsnet.agents.hardware import Actuator, Sensor
+from matsnet.agents.machine import Agent, Move, Question
+from matsnet.core.callbacks import Worker
+from matsnet.core.errors import CannotPlay
+from matsnet.core.health import Health
+from matsnet.core.messages import Failure, encode
+from matsnet.core.network import COORDINATOR
 from matsnet.core.own_policy import OwnPolicy
 from matsnet.link.access import Access
 from matsnet.link.descriptors import raise_descriptor_limit
 from matsnet.link.driver import Driver
-
-Actuator = Callable[[Arm], None]
+from matsnet.link.presence import Presence
 
 CONNECT_EVERY_SECONDS = 0.002
 """A broker's queue of new connections is short, so hosted agents do not all knock at once."""
 
 
+class Hosted(NamedTuple):
+    access: Access
+    actuator: Actuator | None = None
+    sensor: Sensor | None = None
+    folder: Path | None = None
+    """Only a deployed agent has one."""
+
+
 class AgentDriver(Driver):
-    def __init__(self, access: Access, actuator: Actuator | None, policy: OwnPolicy | None, *, deployed: bool) -> None:
-        self._agent = Agent(access.party, access.scenario, actuates=actuator is not None, policy=policy)
-        super().__init__(self._agent, access, deployed=deployed)
-        self._actuator, self._applying = actuator, False
+    def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health) -> None:
+        access, self.actuator, self._sensor, folder = hosted
+        senses = self._sensor.senses if self._sensor else ()
+        self._agent = Agent(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, policy=policy)
+        super().__init__(self._agent, access, health, deployed=folder is not None)
+        # Users' code runs off the loop, because a blocked loop would answer no pings.
+        self._mover, self._reader = Worker(), Worker()
+        self.applying = self._sensing = False
+
+    async def run(self) -> None:
+        try:
+            await super().run()
+        finally:
+            self._mover.close()
+            self._reader.close()
+
+    def will(self) -> tuple[str, bytes]:
+        return self.access.topic(COORDINATOR), Presence("gone").encode()
+
+    def last_words(self, failure: Exception | None) -> None:
+        if isinstance(failure, CannotPlay):
+            self.send(COORDINATOR, encode(Failure(str(failure))))
+        elif failure:
+            self.send(COORDINATOR, Presence("failed", str(failure)).encode())
+        elif not self._agent.finished:
+            self.send(COORDINATOR, Presence("gone").encode())
 
     def after_act(self) -> None:
-        if self._agent.to_apply and self._actuator and not self._applying:
-            self._applying = True
-            self.spawn(self._apply(self._actuator, self._agent.to_apply))
+        agent = self._agent
+        if agent.to_apply and self.actuator and not self.applying:
+            self.applying = True
+            self.spawn(self._apply(self.actuator, agent.to_apply))
+        if agent.to_sense and self._sensor and not self._sensing:
+            self._sensing = True
+            self.spawn(self._sense(self._sensor, agent.to_sense))
 
     async def _apply(self, actuator: Actuator, move: Move) -> None:
-        await asyncio.to_thread(actuator, move.arm)  # a blocked loop would answer no pings
-        self._applying = False
+        await self._mover.run(actuator, move.arm)
+        self.applying = False
         self.act(self._agent.applied, move)
 
+    async def _sense(self, sensor: Sensor, question: Question) -> None:
+        answer = await self._reader.run(sensor.answer, question)
+        self._sensing = False
+        self.act(self._agent.sensed, question, answer)
 
-async def host(agents: Sequence[tuple[Access, Actuator | None]], policy: OwnPolicy | None, *, deployed: bool) -> None:
-    """Until the coordinator has stopped them all, or one of them fails."""
+
+async def host(agents: Sequence[Hosted], policy: OwnPolicy | None) -> None:
+    """The agents of a local run, until the coordinator has stopped them all or one of them fails."""
+    health = Health()
+    await run_together([AgentDriver(hosted, policy, health) for hosted in agents])
+
+
+async def run_together(drivers: Sequence[AgentDriver]) -> None:
     raise_descriptor_limit()
 
-    async def start(position: int, access: Access, actuator: Actuator | None) -> None:
+    async def start(position: int, driver: AgentDriver) -> None:
         await asyncio.sleep(position * CONNECT_EVERY_SECONDS)
-        await AgentDriver(access, actuator, policy, deployed=deployed).run()
+        await driver.run()
 
     try:
         async with asyncio.TaskGroup() as group:
-            for position, agent in enumerate(agents):
-                group.create_task(start(position, *agent))
+            for position, driver in enumerate(drivers):
+                group.create_task(start(position, driver))
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ipaddress
 import re
 import secrets
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,12 +15,17 @@ import jinja2
 import yaml
 
 from matsnet import broker_config
+from matsnet.broker_config.agent_numbers import write_numbers
 from matsnet.broker_config.certificates import Certificates
-from matsnet.broker_config.mosquitto import acl, new_password, write_config, write_secret
+from matsnet.broker_config.mosquitto import ACL_FILE, acl, new_password, write_config, write_secret
 from matsnet.core.errors import InputError
 from matsnet.core.files import slug, write_file
 from matsnet.core.network import COORDINATOR
-from matsnet.link.access import ACCESS_FILE, WATCHER, Access, Broker
+from matsnet.core.role import Duties
+from matsnet.link.access import ACCESS_FILE, EQUIPMENT, WATCHER, Access, Broker
+from matsnet.link.duties_file import write_duties
+
+EQUIPMENT_FILE = "equipment.env"
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*")
 
@@ -43,6 +49,9 @@ class Site(NamedTuple):
     host: str
     port: int
     agent_flags: Sequence[str]
+    duties: Sequence[Duties]
+    equipment: bool
+    websockets: bool
 
 
 def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
@@ -52,10 +61,12 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
     agents, host, port, run = site.agents, site.host, site.port, secrets.token_hex(6)
     folders = dict(enumerate(_agent_folders(agents))) | {COORDINATOR: "coordinator", WATCHER: "watch"}
     names = dict(enumerate(agents)) | {COORDINATOR: "the coordinator", WATCHER: "the watcher"}
+    if site.equipment:
+        folders[EQUIPMENT], names[EQUIPMENT] = "equipment", "the equipment"
     authority = "ca.pem" if certificates.authority else None
     accesses = {
         folder: Access(
-            Broker(host, port, True, authority, folder, new_password()),
+            Broker(host, port, True, authority, folder, new_password(), "/mqtt" if site.websockets else None),
             run,
             site.fingerprint,
             party,
@@ -65,18 +76,19 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
     }
     try:
         out.mkdir(parents=True, exist_ok=True)
-        _write_broker(out / "broker", host, port, certificates, list(accesses.values()))
+        _write_broker(out / "broker", site, certificates, list(accesses.values()))
         for folder, access in accesses.items():
-            (out / folder).mkdir(mode=0o700)
-            write_secret(out / folder / ACCESS_FILE, access.to_json())
-            if certificates.authority:
-                write_file(out / folder / "ca.pem", certificates.authority)
+            write_access(out / folder, access, certificates.authority)
+        for agent, duties in enumerate(site.duties):
+            write_duties(out / folders[agent], duties)
+        write_numbers(out / "coordinator", run, {name: number for number, name in enumerate(agents)})
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
     commands = {"broker": ["broker"], "coordinator": ["coordinator"]} | {
         folders[agent]: ["agent", *site.agent_flags] for agent in range(len(agents))
     }
-    _write_units(out, commands)
+    for folder, command in commands.items():
+        write_unit(out / folder, command)
     write_file(
         out / "compose.yaml",
         "# Needs an image built from matsnet's Dockerfile: docker build -t matsnet .\n"
@@ -85,29 +97,43 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
     return {name: folders[agent] for agent, name in enumerate(agents)}
 
 
+def write_access(folder: Path, access: Access, authority: bytes | None) -> None:
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if authority:
+        write_file(folder / "ca.pem", authority)
+    if access.party != EQUIPMENT:
+        write_secret(folder / ACCESS_FILE, access.to_json())
+        return
+    broker = access.broker
+    values = {"HOST": broker.host, "PORT": broker.port, "USER": broker.username, "PASSWORD": broker.password}
+    values |= {kind.upper(): topic for kind, topic in access.equipment_topics.items()}
+    write_secret(folder / EQUIPMENT_FILE, "".join(f"MQTT_{key}={shlex.quote(str(values[key]))}\n" for key in values))
+
+
 def _agent_folders(agents: Sequence[str]) -> list[str]:
     slugs = list(map(slug, agents))
     uses = Counter(name.lower() for name in slugs)
     return [f"agent-{name}" + (f"_{number}" if uses[name.lower()] > 1 else "") for number, name in enumerate(slugs)]
 
 
-def _write_broker(folder: Path, host: str, port: int, certificates: Certificates, accesses: Sequence[Access]) -> None:
+def _write_broker(folder: Path, site: Site, certificates: Certificates, accesses: Sequence[Access]) -> None:
     folder.mkdir(mode=0o700)
+    host, port = site.host, site.port
     address = _address("127.0.0.1" if host.lower() == "localhost" else host)
     listener = f"listener {port} {address}" if address and address.is_loopback else f"listener {port}"
     passwords = {access.broker.username or "": access.broker.password or "" for access in accesses}
-    write_config(folder, passwords, ["acl_file acl", "", listener, "certfile broker.pem", "keyfile broker.key"])
-    write_secret(folder / "acl", acl(accesses))
+    lines = [f"acl_file {ACL_FILE}", "", listener, "certfile broker.pem", "keyfile broker.key"]
+    write_config(folder, passwords, lines + ["protocol websockets"] * site.websockets)
+    write_secret(folder / ACL_FILE, acl(accesses))
     write_secret(folder / "broker.key", certificates.key)
     write_file(folder / "broker.pem", certificates.certificate)
 
 
-def _write_units(out: Path, commands: dict[str, list[str]]) -> None:
+def write_unit(folder: Path, command: Sequence[str]) -> None:
     template = Path(broker_config.__file__).with_name("service.jinja").read_text(encoding="utf-8")
     unit = jinja2.Template(template, keep_trailing_newline=True)
-    for folder, command in commands.items():
-        name = f"matsnet-{folder}.service"
-        write_file(out / folder / name, unit.render(folder=folder, command=" ".join(command), unit=name))
+    name = f"matsnet-{folder.name}.service"
+    write_file(folder / name, unit.render(folder=folder.name, command=" ".join(command), unit=name))
 
 
 def _compose(commands: dict[str, list[str]], host: str, port: int) -> dict[str, Any]:
@@ -116,6 +142,7 @@ def _compose(commands: dict[str, list[str]], host: str, port: int) -> dict[str, 
             "image": "${MATSNET_IMAGE:-matsnet}",
             "command": [*command, "/data"],
             "volumes": [f"./{folder}:/data"],
+            "working_dir": "/data",
             "restart": "on-failure",
         }
         for folder, command in commands.items()

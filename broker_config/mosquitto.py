@@ -11,9 +11,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from matsnet.core.network import COORDINATOR
-from matsnet.link.access import WATCHER, Access, label
+from matsnet.link.access import EQUIPMENT, WATCHER, Access, label
 
-CONFIG_FILE = "mosquitto.conf"
+CONFIG_FILE, PASSWORDS_FILE, ACL_FILE = "mosquitto.conf", "passwords", "acl"
 NOT_INSTALLED = "Mosquitto is not installed (try `apt install mosquitto` or `brew install mosquitto`)"
 
 _HASH_ITERATIONS = 101  # Mosquitto's own default; the passwords are random, so stretching adds nothing
@@ -30,16 +30,21 @@ def new_password() -> str:
 
 
 def write_secret(path: Path, content: str | bytes) -> None:
-    """Readable by its owner alone, from the moment that it exists."""
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+    """Readable by its owner alone from the moment that it exists, and all or nothing."""
+    draft = path.with_name(path.name + ".new")
+    draft.unlink(missing_ok=True)
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(content.encode() if isinstance(content, str) else content)
+        if path.exists() and os.geteuid() == 0:  # root may be editing the files of a service's user
+            os.fchown(file.fileno(), path.stat().st_uid, path.stat().st_gid)
+    draft.replace(path)
 
 
 def write_config(folder: Path, passwords: Mapping[str, str], lines: Iterable[str]) -> None:
     """Paths in it are relative, so Mosquitto must be started in `folder`."""
     shared = Path(__file__).with_name(CONFIG_FILE).read_text(encoding="utf-8")
     (folder / CONFIG_FILE).write_text("\n".join([shared, *lines, ""]), encoding="utf-8")
-    write_secret(folder / "passwords", "".join(f"{user}:{_hashed(word)}\n" for user, word in passwords.items()))
+    write_secret(folder / PASSWORDS_FILE, "".join(password_line(*pair) for pair in passwords.items()))
 
 
 def acl(accesses: Iterable[Access]) -> str:
@@ -47,16 +52,21 @@ def acl(accesses: Iterable[Access]) -> str:
     entries = []
     for access in accesses:
         root, me = f"matsnet/{access.run}", label(access.party)
-        entry = [f"user {access.broker.username}", f"topic read {access.inbox}"]
-        if access.party != WATCHER:
+        entry = [f"user {access.broker.username}"]
+        if access.party == EQUIPMENT:
+            topics = access.equipment_topics
+            entry += [f"topic {'read' if kind == 'setpoints' else 'write'} {topics[kind]}" for kind in topics]
+        else:
+            entry.append(f"topic read {access.inbox}")
+        if access.party >= COORDINATOR:
             entry.append(f"topic write {root}/+/{me}")
-        if access.party not in (COORDINATOR, WATCHER):
+        if access.party > COORDINATOR:
             entry.append(f"topic deny {root}/{label(WATCHER)}/{me}")
         entries.append("\n".join(entry) + "\n")
     return "\n".join(entries)
 
 
-def _hashed(password: str) -> str:
+def password_line(user: str, password: str) -> str:
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _HASH_ITERATIONS)
-    return f"$7${_HASH_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+    return f"{user}:$7${_HASH_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}\n"

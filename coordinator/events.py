@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matsnet.core.hypergraph import JointArm
@@ -52,9 +52,25 @@ class EpisodeEnded(NamedTuple):
     """The next one, if there is one, starts from nothing."""
 
 
-Event = EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded
+class Equipped(NamedTuple):
+    """An agent has joined with these, which it must then always have: APPLY, READING and CONTEXT."""
 
-_KINDS: list[Any] = [EpochBegun, Swept, Played, Counted, Timed, EpisodeEnded]  # a code is a position here
+    name: str
+    abilities: Sequence[str]
+
+
+class Rejected(NamedTuple):
+    """How many readings were not learnt, by reason."""
+
+    counts: Mapping[str, int]
+
+
+Event = EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected
+
+APPLY = "apply"
+
+# A code is a position here.
+_KINDS: list[Any] = [EpochBegun, Swept, Played, Counted, Timed, EpisodeEnded, Equipped, Rejected]
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 
 

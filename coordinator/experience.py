@@ -97,7 +97,21 @@ class Experience:
 
     def needs_sweep(self, context: int) -> bool:
         place = self._places[context]
-        return not (place.context.rests or any(hold.left for hold in place.holds))
+        return not (place.context.rests or any(hold.left for hold in place.holds) or self.plays_baseline(context))
+
+    def plays_baseline(self, context: int) -> bool:
+        """Whether the next round does. Such a round teaches nothing, and leaves the hold as it is."""
+        baseline = self.episode.baseline
+        return (
+            baseline is not None
+            and not self._places[context].context.rests
+            and baseline.falls_on(self._first_trial, self.played[0])
+        )
+
+    def next_arms(self, context: int) -> JointArm:
+        """Of the first trial."""
+        baseline = self.episode.baseline
+        return baseline.arms[context] if baseline and self.plays_baseline(context) else self.holds(context)[0].arms
 
     def start_of(self, context: int, trial: int) -> int:
         """Where its local arms begin in `statistics`. `trial` counts within the episode."""
@@ -122,6 +136,8 @@ class Experience:
     def due(self, context: int) -> list[Pull]:
         """The next round of each trial that has a joint arm for it."""
         place = self._places[context]
+        if self.plays_baseline(context):
+            return [Pull(self._first_trial, self.played[0], context, self.next_arms(context), 1, self._before)]
         return [
             Pull(self._first_trial + trial, self.played[trial], context, hold.arms, hold.left or 1, self._before)
             for trial, hold in enumerate(place.holds)
@@ -142,23 +158,23 @@ class Experience:
         number = observations[0].context
         context, plan, _, _, holds = self._places[number]
         scale, offsets = context.scale, context.offsets or (0.0,) * len(plan.graph.groups)
+        teaches = not (context.rests or self.plays_baseline(number))
         for trial, _, _, rewards in observations:
             hold = holds[trial - self._first_trial]
             self.played[trial - self._first_trial] += 1
             hold.played += 1
-            if not hold.left:
+            if not (teaches and hold.left):
                 continue
             hold.left -= 1
             summaries, skipped = hold.summaries, {*unsure, *hold.unsure}
             for index, table in enumerate(plan.tables):
                 if not (math.isnan(reward := rewards[table.group]) or table.group in skipped):
                     summaries[index] = merge(*summaries[index], 1, (reward - offsets[table.group]) / scale, 0.0)
-        if self.needs_sweep(number):
+        if teaches and not any(hold.left for hold in holds):
             self._end_hold(number)
-        if not self.episode.changing:
-            return
-        self._before = number, observations[0].arms
-        if self.complete:
+        if self.episode.changing:
+            self._before = number, observations[0].arms
+        if self.episode.numbered and self.complete:
             for other, place in self._places.items():
                 if place.holds[0].left:
                     place.holds[0].left = 0
@@ -211,6 +227,13 @@ class Experience:
             if hold.played:
                 found[context] = Learnt(statistics, hold.played)
         return found
+
+    def inherit(self, context: int, learnt: Learnt, sweeps: int) -> None:
+        """Start one context of a one-trial episode from what was learnt before an edit."""
+        place = self._places[context]
+        span, mine, given = slice(place.start, place.start + place.size), self.statistics, learnt.statistics
+        mine.pulls[span], mine.means[span], mine.squares[span] = given.pulls, given.means, given.squares
+        place.holds[0].played, place.holds[0].sweeps = learnt.rounds, sweeps
 
     def save(self) -> _Saved:
         holds = [list(astuple(hold)) for place in self._places.values() for hold in place.holds]

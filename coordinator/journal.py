@@ -1,4 +1,4 @@
-"""An append-only file of events, with a checkpoint beside it so that recovery reads only the last few.
+"""A file that holds a run: a header, the state at some moment, and every event since.
 
 A record is its length and its CRC-32 (little-endian, four bytes each) and then msgpack.
 """
@@ -6,28 +6,33 @@ A record is its length and its CRC-32 (little-endian, four bytes each) and then 
 from __future__ import annotations
 
 import fcntl
-import logging
 import os
 import struct
 import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import msgpack
 
 from matsnet.core.errors import InputError, RunError
 
-JOURNAL_FORMAT = 2
+JOURNAL_FILE, JOURNAL_FORMAT = "journal.bin", 3
 SYNC_EVERY_SECONDS = 1.0
 """A killed process loses nothing. A power cut loses at most this much."""
 
+_TITLE = "matsnet journal"
 _FRAME = struct.Struct("<II")
+_OLDER_HEADER_BYTES = 100  # formats 1 and 2 appended their header, so a crash could tear it
+_LOCK_TRIES, _LOCK_PAUSE_SECONDS = 10, 0.01  # `is_in_use` holds the lock for a moment
 
-log = logging.getLogger("matsnet")
+
+class Header(NamedTuple):
+    format: int
+    basis: Any
+    """What the run is played under. In formats 1 and 2, only a hash of its scenario."""
 
 
 def _framed(record: Any) -> bytes:
@@ -46,125 +51,69 @@ def _records(file: BinaryIO) -> Iterator[Any]:
         yield msgpack.unpackb(payload)
 
 
-class Journal:
-    """`identity` names the run; a journal written under another is refused."""
+def _header(file: BinaryIO, path: Path) -> Header | None:
+    record = next(_records(file), None)
+    if record is None and os.fstat(file.fileno()).st_size <= _OLDER_HEADER_BYTES:
+        return None
+    if record is None:
+        raise InputError(f"{path}: damaged at byte 0; restore it from a copy")
+    if record[0] != _TITLE or record[1] not in range(1, JOURNAL_FORMAT + 1):
+        raise InputError(f"{path}: written in a newer format than {JOURNAL_FORMAT}; upgrade matsnet")
+    return Header(*record[1:])
 
-    def __init__(self, folder: Path, identity: str) -> None:
-        self.path, self._checkpoint = folder / "journal.bin", folder / "checkpoint.bin"
-        self._header = ["matsnet journal", JOURNAL_FORMAT, identity]
-        self._descriptor = self._locked(self.path)
+
+def read_header(folder: Path) -> Header | None:
+    """None if the folder has no journal, or an empty one."""
+    try:
+        with (path := folder / JOURNAL_FILE).open("rb") as file:
+            return _header(file, path)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def is_in_use(folder: Path) -> bool:
+    """Whether a coordinator is running in `folder`."""
+    try:
+        with (folder / JOURNAL_FILE).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            was_replaced = not _is_at(file.fileno(), folder / JOURNAL_FILE)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return was_replaced
+
+
+def _is_at(descriptor: int, path: Path) -> bool:
+    return os.path.samestat(os.fstat(descriptor), path.stat())
+
+
+class JournalReader:
+    """Takes no lock and changes nothing, so it can read beside a running coordinator."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / JOURNAL_FILE
+        self.format = JOURNAL_FORMAT
+        """That of the file as `recover` found it."""
         self._length = 0
-        self._synced = time.monotonic()
-
-    @property
-    def format(self) -> int:
-        """That of the file as it stands. One of another run, or of a newer matsnet, is refused."""
-        with self.path.open("rb") as file:
-            header: Any = next(_records(file), self._header)
-        self._check(header)
-        return int(header[1])
-
-    @contextmanager
-    def rewritten(self) -> Iterator[Iterator[Any]]:
-        """Gives the records of an older format. What is appended meanwhile replaces them, all or nothing."""
-        log.info("%s: converting it to format %d", self.path, JOURNAL_FORMAT)
-        draft, old = self.path.with_suffix(".new"), self._descriptor
-        draft.unlink(missing_ok=True)
-        self._descriptor, self._length = self._locked(draft), 0
-        try:
-            self.append(self._header)
-            with self.path.open("rb") as file:
-                yield islice(_records(file), 1, None)
-                self._refuse_if_damaged(file)
-            with self._writing():
-                self._sync()
-                self._checkpoint.unlink(missing_ok=True)
-                draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
-            os.close(old)
-
-    def close(self) -> None:
-        os.close(self._descriptor)
 
     def recover(self) -> Iterator[Any]:
-        """The checkpoint's state (or None), then every event after it. Read it all before appending."""
+        """The stored state (or None), then every event after it."""
         with self.path.open("rb") as file:
-            header = next(_records(file), None)
-            if header is not None:
-                self._check(header)
-            offset, state = self._read_checkpoint() if header else (0, None)
-            if state is not None:
-                file.seek(offset)
+            header = _header(file, self.path)
+            self.format = header.format if header else JOURNAL_FORMAT
+            state = next(_records(file), ...) if header and header.format >= 3 else None
+            if state is ...:
+                raise InputError(f"{self.path}: damaged at byte {file.tell():,}; restore it from a copy")
             yield state
             yield from _records(file)
             self._length = file.tell()
             self._refuse_if_damaged(file)
-        with self._writing():
-            os.ftruncate(self._descriptor, self._length)
-        if header is None:
-            self._checkpoint.unlink(missing_ok=True)
-            self.append(self._header)
-
-    def append(self, event: Any) -> None:
-        record = _framed(event)
-        with self._writing():
-            try:
-                left = record
-                while left:
-                    left = left[os.write(self._descriptor, left) :]
-            except OSError:
-                os.ftruncate(self._descriptor, self._length)
-                raise
-            self._length += len(record)
-            if time.monotonic() > self._synced + SYNC_EVERY_SECONDS:
-                self._sync()
-
-    def checkpoint(self, state: Any) -> None:
-        """`state` must include every event appended so far."""
-        draft = self._checkpoint.with_suffix(".new")
-        with self._writing():
-            self._sync()
-            try:
-                draft.write_bytes(_framed([self._header, self._length, state]))
-                draft.replace(self._checkpoint)
-            finally:
-                draft.unlink(missing_ok=True)
-
-    def _locked(self, path: Path) -> int:
-        with self._writing():
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise RunError(f"{path.parent}: another coordinator is already running in this folder") from None
-        return descriptor
-
-    def _sync(self) -> None:
-        os.fsync(self._descriptor)
-        self._synced = time.monotonic()
-
-    def _read_checkpoint(self) -> tuple[int, Any]:
-        """A checkpoint only saves time, so one that is missing or torn means reading from the start."""
-        try:
-            with self._checkpoint.open("rb") as file:
-                header, offset, state = next(_records(file))
-        except (OSError, StopIteration):
-            return 0, None
-        return (offset, state) if header == self._header and offset <= self.path.stat().st_size else (0, None)
-
-    def _check(self, header: Any) -> None:
-        if header[0] != self._header[0] or header[1] not in range(1, JOURNAL_FORMAT + 1):
-            raise InputError(f"{self.path}: written in a newer format than {JOURNAL_FORMAT}; upgrade matsnet")
-        if header[2:] != self._header[2:]:
-            raise InputError(
-                f"{self.path}: the scenario has changed since this journal was begun; "
-                "restore it, or move the journal away to start afresh"
-            )
 
     def _refuse_if_damaged(self, file: BinaryIO) -> None:
         """A crash tears only the last record. Whole records after a bad one are rounds worth keeping."""
+        if next(_records(file), None) is not None:  # appended just now
+            return
         whole_bytes, frame = file.tell(), file.read(_FRAME.size)
         if len(frame) == _FRAME.size:
             file.seek(_FRAME.unpack(frame)[0], os.SEEK_CUR)
@@ -174,9 +123,91 @@ class Journal:
                     "from a copy, or cut it to that length to go on from there"
                 )
 
+
+class Journal(JournalReader):
+    """The one writer. `basis` goes into the header from the next compaction on."""
+
+    def __init__(self, folder: Path, basis: Any) -> None:
+        super().__init__(folder)
+        self._header = _framed([_TITLE, JOURNAL_FORMAT, basis])
+        self._descriptor = self._locked(self.path)
+        self._synced = time.monotonic()
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def recover(self) -> Iterator[Any]:
+        """Read it all before appending."""
+        yield from super().recover()
+        if not self._length:
+            self.compact(None)
+        with self._writing():
+            os.ftruncate(self._descriptor, self._length)
+
+    def append(self, event: Any) -> None:
+        record = _framed(event)
+        with self._writing():
+            try:
+                _write(self._descriptor, record)
+            except OSError:
+                os.ftruncate(self._descriptor, self._length)
+                raise
+            self._length += len(record)
+            if time.monotonic() > self._synced + SYNC_EVERY_SECONDS:
+                self._sync(self._descriptor)
+
+    def compact(self, state: Any) -> None:
+        """Put `state` in place of every event so far. The old file stays until the new one is whole and on disk."""
+        content, draft = self._header + _framed(state), self.path.with_suffix(".new")
+        with self._writing():
+            draft.unlink(missing_ok=True)
+            spare = self._locked(draft)
+            try:
+                _write(spare, content)
+                self._sync(spare)
+                draft.replace(self.path)
+                self._descriptor, spare, self._length = spare, self._descriptor, len(content)
+            finally:
+                os.close(spare)
+                draft.unlink(missing_ok=True)
+            self._sync_folder()
+            if self.format < JOURNAL_FORMAT:
+                self.path.with_name("checkpoint.bin").unlink(missing_ok=True)
+        self.format = JOURNAL_FORMAT
+
+    def _locked(self, path: Path) -> int:
+        for _ in range(_LOCK_TRIES):
+            with self._writing():
+                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if _is_at(descriptor, path):  # or else another coordinator has just compacted it
+                    return descriptor
+            except BlockingIOError:
+                time.sleep(_LOCK_PAUSE_SECONDS)
+            os.close(descriptor)
+        raise RunError(f"{path.parent}: another coordinator is already running in this folder")
+
+    def _sync(self, descriptor: int) -> None:
+        os.fsync(descriptor)
+        self._synced = time.monotonic()
+
+    def _sync_folder(self) -> None:
+        """Without this, a power cut could bring back the old file and lose what is appended to the new one."""
+        descriptor = os.open(self.path.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise RunError(f"{self.path}: cannot be written: {error.strerror}") from None
+
+
+def _write(descriptor: int, data: bytes) -> None:
+    while data:
+        data = data[os.write(descriptor, data) :]

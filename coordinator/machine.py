@@ -6,15 +6,32 @@ import math
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 
-from matsnet.coordinator.events import Counted, EpisodeEnded, EpochBegun, Played, Swept
+from matsnet.coordinator import admission
+from matsnet.coordinator.addresses import Addresses
+from matsnet.coordinator.events import APPLY, Counted, EpisodeEnded, EpochBegun, Played, Swept
+from matsnet.coordinator.intake import Intake
 from matsnet.coordinator.outgoing import Outgoing
 from matsnet.coordinator.patience import Costs, Patience
+from matsnet.coordinator.poll import Poll
 from matsnet.coordinator.roster import Roster, checked_traffic
 from matsnet.coordinator.run_state import RunState
 from matsnet.core.errors import BadMessage, RunError, printable
-from matsnet.core.messages import Action, Applied, Failure, Hello, Message, Report
+from matsnet.core.messages import (
+    CONTEXT,
+    IN_PLACE,
+    READING,
+    Action,
+    Applied,
+    Failure,
+    Hello,
+    Message,
+    Report,
+    Sensed,
+    encode,
+)
 from matsnet.core.network import COORDINATOR
-from matsnet.core.party import Party
+from matsnet.core.party import Packet, Party
+from matsnet.experiment.experiment import Source
 from matsnet.scenarios.problem import Pull, Round
 
 REPEAT_MS = 1000.0
@@ -37,9 +54,11 @@ class Phase(Enum):
     CHOOSE = auto()
     """Every agent's arm."""
     APPLY = auto()
-    """The agents that apply their own arms to go back to those held in this context."""
+    """The agents that apply their own arms to go to those of a round that has no sweep."""
     PULL = auto()
     """The driver to play what is `due` and pass it to `observe`."""
+    POLL = auto()
+    """Some agents' answers: the context, their readings, or that they stayed at their arms through the round."""
     CLOSE = auto()
     """Every agent's report."""
 
@@ -47,15 +66,25 @@ class Phase(Enum):
 class Coordinator(Party):
     """`nonce` must differ between starts, so that agents can tell a restarted coordinator."""
 
-    def __init__(self, state: RunState, costs: Costs, nonce: int) -> None:
+    def __init__(self, state: RunState, costs: Costs, nonce: int, addresses: Addresses | None = None) -> None:
         super().__init__(COORDINATOR)
         self.state, self._costs, self._nonce = state, costs, nonce
-        self._agents = range(len(state.experiment.problem.agents))
+        self._names = state.experiment.problem.agents
+        self.addresses = addresses or Addresses(state.experiment.fingerprint, self._names)
+        self._agents, self._sensed = range(len(self._names)), state.experiment.source is Source.SENSORS
+        self.intake, self.poll = Intake(state), Poll(READING, 0, (), math.inf)
+        self.context_unknown_since_ms = math.inf
+        self._rounds: Sequence[Round] = ()
         self._next_pull_ms = -math.inf
         self._unsure: list[int] = []
+        self._dismissals: list[Packet] = []
         self.planned_peer_messages = 0
         self._begin_episode()
         self.finished = state.complete
+
+    @property
+    def phase_began_ms(self) -> float:
+        return self._phase_ms
 
     @property
     def next_round(self) -> tuple[int, int]:
@@ -70,13 +99,32 @@ class Coordinator(Party):
         return self.state.experience.due(self._context) if self.phase is Phase.PULL else []
 
     def observe(self, rounds: Sequence[Round], now_ms: float) -> None:
+        self._now_ms, self._rounds = now_ms, rounds
+        safe_arms = self.state.experiment.site.safe_arms
+        # An agent with a safe arm can leave its place unasked, so a round counts only once it has said that it did not.
+        if safe_arms and (guarded := [agent for agent in self.roster.able_to(APPLY) if agent in safe_arms]):
+            self._poll(IN_PLACE, guarded)
+        else:
+            self._credit()
+
+    def lose(self, agent: int, now_ms: float) -> None:
+        """The agent has gone. Under a deadline, polls stop waiting for it."""
         self._now_ms = now_ms
-        self.state.enter(Played(rounds, self._unsure))
-        self._seen, self._placed, self._unsure = not self._changing, not self._changing, []
-        if self.state.checkpoint_due:
-            self._count_own_traffic()
-            self.state.checkpoint()
-        self._go_on()
+        if self._network.deadline_ms is not None and self.state.episode.live and self.phase is not Phase.CLOSE:
+            self.roster.lose(agent)
+            if self.phase is Phase.POLL:
+                self._hear(agent)
+
+    def take(self) -> list[Packet]:
+        packets, numbers = super().take(), self.addresses.numbers
+        if self.addresses.moved:
+            packets = [(numbers[receiver], payload, delay_ms) for receiver, payload, delay_ms in packets]
+        if self._dismissals:
+            packets, self._dismissals = packets + self._dismissals, []
+        return packets
+
+    def setup_bytes(self) -> int:
+        return max(len(encode(self._outgoing.setup(agent, 0.0))) for agent in self._agents)
 
     def interrupt(self, now_ms: float) -> None:
         """End the run early: collect the agents' counts and let them go."""
@@ -86,15 +134,16 @@ class Coordinator(Party):
     def _begin_episode(self) -> None:
         state, experiment, episode = self.state, self.state.experiment, self.state.episode
         state.enter(EpochBegun())
-        self.roster = Roster(state.experience, len(self._agents))
-        self._outgoing = Outgoing(state, self._nonce + state.epoch)
+        self.roster = Roster(state.experience, [admission.required(state, agent) for agent in self._agents])
+        self._outgoing = Outgoing(state, self._nonce + state.epoch, self.addresses)
         self._patience = {
             context: Patience(plan, experiment.network, experiment.sweep_messages(context), self._costs)
             for context, plan in episode.plans.items()
         }
         self._use_network(experiment.network, episode.settings, state.experience.opened)
         self._context, self._changing = episode.settings.context, episode.changing
-        self._seen = self._placed = not self._changing
+        self._moving = episode.changing or episode.live
+        self._seen, self._placed = not self._changing, not self._moving
         """Whether this round's context is known, and whether agents have had their chance to apply its arms."""
         self._unsure = []
         self._interrupted = False
@@ -115,11 +164,63 @@ class Coordinator(Party):
             self._ask(Phase.APPLY, sorted(agents))
         elif self._now_ms < self._next_pull_ms:
             self.phase, self.wake_ms = Phase.PAUSE, self._next_pull_ms
+        elif not self._seen and self._sensed:
+            self._poll(CONTEXT, roster.able_to(CONTEXT))
         elif not self._seen:
             self._enter(Phase.LOOK)
         else:
             self._next_pull_ms = self._now_ms + self._network.round_ms
-            self._enter(Phase.PULL)
+            if self._sensed:
+                self._poll(READING, roster.able_to(READING))
+            else:
+                self._enter(Phase.PULL)
+
+    def _credit(self) -> None:
+        self.state.enter(Played(self._rounds, self._unsure))
+        self._next_round()
+        if self.state.compaction_due:
+            self._count_own_traffic()
+            self.state.compact()
+        self._go_on()
+
+    def _next_round(self) -> None:
+        self._seen, self._placed, self._unsure = not self._changing, not self._moving, []
+        self.intake.record_rejections()
+
+    def _poll(self, wanted: str, agents: Sequence[int]) -> None:
+        keys, deadline_ms = self.state.experiment.site.keys, self._network.deadline_ms
+        if wanted == IN_PLACE:
+            limit_ms = deadline_ms or math.inf
+        else:
+            limit_ms = 1000 * (keys.timeout_seconds or (keys.stall_seconds if deadline_ms else math.inf))
+        self.poll = Poll(wanted, self.poll.ticket + 1, agents, limit_ms)
+        self._ask(Phase.POLL, [agent for agent in agents if not (deadline_ms and agent in self.roster.unready)])
+        # With nobody to ask, time must still pass.
+        first_ms = self._patience[self._context].first_ms() if self.roster.unheard else REPEAT_MS
+        self.wake_ms = self._now_ms + min(first_ms, limit_ms)
+
+    def _end_poll(self) -> None:
+        poll, roster = self.poll, self.roster
+        if poll.wanted == READING:
+            (pull,) = self.state.experience.due(self._context)
+            self.observe([poll.round(self.intake, self._names, pull)], self._now_ms)
+        elif poll.wanted == IN_PLACE:
+            away = poll.out_of_place().union(agent for agent in poll.agents if not roster.is_placed(agent))
+            for agent in away:
+                roster.displace(agent)
+            if away and self._network.deadline_ms is None:
+                self.intake.reject(self._names[min(away)], "displaced", "it left its arm, so the round is played again")
+                self._next_round()
+                self._go_on()
+            else:
+                self._unsure = sorted({*self._unsure, *roster.groups_of(self._context, away)})
+                self._credit()
+        elif (context := poll.context(self.intake, self._names)) is not None:
+            self.context_unknown_since_ms = math.inf
+            self.see(context, self._now_ms)
+        else:
+            self.context_unknown_since_ms = min(self.context_unknown_since_ms, self._now_ms)
+            self._enter(Phase.PAUSE, REPEAT_MS)
 
     def _on_connected(self) -> None:
         if self.finished:
@@ -143,6 +244,11 @@ class Coordinator(Party):
                 self._stop_waiting()
             case Phase.CHOOSE | Phase.APPLY:
                 self._nudge(waited_ms)
+            case Phase.POLL if not self.roster.unheard or self._now_ms >= self._phase_ms + self.poll.limit_ms:
+                self._end_poll()
+            case Phase.POLL:
+                self._nudge(waited_ms)
+                self.wake_ms = min(self.wake_ms, self._phase_ms + self.poll.limit_ms)
             case Phase.PAUSE:
                 self._go_on()
             case Phase.CLOSE if waited_ms >= (REPEAT_MS if self._interrupted else ABSENCE_MS):
@@ -150,44 +256,56 @@ class Coordinator(Party):
             case Phase.CLOSE:
                 self._send_stops()
 
-    def _on_message(self, sender: int, message: Message) -> None:
+    def _on_message(self, number: int, message: Message) -> None:
         state, roster = self.state, self.roster
-        if sender not in self._agents:
-            raise BadMessage("no such agent")
-        if isinstance(message, Action):
-            if message.epoch == state.epoch:
+        if (sender := self.addresses.positions.get(number)) is None:
+            if number not in self.addresses.retired:
+                raise BadMessage("no such agent")
+            cause = f"the scenario has no agent '{self.addresses.retired[number]}'"
+            self._dismissals.append((number, encode(Failure(cause)), 0.0))
+        elif isinstance(message, Action):
+            if message.epoch == state.epoch and sender not in roster.complaints:
                 roster.take(sender, message, context := self._outgoing.context_of(message))
                 if self.phase is Phase.CHOOSE and (message.sweep, context) == (state.experience.opened, self._context):
                     self._hear(sender)
         elif isinstance(message, Applied):
             if self.phase is Phase.APPLY and message == (state.epoch, state.experience.played[0]):
                 self._hear(sender)
+        elif isinstance(message, Sensed):
+            is_current = self.phase is Phase.POLL and message[:2] == (state.epoch, self.poll.ticket)
+            if is_current and sender in roster.unheard:
+                self.poll.answers[sender] = message.answer
+                self._hear(sender)
         elif isinstance(message, Hello):
             self._on_hello(sender, message)
         elif isinstance(message, Failure):
-            raise RunError(f"{state.experiment.problem.agents[sender]} stopped: {printable(message.cause[:1000])}")
+            raise RunError(f"{self._names[sender]} stopped: {printable(message.cause[:1000])}")
         elif not isinstance(message, Report):
             raise BadMessage("a kind that agents never send to the coordinator")
         elif message.epoch == state.epoch and self.phase is Phase.CLOSE and sender in roster.unheard:
-            state.enter(Counted(sender, checked_traffic(message, len(self._agents)), message.garbage))
+            state.enter(Counted(sender, checked_traffic(message, self.addresses.positions), message.garbage))
             roster.unheard.remove(sender)
             if not roster.unheard:
                 self._end_episode()
 
     def _on_hello(self, agent: int, hello: Hello) -> None:
-        roster, experiment, ended = self.roster, self.state.experiment, self.state.experience.ended
-        if hello.token != self._outgoing.token or hello.scenario != experiment.fingerprint:
-            if hello.scenario != experiment.fingerprint:
-                roster.complain(agent, "was deployed for another scenario")
-            roster.unready.add(agent)
+        roster, ended, abilities = self.roster, self.state.experience.ended, admission.abilities_in(hello)
+        if hello.scenario != self.addresses.fingerprint:
+            roster.complain(agent, "was deployed for another scenario")
+        elif cause := admission.refusal(self.state, agent, abilities):
+            roster.complain(agent, cause)
+            self._send(agent, Failure(f"{self._names[agent]} {cause}"))
+            return
+        if hello.token != self._outgoing.token or hello.scenario != self.addresses.fingerprint:
+            roster.lose(agent)
             self._set_up([agent])
             return
         if not 0 <= hello.credited <= ended:
             raise BadMessage("rewards of holds not yet played")
-        if hello.actuates and (obstacle := experiment.obstacle_to_applying()):
-            roster.complain(agent, f"cannot take part: {obstacle}")
-            return
-        rejoined = roster.welcome(agent, hello)
+        admission.record(self.state, agent, abilities)
+        rejoined = roster.welcome(agent, hello, abilities)
+        if rejoined and self.phase is Phase.PAUSE and self.state.episode.live:
+            self._placed = False
         if rejoined and self.phase is Phase.CHOOSE and self._network.deadline_ms is not None:
             roster.in_doubt.add(agent)  # under a deadline it may choose differently the second time
         if self.phase is Phase.GATHER and not roster.unready:
@@ -199,6 +317,8 @@ class Coordinator(Party):
             self._request(agent, again=True)
         elif self.phase is Phase.APPLY and agent in roster.unheard and not hello.actuates:
             self._hear(agent)
+        elif self.phase is Phase.POLL and agent in roster.unheard and rejoined:
+            self._request(agent, again=True)
         elif self.phase is Phase.CLOSE and agent in roster.unheard:
             self._stop(agent)
         if self.phase is Phase.CHOOSE and self._nudges:
@@ -218,6 +338,13 @@ class Coordinator(Party):
             self._send(agent, self._outgoing.setup(agent, clock_ms))
 
     def _start(self) -> None:
+        if self._sensed and not self.roster.able_to(READING):
+            raise RunError(
+                "nothing pays the rewards: start the agents that have sensors with --sense, or the coordinator "
+                "with --environment; or give the groups 'means' to simulate"
+            )
+        if self._sensed and self._changing and not self.roster.able_to(CONTEXT):
+            raise RunError("nobody gives the context: one agent's --sense needs a context(agent) method")
         self._clock_zero_ms = self._now_ms - self.state.clock_ms
         if self._network.cuts:
             self._set_up(self._agents)  # sets their clocks
@@ -241,6 +368,9 @@ class Coordinator(Party):
         self._resends += again
         if self.phase is Phase.APPLY:
             self._send(agent, self._outgoing.apply(agent, self._context), again=again)
+        elif self.phase is Phase.POLL:
+            question = self._outgoing.sense(agent, self._context, self.poll.wanted, self.poll.ticket)
+            self._send(agent, question, again=again)
         else:
             self._send(agent, self._outgoing.open(agent, self._context, self.roster.credited[agent]), again=again)
 
@@ -255,8 +385,11 @@ class Coordinator(Party):
     def _stop_waiting(self) -> None:
         """Everyone has answered, or the deadline has come."""
         roster, context = self.roster, self._context
+        if self.phase is Phase.POLL:
+            self._end_poll()
+            return
         if self.phase is Phase.APPLY:
-            self._unsure = roster.settle(context, self.state.experience.holds(context)[0].arms)
+            self._unsure = roster.settle(context, self.state.experience.next_arms(context))
         else:
             patience, latency_ms = self._patience[context], self._now_ms - self._phase_ms
             patience.learn(latency_ms)
@@ -291,6 +424,7 @@ class Coordinator(Party):
         self._send(agent, self._outgoing.stop(agent, self.roster.credited[agent], last=last))
 
     def _count_own_traffic(self) -> None:
+        self.intake.record_rejections()
         self.state.enter(Counted(COORDINATOR, self._traffic(), self.garbage))
         self._sent.clear()
         self.garbage = 0

@@ -93,6 +93,14 @@ class NetworkCounts:
             self.charge(flow, Amounts(*(takers * amount for amount in own)))
         self._shared = {}
 
+    def renumber(self, parties: Mapping[int, int]) -> None:
+        """After an edit, which may have moved some agents and removed others with their traffic."""
+        self._shared = {
+            Flow(parties[flow.sender], parties[flow.receiver], flow.code): amounts
+            for flow, amounts in self._shared.items()
+            if flow.sender in parties and flow.receiver in parties
+        }
+
     def mark(self, played: int, clock_ms: float) -> None:
         """Called after every round of the first trial. The first mark kept says how far apart they are."""
         if not self.timeline or played % self.timeline[0].played == 0:

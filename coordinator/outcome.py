@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from matsnet.coordinator.experience import Learnt
+from matsnet.coordinator.gain import Gain
 from matsnet.coordinator.network_counts import NetworkCounts
+from matsnet.coordinator.reading_counts import ReadingCounts
 from matsnet.coordinator.trial_record import TrialRecord
 from matsnet.core.errors import RunError
 from matsnet.experiment.experiment import Experiment
@@ -20,6 +22,9 @@ class Outcome:
     learnt: dict[int, Learnt]
     """For each context that the first trial reached."""
     counts: NetworkCounts
+    gain: Gain = field(default_factory=Gain)
+    readings: ReadingCounts = field(default_factory=ReadingCounts)
+    edits: list[str] = field(default_factory=list)
     failure: RunError | None = None
 
 

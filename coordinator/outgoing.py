@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
+from matsnet.coordinator.addresses import Addresses
 from matsnet.coordinator.run_state import RunState
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
-from matsnet.core.messages import Action, Apply, Open, Setup, Stop, encode
+from matsnet.core.messages import CONTEXT, Action, Apply, Open, Sense, Setup, Stop, encode
 from matsnet.core.network import COORDINATOR
 from matsnet.core.records import to_plain
 
 
 class Outgoing:
-    def __init__(self, state: RunState, token: int) -> None:
-        self.token = token
+    def __init__(self, state: RunState, token: int, addresses: Addresses) -> None:
+        self.token, self._addresses = token, addresses
         self._experiment, self._experience, self._epoch = state.experiment, state.experience, state.epoch
         self._episode = state.episode
         self._first_context = self._episode.settings.context
@@ -27,16 +29,17 @@ class Outgoing:
 
     def setup(self, agent: int, clock_ms: float) -> Setup:
         episode, experiment = self._episode, self._experiment
-        parts = episode.parts(agent)
+        parts = [replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
         return Setup(
             self.token,
             self._epoch,
             self._experience.opened,
             clock_ms,
-            experiment.fingerprint,
+            self._addresses.fingerprint,
             role=to_plain(tuple(parts) if episode.numbered else parts[0].role),
             settings=to_plain(episode.settings),
-            network=to_plain(experiment.network.seen_by(agent)),
+            network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
+            duties=to_plain(experiment.site.duties(agent)) if episode.numbered else None,
         )
 
     def open(self, agent: int, context: int, since: int) -> Open:
@@ -53,8 +56,15 @@ class Outgoing:
 
     def apply(self, agent: int, context: int) -> Apply:
         experience = self._experience
-        arm = experience.holds(context)[0].arms[agent]
+        arm = experience.next_arms(context)[agent]
         return Apply(self._epoch, experience.opened, experience.played[0], arm, context - self._first_context)
+
+    def sense(self, agent: int, context: int, wanted: str, ticket: int) -> Sense:
+        experience = self._experience
+        if wanted == CONTEXT:
+            return Sense(self._epoch, ticket, wanted, experience.played[0], 0, 0)
+        arm = experience.next_arms(context)[agent]
+        return Sense(self._epoch, ticket, wanted, experience.played[0], arm, context - self._first_context)
 
     def stop(self, agent: int, since: int, *, last: bool) -> Stop:
         return Stop(self._epoch, self._experience.ended, since, self._news(agent, since), last)

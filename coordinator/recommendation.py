@@ -23,16 +23,40 @@ def recommend(experiment: Experiment, learnt: Mapping[int, Statistics]) -> dict[
     """For each context in `learnt`; and for all, if the policy starts from a model."""
     contexts, plans = experiment.contexts, experiment.plans
     if experiment.policy.is_linked:
-        estimates = _linked_estimates(plans, learnt)
-        return {number: _best(contexts[number], plans[number], found) for number, found in enumerate(estimates)}
+        pooled = _linked_estimates(plans, learnt)
+        return {number: _best(contexts[number], plans[number], found) for number, found in enumerate(pooled)}
     recommended = {}
     for number, statistics in sorted(learnt.items()):
         context, plan, tables = contexts[number], plans[number], _by_table(plans[number], statistics)
-        joint = _best(context, plan, [_cautious_means(*table) for table in tables])
+        estimates = [_cautious_means(*table) for table in tables]
+        if not experiment.simulated:  # no gain elsewhere may outweigh a local arm that was never measured
+            reach = sum(float(np.ptp(each)) for each in estimates)
+            estimates = [each - reach * (table[0] == 0) for each, table in zip(estimates, tables, strict=True)]
+        joint = _best(context, plan, estimates)
         if context.rest and not _both_tried(plan, [pulls for pulls, _, _ in tables], joint, context.rest):
             joint = context.rest
         recommended[number] = joint
     return recommended
+
+
+def unread_groups(plan: Plan, statistics: Statistics) -> list[int]:
+    read = {
+        table.group
+        for table, (pulls, _, _) in zip(plan.tables, _by_table(plan, statistics), strict=True)
+        if pulls.any()
+    }
+    return [group for group in range(len(plan.graph.groups)) if group not in read]
+
+
+def unmeasured_agents(plan: Plan, statistics: Statistics, joint: JointArm) -> set[int]:
+    """Those whose arm in `joint` no group of theirs has had a reading for; and everyone, if no group has."""
+    measured: set[int] = set()
+    grouped: set[int] = set()
+    for table, start in zip(plan.tables, plan.starts, strict=False):
+        grouped.update(table.scope)
+        if statistics.pulls[start + local_arm(table.scope, plan.graph.sizes, joint)]:
+            measured.update(table.scope)
+    return grouped - measured if measured or not grouped else set(range(len(joint)))
 
 
 def _by_table(plan: Plan, statistics: Statistics) -> list[tuple[Floats, Floats, Floats]]:

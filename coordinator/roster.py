@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from matsnet.coordinator.events import APPLY
 from matsnet.coordinator.experience import Experience
 from matsnet.core.errors import BadMessage
 from matsnet.core.hypergraph import Arm, JointArm
@@ -16,8 +17,9 @@ _MAX_COUNT = 2**53
 
 
 class Roster:
-    def __init__(self, experience: Experience, agents: int) -> None:
-        self._experience = experience
+    def __init__(self, experience: Experience, abilities: list[set[str]]) -> None:
+        """`abilities` is what each agent must have."""
+        self._experience, self._abilities, agents = experience, abilities, len(abilities)
         self._graphs = {context: plan.graph for context, plan in experience.episode.plans.items()}
         self.unready = set(range(agents))
         """Those that have not confirmed their setup."""
@@ -27,7 +29,7 @@ class Roster:
         self.credited = [0] * agents
         self.last_to_act: Counter[int] = Counter()
         self.complaints: dict[int, str] = {}
-        self._applied: dict[int, Arm | None] = {}
+        self._applied: dict[int, Arm | None] = dict.fromkeys(self.able_to(APPLY))
         """For each agent that applies its own arms, the one that it is known to be at."""
         self._standing: dict[int, list[Sequence[int]]] = {}
         """By context, each agent's last arm in each trial."""
@@ -35,9 +37,26 @@ class Roster:
 
     def complain(self, agent: int, complaint: str) -> None:
         self.complaints[agent] = complaint
+        self.lose(agent)
 
-    def welcome(self, agent: int, hello: Hello) -> bool:
+    def lose(self, agent: int) -> None:
+        """It must be set up again, and until then it may be at any arm."""
+        self.unready.add(agent)
+        self.displace(agent)
+
+    def displace(self, agent: int) -> None:
+        if agent in self._applied:
+            self._applied[agent] = None
+
+    def able_to(self, ability: str) -> list[int]:
+        return [agent for agent, abilities in enumerate(self._abilities) if ability in abilities]
+
+    def is_placed(self, agent: int) -> bool:
+        return self._applied.get(agent) is not None
+
+    def welcome(self, agent: int, hello: Hello, abilities: set[str]) -> bool:
         """True if the agent was not ready until now."""
+        self._abilities[agent] = abilities
         self.credited[agent] = hello.credited
         self.complaints.pop(agent, None)
         was_unready = agent in self.unready
@@ -71,10 +90,10 @@ class Roster:
         return arms, declined
 
     def out_of_place(self, context: int) -> set[int]:
-        """The agents that apply their own arms, and are not known to be at the ones held in `context`."""
+        """The agents that apply their own arms, and are not known to be at those of the next round."""
         if not self._applied:
             return set()
-        arms, joint = self._graphs[context].arms, self._held(context)[0]
+        arms, joint = self._graphs[context].arms, self._experience.next_arms(context)
         return {agent for agent, arm in self._applied.items() if arm != arms[agent][joint[agent]]}
 
     def settle(self, context: int, joint: JointArm) -> list[int]:
@@ -84,11 +103,11 @@ class Roster:
         self.in_doubt.clear()
         for agent in self._applied:
             self._applied[agent] = None if agent in unknown else graph.arms[agent][joint[agent]]
-        return (
-            [index for index, group in enumerate(graph.groups) if unknown.intersection(group.members)]
-            if unknown
-            else []
-        )
+        return self.groups_of(context, unknown)
+
+    def groups_of(self, context: int, agents: Collection[int]) -> list[int]:
+        groups = self._graphs[context].groups if agents else ()
+        return [index for index, group in enumerate(groups) if any(member in agents for member in group.members)]
 
     def _held(self, context: int) -> list[JointArm]:
         return [hold.arms for hold in self._experience.holds(context)]
@@ -99,13 +118,16 @@ class Roster:
         return self._standing[context]
 
 
-def checked_traffic(report: Report, agents: int) -> list[TrafficRow]:
+def checked_traffic(report: Report, positions: Mapping[int, int]) -> list[TrafficRow]:
+    """With receivers as their `positions`. What was sent before an edit to an agent that has left is dropped."""
+
     def sound(row: object) -> bool:
         if type(row) is not list or len(row) != len(TrafficRow._fields) or any(type(value) is not int for value in row):
             return False
         receiver, code, *counts = row
-        return COORDINATOR <= receiver < agents and 0 <= code < len(KINDS) and all(0 <= n < _MAX_COUNT for n in counts)
+        return receiver >= COORDINATOR and 0 <= code < len(KINDS) and all(0 <= n < _MAX_COUNT for n in counts)
 
     if not (0 <= report.garbage < _MAX_COUNT and all(map(sound, report.traffic))):
         raise BadMessage("not a count of traffic")
-    return [TrafficRow(*row) for row in report.traffic]
+    known = (row for row in report.traffic if row[0] == COORDINATOR or row[0] in positions)
+    return [TrafficRow(positions.get(receiver, COORDINATOR), *rest) for receiver, *rest in known]

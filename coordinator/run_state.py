@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 from matsnet.coordinator.events import (
     Counted,
     EpisodeEnded,
     EpochBegun,
+    Equipped,
     Event,
     Played,
+    Rejected,
     Swept,
     Timed,
     from_record,
@@ -20,14 +24,17 @@ from matsnet.coordinator.events import (
 )
 from matsnet.coordinator.experience import Experience, Learnt
 from matsnet.coordinator.format_1 import migrated
-from matsnet.coordinator.journal import Journal
+from matsnet.coordinator.gain import Gain
+from matsnet.coordinator.journal import JOURNAL_FORMAT, Journal, JournalReader
 from matsnet.coordinator.network_counts import NetworkCounts
 from matsnet.coordinator.outcome import Outcome, new_records
+from matsnet.coordinator.reading_counts import ReadingCounts
 from matsnet.core.statistics import Statistics
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
 
-CHECKPOINT_EVERY_PULLS = 5000
+COMPACT_EVERY_PULLS = 5000
+ENDLESS_COMPACT_EVERY_PULLS = 500
 
 
 class _Saved(NamedTuple):
@@ -39,10 +46,14 @@ class _Saved(NamedTuple):
     counts: Sequence[Any]
     records: list[Sequence[Any]]
     learnt: list[tuple[int, bytes, int]]
+    gain: Sequence[Any]
+    readings: Sequence[dict[str, int]]
+    equipped: dict[str, list[str]]
+    edits: list[str]
 
 
 class RunState:
-    def __init__(self, experiment: Experiment, journal: Journal | None = None) -> None:
+    def __init__(self, experiment: Experiment, journal: JournalReader | None = None) -> None:
         self.experiment = experiment
         self.epoch = 0
         """Grows with every episode and every start of the coordinator, which voids older messages."""
@@ -54,18 +65,17 @@ class RunState:
         self.experience = Experience(self.episode, experiment.policy)
         self.records = new_records(experiment)
         self.counts = NetworkCounts()
+        self.gain, self.readings = Gain(), ReadingCounts()
+        self.equipped: dict[str, list[str]] = {}
+        """By an agent's name, what it has joined with."""
+        self.edits: list[str] = []
+        """What each of the last few edits of the scenario kept."""
         self._learnt: dict[int, Learnt] = {}
-        self._journal, self._checkpointed = journal, 0
-        if journal and journal.format == 1:
-            with journal.rewritten() as old_records:
-                for record in old_records:
-                    self.enter(migrated(record, self.experience))
-        elif journal:
-            records = journal.recover()
-            if saved := next(records):
-                self._load(_Saved(*saved))
-            for record in records:
-                self._apply(from_record(record))
+        self._journal, self._compacted = journal if isinstance(journal, Journal) else None, 0
+        every = ENDLESS_COMPACT_EVERY_PULLS if experiment.problem.forever else COMPACT_EVERY_PULLS
+        self._compact_every = max(every, 100 * (len(self.records) - 1))
+        if journal:
+            self._recover(journal)
 
     @property
     def episode(self) -> Episode:
@@ -76,8 +86,8 @@ class RunState:
         return self.position == len(self.experiment.episodes)
 
     @property
-    def checkpoint_due(self) -> bool:
-        return self.pulls >= self._checkpointed + max(CHECKPOINT_EVERY_PULLS, 100 * len(self.records))
+    def compaction_due(self) -> bool:
+        return self.pulls >= self._compacted + self._compact_every
 
     def enter(self, event: Event) -> None:
         if isinstance(event, Played) and not self.experiment.simulated:
@@ -87,18 +97,27 @@ class RunState:
             self._journal.append(to_record(event))
         self._apply(event)
 
-    def checkpoint(self) -> None:
-        self._checkpointed = self.pulls
+    def compact(self) -> None:
+        self._compacted = self.pulls
         if self._journal:
-            self._journal.checkpoint(self._save())
+            self._journal.compact(self.save())
 
     def outcome(self) -> Outcome:
         counts, learnt = copy.deepcopy(self.counts), dict(self._learnt)
-        if not self.complete:
-            self._close_episode(counts, learnt)
+        self._close_episode(counts, learnt)
         for record in self.records:
             record.flush()
-        return Outcome(self.records, learnt, counts)
+        return Outcome(self.records, learnt, counts, self.gain, self.readings, self.edits)
+
+    def _recover(self, journal: JournalReader) -> None:
+        records = journal.recover()
+        if saved := next(records):
+            self.load(saved)
+        for record in records:
+            self._apply(migrated(record, self.experience) if journal.format == 1 else from_record(record))
+        self.readings.in_a_row.clear()
+        if journal.format < JOURNAL_FORMAT:
+            self.compact()
 
     def _apply(self, event: Event) -> None:
         match event:
@@ -114,22 +133,42 @@ class RunState:
                 self.counts.add_traffic(event)
             case Timed():
                 self.counts.loop_seconds += event.seconds
+            case Equipped():
+                self.equipped[event.name] = list(event.abilities)
+            case Rejected():
+                self.readings.rejected.update(event.counts)
             case EpisodeEnded():
+                # The last episode stays open, so that an edit can give it more rounds.
+                if self.position + 1 == len(self.experiment.episodes):
+                    self.position += 1
+                    return
                 self._close_episode(self.counts, self._learnt)
                 self.position, self.clock_ms = self.position + 1, 0.0
-                if not self.complete:
-                    self.experience = Experience(self.episode, self.experiment.policy)
+                self.experience = Experience(self.episode, self.experiment.policy)
 
     def _on_played(self, event: Played) -> None:
         for observation, score in event.rounds:
             self.records[observation.trial].add(observation, score)
         self.last_reward = score.reward
         observations = [observation for observation, _ in event.rounds]
+        if self.experiment.baseline:
+            self._compare_with_baseline(event, self.experiment.baseline.share)
+        if not self.experiment.simulated:
+            self.readings.add(self.experiment.contexts[observation.context], observation.rewards)
         self.experience.add(observations, event.unsure)
         self.pulls += len(observations)
         if observations[0].trial == 0:
             before = self.experiment.rounds_before[self.experience.episode.settings.context]
             self.counts.mark(before + self.experience.played[0], self.clock_ms)
+
+    def _compare_with_baseline(self, event: Played, share: float) -> None:
+        ((observation, score),) = event.rounds
+        context = self.experiment.contexts[observation.context]
+        is_baseline = self.experience.plays_baseline(observation.context)
+        unsure = event.unsure or (not is_baseline and self.experience.holds(observation.context)[0].unsure)
+        reward = math.nan if unsure or any(map(math.isnan, observation.rewards)) else score.reward
+        name = str(observation.context if context.name is None else context.name)
+        self.gain.add(name, reward, score.size, 0.0 if context.rests else share, is_baseline=is_baseline)
 
     def _close_episode(self, counts: NetworkCounts, learnt: dict[int, Learnt]) -> None:
         episode, experience = self.episode, self.experience
@@ -138,7 +177,7 @@ class RunState:
         if episode.settings.first_trial == 0:
             learnt |= experience.learnt()
 
-    def _save(self) -> _Saved:
+    def save(self) -> Sequence[Any]:
         return _Saved(
             self.epoch,
             self.position,
@@ -148,11 +187,18 @@ class RunState:
             self.counts.save(),
             [record.save() for record in self.records],
             [(context, known.statistics.pack(), known.rounds) for context, known in self._learnt.items()],
+            astuple(self.gain),
+            (self.readings.missing, self.readings.rejected),
+            self.equipped,
+            self.edits,
         )
 
-    def _load(self, saved: _Saved) -> None:
+    def load(self, state: Sequence[Any]) -> None:
+        saved = _Saved(*state)
+        self.gain, self.readings = Gain.load(saved.gain), ReadingCounts(*map(Counter, saved.readings))
+        self.equipped, self.edits = saved.equipped, saved.edits
         self.epoch, self.position, self.clock_ms = saved.epoch, saved.position, saved.clock_ms
-        self.pulls = self._checkpointed = saved.pulls
+        self.pulls = self._compacted = saved.pulls
         self.experience = Experience(self.episode, self.experiment.policy)
         self.experience.load(saved.experience)
         self.counts.load(saved.counts)

@@ -7,21 +7,27 @@ import contextlib
 import logging
 import math
 import secrets
-import statistics
 import threading
 from collections.abc import Callable
 from typing import Any
 
+from matsnet.coordinator.addresses import Addresses
+from matsnet.coordinator.equipment import Equipment, safe_setpoints
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.machine import Coordinator, Phase
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.patience import Costs
+from matsnet.coordinator.roll_call import SILENCE_MS, RollCall
 from matsnet.coordinator.run_state import RunState
 from matsnet.coordinator.status import run_status
-from matsnet.core.errors import OlderAgent, RunError, listed
+from matsnet.core.callbacks import GRACE_SECONDS, Worker
+from matsnet.core.errors import Abandoned, OlderAgent, RunError
+from matsnet.core.health import Health, Trouble
 from matsnet.core.messages import FIRST_PROTOCOL, PROTOCOL
-from matsnet.experiment.experiment import NEWER_DEFAULT
+from matsnet.experiment.experiment import NEWER_DEFAULT, Source
+from matsnet.experiment.sizes import largest_messages
 from matsnet.link.access import WATCHER, Access
+from matsnet.link.broker_checks import SizeCheck, holds_messages_back
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
 
@@ -30,24 +36,38 @@ log = logging.getLogger("matsnet")
 COSTS = Costs(hop_ms=1.0, message_ms=0.3, hiccup_ms=500.0)
 LOOK_EVERY_SECONDS = 0.1
 PING_EVERY_MS = 1000.0
-SILENCE_MS = 3000.0
-NAGLE_MS = 30.0
+RECHECK_SECONDS = 30.0
+TOKEN_BITS = 30
+"""Some msgpack libraries for JavaScript send a wider integer back as a float."""
 _QUICK_PULLS_IN_A_ROW = 64
 _WORLD_PHASES = Phase.PULL, Phase.LOOK
 
 
 class CoordinatorService(Driver):
     def __init__(
-        self, state: RunState, access: Access, stop: threading.Event, progress: Callable[[int], None], *, deployed: bool
+        self,
+        state: RunState,
+        access: Access,
+        stop: threading.Event,
+        progress: Callable[[int], None],
+        health: Health,
+        addresses: Addresses | None = None,
     ) -> None:
-        self.machine = Coordinator(state, COSTS, nonce=secrets.randbits(62))
-        super().__init__(self.machine, access, deployed=deployed)
+        """With `addresses`, it is deployed."""
+        self.machine = Coordinator(state, COSTS, secrets.randbits(TOKEN_BITS), addresses)
+        super().__init__(self.machine, access, health, deployed=addresses is not None)
         self.state, self.names = state, state.experiment.problem.agents
-        self.heard_ms: dict[int, float] = {}
+        self.roll = RollCall(self.machine)
         self._stop, self._progress = stop, progress
-        self._pulling = self._stopping = False
+        self._worker, self._size_check = Worker(), SizeCheck(self)
+        self._equipment: Equipment | None = None
+        if state.experiment.source is Source.EQUIPMENT:
+            topic = access.equipment_topics["setpoints"]
+            self._equipment = Equipment(state, self.machine.intake, lambda payload: self.publish(topic, payload))
+        self._pulling = self._stopping = self._checked = False
+        self._size_limit: int | None = None
         self._first_sweep_ms: float | None = None
-        self._last_pull_ms = 0.0
+        self._last_pull_ms, self._pulls = 0.0, state.pulls
         self._said: dict[object, str] = {}
 
     async def play(self) -> Outcome:
@@ -58,43 +78,62 @@ class CoordinatorService(Driver):
                 await self.run()
         except RunError as error:
             failure = error
-        if self._first_sweep_ms is not None:
-            with contextlib.suppress(RunError):  # a full disk has been reported already
+        self._worker.close()
+        with contextlib.suppress(RunError):  # a full disk has been reported already
+            self.machine.intake.record_rejections()
+            if self._first_sweep_ms is not None:
                 self.state.enter(Timed(max(0.0, self._last_pull_ms - self._first_sweep_ms) / 1000))
         outcome = self.state.outcome()
         outcome.failure = failure
         return outcome
 
-    def silent(self, longer_than_ms: float) -> list[int]:
-        """Agents that were heard once, but not lately although they were pinged."""
-        since_ms = now_ms() - longer_than_ms
-        return [agent for agent, heard_ms in self.heard_ms.items() if heard_ms < since_ms]
-
     def forgive_silence(self) -> None:
-        self.heard_ms = dict.fromkeys(self.heard_ms, now_ms())
+        self.roll.heard_ms = dict.fromkeys(self.roll.heard_ms, now_ms())
+
+    def will(self) -> tuple[str, bytes] | None:
+        payload = safe_setpoints(self.state) if self._equipment else None
+        return (self.access.equipment_topics["setpoints"], payload) if payload else None
+
+    def last_words(self, failure: Exception | None) -> None:
+        if will := self.will():
+            self.publish(*will)
+
+    def on_stranger(self, topic: str, payload: bytes, retained: bool) -> None:
+        kind = topic.rpartition("/")[2]
+        if self.access.equipment_topics.get(kind) != topic:
+            self.party.garbage += 1
+        elif self._equipment:
+            self._equipment.deliver(kind, payload, retained=retained)
+        else:
+            self._say("equipment", f"what is published to {topic} is ignored, since site.equipment is not set")
 
     def on_heard(self, sender: int) -> None:
-        if 0 <= sender < len(self.names):
-            self.heard_ms[sender] = now_ms()
+        if (agent := self.machine.addresses.positions.get(sender)) is not None:
+            self.roll.heard_ms[agent] = now_ms()
+        elif sender not in self.machine.addresses.retired and self._deployed:
+            self._say("stranger", f"the agent with the number {sender} is ignored, since agents.json does not have it")
 
     def on_presence(self, sender: int, presence: Presence) -> None:
-        if sender not in self.heard_ms:
-            self.party.garbage += 1
+        if (agent := self.machine.addresses.positions.get(sender)) is None:
+            self.party.garbage += sender not in self.machine.addresses.retired
         elif presence.version > PROTOCOL:
-            self._say(sender, f"{self.names[sender]} speaks protocol version {presence.version}, not {PROTOCOL}")
+            self._say(agent, f"{self.names[agent]} speaks protocol version {presence.version}, not {PROTOCOL}")
         elif presence.word == "here" and newest_version(presence) < PROTOCOL:
-            self._meet_older_agent(sender)
+            self._meet_older_agent(agent)
+        elif presence.word == "busy":
+            self.roll.note_busy(agent, presence.text, now_ms())
         elif presence.word in ("gone", "failed"):
-            del self.heard_ms[sender]
+            del self.roll.heard_ms[agent]
+            self.act(self.machine.lose, agent)
             if self._deployed:
-                log.warning("%s %s", self.names[sender], f"failed: {presence.text}" if presence.text else "has gone")
+                log.warning("%s %s", self.names[agent], f"failed: {presence.text}" if presence.text else "has gone")
 
     def _meet_older_agent(self, agent: int) -> None:
         experiment = self.state.experiment
         if experiment.newer_key == NEWER_DEFAULT and self._deployed and experiment.simulated and not self.state.pulls:
             self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))
         elif key := experiment.newer_key:
-            self.send(agent, Presence("ping", version=PROTOCOL).encode())  # makes it stop, and say why
+            self._tell(agent, Presence("ping", version=PROTOCOL))  # makes it stop, and say why
             self.end(
                 RunError(
                     f"{self.names[agent]} speaks protocol version {FIRST_PROTOCOL}, and the scenario's '{key}' "
@@ -103,77 +142,127 @@ class CoordinatorService(Driver):
             )
 
     async def after_connect(self) -> None:
-        self.forgive_silence()
-        if self.ever_connected:
-            return
-        # The second of two messages is the one that Nagle's algorithm holds back.
-        extra_ms = [await self.echo(2) - await self.echo(1) for _ in range(3)]
-        if statistics.median(extra_ms) > NAGLE_MS:
+        if self._equipment:
+            self._equipment.reconnected()
+        if not self._checked and await holds_messages_back(self):
             log.warning("the broker holds messages back by 40 ms; for Mosquitto, add `set_tcp_nodelay true`")
+        self._checked = True
+        await self._check_sizes()
+        self.forgive_silence()
+
+    async def _check_sizes(self) -> None:
+        """A deployed coordinator waits until the broker is mended."""
+        usual, rare = largest_messages(self.state.experiment)
+        needed = max(usual, self.machine.setup_bytes())
+        while True:
+            self._size_limit = limit = await self._size_check.limit(needed, max(needed, rare))
+            if limit is None:
+                break
+            carries = f"the broker at {self.access.broker} carries only about {limit:,} bytes in a message"
+            remedy = "raise its max_packet_size or message_size_limit"
+            if limit >= needed:
+                self._say("size", f"{carries}, and some that this run may need have {rare:,}; {remedy}")
+                break
+            text = f"{carries}, and ours have {needed:,}; {remedy}"
+            if not self._deployed:
+                raise RunError(text)
+            self.health.report("size", [Trouble("broker", text)])
+            await asyncio.sleep(RECHECK_SECONDS)
+        self.health.report("size", [])
 
     def after_act(self) -> None:
         if self._first_sweep_ms is None and self.machine.phase is not Phase.GATHER:
             self._first_sweep_ms = now_ms()
+        if self.state.pulls != self._pulls:
+            self._last_pull_ms, self._pulls = now_ms(), self.state.pulls
         if self.machine.phase in _WORLD_PHASES and not self._pulling:
             self._pulling = True
             self.spawn(self._pull())
 
     async def _pull(self) -> None:
-        experiment, machine, in_a_row = self.state.experiment, self.machine, 0
+        experiment, machine, equipment, in_a_row = self.state.experiment, self.machine, self._equipment, 0
 
         async def asked(question: Callable[..., Any], *arguments: Any) -> Any:
             # A blocked loop would answer no pings, so only tables are asked on it.
-            return question(*arguments) if experiment.quick_world else await asyncio.to_thread(question, *arguments)
+            return question(*arguments) if experiment.quick_world else await self._worker.run(question, *arguments)
 
         while not (self.ended or self._stop.is_set()) and machine.phase in _WORLD_PHASES:
             if machine.phase is Phase.LOOK:
-                self.act(machine.see, await asked(experiment.context_of, *machine.next_round))
+                looking = equipment.context() if equipment else asked(experiment.context_of, *machine.next_round)
+                self.act(machine.see, await looking)
                 continue
-            self.act(machine.observe, await asked(experiment.play, machine.due()))
+            pulls = machine.due()
+            rounds = [await equipment.pull(pulls[0])] if equipment else await asked(experiment.play, pulls)
+            self.act(machine.observe, rounds)
             self._last_pull_ms = now_ms()
             if (in_a_row := in_a_row + 1) % _QUICK_PULLS_IN_A_ROW == 0:
                 await asyncio.sleep(0)
         self._pulling = False
 
     async def _look_around(self) -> None:
-        pinged_ms, counted = -math.inf, self._message_count()
+        pinged_ms, counted, give_up_ms = -math.inf, self._message_count(), math.inf
         while True:
             await asyncio.sleep(LOOK_EVERY_SECONDS)
             self._progress(self.state.pulls)
-            if self._stop.is_set() and not (self._pulling or self._stopping):
-                self._stopping = True
-                if self._deployed or not self.ever_connected:
-                    self.end()  # deployed agents stay, for the coordinator's next start
-                else:
-                    self.act(self.machine.interrupt)
-            if self.down_since_ms is None and (elapsed_ms := now_ms() - pinged_ms) >= PING_EVERY_MS:
+            if self._stop.is_set() and not self._stopping:
+                give_up_ms = min(give_up_ms, now_ms() + 1000 * GRACE_SECONDS)
+                self._try_to_stop(out_of_patience=now_ms() > give_up_ms)
+            if (elapsed_ms := now_ms() - pinged_ms) >= PING_EVERY_MS:
                 pinged_ms, before, counted = now_ms(), counted, self._message_count()
                 self._call_the_roll(rate=1000 * (counted - before) / elapsed_ms)
+
+    def _try_to_stop(self, *, out_of_patience: bool) -> None:
+        """A pull in progress gets a few seconds to finish, so that its round is kept."""
+        if self._pulling and not self._equipment:
+            if out_of_patience and not self.state.experiment.simulated:
+                self.end(Abandoned(f"stopping, although the environment has not finished round {self.state.pulls + 1}"))
+            return
+        self._stopping = True
+        if self._deployed or not self.ever_connected:
+            self.end()  # deployed agents stay, for the coordinator's next start
+        else:
+            self.act(self.machine.interrupt)
 
     def _message_count(self) -> int:
         """Those to and from here are counted; those between agents are taken from the plan."""
         return self.messages + self.machine.planned_peer_messages
 
     def _call_the_roll(self, rate: float) -> None:
-        agents = range(len(self.names))
-        # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
-        unknown = self.machine.roster.unready.union(agent for agent in agents if agent not in self.heard_ms)
-        for agent in sorted(unknown.union(self.silent(PING_EVERY_MS))):
-            self.send(agent, Presence("ping").encode())
-        if not self._deployed:
-            return
-        absent = {*self.silent(SILENCE_MS), *(agent for agent in agents if agent not in self.heard_ms)}
-        if self.machine.phase is Phase.GATHER:
-            absent |= self.machine.roster.unready
-        for agent, complaint in self.machine.roster.complaints.items():
-            self._say(agent, f"{self.names[agent]} {complaint}")
-        goes_on = self.state.experiment.network.deadline_ms and self.machine.phase is not Phase.GATHER
-        who = listed(self.names[agent] for agent in sorted(absent))
-        news = f"going on without {who}" if goes_on else f"waiting for {who}"
-        self._say("roll", news if absent else f"all {len(self.names)} agents are up")
-        self.send(WATCHER, run_status(self.machine, absent, rate).encode())
+        roll, health, is_up = self.roll, self.health, self.down_since_ms is None
+        absent = roll.absent(now_ms())
+        if is_up:
+            # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
+            for agent in sorted(
+                roll.unknown().union(self.machine.roster.unready, roll.silent(now_ms() - PING_EVERY_MS))
+            ):
+                self._tell(agent, Presence("ping"))
+            for agent in roll.silent(now_ms() - SILENCE_MS):
+                self.act(self.machine.lose, agent)
+        absence = roll.absence(absent) if is_up and self._deployed else []
+        health.report("absence", absence, logged=False)
+        explained = not is_up or bool(absent) or any(each.kind == "stalled" for each in health.reported_by("calls"))
+        health.report("roll", roll.troubles(now_ms(), explained=explained))
+        health.report("equipment", self._equipment.troubles() if self._equipment else [])
+        health.figures["agent_up"] = {name: float(agent not in absent) for agent, name in enumerate(self.names)}
+        health.figures["messages_total"] = self._message_count()
+        health.figures["rejected_readings_total"] = dict(self.machine.intake.rejected)
+        if self._deployed and is_up:
+            self._say("roll", absence[0].text if absence else f"all {len(self.names)} agents are up", quiet=not absence)
+        if self._deployed:
+            self._publish_status(absent, rate)
 
-    def _say(self, subject: object, news: str) -> None:
+    def _publish_status(self, absent: set[int], rate: float) -> None:
+        troubles = [trouble.text for trouble in self.health.troubles if trouble.kind != "absent"]
+        payloads, limit = run_status(self.machine, absent, rate, troubles).payloads(), self._size_limit
+        if limit is not None and len(payloads[0]) > limit:
+            payloads = [Presence("failed", troubles[0] if troubles else "the status is too long").encode()[:limit]]
+        for payload in payloads if self.down_since_ms is None or self.health.reported_by("size") else ():
+            self.send(WATCHER, payload)
+
+    def _tell(self, agent: int, presence: Presence) -> None:
+        self.send(self.machine.addresses.numbers[agent], presence.encode())
+
+    def _say(self, subject: object, news: str, *, quiet: bool = False) -> None:
         if self._said.get(subject) != news:
             self._said[subject] = news
-            log.warning("%s", news)
+            log.log(logging.INFO if quiet else logging.WARNING, "%s", news)

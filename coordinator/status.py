@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from matsnet.coordinator.machine import Coordinator
 from matsnet.link.watch import Status
 
+MOST_TROUBLES = 20
 
-def run_status(machine: Coordinator, absent: Collection[int], messages_per_second: float) -> Status:
+
+def run_status(
+    machine: Coordinator, absent: Collection[int], messages_per_second: float, troubles: Sequence[str]
+) -> Status:
     state = machine.state
     experiment, trial = state.experiment, state.episode.settings.first_trial
     names, record = experiment.problem.agents, state.records[trial]
@@ -27,4 +31,5 @@ def run_status(machine: Coordinator, absent: Collection[int], messages_per_secon
         tuple(name for agent, name in enumerate(names) if agent not in absent),
         tuple(names[agent] for agent in sorted(absent)),
         names[slowest[0][0]] if slowest else None,
+        tuple(troubles[:MOST_TROUBLES]),
     )

@@ -14,6 +14,8 @@ from matsnet.core.hypergraph import JointArm
 from matsnet.scenarios.problem import Observation, Problem, Score
 
 ARM_SAMPLES = 500
+GONE = 2**16 - 1
+"""Among sampled arms, one that an edit has removed; or any arm of an agent or a context that it has added."""
 HASH_BLOCK_BYTES = 16_384
 _BUFFERED_ROUNDS = 128
 
@@ -41,7 +43,7 @@ class TrialRecord:
         """Cumulative reward and regret, and then the problem's own measures."""
         self.curve = Samples(curve_points, len(self.totals), "<f8")
         self.arms = Samples(ARM_SAMPLES, self.columns, "<u2") if keeps_arms else None
-        # A chain of hashes over blocks, because hashlib's own state cannot be written to a checkpoint.
+        # A chain of hashes over blocks, because hashlib's own state cannot be written to a journal.
         self._chain = self._tail = b""
         self._buffer: list[tuple[JointArm, Score]] = []
 
@@ -56,7 +58,7 @@ class TrialRecord:
         if self._buffer:
             arms, scores = zip(*self._buffer, strict=True)
             self._buffer = []
-            rewards, regrets, measures = zip(*scores, strict=True)
+            rewards, regrets, measures, _ = zip(*scores, strict=True)
             self.extend(np.array(arms, dtype=np.uint16), np.array([rewards, regrets, *zip(*measures, strict=True)]))
 
     def extend(self, arms: NDArray[np.uint16], scores: NDArray[np.float64]) -> None:

@@ -10,11 +10,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matsnet.core.callbacks import Apply, Caller, async_caller
+from matsnet.agents.hardware import Apply
+from matsnet.core.callbacks import Caller, async_caller
 from matsnet.core.errors import Interrupted
 from matsnet.core.own_policy import PolicyFunction
-from matsnet.engines.runner import Options, execute
+from matsnet.engines.job import Options
+from matsnet.engines.runner import execute
+from matsnet.results import edits
 from matsnet.results import folder as run_folder
+from matsnet.results.files import read_json
 from matsnet.results.result import Result, load_result
 from matsnet.scenarios.environment import Environment
 from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
@@ -37,7 +41,7 @@ def run(
     policy: str | PolicyFunction | None = None,
     epsilon: float | None = None,
     c: float | str | None = None,
-    rounds: int | None = None,
+    rounds: int | str | None = None,
     trials: int | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -46,6 +50,8 @@ def run(
     out: str | os.PathLike[str] | None = None,
     environment: Environment | None = None,
     apply: Apply | Mapping[str, Apply] | None = None,
+    sense: Any = None,
+    metrics: str | None = None,
     progress: bool = False,
 ) -> Result:
     """Play a scenario. The arguments up to `out` are those of `matsnet run`.
@@ -53,10 +59,12 @@ def run(
     `policy` is a name, or your own function of (`Table`, a NumPy generator) that returns θ for the table.
     Nothing is written unless `out` names a folder. `environment` pays the rewards in place of the
     scenario's own. `apply(agent, arm)` is called by every agent, or by those in a mapping, before it
-    reports an arm. `RunError` and `Interrupted` carry the rounds played as their `result`.
+    reports an arm. `sense(agent, arm)` likewise reads each agent's sensor, in place of an environment.
+    `metrics` is a HOST:PORT on which to serve Prometheus. `RunError` and `Interrupted` carry the rounds
+    played as their `result`.
     """
     keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed)
-    options = Options(engine, jobs, broker, environment, apply, progress)
+    options = Options(engine, jobs, broker, environment, apply, progress, sense=sense, metrics=metrics)
     return execute(load_scenario(scenario, keys), options, None if out is None else Path(out))
 
 
@@ -85,20 +93,27 @@ def _run_until_stopped(scenario: Source | Scenario, options: dict[str, Any]) -> 
 def resume(
     folder: str | os.PathLike[str],
     *,
+    rounds: int | str | None = None,
     policy: PolicyFunction | None = None,
     jobs: int | None = None,
     broker: str | None = None,
     environment: Environment | None = None,
     apply: Apply | Mapping[str, Apply] | None = None,
+    sense: Any = None,
+    metrics: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Continue the interrupted run in `folder`. A finished one is only loaded.
+    """Continue the run in `folder`, with any edits to its scenario file. One that is finished is only loaded.
 
-    Your own `policy` or `environment` must be given again, since a folder never names code.
+    `rounds` sets a new total. Your own `policy`, `environment`, `apply` or `sense` must be given again,
+    since a folder never names code.
     """
     path = Path(folder)
-    engine = run_folder.engine_of(path, own_environment=environment is not None)
-    if run_folder.is_complete(path):
+    read_json(path / run_folder.RUN_FILE)
+    if rounds is None and edits.is_complete(path):
         return load_result(path)
-    options = Options(engine, jobs, broker, environment, apply, progress)
+    engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)
+    if rounds is not None:
+        edits.set_rounds(path, rounds)
+    options = Options(engine, jobs, broker, environment, apply, progress, sense=sense, metrics=metrics)
     return execute(run_folder.stored_scenario(path, policy), options, path, resuming=True)

@@ -12,7 +12,7 @@ from matsnet.coordinator.recommendation import recommend
 from matsnet.coordinator.trial_record import TrialRecord, trajectory_sha256
 from matsnet.core.errors import InputError, RunError, listed
 from matsnet.core.hypergraph import Arm
-from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.limits import FOREVER
 from matsnet.core.own_policy import PolicyFunction
 from matsnet.core.statistics import Statistics
 from matsnet.engines import check_engine, check_policy
@@ -49,7 +49,7 @@ class Learner:
         check_policy(experiment)
         for warning in experiment.warnings:
             log.warning("%s", warning)
-        self._experience = Experience(replace(experiment.episode(0, trial, 1), rounds=MAX_ROUNDS), experiment.policy)
+        self._experience = Experience(replace(experiment.episode(0, trial, 1), rounds=FOREVER), experiment.policy)
         self._record = TrialRecord(problem, curve_points=1, keeps_arms=False)
         self._interpreter, self._chooser = new_interpreter(problem), self._new_chooser()
         self._asked: Pull | None = None

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol
 
-from matsnet.core.errors import InputError, RunError, suggestion
+from matsnet.core.callbacks import UserCalls
+from matsnet.core.errors import InputError, Overdue, RunError, suggestion
 from matsnet.core.hypergraph import Arm, Hypergraph
 from matsnet.scenarios.fields import as_name, find
 from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round, World
@@ -28,10 +30,6 @@ class Environment(Protocol):
         Return a list in the scenario's order of groups, or a mapping by group name. A reading that is
         None, NaN or absent from the mapping is skipped. An exception stops the run; its rounds are kept.
         """
-
-
-Resolve = Callable[[Any], Any]
-"""Gives the result of an awaitable, from outside its event loop. Anything else it returns as it is."""
 
 
 def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
@@ -72,6 +70,13 @@ class NamesAndGroups:
     def paid(self, pull: Pull, readings: Any) -> Round:
         return pull.paid(reward_row(self._contexts[pull.context].graph, readings))
 
+    @cached_property
+    def names(self) -> Collection[str]:
+        return dict.fromkeys(group.name for context in self._contexts for group in context.graph.groups)
+
+    def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
+        return [group.name for group in self._contexts[context].graph.groups if agent is None or agent in group.members]
+
 
 def new_interpreter(problem: Problem) -> Interpreter:
     return problem.interpreter() if problem.interpreter else NamesAndGroups(problem.contexts)
@@ -80,17 +85,19 @@ def new_interpreter(problem: Problem) -> Interpreter:
 class UserWorld(World):
     """An `Environment` as the `World` of every context, and as their `Schedule`."""
 
-    def __init__(self, problem: Problem, environment: Environment, resolve: Resolve) -> None:
+    def __init__(
+        self, problem: Problem, environment: Environment, calls: UserCalls, limit_seconds: float | None
+    ) -> None:
         if problem.schedule and not callable(getattr(environment, "context", None)):
             gives = "the measured wind" if problem.farm else "each round's context"
             raise InputError(f"the environment needs a context() method, to give {gives}")
         self._contexts, self._interpreter = problem.contexts, new_interpreter(problem)
         self._environment: Any = environment
-        self._resolve = resolve
+        self._calls, self._limit_seconds = calls, limit_seconds
 
     def context(self, trial: int, number: int) -> int:
         try:
-            return self._interpreter.context(self._called(number, self._environment.context))
+            return self._interpreter.context(self._called("context", number, self._environment.context))
         except ValueError as error:
             raise RunError(f"the environment's context in round {number + 1} is not usable: {error}") from None
 
@@ -99,25 +106,27 @@ class UserWorld(World):
 
     def _round(self, pull: Pull) -> Round:
         context = self._contexts[pull.context]
-        readings = self._called(pull.round, lambda: self._environment.pull(context.graph.named(pull.arms)))
+        readings = self._called("pull", pull.round, lambda: self._environment.pull(context.graph.named(pull.arms)))
         try:
             return self._interpreter.paid(pull, readings)
         except ValueError as error:
             where = f"round {pull.round + 1}" + ("" if context.name is None else f" (context '{context.name}')")
             raise RunError(f"the environment's rewards in {where} are not usable: {error}") from None
 
-    def _called(self, number: int, call: Callable[[], Any]) -> Any:
+    def _called(self, method: str, number: int, call: Callable[[], Any]) -> Any:
         try:
-            return self._resolve(call())
+            what = f"the environment's {method} in round {number + 1}"
+            return self._calls.call("the environment", what, call, self._limit_seconds)
+        except Overdue:
+            raise
         except Exception as error:
             raise RunError(f"the environment failed in round {number + 1}: {type(error).__name__}: {error}") from error
 
 
-def with_environment(problem: Problem, environment: Environment, resolve: Resolve) -> Problem:
-    """The problem, with the user's environment in place of its own world."""
-    world = UserWorld(problem, environment, resolve)
+def in_the_real_world(problem: Problem, world: UserWorld | None) -> Problem:
+    """The problem without its simulation. With no `world`, the coordinator gathers contexts and readings itself."""
     contexts = tuple(replace(context, world=world, optimum=None) for context in problem.contexts)
-    return replace(problem, contexts=contexts, schedule=problem.schedule and world)
+    return replace(problem, contexts=contexts, schedule=problem.schedule and (world or problem.schedule))
 
 
 class Simulator:

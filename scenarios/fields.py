@@ -52,7 +52,7 @@ def describe(value: Any) -> str:
     return "nothing" if value is None else repr(value)[:60]
 
 
-def _as_arm(value: Any) -> Arm:
+def as_arm(value: Any) -> Arm:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
@@ -63,7 +63,7 @@ def _as_arm(value: Any) -> Arm:
 
 
 def as_name(value: Any) -> str:
-    name = str(_as_arm(value)).strip()
+    name = str(as_arm(value)).strip()
     if not name or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise ValueError(f"a name must be printable text, not {describe(value)}")
     return name
@@ -77,7 +77,7 @@ Number = Annotated[float, BeforeValidator(as_number)]
 Positive = Annotated[float, Field(ge=1e-9, le=1e12), BeforeValidator(as_number)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(as_number)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_number)]
-ArmValue = Annotated[Arm, PlainValidator(_as_arm, json_schema_input_type=float | str)]
+ArmValue = Annotated[Arm, PlainValidator(as_arm, json_schema_input_type=float | str)]
 Name = Annotated[str, PlainValidator(as_name, json_schema_input_type=str | int)]
 
 NUMERIC = BeforeValidator(as_number)

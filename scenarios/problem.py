@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from matsnet.core.hypergraph import Hypergraph, JointArm
+from matsnet.core.limits import FOREVER
 from matsnet.scenarios.account import Account
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ class Score(NamedTuple):
     """NaN where it is unknown."""
     measures: Sequence[float] = ()
     """Whatever else the problem wants summed over the rounds."""
+    size: float = 1.0
+    """What the reward grows with whatever the arms, such as the wind's power. NaN if `reward` lacks a part."""
 
 
 Round = tuple[Observation, Score]
@@ -86,6 +89,13 @@ class Interpreter(Protocol):
     def context(self, given: Any) -> int: ...
 
     def paid(self, pull: Pull, readings: Any) -> Round: ...
+
+    @property
+    def names(self) -> Collection[str]:
+        """Every name that a reading may have, in any context."""
+
+    def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
+        """The readings that make a round; or those of them that one agent's sensor may give."""
 
 
 @dataclass(frozen=True)
@@ -126,8 +136,8 @@ class Context:
         return self.optimum.value - self.world.mean_reward(arms) if self.optimum and self.world else math.nan
 
     def scored(self, played: Round) -> Round:
-        observation, (reward, _, measures) = played
-        return (observation, Score(reward, self.gap(observation.arms), measures)) if self.optimum else played
+        observation, (reward, _, measures, size) = played
+        return (observation, Score(reward, self.gap(observation.arms), measures, size)) if self.optimum else played
 
 
 class Finished(NamedTuple):
@@ -190,3 +200,7 @@ class Problem:
     @property
     def rounds(self) -> int:
         return sum(self.turns)
+
+    @property
+    def forever(self) -> bool:
+        return self.rounds == FOREVER

@@ -71,6 +71,11 @@ class Scenario:
             return self.problem.simulator(trial)
         return (ContextSimulator if self.problem.schedule else Simulator)(self.problem, trial)
 
+    @property
+    def written(self) -> Any:
+        """Its file's own data, which keys added by a later release cannot change."""
+        return self._document.data
+
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
 
@@ -110,7 +115,8 @@ class Scenario:
 
     def resolved(self, folder: Path) -> dict[str, Any]:
         """Every key, as data that repeats the run from `folder`. Input files are copied there."""
-        data = self.settings.model_dump(exclude_none=True) | {"name": self.name, "rounds": self.problem.rounds}
+        data = self.settings.model_dump(exclude_none=True) | {"name": self.name}
+        data["rounds"] = self.settings.rounds or self.problem.rounds
         if self.problem.farm:
             data["wind_farm"] = self.problem.farm.keep_inputs(folder)
         return data
@@ -121,6 +127,11 @@ def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dic
     keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
     given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
     return {**(overrides or {}), **given}
+
+
+def earlier_scenario(data: Any, folder: Path) -> Scenario:
+    """What a run folder's scenario file held before it was edited."""
+    return Scenario(Document(f"{folder}: the scenario before the edit", data), folder.absolute(), {}, resumed=True)
 
 
 def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Scenario:

@@ -22,6 +22,7 @@ from matsnet.scenarios.fields import (
     as_number,
 )
 from matsnet.scenarios.network_schema import NetworkSection
+from matsnet.scenarios.site_schema import Baseline, SiteSection
 
 SCENARIO_FORMAT = 1
 
@@ -39,6 +40,22 @@ def _as_c(value: Any) -> float | Literal["log"]:
     return c
 
 
+def _as_rounds(value: Any) -> int | Literal["forever"]:
+    if isinstance(value, str) and value.strip().lower() == "forever":
+        return "forever"
+    try:
+        rounds = as_number(value)
+    except ValueError as error:
+        raise ValueError(str(error).replace("a number", "a number or 'forever'")) from None
+    if rounds != int(rounds):
+        raise ValueError(f"expected a whole number, not {rounds}")
+    if rounds < 1:
+        raise ValueError(f"must be greater than or equal to 1, not {rounds}")
+    if rounds > limits.MAX_ROUNDS:
+        raise ValueError(f"must be less than or equal to {limits.MAX_ROUNDS}, or 'forever', not {rounds}")
+    return int(rounds)
+
+
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
@@ -47,6 +64,12 @@ def _as_policy(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
+Rounds = Annotated[
+    int | Literal["forever"],
+    PlainValidator(
+        _as_rounds, json_schema_input_type=Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS)] | Literal["forever"]
+    ),
+]
 Forbid = list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]]
 
 
@@ -149,8 +172,8 @@ class ScenarioFile(Section):
     wind_farm: FarmSection | None = None
     forbid: Forbid = Field(default_factory=list)
     """Combinations that are never played: agent → an arm, or a list of arms."""
-    rounds: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
-    """By default 1,000; a wind farm's default depends on its wind."""
+    rounds: Rounds | None = None
+    """A number, or `forever`. By default 1,000; a wind farm's default depends on its wind."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
     seed: Seed = 0
     policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | str)] = (
@@ -158,6 +181,14 @@ class ScenarioFile(Section):
     )
     coordination: CoordinationSection = CoordinationSection()
     network: NetworkSection = NetworkSection()
+    site: SiteSection | None = None
+    """For real equipment."""
+    baseline: Baseline | None = None
+    """A joint arm that some rounds play, so that the gain over it can be measured."""
+
+    @property
+    def last_round(self) -> int | None:
+        return limits.FOREVER if self.rounds == "forever" else self.rounds
 
 
 PROBLEM_KEYS = "agents", "chain", "gem_mining", "grid", "lower_bound", "wind_farm"

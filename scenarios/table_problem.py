@@ -21,7 +21,7 @@ DEFAULT_ROUNDS = 1000
 
 
 def table_problem(settings: ScenarioFile) -> Problem:
-    turns = (settings.rounds or DEFAULT_ROUNDS,)
+    turns = (settings.last_round or DEFAULT_ROUNDS,)
     if settings.contexts is None:
         return Problem((_context(*_graph_and_tables(settings), settings, None),), turns)
     contexts = _contexts(settings, settings.contexts)

@@ -29,7 +29,7 @@ def validate(data: dict[str, Any]) -> ScenarioFile:
     if isinstance(version, int) and version > SCENARIO_FORMAT:
         raise BadKey(("version",), f"this matsnet reads version {SCENARIO_FORMAT}, not {version}; upgrade it")
     # `chain:` with nothing after it asks for the default chain.
-    data = {key: {} if value is None and key in PROBLEM_KEYS else value for key, value in data.items()}
+    data = {key: {} if value is None and key in (*PROBLEM_KEYS, "baseline") else value for key, value in data.items()}
     try:
         settings = ScenarioFile.model_validate(data)
     except ValidationError as error:
@@ -46,6 +46,10 @@ def validate(data: dict[str, Any]) -> ScenarioFile:
             raise BadKey((key,), f"cannot be used together with '{given[0]}'")
     if settings.groups is not None and settings.contexts is not None:
         raise BadKey(("groups",), "cannot be used together with 'contexts'; give each context its own groups")
+    if settings.rounds == "forever" and settings.trials > 1:
+        raise BadKey(("trials",), "a run with no end has one trial")
+    if settings.rounds == "forever" and settings.policy.c == "log":
+        raise BadKey(("policy", "c"), "'log' needs a number of rounds; give c as a number")
     if not settings.policy.own and settings.policy.name not in BUILT_IN_POLICIES:
         _check_installed(settings.policy.name)
     return settings

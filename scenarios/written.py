@@ -73,7 +73,7 @@ def written_rules(
         if entries(members, graph.sizes) > MAX_TABLE_ENTRIES:
             raise BadKey((*place, "forbid", index), f"its agents have over {MAX_TABLE_ENTRIES:,} combinations of arms")
         arms = tuple(
-            tuple(_arm_number(arm, graph.arms[member], (*place, "forbid", index, name)) for arm in rule[name])
+            tuple(arm_number(arm, graph.arms[member], (*place, "forbid", index, name)) for arm in rule[name])
             for member, name in zip(members, rule, strict=True)
         )
         rules.append(Rule(members, arms))
@@ -123,7 +123,7 @@ def _spelling(arm: Arm) -> str:
     return arm if isinstance(arm, str) else str(arm + 0).removesuffix(".0")
 
 
-def _arm_number(arm: Arm, arms: Sequence[Arm], place: Place) -> int:
+def arm_number(arm: Arm, arms: Sequence[Arm], place: Place) -> int:
     spellings = [_spelling(other) for other in arms]
     known = find(_spelling(arm), spellings)
     if known is None:

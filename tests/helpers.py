@@ -56,11 +56,11 @@ def alive(pid):
 
 
 def wait_for_rounds(folder, more_bytes=1500):
-    """Until the journal has grown, which it does by some hundred bytes a round."""
+    """Until the journal has grown, which it does by some hundred bytes a round, or has been compacted."""
     journal = Path(folder, "journal.bin")
-    wait_until(journal.exists)
+    wait_until(lambda: journal.exists() and journal.stat().st_size)
     size = journal.stat().st_size
-    wait_until(lambda: journal.stat().st_size > size + more_bytes)
+    wait_until(lambda: not size <= journal.stat().st_size <= size + more_bytes)
 
 
 def random_scenario(seed, *, rules=True, most_agents=6, families=("bernoulli", "poisson", "gaussian")):

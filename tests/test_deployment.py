@@ -181,8 +181,7 @@ def test_whoever_starts_second_is_told_and_the_first_goes_on(spawn):
 @needs_mosquitto
 def test_another_scenario_is_named_on_both_sides(spawn):
     deploy()
-    scenario = Path("site/coordinator/scenario.yaml")
-    scenario.write_text(scenario.read_text().replace("group_size: 2", "group_size: 3"))
+    edit_access(AGENTS[0], scenario="another")
     start_broker(spawn)
     coordinator = spawn("coordinator", "site/coordinator")
     assert "another scenario" in cli("agent", AGENTS[0], status=1).stderr

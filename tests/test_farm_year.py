@@ -106,7 +106,7 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return write(descriptor, data)
 
-    monkeypatch.setattr(run_state, "CHECKPOINT_EVERY_PULLS", 1)
+    monkeypatch.setattr(run_state, "COMPACT_EVERY_PULLS", 1)
     with monkeypatch.context() as patch, pytest.raises(matsnet.RunError) as caught:
         patch.setattr(os, "write", filling)
         matsnet.run(scenario, engine="sim", out="run")

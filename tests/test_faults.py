@@ -122,7 +122,7 @@ def test_with_a_deadline_everyone_is_heard_again_once_faults_stop(seed):
 
 @pytest.mark.parametrize("seed", SCHEDULES)
 def test_crashes_at_any_moment_leave_the_trajectory_alone(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(run_state, "CHECKPOINT_EVERY_PULLS", 7)
+    monkeypatch.setattr(run_state, "COMPACT_EVERY_PULLS", 7)
     chance, scenario = random.Random(seed), problem_for(seed)
     keys, journals = random_settings(chance), [Journal(tmp_path, "run")]
     network = random_network(chance, list(scenario["agents"])) if seed % 2 else {}

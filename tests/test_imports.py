@@ -11,7 +11,7 @@ BELOW["link"] = BELOW["scenarios"] = {"core"}
 BELOW["agents"] = BELOW["broker_config"] = {"core", "link"}
 BELOW["experiment"] = {"core", "agents", "scenarios"}
 BELOW["coordinator"] = BELOW["experiment"] | {"experiment", "link"}
-BELOW["results"] = {"core", "scenarios", "experiment", "coordinator"}
+BELOW["results"] = {"core", "scenarios", "experiment", "coordinator", "link"}
 BELOW["engines"] = BELOW["coordinator"] | {"coordinator", "broker_config", "results"}
 BELOW["api"] = BELOW["engines"] | {"engines"}
 BELOW["studies"] = {"core", "scenarios", "experiment", "results", "engines", "api"}

@@ -1,6 +1,8 @@
 import errno
 import os
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from helpers import ROOT, read_json
 
 import matsnet
 from matsnet.coordinator import run_state
-from matsnet.coordinator.journal import Journal
+from matsnet.coordinator.journal import Journal, JournalReader, is_in_use
 from matsnet.experiment.policy import POLICIES
 
 KEYS = {"rounds": 300, "trials": 2, "chain.agents": 3}
@@ -41,7 +43,7 @@ def run_until_the_disk_is_full(monkeypatch, room, keys=KEYS):
     "keys", [KEYS, KEYS | {"policy": "auto", "rounds": 900}, KEYS | {"network.loss": 0.1, "trials": 3, "rounds": 130}]
 )
 def test_a_full_disk_loses_no_earlier_round(monkeypatch, keys):
-    monkeypatch.setattr(run_state, "CHECKPOINT_EVERY_PULLS", 1)
+    monkeypatch.setattr(run_state, "COMPACT_EVERY_PULLS", 1)
     kept = run_until_the_disk_is_full(monkeypatch, 20_001, keys)
     assert 0 < kept.summary["rounds"] * kept.summary["trials"] < keys["rounds"] * keys["trials"]
     resumed, undisturbed = matsnet.resume("run"), whole(keys)
@@ -50,11 +52,11 @@ def test_a_full_disk_loses_no_earlier_round(monkeypatch, keys):
 
 
 @pytest.mark.parametrize("tail", [b"\x30", b"\x30\0\0\0abcdtorn", bytes(500)], ids=range(3))
-def test_a_torn_last_record_or_checkpoint_is_passed_over(monkeypatch, tail):
+def test_a_torn_last_record_or_compaction_is_passed_over(monkeypatch, tail):
     run_until_the_disk_is_full(monkeypatch, 20_000)
     with Path("run/journal.bin").open("ab") as journal:
         journal.write(tail)
-    Path("run/checkpoint.bin").write_bytes(b"torn")
+    Path("run/journal.new").write_bytes(b"torn")
     assert matsnet.resume("run").trajectory_sha256 == whole().trajectory_sha256
 
 
@@ -71,24 +73,52 @@ def test_damage_in_the_middle_is_reported_and_left_as_it_is(tmp_path):
     assert journal.path.read_bytes() == damaged
 
 
-def test_recovery_reads_only_what_follows_the_checkpoint(tmp_path):
+@pytest.mark.parametrize("byte", [2, 20, 300])
+def test_a_damaged_header_or_state_never_starts_a_run_afresh(tmp_path, byte):
+    journal = Journal(tmp_path, "run")
+    journal.compact("state" * 100)
+    journal.close()
+    damaged = bytearray(journal.path.read_bytes())
+    damaged[byte] ^= 1
+    journal.path.write_bytes(damaged)
+    with pytest.raises(matsnet.InputError, match="damaged at byte"):
+        list(Journal(tmp_path, "run").recover())
+    assert journal.path.read_bytes() == damaged
+
+
+def test_compaction_replaces_the_events_and_keeps_the_lock(tmp_path):
     journal = Journal(tmp_path, "run")
     list(journal.recover())
     journal.append("old")
-    journal.checkpoint("state")
+    journal.compact("state")
     journal.append("new")
     with pytest.raises(matsnet.RunError, match="already running"):
         Journal(tmp_path, "run")
+    assert (is_in_use(tmp_path), list(JournalReader(tmp_path).recover())) == (True, ["state", "new"])
     journal.close()
-    assert list(Journal(tmp_path, "run").recover()) == ["state", "new"]
+    assert b"old" not in journal.path.read_bytes()
+    assert (is_in_use(tmp_path), list(Journal(tmp_path, "run").recover())) == (False, ["state", "new"])
 
 
-def test_a_changed_scenario_cannot_be_resumed(monkeypatch):
-    run_until_the_disk_is_full(monkeypatch, 5000)
-    path = Path("run/scenario.yaml")
-    path.write_text(path.read_text().replace("rounds: 300", "rounds: 301"))
-    with pytest.raises(matsnet.InputError, match="scenario has changed"):
-        matsnet.resume("run")
+@pytest.mark.parametrize("step", ["write", "fsync", "replace", "close", "open"])
+@pytest.mark.parametrize("calls_before", [0, 1])
+def test_a_kill_at_any_step_of_a_compaction_loses_nothing(tmp_path, step, calls_before):
+    script = f"""
+import os, pathlib
+from matsnet.coordinator.journal import Journal
+journal = Journal(pathlib.Path(), "run")
+list(journal.recover())
+journal.append("event")
+real, calls = os.{step}, []
+def dying(*arguments):
+    calls.append(1)
+    return real(*arguments) if len(calls) <= {calls_before} else os._exit(9)
+os.{step} = dying
+journal.compact(["event"])
+journal.compact(["event"])
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert list(Journal(tmp_path, "run").recover()) in ([None, "event"], [["event"]])
 
 
 def test_a_folder_stored_in_format_1_opens_and_resumes():

@@ -28,6 +28,8 @@ from matsnet.core.messages import (
     Hello,
     Open,
     Report,
+    Sense,
+    Sensed,
     Setup,
     Stop,
     Up,
@@ -103,8 +105,9 @@ whole, text, blob = st.integers(-(2**63), 2**64 - 1), st.text(max_size=8), st.bi
 maps, lists = st.dictionaries(text, values, max_size=2), st.lists(values, max_size=3)
 context = st.none() | whole
 valid_messages = st.one_of(
-    st.builds(Hello, whole, whole, text, st.booleans()),
-    st.builds(Setup, whole, whole, whole, st.floats(), text, maps | st.lists(maps, max_size=2), maps, maps),
+    st.builds(Hello, whole, whole, text, st.booleans(), st.none() | lists),
+    st.builds(Setup, whole, whole, whole, st.floats(), text, maps, maps, maps, st.none()),
+    st.builds(Setup, whole, whole, whole, st.floats(), text, st.lists(maps, max_size=2), maps, maps, maps),
     st.builds(Open, whole, whole, whole, lists | blob, st.none(), st.none(), st.none()),
     st.builds(Open, whole, whole, whole, lists | blob, whole, whole, whole),
     *(st.tuples(whole, whole, whole, blob, context).map(kind._make) for kind in (Up, Down, Belief)),
@@ -115,6 +118,8 @@ valid_messages = st.one_of(
     st.builds(Apply, whole, whole, whole, whole, whole),
     st.builds(Applied, whole, whole),
     st.builds(Failure, text),
+    st.builds(Sense, whole, whole, text, whole, whole, whole),
+    st.builds(Sensed, whole, whole, maps),
 )
 
 

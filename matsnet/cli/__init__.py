@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import importlib.util
 import logging
+import os
+import signal
 import sys
 from typing import Annotated
 
 import typer
 
 from matsnet import __version__
-from matsnet.cli import experiments, machines, scenarios
-from matsnet.cli.output import ToStandardError, say
+from matsnet.cli import deployment, experiments, machines, scenarios, watch
+from matsnet.cli.first_process import leave_an_init_behind
+from matsnet.cli.output import ToStandardError, log_line, say
 from matsnet.core.errors import InputError, MatsnetError
 
 app = typer.Typer(
@@ -28,11 +32,12 @@ for command in (
     experiments.reproduce,
     experiments.report,
     scenarios.schema,
-    machines.deploy,
+    deployment.deploy,
+    deployment.credential,
     machines.broker,
     machines.coordinator,
     machines.agent,
-    machines.watch,
+    watch.watch,
 ):
     app.command()(command)
 
@@ -56,6 +61,9 @@ def _matsnet(
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(130))
+    if os.getpid() == 1:
+        leave_an_init_behind()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a terminal that lacks ε is no reason to fail
@@ -65,5 +73,13 @@ def main() -> None:
     try:
         app(prog_name="matsnet")
     except MatsnetError as error:
-        say(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        # What was typed wrongly is answered plainly, but a service's last word is a line of its log.
+        is_mistake = isinstance(error, InputError)
+        is_logged = not is_mistake or sys.argv[1] in ("agent", "coordinator")
+        say(log_line("error", f"error: {error}") if is_logged else f"error: {error}")
+        sys.exit(2 if is_mistake else 1)
+    except ModuleNotFoundError as error:
+        if importlib.util.find_spec("matsnet.coordinator"):
+            raise
+        say(f"error: this install has only `agent` and `watch`, and lacks {error.name}; install all of matsnet")
+        sys.exit(2)

@@ -35,7 +35,10 @@ def run(
     broker: options.BrokerChoice = None,
     sets: options.Sets = None,
     environment: options.EnvironmentName = None,
-    resume: Annotated[Path | None, Option(metavar="DIR", help="Continue the interrupted run in this folder.")] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="DIR", help="Continue the run in this folder, with any edits to its scenario.")
+    ] = None,
+    metrics: options.Metrics = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -51,10 +54,10 @@ def run(
 
     keys = with_shortcuts(assignments("--set", sets), epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed)
     chosen = options.policy_from(policy)
-    if resume and (scenario or engine or keys or out or isinstance(chosen, str)):
+    if resume and (scenario or engine or (keys.keys() - {"rounds"}) or out or isinstance(chosen, str)):
         raise InputError(
-            "--resume takes the scenario and its settings from the folder; add only --broker, --jobs, "
-            "--environment, --policy MODULE:NAME or --json"
+            "--resume takes the scenario and its settings from the folder, whose scenario.yaml you can edit; "
+            "add only --rounds, --broker, --jobs, --environment, --policy MODULE:NAME, --metrics or --json"
         )
     if not (resume or scenario):
         raise InputError(
@@ -65,6 +68,7 @@ def run(
         "jobs": jobs,
         "broker": broker,
         "environment": environment_from(environment),
+        "metrics": metrics,
         "progress": True,
     }
     again: list[str | Path] = ["run", *(["--environment", environment] if environment else [])]
@@ -77,7 +81,7 @@ def run(
         result = (
             matsnet.run(loaded, engine=engine or "mqtt", out=folder, **shared)
             if loaded
-            else matsnet.resume(folder, policy=chosen, **shared)
+            else matsnet.resume(folder, rounds=keys.get("rounds"), policy=chosen, **shared)
         )
     print_run(result, as_json)
 
@@ -178,12 +182,17 @@ def report(
         Path, Argument(metavar="DIR", help="A folder from run, compare or reproduce.", show_default=False)
     ],
 ) -> None:
-    """Make a folder's HTML page and plots again.
+    """Make a folder's HTML page and plots again. For a run that is still playing, bring its results up to date.
 
     \b
     Example:
       matsnet report runs/my-run
     """
+    from matsnet.results import live
     from matsnet.results.report import write_report
 
-    print(write_report(folder))
+    if live.is_ahead_of_its_results(folder):
+        live.refresh(folder)
+        print(folder / "report.html")
+    else:
+        print(write_report(folder))

@@ -28,7 +28,10 @@ OwnPolicyName = Annotated[
 ]
 Epsilon = Annotated[float | None, Option(metavar="E", help="The chance that a local arm is sampled.")]
 C = Annotated[str | None, Option("--c", metavar="C", help="The factor on the posterior's variance, or log.")]
-Rounds = Annotated[int | None, Option(metavar="T", help="Rounds in each trial.")]
+Rounds = Annotated[str | None, Option(metavar="T", help="Rounds in each trial, or forever.")]
+Metrics = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics there. By default nothing listens.")
+]
 Trials = Annotated[int | None, Option(metavar="N", help="Independent trials.")]
 Seed = Annotated[int | None, Option(metavar="S", help="The same seed gives the same arms on every engine.")]
 Jobs = Annotated[

@@ -6,6 +6,7 @@ import json
 import logging
 import shlex
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,13 @@ def say(text: str) -> None:
     errors.print(text)
 
 
+def log_line(level: str, text: str) -> str:
+    """With no terminal it is going to a log, where a line needs its time and its level."""
+    if sys.stderr.isatty():
+        return text
+    return f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime())} {level}: {text.removeprefix(f'{level}: ')}"
+
+
 class ToStandardError(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
@@ -38,7 +46,7 @@ class ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
         if text not in self._said_once:
-            say(text)
+            say(log_line(record.levelname.lower(), text))
         if text.startswith(_SAID_ONCE):
             self._said_once.add(text)
 
@@ -87,7 +95,11 @@ def showing_what_was_kept(show: Callable[[Any], None], again: Sequence[str | Pat
         if error.result:
             show(error.result)
             if again:
-                say(f"The rounds played are kept. To go on: {shlex.join(['matsnet', *map(str, again)])}")
+                say(
+                    log_line(
+                        "info", f"The rounds played are kept. To go on: {shlex.join(['matsnet', *map(str, again)])}"
+                    )
+                )
         if isinstance(error, RunError):
             raise
         raise typer.Exit(130) from None

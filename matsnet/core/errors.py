@@ -30,6 +30,18 @@ class OlderAgent(RunError):
     """An agent of protocol version 1 has joined a run that could be played as its release played it."""
 
 
+class Overdue(RunError):
+    """A function of the user's has not returned within its time limit."""
+
+
+class Abandoned(Overdue):
+    """A function of the user's had not returned when the run was told to stop."""
+
+
+class Refused(InputError):
+    """The coordinator will not let an agent take part as it was started."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped the run. The command line exits with 130."""
 

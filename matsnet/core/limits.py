@@ -18,6 +18,7 @@ MAX_CONTEXTS = 10_000  # stored in 16 bits, beside the arms
 MAX_ARMS = 10_000  # an arm is stored in 16 bits
 MAX_LOCAL_ARMS = 1_000_000  # over all groups
 MAX_ROUNDS = 1_000_000_000
+FOREVER = 10**15  # the rounds of a run with no end: 30 years at a million a second, and exact in a double
 MAX_TRIALS = 100_000
 MAX_ITERATIONS = 10_000
 

@@ -1,6 +1,6 @@
 """The messages and their bytes. docs/protocol.md is the full description.
 
-Version 2 adds three kinds, and some last fields to the kinds of version 1. A message that has none of these
+Version 2 adds five kinds, and some last fields to the kinds of version 1. A message that has none of these
 goes out as version 1, so a run that needs nothing new can be joined by any agent.
 """
 
@@ -26,6 +26,8 @@ class Hello(NamedTuple):
     credited: int
     scenario: str
     actuates: bool
+    senses: list[str] | None = None
+    """What its sensor gives, if it has one: READING, and perhaps CONTEXT."""
 
 
 class Setup(NamedTuple):
@@ -38,6 +40,7 @@ class Setup(NamedTuple):
     """A `Role`, or in version 2 a `Part` for each context."""
     settings: Plain
     network: Plain
+    duties: Plain | None = None
 
 
 class Open(NamedTuple):
@@ -127,17 +130,38 @@ class Applied(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """Agent to coordinator: it cannot play, and starting it again would not help."""
+    """Either way: the agent cannot play, and starting it again in the same way would not help."""
 
     cause: str
 
 
-Message = Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure
+class Sense(NamedTuple):
+    """Coordinator to agent: what is `wanted` of `round`, in which the agent plays `arm` in `context`."""
+
+    epoch: int
+    ticket: int
+    """Grows with each question, since a round can be played twice."""
+    wanted: str
+    round: int
+    arm: int
+    context: int
+
+
+class Sensed(NamedTuple):
+    epoch: int
+    ticket: int
+    answer: Plain
+    """Has the key that was wanted, or FAULT."""
+
+
+READING, CONTEXT, IN_PLACE, FAULT = "reading", "context", "in_place", "fault"
+
+Message = Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure | Sense | Sensed
 
 _EXCHANGE: dict[tuple[type, ...], int] = {(int, int, int, bytes): 1, (int, int, int, bytes, int): 2}
 _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
-    Hello: {(int, int, str, bool): 1},
-    Setup: {(int, int, int, float, str, dict, dict, dict): 1, (int, int, int, float, str, list, dict, dict): 2},
+    Hello: {(int, int, str, bool): 1, (int, int, str, bool, list): 2},
+    Setup: {(int, int, int, float, str, dict, dict, dict): 1, (int, int, int, float, str, list, dict, dict, dict): 2},
     Open: {
         (int, int, int, list): 1,
         (int, int, int, bytes): 1,
@@ -154,6 +178,8 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
     Apply: {(int, int, int, int, int): 2},
     Applied: {(int, int): 2},
     Failure: {(str,): 2},
+    Sense: {(int, int, str, int, int, int): 2},
+    Sensed: {(int, int, dict): 2},
 }
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
@@ -164,7 +190,7 @@ _SHAPES = {
     for types, version in _VERSIONS[kind].items()
 }
 """From a header and the types of all fields, to the kind and the fields that its version leaves out."""
-_NEVER_CHANGED = frozenset({Hello, Ask, Stop, Report})
+_NEVER_CHANGED = frozenset({Ask, Stop, Report})
 CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
 MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure})
@@ -175,7 +201,7 @@ def encode(message: Message) -> bytes:
     kind = type(message)
     if message[-1] is None:
         fields = FIRST_PROTOCOL, CODES[kind], *message[: _FIRST_LENGTHS[kind]]
-    elif kind in _NEVER_CHANGED or (isinstance(message, Setup) and isinstance(message.role, dict)):
+    elif kind in _NEVER_CHANGED:
         fields = FIRST_PROTOCOL, CODES[kind], *message
     else:
         fields = PROTOCOL, CODES[kind], *message

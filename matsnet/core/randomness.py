@@ -24,6 +24,7 @@ class Purpose(IntEnum):
     INSTANCE = 5
     WIND = 6
     CONTEXT = 7
+    BASELINE = 8
 
 
 def stream(seed: int, purpose: Purpose, *path: int) -> int:

@@ -95,6 +95,16 @@ class Settings:
         return range(self.first_trial, self.first_trial + self.trials)
 
 
+@dataclass(frozen=True)
+class Duties:
+    """What an agent on real equipment must do by itself."""
+
+    safe_arm: Arm | None = None
+    safe_after_seconds: float = 30.0
+    """How long the coordinator may be silent before the safe arm is applied."""
+    stall_seconds: float = 10.0
+
+
 def factor_scopes(role: Role) -> list[Scope]:
     """The max-sum factors on this agent. Terms over the same agents share one, which avoids a loop."""
     scopes = [table.scope for table in role.tables] + [rule.members for rule in role.rules]

@@ -6,7 +6,7 @@ import struct
 from array import array
 
 from matsnet.core.errors import BadMessage
-from matsnet.core.limits import MAX_REWARD, MAX_ROUNDS
+from matsnet.core.limits import FOREVER, MAX_REWARD
 
 Summary = tuple[float, float, float]
 BYTES_PER_LOCAL_ARM = 24
@@ -22,7 +22,7 @@ def merge(pulls: float, mean: float, squares: float, more: float, its_mean: floa
 
 def plausible(pulls: float, mean: float, squares: float) -> bool:
     """False for a summary that no rewards could give, including one with NaN in it."""
-    return 0 <= pulls <= MAX_ROUNDS and abs(mean) <= MAX_REWARD and 0 <= squares <= 4 * pulls * MAX_REWARD**2
+    return 0 <= pulls <= FOREVER and abs(mean) <= MAX_REWARD and 0 <= squares <= 4 * pulls * MAX_REWARD**2
 
 
 class Statistics:

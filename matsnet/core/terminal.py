@@ -16,6 +16,7 @@ errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_w
 log = logging.getLogger("matsnet")
 
 LOG_EVERY_SECONDS = 15.0
+ENDLESS_LOG_EVERY_SECONDS = 600.0
 
 _bars: ContextVar[bool] = ContextVar("bars", default=False)
 
@@ -30,8 +31,8 @@ def showing_progress(shown: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A bar if one is wanted and there is a terminal, and else a line in the log now and then."""
+def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """A bar if one is wanted and there is a terminal, and else a line in the log now and then. None has no end."""
     if not (_bars.get() and (errors.is_terminal or errors.is_jupyter)):
         yield _logged(title, total)
         return
@@ -41,13 +42,13 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
         yield lambda done: bar.update(task, completed=done)
 
 
-def _logged(title: str, total: int) -> Callable[[int], None]:
+def _logged(title: str, total: int | None) -> Callable[[int], None]:
     due, said = time.monotonic() + LOG_EVERY_SECONDS, 0
 
     def progress(done: int) -> None:
         nonlocal due, said
-        if said < done < total and (now := time.monotonic()) >= due:
-            due, said = now + LOG_EVERY_SECONDS, done
-            log.info("%s: %s of %s", title, f"{done:,}", f"{total:,}")
+        if said < done != total and (now := time.monotonic()) >= due:
+            due, said = now + (LOG_EVERY_SECONDS if total else ENDLESS_LOG_EVERY_SECONDS), done
+            log.info("%s: %s %s", title, f"{done:,}", f"of {total:,}" if total else "rounds")
 
     return progress

@@ -44,7 +44,7 @@ def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: 
     if broker is not None and broker.lower() not in LOCAL_KINDS:
         parse_url(broker)
     if actuated and engine == "fast":
-        raise InputError("the fast engine has no agents to apply arms; use the sim or mqtt engine")
+        raise InputError("the fast engine has no agents to apply arms or read sensors; use the sim or mqtt engine")
     central = experiment.policy.is_central
     with experiment.scenario.located():
         if central and experiment.plans[0].method != "exact":

@@ -1,16 +1,38 @@
-"""What every engine is given."""
+"""What a run is asked for, and what every engine is then given."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+from matsnet.agents.hardware import Actuator, Apply, Sensor
 from matsnet.coordinator.journal import Journal
-from matsnet.core.hypergraph import Arm
+from matsnet.coordinator.run_state import RunState
+from matsnet.core.health import Health
 from matsnet.core.own_policy import OwnPolicy
 from matsnet.experiment.experiment import Experiment
+from matsnet.link.access import Access
+from matsnet.scenarios.environment import Environment
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run, as opposed to what: none of these changes the trajectory of a scenario."""
+
+    engine: str = "mqtt"
+    jobs: int | None = None
+    broker: str | None = None
+    environment: Environment | None = None
+    apply: Apply | Mapping[str, Apply] | None = None
+    progress: bool = False
+    deployed: Access | None = None
+    """For a coordinator whose broker and agents are started by others."""
+    sense: Any = None
+    metrics: str | None = None
 
 
 @dataclass(frozen=True)
@@ -22,9 +44,16 @@ class Job:
     """Told, now and then, how many rounds all trials have played together."""
     folder: Path | None = None
     journal: Journal | None = None
-    actuators: Mapping[int, Callable[[Arm], None]] = field(default_factory=dict)
+    actuators: Mapping[int, Actuator] = field(default_factory=dict)
+    sensors: Mapping[int, Sensor] = field(default_factory=dict)
     broker: str | None = None
     jobs: int | None = None
+    health: Health = field(default_factory=Health)
+
+    @cached_property
+    def state(self) -> RunState:
+        """As the journal leaves it. A run in compiled code does without."""
+        return RunState(self.experiment, self.journal)
 
     @property
     def policy(self) -> OwnPolicy | None:

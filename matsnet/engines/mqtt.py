@@ -9,8 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 
-from matsnet.agents.process import host
+from matsnet.agents.process import Hosted, host
 from matsnet.broker_config.local import LOCAL_KINDS, LocalBroker
+from matsnet.coordinator.addresses import Addresses
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.run_state import RunState
 from matsnet.coordinator.service import CoordinatorService
@@ -27,7 +28,7 @@ MOST_PROCESSES = 256
 
 
 def run(job: Job) -> Outcome:
-    state = RunState(job.experiment, job.journal)
+    state = job.state
     raise_descriptor_limit()
     with ExitStack() as stack:
         local = None
@@ -45,21 +46,20 @@ def run(job: Job) -> Outcome:
                 raise
 
 
-def serve(job: Job, access: Access) -> Outcome:
+def serve(job: Job, access: Access, addresses: Addresses) -> Outcome:
     """The coordinator alone, for agents that run elsewhere."""
 
     async def play() -> Outcome:
-        state = RunState(job.experiment, job.journal)
-        return await CoordinatorService(state, access, job.stop, job.progress, deployed=True).play()
+        return await CoordinatorService(job.state, access, job.stop, job.progress, job.health, addresses).play()
 
     return asyncio.run(play())
 
 
 async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | None) -> Outcome:
-    service = CoordinatorService(state, access, job.stop, job.progress, deployed=False)
+    service = CoordinatorService(state, access, job.stop, job.progress, job.health)
     names = service.names
     # A function cannot be sent to another process, so an agent that needs one lives in this one.
-    hosted = set(job.actuators)
+    hosted = {*job.actuators, *job.sensors}
     if job.policy and job.policy.reference is None:
         hosted = set(range(len(names)))
         log.warning(
@@ -73,8 +73,11 @@ async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | 
     supervisor = Supervisor(service, local, teams, job.folder, job.policy)
     if not service.machine.finished:
         service.spawn(supervisor.watch())
-        here = [(replace(access, party=agent, name=names[agent]), job.actuators.get(agent)) for agent in sorted(hosted)]
-        service.spawn(host(here, job.policy, deployed=False))
+        here = [
+            Hosted(replace(access, party=agent, name=names[agent]), job.actuators.get(agent), job.sensors.get(agent))
+            for agent in sorted(hosted)
+        ]
+        service.spawn(host(here, job.policy))
     try:
         return await service.play()
     finally:

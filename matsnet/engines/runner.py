@@ -4,41 +4,31 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from matsnet.agents.hardware import apply_safe_arms
+from matsnet.broker_config.agent_numbers import agent_numbers
+from matsnet.coordinator.addresses import Addresses
 from matsnet.coordinator.outcome import Outcome
-from matsnet.core.callbacks import Apply, Caller, actuator, async_caller, resolver, stopping_on_signals
-from matsnet.core.errors import InputError, Interrupted, RunError, suggestion
-from matsnet.core.hypergraph import Arm
+from matsnet.core.callbacks import Caller, async_caller, user_calls
+from matsnet.core.errors import Abandoned, Interrupted, RunError
+from matsnet.core.health import Health
 from matsnet.core.terminal import progress_bar, showing_progress
-from matsnet.engines import check_engine, check_policy, mqtt, play_on
-from matsnet.engines.job import Job
+from matsnet.engines import check_engine, check_policy, mqtt, play_on, real_world
+from matsnet.engines.chores import Chores
+from matsnet.engines.job import Job, Options
+from matsnet.engines.lookout import Lookout
 from matsnet.experiment.experiment import Experiment
-from matsnet.link.access import Access
+from matsnet.link.metrics import serving_metrics
+from matsnet.results import edits
 from matsnet.results import folder as run_folder
+from matsnet.results.measured import NO_READINGS
 from matsnet.results.result import Result
 from matsnet.results.summary import make_result
-from matsnet.scenarios.environment import Environment, Resolve
 from matsnet.scenarios.scenario import Scenario
 
 log = logging.getLogger("matsnet")
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to run, as opposed to what: none of these changes the trajectory of a scenario."""
-
-    engine: str = "mqtt"
-    jobs: int | None = None
-    broker: str | None = None
-    environment: Environment | None = None
-    apply: Apply | Mapping[str, Apply] | None = None
-    progress: bool = False
-    deployed: Access | None = None
-    """For a coordinator whose broker and agents are started by others."""
 
 
 def execute(scenario: Scenario, options: Options, folder: Path | None, *, resuming: bool = False) -> Result:
@@ -49,43 +39,82 @@ def execute(scenario: Scenario, options: Options, folder: Path | None, *, resumi
 def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming: bool) -> Result:
     if folder and not resuming:
         run_folder.refuse_if_used(folder)
-    experiment = Experiment(scenario, run_folder.stored_policy(folder) if folder and resuming else None)
-    engine = options.engine.strip().lower()
+    past = edits.read_past(folder) if folder and resuming else None
+    experiment = Experiment(scenario, past.policy_for(scenario) if past else None)
+    engine, health = options.engine.strip().lower(), Health()
     stop, loop = async_caller.get() or Caller(threading.Event(), None)
     with ExitStack() as stack:
-        resolve = stack.enter_context(resolver(loop))
-        if options.environment is not None:
-            experiment.attach(options.environment, resolve)
-        experiment.world(0)  # refuses a scenario with nothing to pay its rewards
-        actuators = _actuators(experiment, options.apply, resolve)
-        check_engine(engine, experiment, options.jobs, options.broker, actuated=bool(actuators))
+        calls = stack.enter_context(user_calls(loop))
+        actuators, sensors = real_world.connect(experiment, options, calls)
+        check_engine(engine, experiment, options.jobs, options.broker, actuated=bool(actuators or sensors))
         if not options.deployed:  # a coordinator never calls a policy
             check_policy(experiment)
         _tell_assumptions(experiment)
-        played = threading.Event()
+        played, addresses, journal = threading.Event(), None, None
+        if folder and options.deployed:
+            as_deployed = [experiment] if past is None or not past.edited else [experiment, past.experiment]
+            names = {each.fingerprint: each.problem.agents for each in as_deployed}
+            numbers = agent_numbers(folder, options.deployed, experiment.problem.agents, names)
+            addresses = Addresses(options.deployed.scenario, experiment.problem.agents, numbers)
         if folder and resuming:
             run_folder.note_start(folder, experiment, engine)
         elif folder:
             played = stack.enter_context(run_folder.begun(folder, experiment, engine))
-        journal = stack.enter_context(closing(run_folder.open_journal(folder))) if folder else None
+        if folder:
+            journal = stack.enter_context(closing(edits.open_journal(folder, experiment, past)))
         if folder and resuming:
             run_folder.keep_groups(folder, scenario)
-        stack.enter_context(stopping_on_signals(stop))
-        total = experiment.problem.rounds * experiment.trials
-        with progress_bar(scenario.name, total) as progress:
-            job = Job(experiment, stop, progress, folder, journal, actuators, options.broker, options.jobs)
-            outcome = mqtt.serve(job, options.deployed) if options.deployed else play_on(engine, job)
+        stack.enter_context(serving_metrics(options.metrics, health))
+
+        def progress(rounds: int) -> None:
+            show(rounds)
+            lookout.count(rounds)
+
+        job = Job(experiment, stop, progress, folder, journal, actuators, sensors, options.broker, options.jobs, health)
+        played_before = job.state.pulls
+        if not options.deployed and (job.state.equipped or actuators or sensors):
+            real_world.admit(job)
+        chores = stack.enter_context(closing(Chores(folder, health, endless=experiment.problem.forever)))
+        stack.enter_context((lookout := Lookout(job, calls, [chores.do])).watching())
+        total = None if experiment.problem.forever else experiment.problem.rounds * experiment.trials
+        try:
+            with progress_bar(scenario.name, total) as show:
+                lookout.count(played_before)
+                deployed = options.deployed
+                outcome = mqtt.serve(job, deployed, addresses) if deployed and addresses else play_on(engine, job)
+        finally:
+            chores.close()
+            _leave_safely(job)
         if outcome.records[0].played:
             played.set()
+        if experiment.problem.forever:
+            with suppress(RunError):  # a full disk has been reported already
+                job.state.compact()
         return _conclude(experiment, engine, outcome, folder)
 
 
+def _leave_safely(job: Job) -> None:
+    names, safe_arms = job.experiment.problem.agents, job.experiment.site.safe_arms
+    apply_safe_arms(
+        {names[each]: (job.actuators[each], arm) for each, arm in safe_arms.items() if each in job.actuators}
+    )
+
+
 def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Path | None) -> Result:
+    if isinstance(outcome.failure, Abandoned):
+        log.warning("%s", outcome.failure)
+        outcome.failure = None
     result = make_result(experiment, engine, outcome, with_wakes=folder is not None)
     failure = outcome.failure
+    if result:
+        for warning in result.summary.get("unmeasured", ()):
+            log.warning("warning: %s", warning)
+        if result.summary["status"] == "failed" and not failure:
+            failure = RunError(NO_READINGS)
     if result and folder:
         try:
-            run_folder.write_result(result, folder)
+            with run_folder.writing_results(folder):
+                run_folder.write_result(result, folder)
         except RunError as error:
             failure = failure or error
     if result and not failure and result.summary["status"] == "complete":
@@ -93,21 +122,6 @@ def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Pat
     ending = failure or Interrupted("interrupted")
     ending.result = result
     raise ending
-
-
-def _actuators(
-    experiment: Experiment, apply: Apply | Mapping[str, Apply] | None, resolve: Resolve
-) -> dict[int, Callable[[Arm], None]]:
-    if apply is None:
-        return {}
-    if obstacle := experiment.obstacle_to_applying():
-        with experiment.scenario.located():
-            raise obstacle
-    names = experiment.problem.agents
-    callbacks = apply if isinstance(apply, Mapping) else dict.fromkeys(names, apply)
-    for name in callbacks.keys() - set(names):
-        raise InputError(f"apply: there is no agent '{name}'; {suggestion(name, names)}")
-    return {names.index(name): actuator(name, callback, resolve) for name, callback in callbacks.items()}
 
 
 def _tell_assumptions(experiment: Experiment) -> None:

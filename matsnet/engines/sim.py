@@ -5,9 +5,11 @@ from __future__ import annotations
 import heapq
 import math
 import time
+from dataclasses import replace
 from itertools import count
 
 from matsnet.agents.machine import Agent
+from matsnet.coordinator.addresses import Addresses
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.machine import Coordinator, Phase
 from matsnet.coordinator.outcome import Outcome
@@ -38,13 +40,14 @@ class Simulation:
         for agent in range(len(job.experiment.problem.agents)):
             self.start_agent(agent)
 
-    def start_coordinator(self, state: RunState) -> None:
-        self.coordinator = Coordinator(state, COSTS, nonce=0)
+    def start_coordinator(self, state: RunState, addresses: Addresses | None = None) -> None:
+        self.coordinator = Coordinator(state, COSTS, 0, addresses)
         self._start(self.coordinator)
 
     def start_agent(self, number: int) -> None:
-        job = self._job
-        self._start(Agent(number, job.experiment.fingerprint, actuates=number in job.actuators, policy=job.policy))
+        job, fingerprint = self._job, self.coordinator.addresses.fingerprint
+        senses = job.sensors[number].senses if number in job.sensors else ()
+        self._start(Agent(number, fingerprint, actuates=number in job.actuators, senses=senses, policy=job.policy))
 
     def step(self) -> None:
         """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""
@@ -67,9 +70,12 @@ class Simulation:
         if receiver in self._job.actuators and isinstance(party, Agent) and (move := party.to_apply):
             self._job.actuators[receiver](move.arm)
             party.applied(move, self.now_ms)
+        if receiver in self._job.sensors and isinstance(party, Agent) and (question := party.to_sense):
+            party.sensed(question, self._job.sensors[receiver].answer(question), self.now_ms)
         self._collect(party)
 
     def interrupt(self) -> None:
+        self._job = replace(self._job, actuators={}, sensors={})  # one of them may be why the run is ending
         self.coordinator.interrupt(self.now_ms)
         self._collect(self.coordinator)
         while not self.coordinator.finished:
@@ -94,11 +100,11 @@ class Simulation:
 
 
 def run(job: Job) -> Outcome:
-    state = RunState(job.experiment, job.journal)
+    state = job.state
     simulation, failure = Simulation(job, state), None
     coordinator, step = simulation.coordinator, simulation.step
     # A slow world must not delay Ctrl-C by hundreds of pulls.
-    events = range(_EVENTS_BETWEEN_LOOKS if job.experiment.quick_world else 1)
+    events = range(_EVENTS_BETWEEN_LOOKS if job.experiment.quick_world and not job.actuators else 1)
     started = time.perf_counter()
     try:
         while not (coordinator.finished or job.stop.is_set()):

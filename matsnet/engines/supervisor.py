@@ -80,14 +80,14 @@ class Supervisor:
     def _start(self, team: int) -> Child:
         agents = [(agent, self._service.names[agent]) for agent in self._teams[team]]
         for agent, _ in agents:
-            self._service.heard_ms.pop(agent, None)
+            self._service.roll.heard_ms.pop(agent, None)
         self._expected_ms[team] = now_ms() + START_MS
         path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
         orders = {"access": to_plain(self._service.access), "agents": agents, "policy": self._policy, "path": path}
         return Child("matsnet.agents", orders)
 
     def _starting(self) -> int:
-        heard = self._service.heard_ms
+        heard = self._service.roll.heard_ms
         return sum(
             self._teams[team][0] not in heard and not self._overdue(team) and child.process.poll() is None
             for team, child in enumerate(self._children)
@@ -109,9 +109,9 @@ class Supervisor:
 
     def _check_agents(self) -> None:
         service = self._service
-        frozen = set(service.silent(FROZEN_MS)) if service.down_since_ms is None else set()
+        frozen = set(service.roll.silent(now_ms() - FROZEN_MS)) if service.down_since_ms is None else set()
         for team, (agents, child) in enumerate(zip(self._teams, self._children, strict=True)):
-            if all(agent in service.heard_ms for agent in agents):
+            if all(agent in service.roll.heard_ms for agent in agents):
                 self._expected_ms.pop(team, None)
             else:
                 self._expected_ms.setdefault(team, now_ms() + START_MS)

@@ -9,6 +9,7 @@ from matsnet.agents.posteriors import LINKED, POSTERIORS
 from matsnet.core.hypergraph import Prior
 from matsnet.core.plan import Plan
 from matsnet.core.role import OwnedTable, Part, Settings, TableFacts
+from matsnet.experiment.site import Baseline
 from matsnet.scenarios.problem import Context
 
 
@@ -19,6 +20,9 @@ class Episode:
     plans: dict[int, Plan]
     settings: Settings
     rounds: int
+    baseline: Baseline | None = None
+    live: bool = False
+    """Whether agents may be asked, between sweeps, to move or to read a sensor."""
 
     @property
     def changing(self) -> bool:
@@ -32,7 +36,7 @@ class Episode:
     @cached_property
     def numbered(self) -> bool:
         """Whether its messages need version 2, which numbers the contexts and has one trial at a time."""
-        return self.changing or self.whole_tables
+        return self.changing or self.live or self.whole_tables
 
     def parts(self, agent: int) -> list[Part]:
         """All that one agent is told of the plans."""

@@ -5,23 +5,36 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Sequence
+from dataclasses import replace
+from enum import StrEnum, auto
 from functools import cached_property
 from itertools import accumulate
 
+from matsnet.core.callbacks import UserCalls
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_ROUNDS
 from matsnet.core.plan import Plan, make_plan
 from matsnet.core.role import Settings
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.policy import Policy, resolve_policy
+from matsnet.experiment.site import resolve_baseline, resolve_site
 from matsnet.experiment.sizes import SweepMessage, check_links, check_setups, sweep_messages, trials_per_message
-from matsnet.scenarios.environment import Environment, Resolve, with_environment
+from matsnet.scenarios.environment import Environment, UserWorld, in_the_real_world
 from matsnet.scenarios.problem import Context, Pull, Round, World
 from matsnet.scenarios.scenario import Scenario
 from matsnet.scenarios.tables import TableWorld
 
 NEWER_DEFAULT = "wind_farm.wind"
 """The one `newer_key` that needs version 2 only because of how it is now played by default."""
+
+
+class Source(StrEnum):
+    """Where contexts and readings come from."""
+
+    SIMULATION = auto()
+    ENVIRONMENT = auto()
+    SENSORS = auto()
+    EQUIPMENT = auto()
 
 
 class Experiment:
@@ -31,7 +44,9 @@ class Experiment:
         settings = scenario.settings
         self.seed, self.trials, self.bits = settings.seed, settings.trials, settings.coordination.bits
         self.rounds_before = [0, *accumulate(self.problem.turns)]
-        self.simulated = True
+        self.source = Source.SIMULATION
+        self.warnings: list[str] = []
+        """What was given and has no effect, or may not have the effect that was meant."""
         priors = [group.prior for context in self.contexts for group in context.graph.groups if group.prior]
         with scenario.located():
             linked = any(prior.links for prior in priors)
@@ -41,8 +56,9 @@ class Experiment:
             self.policy = policy or resolved
             self.network = settings.network.build(self.problem.agents)
             self.plans = [self._plan(context) for context in self.contexts]
-        self.warnings = [f"policy.{key} is ignored: {self.policy.name} has its own" for key in ignored]
-        """What was given and has no effect."""
+            self.site = resolve_site(settings.site, self.problem, self.warnings)
+            self.baseline = resolve_baseline(settings.baseline, self.problem, self.seed) if settings.baseline else None
+        self.warnings += [f"policy.{key} is ignored: {self.policy.name} has its own" for key in ignored]
         if priors and not self.policy.is_linked:
             if not self.policy.is_own:
                 self.warnings.append(
@@ -55,19 +71,38 @@ class Experiment:
     def contexts(self) -> tuple[Context, ...]:
         return self.problem.contexts
 
-    def attach(self, environment: Environment, resolve: Resolve) -> None:
+    @property
+    def simulated(self) -> bool:
+        return self.source is Source.SIMULATION
+
+    def attach(self, environment: Environment, calls: UserCalls) -> None:
         """Put the user's environment in place of the scenario's own world."""
-        if len(self.problem.turns) > 1:
-            with self.scenario.located():
-                raise BadKey(
-                    ("wind_farm", "wind"),
-                    "this run plays its direction bins in turn, which your own environment cannot",
-                )
+        self.leave_simulation(
+            Source.ENVIRONMENT, UserWorld(self.problem, environment, calls, self.site.keys.timeout_seconds)
+        )
         if not self.problem.schedule and callable(getattr(environment, "context", None)):
             self.warnings.append("the environment's context() is never called: the scenario has no contexts")
+
+    def leave_simulation(self, source: Source, world: UserWorld | None = None) -> None:
+        problem = self.problem
+        with self.scenario.located():
+            if len(problem.turns) > 1:
+                cause = "this run plays its direction bins in turn, which your own environment cannot"
+                raise BadKey(("wind_farm", "wind"), cause)
+            if source is not Source.ENVIRONMENT and self.trials > 1:
+                raise BadKey(("trials",), f"a site with {source} can play only one trial")
+            if source is not Source.ENVIRONMENT and problem.farm and not problem.schedule:
+                cause = "a real farm's wind changes; give its `rose` or a `series` in place of one steady wind"
+                raise BadKey(("wind_farm", "wind"), cause)
         if (farm := self.scenario.settings.wind_farm) and farm.truth:
-            self.warnings.append("wind_farm.truth is ignored: your environment is the real farm")
-        self.problem, self.simulated = with_environment(self.problem, environment, resolve), False
+            self.warnings.append("wind_farm.truth is ignored: the readings are from the real farm")
+        self.problem, self.source = in_the_real_world(problem, world), source
+
+    def do_without_applying(self) -> None:
+        """For a site's scenario that is tried on one machine, where no agent has equipment."""
+        keys = [key for key in ("apply", "safe_arms") if getattr(self.site, key)]
+        self.warnings += [f"site.{key} is ignored: no agent applies its arms in this run" for key in keys]
+        self.site = replace(self.site, apply=self.site.apply and None, safe_arms={})
 
     def obstacle_to_applying(self) -> BadKey | None:
         """What could not be promised if agents applied their own arms."""
@@ -112,11 +147,21 @@ class Experiment:
             {number: self.plans[number] for number in numbers},
             self.settings(turn, first_trial, trials),
             self.problem.turns[turn],
+            self.baseline,
+            live=self._live_key is not None,
         )
+
+    @property
+    def _live_key(self) -> str | None:
+        if self.source is Source.SENSORS:
+            return "site.sense"
+        return "baseline" if self.baseline else "site.safe_arms" if self.site.safe_arms else None
 
     @cached_property
     def newer_key(self) -> str | None:
         """The scenario key, if any, that an agent of protocol version 1 could not play."""
+        if self._live_key:
+            return self._live_key
         if farm := self.problem.schedule and self.scenario.settings.wind_farm:
             return farm.newer_key or ("policy" if self.policy.is_own else NEWER_DEFAULT)
         if self.problem.schedule:
@@ -143,15 +188,16 @@ class Experiment:
     def check_messages(self) -> None:
         """Refuse what the engines that send messages could not send."""
         with self.scenario.located():
+            last = max(MAX_ROUNDS, self.problem.rounds)
             if any(quality.max_message_bytes for quality in self.network.qualities):
                 for context in range(len(self.plans)):
-                    check_links(self.problem.agents, self.network, self.sweep_messages(context, MAX_ROUNDS))
+                    check_links(self.problem.agents, self.network, self.sweep_messages(context, last))
             for turn in range(len(self.problem.turns)):
                 check_setups(self.episode(turn, 0, 1), farm=self.problem.farm is not None)
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the agents, arms, groups and rules: what a deployed agent must agree on with its coordinator."""
+        """Of the agents, arms, groups and rules: what a site is known by, from the day it is deployed."""
         graphs = [
             [graph.agents, graph.arms, graph.scopes, [rule.arms for rule in graph.rules]]
             for graph in (context.graph for context in self.contexts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matsnet.core.errors import BadKey
 from matsnet.core.hypergraph import entries
@@ -17,6 +17,9 @@ from matsnet.core.records import to_plain
 from matsnet.core.role import Role, TreePlace
 from matsnet.core.statistics import BYTES_PER_LOCAL_ARM
 from matsnet.experiment.episode import Episode
+
+if TYPE_CHECKING:
+    from matsnet.experiment.experiment import Experiment
 
 MOST_TRIALS_TOGETHER = 256
 HEADER_BYTES = 64
@@ -100,12 +103,23 @@ def check_setups(episode: Episode, *, farm: bool) -> None:
                 f"{room // BYTES_PER_LOCAL_ARM:,}; use {remedy}, or --engine fast",
             )
         parts = to_plain(tuple(episode.parts(agent))) if episode.numbered else []
-        if (size := len(encode(Setup(0, 0, 0, 0.0, "", parts, {}, {})))) > room:
+        if (size := len(encode(Setup(0, 0, 0, 0.0, "", parts, {}, {}, {})))) > room:
             raise BadKey(
                 place,
                 f"the setup of {name} would take {size:,} bytes, and a message holds {room:,}; "
                 f"use {remedy}, or --engine fast",
             )
+
+
+def largest_messages(experiment: Experiment) -> tuple[int, int]:
+    """In bytes: the largest in one trial's sweep; and a bound that covers all trials and a restarted agent's totals."""
+    episode = experiment.episodes[0]
+    usual = max((each.size for context in episode.plans for each in experiment.sweep_messages(context)), default=0)
+    agents = range(len(experiment.problem.agents))
+    totals = BYTES_PER_LOCAL_ARM * max(
+        sum(_owned_arms(plan, each) for plan in episode.plans.values()) for each in agents
+    )
+    return usual, min(MAX_MESSAGE_BYTES, HEADER_BYTES + episode.settings.trials * max(usual, totals))
 
 
 def _owned_arms(plan: Plan, agent: int) -> int:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -12,11 +14,18 @@ from matsnet.core.errors import BadMessage, InputError
 from matsnet.core.network import COORDINATOR
 from matsnet.core.records import from_plain, to_plain
 
-WATCHER = -2
+log = logging.getLogger("matsnet")
+
+WATCHER, EQUIPMENT = -2, -3
 ACCESS_FILE = "access.json"
 ACCESS_FORMAT = 1
 
-_LABELS = {COORDINATOR: "coordinator", WATCHER: "watch"}
+CERTIFICATE_FILE, KEY_FILE = "client.pem", "client.key"
+
+_LABELS = {COORDINATOR: "coordinator", WATCHER: "watch", EQUIPMENT: "equipment"}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_NEWER_KEYS = dict.fromkeys(["websocket_path", "cert_file", "key_file"])
+"""Written only when they are set, since an agent of release b2ec6bd refuses a key that it does not know."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +37,14 @@ class Broker:
     """None trusts the system's authorities."""
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    websocket_path: str | None = None
+    cert_file: str | None = None
+    """A client certificate, for a broker that demands one."""
+    key_file: str | None = None
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        return f"{'ws' if self.websocket_path else 'mqtt'}{'s' * self.tls}://{host}:{self.port}"
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,7 @@ class Access:
     broker: Broker
     run: str
     scenario: str
-    """The scenario's fingerprint."""
+    """The fingerprint of the scenario as it was deployed, which names the site through later edits."""
     party: int
     name: str
 
@@ -50,8 +63,16 @@ class Access:
     def inbox(self) -> str:
         return f"matsnet/{self.run}/{label(self.party)}/+"
 
+    @property
+    def equipment_topics(self) -> dict[str, str]:
+        root = f"matsnet/{self.run}"
+        inbound = {kind: f"{root}/coordinator/{kind}" for kind in ("readings", "context")}
+        return {"setpoints": f"{root}/setpoints/coordinator", **inbound}
+
     def to_json(self) -> str:
-        return json.dumps({"format": ACCESS_FORMAT, **to_plain(self)}, indent=2) + "\n"
+        plain = to_plain(self)
+        plain["broker"] = {key: value for key, value in plain["broker"].items() if value or key not in _NEWER_KEYS}
+        return json.dumps({"format": ACCESS_FORMAT, **plain}, indent=2) + "\n"
 
 
 def label(party: int) -> str:
@@ -68,23 +89,39 @@ def sender_of(topic: str) -> int | None:
 
 def parse_url(url: str) -> Broker:
     """A password may also come from MATSNET_PASSWORD, which keeps it out of the list of processes."""
-    expected = "--broker: expected embedded, mosquitto, or a URL such as mqtt://host:1883"
+    expected = "--broker: expected embedded, mosquitto, or a URL such as mqtt://host:1883 (or mqtts, ws or wss)"
+    scheme, _, rest = url.strip().partition("://")
+    scheme = scheme.lower()
+    # The credential is cut off first, since a URL parser would end the host at a '/' or a '#' in the password.
+    credential, _, place = rest.rpartition("@")
+    username, _, password = credential.partition(":")
+    websockets = scheme in ("ws", "wss")
+    if re.search("[/?#]", credential if websockets else username):
+        raise InputError(
+            "--broker: it is not clear where the password ends; in a user name, a password or a path, "
+            "write / as %2F, ? as %3F, # as %23 and @ as %40, or put the password in MATSNET_PASSWORD"
+        )
     try:
-        parts = urlsplit(url)
+        parts = urlsplit(f"//{place}")
         port = parts.port
         (parts.hostname or "").encode("idna")
     except ValueError:
         raise InputError(expected) from None
-    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or port == 0:
+    if scheme not in _PORTS or not parts.hostname or port == 0:
         raise InputError(expected)
-    tls = parts.scheme == "mqtts"
+    path = parts.path + (f"?{parts.query}" if parts.query else "")
+    if parts.fragment or (path.strip("/") and not websockets):
+        log.warning("warning: --broker: what follows the host and the port is ignored")
     return Broker(
         parts.hostname,
-        port or (8883 if tls else 1883),
-        tls,
+        port or _PORTS[scheme],
+        scheme in ("mqtts", "wss"),
         os.environ.get("MATSNET_CA_FILE"),
-        unquote(parts.username) if parts.username else None,
-        unquote(parts.password) if parts.password else os.environ.get("MATSNET_PASSWORD"),
+        unquote(username) or None,
+        unquote(password) or os.environ.get("MATSNET_PASSWORD"),
+        (path or "/mqtt") if websockets else None,
+        os.environ.get("MATSNET_CERT_FILE"),
+        os.environ.get("MATSNET_KEY_FILE"),
     )
 
 
@@ -99,8 +136,16 @@ def read_access(folder: Path) -> Access:
     if not isinstance(data, dict) or data.pop("format", None) != ACCESS_FORMAT:
         raise InputError(f"{path}: not in format {ACCESS_FORMAT}; use the matsnet version that wrote it")
     try:
-        access = from_plain(Access, data)
-    except BadMessage:
+        access = from_plain(Access, data | {"broker": _NEWER_KEYS | data["broker"]})
+    except (BadMessage, KeyError, TypeError):
         raise InputError(f"{path}: a key is missing or wrong; copy the folder again") from None
-    ca_file = access.broker.ca_file
-    return replace(access, broker=replace(access.broker, ca_file=ca_file and str(folder / ca_file)))
+
+    def beside(name: str | None, usual: str | None = None) -> str | None:
+        name = name or (usual if usual and (folder / usual).exists() else None)
+        return name and str(folder / name)
+
+    broker = access.broker
+    cert_file, key_file = beside(broker.cert_file, CERTIFICATE_FILE), beside(broker.key_file, KEY_FILE)
+    return replace(
+        access, broker=replace(broker, ca_file=beside(broker.ca_file), cert_file=cert_file, key_file=key_file)
+    )

@@ -11,8 +11,9 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from matsnet.core.errors import CannotPlay, MatsnetError, RunError
-from matsnet.core.messages import PROTOCOL, Failure, encode
+from matsnet.core.errors import MatsnetError, RunError
+from matsnet.core.health import Health, Trouble
+from matsnet.core.messages import PROTOCOL
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
 from matsnet.link.access import Access, sender_of
@@ -24,6 +25,7 @@ log = logging.getLogger("matsnet")
 TWIN_SECONDS = 0.3
 """How long a deployed party listens for another running under its name, before it takes part."""
 RETRY_SECONDS = 0.05, 2.0
+SLOWEST_BYTES_PER_SECOND = 5000
 
 
 def now_ms() -> float:
@@ -33,8 +35,10 @@ def now_ms() -> float:
 class Driver:
     """A deployed party waits for its broker without limit; a local one has a parent that watches over it."""
 
-    def __init__(self, party: Party, access: Access, *, deployed: bool) -> None:
-        self.party, self.access = party, access
+    def __init__(self, party: Party, access: Access, health: Health, *, deployed: bool) -> None:
+        self.party, self.access, self.health = party, access, health
+        self.is_twin = False
+        """Whether another process turned out to be running as this party."""
         self.down_since_ms: float | None = now_ms()
         self.down_reason = "no answer"
         self.ever_connected = False
@@ -45,6 +49,7 @@ class Driver:
         self._connection: Connection | None = None
         self._nonce = secrets.token_hex(8)
         self._echoes = asyncio.Semaphore(0)
+        self._padding_echoed = 0
         self._alarm: asyncio.TimerHandle | None = None
         self._alarm_ms = math.inf
         self._tasks: set[asyncio.Task[None]] = set()
@@ -53,11 +58,7 @@ class Driver:
         self.spawn(self._stay_connected())
         try:
             failure = await asyncio.shield(self._ended)
-            if isinstance(failure, CannotPlay) and self.access.party != COORDINATOR:
-                self.send(COORDINATOR, encode(Failure(str(failure))))
-            elif failure and self.access.party != COORDINATOR:
-                # A clean disconnection sends no will, so say it ourselves.
-                self.send(COORDINATOR, Presence("failed", str(failure)).encode())
+            self.last_words(failure)
             give_up_ms = now_ms() + 1000
             while self._connection and not self._connection.idle and now_ms() < give_up_ms:
                 await asyncio.sleep(0.001)
@@ -93,6 +94,10 @@ class Driver:
         if self._connection:
             self._connection.publish(self.access.topic(receiver), payload)
 
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self._connection:
+            self._connection.publish(topic, payload)
+
     def act(self, action: Callable[..., None], *arguments: Any) -> None:
         """Call a method of the machine with the time as its last argument, and carry out what follows."""
         if self.ended:
@@ -117,6 +122,17 @@ class Driver:
             self.end()
         else:
             self.after_act()
+
+    def will(self) -> tuple[str, bytes] | None:
+        """What the broker publishes if this party vanishes."""
+        return None
+
+    def last_words(self, failure: Exception | None) -> None:
+        """For what must be said on leaving, since a clean disconnection sends no will."""
+
+    def on_stranger(self, topic: str, payload: bytes, retained: bool) -> None:
+        """A message whose topic names no party as its sender."""
+        self.party.garbage += 1
 
     def after_act(self) -> None:
         """For work that the machine has asked for and cannot do itself."""
@@ -147,17 +163,29 @@ class Driver:
             await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS)
         return now_ms() - started_ms
 
+    async def carries(self, size: int) -> bool:
+        """Whether the broker passes on a message of `size` bytes. It may disconnect us instead."""
+        self._padding_echoed = 0
+        self.send(self.access.party, bytes(size))
+        self.send(self.access.party, Presence("ping", self._nonce).encode())
+        await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS + size / SLOWEST_BYTES_PER_SECOND)
+        return self._padding_echoed == size
+
     def _ring(self) -> None:
         self._alarm_ms = math.inf
         self.act(self.party.tick)
 
-    def _deliver(self, topic: str, payload: bytes) -> None:
+    def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         sender = sender_of(topic)
         presence = parse_presence(payload)
         if sender is None:
+            self.on_stranger(topic, payload, retained)
+        elif retained:
             self.party.garbage += 1
         elif presence and sender == self.access.party:
             self._on_own_presence(presence)
+        elif sender == self.access.party:
+            self._padding_echoed = len(payload)
         elif self.down_since_ms is None:
             self.on_heard(sender)
             if presence:
@@ -173,17 +201,16 @@ class Driver:
         elif presence.word == "ping" and (self.ever_connected or self._nonce < presence.text):
             self.send(self.access.party, Presence("taken", presence.text).encode())
         elif presence.word == "taken" and mine:
+            self.is_twin = True
             self._connection = None  # leave without a word: the other one is this party now
             self.end(RunError(f"{self.access.name} is already running; it must not be started twice"))
 
     async def _stay_connected(self) -> None:
         pause, longest = RETRY_SECONDS
-        is_agent = self.access.party != COORDINATOR
-        will = (self.access.topic(COORDINATOR), Presence("gone").encode()) if is_agent else None
         told = False
         while True:
             try:
-                async with connect(self.access, self._deliver, will) as self._connection:
+                async with connect(self.access, self._deliver, self.will()) as self._connection:
                     await self._take_part()
                     pause, told = RETRY_SECONDS[0], False
                     await asyncio.Future()
@@ -195,17 +222,17 @@ class Driver:
             self._connection = None
             self.down_since_ms = self.down_since_ms or now_ms()
             if self._deployed and not told:
-                log.warning(
-                    "%s: waiting for the broker at %s (%s)", self.access.name, self.access.broker, self.down_reason
-                )
+                text = f"{self.access.name}: waiting for the broker at {self.access.broker} ({self.down_reason})"
+                self.health.report(f"link {self.access.party}", [Trouble("broker", text)], logged=False)
+                log.warning("%s", text)
                 told = True
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, longest)
 
     async def _take_part(self) -> None:
+        self._echoes = asyncio.Semaphore(0)
         try:
             await self.echo()
-            await self.after_connect()
         except TimeoutError:
             if self.ever_connected:
                 raise LinkDown("no echo") from None
@@ -214,6 +241,11 @@ class Driver:
                 f"the broker at {self.access.broker} did not pass on a message to "
                 f"{self.access.topic(self.access.party)}; its ACL must let {self.access.name} use that topic"
             ) from None
+        self.health.report(f"link {self.access.party}", [], logged=False)
+        try:
+            await self.after_connect()
+        except TimeoutError:
+            raise LinkDown("no echo") from None
         if self._deployed:
             await asyncio.sleep(TWIN_SECONDS)
             if not self.ended:

@@ -9,19 +9,18 @@ import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from functools import cache
 
 import aiomqtt
 
 from matsnet.core.errors import RunError
 from matsnet.link.access import Access, Broker, label
+from matsnet.link.tls import certificate_refusal, distrusted, tls_context
 
 KEEPALIVE_SECONDS = 10
 TIMEOUT_SECONDS = 5
 
 _BAD_CREDENTIALS = {4, 5, 134, 135}  # CONNACK codes, as MQTT 3.1.1 and paho number them
-_OUT_OF_DATE = {9, 10}  # OpenSSL's verification codes
-_OTHER_HOST = {62, 64}
+_LONGEST_CLIENT_ID = 23  # all that MQTT 3.1.1 promises to accept
 
 _quiet = logging.getLogger("matsnet.mqtt")
 _quiet.disabled = True
@@ -64,33 +63,39 @@ class Connection:
 
 @asynccontextmanager
 async def connect(
-    access: Access, deliver: Callable[[str, bytes], None], will: tuple[str, bytes] | None
+    access: Access, deliver: Callable[[str, bytes, bool], None], will: tuple[str, bytes] | None
 ) -> AsyncIterator[Connection]:
-    """Subscribed to the party's inbox. If the connection breaks, the block is left with `LinkDown`."""
+    """Subscribed to the party's inbox. If the connection breaks, the block is left with `LinkDown`.
+
+    `deliver` gets a topic, a payload, and whether the broker had retained it from earlier.
+    """
 
     class Direct(asyncio.Queue[aiomqtt.Message]):
         # Delivering at once saves the two tasks that aiomqtt's iterator makes for every message.
         def put_nowait(self, item: aiomqtt.Message) -> None:
-            deliver(item.topic.value, item.payload)
+            deliver(item.topic.value, item.payload, item.retain)
 
-    broker = access.broker
+    broker, connected = access.broker, False
     client = aiomqtt.Client(
         broker.host,
         broker.port,
         username=broker.username,
         password=broker.password,
         # Unique, so that a party started twice is noticed instead of the two evicting each other for ever.
-        identifier=f"matsnet-{label(access.party)}-{secrets.token_hex(4)}",
+        identifier=f"matsnet{label(access.party)[:5]}x{secrets.token_hex(8)}"[:_LONGEST_CLIENT_ID],
+        transport="websockets" if broker.websocket_path else "tcp",
+        websocket_path=broker.websocket_path,
         queue_type=Direct,
         will=aiomqtt.Will(*will) if will else None,
         timeout=TIMEOUT_SECONDS,
         keepalive=KEEPALIVE_SECONDS,
-        tls_context=_tls_context(broker.ca_file) if broker.tls else None,
+        tls_context=tls_context(broker) if broker.tls else None,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_quiet,
     )
     try:
         async with client, asyncio.TaskGroup() as group:
+            connected = True
             await client.subscribe(access.inbox)
             # Messages bypass aiomqtt's queue, so its iterator only ever yields the connection's failure.
             watcher = group.create_task(_first(client.messages))
@@ -102,19 +107,14 @@ async def connect(
         failure = errors.exceptions[0]
     else:
         return
+    if broker.tls and not connected and isinstance(failure, LinkDown):
+        refusal = await asyncio.to_thread(certificate_refusal, broker)
+        failure = refusal or failure
     raise failure from None
 
 
 async def _first(messages: AsyncIterator[aiomqtt.Message]) -> None:
     await anext(messages)
-
-
-@cache
-def _tls_context(ca_file: str | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise RunError(f"{ca_file}: not a readable certificate: {error.strerror}") from None
 
 
 def _explained(error: Exception, broker: Broker) -> Exception:
@@ -123,11 +123,5 @@ def _explained(error: Exception, broker: Broker) -> Exception:
         who = f"the password of '{broker.username}'" if broker.username else "a connection with no user name"
         return RunError(f"the broker at {broker} refused {who}")
     if isinstance(cause, ssl.SSLCertVerificationError):
-        if cause.verify_code in _OUT_OF_DATE:
-            reason = "has expired or is not valid yet; renew it, or check this machine's clock"
-        elif cause.verify_code in _OTHER_HOST:
-            reason = f"is for another host name than '{broker.host}'"
-        else:
-            reason = f"is not trusted ({cause.verify_message}); check {broker.ca_file or 'MATSNET_CA_FILE'}"
-        return RunError(f"the certificate of the broker at {broker} {reason}")
+        return distrusted(cause, broker)
     return LinkDown(cause.strerror if isinstance(cause, OSError) and cause.strerror else str(error))

@@ -6,13 +6,14 @@ import asyncio
 import contextlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from matsnet.core.errors import RunError
+from matsnet.core.errors import RunError, printable
 from matsnet.core.messages import FIRST_PROTOCOL
 from matsnet.core.records import from_plain, to_plain
 from matsnet.link.access import Access
 from matsnet.link.mqtt import LinkDown, connect
+from matsnet.link.presence import parse_presence
 
 QUIET_SECONDS = 3
 
@@ -30,17 +31,23 @@ class Status:
     down: tuple[str, ...]
     slowest: str | None
     """The agent that was most often the last to act, since the status before."""
+    troubles: tuple[str, ...] = ()
 
-    def encode(self) -> bytes:
-        return json.dumps([FIRST_PROTOCOL, to_plain(self)]).encode()
+    def payloads(self) -> list[bytes]:
+        """A watcher of release b2ec6bd ignores a status with troubles, so one without them follows it."""
+        whole = to_plain(self)
+        without = {key: value for key, value in whole.items() if key != "troubles"}
+        return [json.dumps([FIRST_PROTOCOL, fields]).encode() for fields in [whole] * bool(self.troubles) + [without]]
 
 
-def _decode(payload: bytes) -> Status | None:
+def _decode(payload: bytes) -> Status | str | None:
+    if presence := parse_presence(payload):  # all that fits through a broker with a very small limit
+        return presence.text
     try:
         version, fields = json.loads(payload)
         if type(version) is int and version != FIRST_PROTOCOL:
             raise RunError(f"the coordinator speaks protocol version {version}, not {FIRST_PROTOCOL}")
-        return from_plain(Status, fields)
+        return from_plain(Status, {"troubles": []} | fields)
     except (ValueError, TypeError, RecursionError, OverflowError):
         return None
 
@@ -49,15 +56,23 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
     """`show` gets each status, or the reason that there is none, and returns whether to go on."""
     inbox: asyncio.Queue[bytes] = asyncio.Queue(16)
 
-    def deliver(topic: str, payload: bytes) -> None:
+    shown: Status | None = None
+
+    def deliver(topic: str, payload: bytes, retained: bool) -> None:
         with contextlib.suppress(asyncio.QueueFull):
             inbox.put_nowait(payload)
 
     async def next_news() -> Status | str | None:
+        nonlocal shown
         try:
-            return _decode(await asyncio.wait_for(inbox.get(), QUIET_SECONDS))
+            news = _decode(await asyncio.wait_for(inbox.get(), QUIET_SECONDS))
         except TimeoutError:
             return "waiting for the coordinator"
+        if not isinstance(news, Status):
+            return news
+        is_copy = shown is not None and shown.troubles and news == replace(shown, troubles=())
+        shown = news
+        return None if is_copy else replace(news, troubles=tuple(map(printable, news.troubles)))
 
     while True:
         try:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
+import fcntl
 import io
-import json
 import shutil
 import threading
 from collections.abc import Iterator
@@ -13,14 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from matsnet.coordinator.journal import Journal
-from matsnet.core.errors import InputError, Interrupted, MatsnetError
+from matsnet.coordinator.journal import JOURNAL_FILE, read_header
+from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.files import write_csv, write_file, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction
-from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.experiment import Experiment
-from matsnet.experiment.policy import Policy
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim, read_json, reading
+from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim, read_json
 from matsnet.results.records import RunStart
 from matsnet.results.result import CURVES_FILE, Result
 from matsnet.results.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
@@ -28,7 +25,7 @@ from matsnet.scenarios.scenario import Scenario, load_scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 
 SCENARIO_FILE, RUN_FILE = "scenario.yaml", "run.json"
-_AT_START = SCENARIO_FILE, RUN_FILE, "journal.bin", "checkpoint.bin", "groups.bin", "inputs"
+_AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "checkpoint.bin", "groups.bin", "inputs"
 _AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, "rounds.csv", YAWS_FILE, TABLE_FILE, "report.html"
 _PLOTS = (
     "regret.png",
@@ -64,8 +61,7 @@ def keep_groups(folder: Path, scenario: Scenario, released_as: str | None = None
 
 def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
     """Makes a deployment that has played no round one that is played as release b2ec6bd would have played it."""
-    for name in ("journal.bin", "checkpoint.bin"):
-        (folder / name).unlink(missing_ok=True)
+    (folder / JOURNAL_FILE).unlink(missing_ok=True)
     keep_groups(folder, scenario, fingerprint)
 
 
@@ -90,25 +86,17 @@ def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[threadi
         raise
 
 
-def open_journal(folder: Path) -> Journal:
-    # From the file's own data, so that keys added by a later release cannot change it.
-    written = json.dumps(read_yaml(folder / SCENARIO_FILE).data)
-    return Journal(folder, hashlib.sha256(written.encode()).hexdigest())
-
-
 def note_start(folder: Path, experiment: Experiment, engine: str) -> None:
     """Records how the run is played, or checks that against an earlier start."""
     own_environment = not experiment.simulated
     if _has_begun(folder):
         engine_of(folder, own_environment=own_environment)
     else:
-        policy = to_plain(experiment.policy)
-        start = RunStart(format=FOLDER_FORMAT, engine=engine, own_environment=own_environment, policy=policy)
-        write_json(folder / RUN_FILE, start)
+        write_json(folder / RUN_FILE, RunStart(format=FOLDER_FORMAT, engine=engine, own_environment=own_environment))
 
 
 def _has_begun(folder: Path) -> bool:
-    return (folder / "journal.bin").exists() and (folder / RUN_FILE).exists()
+    return (folder / RUN_FILE).exists() and read_header(folder) is not None
 
 
 def stored_scenario(folder: Path, policy: OwnPolicy | PolicyFunction | None) -> Scenario:
@@ -123,24 +111,29 @@ def stored_scenario(folder: Path, policy: OwnPolicy | PolicyFunction | None) -> 
     return given
 
 
-def stored_policy(folder: Path) -> Policy | None:
-    """The values that the run began with. None if it has not begun, or if its scenario says them all."""
-    start: RunStart | None = read_json(folder / RUN_FILE) if _has_begun(folder) else None
-    with reading(folder):
-        return from_plain(Policy, start["policy"]) if start and "policy" in start else None
-
-
 def engine_of(folder: Path, *, own_environment: bool) -> str:
     """Refuses to mix a simulator's rounds with a real world's."""
     start = read_json(folder / RUN_FILE)
-    if start.get("own_environment") != own_environment and not is_complete(folder):
-        how = "without your own environment" if own_environment else "with your own environment; give it again"
-        raise InputError(f"{folder}: this run was begun {how}")
+    if own_environment and not start.get("own_environment"):
+        raise InputError(
+            f"{folder}: this run was begun without your own environment, and simulated rounds are never mixed with "
+            f"real ones; move its {JOURNAL_FILE} away to start afresh"
+        )
+    if start.get("own_environment") and not own_environment:
+        raise InputError(f"{folder}: this run was begun with your own environment; give it again, or its sensors")
     return str(start.get("engine"))
 
 
-def is_complete(folder: Path) -> bool:
-    return (folder / SUMMARY_FILE).exists() and read_json(folder / SUMMARY_FILE).get("status") == "complete"
+@contextmanager
+def writing_results(folder: Path) -> Iterator[None]:
+    """One process at a time, since `matsnet report` may be run beside a coordinator."""
+    try:
+        lock = (folder / RUN_FILE).open("rb+")
+    except OSError as error:
+        raise RunError(f"{folder / RUN_FILE}: cannot be written: {error.strerror}") from None
+    with lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def write_result(result: Result, folder: Path) -> None:

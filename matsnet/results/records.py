@@ -37,6 +37,20 @@ class ContextRow(TypedDict):
     recommended_gap: float | None
 
 
+class BaselineRow(TypedDict):
+    """The gains are None until there are rounds enough. An interval is its two ends."""
+
+    share: float
+    rounds: int
+    rounds_counted: int
+    rounds_left_out: int
+    reward: float | None
+    gain: float | None
+    gain_ci95: list[float] | None
+    gain_percent: float | None
+    gain_percent_ci95: list[float] | None
+
+
 class RunSummary(Traffic, Gains):
     format: int
     kind: str
@@ -74,6 +88,11 @@ class RunSummary(Traffic, Gains):
     read: NotRequired[list[str]]
     assumed: list[str]
     warnings: NotRequired[list[str]]
+    baseline: NotRequired[BaselineRow]
+    missing_readings: NotRequired[dict[str, int]]
+    rejected_readings: NotRequired[dict[str, int]]
+    unmeasured: NotRequired[list[str]]
+    edits: NotRequired[list[str]]
     management: Traffic
     by_kind: dict[str, Traffic]
     by_link: list[LinkTraffic]
@@ -128,6 +147,7 @@ class RunDetails(TypedDict):
     format: int
     structure: Structure
     simulated: bool
+    source: NotRequired[str]
     own_policy: NotRequired[bool]
     favourites: list[list[list[float]]]
     timeline: list[list[float]]
@@ -142,6 +162,7 @@ class RunStart(TypedDict):
     engine: str
     own_environment: bool
     policy: NotRequired[dict[str, Any]]
+    """Only beside a journal of format 2. Later journals hold it themselves."""
 
 
 SettingRow = dict[str, Any]

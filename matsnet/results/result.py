@@ -49,6 +49,7 @@ class Result:
 
     @property
     def recommended_arm(self) -> dict[str, Arm]:
+        """It leaves out an agent whose groups have had no real reading."""
         return dict(self.summary["recommended_arm"])
 
     @property
@@ -116,8 +117,14 @@ def standard_error(rows: Floats) -> Floats:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """The result stored in a run folder."""
+    """The result in a run folder. That of a run which is still playing, or was killed, is read from its journal."""
+    from matsnet.results import live  # it builds on this file
+
     path = Path(folder)
+    return live.live_result(path) if live.is_ahead_of_its_results(path) else stored_result(path)
+
+
+def stored_result(path: Path) -> Result:
     summary, details = read_json(path / SUMMARY_FILE), read_json(path / DETAILS_FILE)
     if summary.get("kind") != "run":
         raise InputError(f"{path}: this folder is from `matsnet {summary.get('kind')}`, not from one run")

@@ -14,12 +14,13 @@ from matsnet import __version__
 from matsnet.coordinator.network_counts import Amounts, NetworkCounts
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.recommendation import recommend
-from matsnet.coordinator.trial_record import TrialRecord, trajectory_sha256
+from matsnet.coordinator.trial_record import GONE, TrialRecord, trajectory_sha256
 from matsnet.core.hypergraph import JointArm
 from matsnet.core.messages import CODES, KINDS, MANAGEMENT
 from matsnet.experiment.experiment import Experiment
 from matsnet.results.files import FOLDER_FORMAT
 from matsnet.results.inspection import structure
+from matsnet.results.measured import Measured, baseline_row
 from matsnet.results.records import ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
 from matsnet.results.result import Floats, Result, standard_error
 from matsnet.scenarios.problem import Context, Finished
@@ -36,8 +37,13 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     known = not np.isnan(regret).any()
     recommended = recommend(experiment, {number: learnt.statistics for number, learnt in outcome.learnt.items()})
     complete = all(record.played == problem.rounds for record in outcome.records)
-    main = problem.main if problem.main in recommended else max(recommended, key=lambda n: outcome.learnt[n].rounds)
-    finished = Finished(recommended, rounds, curves[2:], experiment.simulated, complete, with_wakes)
+    measured, main = Measured(experiment, outcome, recommended), problem.main
+    if main not in recommended:
+        main = max(recommended, key=lambda number: outcome.learnt[number].rounds, default=main)
+    failed = measured.nothing if complete else outcome.failure is not None
+    finished = Finished(
+        {} if measured.nothing else recommended, rounds, curves[2:], experiment.simulated, complete, with_wakes
+    )
     farm = problem.farm.assess(finished) if problem.farm else None
     if farm and farm.details["main"] in recommended:
         main = farm.details["main"]
@@ -51,7 +57,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "kind": "run",
         "matsnet": __version__,
         "scenario": experiment.scenario.name,
-        "status": "complete" if complete else "failed" if outcome.failure else "interrupted",
+        "status": "failed" if failed else "complete" if complete else "interrupted",
         "rounds": int(rounds[-1]),
         "trials": len(records),
         "seed": experiment.seed,
@@ -65,9 +71,11 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "regret_against": optimum.label if optimum else None,
         "reward_mean": float(reward[:, -1].mean()),
         "unit": problem.unit,
-        "recommended_arm": graph.named(recommended[main]),
+        "recommended_arm": measured.arms(main),
         "optimal_arm": graph.named(optimum.arms) if optimum and optimum.arms else None,
-        "recommended_gap": experiment.contexts[main].gap(recommended[main]) if optimum else None,
+        "recommended_gap": experiment.contexts[main].gap(recommended[main])
+        if optimum and main in recommended
+        else None,
         "trajectory_sha256": trajectory_sha256(records),
         "sweeps": _tidy(counts.sweeps.total() / started),
         "messages": total["messages"],
@@ -92,13 +100,22 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "format": FOLDER_FORMAT,
         "structure": structure(experiment, main),
         "simulated": experiment.simulated,
+        "source": str(experiment.source),
         "own_policy": bool(experiment.scenario.settings.policy.own),
         "favourites": _favourites(experiment, records[0], main),
         "timeline": _timeline(counts.timeline),
         "cuts": [[cut.start_ms, None if math.isinf(cut.end_ms) else cut.end_ms] for cut in experiment.network.cuts],
     }
     if problem.schedule:
-        _add_contexts(summary, experiment.contexts, outcome, recommended)
+        _add_contexts(summary, experiment.contexts, outcome, recommended, measured)
+    if experiment.baseline:
+        summary["baseline"] = baseline_row(outcome.gain, experiment.baseline.share)
+    if not experiment.simulated:
+        summary["missing_readings"] = dict(outcome.readings.missing)
+        summary["rejected_readings"] = dict(outcome.readings.rejected)
+        summary["unmeasured"] = measured.warnings()
+    if outcome.edits:
+        summary["edits"] = outcome.edits
     if farm:
         summary.update(farm.gains)  # type: ignore[typeddict-item]
         details["farm"] = farm.details
@@ -106,14 +123,18 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
 
 
 def _add_contexts(
-    summary: RunSummary, contexts: Sequence[Context], outcome: Outcome, recommended: Mapping[int, JointArm]
+    summary: RunSummary,
+    contexts: Sequence[Context],
+    outcome: Outcome,
+    recommended: Mapping[int, JointArm],
+    measured: Measured,
 ) -> None:
     """A context that never came up has no recommendation, unless a model gives one."""
     summary["recommended_by_context"], summary["optimal_by_context"], summary["contexts"] = {}, {}, []
     for number, context in enumerate(contexts):
         name, arms, optimum = str(context.name), recommended.get(number), context.optimum
-        if arms:
-            summary["recommended_by_context"][name] = context.graph.named(arms)
+        if named := measured.arms(number):
+            summary["recommended_by_context"][name] = named
         if optimum and optimum.arms:
             summary["optimal_by_context"][name] = context.graph.named(optimum.arms)
         rounds, gap = (
@@ -187,7 +208,8 @@ def _favourites(experiment: Experiment, record: TrialRecord, context: int) -> li
         samples = rows[start:end].tolist()
     late = samples[len(samples) * 3 // 4 :]
     return [
-        [[arm, count / len(late)] for arm, count in Counter(arms).most_common(5)] for arms in zip(*late, strict=True)
+        [[arm, count / len(late)] for arm, count in Counter(arms).most_common(5) if arm != GONE]
+        for arms in zip(*late, strict=True)
     ]
 
 

@@ -16,7 +16,8 @@ from matsnet.core.files import write_csv, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction, own_policy
 from matsnet.core.terminal import showing_progress
 from matsnet.engines import check_engine, check_policy, needs_messages
-from matsnet.engines.runner import Options, execute
+from matsnet.engines.job import Options
+from matsnet.engines.runner import execute
 from matsnet.experiment.experiment import Experiment
 from matsnet.results import folder as run_folder
 from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim
@@ -76,7 +77,7 @@ def compare(
     *,
     policy: str | PolicyFunction | Sequence[str | PolicyFunction] | None = None,
     engine: str | None = None,
-    rounds: int | None = None,
+    rounds: int | str | None = None,
     trials: int | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -149,6 +150,8 @@ def _engines(experiments: Sequence[Experiment], wanted: str | None, jobs: int | 
     engines = [(wanted or ("fast" if experiment.policy.is_central else usual)).lower() for experiment in experiments]
     for experiment, engine in zip(experiments, engines, strict=True):
         experiment.world(0)
+        if experiment.problem.forever:
+            raise InputError("compare: runs with no end cannot be compared; give --rounds")
         check_policy(experiment)
         check_engine(engine, experiment, jobs, broker, actuated=False)
     return engines

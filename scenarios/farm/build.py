@@ -40,6 +40,9 @@ def _problem(settings: ScenarioFile, section: FarmSection, folder: Path, stored:
     setting = read_setting(settings, section, folder, stored)
     agents = tuple(setting.fleet.names[each] for each in setting.fleet.agents)
     if stored.steerings and stored.steerings[0].graph.agents != agents:
-        raise InputError(f"{folder / GROUPS_FILE}: these are the groups of other turbines; has the layout been edited?")
+        raise InputError(
+            f"{folder / GROUPS_FILE}: these are the groups of other turbines; to change the layout, "
+            "restore the old file, and name a new one in the scenario"
+        )
     measured = not stored.released and (setting.climate.steady is None or section.measures_wind)
     return measured_wind_problem(setting, stored) if measured else one_wind_problem(setting, stored)

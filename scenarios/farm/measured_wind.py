@@ -78,7 +78,7 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
 
 
 def _rounds(setting: Setting, bins: int) -> int:
-    climate, given = setting.climate, setting.scenario.rounds
+    climate, given = setting.climate, setting.scenario.last_round
     if not climate.in_order:
         return given or (ROUNDS_PER_BIN * bins if climate.turns else ONE_DIRECTION_ROUNDS)
     if given and given != (rows := len(climate.rows)):

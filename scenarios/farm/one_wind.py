@@ -33,7 +33,7 @@ EXHAUSTIVE_WORK = 2_000_000
 def one_wind_problem(setting: Setting, stored: Derived) -> Problem:
     section, fleet, climate = setting.section, setting.fleet, setting.climate
     sectors = [climate.steady] if climate.steady else released.binned(climate.winds, section.wind.direction_bins)
-    rounds = setting.scenario.rounds or ROUNDS_PER_SECTOR * len(sectors)
+    rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR * len(sectors)
     if len(fleet.names) ** 3 > SLOW_WORK or section.reference == "serial-refine":
         log.info("preparing the farm in FLORIS, which is slow only the first time")
     speed = sectors[0].typical.speed

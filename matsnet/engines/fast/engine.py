@@ -33,7 +33,11 @@ def _run_with_numba(job: Job) -> Outcome:
     from matsnet.engines.fast.player import CompiledChooser, layouts
     from matsnet.engines.fast.worlds import compiled_world
 
-    if world := compiled_world(job.experiment):
+    # Compiled rounds keep no journal and play no baseline.
+    experiment = job.experiment
+    if not (experiment.problem.forever or experiment.baseline or job.state.pulls) and (
+        world := compiled_world(experiment)
+    ):
         return CompiledRun(job, world).run()
     return _run_directly(job, partial(CompiledChooser, layouts(job.experiment)))
 
@@ -47,7 +51,7 @@ def _charge_planned_traffic(counts: NetworkCounts, experiment: Experiment) -> No
 
 
 def _run_directly(job: Job, new_chooser: Callable[[Experience], Chooser]) -> Outcome:
-    state, failure = RunState(job.experiment, job.journal), None
+    state, failure = job.state, None
     try:
         while not (state.complete or job.stop.is_set()):
             _play_episode(job, state, new_chooser(state.experience))
@@ -69,7 +73,7 @@ def _play_episode(job: Job, state: RunState, chooser: Chooser) -> None:
         if experience.needs_sweep(context):
             state.enter(sweep(chooser, experience, context))
         state.enter(Played(experiment.play(experience.due(context))))
-        if state.checkpoint_due:
-            state.checkpoint()
+        if state.compaction_due:
+            state.compact()
         job.progress(state.pulls)
     state.enter(Timed(time.perf_counter() - started))

@@ -5,7 +5,10 @@ from __future__ import annotations
 from matsnet.results.records import RunSummary
 from matsnet.results.report.formats import counted
 
-_UNKNOWN = "The gain is not known, because your environment's power at zero yaw in the same wind cannot be measured."
+_UNKNOWN = (
+    "The gain is not known, because the real farm's power at zero yaw in the same wind cannot be measured. "
+    "The scenario key `baseline` would estimate it."
+)
 
 
 def is_by_direction(summary: RunSummary) -> bool:
@@ -25,7 +28,7 @@ def _power(summary: RunSummary) -> str:
 def farm_answer(summary: RunSummary) -> str:
     after, gain = f"After {counted(summary['rounds'], 'round')}", summary["power_gain_percent"]
     if gain is None:
-        return f"{after}, the learned yaws are in yaws.csv. {_UNKNOWN}"
+        return f"{after}, the learned yaws are in yaws.csv." + ("" if "baseline" in summary else f" {_UNKNOWN}")
     if not is_by_direction(summary):
         return f"{after}, the learned yaws give {_power(summary)}."
     answer = f"{after}, the learned table gives {_gain(gain, summary['energy_gain_mwh_per_year'])} over zero yaw."
@@ -68,7 +71,8 @@ def _table_facts(summary: RunSummary) -> list[tuple[str, str]]:
     ]
     facts = [(name, f"{_gain(percent, mwh)} {words}") for name, percent, mwh, words in gains if percent is not None]
     if (zero_yaw := summary["zero_yaw_power_mw"]) is None:
-        facts += [("Power", f"{summary['reward_mean'] / summary['rounds']:.4f} MW as measured"), ("Gain", _UNKNOWN)]
+        facts += [("Power", f"{summary['reward_mean'] / summary['rounds']:.4f} MW as measured")]
+        facts += [] if "baseline" in summary else [("Gain", _UNKNOWN)]
     else:
         wind = "in this one wind" if summary["energy_gain_mwh_per_year"] is None else "averaged over all winds"
         facts.append(("Zero yaw", f"{zero_yaw:.4f} MW {wind}"))

@@ -24,13 +24,13 @@ from matsnet.results.report.words import (
     structure_text,
     what_ran,
 )
-from matsnet.results.result import Result, load_result
+from matsnet.results.result import Result, stored_result
 
 _UNFOLDED_AGENTS = 24
 
 
 def page(folder: Path) -> Page:
-    result = load_result(folder)
+    result = stored_result(folder)
     summary = result.summary
     sections = [
         _learning(result),
@@ -42,12 +42,14 @@ def page(folder: Path) -> Page:
         _inputs(result),
         _repeat(result),
     ]
+    warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
     headline = summary["scenario"], what_ran(summary), run_answer(summary)
-    return Page(*headline, run_facts(summary), list(filter(None, sections)), summary.get("warnings", ()))
+    return Page(*headline, run_facts(summary), list(filter(None, sections)), warnings)
 
 
 def _inputs(result: Result) -> Section | None:
     lists = {"Read": result.summary.get("read", []), "Assumed": result.summary["assumed"]}
+    lists["Edited"] = result.summary.get("edits", [])
     lists = {title: lines for title, lines in lists.items() if lines}
     return Section("What was read and assumed", lists=lists) if lists else None
 
@@ -153,7 +155,9 @@ def _preferences(result: Result) -> Section:
     for agent, favourites in zip(agents, result.details["favourites"] or [[]] * len(agents), strict=True):
         played = ", ".join(f"{agent['arms'][int(arm)]} ({share:.0%})" for arm, share in favourites)
         best = [str(optimal[agent["name"]])] if optimal else []
-        rows.append([agent["name"], str(result.summary["recommended_arm"][agent["name"]]), *best, played or "–"])
+        rows.append(
+            [agent["name"], str(result.summary["recommended_arm"].get(agent["name"], "–")), *best, played or "–"]
+        )
     table = TextTable(["Agent", "Recommended", *(["Optimal"] if optimal else []), "Played lately"], rows, 4)
     context = result.details["structure"].get("context")
     where = "the first trial" + ("" if context is None else f", in context '{context}'")
@@ -194,8 +198,10 @@ def _faults(result: Result) -> Section | None:
     return Section("Network faults", text, [Plot("Faults over time", partial(draw_charts, charts))])
 
 
-def _repeat(result: Result) -> Section:
+def _repeat(result: Result) -> Section | None:
     summary = result.summary
+    if summary.get("edits") or result.details.get("source") in ("sensors", "equipment"):
+        return None  # no one command would play these rounds again
     own = "" if result.details["simulated"] else " --environment MODULE:NAME"
     own += " --policy MODULE:NAME" if result.details.get("own_policy") else ""
     text = (

@@ -8,8 +8,10 @@ from itertools import groupby
 from matsnet.results.records import ComparisonSummary, ReproductionSummary, RunSummary, Structure
 from matsnet.results.report.farm_words import farm_answer, farm_facts, is_by_direction
 from matsnet.results.report.formats import TextTable, arms_text, counted, number, plus_minus, size
+from matsnet.results.report.site_words import gain_answer, site_facts
 
 _LISTED_CONTEXTS = 8
+_UNMEASURED = "nothing, because nothing has been measured"
 
 
 def what_ran(summary: RunSummary) -> str:
@@ -22,6 +24,10 @@ def what_ran(summary: RunSummary) -> str:
 
 
 def run_answer(summary: RunSummary) -> str:
+    return _learning_answer(summary) + gain_answer(summary)
+
+
+def _learning_answer(summary: RunSummary) -> str:
     if "power_mw" in summary:
         return farm_answer(summary)
     lead = f"In {counted(summary['rounds'], 'round')}, {summary['policy']}"
@@ -59,7 +65,7 @@ def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
         more = len(rows) - len(facts)
         return facts + ([("", f"The report has {counted(more, 'more context')}.")] if more else [])
     best = summary["optimal_arm"] is not None and summary["recommended_gap"] == 0
-    facts = [("Recommended", arms_text(summary["recommended_arm"]) + (" (optimal)" if best else ""))]
+    facts = [("Recommended", (arms_text(summary["recommended_arm"]) or _UNMEASURED) + (" (optimal)" if best else ""))]
     return facts + ([("Optimal", arms_text(summary["optimal_arm"]))] if summary["optimal_arm"] and not best else [])
 
 
@@ -68,7 +74,8 @@ def contexts_table(summary: RunSummary) -> TextTable:
     for row in summary["contexts"]:
         arms, gap = summary["recommended_by_context"].get(row["name"]), row["recommended_gap"]
         verdict = "" if gap is None else f" ({number(gap)} a round below the optimum)" if gap else " (optimal)"
-        text = arms_text(arms) + verdict if arms else "nothing is recommended, because it never came up"
+        nothing = _UNMEASURED if row["rounds"] else "nothing is recommended, because it never came up"
+        text = arms_text(arms) + verdict if arms else nothing
         rows.append([row["name"], text, number(row["rounds"])])
     return TextTable(["Context", "Recommended", "Rounds"], rows, 2)
 
@@ -103,6 +110,7 @@ def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
         facts.append(("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}"))
     facts += _recommendations(summary)
     facts += farm_facts(summary) if "power_mw" in summary else []
+    facts += site_facts(summary)
     if summary["messages"]:
         how = ", worked out rather than sent" if summary["engine"] == "fast" else ""
         each = " for each trial" if summary["trials"] > 1 else ""

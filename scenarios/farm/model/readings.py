@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -55,7 +55,8 @@ class Readings:
         before = self.yaws(*pull.before) if pull.before else self.fleet.at_rest
         travel = 0.0 if before is yaws else float(np.abs(yaws - before).sum())
         total = sum(power for power in powers if not math.isnan(power))
-        return pull.observed(rewards), Score(float(total), math.nan, (travel, math.nan, math.nan))
+        size = math.nan if any(map(math.isnan, powers)) else free if free > LEAST_SHARE * self.most_mw else self.most_mw
+        return pull.observed(rewards), Score(float(total), math.nan, (travel, math.nan, math.nan), size)
 
     def _yaws(self, context: int, arms: JointArm) -> Floats:
         return self._steerings[context].yaws(self.fleet, arms)
@@ -95,6 +96,16 @@ class FarmInterpreter:
             if abs(power) > _IMPLAUSIBLE * self._readings.most_mw:
                 raise ValueError(f"{name} cannot make {power:g} MW; give power in megawatts, and None for a gap")
         return self._readings.paid(pull, self._speed, powers)
+
+    @property
+    def names(self) -> Collection[str]:
+        return self._readings.fleet.layout
+
+    def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
+        """An agent may read its own turbine, and those that are no agents."""
+        fleet = self._readings.fleet
+        others = set() if agent is None else set(fleet.agents) - {fleet.agents[agent]}
+        return [name for turbine, name in enumerate(fleet.names) if turbine not in others]
 
 
 def _measured_wind(given: Any) -> MeasuredWind:

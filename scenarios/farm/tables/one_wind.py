@@ -20,7 +20,7 @@ class OneWindFarm(WindFarm):
 
     def assess(self, run: Finished) -> Assessment:
         fleet, wind, (steering,) = self._fleet, self._wind, self._derived.steerings
-        yaws = steering.yaws(fleet, run.recommended[0])
+        yaws = steering.yaws(fleet, run.recommended[0]) if run.recommended else fleet.at_rest
         steers = wind.speed <= fleet.model.cut_out
         rows = [0 * yaws, yaws, rule_of_thumb(fleet, wind.direction) if steers else fleet.at_rest]
         before, after, by_rule = fleet.model.powers([wind] * 3, np.array(rows))

@@ -1,0 +1,127 @@
+"""An agent on a machine of its own."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+from collections.abc import Sequence
+
+from matsnet.agents.hardware import Actuator, apply_safe_arms
+from matsnet.agents.process import AgentDriver, Hosted, run_together
+from matsnet.core.callbacks import UserCalls, stalled
+from matsnet.core.errors import RunError
+from matsnet.core.health import Health, Trouble
+from matsnet.core.network import COORDINATOR
+from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.role import Duties
+from matsnet.link.driver import now_ms
+from matsnet.link.duties_file import read_duties, write_duties
+from matsnet.link.presence import Presence
+
+log = logging.getLogger("matsnet")
+
+LOOK_EVERY_SECONDS = 0.25
+MOVE_ENDS_SECONDS = 2.0
+"""How long an agent that is stopping lets a move finish, before it applies its safe arm."""
+
+
+class DeployedAgent(AgentDriver):
+    """It names its own stalls and goes to its safe arm by itself."""
+
+    def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health, calls: UserCalls) -> None:
+        super().__init__(hosted, policy, health)
+        assert hosted.folder
+        self._folder, self._calls = hosted.folder, calls
+        self.duties = read_duties(self._folder)
+        self.is_safe = False
+        self._heard_ms = now_ms()
+
+    async def run(self) -> None:
+        self.spawn(self._look_around())
+        await super().run()
+
+    def on_heard(self, sender: int) -> None:
+        if sender == COORDINATOR:
+            self._heard_ms = now_ms()
+
+    def on_presence(self, sender: int, presence: Presence) -> None:
+        super().on_presence(sender, presence)
+        calls = [call for call in self._calls.running if call.who == self.access.name]
+        if presence.word == "ping" and calls:
+            longest = min(calls, key=lambda call: call.started)
+            self.send(sender, Presence("busy", f"{longest.seconds:.0f} {longest.what}").encode())
+
+    def after_act(self) -> None:
+        agent = self._agent
+        if agent.assignment and agent.assignment.duties is not self.duties:
+            self._keep(agent.assignment.duties)
+        self.is_safe = self.is_safe and not agent.to_apply
+        super().after_act()
+
+    def _keep(self, duties: Duties) -> None:
+        changed, self.duties = duties != self.duties, duties
+        try:
+            if changed:
+                write_duties(self._folder, duties)
+        except RunError as error:
+            log.warning("%s; after a restart, the agent will not know its safe arm until the coordinator is up", error)
+
+    async def _look_around(self) -> None:
+        name, figures = self.access.name, self.health.figures
+        while True:
+            await asyncio.sleep(LOOK_EVERY_SECONDS)
+            duties, silence = self.duties, (now_ms() - self._heard_ms) / 1000
+            calls = [call for call in self._calls.running if call.who == name and call.seconds > duties.stall_seconds]
+            troubles = [stalled(call.what) for call in calls]
+            if silence > duties.stall_seconds and self.down_since_ms is None:
+                troubles.append(Trouble("coordinator", f"{name}: waiting for the coordinator"))
+            self.health.report(f"agent {self.access.party}", troubles)
+            if silence > duties.safe_after_seconds and not (self.is_safe or self.applying):
+                self._go_safe(duties)
+            for figure, value in (("seconds_since_coordinator", silence), ("at_safe_arm", self.is_safe)):
+                by_agent = figures.setdefault(figure, {})
+                assert isinstance(by_agent, dict)
+                by_agent[name] = float(value)
+
+    def _go_safe(self, duties: Duties) -> None:
+        async def move(actuator: Actuator) -> None:
+            await self._mover.run(actuator, duties.safe_arm)
+            self.applying = False
+            self.after_act()
+
+        if self.actuator and duties.safe_arm is not None:
+            lost = f"{self.access.name} has not heard from the coordinator for {duties.safe_after_seconds:g} s"
+            log.warning("%s, and applies its safe arm %r", lost, duties.safe_arm)
+            self.is_safe = self.applying = True
+            self.act(self._agent.leave_place)
+            self.spawn(move(self.actuator))
+
+
+async def host_deployed(agents: Sequence[Hosted], policy: OwnPolicy | None, health: Health, calls: UserCalls) -> bool:
+    """Whether the run finished, or a signal stopped these agents. Either way they end at their safe arms."""
+    drivers, signalled = [DeployedAgent(hosted, policy, health, calls) for hosted in agents], False
+
+    def stop() -> None:
+        nonlocal signalled
+        signalled = True
+        for driver in drivers:
+            driver.end()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    try:
+        await run_together(drivers)
+    finally:
+        give_up_ms = now_ms() + 1000 * MOVE_ENDS_SECONDS
+        # One that never took part may be a second copy, whose equipment is in other hands.
+        moves = {
+            driver.access.name: (driver.actuator, arm)
+            for driver in drivers
+            if driver.actuator and (arm := driver.duties.safe_arm) is not None
+            if (driver.ever_connected or signalled) and not driver.is_twin
+        }
+        while moves and calls.running and any(driver.applying for driver in drivers) and now_ms() < give_up_ms:
+            await asyncio.sleep(0.01)
+        apply_safe_arms(moves)
+    return not signalled

@@ -1,0 +1,115 @@
+"""The user's functions that move one agent's equipment and read its sensor."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+from collections.abc import Callable
+from concurrent.futures import wait
+from functools import partial
+from typing import Any
+
+from matsnet.agents.machine import Question
+from matsnet.core.callbacks import UserCalls, Worker
+from matsnet.core.errors import InputError, Overdue, RunError
+from matsnet.core.hypergraph import Arm
+from matsnet.core.messages import CONTEXT, FAULT, READING, Plain
+
+log = logging.getLogger("matsnet")
+
+Apply = Callable[[str, Arm], object]
+"""(agent's name, arm). It may be async."""
+Actuator = Callable[[Arm], None]
+
+SAFE_ARM_SECONDS = 4.0
+"""How long a process that is stopping waits for its safe arms."""
+_MOST_READINGS = 10_000
+
+
+def actuator(name: str, apply: Apply, calls: UserCalls) -> Actuator:
+    def actuate(arm: Arm) -> None:
+        try:
+            calls.call(name, f"{name}'s apply of the arm {arm!r}", partial(apply, name, arm))
+        except Overdue:
+            raise
+        except Exception as error:
+            raise RunError(f"{name} could not apply the arm {arm!r}: {type(error).__name__}: {error}") from error
+
+    return actuate
+
+
+def apply_safe_arms(moves: dict[str, tuple[Actuator, Arm]]) -> None:
+    """Each on a thread of its own, so that one that hangs holds up no other, nor the end of the process."""
+    futures = {}
+    for name, (actuate, arm) in moves.items():
+        futures[name] = (worker := Worker()).submit(actuate, arm)
+        worker.close()
+    wait(futures.values(), SAFE_ARM_SECONDS)
+    for name, future in futures.items():
+        if not future.done():
+            log.error("%s may not be at its safe arm: its apply has not returned in %g s", name, SAFE_ARM_SECONDS)
+        elif error := future.exception():
+            log.error("%s is not at its safe arm: %s", name, error)
+        else:
+            log.info("%s is at its safe arm %r", name, moves[name][1])
+
+
+class Sensor:
+    """A function of (agent, arm); or an object whose `read` is one, and which may have `context(agent)`."""
+
+    def __init__(self, name: str, sense: Any, calls: UserCalls) -> None:
+        self._name, self._calls = name, calls
+        self._read, self._context = getattr(sense, "read", sense), getattr(sense, "context", None)
+        self.senses = [READING, CONTEXT] if callable(self._context) else [READING]
+        try:
+            signature = inspect.signature(self._read)
+            self._keywords = [word for word in ("round", "context") if word in signature.parameters]
+            self._takes_arm = _accepts(signature, (name, 0), self._keywords)
+            usable = self._takes_arm or _accepts(signature, (name,), self._keywords)
+        except (TypeError, ValueError):
+            usable = False
+        if not usable:
+            raise InputError("--sense: expected a function of (agent, arm), or an object whose `read` method is one")
+
+    def answer(self, question: Question) -> Plain:
+        """A sensor that fails costs one reading. The coordinator counts it and names it."""
+        name, wanted = self._name, question.wanted
+        if wanted == CONTEXT and self._context:
+            ask = partial(self._context, name)
+        else:
+            keywords = {word: getattr(question, word) for word in self._keywords}
+            ask = partial(self._read, name, *[question.arm] * self._takes_arm, **keywords)
+        try:
+            value = self._calls.call(name, f"{name}'s {wanted} in round {question.round}", ask)
+            return {wanted: _plain(value, wanted)}
+        except Overdue:
+            raise
+        except Exception as error:
+            return {FAULT: f"{type(error).__name__}: {error}"[:300]}
+
+
+def _accepts(signature: inspect.Signature, arguments: tuple[Any, ...], keywords: list[str]) -> bool:
+    try:
+        signature.bind(*arguments, **dict.fromkeys(keywords))
+    except TypeError:
+        return False
+    return True
+
+
+def _plain(value: Any, wanted: str) -> Any:
+    """What msgpack can carry. The coordinator judges what it means."""
+
+    def scalar(item: Any) -> Any:
+        item = item.item() if hasattr(item, "item") else item
+        if isinstance(item, str):
+            return item[:200]
+        return item if item is None or (isinstance(item, int) and abs(item) < 2**53) else float(item)
+
+    value = value._asdict() if hasattr(value, "_asdict") else value
+    if hasattr(value, "keys"):
+        if len(value) > _MOST_READINGS:
+            raise ValueError(f"more than {_MOST_READINGS:,} readings")
+        return {str(name)[:200]: scalar(item) for name, item in value.items()}
+    if isinstance(value, tuple | list) and wanted == CONTEXT:
+        return [scalar(item) for item in value[:4]]
+    return scalar(value)

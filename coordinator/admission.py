@@ -1,0 +1,53 @@
+"""What each agent must be started with, so that no reward is credited to an arm that nobody applied."""
+
+from __future__ import annotations
+
+from matsnet.coordinator.events import APPLY, Equipped
+from matsnet.coordinator.run_state import RunState
+from matsnet.core.messages import CONTEXT, READING, Hello
+from matsnet.experiment.experiment import Source
+
+
+def abilities_in(hello: Hello) -> set[str]:
+    return {ability for ability in (READING, CONTEXT) if ability in (hello.senses or ())} | (
+        {APPLY} if hello.actuates else set()
+    )
+
+
+def required(state: RunState, agent: int) -> set[str]:
+    """What the scenario demands or, where it is silent, what the agent has joined with before."""
+    experiment, site = state.experiment, state.experiment.site
+    needs = set(state.equipped.get(experiment.problem.agents[agent], ()))
+    if site.apply is not None:
+        needs = needs - {APPLY} | ({APPLY} if agent in site.apply else set())
+    if agent in site.safe_arms and experiment.source is not Source.EQUIPMENT:
+        needs.add(APPLY)
+    if experiment.source is not Source.SENSORS or (site.sense is not None and agent not in site.sense):
+        return needs - {READING, CONTEXT}
+    return needs if site.sense is None else needs - {CONTEXT} | {READING}
+
+
+def refusal(state: RunState, agent: int, abilities: set[str]) -> str | None:
+    """Why the agent cannot take part, as the end of a sentence that begins with its name."""
+    experiment = state.experiment
+    lacking = required(state, agent) - abilities
+    if APPLY in lacking:
+        return (
+            "must apply its arms, and was started without --apply; if it no longer should, leave it out of site.apply"
+        )
+    if lacking:
+        what = "--sense" if READING in lacking else "a context() in its --sense"
+        return f"must read its sensor, and was started without {what}; if it no longer should, set site.sense"
+    if READING in abilities and experiment.source is not Source.SENSORS:
+        return (
+            f"was started with --sense, but rewards come from the {experiment.source}; to use sensors, set site.sense"
+        )
+    if APPLY in abilities and (obstacle := experiment.obstacle_to_applying()):
+        return f"cannot take part: {obstacle}"
+    return None
+
+
+def record(state: RunState, agent: int, abilities: set[str]) -> None:
+    name = state.experiment.problem.agents[agent]
+    if abilities != set(state.equipped.get(name, ())):
+        state.enter(Equipped(name, sorted(abilities)))

@@ -1,0 +1,97 @@
+"""The gain over a baseline, measured from rewards alone.
+
+Each round plays the baseline with a known chance, so weighting by that chance gives an unbiased estimate of what
+either side would have earned in every round, although the learner changes and the world drifts. Only the part of a
+reward that earlier rounds did not predict is weighted, which keeps the interval narrow. This is the augmented
+inverse-propensity estimator (Robins, Rotnitzky and Zhao, 1994).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+LEAST_ROUNDS = 20
+"""With fewer rounds than this on either side, no gain is given."""
+_MEMORY_ROUNDS = 50
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass
+class Side:
+    """The learner's rounds, or the baseline's."""
+
+    rounds: int = 0
+    total: float = 0.0
+    """What this side would have earned in all the rounds counted."""
+    variance: float = 0.0
+    levels: dict[str, list[float]] = field(default_factory=dict)
+    """By context: the rounds seen, and a moving mean of the reward over its size."""
+
+    def follow(self, context: str, level: float) -> None:
+        seen, mean = self.levels.get(context, (0, 0.0))
+        self.levels[context] = [seen + 1, mean + (level - mean) / min(seen + 1, _MEMORY_ROUNDS)]
+
+
+@dataclass
+class Gain:
+    learner: Side = field(default_factory=Side)
+    baseline: Side = field(default_factory=Side)
+    counted: int = 0
+    left_out: int = 0
+    """Rounds with a reading missing or an arm in doubt, and the first of each context, which nothing predicts."""
+
+    def add(self, context: str, reward: float, size: float, share: float, *, is_baseline: bool) -> None:
+        """`share` is the chance that this round had of playing the baseline; 0 if there was nothing to decide."""
+        played, other = (self.baseline, self.learner) if is_baseline else (self.learner, self.baseline)
+        if math.isnan(reward + size):
+            self.left_out += 1
+        elif not share:
+            self.counted += 1
+            played.total += reward
+            other.total += reward
+        else:
+            if level := played.levels.get(context) or other.levels.get(context):
+                surprise = (reward - size * level[1]) / (share if is_baseline else 1 - share)
+                self.counted += 1
+                played.rounds += 1
+                played.total += size * level[1] + surprise
+                played.variance += surprise**2
+                other.total += size * other.levels.get(context, level)[1]
+            else:
+                self.left_out += 1
+            played.follow(context, reward / size)
+
+    def per_round(self) -> Interval | None:
+        """With its 95% interval."""
+        learner, baseline = self.learner, self.baseline
+        return self._interval(learner.total - baseline.total, learner.variance + baseline.variance, self.counted)
+
+    def percent(self) -> Interval | None:
+        """None also if the baseline's reward is too near zero for a percentage to mean anything."""
+        learner, baseline = self.learner, self.baseline
+        if baseline.total**2 <= 25 * baseline.variance:
+            return None
+        variance = learner.variance + (learner.total / baseline.total) ** 2 * baseline.variance
+        return self._interval(learner.total - baseline.total, variance, abs(baseline.total) / 100)
+
+    def _interval(self, total: float, variance: float, unit: float) -> Interval | None:
+        fewest = min(self.learner.rounds, self.baseline.rounds)
+        if fewest < LEAST_ROUNDS:
+            return None
+        from scipy.special import stdtrit  # slow to import, and most runs never ask
+
+        half = float(stdtrit(fewest - 1, 0.975)) * math.sqrt(variance)
+        return Interval(total / unit, (total - half) / unit, (total + half) / unit)
+
+    @classmethod
+    def load(cls, saved: Sequence[Any]) -> Gain:
+        """From what `dataclasses.astuple` gives."""
+        return cls(Side(*saved[0]), Side(*saved[1]), *saved[2:])

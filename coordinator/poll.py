@@ -1,0 +1,42 @@
+"""One question put to some agents during a round, and what their answers come to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from matsnet.coordinator.intake import Intake
+from matsnet.core.messages import CONTEXT, FAULT, IN_PLACE, READING, Plain
+from matsnet.scenarios.problem import Pull, Round
+
+
+class Poll:
+    def __init__(self, wanted: str, ticket: int, agents: Sequence[int], limit_ms: float) -> None:
+        self.wanted, self.ticket, self.agents, self.limit_ms = wanted, ticket, agents, limit_ms
+        self.answers: dict[int, Plain] = {}
+
+    def context(self, intake: Intake, names: Sequence[str]) -> int | None:
+        """That of the first agent, in the scenario's order, that knows it."""
+        for agent, given in self._given(CONTEXT, intake, names):
+            if given is not None and (context := intake.context(names[agent], given)) is not None:
+                return context
+        return intake.context_in_doubt()
+
+    def round(self, intake: Intake, names: Sequence[str], pull: Pull) -> Round:
+        intake.begin(pull)
+        for agent, given in self._given(READING, intake, names):
+            intake.take(names[agent], given, agent)
+        return intake.round()
+
+    def out_of_place(self) -> set[int]:
+        return {agent for agent in self.agents if self.answers.get(agent, {}).get(IN_PLACE) is not True}
+
+    def _given(self, wanted: str, intake: Intake, names: Sequence[str]) -> Iterator[tuple[int, Any]]:
+        for agent in self.agents:
+            answer = self.answers.get(agent)
+            if answer is None:
+                intake.reject(names[agent], "late", f"its {wanted} did not come in time")
+            elif wanted in answer:
+                yield agent, answer[wanted]
+            else:
+                intake.reject(names[agent], "failed", str(answer.get(FAULT)))

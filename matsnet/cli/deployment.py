@@ -1,0 +1,148 @@
+"""Commands that write a deployment's folders."""
+
+from __future__ import annotations
+
+import logging
+import re
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from matsnet.cli import options
+from matsnet.core.errors import InputError
+
+log = logging.getLogger("matsnet")
+
+
+def deploy(
+    scenario: options.ScenarioName,
+    broker_host: Annotated[
+        str, Option(metavar="NAME", help="The name or address by which every machine reaches the broker.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
+    port: Annotated[int, Option(min=1, max=65535, metavar="P", help="The broker's port.")] = 8883,
+    cert: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own certificate for the broker, with --key.")
+    ] = None,
+    key: Annotated[Path | None, Option(metavar="FILE", help="Its private key.")] = None,
+    ca: Annotated[
+        Path | None, Option(metavar="FILE", help="Its authority, unless the system already trusts it.")
+    ] = None,
+    websockets: Annotated[bool, Option("--websockets", help="Connect over wss:// in place of mqtts://.")] = False,
+    apply: Annotated[
+        str | None, Option(metavar="MODULE:NAME", help="Every agent must be started with this --apply.")
+    ] = None,
+    sense: Annotated[
+        str | None, Option(metavar="MODULE:NAME", help="Every agent must be started with this --sense.")
+    ] = None,
+    policy: options.Policy = None,
+    rounds: options.Rounds = None,
+    seed: options.Seed = None,
+    sets: options.Sets = None,
+) -> None:
+    """Write a folder for each machine, with TLS, passwords and an ACL.
+
+    \b
+    Example:
+      matsnet deploy windfarm-11 --broker-host broker.example.org --out site
+    """
+    from matsnet.broker_config import deployment
+    from matsnet.broker_config.certificates import make_certificates, read_certificates
+    from matsnet.core.terminal import showing_progress
+    from matsnet.engines import check_engine
+    from matsnet.experiment.experiment import Experiment, Source
+    from matsnet.link.access import ACCESS_FILE
+    from matsnet.results.folder import keep_groups, write_scenario
+    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
+
+    if bool(cert) != bool(key) or (ca and not cert):
+        raise InputError("--cert and --key go together, and --ca goes with them")
+    host = deployment.check_host(broker_host)
+    certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
+    keys = with_shortcuts(
+        options.assignments("--set", sets), policy=options.policy_from(policy), rounds=rounds, seed=seed
+    )
+    flags = _reference("--apply", apply) + _reference("--sense", sense)
+    keys = {f"site.{flag[2:]}": "all" for flag in flags[::2]} | keys
+    loaded = load_scenario(scenario, keys)
+    if not keys and Path(scenario, ACCESS_FILE).is_file():  # new credentials for a site that keeps its groups
+        loaded = loaded.as_begun()
+    with showing_progress():
+        experiment = Experiment(loaded)
+    live = experiment.site
+    if live.keys.equipment or live.sense:
+        experiment.leave_simulation(Source.EQUIPMENT if live.keys.equipment else Source.SENSORS)
+    if (live.apply or (live.safe_arms and not live.keys.equipment)) and (obstacle := experiment.obstacle_to_applying()):
+        with loaded.located():
+            raise obstacle
+    check_engine("mqtt", experiment, None, None, actuated=False)
+    for warning in experiment.warnings:
+        log.warning("%s", warning)
+    flags += ["--policy", str(loaded.own_policy.reference)] if loaded.own_policy else []
+    agents = experiment.problem.agents
+    duties = [live.duties(agent) for agent in range(len(agents))]
+    site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment, websockets)
+    folders = deployment.deploy(site, certificates, out)
+    write_scenario(out / "coordinator", loaded)
+    keep_groups(out / "coordinator", loaded)
+    print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
+    for command, folder in [
+        ("broker", "broker"),
+        ("coordinator", "coordinator"),
+        *(("agent", name) for name in list(folders.values())[:12]),
+        ("watch", "watch"),
+    ]:
+        print(" ", "matsnet", command, folder, *(flags if command == "agent" else []))
+    if len(folders) > 12:
+        print(f"\nand likewise for the other {len(folders) - 12} agents.")
+    if live.keys.equipment:
+        print(f"\nThe equipment's credential and topics are in {out / 'equipment' / deployment.EQUIPMENT_FILE}.")
+    if experiment.policy.is_own:
+        print(f"\nThe code of the policy '{experiment.policy.name}' is not in these folders; give it to every agent.")
+
+
+def _reference(flag: str, reference: str | None) -> list[str]:
+    """It goes into units and commands, so it must be plain."""
+    if reference is not None and not re.fullmatch(r"[\w./-]+:\w+", reference):
+        raise InputError(f"{flag} {reference}: expected MODULE:NAME, such as mine:Thing for Thing in mine.py")
+    return [] if reference is None else [flag, reference]
+
+
+class Action(StrEnum):
+    ADD = auto()
+    RENEW = auto()
+    REVOKE = auto()
+
+
+def credential(
+    action: Annotated[Action, Argument(metavar="add|renew|revoke", show_default=False)],
+    site: Annotated[Path, Argument(metavar="DIR", help="The folder from `matsnet deploy`.", show_default=False)],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="An agent's name; or equipment, watch or coordinator.", show_default=False)
+    ],
+) -> None:
+    """Add, renew or revoke one credential. The other agents are not touched.
+
+    \b
+    Examples:
+      matsnet credential add site fan
+      matsnet credential revoke site T3
+    """
+    from matsnet.broker_config.credentials import Credentials
+    from matsnet.scenarios.fields import as_name
+
+    try:
+        name = as_name(name)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    credentials = Credentials(site)
+    actions = {Action.ADD: credentials.add, Action.RENEW: credentials.renew, Action.REVOKE: credentials.revoke}
+    change = actions[action](name)
+    print(f"The credential of '{name}' is {action.removesuffix('e')}ed. Where they are on other machines, copy:\n")
+    print(f"  {site / 'broker/passwords'} and {site / 'broker/acl'} to the broker, which reads them within a second")
+    if change.folder:
+        print(f"  {change.folder} to its machine; then start it")
+    if change.is_new_agent:
+        print(f"  {site / 'coordinator/agents.json'} to the coordinator; then edit its scenario, and restart it")

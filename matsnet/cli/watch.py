@@ -1,0 +1,87 @@
+"""`matsnet watch`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from matsnet.cli.machines import Folder, access_for
+from matsnet.cli.output import print_json, say
+from matsnet.core.errors import RunError, listed
+from matsnet.core.limits import FOREVER
+
+if TYPE_CHECKING:
+    from matsnet.link.watch import Status
+
+
+def watch(
+    folder: Folder = Path(),
+    once: Annotated[bool, Option("--once", help="Show one status and exit; exit with 1 if there is none.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print each status as JSON.")] = False,
+) -> None:
+    """Follow a running system, with read-only credentials.
+
+    \b
+    Example:
+      matsnet watch site/watch
+    """
+    import asyncio
+    from contextlib import nullcontext
+
+    from rich.live import Live
+    from rich.text import Text
+
+    from matsnet.core.records import to_plain
+    from matsnet.link.watch import follow
+
+    access = access_for(folder, "watch")
+    live = Live(auto_refresh=False) if sys.stdout.isatty() and not (once or as_json) else None
+
+    def show(news: Status | str) -> bool:
+        if isinstance(news, str) and once:
+            raise RunError(f"no status: {news}")
+        if live:
+            live.update(
+                Text(
+                    news
+                    if isinstance(news, str)
+                    else "\n".join(f"{name:10}{text}" for name, text in _status_facts(news))
+                ),
+                refresh=True,
+            )
+        elif isinstance(news, str):
+            say(news)
+        elif as_json:
+            print_json(to_plain(news) | ({"rounds": None} if news.rounds == FOREVER else {}))
+        else:
+            print("; ".join(f"{name.lower()} {text}" for name, text in _status_facts(news)))
+        sys.stdout.flush()
+        return not once
+
+    with live or nullcontext():
+        asyncio.run(follow(access, show))
+
+
+def _status_facts(status: Status) -> list[tuple[str, str]]:
+    def figure(value: float | None) -> str:
+        return "unknown" if value is None else f"{value:,.6g}"
+
+    end = ", with no end" if status.rounds == FOREVER else f" of {status.rounds:,}"
+    return [
+        ("Scenario", status.scenario),
+        ("Round", f"{status.round:,}{end}" + (f" in trial {status.trial + 1}" if status.trial else "")),
+        ("Reward", figure(status.reward)),
+        ("Regret", figure(status.regret)),
+        ("Messages", f"{status.messages_per_second:,.0f} a second"),
+        (
+            "Up",
+            f"{len(status.up)} of {len(status.up) + len(status.down)}"
+            + (f": {listed(status.up, 12)}" if status.up else ""),
+        ),
+        ("Down", listed(status.down, 12) or "none"),
+        ("Slowest", status.slowest or "none"),
+        *(("Trouble", text) for text in status.troubles),
+    ]

@@ -1,0 +1,104 @@
+"""A thread beside a run on any engine. It names stalls, keeps the figures, and sees that a stop ends the run."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from matsnet.core.callbacks import GRACE_SECONDS, BrokenOff, UserCalls, stalled
+from matsnet.core.errors import listed
+from matsnet.core.health import Trouble
+from matsnet.engines.job import Job
+
+log = logging.getLogger("matsnet")
+
+LOOK_EVERY_SECONDS = 0.25
+LAST_RESORT_SECONDS = 8.0
+MANY_ROUNDS, FEW_ROUNDS = 20, 3
+"""A group is named after many rounds with no reading, or after a few if they took as long as a stall."""
+
+
+class Lookout:
+    def __init__(self, job: Job, calls: UserCalls, chores: Sequence[Callable[[], None]]) -> None:
+        self._job, self._calls, self._chores = job, calls, chores
+        self._stall_seconds = job.experiment.site.keys.stall_seconds
+        self._stopped_at, self._terminated = math.inf, False
+        self._rounds, self._round_at = 0, time.monotonic()
+        self._unread_since: dict[str, float] = {}
+
+    def count(self, rounds: int) -> None:
+        if rounds != self._rounds:
+            self._rounds, self._round_at = rounds, time.monotonic()
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """The first Ctrl-C or SIGTERM ends the run between rounds. A second Ctrl-C is immediate."""
+        over = threading.Event()
+
+        def watch() -> None:
+            while not over.wait(LOOK_EVERY_SECONDS):
+                self._look()
+
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    before = signal.signal(number, self._on_signal)
+                    stack.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+            (thread := threading.Thread(target=watch, daemon=True)).start()
+            stack.callback(thread.join)
+            stack.callback(over.set)
+            yield
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        stop = self._job.stop
+        if stop.is_set() and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        if time.monotonic() > self._stopped_at + GRACE_SECONDS and self._calls.on_main_thread:
+            raise BrokenOff
+        self._terminated |= number == signal.SIGTERM and not stop.is_set()
+        stop.set()
+
+    def _look(self) -> None:
+        health, state, now = self._job.health, self._job.state, time.monotonic()
+        health.report(
+            "calls", [stalled(call.what) for call in self._calls.running if call.seconds > self._stall_seconds]
+        )
+        health.report("readings", self._unread(now))
+        health.figures |= {"rounds_total": self._rounds, "seconds_since_round": now - self._round_at}
+        health.figures |= {"reward": state.last_reward, "missing_readings_total": dict(state.readings.missing)}
+        if gain := state.gain.per_round():
+            health.figures["gain"] = gain._asdict()
+        if self._job.stop.is_set():
+            self._stopped_at = min(self._stopped_at, now)
+            self._hurry(now - self._stopped_at)
+        for chore in self._chores:
+            chore()
+
+    def _unread(self, now: float) -> list[Trouble]:
+        state = self._job.state
+        in_a_row = dict(state.readings.in_a_row)
+        self._unread_since = {group: self._unread_since.get(group, now) for group in in_a_row}
+        few = min(FEW_ROUNDS, state.pulls)
+        groups = [
+            group
+            for group, rounds in in_a_row.items()
+            if rounds >= MANY_ROUNDS or (rounds >= few and now - self._unread_since[group] > self._stall_seconds)
+        ]
+        return [Trouble("unread", f"no readings are coming for {listed(sorted(groups))}")] if groups else []
+
+    def _hurry(self, seconds: float) -> None:
+        """`sim` and `fast` call the user's functions on the main thread, which only a signal can bring back."""
+        call = self._calls.on_main_thread
+        if call and self._terminated and min(seconds, call.seconds) > LAST_RESORT_SECONDS:
+            log.error(
+                "%s cannot be interrupted, so the process ends here; the journal has the rounds played", call.what
+            )
+            os._exit(130)
+        if call and seconds > GRACE_SECONDS and signal.getsignal(signal.SIGTERM) == self._on_signal:
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)

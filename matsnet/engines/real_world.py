@@ -1,0 +1,64 @@
+"""Connects a run to the user's environment, sensors and actuators, and refuses what does not fit together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from matsnet.agents.hardware import Actuator, Sensor, actuator
+from matsnet.coordinator import admission
+from matsnet.coordinator.events import APPLY
+from matsnet.core.callbacks import UserCalls
+from matsnet.core.errors import InputError, suggestion
+from matsnet.engines.job import Job, Options
+from matsnet.experiment.experiment import Experiment, Source
+
+
+def connect(
+    experiment: Experiment, options: Options, calls: UserCalls
+) -> tuple[dict[int, Actuator], dict[int, Sensor]]:
+    """Decides where the readings come from. Returns the hardware of the agents in this process."""
+    site, names = experiment.site, experiment.problem.agents
+    demanded = "site.equipment" if site.keys.equipment else "site.sense" if site.sense else None
+    if options.environment is not None and (options.sense is not None or (demanded and options.deployed)):
+        other = "sense" if options.sense is not None else f"the scenario's {demanded}"
+        raise InputError(f"the readings cannot come both from your environment and from {other}")
+    unpaid = experiment.contexts[0].world is None
+    if options.environment is not None:
+        experiment.attach(options.environment, calls)
+    elif options.deployed and site.keys.equipment:
+        experiment.leave_simulation(Source.EQUIPMENT)
+    elif options.sense is not None or (options.deployed and (demanded or unpaid)):
+        experiment.leave_simulation(Source.SENSORS)
+        if options.deployed and not demanded:
+            experiment.problem.account.assumed.append("the groups have no means, so the agents' sensors pay them")
+    else:
+        experiment.world(0)  # refuses a scenario with nothing to pay its rewards
+    if demanded and experiment.source in (Source.SIMULATION, Source.ENVIRONMENT):
+        experiment.warnings.append(f"{demanded} is ignored: the rewards of this run come from the {experiment.source}")
+    if options.apply is not None and (obstacle := experiment.obstacle_to_applying()):
+        with experiment.scenario.located():
+            raise obstacle
+    if options.apply is None and not options.deployed and experiment.source is not Source.SENSORS:
+        experiment.do_without_applying()
+    applying, sensing = _by_agent("apply", options.apply, names), _by_agent("sense", options.sense, names)
+    return (
+        {agent: actuator(names[agent], function, calls) for agent, function in applying.items()},
+        {agent: Sensor(names[agent], sensor, calls) for agent, sensor in sensing.items()},
+    )
+
+
+def admit(job: Job) -> None:
+    """What a deployed coordinator would refuse as its agents joined."""
+    for agent, name in enumerate(job.experiment.problem.agents):
+        abilities = {*(job.sensors[agent].senses if agent in job.sensors else ()), *[APPLY] * (agent in job.actuators)}
+        if cause := admission.refusal(job.state, agent, abilities):
+            raise InputError(f"{name} {cause}".replace("--apply", "apply=").replace("--sense", "sense="))
+
+
+def _by_agent(argument: str, given: Any, names: tuple[str, ...]) -> dict[int, Any]:
+    if not isinstance(given, Mapping):
+        return {} if given is None else dict.fromkeys(range(len(names)), given)
+    for name in given.keys() - set(names):
+        raise InputError(f"{argument}: there is no agent '{name}'; {suggestion(name, names)}")
+    return {names.index(name): each for name, each in given.items()}

@@ -1,0 +1,107 @@
+"""The `site` and `baseline` sections, checked against the problem and put in its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from matsnet.core.errors import BadKey, listed, suggestion
+from matsnet.core.hypergraph import Arm, JointArm
+from matsnet.core.randomness import Purpose, stream, uniform
+from matsnet.core.role import Duties
+from matsnet.scenarios.fields import find
+from matsnet.scenarios.problem import Problem
+from matsnet.scenarios.site_schema import BaselineSection, SiteSection
+from matsnet.scenarios.written import Place, arm_number
+
+
+@dataclass(frozen=True)
+class Site:
+    keys: SiteSection
+    apply: frozenset[int] | None
+    """None leaves it to what each agent has done before; and likewise `sense`."""
+    sense: frozenset[int] | None
+    safe_arms: Mapping[int, Arm]
+
+    def duties(self, agent: int) -> Duties:
+        return Duties(self.safe_arms.get(agent), self.keys.safe_after_seconds, self.keys.stall_seconds)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    share: float
+    arms: Sequence[JointArm]
+    """For each context."""
+    seed: int
+
+    def falls_on(self, trial: int, number: int) -> bool:
+        """By a draw that nothing else can influence, which is what makes the comparison fair."""
+        return uniform(stream(self.seed, Purpose.BASELINE, trial, number)) < self.share
+
+
+def resolve_site(section: SiteSection | None, problem: Problem, warnings: list[str]) -> Site:
+    keys = section or SiteSection()
+    if keys.sense and keys.equipment:
+        raise BadKey(("site", "equipment"), "readings come from the equipment or from `sense`, and not from both")
+    apply, sense = (_agents(getattr(keys, key), problem, ("site", key)) for key in ("apply", "sense"))
+    safe_arms = {}
+    for agent, (arm, place) in _by_agent(keys.safe_arms, problem, ("site", "safe_arms")).items():
+        arms = list(dict.fromkeys(each for context in problem.contexts for each in context.graph.arms[agent]))
+        safe_arms[agent] = arms[arm_number(arm, arms, place)]
+    if exposed := _ruled_safe_arms(safe_arms, problem):
+        warnings.append(
+            f"a forbid rule names the safe arm of {listed(exposed)}; an agent goes to its safe arm by itself, "
+            "whatever the others are playing"
+        )
+    return Site(keys, apply, sense, safe_arms)
+
+
+def resolve_baseline(section: BaselineSection, problem: Problem, seed: int) -> Baseline:
+    given = _by_agent(section.arms, problem, ("baseline", "arms"))
+    joints = []
+    for context in problem.contexts:
+        graph, joint = context.graph, []
+        for agent, arms in enumerate(graph.arms):
+            if agent in given or problem.farm:
+                arm, place = given.get(agent, (0, ("baseline",)))
+                joint.append(arm_number(arm, arms, place))
+            elif len(arms) == 1:
+                joint.append(0)
+            else:
+                raise BadKey(("baseline", "arms"), f"the baseline needs an arm for '{graph.agents[agent]}'")
+        if not graph.allows(joint):
+            where = "" if context.name is None else f" in context '{context.name}'"
+            raise BadKey(("baseline", "arms"), f"this joint arm is forbidden{where}")
+        joints.append(tuple(joint))
+    return Baseline(section.share, joints, seed)
+
+
+def _number(name: str, problem: Problem, place: Place) -> int:
+    known = find(name, problem.agents)
+    if known is None:
+        raise BadKey(place, f"unknown agent '{name}'; {suggestion(name, problem.agents)}")
+    return problem.agents.index(known)
+
+
+def _agents(given: str | list[str] | None, problem: Problem, place: Place) -> frozenset[int] | None:
+    if given == "all":
+        return frozenset(range(len(problem.agents)))
+    return None if given is None else frozenset(_number(name, problem, place) for name in given)
+
+
+def _by_agent(given: Arm | dict[str, Arm] | None, problem: Problem, place: Place) -> dict[int, tuple[Arm, Place]]:
+    if isinstance(given, dict):
+        return {_number(name, problem, (*place, name)): (arm, (*place, name)) for name, arm in given.items()}
+    return {} if given is None else dict.fromkeys(range(len(problem.agents)), (given, place))
+
+
+def _ruled_safe_arms(safe_arms: Mapping[int, Arm], problem: Problem) -> list[str]:
+    return list(
+        dict.fromkeys(
+            problem.agents[member]
+            for graph in (context.graph for context in problem.contexts)
+            for rule in graph.rules
+            for member, banned in zip(rule.members, rule.arms, strict=True)
+            if member in safe_arms and safe_arms[member] in (graph.arms[member][arm] for arm in banned)
+        )
+    )

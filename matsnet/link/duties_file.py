@@ -1,0 +1,32 @@
+"""An agent's copy of its duties, so that it knows its safe arm when it starts with no coordinator to tell it."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+from matsnet.core.errors import InputError
+from matsnet.core.files import write_json
+from matsnet.core.records import from_plain, to_plain
+from matsnet.core.role import Duties
+
+DUTIES_FILE, DUTIES_FORMAT = "duties.json", 1
+
+
+def write_duties(folder: Path, duties: Duties) -> None:
+    """No file means the defaults."""
+    if duties != Duties() or (folder / DUTIES_FILE).exists():
+        write_json(folder / DUTIES_FILE, {"format": DUTIES_FORMAT, **to_plain(duties)}, indent=2)
+
+
+def read_duties(folder: Path) -> Duties:
+    path = folder / DUTIES_FILE
+    try:
+        data = json.loads(path.read_bytes())
+        if data.pop("format") != DUTIES_FORMAT:
+            raise InputError(f"{path}: not in format {DUTIES_FORMAT}; use the matsnet version that wrote it")
+        return from_plain(Duties, data)
+    except FileNotFoundError:
+        return Duties()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{path}: damaged; delete it, and the coordinator will send it again") from None

@@ -1,0 +1,67 @@
+"""TLS towards the broker, and what its failures mean."""
+
+from __future__ import annotations
+
+import socket
+import ssl
+from functools import cache
+
+from matsnet.core.errors import RunError
+from matsnet.link.access import CERTIFICATE_FILE, KEY_FILE, Broker
+
+_OUT_OF_DATE = {9, 10}  # OpenSSL's verification codes
+_OTHER_HOST = {62, 64}
+_WANTS_ONE = "ALERT_CERTIFICATE_REQUIRED", "ALERT_HANDSHAKE_FAILURE"  # TLS 1.3 and 1.2
+_WANTS_ANOTHER = "ALERT_UNKNOWN_CA", "_CERTIFICATE", "ALERT_CERTIFICATE_", "ALERT_DECRYPT_ERROR"
+
+
+def tls_context(broker: Broker) -> ssl.SSLContext:
+    return _context(broker.ca_file, broker.cert_file, broker.key_file)
+
+
+@cache
+def _context(ca_file: str | None, cert_file: str | None, key_file: str | None) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise RunError(f"{ca_file}: not a readable certificate: {error.strerror}") from None
+    try:
+        if cert_file:
+            context.load_cert_chain(cert_file, key_file, password="")  # or OpenSSL would prompt for one
+    except OSError as error:
+        files = f"{cert_file} and {key_file}" if key_file else cert_file
+        raise RunError(
+            f"{files}: not a client certificate and its key, in PEM and with no passphrase: {error.strerror}"
+        ) from None
+    return context
+
+
+def distrusted(error: ssl.SSLCertVerificationError, broker: Broker) -> RunError:
+    if error.verify_code in _OUT_OF_DATE:
+        reason = "has expired or is not valid yet; renew it, or check this machine's clock"
+    elif error.verify_code in _OTHER_HOST:
+        reason = f"is for another host name than '{broker.host}'"
+    else:
+        reason = f"is not trusted ({error.verify_message}); check {broker.ca_file or 'MATSNET_CA_FILE'}"
+    return RunError(f"the certificate of the broker at {broker} {reason}")
+
+
+def certificate_refusal(broker: Broker) -> RunError | None:
+    """Shakes hands and listens. In TLS 1.3 the refusal comes after the handshake, where an MQTT client loses it."""
+    try:
+        with (
+            socket.create_connection((broker.host, broker.port), timeout=1) as plain,
+            tls_context(broker).wrap_socket(plain, server_hostname=broker.host) as secure,
+        ):
+            secure.recv(1)
+    except OSError as error:
+        alert = (error.reason or "") if isinstance(error, ssl.SSLError) else ""
+        if broker.cert_file is None and alert.endswith(_WANTS_ONE):
+            return RunError(
+                f"the broker at {broker} demands a client certificate; name it in MATSNET_CERT_FILE and "
+                f"MATSNET_KEY_FILE, or in a deployment put {CERTIFICATE_FILE} and {KEY_FILE} beside access.json"
+            )
+        if broker.cert_file and "ALERT" in alert and any(words in alert for words in _WANTS_ANOTHER):
+            reason = alert.partition("ALERT_")[2].replace("_", " ").lower()
+            return RunError(f"the broker at {broker} refused the client certificate {broker.cert_file} ({reason})")
+    return None
