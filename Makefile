@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint types install
+.PHONY: demo test test-slow test-lowest javascript lint types install
 
 demo: install
 	$(BIN)/matsnet run windfarm-11
@@ -11,6 +11,17 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# The quick tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	rm -rf build/lowest && $(PYTHON) -m venv build/lowest
+	sed -nE '/^dependencies = /,/^]/s/^ +"([^>]+)>=([^,"]+).*/\1==\2/p' pyproject.toml >build/lowest/pins.txt
+	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/pins.txt --editable '.[dev]'
+	build/lowest/bin/pytest -n 2 --dist worksteal -m "not slow"
+
+# What the example agent in JavaScript needs. Without it, its test is skipped.
+javascript:
+	cd examples/javascript && npm install --no-audit --no-fund --no-package-lock
 
 lint: install
 	$(BIN)/ruff check .

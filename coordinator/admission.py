@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from matsnet.coordinator.events import APPLY, Equipped
+from matsnet.coordinator.roster import Roster
 from matsnet.coordinator.run_state import RunState
+from matsnet.core.errors import RunError
 from matsnet.core.messages import CONTEXT, READING, Hello
 from matsnet.experiment.experiment import Source
 
@@ -45,6 +47,17 @@ def refusal(state: RunState, agent: int, abilities: set[str]) -> str | None:
     if APPLY in abilities and (obstacle := experiment.obstacle_to_applying()):
         return f"cannot take part: {obstacle}"
     return None
+
+
+def check_sensors(roster: Roster, *, needs_context: bool) -> None:
+    """Once everyone has joined a run whose readings come from sensors."""
+    if not roster.able_to(READING):
+        raise RunError(
+            "nothing pays the rewards: start the agents that have sensors with --sense, or the coordinator "
+            "with --environment; or give the groups 'means' to simulate"
+        )
+    if needs_context and not roster.able_to(CONTEXT):
+        raise RunError("nobody gives the context: one agent's --sense needs a context(agent) method")
 
 
 def record(state: RunState, agent: int, abilities: set[str]) -> None:

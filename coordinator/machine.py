@@ -72,8 +72,8 @@ class Coordinator(Party):
         self._names = state.experiment.problem.agents
         self.addresses = addresses or Addresses(state.experiment.fingerprint, self._names)
         self._agents, self._sensed = range(len(self._names)), state.experiment.source is Source.SENSORS
-        self.intake, self.poll = Intake(state), Poll(READING, 0, (), math.inf)
-        self.context_unknown_since_ms = math.inf
+        self.intake, self.poll = Intake(state), Poll(READING, 0, ())
+        self._poll_ends_ms = self.context_unknown_since_ms = math.inf
         self._rounds: Sequence[Round] = ()
         self._next_pull_ms = -math.inf
         self._unsure: list[int] = []
@@ -188,16 +188,12 @@ class Coordinator(Party):
         self.intake.record_rejections()
 
     def _poll(self, wanted: str, agents: Sequence[int]) -> None:
-        keys, deadline_ms = self.state.experiment.site.keys, self._network.deadline_ms
-        if wanted == IN_PLACE:
-            limit_ms = deadline_ms or math.inf
-        else:
-            limit_ms = 1000 * (keys.timeout_seconds or (keys.stall_seconds if deadline_ms else math.inf))
-        self.poll = Poll(wanted, self.poll.ticket + 1, agents, limit_ms)
+        self.poll, deadline_ms = Poll(wanted, self.poll.ticket + 1, agents), self._network.deadline_ms
+        self._poll_ends_ms = self._now_ms + self.poll.limit_ms(self.state.experiment)
         self._ask(Phase.POLL, [agent for agent in agents if not (deadline_ms and agent in self.roster.unready)])
         # With nobody to ask, time must still pass.
         first_ms = self._patience[self._context].first_ms() if self.roster.unheard else REPEAT_MS
-        self.wake_ms = self._now_ms + min(first_ms, limit_ms)
+        self.wake_ms = min(self._now_ms + first_ms, self._poll_ends_ms)
 
     def _end_poll(self) -> None:
         poll, roster = self.poll, self.roster
@@ -244,11 +240,11 @@ class Coordinator(Party):
                 self._stop_waiting()
             case Phase.CHOOSE | Phase.APPLY:
                 self._nudge(waited_ms)
-            case Phase.POLL if not self.roster.unheard or self._now_ms >= self._phase_ms + self.poll.limit_ms:
+            case Phase.POLL if not self.roster.unheard or self._now_ms >= self._poll_ends_ms:
                 self._end_poll()
             case Phase.POLL:
                 self._nudge(waited_ms)
-                self.wake_ms = min(self.wake_ms, self._phase_ms + self.poll.limit_ms)
+                self.wake_ms = min(self.wake_ms, self._poll_ends_ms)
             case Phase.PAUSE:
                 self._go_on()
             case Phase.CLOSE if waited_ms >= (REPEAT_MS if self._interrupted else ABSENCE_MS):
@@ -338,13 +334,8 @@ class Coordinator(Party):
             self._send(agent, self._outgoing.setup(agent, clock_ms))
 
     def _start(self) -> None:
-        if self._sensed and not self.roster.able_to(READING):
-            raise RunError(
-                "nothing pays the rewards: start the agents that have sensors with --sense, or the coordinator "
-                "with --environment; or give the groups 'means' to simulate"
-            )
-        if self._sensed and self._changing and not self.roster.able_to(CONTEXT):
-            raise RunError("nobody gives the context: one agent's --sense needs a context(agent) method")
+        if self._sensed:
+            admission.check_sensors(self.roster, needs_context=self._changing)
         self._clock_zero_ms = self._now_ms - self.state.clock_ms
         if self._network.cuts:
             self._set_up(self._agents)  # sets their clocks

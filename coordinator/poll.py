@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from matsnet.coordinator.intake import Intake
 from matsnet.core.messages import CONTEXT, FAULT, IN_PLACE, READING, Plain
+from matsnet.experiment.experiment import Experiment
 from matsnet.scenarios.problem import Pull, Round
 
 
 class Poll:
-    def __init__(self, wanted: str, ticket: int, agents: Sequence[int], limit_ms: float) -> None:
-        self.wanted, self.ticket, self.agents, self.limit_ms = wanted, ticket, agents, limit_ms
+    def __init__(self, wanted: str, ticket: int, agents: Sequence[int]) -> None:
+        self.wanted, self.ticket, self.agents = wanted, ticket, agents
         self.answers: dict[int, Plain] = {}
+
+    def limit_ms(self, experiment: Experiment) -> float:
+        """A deadline is for sweeps, and a sensor may take far longer. But under one, nothing may wait for ever."""
+        keys, deadline_ms = experiment.site.keys, experiment.network.deadline_ms
+        if self.wanted == IN_PLACE:
+            return deadline_ms or math.inf
+        return 1000 * (keys.timeout_seconds or (keys.stall_seconds if deadline_ms else math.inf))
 
     def context(self, intake: Intake, names: Sequence[str]) -> int | None:
         """That of the first agent, in the scenario's order, that knows it."""

@@ -1,5 +1,6 @@
 import os
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 from helpers import command
@@ -19,6 +20,12 @@ def _own_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as cleanups:
+        yield cleanups
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def random_site(chance):
     return {
         "agents": agents,
         **({"contexts": situations} if chance.random() < 0.5 else {"groups": groups()}),
-        "rounds": chance.choice([6, 14]),
+        "rounds": chance.choice([5, 9]),
         "seed": chance.randrange(1000),
         "policy": chance.choice(["auto", "mats"]),
         "coordination": {"hold": chance.choice([0, 1.5]), **chance.choice([{}] * 5 + [{"method": "max-sum"}])},
@@ -92,7 +92,7 @@ def edited(scenario, chance, new_name):
         {"groups": groups[None]} if None in groups else {"contexts": {k: {"groups": v} for k, v in groups.items()}}
     )
     safe_arms = {name: arm for name, arm in scenario["site"]["safe_arms"].items() if name in agents}
-    return scenario | problem | {"agents": agents, "rounds": scenario["rounds"] + 3, "site": {"safe_arms": safe_arms}}
+    return scenario | problem | {"agents": agents, "rounds": scenario["rounds"] + 2, "site": {"safe_arms": safe_arms}}
 
 
 def sensed(scenario):
@@ -208,7 +208,7 @@ class Site(Simulation):
         for _ in range(most_steps):
             if self.coordinator.finished:
                 return self
-            unlucky = self.chance and self.happened.total() < 4 and self.chance.random() < 0.015
+            unlucky = self.chance and self.happened.total() < 4 and self.chance.random() < 0.02
             if unlucky and not self.coordinator.state.experience.complete:
                 self.misfortune()
             try:

@@ -13,6 +13,7 @@ import aiomqtt
 import pytest
 import yaml
 from helpers import cli, needs_mosquitto, output, read_json, wait_for_rounds, wait_until
+from live import start_broker
 
 import matsnet
 from matsnet.broker_config.certificates import make_certificates
@@ -36,12 +37,6 @@ def deploy(*arguments, rounds=10**7):
         *keys,
         *arguments,
     )
-
-
-def start_broker(spawn):
-    broker = spawn("broker", "site/broker")
-    wait_until(lambda: " running" in output(broker) or (broker.poll() is not None and pytest.fail(output(broker))))
-    return broker
 
 
 def edit_access(folder, **changes):

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import importlib.util
-import logging
-import os
-import signal
-import sys
 from typing import Annotated
 
 import typer
 
 from matsnet import __version__
 from matsnet.cli import deployment, experiments, machines, scenarios, watch
-from matsnet.cli.first_process import leave_an_init_behind
-from matsnet.cli.output import ToStandardError, log_line, say
-from matsnet.core.errors import InputError, MatsnetError
+from matsnet.cli.output import say
+from matsnet.core.command import run_command
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -61,25 +55,4 @@ def _matsnet(
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(130))
-    if os.getpid() == 1:
-        leave_an_init_behind()
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a terminal that lacks ε is no reason to fail
-    log = logging.getLogger("matsnet")
-    log.addHandler(ToStandardError())
-    log.setLevel(logging.INFO)
-    try:
-        app(prog_name="matsnet")
-    except MatsnetError as error:
-        # What was typed wrongly is answered plainly, but a service's last word is a line of its log.
-        is_mistake = isinstance(error, InputError)
-        is_logged = not is_mistake or sys.argv[1] in ("agent", "coordinator")
-        say(log_line("error", f"error: {error}") if is_logged else f"error: {error}")
-        sys.exit(2 if is_mistake else 1)
-    except ModuleNotFoundError as error:
-        if importlib.util.find_spec("matsnet.coordinator"):
-            raise
-        say(f"error: this install has only `agent` and `watch`, and lacks {error.name}; install all of matsnet")
-        sys.exit(2)
+    run_command(lambda: app(prog_name="matsnet"), say)

@@ -5,33 +5,19 @@ from __future__ import annotations
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from matsnet.cli import options
 from matsnet.cli.output import print_run, showing_what_was_kept
 from matsnet.core.errors import InputError, OlderAgent, RunError
-from matsnet.core.own_policy import imported
-
-if TYPE_CHECKING:
-    from matsnet.link.access import Access
 
 log = logging.getLogger("matsnet")
 
 Folder = Annotated[
     Path, Argument(metavar="[DIR]", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
 ]
-
-
-def access_for(folder: Path, command: str) -> Access:
-    from matsnet.link.access import label, read_access
-
-    access = read_access(folder)
-    belongs_to = "agent" if access.party >= 0 else label(access.party)
-    if belongs_to != command:
-        raise InputError(f"{folder}: this folder is for `matsnet {belongs_to}`")
-    return access
 
 
 def broker(folder: Folder = Path()) -> None:
@@ -70,6 +56,7 @@ def coordinator(
     """
     from matsnet.engines.job import Options
     from matsnet.engines.runner import execute
+    from matsnet.link.access import access_for
     from matsnet.results import edits
     from matsnet.results import folder as run_folder
     from matsnet.results.result import load_result
@@ -119,31 +106,6 @@ def agent(
       matsnet agent site/agent-T1
       matsnet agent site/agent-T3 site/agent-T4 --apply yaw_drive:turn --sense meter:read
     """
-    import asyncio
+    from matsnet.agents.command import serve
 
-    from matsnet.agents.deployed import host_deployed
-    from matsnet.agents.hardware import Sensor, actuator
-    from matsnet.agents.process import Hosted
-    from matsnet.core.callbacks import user_calls
-    from matsnet.core.health import Health
-    from matsnet.link.metrics import serving_metrics
-
-    accesses = [(folder, access_for(folder, "agent")) for folder in folders or [Path()]]
-    mover = None if apply is None else imported("--apply", apply)
-    if apply is not None and not callable(mover):
-        raise InputError(f"--apply {apply}: expected a function of (agent, arm), not {type(mover).__name__}")
-    sensor, health = None if sense is None else imported("--sense", sense), Health()
-    with user_calls() as calls, serving_metrics(metrics, health):
-        agents = [
-            Hosted(
-                access,
-                None if mover is None else actuator(access.name, mover, calls),
-                None if sense is None else Sensor(access.name, sensor, calls),
-                folder,
-            )
-            for folder, access in accesses
-        ]
-        finished = asyncio.run(host_deployed(agents, options.own_policy_from(policy), health, calls))
-    log.info("the run has finished" if finished else "stopped")
-    if not finished:
-        raise Exit(130)
+    serve(folders or [], apply, sense, policy, metrics)

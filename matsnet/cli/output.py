@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import json
-import logging
 import shlex
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from matsnet.core.command import log_line
 from matsnet.core.errors import Interrupted, RunError
 
 if TYPE_CHECKING:
@@ -21,34 +20,10 @@ if TYPE_CHECKING:
     from matsnet.results.result import Result
 
 
-_SAID_ONCE = "read:", "assumed:", "warning:", "preparing"
-"""However many runs a comparison makes."""
-
-
 def say(text: str) -> None:
     from matsnet.core.terminal import errors
 
     errors.print(text)
-
-
-def log_line(level: str, text: str) -> str:
-    """With no terminal it is going to a log, where a line needs its time and its level."""
-    if sys.stderr.isatty():
-        return text
-    return f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime())} {level}: {text.removeprefix(f'{level}: ')}"
-
-
-class ToStandardError(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._said_once: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage()
-        if text not in self._said_once:
-            say(log_line(record.levelname.lower(), text))
-        if text.startswith(_SAID_ONCE):
-            self._said_once.add(text)
 
 
 def print_json(data: Any) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from matsnet.cli.machines import Folder, access_for
+from matsnet.cli.machines import Folder
 from matsnet.cli.output import print_json, say
 from matsnet.core.errors import RunError, listed
 from matsnet.core.limits import FOREVER
@@ -35,6 +35,7 @@ def watch(
     from rich.text import Text
 
     from matsnet.core.records import to_plain
+    from matsnet.link.access import access_for
     from matsnet.link.watch import follow
 
     access = access_for(folder, "watch")

@@ -149,3 +149,12 @@ def read_access(folder: Path) -> Access:
     return replace(
         access, broker=replace(broker, ca_file=beside(broker.ca_file), cert_file=cert_file, key_file=key_file)
     )
+
+
+def access_for(folder: Path, command: str) -> Access:
+    """Refuses a folder that is for another command."""
+    access = read_access(folder)
+    belongs_to = "agent" if access.party >= 0 else label(access.party)
+    if belongs_to != command:
+        raise InputError(f"{folder}: this folder is for `matsnet {belongs_to}`")
+    return access

@@ -1,0 +1,72 @@
+"""`matsnet agent`. The small install has only this command, and parses it without the libraries that the others use."""
+
+from __future__ import annotations
+
+import argparse
+import asyncio
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from matsnet import __version__
+from matsnet.agents.deployed import host_deployed
+from matsnet.agents.hardware import Sensor, actuator
+from matsnet.agents.process import Hosted
+from matsnet.core.callbacks import user_calls
+from matsnet.core.command import run_command
+from matsnet.core.errors import InputError
+from matsnet.core.health import Health
+from matsnet.core.own_policy import imported, imported_policy
+from matsnet.link.access import access_for
+from matsnet.link.metrics import serving_metrics
+
+log = logging.getLogger("matsnet")
+
+
+def serve(
+    folders: Sequence[Path], apply: str | None, sense: str | None, policy: str | None, metrics: str | None
+) -> None:
+    accesses = [(folder, access_for(folder, "agent")) for folder in folders or [Path()]]
+    mover = None if apply is None else imported("--apply", apply)
+    if apply is not None and not callable(mover):
+        raise InputError(f"--apply {apply}: expected a function of (agent, arm), not {type(mover).__name__}")
+    sensor = None if sense is None else imported("--sense", sense)
+    own_policy, health = None if policy is None else imported_policy(policy), Health()
+    with user_calls() as calls, serving_metrics(metrics, health):
+        agents = [
+            Hosted(
+                access,
+                None if mover is None else actuator(access.name, mover, calls),
+                None if sense is None else Sensor(access.name, sensor, calls),
+                folder,
+            )
+            for folder, access in accesses
+        ]
+        finished = asyncio.run(host_deployed(agents, own_policy, health, calls))
+    log.info("the run has finished" if finished else "stopped")
+    if not finished:
+        sys.exit(130)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="matsnet", description="This is the small install, with only the agent.")
+    top.add_argument("--version", action="version", version=f"matsnet {__version__}")
+    agent = top.add_subparsers(required=True, metavar="agent").add_parser("agent", help="Start one agent, or several.")
+    agent.add_argument("folders", nargs="*", type=Path, metavar="DIR", help="A folder for each agent. Default: here.")
+    agent.add_argument("--apply", metavar="MODULE:NAME", help="A function of (agent, arm) that applies each arm.")
+    agent.add_argument("--sense", metavar="MODULE:NAME", help="A function of (agent, arm) that reads the sensor.")
+    agent.add_argument("--policy", metavar="MODULE:NAME", help="Your own policy, if the run is played by one.")
+    agent.add_argument("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics there.")
+    return top
+
+
+def main() -> None:
+    def command() -> None:
+        if sys.argv[1:] and sys.argv[1] != "agent" and not sys.argv[1].startswith("-"):
+            raise InputError(
+                f"this small install has only `matsnet agent`; for '{sys.argv[1]}', install all of matsnet"
+            )
+        serve(**vars(parser().parse_args()))
+
+    run_command(command, lambda line: print(line, file=sys.stderr, flush=True))

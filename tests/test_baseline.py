@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from baseline_worlds import measured_and_true
+from helpers import cli
+
+import matsnet
+
+KEYS = {"baseline": {"share": 0.2, "arms": {"pump": "off", "valve": 0}}, "rounds": 400}
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "drifting", "contexts"])
+def test_the_interval_covers_the_true_gain_and_is_no_wider_than_it_must_be(kind):
+    """`benchmarks/baseline_coverage.py` measures the rate properly."""
+    errors = []
+    for seed in range(25):
+        row, gain, _ = measured_and_true(kind, seed, 400, share=0.25)
+        errors.append((row["gain"] - gain) / (row["gain_ci95"][1] - row["gain"]))
+    assert np.mean(np.abs(errors) <= 1) >= 0.84
+    assert 0.25 < np.std(errors) < 0.75  # 1 / 1.96 for an exact interval
+
+
+@pytest.mark.parametrize("name", ["pump-valve", "day-night"])
+def test_baseline_rounds_are_the_same_on_every_engine_and_teach_nothing(name):
+    scenario = matsnet.load(name, KEYS | {"policy": "mats"})
+    learner, world, played = matsnet.Learner(scenario), scenario.simulator(), []
+    for _ in range(400):
+        played.append(arms := learner.ask(world.context() if scenario.contexts else None))
+        rewards = world.pull(arms)
+        # Were these learnt, the baseline would look best, and the trajectories would part.
+        learner.tell([1.0] * len(rewards) if learner._experience.plays_baseline(learner._asked.context) else rewards)
+    results = [matsnet.run(scenario, engine=engine) for engine in ("sim", "fast")]
+    assert {result.trajectory_sha256 for result in results} == {learner.trajectory_sha256}
+    assert 60 < results[0].summary["baseline"]["rounds"] <= played.count({"pump": "off", "valve": 0})
+
+
+def test_agents_that_apply_their_arms_go_to_the_baseline_and_back():
+    at = {}
+
+    class Checking:
+        def pull(self, arms):
+            assert at == arms
+            return [float(arms["pump"] == "low")]
+
+    result = matsnet.run("pump-valve", engine="sim", overrides=KEYS, environment=Checking(), apply=at.__setitem__)
+    assert result.summary["sweeps"] < 100
+    assert result.summary["baseline"]["gain"] == pytest.approx(1, abs=0.15)
+    assert result.summary["baseline"]["gain_percent"] is None  # of a baseline that earns nothing
+
+
+def test_too_few_rounds_give_no_gain():
+    row = matsnet.run("pump-valve", engine="sim", overrides=KEYS, rounds=50).summary["baseline"]
+    assert (row["gain"], row["gain_ci95"]) == (None, None)
+
+
+@pytest.mark.slow
+def test_the_terminal_and_the_report_give_the_gain():
+    arms = "baseline.arms={pump: low, valve: 0}"
+    printed = cli("run", "pump-valve", "--engine", "sim", "--set", arms, "--out", "run").stdout
+    row = matsnet.load_result("run").summary["baseline"]
+    assert row["gain_ci95"][0] < 0.9 - 0.5 < row["gain_ci95"][1]
+    words = f"+{row['gain']:.3f} a round (95% interval"
+    assert words in printed
+    with open("run/report.html") as page:  # noqa: PTH123
+        assert words in page.read()

@@ -1,0 +1,124 @@
+"""Brokers that users bring: their URLs, websockets, client certificates, and settings that spoil a run."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from helpers import needs_mosquitto
+from live import own_broker
+
+import matsnet
+from matsnet.broker_config.certificates import make_certificates
+from matsnet.link.access import parse_url
+
+NO_DELAY = "set_tcp_nodelay true"
+
+
+def plays(url, scenario="pump-valve"):
+    over = matsnet.run(scenario, broker=url, rounds=12, jobs=1).trajectory_sha256
+    return over == matsnet.run(scenario, engine="sim", rounds=12).trajectory_sha256
+
+
+def tls_lines(monkeypatch):
+    for name, content in zip(("broker.pem", "broker.key", "ca.pem"), make_certificates("localhost"), strict=True):
+        Path(name).write_bytes(content)
+    monkeypatch.setenv("MATSNET_CA_FILE", str(Path("ca.pem").absolute()))
+    return "certfile broker.pem", "keyfile broker.key"
+
+
+def self_signed(name):
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
+    builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
+    pem = serialization.Encoding.PEM
+    Path(f"{name}.pem").write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(pem))
+    Path(f"{name}.key").write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
+    return {"MATSNET_CERT_FILE": Path(f"{name}.pem").absolute(), "MATSNET_KEY_FILE": Path(f"{name}.key").absolute()}
+
+
+@pytest.mark.parametrize("password", ["a/b", "12/34", "a#b", "a@b", "a?b", "[a]", "a:b@c/d#e", "p%2Fq"])
+def test_any_password_works_in_an_mqtt_url(password):
+    broker = parse_url(f"mqtts://me:{password}@host.invalid:1884")
+    assert (broker.username, broker.password) == ("me", password.replace("%2F", "/"))
+    assert str(broker) == "mqtts://host.invalid:1884"
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "ws://me:secret/x@host/mqtt",
+        "wss://me:12#secret@host",
+        "mqtt://me:secret",
+        "mqt://me:secret@host",
+        "me:secret@host",
+    ],
+)
+def test_a_url_in_doubt_is_refused_without_repeating_it(url):
+    with pytest.raises(matsnet.InputError, match="%2F" if url.startswith("ws") else "expected") as caught:
+        parse_url(url)
+    assert "secret" not in str(caught.value)
+
+
+def test_a_websocket_url_has_its_own_port_and_path():
+    broker = parse_url("WSS://me:a%2Fb@host.invalid")
+    assert (broker.port, broker.tls, broker.websocket_path, broker.password) == (443, True, "/mqtt", "a/b")
+    assert parse_url("ws://host.invalid:9001/a/b?c=d").websocket_path == "/a/b?c=d"
+
+
+@needs_mosquitto
+@pytest.mark.parametrize("scheme", ["ws", "wss"])
+def test_websockets_carry_a_run_with_client_ids_that_any_broker_takes(stack, monkeypatch, scheme):
+    port = own_broker(stack, "protocol websockets", NO_DELAY, *(tls_lines(monkeypatch) if scheme == "wss" else ()))
+    # Its setup and its tables are longer than a TLS record.
+    wide = {
+        "agents": {"a": list(range(6000)), "b": [0, 1]},
+        "groups": [{"agents": ["a", "b"], "means": [[0, 1]] * 6000}],
+    }
+    assert plays(f"{scheme}://localhost:{port}", wide)
+    ids = re.findall(r"New client connected from \S+ as (\S+)", Path("broker.log").read_text())
+    assert len(set(ids)) == 3
+    assert all(re.fullmatch("[0-9a-zA-Z]{1,23}", each) for each in ids)
+
+
+@needs_mosquitto
+def test_client_certificates_work_and_their_absence_is_named(stack, monkeypatch):
+    good, stranger = self_signed("good"), self_signed("stranger")
+    port = own_broker(stack, NO_DELAY, *tls_lines(monkeypatch), "cafile good.pem", "require_certificate true")
+    cases = [
+        ({}, "demands a client certificate; name it in MATSNET_CERT_FILE"),
+        (stranger, r"refused the client certificate \S+stranger.pem"),
+        ({"MATSNET_KEY_FILE": good["MATSNET_KEY_FILE"]}, "not a client certificate and its key"),
+        (good, None),
+    ]
+    for variables, message in cases:
+        for name, path in variables.items():
+            monkeypatch.setenv(name, str(path))
+        if message:
+            with pytest.raises(matsnet.RunError, match=message):
+                plays(f"mqtts://localhost:{port}")
+    assert plays(f"mqtts://localhost:{port}")
+
+
+@needs_mosquitto
+@pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])
+def test_a_small_limit_is_named_with_the_size_of_our_message(stack, setting):
+    with pytest.raises(matsnet.RunError, match=setting) as caught:
+        plays(f"mqtt://127.0.0.1:{own_broker(stack, NO_DELAY, f'{setting} 400')}")
+    limit, ours = map(
+        int, re.search(r"about (\d+) bytes in a message, and ours have (\d+)", str(caught.value)).groups()
+    )
+    assert 280 < limit <= 400 < ours
+    assert plays(f"mqtt://127.0.0.1:{own_broker(stack, NO_DELAY, f'{setting} {ours + 60}')}")
+
+
+@needs_mosquitto
+@pytest.mark.parametrize("lines", [[], [NO_DELAY]])
+def test_nagles_algorithm_gets_one_warning(stack, caplog, lines):
+    assert plays(f"mqtt://127.0.0.1:{own_broker(stack, *lines)}")
+    assert caplog.text.count("set_tcp_nodelay") == (not lines)

@@ -1,0 +1,30 @@
+"""Sites with sensors under faults, crashes and edits. `benchmarks/fault_schedules.py` plays 100,000 of these."""
+
+from collections import Counter
+
+import pytest
+from site_schedule import play_schedule
+
+from matsnet.coordinator.poll import Poll
+from matsnet.coordinator.roster import Roster
+
+
+def schedules(seeds, tmp_path):
+    happened = Counter()
+    for seed in seeds:
+        (folder := tmp_path / str(seed)).mkdir()
+        happened += play_schedule(seed, folder)
+    return happened
+
+
+@pytest.mark.parametrize("first", [0, 40])
+def test_nothing_is_lost_counted_twice_or_credited_to_other_arms(first, tmp_path):
+    happened = schedules(range(first, first + 40), tmp_path)
+    assert happened.keys() >= {"agent", "safe arm", "coordinator", "edit", "contexts", "baseline", "deadline"}
+
+
+def test_the_schedules_notice_an_agent_that_left_its_arm_unasked(tmp_path, monkeypatch):
+    monkeypatch.setattr(Poll, "out_of_place", lambda poll: set())
+    monkeypatch.setattr(Roster, "is_placed", lambda roster, agent: True)
+    with pytest.raises(AssertionError, match="credited to the wrong arms"):
+        schedules(range(200), tmp_path)
