@@ -22,6 +22,7 @@ from matsnet.link.presence import Presence
 log = logging.getLogger("matsnet")
 
 LOOK_EVERY_SECONDS = 0.25
+KNOCK_EVERY_MS = 4000.0
 MOVE_ENDS_SECONDS = 2.0
 """How long an agent that is stopping lets a move finish, before it applies its safe arm."""
 
@@ -68,7 +69,7 @@ class DeployedAgent(AgentDriver):
             log.warning("%s; after a restart, the agent will not know its safe arm until the coordinator is up", error)
 
     async def _look_around(self) -> None:
-        name, figures = self.access.name, self.health.figures
+        name, figures, knocked_ms = self.access.name, self.health.figures, now_ms()
         while True:
             await asyncio.sleep(LOOK_EVERY_SECONDS)
             duties, silence = self.duties, (now_ms() - self._heard_ms) / 1000
@@ -77,6 +78,9 @@ class DeployedAgent(AgentDriver):
             if silence > duties.stall_seconds and self.down_since_ms is None:
                 troubles.append(Trouble("coordinator", f"{name}: waiting for the coordinator"))
             self.health.report(f"agent {self.access.party}", troubles)
+            if self.down_since_ms is None and now_ms() > max(self._heard_ms, knocked_ms) + KNOCK_EVERY_MS:
+                knocked_ms = now_ms()
+                self.act(self._agent.connected)  # a coordinator that has dropped this agent speaks only if spoken to
             if silence > duties.safe_after_seconds and not (self.is_safe or self.applying):
                 self._go_safe(duties)
             for figure, value in (("seconds_since_coordinator", silence), ("at_safe_arm", self.is_safe)):

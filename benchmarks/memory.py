@@ -1,21 +1,24 @@
-"""Memory and recovery time as the rounds grow."""
+"""Memory, disk and recovery time as the rounds grow."""
 
+import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import tempfile
 import time
-from contextlib import closing
+import urllib.request
 from pathlib import Path
 
 import psutil
 from common import check, command, finish, note
 
 import matsnet
+from matsnet.broker_config.local import free_port
+from matsnet.coordinator.journal import JournalReader
 from matsnet.coordinator.run_state import RunState
-from matsnet.experiment.experiment import Experiment
-from matsnet.results.folder import open_journal
+from matsnet.results.edits import read_past
 
 
 def start(folder, *arguments):
@@ -26,10 +29,25 @@ def start(folder, *arguments):
     )
 
 
-def await_journal(process, folder, size):
-    while not (folder / "journal.bin").exists() or (folder / "journal.bin").stat().st_size < size:
+def rounds_played(address):
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{address}") as page:
+            return float(re.search(r"(?m)^matsnet_rounds_total (\S+)", page.read().decode())[1])
+    except (OSError, TypeError):
+        return 0
+
+
+def peaks_until(rounds, process, folder, address):
+    """The most MB so far: on disk, in the coordinator's memory, and in any agent's."""
+    disk = 0
+    while rounds_played(address) < rounds or not (folder / "report.html").exists():
         assert process.poll() is None
-        time.sleep(0.01)
+        with contextlib.suppress(FileNotFoundError):
+            disk = max(disk, sum(path.stat().st_size for path in folder.iterdir() if path.suffix != ".new"))
+        time.sleep(0.1)
+    pids = json.loads((folder / "processes.json").read_text())
+    resident = {name: psutil.Process(pid).memory_info().rss / 1e6 for name, pid in pids.items() if name != "broker"}
+    return disk / 1e6, resident.pop("coordinator"), max(resident.values())
 
 
 def peak_mb(process):
@@ -37,16 +55,19 @@ def peak_mb(process):
 
 
 with tempfile.TemporaryDirectory() as scratch:
-    folder = Path(scratch, "agents")
-    process, sizes = start(folder, "--rounds", 10**6), []
-    for journal_bytes in (35_000, 350_000):  # a few hundred rounds, and ten times as many
-        await_journal(process, folder, journal_bytes)
-        pids = json.loads((folder / "processes.json").read_text())
-        sizes.append(max(psutil.Process(pids[f"a{agent}"]).memory_info().rss for agent in range(10)) / 1e6)
-    process.send_signal(signal.SIGINT)
+    folder, address = Path(scratch, "endless"), f"127.0.0.1:{free_port()}"
+    keys = "--policy", "auto", "--set", "chain.agents=4", "--set", "coordination.max_hold=20"
+    process = start(folder, "--rounds", "forever", "--metrics", address, *keys)
+    early, late = (peaks_until(rounds, process, folder, address) for rounds in (100_000, 1_000_000))
+    process.send_signal(signal.SIGKILL)
     process.wait()
-    check("an agent's resident MB", sizes[1], at_most=50)
-    check("its growth in MB over ten times the rounds", sizes[1] - sizes[0], at_most=0.5)
+    for name, first, last in zip(("disk", "the coordinator's memory", "an agent's memory"), early, late, strict=True):
+        note(f"with no end, {name}: {first:.2f} MB at 100,000 rounds and {last:.2f} MB at a million")
+        check(f"{name} at ten times the rounds", last / first, at_most=1.2)
+    check("an agent's resident MB", late[2], at_most=50)
+    experiment, started = read_past(folder).experiment, time.perf_counter()
+    check("rounds before the kill", RunState(experiment, JournalReader(folder)).pulls, at_least=10**6)
+    check("seconds to recover from it", time.perf_counter() - started, at_most=1)
 
     matsnet.run("bernoulli-chain", engine="fast", rounds=1)  # so that compiling is not measured
     short, long = (
@@ -54,22 +75,4 @@ with tempfile.TemporaryDirectory() as scratch:
     )
     note(f"fast: {short:.0f} MB at a million rounds, {long:.0f} MB at ten million")
     check("fast: peak memory at ten times the rounds", long / short, at_most=1.05)
-
-    figures = []
-    for journal_bytes in (6_200_000, 62_000_000):
-        folder = Path(scratch, f"journal{journal_bytes}")
-        keys = "--policy", "auto", "--set", "chain.agents=3", "--set", "coordination.max_hold=50"
-        process = start(folder, "--engine", "sim", "--rounds", 2 * 10**6, *keys)
-        await_journal(process, folder, journal_bytes)
-        resident = psutil.Process(process.pid).memory_info().rss / 1e6
-        process.kill()
-        process.wait()
-        experiment, started = Experiment(matsnet.load(folder)), time.perf_counter()
-        with closing(open_journal(folder)) as journal:
-            rounds = RunState(experiment, journal).pulls
-        figures.append((time.perf_counter() - started, resident))
-        note(f"killed after {rounds:,} rounds at {resident:.0f} MB; recovered in {figures[-1][0]:.2f} s")
-    check("rounds before the second kill", rounds, at_least=10**6)
-    check("seconds to recover after a million rounds", figures[1][0], at_most=1)
-    check("memory then, over that at a tenth of them", figures[1][1] / figures[0][1], at_most=1.1)
 finish()

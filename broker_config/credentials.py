@@ -89,14 +89,12 @@ class Credentials:
         """Its own old one, or one that no other agent has."""
         if party < 0:
             return label(party)
-        taken = {user.lower() for user in self._users.values()}
+        folders = self._site.glob(f"agent-*/{ACCESS_FILE}")
+        taken = [path.parent.name for path in folders if read_access(path.parent).party != party]
+        # Some file systems ignore the case of letters.
+        lowered = {each.lower() for each in (*taken, *self._users.values())}
         choices = (f"agent-{slug(name)}" + f"_{number}" * (number > 0) for number in count())
-        return next(
-            each
-            for each in choices
-            if each.lower() not in taken
-            and not ((self._site / each / ACCESS_FILE).exists() and read_access(self._site / each).party != party)
-        )
+        return next(each for each in choices if each.lower() not in lowered)
 
     def _issue(self, name: str, party: int, user: str) -> Path:
         template, password, folder = self._template, new_password(), self._site / user
@@ -112,7 +110,6 @@ class Credentials:
             raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
         if is_new and party >= 0:
             write_unit(folder, ["agent", *self._agents_flags()])
-        write_numbers(self._site / "coordinator", template.run, self._numbers)
         self._write_broker(user, password_line(user, password), acl([access]))
         return folder
 
@@ -126,6 +123,7 @@ class Credentials:
         """Whatever else the operator has put in these files stays."""
         passwords = re.sub(rf"(?m)^{re.escape(user)}:.*\n?", "", self._passwords)
         entries = re.sub(rf"(?m)^user {re.escape(user)}\n(topic .*\n?)*\n?", "", self._acl)
+        write_numbers(self._site / "coordinator", self._template.run, self._numbers)
         try:
             write_secret(self._site / "broker" / ACL_FILE, entries.rstrip("\n") + "\n" + (entry and f"\n{entry}"))
             write_secret(self._site / "broker" / PASSWORDS_FILE, passwords.rstrip("\n") + "\n" + password)

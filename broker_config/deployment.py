@@ -51,7 +51,6 @@ class Site(NamedTuple):
     agent_flags: Sequence[str]
     duties: Sequence[Duties]
     equipment: bool
-    websockets: bool
 
 
 def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
@@ -66,7 +65,7 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
     authority = "ca.pem" if certificates.authority else None
     accesses = {
         folder: Access(
-            Broker(host, port, True, authority, folder, new_password(), "/mqtt" if site.websockets else None),
+            Broker(host, port, True, authority, folder, new_password()),
             run,
             site.fingerprint,
             party,
@@ -123,7 +122,7 @@ def _write_broker(folder: Path, site: Site, certificates: Certificates, accesses
     listener = f"listener {port} {address}" if address and address.is_loopback else f"listener {port}"
     passwords = {access.broker.username or "": access.broker.password or "" for access in accesses}
     lines = [f"acl_file {ACL_FILE}", "", listener, "certfile broker.pem", "keyfile broker.key"]
-    write_config(folder, passwords, lines + ["protocol websockets"] * site.websockets)
+    write_config(folder, passwords, lines)
     write_secret(folder / ACL_FILE, acl(accesses))
     write_secret(folder / "broker.key", certificates.key)
     write_file(folder / "broker.pem", certificates.certificate)

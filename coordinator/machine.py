@@ -131,6 +131,12 @@ class Coordinator(Party):
         self._now_ms, self._interrupted = now_ms, True
         self._close()
 
+    def record_counts(self) -> None:
+        self.intake.record_rejections()
+        self.state.enter(Counted(COORDINATOR, self._traffic(), self.garbage))
+        self._sent.clear()
+        self.garbage = 0
+
     def _begin_episode(self) -> None:
         state, experiment, episode = self.state, self.state.experiment, self.state.episode
         state.enter(EpochBegun())
@@ -179,7 +185,7 @@ class Coordinator(Party):
         self.state.enter(Played(self._rounds, self._unsure))
         self._next_round()
         if self.state.compaction_due:
-            self._count_own_traffic()
+            self.record_counts()
             self.state.compact()
         self._go_on()
 
@@ -414,14 +420,8 @@ class Coordinator(Party):
         last = self._interrupted or self.state.position == len(self.state.experiment.episodes) - 1
         self._send(agent, self._outgoing.stop(agent, self.roster.credited[agent], last=last))
 
-    def _count_own_traffic(self) -> None:
-        self.intake.record_rejections()
-        self.state.enter(Counted(COORDINATOR, self._traffic(), self.garbage))
-        self._sent.clear()
-        self.garbage = 0
-
     def _end_episode(self) -> None:
-        self._count_own_traffic()
+        self.record_counts()
         if not self._interrupted:
             self.state.enter(EpisodeEnded())
         self.finished = self._interrupted or self.state.complete

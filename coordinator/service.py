@@ -80,7 +80,8 @@ class CoordinatorService(Driver):
             failure = error
         self._worker.close()
         with contextlib.suppress(RunError):  # a full disk has been reported already
-            self.machine.intake.record_rejections()
+            if not self.machine.finished:
+                self.machine.record_counts()
             if self._first_sweep_ms is not None:
                 self.state.enter(Timed(max(0.0, self._last_pull_ms - self._first_sweep_ms) / 1000))
         outcome = self.state.outcome()
@@ -157,18 +158,19 @@ class CoordinatorService(Driver):
         while True:
             self._size_limit = limit = await self._size_check.limit(needed, max(needed, rare))
             if limit is None:
-                break
-            carries = f"the broker at {self.access.broker} carries only about {limit:,} bytes in a message"
-            remedy = "raise its max_packet_size or message_size_limit"
-            if limit >= needed:
-                self._say("size", f"{carries}, and some that this run may need have {rare:,}; {remedy}")
-                break
-            text = f"{carries}, and ours have {needed:,}; {remedy}"
-            if not self._deployed:
+                self.health.report("size", [])
+                return
+            ours = f"ours have {needed:,}" if limit < needed else f"some that this run may need have {rare:,}"
+            text = (
+                f"the broker at {self.access.broker} carries only about {limit:,} bytes in a message, and {ours}; "
+                "raise its max_packet_size or message_size_limit"
+            )
+            if limit < needed and not self._deployed:
                 raise RunError(text)
             self.health.report("size", [Trouble("broker", text)])
+            if limit >= needed:
+                return
             await asyncio.sleep(RECHECK_SECONDS)
-        self.health.report("size", [])
 
     def after_act(self) -> None:
         if self._first_sweep_ms is None and self.machine.phase is not Phase.GATHER:

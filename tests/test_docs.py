@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,7 +19,7 @@ BLOCK = re.compile(r"^```(sh|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOT
 def script_of(page):
     lines = ["set -e"]
     for number, (language, code) in enumerate(BLOCK.findall(page.read_text())):
-        if language == "python":
+        if language == "python" and not re.match(r"# \w+\.py\n", code):
             Path(f"example{number}.py").write_text(code)
             lines.append(f"python example{number}.py")
         elif language != "sh":
@@ -47,10 +48,16 @@ def run(script):
     return Path("output").read_text()
 
 
+def needs(text):
+    lacks_clients = "mosquitto_pub $" in text and shutil.which("mosquitto_pub") is None
+    clients = pytest.mark.skipif(lacks_clients, reason="mosquitto_pub is not installed")
+    return [needs_mosquitto, clients] if "matsnet broker " in text else []
+
+
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.stem, marks=[needs_mosquitto] * ("matsnet broker " in page.read_text()))
+        pytest.param(page, id=page.stem, marks=needs(page.read_text()))
         for page in PAGES
         if BLOCK.search(page.read_text())
     ],

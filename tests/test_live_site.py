@@ -1,6 +1,7 @@
 """A deployed site over its life: safe arms, credentials, edits, and equipment that speaks JSON."""
 
 import asyncio
+import contextlib
 import json
 import re
 import shlex
@@ -14,9 +15,13 @@ from helpers import ROOT, cli, needs_mosquitto, output, read_json, wait_until
 from live import APPLY, SENSE, at, await_rounds, deploy_plant, figure, start_broker, start_coordinator
 
 import matsnet
+from matsnet.agents.machine import Agent
 from matsnet.broker_config.agent_numbers import agent_numbers
 from matsnet.broker_config.credentials import Credentials
-from matsnet.link.access import read_access
+from matsnet.core.health import Health
+from matsnet.link import driver
+from matsnet.link.access import Access, Broker, read_access
+from matsnet.link.mqtt import LinkDown
 
 
 @needs_mosquitto
@@ -41,11 +46,29 @@ def test_an_agent_goes_to_its_safe_arm_without_a_coordinator_and_comes_back(spaw
     assert (pump.wait(), at("pump")) == (130, "off")
 
 
+async def test_a_party_ends_although_its_connection_breaks_as_it_is_closed(monkeypatch):
+    @contextlib.asynccontextmanager
+    async def breaking(*_):
+        try:
+            connecting.set()
+            yield await asyncio.Future()
+        except asyncio.CancelledError:
+            raise LinkDown("gone") from None
+
+    monkeypatch.setattr(driver, "connect", breaking)
+    connecting, access = asyncio.Event(), Access(Broker("127.0.0.1", 1), "run", "site", 0, "a")
+    party = driver.Driver(Agent(0, "site"), access, Health(), deployed=True)
+    running = asyncio.create_task(party.run())
+    await connecting.wait()
+    party.end()
+    assert (await asyncio.wait([running], timeout=30))[0] == {running}
+
+
 @needs_mosquitto
 @pytest.mark.slow
 def test_one_agent_is_replaced_by_another_and_one_credential_renewed_while_the_third_runs_on(spawn):
     groups = [{"name": "air", "agents": ["fan"]}, {"name": "flow", "agents": ["pump", "valve"]}]
-    deploy_plant("--websockets", agents={"fan": [0, 1], "pump": ["off", "low"], "valve": [0, 1]}, groups=groups)
+    deploy_plant(agents={"fan": [0, 1], "pump": ["off", "low"], "valve": [0, 1]}, groups=groups)
     untouched = {path: path.read_bytes() for path in Path("site/agent-pump").iterdir()}
     broker = start_broker(spawn)
     pump, coordinator = spawn("agent", "site/agent-pump", *APPLY, *SENSE), start_coordinator(spawn)

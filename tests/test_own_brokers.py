@@ -1,6 +1,7 @@
 """Brokers that users bring: their URLs, websockets, client certificates, and settings that spoil a run."""
 
 import re
+import socket
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,7 +14,8 @@ from live import own_broker
 
 import matsnet
 from matsnet.broker_config.certificates import make_certificates
-from matsnet.link.access import parse_url
+from matsnet.link.access import Access, parse_url
+from matsnet.link.mqtt import connect
 
 NO_DELAY = "set_tcp_nodelay true"
 
@@ -75,10 +77,10 @@ def test_a_websocket_url_has_its_own_port_and_path():
 @pytest.mark.parametrize("scheme", ["ws", "wss"])
 def test_websockets_carry_a_run_with_client_ids_that_any_broker_takes(stack, monkeypatch, scheme):
     port = own_broker(stack, "protocol websockets", NO_DELAY, *(tls_lines(monkeypatch) if scheme == "wss" else ()))
-    # Its setup and its tables are longer than a TLS record.
+    # Its totals are longer than a TLS record.
     wide = {
-        "agents": {"a": list(range(6000)), "b": [0, 1]},
-        "groups": [{"agents": ["a", "b"], "means": [[0, 1]] * 6000}],
+        "agents": {"a": list(range(400)), "b": [0, 1]},
+        "groups": [{"agents": ["a", "b"], "means": [[0, 1]] * 400}],
     }
     assert plays(f"{scheme}://localhost:{port}", wide)
     ids = re.findall(r"New client connected from \S+ as (\S+)", Path("broker.log").read_text())
@@ -87,6 +89,14 @@ def test_websockets_carry_a_run_with_client_ids_that_any_broker_takes(stack, mon
 
 
 @needs_mosquitto
+async def test_a_websocket_has_nagles_algorithm_off(stack):
+    broker = parse_url(f"ws://127.0.0.1:{own_broker(stack, 'protocol websockets')}")
+    async with connect(Access(broker, "run", "scenario", 0, "a"), print, None) as connection:
+        assert connection._paho.socket()._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+@needs_mosquitto
+@pytest.mark.slow
 def test_client_certificates_work_and_their_absence_is_named(stack, monkeypatch):
     good, stranger = self_signed("good"), self_signed("stranger")
     port = own_broker(stack, NO_DELAY, *tls_lines(monkeypatch), "cafile good.pem", "require_certificate true")

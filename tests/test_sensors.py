@@ -190,7 +190,7 @@ def test_agents_of_a_local_run_end_at_their_safe_arms_even_if_it_fails():
 def test_what_a_site_asks_for_is_named_when_a_simulation_ignores_it(caplog):
     caplog.set_level(logging.WARNING)
     site = {"sense": "all", "apply": ["pump"], "safe_arms": {"pump": "high"}}
-    assert matsnet.run("pump-valve", engine="fast", rounds=5, overrides={"site": site}).summary["rounds"] == 5
+    assert matsnet.run("pump-valve", engine="sim", rounds=5, overrides={"site": site}).summary["rounds"] == 5
     for words in ("site.sense is ignored", "site.apply is ignored", "site.safe_arms is ignored", "a forbid rule names"):
         assert words in caplog.text
 

@@ -30,7 +30,6 @@ def deploy(
     ca: Annotated[
         Path | None, Option(metavar="FILE", help="Its authority, unless the system already trusts it.")
     ] = None,
-    websockets: Annotated[bool, Option("--websockets", help="Connect over wss:// in place of mqtts://.")] = False,
     apply: Annotated[
         str | None, Option(metavar="MODULE:NAME", help="Every agent must be started with this --apply.")
     ] = None,
@@ -83,7 +82,7 @@ def deploy(
     flags += ["--policy", str(loaded.own_policy.reference)] if loaded.own_policy else []
     agents = experiment.problem.agents
     duties = [live.duties(agent) for agent in range(len(agents))]
-    site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment, websockets)
+    site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment)
     folders = deployment.deploy(site, certificates, out)
     write_scenario(out / "coordinator", loaded)
     keep_groups(out / "coordinator", loaded)

@@ -70,7 +70,12 @@ def coordinator(
         return
     how = Options(environment=options.environment_from(environment), progress=True, deployed=access, metrics=metrics)
     scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy))
-    again: list[str | Path] = ["coordinator", folder, *(["--environment", environment] if environment else [])]
+    flags = {"--environment": environment, "--policy": policy, "--metrics": metrics}
+    again: list[str | Path] = [
+        "coordinator",
+        folder,
+        *(word for flag in flags.items() if flag[1] for word in map(str, flag)),
+    ]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         try:
             result = execute(scenario, how, folder, resuming=True)

@@ -208,7 +208,7 @@ class Driver:
     async def _stay_connected(self) -> None:
         pause, longest = RETRY_SECONDS
         told = False
-        while True:
+        while not self.ended:  # a connection that breaks just as we are cancelled swallows the cancellation
             try:
                 async with connect(self.access, self._deliver, self.will()) as self._connection:
                     await self._take_part()
@@ -221,7 +221,7 @@ class Driver:
                 return
             self._connection = None
             self.down_since_ms = self.down_since_ms or now_ms()
-            if self._deployed and not told:
+            if self._deployed and not (told or self.ended):
                 text = f"{self.access.name}: waiting for the broker at {self.access.broker} ({self.down_reason})"
                 self.health.report(f"link {self.access.party}", [Trouble("broker", text)], logged=False)
                 log.warning("%s", text)

@@ -40,6 +40,9 @@ class Connection:
     def __init__(self, client: aiomqtt.Client) -> None:
         self._paho = client._client
         self._paho.on_socket_register_write = None
+        if stream := self._paho.socket():  # aiomqtt's `socket_options` would leave a websocket out
+            with socket.socket(fileno=socket.dup(stream.fileno())) as twin:
+                twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._loop = asyncio.get_running_loop()
         self._waiting: list[tuple[str, bytes]] = []
 
@@ -90,7 +93,6 @@ async def connect(
         timeout=TIMEOUT_SECONDS,
         keepalive=KEEPALIVE_SECONDS,
         tls_context=tls_context(broker) if broker.tls else None,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_quiet,
     )
     try:

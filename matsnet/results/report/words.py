@@ -113,6 +113,8 @@ def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
     facts += site_facts(summary)
     if summary["messages"]:
         how = ", worked out rather than sent" if summary["engine"] == "fast" else ""
+        if not {"action", "up", "belief"} & summary["by_kind"].keys():
+            how = ", from the coordinator; agents report theirs when a run finishes"
         each = " for each trial" if summary["trials"] > 1 else ""
         facts.append(
             (
