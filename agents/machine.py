@@ -97,7 +97,7 @@ class Agent(Party):
         self._played: dict[int, int] = {}
         """The rounds played in each context, as last told."""
         self._token = self._epoch = -1
-        self._last_open = -1
+        self._first_sweep, self._last_open = 0, -1
         self._reported = False
         self._sweep = self._next = _Sweep(-1)
         self._latest: dict[tuple[int, int, int], tuple[tuple[int, int], Any]] = {}
@@ -173,7 +173,8 @@ class Agent(Party):
                 self.garbage, self._reported = 0, False
             self.assignment, self.to_apply, self._recalled, self._played = assignment, None, None, {}
             self.to_sense, self._ticket, self._answer = None, -1, None
-            self._token, self._epoch, self._last_open = setup.token, setup.epoch, setup.sweep - 1
+            self._token, self._epoch = setup.token, setup.epoch
+            self._first_sweep, self._last_open = setup.sweep, setup.sweep - 1
             self._sweep, self._next, self._latest = _Sweep(-1), _Sweep(-1), {}
             self.wake_ms = math.inf
             self._use_network(assignment.network, assignment.settings, setup.sweep)
@@ -316,7 +317,7 @@ class Agent(Party):
             return
         if not self._actuates:
             self._act(assignment)
-        elif self._recalled is None or self._recalled.sweep <= sweep.number:  # or else a later round has begun
+        elif sweep.number >= (self._recalled.sweep if self._recalled else self._first_sweep):  # or else it is over
             self.to_apply = Move(assignment.roles[sweep.part].arms[solver.arms[0]], sweep=sweep.number)
 
     def _act(self, assignment: Assignment) -> None:

@@ -52,6 +52,12 @@ class Sensor:
 """
 GROUPS = {"a": ["a", "b"], "b": ["b", "c"], "c": ["c"]}
 """Each agent reads the group that has its name."""
+COMPACTING = """
+from matsnet.cli import main
+from matsnet.coordinator import run_state
+run_state.ENDLESS_COMPACT_EVERY_PULLS = 2  # so that many kills land in a compaction
+main()
+"""
 FLAGS = "--apply", "hardware:apply", "--sense", "hardware:Sensor"
 
 
@@ -75,7 +81,8 @@ def scenario(edits):
 
 def start(part):
     kind = part.partition("-")[0]
-    arguments = command(kind, f"site/{part}", *FLAGS * (kind == "agent"))
+    program = [sys.executable, "-c", COMPACTING] if kind == "coordinator" else command()
+    arguments = [*program, kind, f"site/{part}", *FLAGS * (kind == "agent")]
     return subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 

@@ -75,6 +75,8 @@ class Coordinator(Party):
         self.intake, self.poll = Intake(state), Poll(READING, 0, ())
         self._poll_ends_ms = self.context_unknown_since_ms = math.inf
         self._rounds: Sequence[Round] = ()
+        """Played, and not yet credited."""
+        self._rejoined: set[int] = set()
         self._next_pull_ms = -math.inf
         self._unsure: list[int] = []
         self._dismissals: list[Packet] = []
@@ -174,6 +176,9 @@ class Coordinator(Party):
             self._poll(CONTEXT, roster.able_to(CONTEXT))
         elif not self._seen:
             self._enter(Phase.LOOK)
+        elif self._rejoined:  # what they have confirmed may be from before they left, and have been overtaken
+            self._poll(IN_PLACE, sorted(self._rejoined))
+            self._rejoined = set()
         else:
             self._next_pull_ms = self._now_ms + self._network.round_ms
             if self._sensed:
@@ -190,7 +195,7 @@ class Coordinator(Party):
         self._go_on()
 
     def _next_round(self) -> None:
-        self._seen, self._placed, self._unsure = not self._changing, not self._moving, []
+        self._seen, self._placed, self._unsure, self._rounds = not self._changing, not self._moving, [], ()
         self.intake.record_rejections()
 
     def _poll(self, wanted: str, agents: Sequence[int]) -> None:
@@ -207,22 +212,29 @@ class Coordinator(Party):
             (pull,) = self.state.experience.due(self._context)
             self.observe([poll.round(self.intake, self._names, pull)], self._now_ms)
         elif poll.wanted == IN_PLACE:
-            away = poll.out_of_place().union(agent for agent in poll.agents if not roster.is_placed(agent))
-            for agent in away:
-                roster.displace(agent)
-            if away and self._network.deadline_ms is None:
-                self.intake.reject(self._names[min(away)], "displaced", "it left its arm, so the round is played again")
-                self._next_round()
-                self._go_on()
-            else:
-                self._unsure = sorted({*self._unsure, *roster.groups_of(self._context, away)})
-                self._credit()
+            self._on_places(poll.out_of_place().union(agent for agent in poll.agents if not roster.is_placed(agent)))
         elif (context := poll.context(self.intake, self._names)) is not None:
             self.context_unknown_since_ms = math.inf
             self.see(context, self._now_ms)
         else:
             self.context_unknown_since_ms = min(self.context_unknown_since_ms, self._now_ms)
             self._enter(Phase.PAUSE, REPEAT_MS)
+
+    def _on_places(self, away: set[int]) -> None:
+        """`away` were not at their arms, either before the pull or after it."""
+        for agent in away:
+            self.roster.displace(agent)
+        if self._network.deadline_ms is not None:
+            self._unsure = sorted({*self._unsure, *self.roster.groups_of(self._context, away)})
+        elif away and self._rounds:
+            self.intake.reject(self._names[min(away)], "displaced", "it left its arm, so the round is played again")
+            self._next_round()
+        elif away:
+            self._placed, self._rejoined = False, self._rejoined | away
+        if self._rounds:
+            self._credit()
+        else:
+            self._go_on()
 
     def _on_connected(self) -> None:
         if self.finished:
@@ -306,8 +318,8 @@ class Coordinator(Party):
             raise BadMessage("rewards of holds not yet played")
         admission.record(self.state, agent, abilities)
         rejoined = roster.welcome(agent, hello, abilities)
-        if rejoined and self.phase is Phase.PAUSE and self.state.episode.live:
-            self._placed = False
+        if rejoined and hello.actuates and self.state.episode.live and self.phase is not Phase.GATHER:
+            self._rejoined.add(agent)
         if rejoined and self.phase is Phase.CHOOSE and self._network.deadline_ms is not None:
             roster.in_doubt.add(agent)  # under a deadline it may choose differently the second time
         if self.phase is Phase.GATHER and not roster.unready:

@@ -23,6 +23,13 @@ def test_nothing_is_lost_counted_twice_or_credited_to_other_arms(first, tmp_path
     assert happened.keys() >= {"agent", "safe arm", "coordinator", "edit", "contexts", "baseline", "deadline"}
 
 
+# In the first three an agent's word that it is at its arm arrives after it has left and joined again.
+# In the last a peer's old message makes a restarted agent choose in a sweep that is over.
+@pytest.mark.parametrize("seed", [10650, 19874, 28938, 27730])
+def test_messages_from_before_a_restart_move_nothing_and_confirm_nothing(seed, tmp_path):
+    assert play_schedule(seed, tmp_path)["rounds"] >= 5
+
+
 def test_the_schedules_notice_an_agent_that_left_its_arm_unasked(tmp_path, monkeypatch):
     monkeypatch.setattr(Poll, "out_of_place", lambda poll: set())
     monkeypatch.setattr(Roster, "is_placed", lambda roster, agent: True)

@@ -105,7 +105,7 @@ async def connect(
             watcher.cancel()
     except* aiomqtt.MqttError as errors:
         failure = _explained(errors.exceptions[0], broker)
-    except* (RunError, LinkDown) as errors:
+    except* Exception as errors:
         failure = errors.exceptions[0]
     else:
         return
