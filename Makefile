@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start hundreds of processes, each of which would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-lowest javascript lint types install
 
@@ -10,7 +12,7 @@ test: install
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: install
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -n 3 --dist worksteal -m slow
 
 # The quick tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest:

@@ -57,6 +57,7 @@ def test_a_series_in_order_gives_one_trajectory_on_three_engines_and_a_learner()
     assert summaries[0]["model_table_gain_percent"] is summaries[0]["true_table_gain_percent"] is None
 
 
+@pytest.mark.slow
 def test_the_learner_needs_nothing_but_measurements_and_the_played_gain_is_the_truths():
     directions, speeds = write_series(1000, spread=8)
     scenario = matsnet.load(farm(IN_ORDER, truth=TRUTH, reference="none", power_noise_kw=20))

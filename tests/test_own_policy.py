@@ -197,6 +197,7 @@ def test_a_scenario_file_cannot_name_code():
     assert not Path("imported").exists()
 
 
+@pytest.mark.slow
 def test_an_installed_entry_point_is_found_by_name(monkeypatch):
     Path("site/mine-1.0.dist-info").mkdir(parents=True)
     Path("site/mine.py").write_text(MINE)

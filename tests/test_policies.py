@@ -85,6 +85,7 @@ def test_mauce_maximises_its_bound_exactly(seed):
         totals.update(dict(zip(local_arms(arms), rewards, strict=True)))
 
 
+@pytest.mark.slow
 def test_mauce_grows_its_pool_without_changing_its_choices():
     wide = {"grid": {"rows": 4, "columns": 5, "arms": 3}, "rounds": 60, "policy": "mauce"}
     learner, world = matsnet.Learner(wide), matsnet.load(wide).simulator()

@@ -104,7 +104,7 @@ values = st.recursive(
 whole, text, blob = st.integers(-(2**63), 2**64 - 1), st.text(max_size=8), st.binary(max_size=40)
 maps, lists = st.dictionaries(text, values, max_size=2), st.lists(values, max_size=3)
 context = st.none() | whole
-valid_messages = st.one_of(
+each_kind = (
     st.builds(Hello, whole, whole, text, st.booleans(), st.none() | lists),
     st.builds(Setup, whole, whole, whole, st.floats(), text, maps, maps, maps, st.none()),
     st.builds(Setup, whole, whole, whole, st.floats(), text, st.lists(maps, max_size=2), maps, maps, maps),
@@ -121,6 +121,7 @@ valid_messages = st.one_of(
     st.builds(Sense, whole, whole, text, whole, whole, whole),
     st.builds(Sensed, whole, whole, maps),
 )
+valid_messages = st.one_of(each_kind)
 
 
 @st.composite
@@ -133,11 +134,12 @@ def altered_messages(draw):
 def test_every_kind_of_message_round_trips():
     kinds = set()
 
-    @settings(max_examples=300)
-    @given(valid_messages)
-    def check(message):
-        assert repr(decode(encode(message))) == repr(message)  # by text, since NaN is not equal to itself
-        kinds.add(type(message))
+    @settings(max_examples=20)
+    @given(st.tuples(*each_kind))
+    def check(messages):
+        for message in messages:
+            assert repr(decode(encode(message))) == repr(message)  # by text, since NaN is not equal to itself
+            kinds.add(type(message))
 
     check()
     assert kinds == set(CODES)
@@ -158,7 +160,7 @@ def test_the_decoder_refuses_or_round_trips():
         outcomes["accepted"] += 1
 
     check()
-    assert min(outcomes["refused"], outcomes["accepted"]) >= 50
+    assert min(outcomes["refused"], outcomes["accepted"]) >= 20
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,7 @@ def test_a_windio_system_runs_with_its_includes_and_again_from_its_folder():
     assert matsnet.run("run", engine="sim").summary["power_mw"] == result.summary["power_mw"]
 
 
+@pytest.mark.slow
 def test_the_public_rose_is_binned_with_its_calm():
     farm = {"grid": {"rows": 1, "columns": 2}, "wind": {"rose": str(FARMS / "wind_rose.csv"), "direction_bins": 4}}
     bins = matsnet.run({"wind_farm": farm}, engine="sim", rounds=8).details["farm"]["bins"]

@@ -138,6 +138,7 @@ def as_released(tmp_path_factory):
 @pytest.mark.parametrize(
     ("key", "arguments"), [("contexts", ["day-night"]), ("policy", ["pump-valve", "--policy", "mine:rule"])]
 )
+@pytest.mark.slow
 def test_a_released_agent_is_named_with_the_key_that_it_cannot_play(spawn, as_released, key, arguments):
     Path("mine.py").write_text("def rule(table, rng):\n    return table.means\n")
     cli("deploy", *arguments, "--broker-host", "localhost", "--port", free_port(), "--out", "site")
@@ -170,6 +171,7 @@ def test_a_released_agent_makes_a_new_farm_deployment_fall_back_unless_a_key_is_
     assert "'wind_farm.prior' needs version 2" in cli("coordinator", "newer", status=1).stderr
 
 
+@pytest.mark.slow
 def test_new_credentials_for_a_released_farm_fit_the_groups_that_it_began_with():
     folder = Path(shutil.copytree(STORED / "rose-interrupted", "old"))
     shutil.copy(STORED / "deployment/coordinator/access.json", folder)
@@ -190,7 +192,7 @@ def test_a_journal_is_converted_whole_or_not_at_all(monkeypatch):
     before, write = journal.read_bytes(), os.write
 
     def filling(descriptor, data):
-        if os.fstat(descriptor).st_size > 5000:
+        if os.fstat(descriptor).st_size + len(data) > 500:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return write(descriptor, data)
 

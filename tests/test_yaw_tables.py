@@ -77,6 +77,7 @@ def test_with_noisy_sensors_every_gain_is_that_of_the_truth():
     assert summary["model_table_gain_percent"] < summary["power_gain_percent"] < summary["true_table_gain_percent"]
 
 
+@pytest.mark.slow
 def test_hycon_gives_our_yaws_with_every_turbine_in_its_place():
     write_rose(12)
     scenario = farm({"rose": "rose.csv"}, reference="none")

@@ -188,11 +188,13 @@ def report(
     Example:
       matsnet report runs/my-run
     """
-    from matsnet.results import live
+    from matsnet.results.files import is_ahead_of_its_results
     from matsnet.results.report import write_report
 
-    if live.is_ahead_of_its_results(folder):
-        live.refresh(folder)
+    if is_ahead_of_its_results(folder):
+        from matsnet.results.live import refresh
+
+        refresh(folder)
         print(folder / "report.html")
     else:
         print(write_report(folder))

@@ -21,8 +21,8 @@ from matsnet.core.files import write_file, write_json
 from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.experiment import Experiment, Source
 from matsnet.experiment.policy import Policy
-from matsnet.results.files import SUMMARY_FILE, read_json, reading
-from matsnet.results.folder import RUN_FILE, SCENARIO_FILE
+from matsnet.results.files import RUN_FILE, SUMMARY_FILE, read_json, reading
+from matsnet.results.folder import SCENARIO_FILE
 from matsnet.scenarios.scenario import Scenario, earlier_scenario, load_scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 

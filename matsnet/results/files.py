@@ -10,11 +10,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from matsnet.coordinator.journal import is_in_use
 from matsnet.core.errors import InputError
 from matsnet.core.files import slug
 
 FOLDER_FORMAT = 1
-SUMMARY_FILE, DETAILS_FILE = "summary.json", "details.json"
+SUMMARY_FILE, DETAILS_FILE, RUN_FILE = "summary.json", "details.json", "run.json"
 
 
 def new_folder_name(name: str) -> Path:
@@ -66,3 +67,11 @@ def reading(folder: Path) -> Iterator[None]:
         yield
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{folder}: its files are damaged or incomplete ({type(error).__name__}: {error})") from None
+
+
+def is_ahead_of_its_results(folder: Path) -> bool:
+    """Whether the run is playing or was killed, so that its journal has more than its summary."""
+    if not (folder / RUN_FILE).exists():
+        return False
+    status = read_json(folder / SUMMARY_FILE).get("status") if (folder / SUMMARY_FILE).exists() else "running"
+    return status == "running" or (status != "complete" and is_in_use(folder))

@@ -17,14 +17,14 @@ from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.files import write_csv, write_file, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction
 from matsnet.experiment.experiment import Experiment
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim, read_json
+from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, RUN_FILE, SUMMARY_FILE, claim, read_json
 from matsnet.results.records import RunStart
 from matsnet.results.result import CURVES_FILE, Result
 from matsnet.results.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
 from matsnet.scenarios.scenario import Scenario, load_scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 
-SCENARIO_FILE, RUN_FILE = "scenario.yaml", "run.json"
+SCENARIO_FILE = "scenario.yaml"
 _AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "checkpoint.bin", "groups.bin", "inputs"
 _AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, "rounds.csv", YAWS_FILE, TABLE_FILE, "report.html"
 _PLOTS = (

@@ -11,17 +11,10 @@ from matsnet.coordinator.run_state import RunState
 from matsnet.core.errors import InputError, MatsnetError
 from matsnet.link.lifeline import read_orders
 from matsnet.results.edits import read_past
-from matsnet.results.files import SUMMARY_FILE, read_json
-from matsnet.results.folder import RUN_FILE, write_result, writing_results
+from matsnet.results.files import RUN_FILE, is_ahead_of_its_results, read_json
+from matsnet.results.folder import write_result, writing_results
 from matsnet.results.result import Result
 from matsnet.results.summary import make_result
-
-
-def is_ahead_of_its_results(folder: Path) -> bool:
-    if not (folder / RUN_FILE).exists():
-        return False
-    status = read_json(folder / SUMMARY_FILE).get("status") if (folder / SUMMARY_FILE).exists() else "running"
-    return status == "running" or (status != "complete" and is_in_use(folder))
 
 
 def live_result(folder: Path, *, with_wakes: bool = False) -> Result:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from matsnet.core.errors import InputError
 from matsnet.core.hypergraph import Arm
-from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, read_json
+from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, is_ahead_of_its_results, read_json
 from matsnet.results.records import RunDetails, RunSummary
 from matsnet.results.yaw_files import TABLE_COLUMNS, table_grid
 
@@ -118,10 +118,11 @@ def standard_error(rows: Floats) -> Floats:
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """The result in a run folder. That of a run which is still playing, or was killed, is read from its journal."""
-    from matsnet.results import live  # it builds on this file
+    if not is_ahead_of_its_results(path := Path(folder)):
+        return stored_result(path)
+    from matsnet.results.live import live_result  # it builds on this file
 
-    path = Path(folder)
-    return live.live_result(path) if live.is_ahead_of_its_results(path) else stored_result(path)
+    return live_result(path)
 
 
 def stored_result(path: Path) -> Result:

@@ -29,6 +29,7 @@ DENSITY = Kind("density", "kg/m3")
 _SPELLINGS = {
     r"m/?s(ec)?": "m/s",
     r"km/?hr?|kmph": "km/h",
+    r"kn": "knot",
     r"ft/?s(ec)?": "ft/s",
     r"us(survey)?(ft|foot|feet)|(ft|foot|feet)us|survey(ft|feet)|sft": "survey_foot",
     r"°|deg(ree)?s?t?": "degree",
