@@ -137,12 +137,13 @@ class Journal(JournalReader):
         os.close(self._descriptor)
 
     def recover(self) -> Iterator[Any]:
-        """Read it all before appending."""
+        """Read it all before appending; and compact first, if it is in an older format."""
         yield from super().recover()
         if not self._length:
             self.compact(None)
-        with self._writing():
-            os.ftruncate(self._descriptor, self._length)
+        elif self.format == JOURNAL_FORMAT:
+            with self._writing():
+                os.ftruncate(self._descriptor, self._length)
 
     def append(self, event: Any) -> None:
         record = _framed(event)

@@ -47,6 +47,8 @@ class Learner:
         self._experiment = experiment = Experiment(load_scenario(scenario, keys))
         problem = experiment.problem
         check_policy(experiment)
+        if experiment.scenario.settings.site:
+            experiment.warnings.append("site is ignored: with a Learner, your own loop drives the equipment")
         for warning in experiment.warnings:
             log.warning("%s", warning)
         self._experience = Experience(replace(experiment.episode(0, trial, 1), rounds=FOREVER), experiment.policy)

@@ -24,6 +24,8 @@ class Account:
     """What is likely to be a mistake."""
     files: list[Path] = field(default_factory=list)
     """Every file that was read, to be kept with the run."""
+    assumed_by_simulation: list[str] = field(default_factory=list)
+    """What no longer holds once the readings are real."""
 
     def add(self, other: Account) -> None:
         self.read += other.read
@@ -33,9 +35,8 @@ class Account:
 
     def told(self) -> Told:
         """Each sentence once, and safe for a terminal, since it quotes the files."""
-        read, assumed, warnings = (
-            list(dict.fromkeys(map(printable, lines))) for lines in (self.read, self.assumed, self.warnings)
-        )
+        kinds = self.read, self.assumed + self.assumed_by_simulation, self.warnings
+        read, assumed, warnings = (list(dict.fromkeys(map(printable, lines))) for lines in kinds)
         return Told(read=read, assumed=assumed, warnings=warnings)
 
     def lines(self) -> list[tuple[str, str]]:

@@ -126,7 +126,10 @@ class UserWorld(World):
 def in_the_real_world(problem: Problem, world: UserWorld | None) -> Problem:
     """The problem without its simulation. With no `world`, the coordinator gathers contexts and readings itself."""
     contexts = tuple(replace(context, world=world, optimum=None) for context in problem.contexts)
-    return replace(problem, contexts=contexts, schedule=problem.schedule and (world or problem.schedule))
+    account = replace(problem.account, assumed_by_simulation=[])
+    return replace(
+        problem, contexts=contexts, account=account, schedule=problem.schedule and (world or problem.schedule)
+    )
 
 
 class Simulator:

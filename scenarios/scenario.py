@@ -199,8 +199,15 @@ def _describes_a_farm(data: dict[str, Any]) -> bool:
         )
         or isinstance(farm := data.get("wind_farm"), list)
         or (isinstance(farm, dict) and "layouts" in farm)
-        or ("site" in data and "wind_farm" in data)
+        or ("wind_farm" in data and _is_a_windio_site(data.get("site")))
     )
+
+
+def _is_a_windio_site(site: Any) -> bool:
+    """A scenario has the keys `site` and `wind_farm` too."""
+    if isinstance(site, dict):
+        return bool({"name", "boundaries", "energy_resource"} & site.keys())
+    return isinstance(site, str) and site.startswith("!include")
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

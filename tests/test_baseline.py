@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from baseline_worlds import measured_and_true
@@ -60,5 +62,4 @@ def test_the_terminal_and_the_report_give_the_gain():
     assert row["gain_ci95"][0] < 0.9 - 0.5 < row["gain_ci95"][1]
     words = f"+{row['gain']:.3f} a round (95% interval"
     assert words in printed
-    with open("run/report.html") as page:  # noqa: PTH123
-        assert words in page.read()
+    assert words in Path("run/report.html").read_text()

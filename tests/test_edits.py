@@ -186,6 +186,25 @@ def test_a_crash_after_an_edit_does_not_leave_the_run_looking_complete(monkeypat
     assert matsnet.resume("run").summary["rounds"] == 60
 
 
+def test_a_resumed_run_that_crashes_is_read_from_its_journal_and_not_from_its_older_summary():
+    class Ending:
+        def __init__(self, rounds, error):
+            self.left, self.error = rounds, error
+
+        def pull(self, arms):
+            self.left -= 1
+            if self.left < 0:
+                raise self.error
+            return [1]
+
+    with pytest.raises(matsnet.RunError):
+        matsnet.run("pump-valve", engine="sim", environment=Ending(10, OSError()), out="run")
+    with pytest.raises(SystemExit):
+        matsnet.resume("run", environment=Ending(15, SystemExit()))
+    summary = matsnet.load_result("run").summary
+    assert (summary["rounds"], summary["status"]) == (25, "interrupted")
+
+
 @pytest.mark.slow
 def test_a_farm_keeps_what_it_learnt_when_a_yaw_angle_is_added():
     write_rose(4)

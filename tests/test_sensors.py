@@ -2,6 +2,7 @@
 
 import logging
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from small_farm import farm, write_rose
 
 import matsnet
+from matsnet.scenarios.scenario import load_scenario
 
 PLANT = {
     "agents": {"pump": ["off", "low", "high"], "valve": [0, 1]},
@@ -139,6 +141,9 @@ def test_turbines_that_read_their_own_power_learn_what_the_farms_environment_tea
     simulated = matsnet.run(scenario, engine="sim")
     assert sensed.trajectory_sha256 == simulated.trajectory_sha256
     assert sensed.summary["baseline"]["gain"] is not None
+    assert set(simulated.summary["assumed"]) - set(sensed.summary["assumed"]) == {
+        "with no `truth`, the real farm is its model"
+    }
     assert sensed.summary["baseline"] == simulated.summary["baseline"]
     assert sensed.yaw_table().equals(simulated.yaw_table())
 
@@ -169,7 +174,7 @@ def test_a_run_that_was_applied_cannot_go_on_without_applying_unless_the_site_sa
     matsnet.run(PLANT, engine="sim", environment=plant, apply={"valve": plant.apply}, out="run")
     with pytest.raises(matsnet.InputError, match="valve must apply its arms, and was started without apply="):
         matsnet.resume("run", rounds=70, environment=plant)
-    with open("run/scenario.yaml", "a") as scenario:  # noqa: PTH123
+    with Path("run/scenario.yaml").open("a") as scenario:
         scenario.write("site: {apply: []}\n")
     assert matsnet.resume("run", environment=plant).summary["rounds"] == 70
 
@@ -193,6 +198,11 @@ def test_what_a_site_asks_for_is_named_when_a_simulation_ignores_it(caplog):
     assert matsnet.run("pump-valve", engine="sim", rounds=5, overrides={"site": site}).summary["rounds"] == 5
     for words in ("site.sense is ignored", "site.apply is ignored", "site.safe_arms is ignored", "a forbid rule names"):
         assert words in caplog.text
+
+
+def test_a_farm_with_a_site_section_is_no_windio_system():
+    Path("farm.yaml").write_text("wind_farm: {grid: {rows: 1, columns: 2}}\nsite: {safe_arms: 0}\n")
+    assert load_scenario("farm.yaml", {}).settings.site.safe_arms == 0
 
 
 @pytest.mark.parametrize(

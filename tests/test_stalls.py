@@ -24,6 +24,19 @@ from live import (
 import matsnet
 
 BOTH = "site/agent-pump", "site/agent-valve"
+STUBBORN = """
+class Stubborn:
+    rounds = 0
+
+    def pull(self, arms):
+        self.rounds += 1
+        while self.rounds == 4:
+            try:
+                time.sleep(100)
+            except BaseException:
+                pass
+        return [1]
+"""
 
 
 def stops_with_its_rounds(process, folder="site/coordinator"):
@@ -62,6 +75,19 @@ def test_a_local_run_whose_environment_hangs_is_named_and_stopped(spawn, engine)
     Path("hang").touch()
     hung = wait_until(lambda: re.search(r"warning: the environment's pull in round (\d+) has not", output(process)))
     assert stops_with_its_rounds(process, "run")["rounds"] == int(hung[1]) - 1
+
+
+@pytest.mark.slow
+def test_an_environment_that_swallows_every_interruption_is_ended_too(spawn):
+    write_plant(network={})
+    with Path("hardware.py").open("a") as hardware:
+        hardware.write(STUBBORN)
+    process = spawn("run", "plant.yaml", "--engine", "sim", "--environment", "hardware:Stubborn", "--out", "run")
+    wait_until(lambda: "pull in round 4 has not returned" in output(process))
+    process.terminate()
+    assert process.wait(60) == 130
+    assert "`matsnet report run` writes them" in output(process)
+    assert matsnet.load_result("run").summary["rounds"] == 3
 
 
 @pytest.mark.parametrize("engine", ["sim", "mqtt"])

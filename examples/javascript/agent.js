@@ -46,7 +46,7 @@ const entry = (scope, arms) => scope.reduce((at, agent) => at * (setup.sizes.get
 
 function armsAt(scope, position) {
   const arms = new Map();
-  for (const agent of scope.toReversed()) {
+  for (const agent of [...scope].reverse()) {
     arms.set(agent, position % setup.sizes.get(agent));
     position = Math.floor(position / setup.sizes.get(agent));
   }

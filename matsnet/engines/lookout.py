@@ -19,7 +19,8 @@ from matsnet.engines.job import Job
 log = logging.getLogger("matsnet")
 
 LOOK_EVERY_SECONDS = 0.25
-LAST_RESORT_SECONDS = 8.0
+LAST_RESORT_SECONDS = 9.0
+"""After SIGTERM, a run with real readings ends within this, whatever it is doing. Its journal has the rounds."""
 MANY_ROUNDS, FEW_ROUNDS = 20, 3
 """A group is named after many rounds with no reading, or after a few if they took as long as a stall."""
 
@@ -61,6 +62,7 @@ class Lookout:
             raise KeyboardInterrupt
         if time.monotonic() > self._stopped_at + GRACE_SECONDS and self._calls.on_main_thread:
             raise BrokenOff
+        self._stopped_at = min(self._stopped_at, time.monotonic())
         self._terminated |= number == signal.SIGTERM and not stop.is_set()
         stop.set()
 
@@ -95,10 +97,15 @@ class Lookout:
     def _hurry(self, seconds: float) -> None:
         """`sim` and `fast` call the user's functions on the main thread, which only a signal can bring back."""
         call = self._calls.on_main_thread
-        if call and self._terminated and min(seconds, call.seconds) > LAST_RESORT_SECONDS:
-            log.error(
-                "%s cannot be interrupted, so the process ends here; the journal has the rounds played", call.what
-            )
+        job = self._job
+        if (
+            self._terminated
+            and seconds > LAST_RESORT_SECONDS
+            and (call or (job.folder and not job.experiment.simulated))
+        ):
+            cause = f"{call.what} cannot be interrupted" if call else "the results are taking too long"
+            remedy = f"; `matsnet report {job.folder}` writes them from the journal" if job.folder else ""
+            log.error("ending without writing all results, because %s%s", cause, remedy)
             os._exit(130)
         if call and seconds > GRACE_SECONDS and signal.getsignal(signal.SIGTERM) == self._on_signal:
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)

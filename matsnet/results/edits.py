@@ -137,6 +137,8 @@ def open_journal(folder: Path, experiment: Experiment, past: Past | None) -> Jou
     try:
         if past and past.edited:
             _carry_over(journal, past, experiment)
+        elif past:
+            _mark_as_running(folder)
     except BaseException:
         journal.close()
         raise
@@ -162,9 +164,14 @@ def _carry_over(journal: Journal, past: Past, experiment: Experiment) -> None:
         note = f"{listed(changed)} edited after {old.records[0].save().played:,} rounds: {told}"
         state.edits = [*state.edits, note][-EDITS_KEPT:]
         log.log(logging.WARNING if lost else logging.INFO, "%s", note)
-    if (folder / SUMMARY_FILE).exists():  # so that a crash from here on cannot leave the run looking complete
-        write_json(folder / SUMMARY_FILE, read_json(folder / SUMMARY_FILE) | {"status": "interrupted"}, indent=2)
+    _mark_as_running(folder)
     journal.compact(state.save())
+
+
+def _mark_as_running(folder: Path) -> None:
+    """So that, after a crash, the summary of an earlier start is not taken for the last word."""
+    if (folder / SUMMARY_FILE).exists():
+        write_json(folder / SUMMARY_FILE, read_json(folder / SUMMARY_FILE) | {"status": "running"}, indent=2)
 
 
 def _refuse_if_impossible(old: RunState, experiment: Experiment, fixed_keys: list[str]) -> None:

@@ -10,7 +10,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from matsnet.coordinator.journal import is_in_use
 from matsnet.core.errors import InputError
 from matsnet.core.files import slug
 
@@ -74,4 +73,4 @@ def is_ahead_of_its_results(folder: Path) -> bool:
     if not (folder / RUN_FILE).exists():
         return False
     status = read_json(folder / SUMMARY_FILE).get("status") if (folder / SUMMARY_FILE).exists() else "running"
-    return status == "running" or (status != "complete" and is_in_use(folder))
+    return bool(status == "running")

@@ -120,7 +120,10 @@ def engine_of(folder: Path, *, own_environment: bool) -> str:
             f"real ones; move its {JOURNAL_FILE} away to start afresh"
         )
     if start.get("own_environment") and not own_environment:
-        raise InputError(f"{folder}: this run was begun with your own environment; give it again, or its sensors")
+        raise InputError(
+            f"{folder}: this run was begun with your own environment; give it again, or its sensors; "
+            f"or move its {JOURNAL_FILE} away to start afresh"
+        )
     return str(start.get("engine"))
 
 

@@ -11,9 +11,9 @@ from matsnet.coordinator.run_state import RunState
 from matsnet.core.errors import InputError, MatsnetError
 from matsnet.link.lifeline import read_orders
 from matsnet.results.edits import read_past
-from matsnet.results.files import RUN_FILE, is_ahead_of_its_results, read_json
+from matsnet.results.files import RUN_FILE, SUMMARY_FILE, is_ahead_of_its_results, read_json
 from matsnet.results.folder import write_result, writing_results
-from matsnet.results.result import Result
+from matsnet.results.result import Result, stored_result
 from matsnet.results.summary import make_result
 
 
@@ -24,6 +24,9 @@ def live_result(folder: Path, *, with_wakes: bool = False) -> Result:
         result = make_result(
             past.experiment, str(read_json(folder / RUN_FILE)["engine"]), outcome, with_wakes=with_wakes
         )
+    if result is None and (folder / SUMMARY_FILE).exists():  # compiled rounds are not journalled
+        result = stored_result(folder)
+        result.summary["status"] = "interrupted"
     if result is None:
         raise InputError(f"{folder}: there are no results yet, since its journal has no round")
     if result.summary["status"] == "interrupted" and is_in_use(folder):

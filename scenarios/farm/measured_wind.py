@@ -39,7 +39,7 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
     if not within(climate.rows[:, 1], speeds).any():
         notes.append("the wind is never within the steering speeds, so there is nothing to learn")
     if section.truth is None:
-        notes.append("with no `truth` and no environment of your own, the real farm is its model")
+        setting.site.account.assumed_by_simulation.append("with no `truth`, the real farm is its model")
     if not climate.turns:
         reach = _reach(bins, farm.sensors.direction_sd)
         notes.append(f"the turbines rest if the measured direction is over {reach:g}° from the wind's")
