@@ -199,15 +199,15 @@ def _describes_a_farm(data: dict[str, Any]) -> bool:
         )
         or isinstance(farm := data.get("wind_farm"), list)
         or (isinstance(farm, dict) and "layouts" in farm)
-        or ("wind_farm" in data and _is_a_windio_site(data.get("site")))
+        or ("wind_farm" in data and "site" in data and (_is_windio(data["site"]) or _is_windio(farm)))
     )
 
 
-def _is_a_windio_site(site: Any) -> bool:
-    """A scenario has the keys `site` and `wind_farm` too."""
-    if isinstance(site, dict):
-        return bool({"name", "boundaries", "energy_resource"} & site.keys())
-    return isinstance(site, str) and site.startswith("!include")
+def _is_windio(section: Any) -> bool:
+    """For the keys `site` and `wind_farm`, which a scenario has too."""
+    if isinstance(section, dict):
+        return bool({"name", "boundaries", "energy_resource"} & section.keys())
+    return isinstance(section, str) and section.startswith("!include")
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

@@ -56,6 +56,7 @@ def test_the_papers_farm_has_the_reference_figures_and_is_learnt():
 
 
 @pytest.mark.parametrize("policy", ["eps-mats", "auto"])
+@pytest.mark.slow
 def test_all_engines_agree_on_the_papers_farm(policy):
     results = [
         matsnet.run("windfarm-11", engine=engine, policy=policy, rounds=80, trials=2)

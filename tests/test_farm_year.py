@@ -20,6 +20,8 @@ from matsnet.scenarios.farm.generated_wind import generated_wind
 from matsnet.scenarios.farm.model import prior, wakes
 from matsnet.scenarios.farm.schema import GeneratedWindSection
 
+pytestmark = pytest.mark.slow
+
 TRUTH = {"wake_model": "empirical_gauss", "direction_bias": -5, "speed_noise": 0.03, "power_noise": 0.08}
 IN_ORDER = {"series": "mast.csv", "in_order": True}
 
@@ -57,7 +59,6 @@ def test_a_series_in_order_gives_one_trajectory_on_three_engines_and_a_learner()
     assert summaries[0]["model_table_gain_percent"] is summaries[0]["true_table_gain_percent"] is None
 
 
-@pytest.mark.slow
 def test_the_learner_needs_nothing_but_measurements_and_the_played_gain_is_the_truths():
     directions, speeds = write_series(1000, spread=8)
     scenario = matsnet.load(farm(IN_ORDER, truth=TRUTH, reference="none", power_noise_kw=20))
@@ -79,7 +80,6 @@ def test_the_learner_needs_nothing_but_measurements_and_the_played_gain_is_the_t
     assert np.std(errors / np.hypot(0.08 * played, 0.02)) == pytest.approx(1, rel=0.05)
 
 
-@pytest.mark.slow
 def test_it_learns_the_bias_and_beats_the_models_table():
     summary = matsnet.run(year(4000, reference="auto"), engine="fast").summary
     ceiling = summary["true_table_gain_percent"]
@@ -87,7 +87,6 @@ def test_it_learns_the_bias_and_beats_the_models_table():
     assert min(summary["played_gain_percent"], summary["power_gain_percent"]) > 0.65 * ceiling
 
 
-@pytest.mark.slow
 def test_what_one_direction_shows_corrects_another_that_never_came_up():
     def yaws_in_an_easterly(bias):
         truth = {"direction_bias": bias}
@@ -97,7 +96,6 @@ def test_what_one_direction_shows_corrects_another_that_never_came_up():
     assert yaws_in_an_easterly(7) * yaws_in_an_easterly(-7) < 0
 
 
-@pytest.mark.slow
 def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     scenario, write = year(), os.write
     whole = matsnet.run(scenario, engine="sim").summary
@@ -121,7 +119,6 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     assert any(note.startswith("the series covers 2.08 days") for note in whole["assumed"])
 
 
-@pytest.mark.slow
 def test_the_rounds_are_kept_if_floris_fails_while_the_table_is_judged(monkeypatch):
     scenario = year(60, reference="auto", yaw_angles=[0, 19])
     with monkeypatch.context() as patch, pytest.raises(matsnet.RunError, match="FLORIS cannot run this farm: Zero"):
@@ -145,7 +142,6 @@ def test_a_farm_with_nothing_to_steer_and_no_flow_field_still_has_a_report():
     assert "cannot draw the wakes" in Path("run/report.html").read_text()
 
 
-@pytest.mark.slow
 def test_restarted_agents_and_lost_messages_change_nothing():
     scenario = year(150)
     run = Watched(scenario, {"network.loss": 0.2})
@@ -178,7 +174,6 @@ def test_an_own_policy_gets_the_models_table_as_its_prior():
     assert summary["played_gain_percent"] > 0
 
 
-@pytest.mark.slow
 def test_rules_fixed_turbines_written_groups_and_arms_without_zero():
     groups = [{"agents": ["T1", "T2"], "turbines": ["T1", "T2", "T3"]}]
     scenario = year(300, yaw_angles=[-20, 20], groups=groups) | {"forbid": [{"T1": 20, "T2": 20}]}
@@ -210,7 +205,6 @@ def test_each_wake_model_runs_with_its_companions(name):
     assert (powers["T2"] == pytest.approx(floris_powers([270], [8], [[0] * 3])[0, 1])) == (name == "gauss")
 
 
-@pytest.mark.slow
 def test_the_truth_can_be_a_floris_file_which_is_kept_with_the_run():
     settings = FlorisModel.get_defaults()
     settings["wake"]["wake_velocity_parameters"]["gauss"]["ka"] = 0.1

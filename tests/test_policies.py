@@ -57,6 +57,7 @@ def test_random_has_the_regret_of_a_uniform_choice():
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_mauce_maximises_its_bound_exactly(seed):
     scenario = random_scenario(seed, most_agents=5)
     for index, group in enumerate(scenario["groups"]):
@@ -115,6 +116,7 @@ def test_auto_does_not_mind_the_units(scale, offset):
     assert abs(plain.mean() - moved.mean()) < 3 * math.hypot(stats.sem(plain), stats.sem(moved))
 
 
+@pytest.mark.slow
 def test_mostly_zero_rewards_do_not_stop_exploration():
     groups = [{"agents": ["a"], "reward": "bernoulli", "means": [0, 0, 0, 0.02]}]
     scenario = {"agents": {"a": [0, 1, 2, 3]}, "groups": groups, "policy": {"posterior": "adaptive"}}

@@ -58,7 +58,12 @@ def test_a_finished_run_loads_and_makes_its_report(name):
 
 
 @pytest.mark.parametrize(
-    "case", read_json(STORED / "trajectories.json"), ids=lambda case: f"{case['scenario']} {case['overrides']}"
+    "case",
+    [
+        pytest.param(case, marks=[pytest.mark.slow] * (case["engine"] == "fast" or "farm" in case["scenario"]))
+        for case in read_json(STORED / "trajectories.json")
+    ],
+    ids=lambda case: f"{case['scenario']} {case['overrides']}",
 )
 def test_the_papers_policies_keep_their_trajectories(case):
     result = matsnet.run(case["scenario"], engine=case["engine"], overrides=case["overrides"])

@@ -15,6 +15,8 @@ from small_farm import XS, YS, farm, floris_powers, write_rose, write_series
 
 import matsnet
 
+pytestmark = pytest.mark.slow
+
 
 def written_table():
     return pd.read_csv("run/yaw_table.csv", converters={"yaw_angles_opt": json.loads})
@@ -27,9 +29,7 @@ def gain(directions, speeds, weights, yaws, **model):
     return 100 * (steered / plain - 1), 8760 * (steered - plain) / weights.sum()
 
 
-@pytest.mark.parametrize(
-    "sectors", [12, *(pytest.param(each, marks=pytest.mark.slow) for each in (8, 16, 36, "series"))]
-)
+@pytest.mark.parametrize("sectors", [12, 8, 16, 36, "series"])
 def test_the_reported_gain_is_what_floris_gives_for_the_written_table(sectors):
     if sectors == "series":
         directions, speeds = write_series(2000)
@@ -52,7 +52,6 @@ def test_the_reported_gain_is_what_floris_gives_for_the_written_table(sectors):
     assert by_bin["frequency"] @ by_bin["power_mw"] == pytest.approx(summary["power_mw"], rel=0.002)
 
 
-@pytest.mark.slow
 def test_with_noisy_sensors_every_gain_is_that_of_the_truth():
     Path("rose.csv").write_text("direction,speed,frequency\n260,8,2\n270,8,3\n280,8,1\n270,11.4,2\n")
     truth = {"wake_model": "empirical_gauss", "direction_bias": 4, "speed_noise": 0.03}
@@ -77,7 +76,6 @@ def test_with_noisy_sensors_every_gain_is_that_of_the_truth():
     assert summary["model_table_gain_percent"] < summary["power_gain_percent"] < summary["true_table_gain_percent"]
 
 
-@pytest.mark.slow
 def test_hycon_gives_our_yaws_with_every_turbine_in_its_place():
     write_rose(12)
     scenario = farm({"rose": "rose.csv"}, reference="none")

@@ -49,6 +49,7 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         check_engine(engine, experiment, options.jobs, options.broker, actuated=bool(actuators or sensors))
         if not options.deployed:  # a coordinator never calls a policy
             check_policy(experiment)
+        stack.enter_context(serving_metrics(options.metrics, health))
         _tell_assumptions(experiment)
         played, addresses, journal = threading.Event(), None, None
         if folder and options.deployed:
@@ -64,7 +65,6 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
             journal = stack.enter_context(closing(edits.open_journal(folder, experiment, past)))
         if folder and resuming:
             run_folder.keep_groups(folder, scenario)
-        stack.enter_context(serving_metrics(options.metrics, health))
 
         def progress(rounds: int) -> None:
             show(rounds)

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-import statistics
 
-from matsnet.link.driver import Driver
+from matsnet.link.driver import Driver, now_ms
 
-NAGLE_MS = 20.0
-_WARMING_ECHOES = 20
-"""TCP acknowledges a new connection's first packets at once, which hides the delay."""
+NAGLE_MS = 30.0
+_MOST_TRIES, _ENOUGH_HELD, _LONGEST_MS = 12, 4, 3000.0
 _SMALLEST_BYTES, _STEP = 40, 1.15
 
 
 async def holds_messages_back(driver: Driver) -> bool:
-    """The second of two messages is the one that Nagle's algorithm holds back."""
-    warmed_ms = 0.0
-    for _ in range(_WARMING_ECHOES):
-        if (warmed_ms := warmed_ms + await driver.echo()) > 1000:
+    """An acknowledged echo makes the broker write twice in a row, and Nagle's algorithm holds back the second write.
+
+    Some tries see nothing, since TCP does not always delay its own acknowledgement of the first.
+    """
+    held, give_up_ms = 0, now_ms() + _LONGEST_MS
+    for _ in range(_MOST_TRIES):
+        alone_ms = await driver.echo()
+        held += await driver.echo(acknowledged=True) - alone_ms > NAGLE_MS
+        if held == _ENOUGH_HELD or now_ms() > give_up_ms:
             break
-    return statistics.median([await driver.echo(2) - await driver.echo(1) for _ in range(5)]) > NAGLE_MS
+    return held == _ENOUGH_HELD
 
 
 class SizeCheck:

@@ -154,13 +154,14 @@ class Driver:
     def on_heard(self, sender: int) -> None:
         """Anything at all has come from `sender`."""
 
-    async def echo(self, copies: int = 1) -> float:
-        """The milliseconds that messages to ourselves take."""
-        started_ms = now_ms()
-        for _ in range(copies):
-            self.send(self.access.party, Presence("ping", self._nonce).encode())
-        for _ in range(copies):
-            await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS)
+    async def echo(self, *, acknowledged: bool = False) -> float:
+        """The milliseconds that a message to ourselves takes, and the broker's acknowledgement of it if asked for."""
+        started_ms, ping = now_ms(), Presence("ping", self._nonce).encode()
+        if acknowledged and self._connection:
+            await self._connection.publish_acknowledged(self.access.topic(self.access.party), ping)
+        else:
+            self.send(self.access.party, ping)
+        await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS)
         return now_ms() - started_ms
 
     async def carries(self, size: int) -> bool:

@@ -38,7 +38,7 @@ class Connection:
     """
 
     def __init__(self, client: aiomqtt.Client) -> None:
-        self._paho = client._client
+        self._client, self._paho = client, client._client
         self._paho.on_socket_register_write = None
         if stream := self._paho.socket():  # aiomqtt's `socket_options` would leave a websocket out
             with socket.socket(fileno=socket.dup(stream.fileno())) as twin:
@@ -55,6 +55,9 @@ class Connection:
         if not self._waiting:
             self._loop.call_soon(self._write)  # paho cannot write from within its own callback
         self._waiting.append((topic, payload))
+
+    async def publish_acknowledged(self, topic: str, payload: bytes) -> None:
+        await self._client.publish(topic, payload, qos=1)
 
     def _write(self) -> None:
         waiting, self._waiting = self._waiting, []
