@@ -148,7 +148,7 @@ with tempfile.TemporaryDirectory() as scratch:
             running[victim].wait()
             running[victim] = start(victim)
             victims[victim.partition("-")[0]] += 1
-            if chance.random() < 0.5:
+            if chance.random() < 0.4:
                 pauses.append(await_rounds())
             else:  # the next kill lands during this recovery
                 time.sleep(chance.uniform(0, 0.6))

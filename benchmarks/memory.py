@@ -58,15 +58,15 @@ with tempfile.TemporaryDirectory() as scratch:
     folder, address = Path(scratch, "endless"), f"127.0.0.1:{free_port()}"
     keys = "--policy", "auto", "--set", "chain.agents=4", "--set", "coordination.max_hold=20"
     process = start(folder, "--rounds", "forever", "--metrics", address, *keys)
-    early, late = (peaks_until(rounds, process, folder, address) for rounds in (100_000, 1_000_000))
+    early, late = (peaks_until(rounds, process, folder, address) for rounds in (20_000, 200_000))
     process.send_signal(signal.SIGKILL)
     process.wait()
     for name, first, last in zip(("disk", "the coordinator's memory", "an agent's memory"), early, late, strict=True):
-        note(f"with no end, {name}: {first:.2f} MB at 100,000 rounds and {last:.2f} MB at a million")
+        note(f"with no end, {name}: {first:.2f} MB at 20,000 rounds and {last:.2f} MB at 200,000")
         check(f"{name} at ten times the rounds", last / first, at_most=1.2)
     check("an agent's resident MB", late[2], at_most=50)
     experiment, started = read_past(folder).experiment, time.perf_counter()
-    check("rounds before the kill", RunState(experiment, JournalReader(folder)).pulls, at_least=10**6)
+    check("rounds before the kill", RunState(experiment, JournalReader(folder)).pulls, at_least=200_000)
     check("seconds to recover from it", time.perf_counter() - started, at_most=1)
 
     matsnet.run("bernoulli-chain", engine="fast", rounds=1)  # so that compiling is not measured

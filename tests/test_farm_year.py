@@ -1,6 +1,7 @@
 """Learning on a farm that differs from its model, in a wind that changes every round."""
 
 import errno
+import itertools
 import os
 import subprocess
 import sys
@@ -97,15 +98,15 @@ def test_what_one_direction_shows_corrects_another_that_never_came_up():
 
 
 def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
-    scenario, write = year(), os.write
+    scenario, write, writes = year(), os.write, itertools.count()
     whole = matsnet.run(scenario, engine="sim").summary
 
     def filling(descriptor, data):
-        if os.fstat(descriptor).st_size > 20_000:
+        if next(writes) > 200:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return write(descriptor, data)
 
-    monkeypatch.setattr(run_state, "COMPACT_EVERY_PULLS", 1)
+    monkeypatch.setattr(run_state, "COMPACT_EVERY_PULLS", 40)
     with monkeypatch.context() as patch, pytest.raises(matsnet.RunError) as caught:
         patch.setattr(os, "write", filling)
         matsnet.run(scenario, engine="sim", out="run")
