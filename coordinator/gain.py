@@ -71,25 +71,32 @@ class Gain:
 
     def per_round(self) -> Interval | None:
         """With its 95% interval."""
-        learner, baseline = self.learner, self.baseline
-        return self._interval(learner.total - baseline.total, learner.variance + baseline.variance, self.counted)
+        if (t := self._quantile()) is None:
+            return None
+        total = self.learner.total - self.baseline.total
+        half = t * math.sqrt(self.learner.variance + self.baseline.variance)
+        return Interval(*(each / self.counted for each in (total, total - half, total + half)))
 
     def percent(self) -> Interval | None:
-        """None also if the baseline's reward is too near zero for a percentage to mean anything."""
-        learner, baseline = self.learner, self.baseline
-        if baseline.total**2 <= 25 * baseline.variance:
+        """With Fieller's interval for a ratio. None also if the baseline's reward cannot be told from zero."""
+        learner, baseline, t = self.learner, self.baseline, self._quantile()
+        if t is None or (room := baseline.total**2 - t**2 * baseline.variance) <= 0:
             return None
-        variance = learner.variance + (learner.total / baseline.total) ** 2 * baseline.variance
-        return self._interval(learner.total - baseline.total, variance, abs(baseline.total) / 100)
+        middle = learner.total * baseline.total / room
+        half = t * math.sqrt(learner.variance * room + baseline.variance * learner.total**2) / room
+        value, *ends = (
+            math.copysign(100, baseline.total) * (ratio - 1)
+            for ratio in (learner.total / baseline.total, middle - half, middle + half)
+        )
+        return Interval(value, min(ends), max(ends))
 
-    def _interval(self, total: float, variance: float, unit: float) -> Interval | None:
+    def _quantile(self) -> float | None:
         fewest = min(self.learner.rounds, self.baseline.rounds)
         if fewest < LEAST_ROUNDS:
             return None
         from scipy.special import stdtrit  # slow to import, and most runs never ask
 
-        half = float(stdtrit(fewest - 1, 0.975)) * math.sqrt(variance)
-        return Interval(total / unit, (total - half) / unit, (total + half) / unit)
+        return float(stdtrit(fewest - 1, 0.975))
 
     @classmethod
     def load(cls, saved: Sequence[Any]) -> Gain:
