@@ -12,7 +12,7 @@ from matsnet.agents.max_sum import MaxSum
 from matsnet.agents.solver import Solver
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
-from matsnet.core.hypergraph import entries
+from matsnet.core.hypergraph import Rule, entries
 from matsnet.core.messages import Setup
 from matsnet.core.network import Network, Quality
 from matsnet.core.own_policy import OwnPolicy
@@ -98,9 +98,15 @@ def _sound_network(network: Network) -> bool:
     return 0 <= (network.deadline_ms or 0) < math.inf and all(map(sound, network.qualities))
 
 
+def _sound_rule(rule: Rule, role: Role) -> bool:
+    return len(rule.members) == len(rule.arms) and all(
+        0 <= arm < role.sizes[member] for member, arms in zip(rule.members, rule.arms, strict=True) for arm in arms
+    )
+
+
 def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
     place, sizes = role.place, role.sizes
-    scopes = [table.scope for table in role.tables] + [rule.members for rule in role.rules]
+    scopes = [table.scope for table in role.tables] + list({tuple(sorted(rule.members)) for rule in role.rules})
     if not all(agent in scope for scope in scopes):
         return False
     if isinstance(place, TreePlace):
@@ -118,6 +124,6 @@ def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
         and all(0 <= other < limits.MAX_AGENTS for other in (*peers, *sizes))
         and all(1 <= size <= limits.MAX_ARMS for size in sizes.values())
         and all(len(set(scope)) == len(scope) and sizes.keys() >= set(scope) for scope in scopes)
-        and all(len(rule.members) == len(rule.arms) for rule in role.rules)
+        and all(_sound_rule(rule, role) for rule in role.rules)
         and settings.trials * sum(entries(scope, sizes) for scope in scopes) <= limits.MAX_PLAN_ENTRIES
     )

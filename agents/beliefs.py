@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import accumulate, groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,7 +19,7 @@ from matsnet.core.statistics import Statistics, plausible
 if TYPE_CHECKING:
     from matsnet.agents.posteriors.whole_table import WholeTables
 
-_RECORD_TYPES = {(int, float), (int, int, float, float)}
+_RECORD_TYPES = {(int, float), (int, int, float, float), (int, int, float, float, float)}
 
 
 class _Run(NamedTuple):
@@ -46,23 +46,27 @@ class Beliefs:
         self._supports = [support(table.posterior) for table in tables]
         self._runs = [_runs(some, first) for some, first in zip(by_context, self._first_tables, strict=False)]
         keys = [branch(table.key, arm) for table in tables for arm in range(table.length)]
-        table_of = [index for index, table in enumerate(tables) for _ in range(table.length)]
         size = len(keys)
         self.statistics = known = Statistics(size)
         self.credited = 0
         """The number of holds whose rewards are in `statistics`."""
-        scratch = [0.0] * size, [0] * size, [0.0] * (3 * len(tables))
-        self._arms = Arms(known.pulls, known.means, known.squares, keys, table_of, self._starts, *scratch)
+        self._arms = Arms(known.pulls, known.means, known.squares, keys, self._starts, [0.0] * size, [0] * size)
         self._whole = _whole_tables(tables, known, settings, policy)
 
-    def draw(self, sweep: int, context: int = 0, played: int = 0) -> Sequence[float]:
-        """θ for every local arm of a context, in which `played` rounds have been played."""
+    def draw(self, sweep: int, context: int = 0, played: int = 0, silent: Collection[int] = ()) -> Sequence[float]:
+        """θ for every local arm of a context, in which `played` rounds have been played.
+
+        The `silent` tables, by position in the context, get no readings. Exploring them would teach nothing.
+        """
         theta, starts = self._arms.theta, self._starts
         for draw, first, end in self._runs[context]:
+            calm = [table for each in silent if first <= (table := self._first_tables[context] + each) < end]
             if draw:
                 draw(self._arms, first, end, sweep, self._settings.epsilon, self._settings.c)
+                for table in calm:
+                    draw(self._arms, table, table + 1, sweep, 0.0, self._settings.c)
             elif self._whole:
-                theta[starts[first] : starts[end]] = self._whole.draw(range(first, end), sweep, played)
+                theta[starts[first] : starts[end]] = self._whole.draw(range(first, end), sweep, played, calm)
         return theta[starts[self._first_tables[context]] : starts[self._first_tables[context + 1]]]
 
     def catch_up(self, ended: int, since: int, rewards: list[Any] | bytes) -> None:
@@ -79,23 +83,25 @@ class Beliefs:
         if since > self.credited:
             return
         fresh = rewards[self.credited - since :]
-        for summary in [summary for records in fresh for summary in self._checked(records)]:
-            self.statistics.add(*summary)
+        for table, keep, arm, pulls, mean, squares in [each for records in fresh for each in self._checked(records)]:
+            if keep < 1:
+                self.statistics.fade(self._starts[table], self._starts[table + 1], keep)
+            if pulls:
+                self.statistics.add(self._starts[table] + arm, pulls, mean, squares)
         self.credited += len(fresh)
 
     def _restore(self, ended: int, totals: bytes) -> None:
         """Replace the statistics with the totals of the first `ended` holds, if those are newer."""
         if ended <= self.credited:
             return
-        restored, known = Statistics.unpack(totals, len(self._arms.keys)), self.statistics
-        for table, mean in zip(self._arms.table_of, restored.means, strict=True):
-            if not self._supports[table][0] <= mean <= self._supports[table][1]:
+        restored = Statistics.unpack(totals, len(self._arms.keys))
+        for (low, high), start, stop in zip(self._supports, self._starts, self._starts[1:], strict=False):
+            if not all(low <= mean <= high for mean in restored.means[start:stop]):
                 raise BadMessage("totals out of range")
-        if totals:
-            known.pulls[:], known.means[:], known.squares[:] = restored.pulls, restored.means, restored.squares
+        self.statistics.paste(0, restored)
         self.credited = ended
 
-    def _checked(self, records: Any) -> list[tuple[int, float, float, float]]:
+    def _checked(self, records: Any) -> list[tuple[int, float, int, float, float, float]]:
         context = 0
         if type(records) is not list:
             raise BadMessage("not a list of rewards")
@@ -112,12 +118,15 @@ class Beliefs:
                 continue
             if type(record) is not list or tuple(map(type, record)) not in _RECORD_TYPES:
                 raise BadMessage("not a reward")
-            arm, pulls, mean, squares = record if len(record) == 4 else (record[0], 1, record[1], 0.0)
+            arm, pulls, mean, squares = record[:4] if len(record) > 2 else (record[0], 1, record[1], 0.0)
+            keep = record[4] if len(record) == 5 else 1.0
             low, high = self._supports[table]
-            in_range = 0 <= arm < self._lengths[table] and pulls > 0 and low <= mean <= high
+            in_range = (
+                0 <= arm < self._lengths[table] and (pulls > 0 or keep < 1) and 0 <= keep <= 1 and low <= mean <= high
+            )
             if not (in_range and plausible(pulls, mean, squares)):
                 raise BadMessage("a reward out of range")
-            summaries.append((self._starts[table] + arm, float(pulls), mean, squares))
+            summaries.append((table, keep, arm, float(pulls), mean, squares))
         return summaries
 
 

@@ -28,7 +28,7 @@ class Eliminator:
         self._role, self._place, self._trials, self._bits = role, place, settings.trials, settings.bits
         axes = (*place.separator, role.agent)
         self._columns, self._rows = role.sizes[role.agent], entries(place.separator, role.sizes)
-        self._own = OwnTerms(role, self._trials, axes, range(len(role.tables)), range(len(role.rules)))
+        self._own = OwnTerms(role, self._trials, axes, range(len(role.tables)), role.rules)
         self._child_rows = {child.agent: entries(child.separator, role.sizes) for child in place.children}
         self._child_indices = {
             child.agent: repeated(

@@ -17,19 +17,25 @@ from matsnet.core.messages import CONTEXT, FAULT, READING, Plain
 
 log = logging.getLogger("matsnet")
 
-Apply = Callable[[str, Arm], object]
+Apply = Callable[[Any, Arm], object]
 """(agent's name, arm). It may be async."""
 Actuator = Callable[[Arm], None]
+AsGiven = Callable[[str, Arm], tuple[Any, Arm]]
+"""An agent's name and an arm, as the user's program gave them."""
 
 SAFE_ARM_SECONDS = 4.0
 """How long a process that is stopping waits for its safe arms."""
 _MOST_READINGS = 10_000
 
 
-def actuator(name: str, apply: Apply, calls: UserCalls) -> Actuator:
+def _unchanged(name: str, arm: Arm) -> tuple[Any, Arm]:
+    return name, arm
+
+
+def actuator(name: str, apply: Apply, calls: UserCalls, as_given: AsGiven = _unchanged) -> Actuator:
     def actuate(arm: Arm) -> None:
         try:
-            calls.call(name, f"{name}'s apply of the arm {arm!r}", partial(apply, name, arm))
+            calls.call(name, f"{name}'s apply of the arm {arm!r}", partial(apply, *as_given(name, arm)))
         except Overdue:
             raise
         except Exception as error:
@@ -57,8 +63,8 @@ def apply_safe_arms(moves: dict[str, tuple[Actuator, Arm]]) -> None:
 class Sensor:
     """A function of (agent, arm); or an object whose `read` is one, and which may have `context(agent)`."""
 
-    def __init__(self, name: str, sense: Any, calls: UserCalls) -> None:
-        self._name, self._calls = name, calls
+    def __init__(self, name: str, sense: Any, calls: UserCalls, as_given: AsGiven = _unchanged) -> None:
+        self._name, self._calls, self._as_given = name, calls, as_given
         self._read, self._context = getattr(sense, "read", sense), getattr(sense, "context", None)
         self.senses = [READING, CONTEXT] if callable(self._context) else [READING]
         try:
@@ -74,11 +80,12 @@ class Sensor:
     def answer(self, question: Question) -> Plain:
         """A sensor that fails costs one reading. The coordinator counts it and names it."""
         name, wanted = self._name, question.wanted
+        agent, arm = self._as_given(name, question.arm)
         if wanted == CONTEXT and self._context:
-            ask = partial(self._context, name)
+            ask = partial(self._context, agent)
         else:
             keywords = {word: getattr(question, word) for word in self._keywords}
-            ask = partial(self._read, name, *[question.arm] * self._takes_arm, **keywords)
+            ask = partial(self._read, agent, *[arm] * self._takes_arm, **keywords)
         try:
             value = self._calls.call(name, f"{name}'s {wanted} in round {question.round}", ask)
             return {wanted: _plain(value, wanted)}

@@ -94,8 +94,8 @@ class Agent(Party):
         self._recalled: Apply | None = None
         self._ticket = -1
         self._answer: Sensed | None = None
-        self._played: dict[int, int] = {}
-        """The rounds played in each context, as last told."""
+        self._told: dict[int, tuple[int, Sequence[int]]] = {}
+        """For each context, the rounds played in it and its silent tables, as last told."""
         self._token = self._epoch = -1
         self._first_sweep, self._last_open = 0, -1
         self._reported = False
@@ -171,7 +171,7 @@ class Agent(Party):
             if self._reported:
                 self._sent.clear()
                 self.garbage, self._reported = 0, False
-            self.assignment, self.to_apply, self._recalled, self._played = assignment, None, None, {}
+            self.assignment, self.to_apply, self._recalled, self._told = assignment, None, None, {}
             self.to_sense, self._ticket, self._answer = None, -1, None
             self._token, self._epoch = setup.token, setup.epoch
             self._first_sweep, self._last_open = setup.sweep, setup.sweep - 1
@@ -183,11 +183,15 @@ class Agent(Party):
         self._on_connected()
 
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        _, number, since, rewards, ended, played, context = message
+        _, number, since, rewards, ended, played, context, silent = message
         part = assignment.part(context)
         ended, played = number if ended is None else ended, played or 0
         if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
             raise BadMessage("a sweep or a round out of range")
+        if silent and not all(
+            type(table) is int and 0 <= table < len(assignment.roles[part].tables) for table in silent
+        ):
+            raise BadMessage("no such table")
         assignment.beliefs.catch_up(ended, since, rewards)
         if number < self._last_open:
             return
@@ -195,7 +199,7 @@ class Agent(Party):
             self._on_connected()  # says which rewards are missing
             return
         repeated = number == self._last_open == self._sweep.number
-        self._last_open, self._played[part] = number, played
+        self._last_open, self._told[part] = number, (played, silent or ())
         if repeated:
             self._ask_again(assignment)
             return
@@ -306,7 +310,7 @@ class Agent(Party):
     def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
         sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
         if not sweep.drawn:
-            theta = assignment.beliefs.draw(sweep.number, sweep.part, self._played.get(sweep.part, 0))
+            theta = assignment.beliefs.draw(sweep.number, sweep.part, *self._told.get(sweep.part, (0, ())))
             solver.begin(sweep.number, theta)
             sweep.drawn = True
         for peer, step, data in solver.advance(sweep.step, heard):

@@ -24,6 +24,8 @@ Vector = Sequence[float]
 
 TIE_NOISE = 1e-10
 """Agents choose separately, so they must all see the same one of several equally good joint arms."""
+LEAST_NOISE = 1e-35
+"""For a factor whose values are all equal. Anything less would not survive rounding to fewer bits."""
 
 
 def _levelled(values: Vector, length: int) -> list[float]:
@@ -40,7 +42,7 @@ class _Factor:
     def __init__(self, role: Role, trials: int, scope: Scope) -> None:
         self.scope, self._sizes = scope, role.sizes
         tables = [index for index, table in enumerate(role.tables) if free_agents(table.scope, role) == scope]
-        rules = [index for index, rule in enumerate(role.rules) if free_agents(rule.members, role) == scope]
+        rules = [rule for rule in role.rules if free_agents(rule.members, role) == scope]
         self._terms, self._trials = OwnTerms(role, trials, scope, tables, rules), trials
         self._arm_of = {
             member: repeated(projection(scope, (member,), role.sizes), 0, role.sizes[member], trials)
@@ -53,6 +55,15 @@ class _Factor:
     def begin(self, theta: Vector) -> None:
         values = self._terms.total(theta)
         self._values, self.preferences, self.advice = _levelled(values, len(values) // self._trials), {}, {}
+
+    def add_noise(self, keys: Sequence[int]) -> None:
+        """To each trial's values, in proportion to their spread, so that no unit of reward is special."""
+        length, noisy = len(self._values) // self._trials, []
+        for trial, key in enumerate(keys):
+            values = self._values[trial * length : (trial + 1) * length]
+            size = max(-TIE_NOISE * min(value for value in values if value > -math.inf), LEAST_NOISE)
+            noisy += [value - size * uniform(branch(key, entry)) for entry, value in enumerate(values)]
+        self._values = noisy
 
     def advise(self, damping: float) -> None:
         for member, arm_of in self._arm_of.items():
@@ -87,7 +98,7 @@ class MaxSum:
                 if member != role.agent:
                     self._guests[member].append(factor)
         self._tie_keys = tie_keys(role, settings)
-        self._sweep = 0
+        self._sweep, self._scaled_noise = 0, place.scaled_noise
         self._noise: Vector = []
 
     def needs(self, step: int) -> Collection[int]:
@@ -108,14 +119,13 @@ class MaxSum:
         return [values[start : start + length] for start in range(0, len(values), length)]
 
     def begin(self, sweep: int, theta: Vector) -> None:
-        self._sweep = sweep
-        self._noise = [
-            TIE_NOISE * uniform(branch(branch(key, sweep), arm))
-            for key in self._tie_keys
-            for arm in range(len(self._role.arms))
-        ]
-        for factor in self._factors:
+        self._sweep, keys, arms = sweep, [branch(key, sweep) for key in self._tie_keys], len(self._role.arms)
+        size = 0.0 if self._scaled_noise else TIE_NOISE
+        self._noise = [size * uniform(branch(key, arm)) for key in keys for arm in range(arms)]
+        for number, factor in enumerate(self._factors, arms):
             factor.begin(theta)
+            if self._scaled_noise:
+                factor.add_noise([branch(key, number) for key in keys])
 
     def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
         outgoing = self._as_factors(heard) if step % 2 else self._as_variable(heard, step == self.steps - 1)

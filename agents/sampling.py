@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, MutableSequence, Sequence
 from typing import NamedTuple
 
-from matsnet.agents.posteriors import Column, Fit, Posterior
+from matsnet.agents.posteriors import Column, Posterior
 from matsnet.core.randomness import branch, uniform
 
 
@@ -17,48 +17,49 @@ class Arms(NamedTuple):
     squares: Column
     keys: Sequence[int]
     """The random stream of each local arm."""
-    table_of: Sequence[int]
     starts: Sequence[int]
     theta: MutableSequence[float]
     explored: MutableSequence[int]
-    priors: MutableSequence[float]
-    """Scratch space, like `explored`: three numbers for each table."""
+    """Scratch space."""
 
 
 Draw = Callable[[Arms, int, int, int, float, float], None]
 
 
-def _no_prior(pulls: Column, means: Column, squares: Column, start: int, stop: int) -> Fit:
-    return 0.0, 0.0, 0.0
-
-
 def make_draw(posterior: Posterior) -> Draw:
-    sample, estimate, fit = posterior.sample, posterior.estimate, posterior.fit or _no_prior
-    fits = posterior.fit is not None
+    """What it makes fills in θ for a run of tables."""
+    sample, estimate, fit = posterior.sample, posterior.estimate, posterior.fit
 
     def draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
-        """Fill in θ for a run of tables."""
-        pulls, means, squares, keys, table_of, starts, theta, explored, priors = arms
-        if fits:
-            for table in range(first_table, end_table):
-                at = 3 * table
-                priors[at], priors[at + 1], priors[at + 2] = fit(
-                    pulls, means, squares, starts[table], starts[table + 1]
-                )
+        pulls, means, _, keys, starts, theta, explored = arms
         # Listing the explored arms first spares the processor a coin flip that it cannot predict.
         count = 0
         for arm in range(starts[first_table], starts[end_table]):
-            at = 3 * table_of[arm]
-            theta[arm] = estimate(pulls[arm], means[arm], (priors[at], priors[at + 1], priors[at + 2]))
+            theta[arm] = estimate(pulls[arm], means[arm], (0.0,))
             explored[count] = arm
-            count += epsilon >= 1.0 or uniform(branch(keys[arm], 2 * sweep)) < epsilon
+            count += explores(keys[arm], sweep, epsilon)
         for index in range(count):
             arm = explored[index]
-            at = 3 * table_of[arm]
-            prior = priors[at], priors[at + 1], priors[at + 2]
-            theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, prior)
+            theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, (0.0,))
 
-    return draw
+    if fit is None:
+        return draw
+
+    def fit_and_draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
+        pulls, means, squares, keys, starts, theta, _ = arms
+        for table in range(first_table, end_table):
+            prior = fit(pulls, means, squares, starts[table], starts[table + 1])
+            for arm in range(starts[table], starts[table + 1]):
+                if explores(keys[arm], sweep, epsilon):
+                    theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, prior)
+                else:
+                    theta[arm] = estimate(pulls[arm], means[arm], prior)
+
+    return fit_and_draw
+
+
+def explores(key: int, sweep: int, epsilon: float) -> bool:
+    return epsilon >= 1.0 or uniform(branch(key, 2 * sweep)) < epsilon
 
 
 def best_arm(values: Sequence[float], start: int, arms: int, key: int, sweep: int) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from operator import add
 from typing import Any, Protocol
 
-from matsnet.core.hypergraph import Scope, entries, projection
+from matsnet.core.hypergraph import Rule, Scope, entries, masks, penalties, projection
 from matsnet.core.messages import Exchange
 from matsnet.core.randomness import Purpose, stream
 from matsnet.core.role import Role, Settings
@@ -55,7 +55,7 @@ def plus(total: Iterable[float], values: Sequence[float], indices: Iterable[int]
 class OwnTerms:
     """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
 
-    def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[int]) -> None:
+    def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[Rule]) -> None:
         lengths = [entries(table.scope, role.sizes) for table in role.tables]
         self._indices = [
             repeated(
@@ -63,10 +63,10 @@ class OwnTerms:
             )
             for table in tables
         ]
-        penalties = [0.0] * entries(scope, role.sizes)
-        for rule in (role.rules[index] for index in rules):
-            penalties = plus(penalties, rule.penalties(role.sizes), projection(scope, rule.members, role.sizes))
-        self._penalties = penalties * trials
+        total = [0.0] * entries(scope, role.sizes)
+        for members, mask in masks(rules, role.sizes).items():
+            total = plus(total, penalties(mask), projection(scope, members, role.sizes))
+        self._penalties = total * trials
 
     def total(self, theta: Sequence[float]) -> list[float]:
         total = self._penalties

@@ -60,6 +60,7 @@ def figures(result):
         "model": summary["model_table_gain_percent"],
         "truth": summary["true_table_gain_percent"],
         "30 days": 100 * month,
+        "changes": summary["change_count"],
         "travel": summary["yaw_travel_deg"] / summary["model_table_yaw_travel_deg"],
     }
 

@@ -1,22 +1,26 @@
 """The rewards of one episode, summed by local arm, and the joint arms being held.
 
-Agents learn from the same sums. The coordinator keeps them to time holds and to bring a restarted agent
-up to date, never to choose an arm.
+Agents learn from the same sums. The coordinator keeps them to time holds, to notice changes and to bring a
+restarted agent up to date, never to choose an arm.
 """
 
 from __future__ import annotations
 
 import math
+from array import array
 from collections import deque
-from collections.abc import Collection, Sequence
-from dataclasses import astuple, dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
+from matsnet.coordinator.hold import Hold, Record
+from matsnet.coordinator.silence import Silence
 from matsnet.core.errors import RunError
-from matsnet.core.hypergraph import JointArm, local_arm
+from matsnet.core.forgetting import clear_sums, has_changed, watch
+from matsnet.core.hypergraph import FAMILY_CODES, Hypergraph, JointArm
 from matsnet.core.limits import MAX_REWARD
 from matsnet.core.plan import Plan
-from matsnet.core.statistics import Statistics, Summary, hold_length, merge
+from matsnet.core.statistics import Statistics, hold_length, merge
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.policy import SUPPORTS, Policy
 from matsnet.scenarios.problem import Context, Observation, Pull
@@ -24,30 +28,16 @@ from matsnet.scenarios.problem import Context, Observation, Pull
 RECENT_HOLDS = 32
 """An agent further behind than this, and one hold for each other context, is sent its totals instead."""
 
-Record = list[Any] | None
-"""One table's rewards in one hold, as the protocol carries them."""
-
-
-@dataclass(slots=True)
-class Hold:
-    """One trial's joint arm in one context."""
-
-    arms: JointArm
-    left: int = 0
-    local_arms: list[int] = field(default_factory=list)
-    summaries: list[Summary] = field(default_factory=list)
-    """For each table, its rewards so far."""
-    unsure: Collection[int] = ()
-    played: int = 0
-    """The trial's rounds in this context, over all its holds; and likewise its sweeps."""
-    sweeps: int = 0
-
 
 class Learnt(NamedTuple):
     """What the first trial knows of one context."""
 
     statistics: Statistics
     rounds: int
+
+
+def statistics_of(learnt: Mapping[int, Learnt]) -> dict[int, Statistics]:
+    return {context: each.statistics for context, each in learnt.items()}
 
 
 class _Place(NamedTuple):
@@ -59,6 +49,8 @@ class _Place(NamedTuple):
     size: int
     """Each trial has this many local arms, from `start` on in the statistics."""
     holds: list[Hold]
+    silence: Silence
+    """Readings go missing only in episodes of one trial."""
 
 
 class _Saved(NamedTuple):
@@ -68,6 +60,18 @@ class _Saved(NamedTuple):
     played: list[int]
     holds: list[list[Any]]
     before: tuple[int, JointArm] | None
+    sums: Sequence[tuple[int, float]] = ()
+    silences: Sequence[Any] = ()
+
+
+def check_rewards(graph: Hypergraph, rewards: Sequence[float]) -> None:
+    for group, reward in zip(graph.groups, rewards, strict=True):
+        low, high = max(SUPPORTS[group.family][0], -MAX_REWARD), min(SUPPORTS[group.family][1], MAX_REWARD)
+        if reward < low or reward > high:
+            raise RunError(
+                f"group '{group.name}' was paid {reward:g}, but its {group.family} rewards "
+                f"must be between {low:g} and {high:g}"
+            )
 
 
 class Experience:
@@ -78,11 +82,19 @@ class Experience:
         start = 0
         for number, plan in episode.plans.items():
             holds = [Hold(episode.contexts[number].rest or plan.fallback) for _ in range(trials)]
-            self._places[number] = _Place(episode.contexts[number], plan, start, plan.starts[-1], holds)
+            self._places[number] = _Place(episode.contexts[number], plan, start, plan.starts[-1], holds, Silence())
             start += trials * plan.starts[-1]
         self.statistics = Statistics(start)
-        self.opened = self.ended = 0
-        """How many holds have begun, which numbers the next sweep, and how many have ended."""
+        self._sums = array("d", bytes(16 * start if policy.forget == "auto" else 0))
+        """For each local arm, the evidence of a rise and of a fall."""
+        for number in episode.warm.keys() & self._places:
+            for trial in range(trials):
+                self.statistics.paste(self.start_of(number, trial), episode.warm[number])
+        self.opened = self.ended = 1 if episode.warm else 0
+        """How many holds have begun, which numbers the next sweep, and how many have ended.
+
+        A warm start counts as one that is too old to be news, so agents are sent it as totals.
+        """
         self.played = [0] * trials
         self._before: tuple[int, JointArm] | None = None
         self._recent: deque[tuple[int, list[list[Record]]]] = deque(maxlen=RECENT_HOLDS + len(self._places) - 1)
@@ -117,17 +129,30 @@ class Experience:
         """Where its local arms begin in `statistics`. `trial` counts within the episode."""
         return self._places[context].start + trial * self._places[context].size
 
+    def silent_groups(self, context: int) -> dict[int, int]:
+        """Those that are not explored, with the rounds since their last readings."""
+        return self._places[context].silence.groups if self._policy.skips_silent else {}
+
+    def silent_tables(self, context: int, agent: int) -> list[int]:
+        """The same, as positions among one agent's tables."""
+        silent, tables = self.silent_groups(context), self._places[context].plan.roles[agent].tables
+        return [index for index, table in enumerate(tables) if table.group in silent] if silent else []
+
     def begin(self, context: int, arms: Sequence[JointArm], unsure: Collection[int] = ()) -> None:
         """Start holding one joint arm in each trial that has rounds left."""
-        _, plan, base, size, holds = self._places[context]
-        sizes, pulls, policy = plan.graph.sizes, self.statistics.pulls, self._policy
+        _, plan, base, size, holds, _ = self._places[context]
+        policy, silent = self._policy, self.silent_groups(context)
         for hold, joint, played in zip(holds, arms, self.played, strict=True):
-            hold.local_arms = [local_arm(table.scope, sizes, joint) for table in plan.tables]
-            hold.summaries, hold.unsure = [(0, 0.0, 0.0)] * len(plan.tables), unsure
+            hold.reset(plan, joint)
+            hold.unsure = unsure
             if remaining := self.episode.rounds - played:
-                least = min(pulls[base + start + arm] for start, arm in zip(plan.starts, hold.local_arms, strict=False))
+                pulls = [self.statistics.pulls[place] for place in hold.places(plan, base)]
+                if silent:  # sweeps grow rarer as a silence lasts, as they would with readings
+                    pulls = [
+                        max(each, silent.get(table.group, 0)) for each, table in zip(pulls, plan.tables, strict=True)
+                    ]
                 # Linked local arms all learn from every round, so what counts is the context's rounds.
-                length = hold_length(hold.played if policy.is_linked else least, policy.hold, policy.max_hold)
+                length = hold_length(hold.played if policy.is_linked else min(pulls), policy.hold, policy.max_hold)
                 hold.arms, hold.left = joint, min(remaining, max(length, policy.min_hold), policy.max_hold)
                 hold.sweeps += 1
             base += size
@@ -145,52 +170,88 @@ class Experience:
         ]
 
     def check(self, observation: Observation) -> None:
-        for group, reward in zip(self._places[observation.context].plan.graph.groups, observation.rewards, strict=True):
-            low, high = max(SUPPORTS[group.family][0], -MAX_REWARD), min(SUPPORTS[group.family][1], MAX_REWARD)
-            if reward < low or reward > high:
-                raise RunError(
-                    f"group '{group.name}' was paid {reward:g}, but its {group.family} rewards "
-                    f"must be between {low:g} and {high:g}"
-                )
+        check_rewards(self._places[observation.context].plan.graph, observation.rewards)
 
-    def add(self, observations: Sequence[Observation], unsure: Collection[int] = ()) -> None:
-        """Take one round of the trials that were `due`. The `unsure` groups learn nothing from it."""
-        number = observations[0].context
-        context, plan, _, _, holds = self._places[number]
-        scale, offsets = context.scale, context.offsets or (0.0,) * len(plan.graph.groups)
-        teaches = not (context.rests or self.plays_baseline(number))
+    def add(self, observations: Sequence[Observation], unsure: Collection[int] = ()) -> list[tuple[int, int]]:
+        """Take one round of the trials that were `due`. The `unsure` groups learn nothing from it.
+
+        Returns each trial and group whose rewards this round shows to have changed.
+        """
+        number, changes = observations[0].context, []
+        place = self._places[number]
+        teaches = not (place.context.rests or self.plays_baseline(number))
         for trial, _, _, rewards in observations:
-            hold = holds[trial - self._first_trial]
-            self.played[trial - self._first_trial] += 1
+            hold = place.holds[index := trial - self._first_trial]
+            self.played[index] += 1
             hold.played += 1
-            if not (teaches and hold.left):
-                continue
-            hold.left -= 1
-            summaries, skipped = hold.summaries, {*unsure, *hold.unsure}
-            for index, table in enumerate(plan.tables):
-                if not (math.isnan(reward := rewards[table.group]) or table.group in skipped):
-                    summaries[index] = merge(*summaries[index], 1, (reward - offsets[table.group]) / scale, 0.0)
-        if teaches and not any(hold.left for hold in holds):
-            self._end_hold(number)
+            if teaches and hold.left:
+                hold.left -= 1
+                self._take(place, hold, self.start_of(number, index), rewards, {*unsure, *hold.unsure})
+                if hold.changed:
+                    hold.left = 0
+                    changes += sorted((trial, place.plan.tables[table].group) for table in hold.changed)
+        if teaches and not any(hold.left for hold in place.holds):
+            self._end_holds(number, place.holds)
         if self.episode.changing:
             self._before = number, observations[0].arms
         if self.episode.numbered and self.complete:
-            for other, place in self._places.items():
-                if place.holds[0].left:
-                    place.holds[0].left = 0
-                    self._end_hold(other)
+            for other, each in self._places.items():
+                if each.holds[0].left:
+                    each.holds[0].left = each.holds[0].age = 0
+                    self._end_holds(other, each.holds)
+        return changes
 
-    def _end_hold(self, context: int) -> None:
-        _, plan, base, size, holds = self._places[context]
-        by_trial = []
-        for hold in holds:
-            records: list[Record] = []
-            for start, arm, (pulls, mean, squares) in zip(plan.starts, hold.local_arms, hold.summaries, strict=False):
-                if pulls:
-                    self.statistics.add(base + start + arm, pulls, mean, squares)
-                records.append([arm, pulls, mean, squares] if pulls > 1 else [arm, mean] if pulls else None)
-            by_trial.append(records)
-            base += size
+    def is_due(self, observation: Observation) -> bool:
+        """Whether it is of the joint arm that the only trial would play next in its context."""
+        number, (hold,) = observation.context, self.holds(observation.context)
+        return observation.arms == self.next_arms(number) and (hold.left > 0 or not self.needs_sweep(number))
+
+    def add_late(self, observation: Observation) -> None:
+        """Take a round of the only trial whose joint arm is not the one being held. It uses up a round of that hold."""
+        number, place = observation.context, self._places[observation.context]
+        (held,), late = place.holds, Hold(observation.arms)
+        self.played[0] += 1
+        held.played += 1
+        if place.context.rests:
+            return
+        late.reset(place.plan, observation.arms)
+        self._take(place, late, None, observation.rewards, ())
+        self.opened += 1
+        self._end_holds(number, [late])
+        if held.left == 1:
+            self._end_holds(number, place.holds)
+        held.left = max(held.left - 1, 0)
+
+    def _take(
+        self, place: _Place, hold: Hold, base: int | None, rewards: Sequence[float], skipped: Collection[int]
+    ) -> None:
+        """With no `base`, the rewards are out of order, and so say nothing about a change."""
+        context, plan, known, summaries = place.context, place.plan, self.statistics, hold.summaries
+        scale, offsets = context.scale, context.offsets or (0.0,) * len(rewards)
+        if self._sums and base is not None and not hold.watches:
+            families = [FAMILY_CODES[context.families[table.group]] for table in plan.tables]
+            hold.watches = [
+                watch(family, known.pulls[arm], known.means[arm], known.squares[arm], len(families))
+                for family, arm in zip(families, hold.places(plan, base), strict=True)
+            ]
+        hold.age += 1
+        place.silence.note(rewards)
+        for index, table in enumerate(plan.tables):
+            if math.isnan(reward := rewards[table.group]) or table.group in skipped:
+                continue
+            reward = (reward - offsets[table.group]) / scale
+            summaries[index] = merge(*summaries[index], 1, reward, 0.0)
+            if self._sums and base is not None:
+                start = base + plan.starts[index]
+                if has_changed(self._sums, start + hold.local_arms[index], hold.watches[index], reward):
+                    clear_sums(self._sums, start, base + plan.starts[index + 1])
+                    hold.changed.append(index)
+
+    def _end_holds(self, context: int, holds: Sequence[Hold]) -> None:
+        plan, memory = self._places[context].plan, self._policy.memory
+        by_trial = [
+            hold.end(plan, self.statistics, self.start_of(context, trial), memory) for trial, hold in enumerate(holds)
+        ]
         self._recent.append((context, by_trial))
         self.ended += 1
 
@@ -218,26 +279,27 @@ class Experience:
     def learnt(self) -> dict[int, Learnt]:
         """For each context that the episode's first trial has played, with the rewards of a hold not yet ended."""
         found = {}
-        for context, (_, plan, base, size, holds) in self._places.items():
+        for context, (_, plan, base, size, holds, _) in self._places.items():
             hold, statistics = holds[0], self.statistics.part(base, size)
             if any(each.left for each in holds):
-                for start, arm, summary in zip(plan.starts, hold.local_arms, hold.summaries, strict=False):
+                for place, summary in zip(hold.places(plan, 0), hold.summaries, strict=True):
                     if summary[0]:
-                        statistics.add(start + arm, *summary)
-            if hold.played:
+                        statistics.add(place, *summary)
+            if hold.played or context in self.episode.warm:
                 found[context] = Learnt(statistics, hold.played)
         return found
 
     def inherit(self, context: int, learnt: Learnt, sweeps: int) -> None:
         """Start one context of a one-trial episode from what was learnt before an edit."""
         place = self._places[context]
-        span, mine, given = slice(place.start, place.start + place.size), self.statistics, learnt.statistics
-        mine.pulls[span], mine.means[span], mine.squares[span] = given.pulls, given.means, given.squares
+        self.statistics.paste(place.start, learnt.statistics)
         place.holds[0].played, place.holds[0].sweeps = learnt.rounds, sweeps
 
     def save(self) -> _Saved:
         holds = [list(astuple(hold)) for place in self._places.values() for hold in place.holds]
-        return _Saved(self.statistics.pack(), self.opened, self.ended, self.played, holds, self._before)
+        sums = [(place, total) for place, total in enumerate(self._sums) if total]
+        silences = [place.silence.save() for place in self._places.values()]
+        return _Saved(self.statistics.pack(), self.opened, self.ended, self.played, holds, self._before, sums, silences)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
@@ -247,3 +309,7 @@ class Experience:
         holds = (Hold(tuple(arms), *rest) for arms, *rest in saved.holds)
         for place in self._places.values():
             place.holds[:] = [next(holds) for _ in place.holds]
+        for index, total in saved.sums if self._sums else ():
+            self._sums[index] = total
+        for place, silence in zip(self._places.values(), saved.silences, strict=False):
+            place.silence.load(silence)

@@ -39,7 +39,7 @@ class Outgoing:
             role=to_plain(tuple(parts) if episode.numbered else parts[0].role),
             settings=to_plain(episode.settings),
             network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
-            duties=to_plain(experiment.site.duties(agent)) if episode.numbered else None,
+            duties=to_plain(experiment.site.duties(agent)) if experiment.newer_key else None,
         )
 
     def open(self, agent: int, context: int, since: int) -> Open:
@@ -47,7 +47,8 @@ class Outgoing:
         message = Open(self._epoch, experience.opened, since, rewards := self._news(agent, since))
         if self._episode.numbered:
             played = experience.holds(context)[0].played
-            message = Open(*message[:4], ended=experience.ended, round=played, context=context - self._first_context)
+            silent = experience.silent_tables(context, agent)
+            message = Open(*message[:4], experience.ended, played, context - self._first_context, silent)
         if isinstance(rewards, list) and len(rewards) > 1:
             limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes or math.inf
             while len(rewards) > 1 and len(encode(message)) > limit:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 
 from matsnet.scenarios.problem import Context
 
+CHANGED = "the rewards of %s have changed, as round %d shows; that group is being learnt afresh"
+
 
 def group_label(context: Context, group: int) -> str:
     name = context.graph.groups[group].name

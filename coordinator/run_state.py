@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -28,10 +29,12 @@ from matsnet.coordinator.gain import Gain
 from matsnet.coordinator.journal import JOURNAL_FORMAT, Journal, JournalReader
 from matsnet.coordinator.network_counts import NetworkCounts
 from matsnet.coordinator.outcome import Outcome, new_records
-from matsnet.coordinator.reading_counts import ReadingCounts
+from matsnet.coordinator.reading_counts import CHANGED, ReadingCounts, group_label
 from matsnet.core.statistics import Statistics
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
+
+log = logging.getLogger("matsnet")
 
 COMPACT_EVERY_PULLS = 5000
 ENDLESS_COMPACT_EVERY_PULLS = 500
@@ -74,8 +77,11 @@ class RunState:
         self._journal, self._compacted = journal if isinstance(journal, Journal) else None, 0
         every = ENDLESS_COMPACT_EVERY_PULLS if experiment.problem.forever else COMPACT_EVERY_PULLS
         self._compact_every = max(every, 100 * (len(self.records) - 1))
+        self._is_live = False
+        """Whether events are new, rather than replayed."""
         if journal:
             self._recover(journal)
+        self._is_live = True
 
     @property
     def episode(self) -> Episode:
@@ -155,7 +161,12 @@ class RunState:
             self._compare_with_baseline(event, self.experiment.baseline.share)
         if not self.experiment.simulated:
             self.readings.add(self.experiment.contexts[observation.context], observation.rewards)
-        self.experience.add(observations, event.unsure)
+        for trial, group in self.experience.add(observations, event.unsure):
+            number = self.experience.played[trial - self.episode.settings.first_trial]
+            label = group_label(self.experiment.contexts[observation.context], group)
+            self.records[trial].note_change(number, label)
+            if self._is_live and not self.experiment.simulated:
+                log.warning(CHANGED, label, number)
         self.pulls += len(observations)
         if observations[0].trial == 0:
             before = self.experiment.rounds_before[self.experience.episode.settings.context]

@@ -24,7 +24,7 @@ from matsnet.core.callbacks import GRACE_SECONDS, Worker
 from matsnet.core.errors import Abandoned, OlderAgent, RunError
 from matsnet.core.health import Health, Trouble
 from matsnet.core.messages import FIRST_PROTOCOL, PROTOCOL
-from matsnet.experiment.experiment import NEWER_DEFAULT, Source
+from matsnet.experiment.experiment import NEWER_POLICY, NEWER_WIND, Source
 from matsnet.experiment.sizes import largest_messages
 from matsnet.link.access import WATCHER, Access
 from matsnet.link.broker_checks import SizeCheck, holds_messages_back
@@ -131,7 +131,8 @@ class CoordinatorService(Driver):
 
     def _meet_older_agent(self, agent: int) -> None:
         experiment = self.state.experiment
-        if experiment.newer_key == NEWER_DEFAULT and self._deployed and experiment.simulated and not self.state.pulls:
+        defaults = (NEWER_POLICY, NEWER_WIND) if experiment.simulated else (NEWER_POLICY,)
+        if experiment.newer_key in defaults and self._deployed and not self.state.pulls:
             self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))
         elif key := experiment.newer_key:
             self._tell(agent, Presence("ping", version=PROTOCOL))  # makes it stop, and say why

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ ARM_SAMPLES = 500
 GONE = 2**16 - 1
 """Among sampled arms, one that an edit has removed; or any arm of an agent or a context that it has added."""
 HASH_BLOCK_BYTES = 16_384
+CHANGES_KEPT = 200
 _BUFFERED_ROUNDS = 128
 
 
@@ -31,6 +33,8 @@ class _Saved(NamedTuple):
     arms: list[Any] | None
     chain: bytes
     tail: bytes
+    changes: Sequence[Sequence[Any]] = ()
+    change_count: int = 0
 
 
 class TrialRecord:
@@ -43,6 +47,9 @@ class TrialRecord:
         """Cumulative reward and regret, and then the problem's own measures."""
         self.curve = Samples(curve_points, len(self.totals), "<f8")
         self.arms = Samples(ARM_SAMPLES, self.columns, "<u2") if keeps_arms else None
+        self.changes: deque[tuple[int, str]] = deque(maxlen=CHANGES_KEPT)
+        """The latest that were noticed: the round, and the group's label."""
+        self.change_count = 0
         # A chain of hashes over blocks, because hashlib's own state cannot be written to a journal.
         self._chain = self._tail = b""
         self._buffer: list[tuple[JointArm, Score]] = []
@@ -53,6 +60,10 @@ class TrialRecord:
         self._buffer.append(((*arms, observation.context) if self._with_context else arms, score))
         if len(self._buffer) == _BUFFERED_ROUNDS:
             self.flush()
+
+    def note_change(self, number: int, label: str) -> None:
+        self.changes.append((number, label))
+        self.change_count += 1
 
     def flush(self) -> None:
         if self._buffer:
@@ -82,10 +93,12 @@ class TrialRecord:
     def save(self) -> _Saved:
         self.flush()
         arms = self.arms.save() if self.arms else None
-        return _Saved(self.played, self.totals.tolist(), self.curve.save(), arms, self._chain, self._tail)
+        changes = list(self.changes), self.change_count
+        return _Saved(self.played, self.totals.tolist(), self.curve.save(), arms, self._chain, self._tail, *changes)
 
     def load(self, state: Sequence[Any]) -> None:
-        self.played, totals, curve, arms, self._chain, self._tail = _Saved(*state)
+        self.played, totals, curve, arms, self._chain, self._tail, changes, self.change_count = _Saved(*state)
+        self.changes = deque(((number, label) for number, label in changes), CHANGES_KEPT)
         self.totals = np.array(totals)
         self.curve.load(curve)
         if self.arms and arms:

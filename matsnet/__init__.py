@@ -19,11 +19,13 @@ __all__ = [
     "Interrupted",
     "Learner",
     "MatsnetError",
+    "PettingZoo",
     "Result",
     "RunError",
     "Scenario",
     "Table",
     "compare",
+    "from_networkx",
     "load",
     "load_result",
     "resume",
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
     from matsnet.learner import Learner
     from matsnet.results.result import Result, load_result
     from matsnet.scenarios.environment import Environment
+    from matsnet.scenarios.from_graph import from_networkx
+    from matsnet.scenarios.petting_zoo import PettingZoo
     from matsnet.scenarios.scenario import Scenario
     from matsnet.studies.comparison import Comparison, compare
 
@@ -50,6 +54,8 @@ _HOMES = {
     "learner": ("Learner",),
     "results.result": ("Result", "load_result"),
     "scenarios.environment": ("Environment",),
+    "scenarios.from_graph": ("from_networkx",),
+    "scenarios.petting_zoo": ("PettingZoo",),
     "scenarios.scenario": ("Scenario",),
 }
 

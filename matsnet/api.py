@@ -49,10 +49,11 @@ def run(
     broker: str | None = None,
     out: str | os.PathLike[str] | None = None,
     environment: Environment | None = None,
-    apply: Apply | Mapping[str, Apply] | None = None,
+    apply: Apply | Mapping[Any, Apply] | None = None,
     sense: Any = None,
     metrics: str | None = None,
     progress: bool = False,
+    warm_start: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Play a scenario. The arguments up to `out` are those of `matsnet run`.
 
@@ -60,10 +61,12 @@ def run(
     Nothing is written unless `out` names a folder. `environment` pays the rewards in place of the
     scenario's own. `apply(agent, arm)` is called by every agent, or by those in a mapping, before it
     reports an arm. `sense(agent, arm)` likewise reads each agent's sensor, in place of an environment.
-    `metrics` is a HOST:PORT on which to serve Prometheus. `RunError` and `Interrupted` carry the rounds
-    played as their `result`.
+    `metrics` is a HOST:PORT on which to serve Prometheus. `warm_start` is a run folder, a saved learner or a
+    CSV log to start from. `RunError` and `Interrupted` carry the rounds played as their `result`.
     """
-    keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed)
+    keys = with_shortcuts(
+        overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
+    )
     options = Options(engine, jobs, broker, environment, apply, progress, sense=sense, metrics=metrics)
     return execute(load_scenario(scenario, keys), options, None if out is None else Path(out))
 
@@ -98,7 +101,7 @@ def resume(
     jobs: int | None = None,
     broker: str | None = None,
     environment: Environment | None = None,
-    apply: Apply | Mapping[str, Apply] | None = None,
+    apply: Apply | Mapping[Any, Apply] | None = None,
     sense: Any = None,
     metrics: str | None = None,
     progress: bool = False,

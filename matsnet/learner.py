@@ -3,34 +3,60 @@
 from __future__ import annotations
 
 import logging
+import os
+import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from matsnet.coordinator.experience import Experience
+import msgpack
+
+from matsnet.coordinator.experience import Experience, statistics_of
+from matsnet.coordinator.reading_counts import CHANGED, group_label
 from matsnet.coordinator.recommendation import recommend
 from matsnet.coordinator.trial_record import TrialRecord, trajectory_sha256
 from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.files import write_file
 from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import FOREVER
-from matsnet.core.own_policy import PolicyFunction
+from matsnet.core.own_policy import OwnPolicy, PolicyFunction
+from matsnet.core.records import from_plain, to_plain
 from matsnet.core.statistics import Statistics
-from matsnet.engines import check_engine, check_policy
+from matsnet.engines import check_engine, check_policy, tell_assumptions
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.environment import Rewards, new_interpreter
-from matsnet.scenarios.problem import Pull
-from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
+from matsnet.experiment.policy import Policy
+from matsnet.results import folder as run_folder
+from matsnet.results.learner_file import STATE_FILE, files_in, packed, unpacked
+from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
+from matsnet.results.warm_start import warmed
+from matsnet.scenarios.environment import Rewards, joint_arm, new_interpreter
+from matsnet.scenarios.given import Given, renamed
+from matsnet.scenarios.problem import Interpreter, Pull
+from matsnet.scenarios.scenario import Scenario, Source, load_scenario, trial_number, with_shortcuts
 
 log = logging.getLogger("matsnet")
+
+
+class _Saved(NamedTuple):
+    policy: Any
+    trial: int
+    experience: Any
+    record: Any
+    asked: Any
+    speed: float
 
 
 class Learner:
     """`ask` for a joint arm, play it however you like, and `tell` the rewards. There is no broker or network.
 
     Told the same rewards, it plays the same joint arms as trial `trial` of any engine. The other arguments are
-    those of `matsnet.run`.
+    those of `matsnet.run`. It can be saved, copied, and sent to a process pool.
     """
+
+    _asked: Pull | None
 
     def __init__(
         self,
@@ -42,87 +68,179 @@ class Learner:
         seed: int | None = None,
         trial: int = 0,
         overrides: Mapping[str, Any] | None = None,
+        warm_start: str | os.PathLike[str] | None = None,
     ) -> None:
-        keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, seed=seed)
-        self._experiment = experiment = Experiment(load_scenario(scenario, keys))
-        problem = experiment.problem
-        check_policy(experiment)
+        keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, seed=seed, warm_start=warm_start)
+        experiment = warmed(Experiment(load_scenario(scenario, keys)))
         if experiment.scenario.settings.site:
             experiment.warnings.append("site is ignored: with a Learner, your own loop drives the equipment")
-        for warning in experiment.warnings:
-            log.warning("%s", warning)
-        self._experience = Experience(replace(experiment.episode(0, trial, 1), rounds=FOREVER), experiment.policy)
-        self._record = TrialRecord(problem, curve_points=1, keeps_arms=False)
-        self._interpreter, self._chooser = new_interpreter(problem), self._new_chooser()
-        self._asked: Pull | None = None
+        self._begin(experiment, trial_number(trial))
+        tell_assumptions(experiment)
 
-    def ask(self, context: Any = None) -> dict[str, Arm]:
+    def ask(self, context: Any = None) -> dict[Any, Arm]:
         """The joint arm to play in `context`, which only a scenario with contexts takes. It stays until `tell`.
 
         For a farm in changing wind, the context is the measured wind, such as `{"direction": 270, "speed": 8}`.
         """
-        experience, number = self._experience, self._number(context)
+        experience, number = self._experience, self._number("ask", self._interpreter, context)
         self._asked = None
         if experience.needs_sweep(number):
             experience.begin(number, sweep(self._chooser, experience, number).arms)
         (self._asked,) = experience.due(number)
-        return self._experiment.contexts[number].graph.named(self._asked.arms)
+        return self._given.arms(self._experiment.contexts[number].graph.named(self._asked.arms))
 
-    def tell(self, rewards: Rewards) -> None:
-        """Each group's reward for the arm last asked for: a list, or a mapping by name. None or NaN is skipped.
+    def tell(self, rewards: Rewards, arms: Mapping[Any, Any] | None = None, context: Any = None) -> None:
+        """Each group's reward: a list, or a mapping or a pandas Series by name. None or NaN is skipped.
 
-        For a farm in changing wind, give each turbine's megawatts instead.
+        They are for the joint arm last asked for, unless you give `arms`, and with contexts the `context`. Such
+        results may come late, in any order or from a log. For a farm in changing wind, give each turbine's megawatts.
         """
-        if self._asked is None:
-            raise InputError("tell: there is no joint arm to credit; call ask first")
+        experience, interpreter = self._experience, self._interpreter if arms is None else self._late_interpreter
         try:
-            observation, score = self._interpreter.paid(self._asked, rewards)
-            self._experience.check(observation)
+            observation, score = interpreter.paid(pull := self._pull(arms, context), rewards)
+            experience.check(observation)
         except (ValueError, RunError) as error:
             raise InputError(f"tell: {error}") from None
         self._record.add(observation, score)
-        self._experience.add([observation])
-        self._asked = None
+        silent, its_context = experience.silent_groups(pull.context), self._experiment.contexts[pull.context]
+        if experience.is_due(observation):
+            for _, group in experience.add([observation]):
+                self._record.note_change(experience.played[0], label := group_label(its_context, group))
+                log.warning(CHANGED, label, experience.played[0])
+        else:
+            experience.add_late(observation)
+        if newly := sorted(experience.silent_groups(pull.context).keys() - silent.keys()):
+            log.warning("no readings are coming for %s", listed(group_label(its_context, each) for each in newly))
+        if arms is None:
+            self._asked = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file, whole or not at all, that holds the scenario and all that has been learnt."""
+        write_file(Path(path), self._packed(), durable=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, policy: PolicyFunction | None = None) -> Learner:
+        """A learner that goes on exactly as the saved one would. Your own `policy` must be given again."""
+        return cls._unpacked(Path(path), policy)
 
     @property
-    def recommended_arm(self) -> dict[str, Arm]:
+    def changes(self) -> list[tuple[int, str]]:
+        """The latest changes that were noticed: how many rounds had been told, and the group."""
+        return list(self._record.changes)
+
+    @property
+    def recommended_arm(self) -> dict[Any, Arm]:
         """The best joint arm by the estimates so far. With contexts, in the one of most weight."""
         main = self._experiment.problem.main
         return self._recommended([main])[main]
 
     @property
-    def recommended_by_context(self) -> dict[str, dict[str, Arm]]:
+    def recommended_by_context(self) -> dict[Any, dict[Any, Arm]]:
         """The same for each context that has been played, by name."""
         contexts = self._experiment.contexts
         found = self._recommended([]).items()
-        return {name: arms for number, arms in found if (name := contexts[number].name) is not None}
+        named = ((name, arms) for number, arms in found if (name := contexts[number].name) is not None)
+        return renamed(self._given.contexts, named)
 
     @property
     def trajectory_sha256(self) -> str:
         self._record.flush()
         return trajectory_sha256([self._record])
 
-    def _recommended(self, even_if_unplayed: list[int]) -> dict[int, dict[str, Arm]]:
+    def __deepcopy__(self, memo: Any = None) -> Learner:
+        twin = object.__new__(type(self))
+        twin._begin(self._experiment, self._trial, self._state())
+        vars(twin).update({name: value for name, value in vars(self).items() if name in ("_inputs", "_given")})
+        return twin
+
+    __copy__ = __deepcopy__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For the caller's own process pool."""
+        return type(self)._unpacked, (self._packed(), self._experiment.scenario.own_policy), {"_given": self._given}
+
+    def _begin(self, experiment: Experiment, trial: int, state: bytes | None = None) -> None:
+        check_policy(experiment)
+        if experiment.policy.is_central:
+            check_engine("fast", experiment, None, None, actuated=False)
+        problem, episode = experiment.problem, replace(experiment.episode(0, trial, 1), rounds=FOREVER)
+        self._experiment, self._trial = experiment, trial
+        self._given: Given = problem.given
+        self._experience = Experience(episode, experiment.policy)
+        self._record = TrialRecord(problem, curve_points=1, keeps_arms=False)
+        # Two, since a farm's remembers the wind of its last context.
+        self._interpreter, self._late_interpreter = new_interpreter(problem), new_interpreter(problem)
+        self._asked = None
+        if state:
+            saved = _Saved(*msgpack.unpackb(state))
+            self._experience.load(saved.experience)
+            self._record.load(saved.record)
+            self._interpreter.speed = saved.speed
+            if saved.asked:
+                self._asked = Pull(trial, 0, saved.asked[0], tuple(saved.asked[1]))
+
+    def _state(self) -> bytes:
+        asked, policy = self._asked and (self._asked.context, self._asked.arms), to_plain(self._experiment.policy)
+        saved = _Saved(
+            policy, self._trial, self._experience.save(), self._record.save(), asked, self._interpreter.speed
+        )
+        return bytes(msgpack.packb(saved))
+
+    @cached_property
+    def _inputs(self) -> dict[str, bytes]:
+        with tempfile.TemporaryDirectory() as name:
+            run_folder.write_scenario(folder := Path(name), self._experiment.scenario, self._experiment)
+            run_folder.keep_groups(folder, self._experiment.scenario)
+            return files_in(folder)
+
+    def _packed(self) -> bytes:
+        by_names = learnt_text(self._experiment, statistics_of(self._experience.learnt())).encode()
+        return packed(self._inputs | {STATE_FILE: self._state(), LEARNT_FILE: by_names})
+
+    @classmethod
+    def _unpacked(cls, source: Path | bytes, policy: OwnPolicy | PolicyFunction | None) -> Learner:
+        learner = object.__new__(cls)
+        with unpacked(source) as folder:
+            saved = _Saved(*msgpack.unpackb(state := (folder / STATE_FILE).read_bytes()))
+            experiment = Experiment(run_folder.stored_scenario(folder, policy), from_plain(Policy, saved.policy))
+            learner._begin(warmed(experiment), saved.trial, state)
+            learner._inputs = files_in(folder)
+        return learner
+
+    def _pull(self, arms: Mapping[Any, Any] | None, context: Any) -> Pull:
+        if arms is not None:
+            number = self._number("tell", self._late_interpreter, context)
+            return Pull(self._trial, 0, number, joint_arm(self._experiment.contexts[number].graph, arms))
+        if context is not None:
+            raise ValueError("a context goes with `arms`; without them, the rewards are for the last ask")
+        if self._asked is None:
+            raise ValueError("there is no joint arm to credit; call ask first, or give `arms`")
+        return self._asked
+
+    def _recommended(self, even_if_unplayed: list[int]) -> dict[int, dict[Any, Arm]]:
         plans = self._experiment.plans
         known = {number: Statistics(plans[number].starts[-1]) for number in even_if_unplayed}
-        known |= {number: learnt.statistics for number, learnt in self._experience.learnt().items()}
-        return {number: plans[number].graph.named(arms) for number, arms in recommend(self._experiment, known).items()}
+        known |= statistics_of(self._experience.learnt())
+        found = recommend(self._experiment, known).items()
+        return {number: self._given.arms(plans[number].graph.named(arms)) for number, arms in found}
 
-    def _number(self, context: Any) -> int:
+    def _number(self, method: str, interpreter: Interpreter, context: Any) -> int:
         if context is None and not self._experience.episode.changing:
             return 0
-        if context is None and not self._experiment.problem.farm:
-            raise InputError(f"ask: give the round's context, one of {listed(self._experiment.scenario.contexts)}")
+        if context is None:
+            names = listed(str(each.name) for each in self._experiment.contexts)
+            wanted = "its measured wind" if self._experiment.problem.farm else f"one of {names}"
+            raise InputError(f"{method}: give the round's context, {wanted}")
         try:
-            return self._interpreter.context(context)
+            return interpreter.context(context)
         except ValueError as error:
-            raise InputError(f"ask: {error}") from None
+            raise InputError(f"{method}: {error}") from None
 
-    def _new_chooser(self) -> Chooser:
+    @cached_property
+    def _chooser(self) -> Chooser:
         experiment = self._experiment
         if not experiment.policy.is_central:
             return AgentsInPlace(self._experience, len(experiment.problem.agents), experiment.scenario.own_policy)
         from matsnet.engines.fast.player import CompiledChooser, layouts  # numba takes a second to import
 
-        check_engine("fast", experiment, None, None, actuated=False)
         return CompiledChooser(layouts(experiment), self._experience)

@@ -9,12 +9,14 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from matsnet.core.callbacks import UserCalls
-from matsnet.core.errors import InputError, Overdue, RunError, suggestion
-from matsnet.core.hypergraph import Arm, Hypergraph
-from matsnet.scenarios.fields import as_name, find
+from matsnet.core.errors import BadKey, InputError, Overdue, RunError, suggestion
+from matsnet.core.hypergraph import Arm, Hypergraph, JointArm
+from matsnet.scenarios.fields import as_arm, find
+from matsnet.scenarios.given import as_text, by_text
 from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round, World
+from matsnet.scenarios.written import arm_number
 
-Rewards = Sequence[float | None] | Mapping[str, float | None]
+Rewards = Sequence[float | None] | Mapping[Any, float | None]
 
 
 class Environment(Protocol):
@@ -24,10 +26,11 @@ class Environment(Protocol):
     For a farm in changing wind, `context()` gives the measured wind and `pull` each turbine's megawatts.
     """
 
-    def pull(self, arms: dict[str, Arm], /) -> Rewards | Awaitable[Rewards]:
+    def pull(self, arms: dict[Any, Arm], /) -> Rewards | Awaitable[Rewards]:
         """Play one round of a joint arm (agent name → arm) and return each group's reward.
 
-        Return a list in the scenario's order of groups, or a mapping by group name. A reading that is
+        Return a list in the scenario's order of groups, or a mapping or a pandas Series by group name.
+        A reading that is
         None, NaN or absent from the mapping is skipped. An exception stops the run; its rounds are kept.
         """
 
@@ -37,7 +40,8 @@ def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
     names = dict.fromkeys(group.name for group in graph.groups)
     if readings is None and not names:
         return []
-    if isinstance(readings, Mapping):
+    if hasattr(readings, "keys") and not _is_unlabelled(readings, names):
+        readings = by_text(readings)
         for name in readings.keys() - names.keys():
             raise ValueError(f"there is no group '{name}'; {suggestion(name, names) if names else 'expected none'}")
         readings = [readings.get(name) for name in names]
@@ -49,8 +53,35 @@ def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
         raise ValueError(error) from None
 
 
+def _is_unlabelled(readings: Any, names: Collection[str]) -> bool:
+    """A Series that was given no index is a list, unless some group is named by a number."""
+    numbered = type(getattr(readings, "index", None)).__name__ == "RangeIndex"
+    return numbered and not any(name.isdecimal() for name in names)
+
+
+def joint_arm(graph: Hypergraph, arms: Any) -> JointArm:
+    """A user's mapping from agents to arms, as positions. An agent with one arm may be left out. Raises ValueError."""
+    if not hasattr(arms, "keys"):
+        raise ValueError(f"expected a mapping from each agent to its arm, not {arms!r:.80}")
+    given, joint = by_text(arms), []
+    for name in given.keys() - set(graph.agents):
+        raise ValueError(f"there is no agent '{name}'; {suggestion(name, graph.agents)}")
+    for name, options in zip(graph.agents, graph.arms, strict=True):
+        if name not in given and len(options) > 1:
+            raise ValueError(f"the arm of '{name}' is missing")
+        arm = given.get(name, options[0])
+        try:
+            arm = as_arm(arm.item() if hasattr(arm, "item") else arm)
+            joint.append(options.index(arm) if arm in options else arm_number(arm, options, ()))
+        except (ValueError, BadKey) as error:
+            raise ValueError(f"{name}: {error}") from None
+    return tuple(joint)
+
+
 class NamesAndGroups:
     """The usual `Interpreter`: a context is given by its name, and a reward for each group."""
+
+    speed = math.nan
 
     def __init__(self, contexts: Sequence[Context]) -> None:
         self._contexts = contexts
@@ -58,11 +89,7 @@ class NamesAndGroups:
 
     def context(self, given: Any) -> int:
         """A number names the context whose key in the scenario is that number."""
-        try:
-            name = find(as_name(given.item() if hasattr(given, "item") else given), self._numbers)
-        except ValueError:
-            name = None
-        if name is None:
+        if (name := find(as_text(given), self._numbers)) is None:
             hint = suggestion(given, self._numbers) if self._numbers else "the scenario has no contexts"
             raise ValueError(f"there is no context {given!r:.80}; {hint}")
         return self._numbers[name]
@@ -93,6 +120,7 @@ class UserWorld(World):
             raise InputError(f"the environment needs a context() method, to give {gives}")
         self._contexts, self._interpreter = problem.contexts, new_interpreter(problem)
         self._environment: Any = environment
+        self._given = problem.given
         self._calls, self._limit_seconds = calls, limit_seconds
 
     def context(self, trial: int, number: int) -> int:
@@ -106,7 +134,8 @@ class UserWorld(World):
 
     def _round(self, pull: Pull) -> Round:
         context = self._contexts[pull.context]
-        readings = self._called("pull", pull.round, lambda: self._environment.pull(context.graph.named(pull.arms)))
+        arms = self._given.arms(context.graph.named(pull.arms))
+        readings = self._called("pull", pull.round, lambda: self._environment.pull(arms))
         try:
             return self._interpreter.paid(pull, readings)
         except ValueError as error:
@@ -125,7 +154,7 @@ class UserWorld(World):
 
 def in_the_real_world(problem: Problem, world: UserWorld | None) -> Problem:
     """The problem without its simulation. With no `world`, the coordinator gathers contexts and readings itself."""
-    contexts = tuple(replace(context, world=world, optimum=None) for context in problem.contexts)
+    contexts = tuple(replace(context, world=world, optimum=None, changes=()) for context in problem.contexts)
     account = replace(problem.account, assumed_by_simulation=[])
     return replace(
         problem, contexts=contexts, account=account, schedule=problem.schedule and (world or problem.schedule)
@@ -138,12 +167,14 @@ class Simulator:
     def __init__(self, problem: Problem, trial: int) -> None:
         self._problem, self._trial, self._played = problem, trial, 0
 
-    def pull(self, arms: Mapping[str, Arm], /) -> list[float]:
+    def pull(self, arms: Mapping[Any, Arm], /) -> list[float]:
         number = self._context_number()
-        context = self._problem.contexts[number]
+        context = self._problem.contexts[number].after(self._played)
         assert context.world
-        graph = context.graph
-        joint = tuple(options.index(arms[name]) for name, options in zip(graph.agents, graph.arms, strict=True))
+        try:
+            joint = joint_arm(context.graph, arms)
+        except ValueError as error:
+            raise InputError(f"pull: {error}") from None
         ((observation, _),) = context.world.pull([Pull(self._trial, self._played, number, joint)])
         self._played += 1
         return list(observation.rewards)
@@ -156,4 +187,4 @@ class Simulator:
 class ContextSimulator(Simulator):
     def context(self) -> Any:
         """The context of the next pull."""
-        return self._problem.contexts[self._context_number()].name
+        return self._problem.given.context(self._problem.contexts[self._context_number()].name)

@@ -9,9 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from matsnet.core.hypergraph import Hypergraph, JointArm
+from matsnet.core.hypergraph import Family, Hypergraph, JointArm
 from matsnet.core.limits import FOREVER
 from matsnet.scenarios.account import Account
+from matsnet.scenarios.given import Given
 
 if TYPE_CHECKING:
     import numpy as np
@@ -86,6 +87,9 @@ class Schedule(Protocol):
 class Interpreter(Protocol):
     """Makes contexts and rewards of what a user's environment says. Raises ValueError."""
 
+    speed: float
+    """Of the wind in the last context that it was given: all that it remembers."""
+
     def context(self, given: Any) -> int: ...
 
     def paid(self, pull: Pull, readings: Any) -> Round: ...
@@ -120,11 +124,29 @@ class Context:
     """None unless contexts change from round to round."""
     offsets: tuple[float, ...] | None = None
     scale: float = 1.0
-    """Agents learn from (reward − its group's offset) / scale, since Algorithm 1 expects unit scale."""
+    """Agents learn from (reward − its group's offset) / scale, since Algorithm 1 expects unit scale.
+
+    It is negative where the groups are paid costs, so that agents always look for the most.
+    """
     costs: tuple[tuple[float, ...], ...] | None = None
     """For each agent and arm, the reward that it must gain to be worth recommending."""
     rest: JointArm | None = None
     """What is played until agents are heard, and recommended unless another joint arm has been seen to do better."""
+    changes: tuple[tuple[int, Context], ...] = ()
+    """What it becomes after so many rounds, in order."""
+
+    def offset(self, group: int) -> float:
+        return self.offsets[group] if self.offsets else 0.0
+
+    def after(self, rounds: int) -> Context:
+        """As it is in the round that follows so many."""
+        return next((later for start, later in reversed(self.changes) if start <= rounds), self)
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Of each group's rewards as they are learnt. A count with its sign turned is no longer a count."""
+        groups = self.graph.groups
+        return ["gaussian" if self.scale < 0 and group.family == "poisson" else group.family for group in groups]
 
     @cached_property
     def rests(self) -> bool:
@@ -133,7 +155,10 @@ class Context:
 
     def gap(self, arms: JointArm) -> float:
         """One round's regret; NaN where it is unknown."""
-        return self.optimum.value - self.world.mean_reward(arms) if self.optimum and self.world else math.nan
+        if not (self.optimum and self.world):
+            return math.nan
+        best, mean = self.optimum.value, self.world.mean_reward(arms)
+        return mean - best if self.scale < 0 else best - mean
 
     def scored(self, played: Round) -> Round:
         observation, (reward, _, measures, size) = played
@@ -192,6 +217,7 @@ class Problem:
     simulator: Callable[[int], Any] | None = None
     fingerprint: str | None = None
     """What its agents were deployed with, if that was another problem."""
+    given: Given = field(default_factory=Given)
 
     @property
     def agents(self) -> tuple[str, ...]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 import os
 import re
-from collections.abc import Iterator, Mapping
+import shutil
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
@@ -17,6 +19,8 @@ from matsnet.core.limits import MAX_NESTING
 from matsnet.core.own_policy import OwnPolicy, own_policy, policy_name
 from matsnet.scenarios.catalogue import shipped_scenarios
 from matsnet.scenarios.environment import ContextSimulator, Simulator
+from matsnet.scenarios.given import Given, as_text, renamed, with_text_names
+from matsnet.scenarios.instances import SUFFIXES
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.schema import PROBLEM_KEYS
 from matsnet.scenarios.table_problem import table_problem
@@ -25,6 +29,7 @@ from matsnet.scenarios.validation import validate
 from matsnet.scenarios.yaml_file import Document, read_yaml
 
 _FARM_FILES = ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".tab", ".nc"
+_NAME_LISTS = "agents", "reverse_arms", "apply", "sense", "between"
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -45,28 +50,35 @@ class Scenario:
         self.name: str = self.settings.name or Path(document.name).stem
 
     @property
-    def agents(self) -> dict[str, list[Arm]]:
+    def agents(self) -> dict[Any, list[Arm]]:
         """Each agent's name and its arms."""
         by_agent = zip(*(context.graph.arms for context in self.problem.contexts), strict=True)
-        return {name: list(max(arms, key=len)) for name, arms in zip(self.problem.agents, by_agent, strict=True)}
+        given, named = self.problem.given, zip(self.problem.agents, by_agent, strict=True)
+        return renamed(
+            given.agents, ((name, [given.arm(name, arm) for arm in max(arms, key=len)]) for name, arms in named)
+        )
 
     @property
-    def groups(self) -> dict[str, list[str]]:
+    def groups(self) -> dict[Any, list[Any]]:
         """Each group's name and its agents, in the order in which an environment returns rewards.
 
         With contexts, these are the groups of the commonest; `contexts` has them all.
         """
-        return _groups(self.problem.contexts[self.problem.main].graph)
+        return _groups(self.problem.contexts[self.problem.main].graph, self.problem.given)
 
     @property
-    def contexts(self) -> dict[str, dict[str, list[str]]]:
+    def contexts(self) -> dict[Any, dict[Any, list[Any]]]:
         """Each context's name and its groups, as in `groups`. Empty if the scenario has no contexts."""
-        return {context.name: _groups(context.graph) for context in self.problem.contexts if context.name is not None}
+        given, contexts = self.problem.given, self.problem.contexts
+        return renamed(
+            given.contexts, ((each.name, _groups(each.graph, given)) for each in contexts if each.name is not None)
+        )
 
     def simulator(self, trial: int = 0) -> Any:
         """The scenario's own environment, paying what the engines would be paid in that trial."""
         if self.problem.contexts[self.problem.main].world is None:
             raise InputError(f"{self._document.name}: the groups have no 'means' to simulate")
+        trial = trial_number(trial)
         if self.problem.simulator:
             return self.problem.simulator(trial)
         return (ContextSimulator if self.problem.schedule else Simulator)(self.problem, trial)
@@ -78,6 +90,14 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy builds its problem again, which holds caches that cannot be sent to another process."""
+        return {name: value for name, value in vars(self).items() if name != "problem"}
+
+    @property
+    def warm_start(self) -> Path | None:
+        return self._folder / self.settings.warm_start if self.settings.warm_start else None
 
     def overridden(self, overrides: Mapping[str, Any]) -> Scenario:
         if not overrides:
@@ -111,14 +131,23 @@ class Scenario:
 
                 stored = read_derived(self._folder, self._document.data) if self._resumed else None
                 return farm_problem(settings, settings.wind_farm, self._folder, stored)
-            return table_problem(settings)
+            return table_problem(settings, self._folder)
 
     def resolved(self, folder: Path) -> dict[str, Any]:
         """Every key, as data that repeats the run from `folder`. Input files are copied there."""
-        data = self.settings.model_dump(exclude_none=True) | {"name": self.name}
+        data: dict[str, Any] = self.settings.model_dump(exclude_none=True) | {"name": self.name}
         data["rounds"] = self.settings.rounds or self.problem.rounds
         if self.problem.farm:
             data["wind_farm"] = self.problem.farm.keep_inputs(folder)
+        if self.settings.instance:
+            (source,) = self.problem.account.files
+            (folder / "inputs").mkdir(exist_ok=True)
+            shutil.copyfile(source, folder / "inputs" / source.name)
+            data["instance"]["file"] = f"inputs/{source.name}"
+        if self.warm_start:
+            data["warm_start"] = str(self.warm_start)
+        if self.settings.as_given:
+            data["as_given"] = self.problem.given.storable()
         return data
 
 
@@ -127,6 +156,12 @@ def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dic
     keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
     given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
     return {**(overrides or {}), **given}
+
+
+def trial_number(given: Any) -> int:
+    if not hasattr(given, "__index__") or not 0 <= operator.index(given) < 2**63:
+        raise InputError(f"trial: expected a whole number from 0 on, not {given!r:.60}")
+    return operator.index(given)
 
 
 def earlier_scenario(data: Any, folder: Path) -> Scenario:
@@ -138,9 +173,11 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
     if isinstance(source, Scenario):
         return source.overridden(overrides)
     if isinstance(source, Mapping):
-        return Scenario(Document("scenario", _plain(source)), Path.cwd(), overrides)
+        return Scenario(Document("scenario", _plain(with_text_names(source))), Path.cwd(), overrides)
     path = _path(os.fspath(source))
     layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
+    if path.suffix.lower() in SUFFIXES:
+        return Scenario(Document(str(path), {"instance": {"file": path.name}}), path.absolute().parent, overrides)
     if _is_a_layout(path):
         return Scenario(layout_only, path.absolute().parent, overrides)
     document = read_yaml(path, include=lambda name: f"!include {name}")
@@ -154,8 +191,9 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
     return Scenario(layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides)
 
 
-def _groups(graph: Hypergraph) -> dict[str, list[str]]:
-    return {group.name: [graph.agents[member] for member in group.members] for group in graph.groups}
+def _groups(graph: Hypergraph, given: Given) -> dict[Any, list[Any]]:
+    members = ([given.agent(graph.agents[member]) for member in group.members] for group in graph.groups)
+    return renamed(given.groups, zip((group.name for group in graph.groups), members, strict=True))
 
 
 def _take_own_policy(data: dict[str, Any]) -> OwnPolicy | None:
@@ -210,17 +248,26 @@ def _is_windio(section: Any) -> bool:
     return isinstance(section, str) and section.startswith("!include")
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def _plain(value: Any, depth: int = 0, key: str = "") -> Any:
     """A copy made of dictionaries, lists and scalars, whatever containers and NumPy types it came in."""
     if depth > 2 * MAX_NESTING:
         raise InputError(f"the scenario is nested deeper than the limit of {MAX_NESTING} levels")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        names = (name if type(name) is str else as_text(name) for name in value)
+        return {name: _plain(item, depth + 1, name) for name, item in zip(names, value.values(), strict=True)}
+    if key in _NAME_LISTS and depth > 1 and isinstance(value, list | tuple):
+        return [_plain(name, depth + 1, "agent") for name in value]
+    if key == "agent" and isinstance(value, Hashable) and not _is_scalar(value):
+        return as_text(value)
     if isinstance(value, list | tuple | range):
         return [_plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _is_scalar(value: Any) -> bool:
+    return value is None or type(value) in (str, int, float, bool)
 
 
 def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -233,9 +280,12 @@ def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
     for key, value in overrides.items():
         if not isinstance(data.get("policy"), dict | list | None):
             data["policy"] = {"name": data["policy"]}
+        if isinstance(data.get("instance"), str):
+            data["instance"] = {"file": data["instance"]}
         steps, plain = key.replace("[", ".").replace("]", "").split("."), _plain(value)
         # Paths in a file start from that file, but one typed as an override starts from here.
-        if steps[0] == "wind_farm" and isinstance(plain, str) and os.path.isfile(plain):  # noqa: PTH113 - never raises
+        names_a_file = steps[0] in ("wind_farm", "instance") and isinstance(plain, str) and os.path.isfile(plain)  # noqa: PTH113 - never raises
+        if names_a_file or (key == "warm_start" and plain and isinstance(plain, str)):
             plain = str(Path(plain).absolute())
         _assign(data, steps, plain)
     return data

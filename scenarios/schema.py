@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -40,19 +41,21 @@ def _as_c(value: Any) -> float | Literal["log"]:
     return c
 
 
-def _as_rounds(value: Any) -> int | Literal["forever"]:
-    if isinstance(value, str) and value.strip().lower() == "forever":
-        return "forever"
+def _as_rounds(words: tuple[str, ...], least: int, value: Any) -> Any:
+    """A number of rounds, or one of `words`."""
+    if isinstance(value, str) and value.strip().lower() in words:
+        return value.strip().lower()
+    others = " or ".join(f"'{word}'" for word in words)
     try:
         rounds = as_number(value)
     except ValueError as error:
-        raise ValueError(str(error).replace("a number", "a number or 'forever'")) from None
+        raise ValueError(str(error).replace("a number", f"a number or {others}")) from None
     if rounds != int(rounds):
         raise ValueError(f"expected a whole number, not {rounds}")
-    if rounds < 1:
-        raise ValueError(f"must be greater than or equal to 1, not {rounds}")
+    if rounds < least:
+        raise ValueError(f"must be greater than or equal to {least}, not {rounds}")
     if rounds > limits.MAX_ROUNDS:
-        raise ValueError(f"must be less than or equal to {limits.MAX_ROUNDS}, or 'forever', not {rounds}")
+        raise ValueError(f"must be less than or equal to {limits.MAX_ROUNDS}, or {others}, not {rounds}")
     return int(rounds)
 
 
@@ -64,10 +67,22 @@ def _as_policy(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
+def _as_instance(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
 Rounds = Annotated[
     int | Literal["forever"],
     PlainValidator(
-        _as_rounds, json_schema_input_type=Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS)] | Literal["forever"]
+        partial(_as_rounds, ("forever",), 1),
+        json_schema_input_type=Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS)] | Literal["forever"],
+    ),
+]
+Forget = Annotated[
+    int | Literal["auto", "never"],
+    PlainValidator(
+        partial(_as_rounds, ("auto", "never"), 2),
+        json_schema_input_type=Annotated[int, Field(ge=2, le=limits.MAX_ROUNDS)] | Literal["auto", "never"],
     ),
 ]
 Forbid = list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]]
@@ -94,6 +109,36 @@ class ContextSection(Section):
     """With none there is nothing to decide, and the agents rest at their first allowed arms."""
     forbid: Forbid = Field(default_factory=list)
     """Combinations that are never played in this context."""
+
+
+class ChangeSection(Section):
+    after: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC]
+    """The last round before the change."""
+    means: dict[str, list[Any]] = Field(default_factory=dict)
+    """The new means of some groups, by name."""
+    reverse_arms: Annotated[list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name)] | None = (
+        None
+    )
+    """`all`, or some agents. Each one's first arm then pays what its last did, and so on."""
+    context: Name | None = None
+    """The one context that changes. By default all do."""
+
+
+class InstanceSection(Section):
+    file: str
+    """A .wcsp or .uai file."""
+    sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
+    """The standard deviation of the Gaussian noise on each cost; 1 if it is not given."""
+
+
+class GivenSection(Section):
+    """Written by matsnet for a scenario made in Python: the names that were not text, by their text."""
+
+    agents: dict[str, Any] = Field(default_factory=dict)
+    groups: dict[str, Any] = Field(default_factory=dict)
+    contexts: dict[str, Any] = Field(default_factory=dict)
+    booleans: list[str] = Field(default_factory=list)
+    """The agents whose arms `true` and `false` were booleans."""
 
 
 class ChainSection(Section):
@@ -139,7 +184,9 @@ class PolicySection(Section):
     ) = None
     """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
     posterior: Annotated[str, ANY_CASE] | None = None
-    """gaussian, beta, gamma or adaptive, in place of the policy's own."""
+    """A named posterior, such as gaussian, beta, gamma or adaptive, in place of the policy's own."""
+    forget: Forget | None = None
+    """`auto` clears a group whose rewards have changed. A number lets all rewards fade over about so many rounds."""
 
 
 class CoordinationSection(Section):
@@ -170,6 +217,13 @@ class ScenarioFile(Section):
     grid: GridSection | None = None
     lower_bound: LowerBoundSection | None = None
     wind_farm: FarmSection | None = None
+    instance: (
+        Annotated[InstanceSection, BeforeValidator(_as_instance, json_schema_input_type=InstanceSection | str)] | None
+    ) = None
+    objective: Annotated[Literal["max", "min"], ANY_CASE] | None = None
+    """`min` if the groups are paid costs. By default `max`, except for an `instance`."""
+    changes: list[ChangeSection] | None = None
+    """How the true means change during a simulated run."""
     forbid: Forbid = Field(default_factory=list)
     """Combinations that are never played: agent → an arm, or a list of arms."""
     rounds: Rounds | None = None
@@ -185,11 +239,18 @@ class ScenarioFile(Section):
     """For real equipment."""
     baseline: Baseline | None = None
     """A joint arm that some rounds play, so that the gain over it can be measured."""
+    warm_start: str | None = None
+    """A run folder, a saved learner or a CSV log, whose rewards every trial starts from."""
+    as_given: GivenSection | None = None
+
+    @property
+    def minimises(self) -> bool:
+        return self.objective == "min" or self.instance is not None
 
     @property
     def last_round(self) -> int | None:
         return limits.FOREVER if self.rounds == "forever" else self.rounds
 
 
-PROBLEM_KEYS = "agents", "chain", "gem_mining", "grid", "lower_bound", "wind_farm"
+PROBLEM_KEYS = "agents", "chain", "gem_mining", "grid", "lower_bound", "wind_farm", "instance"
 """A scenario has exactly one of these."""

@@ -1,16 +1,23 @@
-"""From a scenario's keys to a problem whose groups pay from tables: written out, or generated."""
+"""From a scenario's keys to a problem whose groups pay from tables: written out, generated, or read from a file."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
+
+from matsnet.core.allowed import allowed_arm
 from matsnet.core.errors import BadKey
-from matsnet.core.hypergraph import Hypergraph, entries
+from matsnet.core.hypergraph import Group, Hypergraph, Prior, entries
 from matsnet.core.limits import MAX_CONTEXTS, MAX_LOCAL_ARMS
 from matsnet.core.maximise import maximise
-from matsnet.core.plan import allowed_arm
 from matsnet.scenarios import generators
+from matsnet.scenarios.account import Account
+from matsnet.scenarios.changes import changed_tables, check_changes
+from matsnet.scenarios.given import Given
+from matsnet.scenarios.instances import read_instance
 from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.schedule import WeightedSchedule
 from matsnet.scenarios.schema import ContextSection, ScenarioFile
@@ -20,16 +27,22 @@ from matsnet.scenarios.written import checked_names, written_problem, written_ru
 DEFAULT_ROUNDS = 1000
 
 
-def table_problem(settings: ScenarioFile) -> Problem:
-    turns = (settings.last_round or DEFAULT_ROUNDS,)
-    if settings.contexts is None:
-        return Problem((_context(*_graph_and_tables(settings), settings, None),), turns)
-    contexts = _contexts(settings, settings.contexts)
-    weights = [section.weight for section in settings.contexts.values()]
-    if not any(weights):
-        raise BadKey(("contexts",), "every weight is 0, so no context could be drawn")
-    main = max(range(len(contexts)), key=lambda number: (not contexts[number].rests, weights[number]))
-    return Problem(contexts, turns, WeightedSchedule(weights, settings.seed), main)
+def table_problem(settings: ScenarioFile, folder: Path) -> Problem:
+    turns, account = (settings.last_round or DEFAULT_ROUNDS,), Account()
+    if settings.instance:
+        graph, tables = read_instance(folder / settings.instance.file, settings.instance.sd, account)
+        problem = Problem((_context(graph, tables, settings, None),), turns, account=account)
+    elif settings.contexts is None:
+        problem = Problem((_context(*_graph_and_tables(settings), settings, None),), turns)
+    else:
+        contexts = _contexts(settings, settings.contexts)
+        weights = [section.weight for section in settings.contexts.values()]
+        if not any(weights):
+            raise BadKey(("contexts",), "every weight is 0, so no context could be drawn")
+        main = max(range(len(contexts)), key=lambda number: (not contexts[number].rests, weights[number]))
+        problem = Problem(contexts, turns, WeightedSchedule(weights, settings.seed), main)
+    problem.account.warnings += check_changes(settings.changes or (), problem.contexts, problem.rounds)
+    return replace(problem, given=Given.of(settings))
 
 
 def _graph_and_tables(settings: ScenarioFile) -> tuple[Hypergraph, TrueTables | None]:
@@ -73,9 +86,28 @@ def _contexts(settings: ScenarioFile, sections: Mapping[str, ContextSection]) ->
 
 def _context(graph: Hypergraph, tables: TrueTables | None, settings: ScenarioFile, name: str | None) -> Context:
     graph = replace(graph, rules=graph.rules + written_rules(graph, settings.forbid))
-    allowed_arm(graph)
+    try:
+        allowed_arm(graph)
+    except BadKey as error:
+        raise BadKey(("instance",), error.cause) if settings.instance and not settings.forbid else error from None
+    context = Context(graph, None, None, name)
+    if settings.minimises:  # one less a Bernoulli cost is a Bernoulli reward
+        offsets = tuple(float(group.family == "bernoulli") for group in graph.groups)
+        graph = replace(graph, groups=tuple(map(_with_prior_turned, graph.groups, offsets)))
+        context = Context(graph, None, None, name, offsets, scale=-1.0)
     if tables is None:
-        return Context(graph, None, None, name)
-    world = TableWorld(graph, tables, settings.seed)
-    best = maximise(graph, zip((group.members for group in graph.groups), tables.means, strict=True))
-    return Context(graph, world, Optimum(world.mean_reward(best[0]), best[0]) if best else None, name)
+        return context
+    changes = changed_tables(settings.changes or (), name, graph, tables)
+    later = tuple((start, _simulated(context, each, settings.seed)) for start, each in changes)
+    return replace(_simulated(context, tables, settings.seed), changes=later)
+
+
+def _with_prior_turned(group: Group, offset: float) -> Group:
+    return replace(group, prior=Prior(tuple(offset - mean for mean in group.prior.means))) if group.prior else group
+
+
+def _simulated(context: Context, tables: TrueTables, seed: int) -> Context:
+    graph, world = context.graph, TableWorld(context.graph, tables, seed)
+    means = (np.multiply(each, context.scale) for each in tables.means)
+    best = maximise(graph, zip((group.members for group in graph.groups), means, strict=True))
+    return replace(context, world=world, optimum=Optimum(world.mean_reward(best[0]), best[0]) if best else None)

@@ -6,12 +6,9 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from matsnet.core.hypergraph import Hypergraph, JointArm, local_arm
+from matsnet.core.hypergraph import BERNOULLI, FAMILY_CODES, POISSON, Hypergraph, JointArm, local_arm
 from matsnet.core.randomness import Purpose, branch, normal, poisson, stream, uniform
 from matsnet.scenarios.problem import Pull, Round
-
-BERNOULLI, POISSON, GAUSSIAN = range(3)
-FAMILY_CODES = {"bernoulli": BERNOULLI, "poisson": POISSON, "gaussian": GAUSSIAN}
 
 
 class TrueTables(NamedTuple):

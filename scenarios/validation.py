@@ -46,6 +46,10 @@ def validate(data: dict[str, Any]) -> ScenarioFile:
             raise BadKey((key,), f"cannot be used together with '{given[0]}'")
     if settings.groups is not None and settings.contexts is not None:
         raise BadKey(("groups",), "cannot be used together with 'contexts'; give each context its own groups")
+    if settings.wind_farm and (settings.minimises or settings.changes):
+        raise BadKey(("changes" if settings.changes else "objective",), "cannot be used together with 'wind_farm'")
+    if settings.instance and settings.objective == "max":
+        raise BadKey(("objective",), "the numbers of an instance are costs, so its objective is min")
     if settings.rounds == "forever" and settings.trials > 1:
         raise BadKey(("trials",), "a run with no end has one trial")
     if settings.rounds == "forever" and settings.policy.c == "log":

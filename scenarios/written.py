@@ -31,7 +31,7 @@ def written_problem(
     groups: dict[str, Group] = {}
     local_arms = 0
     for index, section in enumerate(sections):
-        members = _members(section.agents, numbers, (*place, "groups", index, "agents"))
+        members = members_named(section.agents, numbers, (*place, "groups", index, "agents"))
         name = section.name or f"g{index}"
         if name in groups:
             raise BadKey((*place, "groups", index, "name"), f"duplicate group name '{name}'")
@@ -56,9 +56,12 @@ def written_problem(
     for index, (section, group) in enumerate(zip(sections, graph.groups, strict=True)):
         if section.means is None:
             raise BadKey((*place, "groups", index), "'means' is missing, though other groups have it")
-        axes = [(graph.agents[member], sizes[member]) for member in group.members]
-        means.append(_flat(section.means, axes, group.family, (*place, "groups", index, "means")))
+        means.append(flat_means(section.means, graph, group, (*place, "groups", index, "means")))
     return graph, TrueTables(means, [1.0 if section.sd is None else section.sd for section in sections])
+
+
+def flat_means(table: Any, graph: Hypergraph, group: Group, place: Place) -> list[float]:
+    return _flat(table, [(graph.agents[member], graph.sizes[member]) for member in group.members], group.family, place)
 
 
 def written_rules(
@@ -69,7 +72,7 @@ def written_rules(
     for index, rule in enumerate(forbid):
         if not rule:
             raise BadKey((*place, "forbid", index), "a rule must name at least one agent")
-        members = _members(list(rule), numbers, (*place, "forbid", index))
+        members = members_named(list(rule), numbers, (*place, "forbid", index))
         if entries(members, graph.sizes) > MAX_TABLE_ENTRIES:
             raise BadKey((*place, "forbid", index), f"its agents have over {MAX_TABLE_ENTRIES:,} combinations of arms")
         arms = tuple(
@@ -87,9 +90,9 @@ def _agent_numbers(agents: Mapping[str, Sequence[Arm]]) -> dict[str, int]:
     for written, arms in agents.items():
         seen = set()
         for arm in arms:
-            if _spelling(arm) in seen:
+            if spelling(arm) in seen:
                 raise BadKey(("agents", written), f"duplicate arm {describe(arm)}")
-            seen.add(_spelling(arm))
+            seen.add(spelling(arm))
     return {name: number for number, name in enumerate(names)}
 
 
@@ -107,7 +110,7 @@ def checked_names(keys: Iterable[str], kind: str) -> list[str]:
     return list(names)
 
 
-def _members(names: Sequence[str], numbers: Mapping[str, int], place: Place) -> tuple[int, ...]:
+def members_named(names: Sequence[str], numbers: Mapping[str, int], place: Place) -> tuple[int, ...]:
     members: dict[int, None] = {}
     for name in names:
         known = find(name, numbers)
@@ -119,13 +122,13 @@ def _members(names: Sequence[str], numbers: Mapping[str, int], place: Place) -> 
     return tuple(members)
 
 
-def _spelling(arm: Arm) -> str:
+def spelling(arm: Arm) -> str:
     return arm if isinstance(arm, str) else str(arm + 0).removesuffix(".0")
 
 
 def arm_number(arm: Arm, arms: Sequence[Arm], place: Place) -> int:
-    spellings = [_spelling(other) for other in arms]
-    known = find(_spelling(arm), spellings)
+    spellings = [spelling(other) for other in arms]
+    known = find(spelling(arm), spellings)
     if known is None:
         raise BadKey(place, f"unknown arm {describe(arm)}; {suggestion(arm, spellings)}")
     return spellings.index(known)

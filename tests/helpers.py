@@ -14,7 +14,8 @@ import pytest
 from matsnet.broker_config.mosquitto import find_mosquitto
 
 ROOT = Path(__file__).resolve().parents[1]
-FARMS = Path(os.environ.get("MATSNET_SHARED", ROOT.parent / "shared")) / "farms"
+SHARED = Path(os.environ.get("MATSNET_SHARED", ROOT.parent / "shared"))
+FARMS = SHARED / "farms"
 
 needs_mosquitto = pytest.mark.skipif(find_mosquitto() is None, reason="Mosquitto is not installed")
 needs_farms = pytest.mark.skipif(not FARMS.exists(), reason="the public farm files are not here (MATSNET_SHARED)")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import cli
 
 import matsnet
 
@@ -193,3 +194,32 @@ def test_a_comparison_uses_the_same_seeds_and_marks_what_nothing_beats():
 
 def test_every_public_name_exists():
     assert all(getattr(matsnet, name).__doc__ for name in matsnet.__all__)
+
+
+def test_named_settings_are_compared_and_plotted():
+    def greedy(table, rng):
+        return table.means + (table.pulls == 0)
+
+    settings = {"mine $1": {"policy": greedy}, "paper": {"policy": "eps-mats", "epsilon": 0.3, "coordination.bits": 8}}
+    comparison = matsnet.compare("pump-valve", settings=settings, rounds=40, trials=2, out="both")
+    alone = matsnet.run(
+        "pump-valve",
+        engine="sim",
+        policy="eps-mats",
+        epsilon=0.3,
+        overrides={"coordination.bits": 8},
+        rounds=40,
+        trials=2,
+    )
+    assert comparison.results[1].trajectory_sha256 == alone.trajectory_sha256
+    lines = (figure := comparison.plot()).axes[0].lines
+    assert {line.get_label(): line.get_ydata()[-1] for line in lines} == {
+        row["setting"]: row["regret_mean"] for row in comparison.summary["rows"]
+    }
+    assert [line.get_label() for line in lines] == list(settings)
+    assert alone.plot("reward", ax=figure.axes[0]) is figure
+    cli("report", "both", "--format", "pdf,svg")
+    assert b"/Type3" not in Path("both/regret.pdf").read_bytes()
+    assert "mine $1" in Path("both/regret.svg").read_text()
+    with pytest.raises(matsnet.InputError, match=r"policy.name is varied, and the setting 'mine .1' gives it too"):
+        matsnet.compare("pump-valve", settings=settings, policy=["mats"])

@@ -1,9 +1,17 @@
 import itertools
+import random
+import tracemalloc
 
+import networkx as nx
 import numpy as np
 import pytest
+from helpers import allowed_arms, forbidden
+from networkx.algorithms.approximation.treewidth import treewidth_min_fill_in
 
 import matsnet
+from matsnet.core.allowed import _Search
+from matsnet.core.hypergraph import Hypergraph, Rule
+from matsnet.core.ordering import eliminate, first_order
 from matsnet.experiment.experiment import Experiment
 from matsnet.results.inspection import structure
 
@@ -72,3 +80,85 @@ def test_gem_mining_pays_by_the_papers_formula():
 def test_the_lower_bound_instance_allows_the_best_arms_only_together():
     graph = matsnet.load("lower-bound", {"lower_bound": {"groups": 3, "decoys": 2}}).problem.contexts[0].graph
     assert sum(map(graph.allows, itertools.product(range(3), repeat=3))) == 2**3 + 1
+
+
+def seeded_graphs():
+    for seed in range(15):
+        yield nx.gnm_random_graph(12 + 2 * seed, 20 + 4 * seed, seed)
+        yield nx.random_geometric_graph(40, 0.22, seed=seed)
+        yield nx.barabasi_albert_graph(30, 2, seed)
+        yield nx.bipartite.random_graph(5, 14, 0.7, seed)
+
+
+def test_no_order_is_wider_than_that_of_networkx():
+    widths = np.array(
+        [
+            [order((2,) * len(graph), graph.edges).width for order in (eliminate, first_order)]
+            + [treewidth_min_fill_in(graph)[0]]
+            for graph in seeded_graphs()
+        ]
+    )
+    assert (widths[:, 0] <= widths[:, 1:].min(axis=1)).all()
+    assert (widths[:, 1] > widths[:, 2]).any(), "these graphs would not tell the two orders apart"
+
+
+def switches_and_dials(switches, dials, positions):
+    agents = {f"s{i}": [0, 1] for i in range(switches)} | {f"d{j}": range(positions) for j in range(dials)}
+    return {"agents": agents, "groups": [{"agents": [f"s{i}", f"d{j}"]} for i in range(switches) for j in range(dials)]}
+
+
+@pytest.mark.parametrize("policy", ["auto", "eps-mats"])
+@pytest.mark.parametrize(("shape", "largest"), [((6, 12, 6), 384), ((8, 16, 8), 2048)])
+def test_dials_are_eliminated_before_their_switches(shape, largest, policy):
+    found = plan(switches_and_dials(*shape) | {"policy": policy})
+    assert (found["width"], found["largest_table"]) == (shape[0], largest)
+
+
+def test_the_papers_policies_keep_a_released_order_that_could_be_played():
+    scenario = switches_and_dials(4, 8, 4)
+    assert plan(scenario | {"policy": "mats"})["largest_table"] > plan(scenario)["largest_table"] == 64
+
+
+def test_rules_over_the_same_agents_share_one_table():
+    names, joints = "abcdef", itertools.islice(itertools.product(range(5), repeat=6), 1, 1500)
+    scenario = {
+        "agents": dict.fromkeys(names, range(5)),
+        "groups": [{"agents": list(names), "means": np.zeros((5,) * 6)}],
+        "forbid": [dict(sorted(zip(names, joint, strict=True), key=lambda pair: pair[1])) for joint in joints],
+    }
+    tracemalloc.start()
+    try:
+        arms = matsnet.Learner(scenario, policy="random").ask()
+        assert tracemalloc.get_traced_memory()[1] < 30e6  # a table for each rule would take 190 MB
+    finally:
+        tracemalloc.stop()
+    assert not forbidden(scenario, arms)
+
+
+def test_an_allowed_arm_is_found_on_a_graph_too_wide_to_eliminate():
+    grid = nx.grid_2d_graph(20, 20)
+    scenario = matsnet.from_networkx(
+        grid, range(3), lambda u, v, a, b: None if a == b else 0, coordination={"method": "max-sum"}
+    )
+    arms = dict(zip(grid, Experiment(scenario).plans[0].fallback, strict=True))
+    assert all(arms[u] != arms[v] for u, v in grid.edges)
+
+
+def test_the_search_finds_an_allowed_arm_exactly_when_brute_force_does():
+    outcomes = []
+    for seed in range(150):
+        chance, agents = random.Random(seed), {agent: list(range(1 + (agent + seed) % 3)) for agent in range(6)}
+        scopes = (chance.sample(range(6), chance.choice([1, 2, 2, 2, 3, 3])) for _ in range(chance.randint(3, 12)))
+        forbid = [{agent: chance.choice(agents[agent]) for agent in scope} for scope in scopes]
+        rules = tuple(Rule(tuple(rule), tuple((arm,) for arm in rule.values())) for rule in forbid)
+        found = _Search(Hypergraph(tuple("abcdef"), tuple(agents.values()), (), rules)).run()
+        allowed = allowed_arms({"agents": agents, "forbid": forbid})
+        assert dict(enumerate(found)) in allowed if allowed else found is None
+        outcomes.append(bool(allowed))
+    assert 30 < sum(outcomes) < 120
+
+
+def test_a_search_that_gives_up_says_what_to_do(monkeypatch):
+    monkeypatch.setattr("matsnet.core.allowed.MAX_DEAD_ENDS", 50)
+    with pytest.raises(matsnet.InputError, match=r"after 50 dead ends.*list each agent's arm in it first"):
+        matsnet.from_networkx(nx.complete_graph(12), range(11), lambda u, v, a, b: None if a == b else 0)

@@ -176,6 +176,25 @@ def test_a_released_agent_makes_a_new_farm_deployment_fall_back_unless_a_key_is_
     assert "'wind_farm.prior' needs version 2" in cli("coordinator", "newer", status=1).stderr
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_a_released_agent_makes_auto_fall_back_unless_forgetting_is_asked_for(spawn, as_released):
+    keys = "pump-valve", "--rounds", 300
+    released = subprocess.run([*as_released, *command("run", *keys, "--engine", "sim", "--json")], capture_output=True)
+    cli("deploy", *keys, "--broker-host", "localhost", "--port", free_port(), "--out", "site")
+    spawn("broker", "site/broker")
+    agents = spawn("agent", "site/agent-pump"), spawn("agent", "site/agent-valve", prefix=as_released)
+    shutil.copytree("site/coordinator", "newer")
+    done = cli("coordinator", "site/coordinator", "--json")
+    assert "valve speaks only protocol version 1, so auto is played as its release played it" in done.stderr
+    assert json.loads(done.stdout)["trajectory_sha256"] == json.loads(released.stdout)["trajectory_sha256"]
+    assert [agent.wait() for agent in agents] == [0, 0]
+    scenario = Path("newer/scenario.yaml")
+    scenario.write_text(scenario.read_text().replace("name: auto", "name: auto, forget: auto"))
+    spawn("agent", "site/agent-valve", prefix=as_released)
+    assert "'policy.forget' needs version 2" in cli("coordinator", "newer", status=1).stderr
+
+
 @pytest.mark.slow
 def test_new_credentials_for_a_released_farm_fit_the_groups_that_it_began_with():
     folder = Path(shutil.copytree(STORED / "rose-interrupted", "old"))

@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
-from matsnet.agents.posteriors import adaptive, beta, flat, gamma, gaussian
+from matsnet.agents.posteriors import adaptive, beta, flat, gamma, gaussian, pooled_beta, pooled_gamma, pooled_gaussian
 
-Fit = tuple[float, float, float]
-"""Whatever three numbers a posterior's `fit` learns from a whole group."""
+Fit = tuple[float, ...]
+"""Whatever numbers a posterior's `fit` learns from a whole group."""
 
 Column = Sequence[float]
 
@@ -41,6 +41,9 @@ POSTERIORS = {
     "gamma": _posterior(gamma),
     "adaptive": _posterior(adaptive),
     "flat": _posterior(flat),
+    "pooled-beta": _posterior(pooled_beta),
+    "pooled-gamma": _posterior(pooled_gamma),
+    "pooled-gaussian": _posterior(pooled_gaussian),
 }
 
 

@@ -26,7 +26,7 @@ def fit(
             centre += shift / tried
             between += shift * (means[arm] - centre)
             within += squares[arm]
-            repeats += pulls[arm] - 1.0
+            repeats += max(pulls[arm] - 1.0, 0.0)
     spread = between / max(tried - 1.0, 1.0)
     return centre, spread, (within + spread) / (repeats + 1.0)
 

@@ -63,10 +63,10 @@ class WholeTables:
         self._priors = {index: _linked_prior(table) for index, table in enumerate(tables) if table.posterior == LINKED}
         if len({(len(prior.log_weights), prior.shared.shape[-1]) for prior in self._priors.values()}) > 1:
             raise BadMessage("linked priors that do not go together")
-        self._fits: dict[int, tuple[float, linked.Fit]] = {}
-        """By table, with the number of pulls that each was made from."""
+        self._fits: dict[int, tuple[tuple[float, float], linked.Fit]] = {}
+        """By table, with the sums of the pulls and of the means that each was made from."""
 
-    def draw(self, indices: range, sweep: int, played: int) -> list[float]:
+    def draw(self, indices: range, sweep: int, played: int, silent: Sequence[int]) -> list[float]:
         """For neighbouring tables with one posterior, end to end."""
 
         def rng(index: int) -> np.random.Generator:
@@ -76,6 +76,8 @@ class WholeTables:
             fits = {index: self._fit(index) for index in self._priors}
             pooled = linked.pool(list(fits.values()))
             thetas = linked.draw([fits[index] for index in indices], pooled, rng(indices[0]), self._variance)
+            for index in silent:
+                thetas[index - indices[0]] = linked.estimate(fits[index], pooled)
         else:
             thetas = [
                 _own_theta(self._policies[posterior], self._table(index, played), rng(index)) for index in indices
@@ -84,10 +86,10 @@ class WholeTables:
 
     def _fit(self, index: int) -> linked.Fit:
         known, span = self._statistics, slice(self._starts[index], self._starts[index + 1])
-        pulls = sum(known.pulls[span])
-        if index not in self._fits or self._fits[index][0] != pulls:
+        sums = sum(known.pulls[span]), sum(known.means[span])
+        if index not in self._fits or self._fits[index][0] != sums:
             fit = linked.fit(self._priors[index], known.pulls[span], known.means[span], known.squares[span])
-            self._fits[index] = pulls, fit
+            self._fits[index] = sums, fit
         return self._fits[index][1]
 
     def _table(self, index: int, played: int) -> Table:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from enum import StrEnum, auto
 from pathlib import Path
@@ -12,8 +11,6 @@ from typer import Argument, Option
 
 from matsnet.cli import options
 from matsnet.core.errors import InputError
-
-log = logging.getLogger("matsnet")
 
 
 def deploy(
@@ -40,6 +37,7 @@ def deploy(
     rounds: options.Rounds = None,
     seed: options.Seed = None,
     sets: options.Sets = None,
+    warm_start: options.WarmStart = None,
 ) -> None:
     """Write a folder for each machine, with TLS, passwords and an ACL.
 
@@ -50,10 +48,11 @@ def deploy(
     from matsnet.broker_config import deployment
     from matsnet.broker_config.certificates import make_certificates, read_certificates
     from matsnet.core.terminal import showing_progress
-    from matsnet.engines import check_engine
+    from matsnet.engines import check_engine, tell_assumptions
     from matsnet.experiment.experiment import Experiment, Source
     from matsnet.link.access import ACCESS_FILE
     from matsnet.results.folder import keep_groups, write_scenario
+    from matsnet.results.warm_start import warmed
     from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 
     if bool(cert) != bool(key) or (ca and not cert):
@@ -61,7 +60,11 @@ def deploy(
     host = deployment.check_host(broker_host)
     certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
     keys = with_shortcuts(
-        options.assignments("--set", sets), policy=options.policy_from(policy), rounds=rounds, seed=seed
+        options.assignments("--set", sets),
+        policy=options.policy_from(policy),
+        rounds=rounds,
+        seed=seed,
+        warm_start=warm_start,
     )
     flags = _reference("--apply", apply) + _reference("--sense", sense)
     keys = {f"site.{flag[2:]}": "all" for flag in flags[::2]} | keys
@@ -69,7 +72,7 @@ def deploy(
     if not keys and Path(scenario, ACCESS_FILE).is_file():  # new credentials for a site that keeps its groups
         loaded = loaded.as_begun()
     with showing_progress():
-        experiment = Experiment(loaded)
+        experiment = warmed(Experiment(loaded))
     live = experiment.site
     if live.keys.equipment or live.sense:
         experiment.leave_simulation(Source.EQUIPMENT if live.keys.equipment else Source.SENSORS)
@@ -77,14 +80,13 @@ def deploy(
         with loaded.located():
             raise obstacle
     check_engine("mqtt", experiment, None, None, actuated=False)
-    for warning in experiment.warnings:
-        log.warning("%s", warning)
+    tell_assumptions(experiment)
     flags += ["--policy", str(loaded.own_policy.reference)] if loaded.own_policy else []
     agents = experiment.problem.agents
     duties = [live.duties(agent) for agent in range(len(agents))]
     site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment)
     folders = deployment.deploy(site, certificates, out)
-    write_scenario(out / "coordinator", loaded)
+    write_scenario(out / "coordinator", loaded, experiment)
     keep_groups(out / "coordinator", loaded)
     print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
     for command, folder in [

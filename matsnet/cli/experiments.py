@@ -11,15 +11,13 @@ import matsnet
 from matsnet.cli import options
 from matsnet.cli.options import assignments, environment_from, results_folder
 from matsnet.cli.output import print_json, print_run, print_table, say, showing_what_was_kept
-from matsnet.core.errors import InputError
+from matsnet.core.errors import InputError, suggestion
 
 
 def run(
     scenario: Annotated[
         str | None,
-        Argument(
-            metavar="SCENARIO", help="A YAML file, a shipped name, or a wind farm's layout file.", show_default=False
-        ),
+        Argument(metavar="SCENARIO", help=options.SCENARIO_HELP, show_default=False),
     ] = None,
     engine: Annotated[
         str | None,
@@ -35,6 +33,7 @@ def run(
     broker: options.BrokerChoice = None,
     sets: options.Sets = None,
     environment: options.EnvironmentName = None,
+    warm_start: options.WarmStart = None,
     resume: Annotated[
         Path | None, Option(metavar="DIR", help="Continue the run in this folder, with any edits to its scenario.")
     ] = None,
@@ -52,7 +51,9 @@ def run(
     """
     from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 
-    keys = with_shortcuts(assignments("--set", sets), epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed)
+    keys = with_shortcuts(
+        assignments("--set", sets), epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
+    )
     chosen = options.policy_from(policy)
     if resume and (scenario or engine or (keys.keys() - {"rounds"}) or out or isinstance(chosen, str)):
         raise InputError(
@@ -71,8 +72,7 @@ def run(
         "metrics": metrics,
         "progress": True,
     }
-    again: list[str | Path] = ["run", *(["--environment", environment] if environment else [])]
-    again += ["--policy", policy, "--resume"] if policy and ":" in policy else ["--resume"]
+    again: list[str | Path] = ["run", *options.given_again(environment, policy, metrics), "--resume"]
     with (
         showing_what_was_kept(lambda kept: print_run(kept, as_json), again),
         results_folder(resume or out, loaded.name if loaded else "") as folder,
@@ -109,6 +109,7 @@ def compare(
     jobs: options.Jobs = None,
     broker: options.BrokerChoice = None,
     sets: options.Sets = None,
+    warm_start: options.WarmStart = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -120,7 +121,7 @@ def compare(
       matsnet compare lossy-radio --vary network.loss=0,0.2,0.5 --vary coordination.bits=64,8
     """
     from matsnet.results.report.words import comparison_answer, comparison_note, comparison_table
-    from matsnet.scenarios.scenario import load_scenario
+    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 
     def show(comparison: matsnet.Comparison) -> None:
         if as_json:
@@ -132,7 +133,7 @@ def compare(
 
     varied = assignments("--vary", vary, lists=True)
     names = [name.strip() for some in policy or [] for name in some.split(",") if name.strip()]
-    loaded = load_scenario(scenario, assignments("--set", sets))
+    loaded = load_scenario(scenario, with_shortcuts(assignments("--set", sets), warm_start=warm_start))
     with showing_what_was_kept(show), results_folder(out, f"compare-{loaded.name}") as folder:
         comparison = matsnet.compare(
             loaded,
@@ -181,20 +182,24 @@ def report(
     folder: Annotated[
         Path, Argument(metavar="DIR", help="A folder from run, compare or reproduce.", show_default=False)
     ],
+    formats: Annotated[
+        list[str] | None, Option("--format", metavar="pdf,svg", help="Also save the plots in these formats.")
+    ] = None,
 ) -> None:
     """Make a folder's HTML page and plots again. For a run that is still playing, bring its results up to date.
 
     \b
     Example:
-      matsnet report runs/my-run
+      matsnet report runs/my-run --format pdf
     """
     from matsnet.results.files import is_ahead_of_its_results
-    from matsnet.results.report import write_report
+    from matsnet.results.report import PLOT_FORMATS, write_report
 
-    if is_ahead_of_its_results(folder):
+    kinds = [kind.strip(" .").lower() for some in formats or [] for kind in some.split(",")]
+    for kind in set(kinds) - set(PLOT_FORMATS):
+        raise InputError(f"--format: unknown format '{kind}'; {suggestion(kind, PLOT_FORMATS)}")
+    if ahead := is_ahead_of_its_results(folder):
         from matsnet.results.live import refresh
 
         refresh(folder)
-        print(folder / "report.html")
-    else:
-        print(write_report(folder))
+    print(folder / "report.html" if ahead and not kinds else write_report(folder, kinds))

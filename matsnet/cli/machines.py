@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,15 @@ from matsnet.cli.output import print_run, showing_what_was_kept
 from matsnet.core.errors import InputError, OlderAgent, RunError
 
 log = logging.getLogger("matsnet")
+
+_WIND_AS_RELEASED = (
+    "the wind is played as its release played it: a few direction bins in turn, with no prior. "
+    "To learn from the model and the measured wind, upgrade the agents and deploy again."
+)
+_AUTO_AS_RELEASED = (
+    "auto is played as its release played it, and will not notice changes or silent groups. "
+    "For today's auto, upgrade the agents and then set policy.forget to auto in the coordinator's scenario."
+)
 
 Folder = Annotated[
     Path, Argument(metavar="[DIR]", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
@@ -70,22 +80,16 @@ def coordinator(
         return
     how = Options(environment=options.environment_from(environment), progress=True, deployed=access, metrics=metrics)
     scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy))
-    flags = {"--environment": environment, "--policy": policy, "--metrics": metrics}
-    again: list[str | Path] = [
-        "coordinator",
-        folder,
-        *(word for flag in flags.items() if flag[1] for word in map(str, flag)),
-    ]
+    again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, metrics)]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         try:
             result = execute(scenario, how, folder, resuming=True)
         except OlderAgent as error:
-            log.warning(
-                f"{error}, so the wind is played as its release played it: a few direction bins in turn, with no "
-                "prior. To learn from the model and the measured wind, upgrade the agents and deploy again."
-            )
+            log.warning("%s, so %s", error, _WIND_AS_RELEASED if scenario.problem.schedule else _AUTO_AS_RELEASED)
             run_folder.fall_back(folder, scenario, access.scenario)
-            result = execute(run_folder.stored_scenario(folder, None), how, folder, resuming=True)
+            result = execute(
+                run_folder.stored_scenario(folder, None), replace(how, as_released=True), folder, resuming=True
+            )
     print_run(result, as_json)
 
 

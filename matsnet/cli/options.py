@@ -13,9 +13,10 @@ from typer import Argument, Option
 from matsnet.core.errors import InputError
 from matsnet.core.own_policy import OwnPolicy, imported, imported_policy
 
+SCENARIO_HELP = "A YAML file, a shipped name, a wind farm's layout file, or a .wcsp or .uai file."
 ScenarioName = Annotated[
     str,
-    Argument(metavar="SCENARIO", help="A YAML file, a shipped name, or a wind farm's layout file.", show_default=False),
+    Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False),
 ]
 Policy = Annotated[
     str | None,
@@ -46,6 +47,9 @@ BrokerChoice = Annotated[
 Sets = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a scenario key, such as chain.agents=20. Repeatable."),
+]
+WarmStart = Annotated[
+    Path | None, Option(metavar="DIR_OR_CSV", help="Start from the rewards in a run folder, a saved learner or a log.")
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where to put the results. Default: a new folder under runs/.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
@@ -81,6 +85,12 @@ def own_policy_from(text: str | None) -> OwnPolicy | None:
 
 def environment_from(reference: str | None) -> Any:
     return None if reference is None else imported("--environment", reference)
+
+
+def given_again(environment: str | None, policy: str | None, metrics: str | None) -> list[str]:
+    """The flags that a run's folder does not keep."""
+    flags = {"--environment": environment, "--policy": policy if ":" in (policy or "") else None, "--metrics": metrics}
+    return [word for flag, value in flags.items() if value for word in (flag, value)]
 
 
 @contextlib.contextmanager

@@ -58,11 +58,12 @@ def inspect(
     from matsnet.experiment.experiment import Experiment
     from matsnet.results.inspection import structure
     from matsnet.results.report.words import context_plans_table, groups_table, structure_text
+    from matsnet.results.warm_start import warmed
     from matsnet.scenarios.environment import NamesAndGroups
     from matsnet.scenarios.scenario import load_scenario
 
     with showing_progress():
-        experiment = Experiment(load_scenario(scenario, options.assignments("--set", sets)))
+        experiment = warmed(Experiment(load_scenario(scenario, options.assignments("--set", sets))))
     for kind, text in experiment.problem.account.lines():
         say(f"{kind}: {text}")
     for warning in experiment.warnings:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,15 @@ def slug(name: str) -> str:
     return "".join(letter if letter.isascii() and letter.isalnum() else "-" for letter in name).strip("-")[:60] or "x"
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    """All or nothing, so that a full disk cannot spoil an earlier version."""
-    draft = path.with_name(path.name + ".new")
+def write_file(path: Path, content: str | bytes, *, durable: bool = False) -> None:
+    """All or nothing, so that a full disk cannot spoil an earlier version; nor, if `durable`, a power cut."""
+    draft = path.parent / f"{path.name}.new"
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         if draft.exists():

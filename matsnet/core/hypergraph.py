@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -19,6 +19,9 @@ Sizes = Sequence[int] | Mapping[int, int]
 """The number of arms of each agent."""
 
 Family = Literal["bernoulli", "poisson", "gaussian"]
+BERNOULLI, POISSON, GAUSSIAN = range(3)
+FAMILY_CODES: dict[Family, int] = {"bernoulli": BERNOULLI, "poisson": POISSON, "gaussian": GAUSSIAN}
+"""For compiled code."""
 
 
 @dataclass(frozen=True)
@@ -59,17 +62,6 @@ class Rule:
     members: Scope
     arms: tuple[tuple[int, ...], ...]
 
-    def forbids(self, joint: Sequence[int] | Mapping[int, int]) -> bool:
-        return all(joint[member] in arms for member, arms in zip(self.members, self.arms, strict=True))
-
-    def penalties(self, sizes: Sizes) -> list[float]:
-        """The rule as a table over its members: −∞ where it forbids, else 0."""
-        hits = [True]
-        for member, arms in zip(self.members, self.arms, strict=True):
-            matches = [arm in arms for arm in range(sizes[member])]
-            hits = [hit and match for hit in hits for match in matches]
-        return [-math.inf if hit else 0.0 for hit in hits]
-
 
 @dataclass(frozen=True)
 class Hypergraph:
@@ -82,13 +74,17 @@ class Hypergraph:
     def sizes(self) -> tuple[int, ...]:
         return tuple(map(len, self.arms))
 
+    @cached_property
+    def masks(self) -> dict[Scope, bytearray]:
+        return masks(self.rules, self.sizes)
+
     @property
     def scopes(self) -> list[Scope]:
         """What ties agents together: every group, then every rule."""
         return [group.members for group in self.groups] + [rule.members for rule in self.rules]
 
     def allows(self, joint: Sequence[int]) -> bool:
-        return not any(rule.forbids(joint) for rule in self.rules)
+        return not any(mask[local_arm(scope, self.sizes, joint)] for scope, mask in self.masks.items())
 
     def vetted(self, proposed: Sequence[JointArm], previous: Sequence[JointArm]) -> tuple[list[JointArm], int]:
         """Each trial's joint arm, with the previous one in place of a forbidden one; and how many those were."""
@@ -97,6 +93,24 @@ class Hypergraph:
 
     def named(self, joint: Sequence[int]) -> dict[str, Arm]:
         return {name: arms[arm] for name, arms, arm in zip(self.agents, self.arms, joint, strict=True)}
+
+
+def masks(rules: Iterable[Rule], sizes: Sizes) -> dict[Scope, bytearray]:
+    """One table for each set of agents that rules are over, with 1 where any of them forbids."""
+    found: dict[Scope, bytearray] = {}
+    for rule in rules:
+        if (scope := tuple(sorted(rule.members))) not in found:
+            found[scope] = bytearray(entries(scope, sizes))
+        steps, hits = strides(scope, sizes), [0]
+        for member, arms in zip(rule.members, rule.arms, strict=True):
+            hits = [hit + arm * steps[member] for arm in set(arms) for hit in hits]
+        for hit in hits:
+            found[scope][hit] = 1
+    return found
+
+
+def penalties(mask: bytearray) -> list[float]:
+    return [-math.inf if forbidden else 0.0 for forbidden in mask]
 
 
 def entries(scope: Scope, sizes: Sizes) -> int:

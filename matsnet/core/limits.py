@@ -12,6 +12,8 @@ MAX_LINE_LETTERS = 200_000
 MAX_UNPACKED_BYTES = 200_000_000  # a workbook or a netCDF file
 MAX_WORKBOOK_CELLS = 20_000_000  # with the empty ones before a row's last
 
+MAX_SAVED_BYTES = 1_000_000_000  # a saved learner once unpacked, which has its input files in it
+
 MAX_AGENTS = 50_000
 MAX_TURBINES = 1000  # FLORIS's time grows with their square: one case of 1,000 takes many seconds
 MAX_CONTEXTS = 10_000  # stored in 16 bits, beside the arms
@@ -34,6 +36,8 @@ MAX_MESSAGE_BYTES = 1_900_000
 # 8 bytes an entry), and all agents' tables together.
 MAX_TABLE_ENTRIES = 450_000
 MAX_PLAN_ENTRIES = 10_000_000
+
+MAX_DEAD_ENDS = 100_000  # in the search for an allowed joint arm: a few seconds
 
 # The true optimum is found once, with NumPy, so it can afford more.
 MAX_OPTIMUM_ENTRIES = 50_000_000

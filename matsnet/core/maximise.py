@@ -8,24 +8,25 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matsnet.core.hypergraph import Hypergraph, JointArm, Scope
+from matsnet.core.hypergraph import Hypergraph, JointArm, Scope, penalties
 from matsnet.core.limits import MAX_OPTIMUM_ENTRIES
-from matsnet.core.ordering import Elimination, eliminate
+from matsnet.core.ordering import Elimination, Ordering, eliminate
 
 Term = tuple[Scope, ArrayLike]
 
 
-def maximise(graph: Hypergraph, tables: Iterable[Term]) -> tuple[JointArm, float] | None:
+def maximise(
+    graph: Hypergraph, tables: Iterable[Term], ordering: Ordering = eliminate
+) -> tuple[JointArm, float] | None:
     """The allowed joint arm with the largest sum over `tables`, and that sum (−∞ if none is allowed).
 
     None if the graph is too wide. Ties go to the arm listed first.
     """
-    sizes = graph.sizes
-    terms = [*tables, *((rule.members, rule.penalties(sizes)) for rule in graph.rules)]
-    order = eliminate(sizes, (scope for scope, _ in terms))
+    terms = list(tables)
+    order = ordering(graph.sizes, [*(scope for scope, _ in terms), *graph.masks])
     if not order.complete or sum(order.table_entries) > MAX_OPTIMUM_ENTRIES:
         return None
-    return _maximise(order, terms)
+    return _maximise(order, terms + [(scope, penalties(mask)) for scope, mask in graph.masks.items()])
 
 
 def _maximise(order: Elimination, terms: Sequence[Term]) -> tuple[JointArm, float]:

@@ -55,6 +55,8 @@ class Open(NamedTuple):
     round: int | None = None
     """How many rounds have been played in this context."""
     context: int | None = None
+    silent: list[int] | None = None
+    """Those of the agent's tables in this context whose readings have stopped."""
 
 
 class Stop(NamedTuple):
@@ -161,12 +163,16 @@ Message = Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply
 _EXCHANGE: dict[tuple[type, ...], int] = {(int, int, int, bytes): 1, (int, int, int, bytes, int): 2}
 _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
     Hello: {(int, int, str, bool): 1, (int, int, str, bool, list): 2},
-    Setup: {(int, int, int, float, str, dict, dict, dict): 1, (int, int, int, float, str, list, dict, dict, dict): 2},
+    Setup: {
+        (int, int, int, float, str, dict, dict, dict): 1,
+        (int, int, int, float, str, dict, dict, dict, dict): 2,
+        (int, int, int, float, str, list, dict, dict, dict): 2,
+    },
     Open: {
         (int, int, int, list): 1,
         (int, int, int, bytes): 1,
-        (int, int, int, list, int, int, int): 2,
-        (int, int, int, bytes, int, int, int): 2,
+        (int, int, int, list, int, int, int, list): 2,
+        (int, int, int, bytes, int, int, int, list): 2,
     },
     Up: _EXCHANGE,
     Down: _EXCHANGE,

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import combinations
 
 import networkx as nx
 
 from matsnet.core.hypergraph import Scope, entries
+from matsnet.core.randomness import branch
 
 HOPELESS_WIDTH = 48
 """No table over more agents can be stored, so the search gives up there instead of taking minutes."""
+SMALL_TABLE, SHUFFLED_AGENTS = 10_000, 4000
+"""While a table is larger, min-fill is tried again with shuffled ties, until it has placed this many agents in all."""
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,53 @@ class Elimination:
         return min(scope, key=lambda agent: (self.sizes[agent] == 1, self.position[agent]))
 
 
-def eliminate(sizes: Sequence[int], scopes: Iterable[Scope]) -> Elimination:
-    """The better of a greedy order and, where that needs extra edges, a sweep across the graph."""
+Ordering = Callable[[tuple[int, ...], Iterable[Scope]], Elimination]
+
+
+def eliminate(sizes: tuple[int, ...], scopes: Iterable[Scope]) -> Elimination:
+    """The order with the smallest largest table, among `first_order` and min-fill with ties broken in several ways."""
+    return _best_order(sizes, frozenset(scopes))
+
+
+def first_order(sizes: Sequence[int], scopes: Iterable[Scope]) -> Elimination:
+    """The better of a quick greedy order and, where that needs extra edges, a sweep across the graph.
+
+    The order decides how ties fall, so this one is part of the trajectories that must never change.
+    """
+    return _first_order(sizes, *_ties(sizes, scopes))
+
+
+@lru_cache(maxsize=4)  # the optimum, the plan and the recommendation all ask
+def _best_order(sizes: tuple[int, ...], scopes: frozenset[Scope]) -> Elimination:
+    graph, unavoidable = _ties(sizes, scopes)
+    best = _first_order(sizes, graph, unavoidable)
+    tie_breaks: list[Callable[[Scope], int]] = [partial(entries, sizes=sizes), len]
+    tie_breaks += [partial(_shuffled, seed) for seed in range(SHUFFLED_AGENTS // len(sizes))]
+    for number, tie_break in enumerate(tie_breaks):
+        if best.complete and best.largest <= (unavoidable if number < 2 else max(unavoidable, SMALL_TABLE)):
+            break
+        other = _min_fill(_neighbours(graph), sizes, tie_break)
+        if not (other.complete or best.complete):
+            break
+        best = min(best, other, key=lambda order: (not order.complete, order.largest))
+    return best
+
+
+def _shuffled(seed: int, around: Scope) -> int:
+    return branch(branch(seed, 1), around[0])
+
+
+def _ties(sizes: Sequence[int], scopes: Iterable[Scope]) -> tuple[nx.Graph, int]:
+    """Who shares a scope with whom, and the size of table that no order can avoid."""
     graph = nx.empty_graph(len(sizes))
     unavoidable = 1
     for scope in set(scopes):
         unavoidable = max(unavoidable, entries(scope, sizes))
         graph.add_edges_from(combinations(sorted(agent for agent in scope if sizes[agent] > 1), 2))
+    return graph, unavoidable
+
+
+def _first_order(sizes: Sequence[int], graph: nx.Graph, unavoidable: int) -> Elimination:
     greedy = _greedy(_neighbours(graph), sizes, unavoidable)
     if greedy.largest <= unavoidable:
         return greedy
@@ -116,6 +160,7 @@ def _in_order(neighbours: dict[int, set[int]], sizes: Sequence[int], order: Iter
 
 
 def _greedy(neighbours: dict[int, set[int]], sizes: Sequence[int], unavoidable: int) -> Elimination:
+    """Like min-fill, but it looks again only at the neighbours of the agent just removed."""
     heights = dict.fromkeys(neighbours, 0)
 
     def cost(agent: int) -> tuple[float, float, int, int]:
@@ -140,5 +185,37 @@ def _greedy(neighbours: dict[int, set[int]], sizes: Sequence[int], unavoidable: 
         for other in separators[agent]:
             heights[other] = max(heights[other], heights[agent] + 1)
             costs[other] = cost(other)
+            heapq.heappush(queue, costs[other])
+    return Elimination(sizes, separators)
+
+
+def _min_fill(neighbours: dict[int, set[int]], sizes: Sequence[int], tie_break: Callable[[Scope], int]) -> Elimination:
+    """Always removes the agent that adds the fewest edges. networkx's own takes quadratic time, and ignores sizes."""
+
+    def cost(agent: int) -> tuple[float, int, int]:
+        around = neighbours[agent]
+        if len(around) > HOPELESS_WIDTH:
+            return math.inf, len(around), agent
+        return sum(len(around - neighbours[other]) - 1 for other in around) // 2, tie_break((agent, *around)), agent
+
+    costs = {agent: cost(agent) for agent in neighbours}
+    queue = sorted(costs.values())
+    separators = {}
+    while neighbours:
+        agent = (cheapest := heapq.heappop(queue))[-1]
+        if agent not in neighbours or costs[agent] != cheapest:
+            continue
+        if len(around := neighbours[agent]) > HOPELESS_WIDTH:
+            separators[agent] = tuple(sorted(around))
+            break
+        spared = Counter(
+            third
+            for one, other in combinations(around, 2)
+            if other not in neighbours[one]
+            for third in (neighbours[one] & neighbours[other]) - around - {agent}
+        )
+        separators[agent] = _remove(neighbours, agent)
+        for other in (*around, *spared):
+            costs[other] = cost(other) if other in around else (costs[other][0] - spared[other], *costs[other][1:])
             heapq.heappush(queue, costs[other])
     return Elimination(sizes, separators)

@@ -11,11 +11,11 @@ from typing import Literal
 
 import networkx as nx
 
+from matsnet.core.allowed import allowed_arm
 from matsnet.core.errors import BadKey
 from matsnet.core.hypergraph import Hypergraph, JointArm, Rule, Scope, entries
 from matsnet.core.limits import MAX_PLAN_ENTRIES, MAX_TABLE_ENTRIES
-from matsnet.core.maximise import maximise
-from matsnet.core.ordering import Elimination, eliminate
+from matsnet.core.ordering import Elimination, eliminate, first_order
 from matsnet.core.role import Child, MaxSumPlace, OwnedTable, Role, TreePlace, factor_scopes
 
 Method = Literal["exact", "max-sum", "none"]
@@ -63,8 +63,10 @@ def make_plan(
     method: Method = "exact",
     iterations: int | None = None,
     damping: float | None = None,
+    *,
+    first_ties: bool = False,
 ) -> Plan:
-    """`posteriors` names one for each group."""
+    """`posteriors` names one for each group. With `first_ties`, ties fall as they did in the first release."""
     pairs = [(index, group.members) for index, group in enumerate(graph.groups)]
     rules = graph.rules
     if method == "none":
@@ -73,31 +75,22 @@ def make_plan(
         rules = tuple(rule for rule in rules if len(rule.members) == 1)
     tables = [OwnedTable(stream, group, scope, posteriors[group]) for stream, (group, scope) in enumerate(pairs)]
     if method == "max-sum":
-        return Plan(graph, method, _max_sum_roles(graph, tables, iterations, damping), None)
-    order = eliminate(graph.sizes, [table.scope for table in tables] + [rule.members for rule in rules])
+        return Plan(
+            graph, method, _max_sum_roles(graph, tables, iterations, damping, scaled_noise=not first_ties), None
+        )
+    scopes = [table.scope for table in tables] + [rule.members for rule in rules]
+    if not (first_ties and _fits(order := first_order(graph.sizes, scopes))):
+        order = eliminate(graph.sizes, scopes)
     _refuse_if_too_wide(order)
     return Plan(graph, method, _roles(graph, tables, rules, order.owner, _tree_places(order)), order)
 
 
-def allowed_arm(graph: Hypergraph) -> JointArm:
-    first_arms = (0,) * len(graph.agents)
-    if graph.allows(first_arms):
-        return first_arms
-    found = maximise(graph, [])
-    if found is None:
-        raise BadKey(
-            ("forbid",),
-            "the rules tie too many agents together to search for an allowed joint arm; "
-            "list the arms so that all agents' first arms together are allowed",
-        )
-    if not graph.allows(found[0]):
-        raise BadKey(("forbid",), "these rules forbid every joint arm")
-    return found[0]
+def _fits(order: Elimination) -> bool:
+    return order.complete and order.largest <= MAX_TABLE_ENTRIES and sum(order.table_entries) <= MAX_PLAN_ENTRIES
 
 
 def _refuse_if_too_wide(order: Elimination) -> None:
-    total = sum(order.table_entries)
-    if order.complete and order.largest <= MAX_TABLE_ENTRIES and total <= MAX_PLAN_ENTRIES:
+    if _fits(order):
         return
     about = "" if order.complete else "at least "
     largest = f"{order.largest:,}" if order.largest < 10**12 else f"about 10^{len(str(order.largest)) - 1}"
@@ -149,7 +142,12 @@ def _roles(
 
 
 def _max_sum_roles(
-    graph: Hypergraph, tables: Sequence[OwnedTable], iterations: int | None, damping: float | None
+    graph: Hypergraph,
+    tables: Sequence[OwnedTable],
+    iterations: int | None,
+    damping: float | None,
+    *,
+    scaled_noise: bool,
 ) -> tuple[Role, ...]:
     load: Counter[int] = Counter()
     hosts_of: dict[frozenset[int], int] = {}
@@ -173,7 +171,9 @@ def _max_sum_roles(
     tree = nx.is_forest(factor_graph)
     iterations = iterations or (_diameter(factor_graph) // 2 + 1 if tree else LOOPY_ITERATIONS)
     damping = (0.0 if tree else LOOPY_DAMPING) if damping is None else damping
-    return tuple(replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping)) for role in roles)
+    return tuple(
+        replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise)) for role in roles
+    )
 
 
 def _diameter(forest: nx.Graph) -> int:

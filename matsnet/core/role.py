@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from matsnet.core.hypergraph import Arm, Prior, Rule, Scope
+from matsnet.core.records import later
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class MaxSumPlace:
     """For each factor that holds this agent and lives elsewhere, the agent that it lives on."""
     iterations: int
     damping: float
+    scaled_noise: bool = later(False)
+    """Whether the noise that breaks ties is in proportion to each factor's own values."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import struct
 from array import array
 
 from matsnet.core.errors import BadMessage
+from matsnet.core.forgetting import fade
 from matsnet.core.limits import FOREVER, MAX_REWARD
 
 Summary = tuple[float, float, float]
@@ -35,6 +36,13 @@ class Statistics:
         self.pulls[arm], self.means[arm], self.squares[arm] = merge(
             self.pulls[arm], self.means[arm], self.squares[arm], pulls, mean, squares
         )
+
+    def fade(self, start: int, stop: int, keep: float) -> None:
+        fade(self.pulls, self.means, self.squares, start, stop, keep)
+
+    def paste(self, start: int, part: Statistics) -> None:
+        span = slice(start, start + len(part.pulls))
+        self.pulls[span], self.means[span], self.squares[span] = part.pulls, part.means, part.squares
 
     def part(self, start: int, size: int) -> Statistics:
         """A copy of some neighbouring local arms."""

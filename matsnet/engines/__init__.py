@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+
 from matsnet.broker_config.local import LOCAL_KINDS
 from matsnet.coordinator.outcome import Outcome
 from matsnet.core.errors import BadKey, InputError, suggestion
@@ -11,6 +13,8 @@ from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
 from matsnet.experiment.experiment import Experiment
 from matsnet.link.access import parse_url
+
+log = logging.getLogger("matsnet")
 
 ENGINES = "mqtt", "sim", "fast"
 
@@ -55,6 +59,13 @@ def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: 
             raise BadKey(place, "the fast engine sends no messages, so this needs --engine sim or mqtt")
     if engine != "fast":
         experiment.check_messages()
+
+
+def tell_assumptions(experiment: Experiment) -> None:
+    for kind, text in experiment.problem.account.lines():
+        log.log(logging.WARNING if kind == "warning" else logging.INFO, "%s: %s", kind, text)
+    for warning in experiment.warnings:
+        log.warning("%s", warning)
 
 
 def play_on(engine: str, job: Job) -> Outcome:

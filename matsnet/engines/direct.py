@@ -37,7 +37,10 @@ class AgentsInPlace:
         part, played = context - experience.episode.settings.context, experience.holds(context)[0].played
         for agent, known in enumerate(self._beliefs):
             known.catch_up(experience.ended, known.credited, experience.news(agent, known.credited))
-        thetas = [known.draw(experience.opened, part, played) for known in self._beliefs]
+        thetas = [
+            known.draw(experience.opened, part, played, experience.silent_tables(context, agent))
+            for agent, known in enumerate(self._beliefs)
+        ]
         return choose_together(self._solvers[part], experience.opened, thetas)
 
 

@@ -21,7 +21,7 @@ from matsnet.scenarios.environment import Environment
 
 @dataclass(frozen=True)
 class Options:
-    """How to run, as opposed to what: none of these changes the trajectory of a scenario."""
+    """How to run, as opposed to what: none but the last changes the trajectory of a scenario."""
 
     engine: str = "mqtt"
     jobs: int | None = None
@@ -33,6 +33,8 @@ class Options:
     """For a coordinator whose broker and agents are started by others."""
     sense: Any = None
     metrics: str | None = None
+    as_released: bool = False
+    """Plays the first release's `auto`, for a deployment that has one of its agents."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from matsnet.core.callbacks import GRACE_SECONDS, BrokenOff, UserCalls, stalled
@@ -26,8 +26,8 @@ MANY_ROUNDS, FEW_ROUNDS = 20, 3
 
 
 class Lookout:
-    def __init__(self, job: Job, calls: UserCalls, chores: Sequence[Callable[[], None]]) -> None:
-        self._job, self._calls, self._chores = job, calls, chores
+    def __init__(self, job: Job, calls: UserCalls, do_chores: Callable[[], None]) -> None:
+        self._job, self._calls, self._do_chores = job, calls, do_chores
         self._stall_seconds = job.experiment.site.keys.stall_seconds
         self._stopped_at, self._terminated = math.inf, False
         self._rounds, self._round_at = 0, time.monotonic()
@@ -79,8 +79,7 @@ class Lookout:
         if self._job.stop.is_set():
             self._stopped_at = min(self._stopped_at, now)
             self._hurry(now - self._stopped_at)
-        for chore in self._chores:
-            chore()
+        self._do_chores()
 
     def _unread(self, now: float) -> list[Trouble]:
         state = self._job.state

@@ -10,8 +10,10 @@ from matsnet.coordinator import admission
 from matsnet.coordinator.events import APPLY
 from matsnet.core.callbacks import UserCalls
 from matsnet.core.errors import InputError, suggestion
+from matsnet.core.hypergraph import Arm
 from matsnet.engines.job import Job, Options
 from matsnet.experiment.experiment import Experiment, Source
+from matsnet.scenarios.given import by_text
 
 
 def connect(
@@ -42,9 +44,14 @@ def connect(
     if options.apply is None and not options.deployed and experiment.source is not Source.SENSORS:
         experiment.do_without_applying()
     applying, sensing = _by_agent("apply", options.apply, names), _by_agent("sense", options.sense, names)
+    given = experiment.problem.given
+
+    def as_given(name: str, arm: Arm) -> tuple[Any, Arm]:
+        return given.agent(name), given.arm(name, arm)
+
     return (
-        {agent: actuator(names[agent], function, calls) for agent, function in applying.items()},
-        {agent: Sensor(names[agent], sensor, calls) for agent, sensor in sensing.items()},
+        {agent: actuator(names[agent], function, calls, as_given) for agent, function in applying.items()},
+        {agent: Sensor(names[agent], sensor, calls, as_given) for agent, sensor in sensing.items()},
     )
 
 
@@ -59,6 +66,7 @@ def admit(job: Job) -> None:
 def _by_agent(argument: str, given: Any, names: tuple[str, ...]) -> dict[int, Any]:
     if not isinstance(given, Mapping):
         return {} if given is None else dict.fromkeys(range(len(names)), given)
+    given = by_text(given)
     for name in given.keys() - set(names):
         raise InputError(f"{argument}: there is no agent '{name}'; {suggestion(name, names)}")
     return {names.index(name): each for name, each in given.items()}

@@ -10,12 +10,14 @@ from pathlib import Path
 from matsnet.agents.hardware import apply_safe_arms
 from matsnet.broker_config.agent_numbers import agent_numbers
 from matsnet.coordinator.addresses import Addresses
+from matsnet.coordinator.experience import statistics_of
 from matsnet.coordinator.outcome import Outcome
 from matsnet.core.callbacks import Caller, async_caller, user_calls
 from matsnet.core.errors import Abandoned, Interrupted, RunError
+from matsnet.core.files import write_file
 from matsnet.core.health import Health
 from matsnet.core.terminal import progress_bar, showing_progress
-from matsnet.engines import check_engine, check_policy, mqtt, play_on, real_world
+from matsnet.engines import check_engine, check_policy, mqtt, play_on, real_world, tell_assumptions
 from matsnet.engines.chores import Chores
 from matsnet.engines.job import Job, Options
 from matsnet.engines.lookout import Lookout
@@ -23,9 +25,11 @@ from matsnet.experiment.experiment import Experiment
 from matsnet.link.metrics import serving_metrics
 from matsnet.results import edits
 from matsnet.results import folder as run_folder
+from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.results.measured import NO_READINGS
 from matsnet.results.result import Result
 from matsnet.results.summary import make_result
+from matsnet.results.warm_start import warmed
 from matsnet.scenarios.scenario import Scenario
 
 log = logging.getLogger("matsnet")
@@ -40,7 +44,7 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
     if folder and not resuming:
         run_folder.refuse_if_used(folder)
     past = edits.read_past(folder) if folder and resuming else None
-    experiment = Experiment(scenario, past.policy_for(scenario) if past else None)
+    experiment = warmed(past.continued_as(scenario) if past else Experiment(scenario, released=options.as_released))
     engine, health = options.engine.strip().lower(), Health()
     stop, loop = async_caller.get() or Caller(threading.Event(), None)
     with ExitStack() as stack:
@@ -50,7 +54,7 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         if not options.deployed:  # a coordinator never calls a policy
             check_policy(experiment)
         stack.enter_context(serving_metrics(options.metrics, health))
-        _tell_assumptions(experiment)
+        tell_assumptions(experiment)
         played, addresses, journal = threading.Event(), None, None
         if folder and options.deployed:
             as_deployed = [experiment] if past is None or not past.edited else [experiment, past.experiment]
@@ -75,7 +79,7 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         if not options.deployed and (job.state.equipped or actuators or sensors):
             real_world.admit(job)
         chores = stack.enter_context(closing(Chores(folder, health, endless=experiment.problem.forever)))
-        stack.enter_context((lookout := Lookout(job, calls, [chores.do])).watching())
+        stack.enter_context((lookout := Lookout(job, calls, chores.do)).watching())
         total = None if experiment.problem.forever else experiment.problem.rounds * experiment.trials
         try:
             with progress_bar(scenario.name, total) as show:
@@ -114,6 +118,7 @@ def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Pat
     if result and folder:
         try:
             with run_folder.writing_results(folder):
+                write_file(folder / LEARNT_FILE, learnt_text(experiment, statistics_of(outcome.learnt)))
                 run_folder.write_result(result, folder)
         except RunError as error:
             failure = failure or error
@@ -122,10 +127,3 @@ def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Pat
     ending = failure or Interrupted("interrupted")
     ending.result = result
     raise ending
-
-
-def _tell_assumptions(experiment: Experiment) -> None:
-    for kind, text in experiment.problem.account.lines():
-        log.log(logging.WARNING if kind == "warning" else logging.INFO, "%s: %s", kind, text)
-    for warning in experiment.warnings:
-        log.warning("%s", warning)

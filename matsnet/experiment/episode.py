@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from matsnet.agents.posteriors import LINKED, POSTERIORS
 from matsnet.core.hypergraph import Prior
 from matsnet.core.plan import Plan
 from matsnet.core.role import OwnedTable, Part, Settings, TableFacts
+from matsnet.core.statistics import Statistics
 from matsnet.experiment.site import Baseline
 from matsnet.scenarios.problem import Context
 
@@ -22,7 +24,9 @@ class Episode:
     rounds: int
     baseline: Baseline | None = None
     live: bool = False
-    """Whether agents may be asked, between sweeps, to move or to read a sensor."""
+    """Whether agents may be asked, between sweeps, to move or to read a sensor; or be told that one is silent."""
+    warm: Mapping[int, Statistics] = field(default_factory=dict)
+    """What each trial starts from in some contexts."""
 
     @property
     def changing(self) -> bool:

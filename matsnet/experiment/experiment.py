@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum, auto
@@ -15,17 +16,24 @@ from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_ROUNDS
 from matsnet.core.plan import Plan, make_plan
 from matsnet.core.role import Settings
+from matsnet.core.statistics import Statistics
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.policy import Policy, resolve_policy
 from matsnet.experiment.site import resolve_baseline, resolve_site
-from matsnet.experiment.sizes import SweepMessage, check_links, check_setups, sweep_messages, trials_per_message
+from matsnet.experiment.sizes import (
+    SweepMessage,
+    check_links,
+    check_setups,
+    sweep_messages,
+    trials_per_message,
+)
 from matsnet.scenarios.environment import Environment, UserWorld, in_the_real_world
 from matsnet.scenarios.problem import Context, Pull, Round, World
 from matsnet.scenarios.scenario import Scenario
 from matsnet.scenarios.tables import TableWorld
 
-NEWER_DEFAULT = "wind_farm.wind"
-"""The one `newer_key` that needs version 2 only because of how it is now played by default."""
+NEWER_WIND, NEWER_POLICY = "wind_farm.wind", "policy.name"
+"""Each `newer_key` that needs version 2 only because of how it is now played by default."""
 
 
 class Source(StrEnum):
@@ -38,13 +46,15 @@ class Source(StrEnum):
 
 
 class Experiment:
-    def __init__(self, scenario: Scenario, policy: Policy | None = None) -> None:
-        """`policy` is the one that a stored run began with."""
+    def __init__(self, scenario: Scenario, policy: Policy | None = None, *, released: bool = False) -> None:
+        """`policy` is the one that a stored run began with. If `released`, `auto` is the first release's."""
         self.scenario, self.problem = scenario, scenario.problem
         settings = scenario.settings
         self.seed, self.trials, self.bits = settings.seed, settings.trials, settings.coordination.bits
         self.rounds_before = [0, *accumulate(self.problem.turns)]
         self.source = Source.SIMULATION
+        self.warm: dict[int, Statistics] = {}
+        """What every trial starts from, by context. `results/warm_start.py` fills it in."""
         self.warnings: list[str] = []
         """What was given and has no effect, or may not have the effect that was meant."""
         priors = [group.prior for context in self.contexts for group in context.graph.groups if group.prior]
@@ -53,7 +63,7 @@ class Experiment:
             resolved, ignored = resolve_policy(
                 settings.policy, settings.coordination, self.problem.rounds, linked=linked
             )
-            self.policy = policy or resolved
+            self.policy = policy or (resolved.as_released() if released else resolved)
             self.network = settings.network.build(self.problem.agents)
             self.plans = [self._plan(context) for context in self.contexts]
             self.site = resolve_site(settings.site, self.problem, self.warnings)
@@ -96,6 +106,8 @@ class Experiment:
                 raise BadKey(("wind_farm", "wind"), cause)
         if (farm := self.scenario.settings.wind_farm) and farm.truth:
             self.warnings.append("wind_farm.truth is ignored: the readings are from the real farm")
+        if self.scenario.settings.changes:
+            self.warnings.append("changes is ignored: the readings are real")
         self.problem, self.source = in_the_real_world(problem, world), source
 
     def do_without_applying(self) -> None:
@@ -130,7 +142,11 @@ class Experiment:
 
     def play(self, pulls: Sequence[Pull]) -> list[Round]:
         """One round of some trials, all in one context."""
-        return list(map(self.contexts[pulls[0].context].scored, self.world(pulls[0].context).pull(pulls)))
+        context, world = self.contexts[pulls[0].context], self.world(pulls[0].context)
+        if not context.changes:
+            return list(map(context.scored, world.pull(pulls)))
+        moments = [(context.after(pull.round), pull) for pull in pulls]
+        return [now.scored(*(now.world or world).pull([pull])) for now, pull in moments]
 
     @property
     def quick_world(self) -> bool:
@@ -148,7 +164,8 @@ class Experiment:
             self.settings(turn, first_trial, trials),
             self.problem.turns[turn],
             self.baseline,
-            live=self._live_key is not None,
+            live=self._live_key is not None or (self.policy.skips_silent and not self.simulated),
+            warm=self.warm,
         )
 
     @property
@@ -160,24 +177,37 @@ class Experiment:
     @cached_property
     def newer_key(self) -> str | None:
         """The scenario key, if any, that an agent of protocol version 1 could not play."""
+        policy, keys = self.policy, self.scenario.settings
         if self._live_key:
             return self._live_key
-        if farm := self.problem.schedule and self.scenario.settings.wind_farm:
-            return farm.newer_key or ("policy" if self.policy.is_own else NEWER_DEFAULT)
-        if self.problem.schedule:
+        if self.problem.schedule and not keys.wind_farm:
             return "contexts"
-        return "policy" if self.episode(0, 0, 1).numbered else None
+        if policy.is_own:
+            return "policy"
+        if keys.policy.forget and policy.forget != "never":
+            return "policy.forget"
+        if keys.policy.posterior and policy.revision > 1:
+            return "policy.posterior"
+        if self.problem.schedule and keys.wind_farm:
+            return keys.wind_farm.newer_key or NEWER_WIND
+        return None if policy == policy.as_released() else NEWER_POLICY
+
+    @cached_property
+    def _numbered(self) -> bool:
+        return self.episode(0, 0, 1).numbered
 
     def sweep_messages(self, context: int, sweep: int = 1000) -> list[SweepMessage]:
         if self.contexts[context].rests:
             return []
-        number = context if self.problem.schedule else 0 if self.newer_key else None
-        return sweep_messages(self.plans[context], self.bits, self.policy.hold > 0, sweep, number)
+        number = context if self.problem.schedule else 0 if self._numbered else None
+        fades, holds = math.isfinite(self.policy.memory), self.policy.hold > 0
+        record = (sweep, 0.0, 0.0, 0.0) if fades else (sweep, 0.0, 0.0) if holds else (0.0,)
+        return sweep_messages(self.plans[context], self.bits, record, sweep, number)
 
     @cached_property
     def episodes(self) -> list[Episode]:
         # Trials that shared messages would share their faults too, and no longer be independent.
-        apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self.newer_key
+        apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
         width = 1 if apart else min(trials_per_message(plan, self.bits) for plan in self.plans)
         return [
             self.episode(turn, first, min(width, self.trials - first))
@@ -206,5 +236,6 @@ class Experiment:
 
     def _plan(self, context: Context) -> Plan:
         coordination = self.scenario.settings.coordination
-        posteriors = [self.policy.posterior_for(group) for group in context.graph.groups]
-        return make_plan(context.graph, posteriors, coordination.method, coordination.iterations, coordination.damping)
+        posteriors = list(map(self.policy.posterior_for, context.graph.groups, context.families))
+        how = coordination.method, coordination.iterations, coordination.damping
+        return make_plan(context.graph, posteriors, *how, first_ties=self.policy.revision == 1)

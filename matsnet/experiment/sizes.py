@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from matsnet.core.errors import BadKey
 from matsnet.core.hypergraph import entries
@@ -33,8 +33,13 @@ class SweepMessage(NamedTuple):
     times: int
 
 
-def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int, context: int | None = None) -> list[SweepMessage]:
-    """For one trial, and with a `context` in version 2. Sizes grow by a few bytes with the number of the sweep."""
+def sweep_messages(
+    plan: Plan, bits: int, record: Sequence[float], sweep: int, context: int | None = None
+) -> list[SweepMessage]:
+    """For one trial, and with a `context` in version 2. Sizes grow by a few bytes with the number of the sweep.
+
+    `record` stands for what follows the local arm in a table's rewards.
+    """
     found = []
 
     def add(sender: int, receiver: int, message: Message, times: int = 1) -> None:
@@ -42,11 +47,11 @@ def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int, context: int 
 
     for role in plan.roles:
         agent, place = role.agent, role.place
-        records = _records(role, holds, sweep)
+        records = [[entries(table.scope, role.sizes) - 1, *record] for table in role.tables]
         if context is None:
             add(COORDINATOR, agent, Open(1, sweep, sweep, [records]))
         else:
-            add(COORDINATOR, agent, Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context))
+            add(COORDINATOR, agent, Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context, []))
         add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1], context))
         if not isinstance(place, TreePlace):
             for host, factors in Counter(place.hosts).items():
@@ -59,11 +64,6 @@ def sweep_messages(plan: Plan, bits: int, holds: bool, sweep: int, context: int 
             add(agent, place.parent, Up(1, sweep, 0, data, context))
             add(place.parent, agent, Down(1, sweep, 1, bytes(4), context))
     return found
-
-
-def _records(role: Role, holds: bool, pulls: int) -> list[Any]:
-    last_arms = [entries(table.scope, role.sizes) - 1 for table in role.tables]
-    return [[arm, pulls, 0.0, 0.0] if holds else [arm, 0.0] for arm in last_arms]
 
 
 def envelope_bytes(code: int, sweeps: int) -> float:
@@ -128,13 +128,16 @@ def _owned_arms(plan: Plan, agent: int) -> int:
 
 
 def _rule_entries(role: Role) -> int:
-    return sum(entries(rule.members, role.sizes) for rule in role.rules)
+    return sum(entries(scope, role.sizes) for scope in {tuple(sorted(rule.members)) for rule in role.rules})
 
 
 def trials_per_message(plan: Plan, bits: int) -> int:
     """How many trials fit in every message, counting the totals that a restarted agent is sent."""
     most_arms = max(_owned_arms(plan, role.agent) for role in plan.roles)
     room = MAX_MESSAGE_BYTES - HEADER_BYTES
-    largest = max(most_arms * BYTES_PER_LOCAL_ARM, *(message.size for message in sweep_messages(plan, bits, True, 0)))
+    largest = max(
+        most_arms * BYTES_PER_LOCAL_ARM,
+        *(message.size for message in sweep_messages(plan, bits, (0, 0.0, 0.0, 0.0), 0)),
+    )
     table = max(plan.order.largest if plan.order else most_arms, *map(_rule_entries, plan.roles))
     return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

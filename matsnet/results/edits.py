@@ -23,6 +23,7 @@ from matsnet.experiment.experiment import Experiment, Source
 from matsnet.experiment.policy import Policy
 from matsnet.results.files import RUN_FILE, SUMMARY_FILE, read_json, reading
 from matsnet.results.folder import SCENARIO_FILE
+from matsnet.results.warm_start import warmed
 from matsnet.scenarios.scenario import Scenario, earlier_scenario, load_scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 
@@ -41,7 +42,7 @@ class Past:
     folder: Path
     data: Any
     policy: Policy | None
-    """None if the scenario says all its values."""
+    """None if the scenario says all its values, as the first release read it."""
     source: Source
 
     @cached_property
@@ -55,7 +56,7 @@ class Past:
     @cached_property
     def experiment(self) -> Experiment:
         """Enough to read the journal with, and not to play."""
-        experiment = Experiment(self.scenario, self.policy)
+        experiment = warmed(Experiment(self.scenario, self.policy, released=True))
         if self.source is not Source.SIMULATION:
             experiment.leave_simulation(self.source)
         return experiment
@@ -64,10 +65,12 @@ class Past:
         was, now = (each.settings.model_dump() for each in (self.scenario, scenario))
         return [key for key in now if json.dumps(was[key]) != json.dumps(now[key])]
 
-    def policy_for(self, scenario: Scenario) -> Policy | None:
+    def continued_as(self, scenario: Scenario) -> Experiment:
         """A run keeps the policy's values that it began with, unless an edit touches the keys that they come from."""
-        touched = self.edited and {"policy", "coordination", "wind_farm"}.intersection(self.changed_keys(scenario))
-        return None if touched else self.policy
+        changed = set(self.changed_keys(scenario) if self.edited else ())
+        released = "policy" not in changed and (self.policy is None or self.policy == self.policy.as_released())
+        policy = None if changed & {"policy", "coordination", "wind_farm"} else self.policy
+        return Experiment(scenario, policy, released=released)
 
 
 def read_past(folder: Path) -> Past | None:
@@ -151,6 +154,8 @@ def _carry_over(journal: Journal, past: Past, experiment: Experiment) -> None:
     single = all(each.trials == len(each.problem.turns) == 1 for each in (past.experiment, experiment))
     if keys and experiment.simulated and (not old.pulls or (keys == {"rounds"} and not single)):
         told, state, lost = "it is simulated, so it is played from its start", RunState(experiment), False
+    elif "warm_start" in keys and not old.pulls:
+        told, state, lost = "no round had been played", RunState(experiment), False
     else:
         _refuse_if_impossible(old, experiment, sorted(keys) if not single else [])
         state, told, lost = carry_over(old, experiment)
@@ -178,6 +183,8 @@ def _refuse_if_impossible(old: RunState, experiment: Experiment, fixed_keys: lis
     was, now, played = old.experiment.problem, experiment.problem, old.experience.played[0]
     if fixed_keys:
         place, cause = fixed_keys[0], "cannot be edited in a run of several trials or direction bins in turn"
+    elif old.pulls and old.experiment.scenario.settings.warm_start != experiment.scenario.settings.warm_start:
+        place, cause = "warm_start", "cannot be edited once rounds have been played"
     elif now.rounds < played:
         place, cause = "rounds", f"{played:,} rounds have been played already"
     elif was.measures != now.measures:

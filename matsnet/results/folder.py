@@ -18,15 +18,16 @@ from matsnet.core.files import write_csv, write_file, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction
 from matsnet.experiment.experiment import Experiment
 from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, RUN_FILE, SUMMARY_FILE, claim, read_json
+from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.results.records import RunStart
 from matsnet.results.result import CURVES_FILE, Result
 from matsnet.results.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
 from matsnet.scenarios.scenario import Scenario, load_scenario
 from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 
-SCENARIO_FILE = "scenario.yaml"
+SCENARIO_FILE, WARM_START_FILE = "scenario.yaml", "inputs/warm-start.json"
 _AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "checkpoint.bin", "groups.bin", "inputs"
-_AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, "rounds.csv", YAWS_FILE, TABLE_FILE, "report.html"
+_AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, LEARNT_FILE, "rounds.csv", YAWS_FILE, TABLE_FILE, "report.html"
 _PLOTS = (
     "regret.png",
     "reward.png",
@@ -45,9 +46,14 @@ def refuse_if_used(folder: Path) -> None:
         claim(folder, _AT_END + _AT_START + _PLOTS)
 
 
-def write_scenario(folder: Path, scenario: Scenario) -> None:
+def write_scenario(folder: Path, scenario: Scenario, warmed: Experiment | None = None) -> None:
+    """With its input files. Of a warm start it keeps what `warmed` took, since a log or a run may grow."""
     try:
         resolved = scenario.resolved(folder)
+        if warmed and warmed.warm:
+            resolved["warm_start"] = WARM_START_FILE
+            (folder / "inputs").mkdir(exist_ok=True)
+            write_file(folder / WARM_START_FILE, learnt_text(warmed, warmed.warm))
     except OSError as error:
         raise InputError(f"{folder}: the input files cannot be copied here: {error.strerror}") from None
     write_file(folder / SCENARIO_FILE, dump_yaml(resolved))
@@ -62,7 +68,8 @@ def keep_groups(folder: Path, scenario: Scenario, released_as: str | None = None
 def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
     """Makes a deployment that has played no round one that is played as release b2ec6bd would have played it."""
     (folder / JOURNAL_FILE).unlink(missing_ok=True)
-    keep_groups(folder, scenario, fingerprint)
+    if scenario.problem.schedule:
+        keep_groups(folder, scenario, fingerprint)
 
 
 @contextmanager
@@ -74,7 +81,7 @@ def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[threadi
     played = threading.Event()
     claim(folder, _AT_END + _AT_START + _PLOTS)
     try:
-        write_scenario(folder, experiment.scenario)
+        write_scenario(folder, experiment.scenario, experiment)
         keep_groups(folder, experiment.scenario)
         note_start(folder, experiment, engine)
         yield played

@@ -37,6 +37,13 @@ class ContextRow(TypedDict):
     recommended_gap: float | None
 
 
+class ChangeRow(TypedDict):
+    """A change that the first trial noticed."""
+
+    round: int
+    group: str
+
+
 class BaselineRow(TypedDict):
     """The gains are None until there are rounds enough. An interval is its two ends."""
 
@@ -65,6 +72,8 @@ class RunSummary(Traffic, Gains):
     epsilon: float
     c: float
     hold: float
+    forget: NotRequired[int | str]
+    objective: NotRequired[str]
     regret_mean: float | None
     regret_se: float | None
     regret_against: str | None
@@ -72,10 +81,14 @@ class RunSummary(Traffic, Gains):
     unit: str
     recommended_arm: NamedArms
     optimal_arm: NamedArms | None
+    optimal_value: NotRequired[float | None]
     recommended_gap: float | None
     recommended_by_context: NotRequired[dict[str, NamedArms]]
     optimal_by_context: NotRequired[dict[str, NamedArms]]
     contexts: NotRequired[list[ContextRow]]
+    changes: NotRequired[list[ChangeRow]]
+    change_count: NotRequired[float]
+    stated_changes: NotRequired[list[int]]
     trajectory_sha256: str
     sweeps: float
     missed_deadlines: float
@@ -149,6 +162,7 @@ class RunDetails(TypedDict):
     simulated: bool
     source: NotRequired[str]
     own_policy: NotRequired[bool]
+    as_given: NotRequired[dict[str, Any]]
     favourites: list[list[list[float]]]
     timeline: list[list[float]]
     cuts: list[list[Any]]
@@ -179,6 +193,9 @@ class ComparisonSummary(TypedDict):
     engine: str | None
     vary: dict[str, list[Any]]
     own_policies: NotRequired[list[str]]
+    settings: NotRequired[dict[str, dict[str, Any]]]
+    objective: NotRequired[str]
+    stated_changes: NotRequired[list[int]]
     measure: str
     rows: list[SettingRow]
 

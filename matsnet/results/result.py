@@ -16,9 +16,12 @@ from matsnet.core.hypergraph import Arm
 from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, is_ahead_of_its_results, read_json
 from matsnet.results.records import RunDetails, RunSummary
 from matsnet.results.yaw_files import TABLE_COLUMNS, table_grid
+from matsnet.scenarios.given import Given, renamed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 CURVES_FILE = "curves.npz"
 
@@ -38,6 +41,8 @@ class Result:
     details: RunDetails
     """What the report draws. Its keys may change between releases."""
     folder: Path | None = None
+    given: Given | None = None
+    """The names that were not text in the scenario. The summary has their text."""
 
     @property
     def regret_mean(self) -> float | None:
@@ -48,18 +53,24 @@ class Result:
         return self.summary["regret_se"]
 
     @property
-    def recommended_arm(self) -> dict[str, Arm]:
+    def recommended_arm(self) -> dict[Any, Arm]:
         """It leaves out an agent whose groups have had no real reading."""
-        return dict(self.summary["recommended_arm"])
+        return self._names.arms(self.summary["recommended_arm"])
 
     @property
-    def recommended_by_context(self) -> dict[str, dict[str, Arm]]:
+    def recommended_by_context(self) -> dict[Any, dict[Any, Arm]]:
         """For each context that the first trial played. Empty if the scenario has no contexts."""
-        return {name: dict(arms) for name, arms in self.summary.get("recommended_by_context", {}).items()}
+        names, found = self._names, self.summary.get("recommended_by_context", {})
+        return renamed(names.contexts, ((name, names.arms(arms)) for name, arms in found.items()))
 
     @property
-    def optimal_arm(self) -> dict[str, Arm] | None:
-        return self.summary["optimal_arm"]
+    def optimal_arm(self) -> dict[Any, Arm] | None:
+        """In the last round, if the scenario has changes."""
+        return None if self.summary["optimal_arm"] is None else self._names.arms(self.summary["optimal_arm"])
+
+    @property
+    def _names(self) -> Given:
+        return self.given or Given.from_data(self.details.get("as_given", {}))
 
     @property
     def trajectory_sha256(self) -> str:
@@ -82,6 +93,16 @@ class Result:
             "regret_mean": regret.mean(axis=0),
             "regret_se": standard_error(regret),
         }
+
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Figure:
+        """Cumulative `regret`, or the `reward` of each round, with any changes marked.
+
+        By default it is regret, where that is known. It draws on `ax`, or else on a new pyplot figure.
+        The figure's `savefig` writes PDF, SVG or PNG.
+        """
+        from matsnet.results.report import charts, learning_charts  # matplotlib takes a second to import
+
+        return charts.for_a_user(learning_charts.of_a_run(self, kind), ax)
 
     def yaw_table(self) -> pd.DataFrame:
         """A farm's learned yaws, as the `df_opt` frame of FLORIS's optimisers, which Hycon's lookup controller takes.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matsnet import __version__
+from matsnet.coordinator.experience import statistics_of
 from matsnet.coordinator.network_counts import Amounts, NetworkCounts
 from matsnet.coordinator.outcome import Outcome
 from matsnet.coordinator.recommendation import recommend
@@ -21,7 +22,7 @@ from matsnet.experiment.experiment import Experiment
 from matsnet.results.files import FOLDER_FORMAT
 from matsnet.results.inspection import structure
 from matsnet.results.measured import Measured, baseline_row
-from matsnet.results.records import ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
+from matsnet.results.records import ChangeRow, ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
 from matsnet.results.result import Floats, Result, standard_error
 from matsnet.scenarios.problem import Context, Finished
 
@@ -35,7 +36,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     rounds, curves = _curves(records)
     reward, regret = curves[:2]
     known = not np.isnan(regret).any()
-    recommended = recommend(experiment, {number: learnt.statistics for number, learnt in outcome.learnt.items()})
+    recommended = recommend(experiment, statistics_of(outcome.learnt))
     complete = all(record.played == problem.rounds for record in outcome.records)
     measured, main = Measured(experiment, outcome, recommended), problem.main
     if main not in recommended:
@@ -47,7 +48,8 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     farm = problem.farm.assess(finished) if problem.farm else None
     if farm and farm.details["main"] in recommended:
         main = farm.details["main"]
-    graph, optimum = experiment.contexts[main].graph, experiment.contexts[main].optimum
+    contexts = [context.after(records[0].played - 1) for context in experiment.contexts]
+    graph, optimum = contexts[main].graph, contexts[main].optimum
     started = sum(record.played > 0 for record in outcome.records)
     traffic = _Traffic(counts, graph.agents, started)
     total = traffic.row("total")
@@ -66,6 +68,8 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "epsilon": policy.epsilon,
         "c": policy.c,
         "hold": policy.hold,
+        "forget": policy.forget,
+        "objective": "min" if experiment.scenario.settings.minimises else "max",
         "regret_mean": float(regret[:, -1].mean()) if known else None,
         "regret_se": float(standard_error(regret[:, -1])) if known else None,
         "regret_against": optimum.label if optimum else None,
@@ -73,9 +77,8 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "unit": problem.unit,
         "recommended_arm": measured.arms(main),
         "optimal_arm": graph.named(optimum.arms) if optimum and optimum.arms else None,
-        "recommended_gap": experiment.contexts[main].gap(recommended[main])
-        if optimum and main in recommended
-        else None,
+        "optimal_value": optimum.value if optimum and optimum.arms else None,
+        "recommended_gap": contexts[main].gap(recommended[main]) if optimum and main in recommended else None,
         "trajectory_sha256": trajectory_sha256(records),
         "sweeps": _tidy(counts.sweeps.total() / started),
         "messages": total["messages"],
@@ -106,8 +109,15 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "timeline": _timeline(counts.timeline),
         "cuts": [[cut.start_ms, None if math.isinf(cut.end_ms) else cut.end_ms] for cut in experiment.network.cuts],
     }
+    if given := problem.given.storable():
+        details["as_given"] = given
     if problem.schedule:
-        _add_contexts(summary, experiment.contexts, outcome, recommended, measured)
+        _add_contexts(summary, contexts, outcome, recommended, measured)
+    if policy.forget == "auto":
+        summary["changes"] = [ChangeRow(round=number, group=group) for number, group in records[0].changes]
+        summary["change_count"] = _tidy(sum(record.change_count for record in records) / len(records))
+    if stated := {start for context in experiment.contexts for start, _ in context.changes if start < rounds[-1]}:
+        summary["stated_changes"] = sorted(stated)
     if experiment.baseline:
         summary["baseline"] = baseline_row(outcome.gain, experiment.baseline.share)
     if not experiment.simulated:
@@ -119,7 +129,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     if farm:
         summary.update(farm.gains)  # type: ignore[typeddict-item]
         details["farm"] = farm.details
-    return Result(summary, rounds, reward, regret if known else None, details)
+    return Result(summary, rounds, reward, regret if known else None, details, given=problem.given)
 
 
 def _add_contexts(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, product
+from itertools import count, islice, product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matsnet import __version__
 from matsnet.core.errors import InputError, Interrupted, RunError
@@ -22,12 +23,17 @@ from matsnet.experiment.experiment import Experiment
 from matsnet.results import folder as run_folder
 from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim
 from matsnet.results.records import ComparisonSummary, SettingRow
-from matsnet.results.report.series import half_interval, mean_series
+from matsnet.results.report.series import Series, half_interval, mean_series
 from matsnet.results.result import Result
+from matsnet.results.warm_start import warmed
 from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+log = logging.getLogger("matsnet")
 
 DEFAULT_POLICIES = "auto", "eps-mats", "mats", "random"
 FAST_TRIALS, OTHER_TRIALS = 20, 5
@@ -70,6 +76,26 @@ class Comparison:
 
         return pd.DataFrame(self.summary["rows"])
 
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Figure:
+        """Each setting's cumulative `regret` or `reward`, with 95% bands. It is otherwise like `Result.plot`."""
+        from matsnet.results.report import charts, learning_charts  # matplotlib takes a second to import
+
+        measure = learning_charts.chosen_measure(kind, regret_is_known=self.summary["measure"] == "regret")
+        if len(self.results) > learning_charts.MOST_CURVES:
+            log.warning("only the first %d settings are drawn", learning_charts.MOST_CURVES)
+        return charts.for_a_user(learning_charts.of_a_comparison(self.summary, measure, self._curves(measure)), ax)
+
+    def _curves(self, measure: str) -> list[Series]:
+        pairs = zip(self.summary["rows"], self.results, strict=True)
+        return [mean_series(row["setting"], result.round_numbers, getattr(result, measure)) for row, result in pairs]
+
+
+class _Setting(NamedTuple):
+    label: str
+    varied: dict[str, Any]
+    keys: dict[str, Any]
+    """Those and the ones that it was named for."""
+
 
 def compare(
     scenario: Source | Scenario,
@@ -85,50 +111,86 @@ def compare(
     broker: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    settings: Mapping[Any, Mapping[str, Any]] | None = None,
+    warm_start: str | os.PathLike[str] | None = None,
 ) -> Comparison:
     """Run every combination of the values in `vary`, such as `{"policy.epsilon": [0.1, 1]}`.
 
-    `policy` lists the policies to compare, as names or your own functions. With nothing to vary, the built-in
-    policies are compared, beside `policy` if that is one function. The engine is `fast` where that can play every
-    setting, and else `sim`. The other arguments are those of `matsnet.run`.
+    `settings` gives each setting a label and keys of its own, such as `{"mine": {"policy": function}, "paper":
+    {"policy": "eps-mats", "epsilon": 0.2}}`. `policy` lists the policies to compare, as names or your own functions.
+    With nothing to vary, the built-in policies are compared, beside `policy` if that is one function. The engine is
+    `fast` where that can play every setting, and else `sim`. The other arguments are those of `matsnet.run`.
     """
-    vary = _varied(vary or {}, policy)
-    combinations = [
-        dict(zip(vary, values, strict=True))
-        for _, values in zip(range(MOST_SETTINGS + 1), product(*vary.values()), strict=False)
-    ]
-    if not 1 <= len(combinations) <= MOST_SETTINGS:
-        raise InputError(f"--vary: expected 1 to {MOST_SETTINGS} combinations of values")
-    base = load_scenario(scenario, with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed))
+    named = _named(settings)
+    vary = _varied(vary or {}, policy, alone=not named)
+    combinations = _combinations(named, vary)
+    base = load_scenario(
+        scenario, with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
+    )
     with showing_progress(progress):
-        engines = _engines([Experiment(base.overridden(keys)) for keys in combinations], engine, jobs, broker)
+        engines = _engines(
+            [warmed(Experiment(base.overridden(each.keys))) for each in combinations], engine, jobs, broker
+        )
     if "trials" not in base.settings.model_fields_set:
         base = base.overridden({"trials": FAST_TRIALS if set(engines) == {"fast"} else OTHER_TRIALS})
     folder = None if out is None else Path(out)
     if folder:
         claim(folder, _FILES)
     results: list[Result] = []
+
+    def concluded() -> Comparison:
+        comparison = Comparison(_summary(base, vary, named, combinations, results, engine), results, folder)
+        if folder:
+            _write(comparison, folder, base)
+        return comparison
+
     try:
-        for keys, its_engine in zip(combinations, engines, strict=True):
-            results.append(execute(base.overridden(keys), Options(its_engine, jobs, broker, progress=progress), None))
+        for each, its_engine in zip(combinations, engines, strict=True):
+            results.append(
+                execute(base.overridden(each.keys), Options(its_engine, jobs, broker, progress=progress), None)
+            )
     except (RunError, Interrupted) as error:
-        error.result = _concluded(base, vary, combinations, results, engine, folder) if results else None
+        error.result = concluded() if results else None
         raise
-    return _concluded(base, vary, combinations, results, engine, folder)
+    return concluded()
 
 
-def _varied(vary: Mapping[str, Sequence[Any]], policy: Any) -> dict[str, list[Any]]:
+def _named(settings: Mapping[Any, Mapping[str, Any]] | None) -> dict[str, dict[str, Any]]:
+    if settings is None:
+        return {}
+    if not (
+        isinstance(settings, Mapping) and settings and all(isinstance(keys, Mapping) for keys in settings.values())
+    ):
+        raise InputError("compare: expected settings such as {'paper': {'policy': 'eps-mats'}}")
+    return {str(label): with_shortcuts({}, **keys) for label, keys in settings.items()}
+
+
+def _varied(vary: Mapping[str, Sequence[Any]], policy: Any, *, alone: bool) -> dict[str, list[Any]]:
+    """If `alone`, nothing else tells the settings apart."""
     varied = {"policy.name" if key == "policy" else key: list(values) for key, values in vary.items()}
     if policy is not None:
         if "policy.name" in varied:
             raise InputError("compare: the policies are given twice, as `policy` and in `vary`")
         several = isinstance(policy, Sequence) and not isinstance(policy, str)
-        others = DEFAULT_POLICIES if callable(policy) and not varied else ()
+        others = DEFAULT_POLICIES if callable(policy) and alone and not varied else ()
         varied = {"policy.name": list(policy) if several else [policy, *others], **varied}
-    varied = varied or {"policy.name": list(DEFAULT_POLICIES)}
+    if alone and not varied:
+        varied = {"policy.name": list(DEFAULT_POLICIES)}
     if "policy.name" in varied:
         varied["policy.name"] = _told_apart(varied["policy.name"])
     return varied
+
+
+def _combinations(named: Mapping[str, Mapping[str, Any]], vary: Mapping[str, Sequence[Any]]) -> list[_Setting]:
+    found = []
+    for (label, keys), *values in islice(product((named or {"": {}}).items(), *vary.values()), MOST_SETTINGS + 1):
+        for key in keys.keys() & vary.keys():
+            raise InputError(f"compare: {key} is varied, and the setting '{label}' gives it too")
+        varied = dict(zip(vary, values, strict=True))
+        found.append(_Setting(", ".join(filter(None, [label, _label(varied)])), varied, {**keys, **varied}))
+    if not 1 <= len(found) <= MOST_SETTINGS:
+        raise InputError(f"--vary: expected 1 to {MOST_SETTINGS} combinations of values")
+    return found
 
 
 def _told_apart(policies: Sequence[Any]) -> list[Any]:
@@ -159,19 +221,18 @@ def _engines(experiments: Sequence[Experiment], wanted: str | None, jobs: int | 
 
 def _label(keys: Mapping[str, Any]) -> str:
     def part(key: str, value: Any) -> str:
-        value = _plain(value) if isinstance(value, OwnPolicy) else value
-        text = value if isinstance(value, str) else json.dumps(value, default=str)
+        text = plain if isinstance(plain := _as_json(value), str) else json.dumps(plain)
         return text if key == "policy.name" else f"{key.rpartition('.')[2]}={text}"
 
     return ", ".join(part(key, value) for key, value in keys.items())
 
 
-def _row(keys: Mapping[str, Any], result: Result) -> SettingRow:
+def _row(setting: _Setting, result: Result) -> SettingRow:
     summary, regret = result.summary, None if result.regret is None else result.regret[:, -1]
     latency = summary["latency_ms"]
     return {
-        "setting": _label(keys),
-        **keys,
+        "setting": setting.label,
+        **setting.varied,
         "regret_mean": summary["regret_mean"],
         "regret_se": summary["regret_se"],
         "regret_ci95": None if regret is None else float(half_interval(regret)),
@@ -185,9 +246,9 @@ def _row(keys: Mapping[str, Any], result: Result) -> SettingRow:
     }
 
 
-def _mark_unbeaten(rows: Sequence[SettingRow], measure: str) -> None:
+def _mark_unbeaten(rows: Sequence[SettingRow], measure: str, *, least_is_best: bool) -> None:
     """Unbeaten: no other setting is as good on both the measure and bytes, and better on one."""
-    sign = 1 if measure == "regret" else -1
+    sign = 1 if least_is_best else -1
     points = [(sign * row[f"{measure}_mean"], row["bytes"]) for row in rows]
     rivals = [point for point in points if point[1]]  # mauce is central, and has no bytes to compare
     for row, point in zip(rows, points, strict=True):
@@ -195,18 +256,18 @@ def _mark_unbeaten(rows: Sequence[SettingRow], measure: str) -> None:
         row["unbeaten"] = bool(point[1]) and not beaten
 
 
-def _concluded(
+def _summary(
     base: Scenario,
     vary: Mapping[str, Sequence[Any]],
-    combinations: Sequence[Mapping[str, Any]],
-    results: list[Result],
+    named: Mapping[str, Mapping[str, Any]],
+    combinations: Sequence[_Setting],
+    results: Sequence[Result],
     engine: str | None,
-    folder: Path | None,
-) -> Comparison:
-    rows = json.loads(json.dumps(list(map(_row, combinations, results)), default=_plain))
+) -> ComparisonSummary:
+    rows, objective = _as_json(list(map(_row, combinations, results))), results[0].summary["objective"]
     measure = "reward" if any(result.regret is None for result in results) else "regret"
-    _mark_unbeaten(rows, measure)
-    summary: ComparisonSummary = {
+    _mark_unbeaten(rows, measure, least_is_best=measure == "regret" or objective == "min")
+    return {
         "format": FOLDER_FORMAT,
         "kind": "compare",
         "matsnet": __version__,
@@ -214,27 +275,31 @@ def _concluded(
         "status": "complete" if len(results) == len(combinations) else "interrupted",
         "seed": base.settings.seed,
         "engine": engine,
-        "vary": json.loads(json.dumps(vary, default=_plain)),
+        "vary": _as_json(vary),
         "own_policies": [policy.name for policy in vary.get("policy.name", ()) if isinstance(policy, OwnPolicy)],
+        "settings": _as_json(named),
+        "objective": objective,
+        "stated_changes": sorted({start for result in results for start in result.summary.get("stated_changes", ())}),
         "measure": measure,
         "rows": rows,
     }
-    if folder:
-        from matsnet.results.report import write_report  # matplotlib takes a second to import
-
-        run_folder.write_scenario(folder, base)
-        curves = [
-            mean_series(row["setting"], result.round_numbers, getattr(result, measure))
-            for row, result in zip(rows, results, strict=True)
-        ]
-        write_json(folder / DETAILS_FILE, {"format": FOLDER_FORMAT, "curves": curves})
-        write_csv(folder / "comparison.csv", list(rows[0]), (list(row.values()) for row in rows))
-        write_json(folder / SUMMARY_FILE, summary, indent=2)
-        write_report(folder)
-    return Comparison(summary, results, folder)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, OwnPolicy):
-        return value.name
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+def _write(comparison: Comparison, folder: Path, base: Scenario) -> None:
+    from matsnet.results.report import write_report  # matplotlib takes a second to import
+
+    summary, rows = comparison.summary, comparison.summary["rows"]
+    run_folder.write_scenario(folder, base)
+    write_json(folder / DETAILS_FILE, {"format": FOLDER_FORMAT, "curves": comparison._curves(summary["measure"])})
+    write_csv(folder / "comparison.csv", list(rows[0]), (list(row.values()) for row in rows))
+    write_json(folder / SUMMARY_FILE, summary, indent=2)
+    write_report(folder)
+
+
+def _as_json(data: Any) -> Any:
+    def plain(value: Any) -> Any:
+        if isinstance(value, OwnPolicy) or callable(value):
+            return (value if isinstance(value, OwnPolicy) else own_policy(value)).name
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    return json.loads(json.dumps(data, default=plain))

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from matsnet.core.plan import allowed_arm
+from matsnet.core.allowed import allowed_arm
 from matsnet.scenarios.farm import released
 from matsnet.scenarios.farm.climate import Sector
 from matsnet.scenarios.farm.model.fleet import Fleet

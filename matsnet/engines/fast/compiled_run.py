@@ -14,20 +14,14 @@ import numpy as np
 from matsnet.coordinator.experience import Learnt
 from matsnet.coordinator.network_counts import NetworkCounts
 from matsnet.coordinator.outcome import Outcome, new_records
+from matsnet.coordinator.reading_counts import group_label
 from matsnet.coordinator.trial_record import TrialRecord
+from matsnet.core.hypergraph import FAMILY_CODES
 from matsnet.core.statistics import Statistics
 from matsnet.engines.fast.compiler import compiled
+from matsnet.engines.fast.learning import CONTEXT, HELD, WATCHED, Forgetting, Stage, credit, learn, learn_and_forget
 from matsnet.engines.fast.player import Layout, padded
-from matsnet.engines.fast.rounds import (
-    CONTEXT,
-    Stage,
-    Trial,
-    a_drawn_stage,
-    credit,
-    make_play,
-    stage_in,
-    the_only_stage,
-)
+from matsnet.engines.fast.rounds import Trial, a_drawn_stage, make_play, stage_in, the_only_stage
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import CompiledWorld
 from matsnet.engines.job import Job
@@ -47,11 +41,15 @@ class CompiledRun:
         self._schedule = schedule if isinstance(schedule, WeightedSchedule) else WeightedSchedule([1], 0)
         self._shares = np.array(self._schedule.ends), np.array(self._schedule.starts, np.uint16)
         self._contexts = np.zeros(len(contexts), CONTEXT)
-        self._contexts["optimum"] = [context.optimum.value if context.optimum else math.nan for context in contexts]
         self._contexts["scale"] = [context.scale for context in contexts]
+        self._contexts["sign"] = np.sign(self._contexts["scale"])
+        self._families = padded([[FAMILY_CODES[each] for each in context.families] for context in contexts], np.uint8)
         self._offsets = padded([each.offsets or [0.0] * len(each.graph.groups) for each in contexts], np.float64)
         self._table_of_group = padded([np.argsort([table.group for table in plan.tables]) for plan in plans], np.uint32)
-        self._play = compiled(make_play(layout.choose, world.pay, a_drawn_stage if schedule else the_only_stage))
+        learner = learn if experiment.policy.forget == "never" else learn_and_forget
+        self._play = compiled(
+            make_play(layout.choose, world.pay, learner, a_drawn_stage if schedule else the_only_stage)
+        )
         self._chunk = max(1, CHUNK_VALUES // max(layout.tree.blank.shape[1], 100))
         self._learnt: dict[int, Learnt] = {}
         self._lock = threading.Lock()
@@ -73,33 +71,47 @@ class CompiledRun:
 
     def _begin(self, number: int) -> tuple[Stage, Trial]:
         experiment, players = self._job.experiment, self._layout.players(number)
-        held = np.zeros((*self._offsets.shape, 3))
-        stage = Stage(players, self._world.truth, self._offsets, self._table_of_group, held)
+        arms, policy, truth = players.arms, experiment.policy, self._world.truths[0]
+        for context, warm in experiment.warm.items():
+            for rows, known in zip(arms[:3], (warm.pulls, warm.means, warm.squares), strict=True):
+                rows[context, : len(known)] = known
+        held = np.dstack([np.zeros((*self._offsets.shape, HELD + WATCHED)), self._families])
+        stage = Stage(players, truth, self._offsets, self._table_of_group, held, np.tile(np.zeros(arms.pulls.shape), 2))
         if not self._changing:
-            stage = Stage(self._layout.only(players), self._world.truth, *(rows[0] for rows in stage[2:]))
+            stage = Stage(self._layout.only(players), truth, *(rows[0] for rows in stage[2:]))
         return stage, Trial(
             rounds=experiment.problem.rounds,
             hold=float(experiment.policy.hold),
             max_hold=experiment.policy.max_hold,
-            clock=np.zeros(2, np.int64),
+            clock=np.array([bool(experiment.warm), 0, 0], np.int64),
             contexts=self._contexts.copy(),
             reward_keys=self._world.keys(number),
             rewards=np.zeros(self._offsets.shape[1]),
             context_key=np.uint64(self._schedule.key(number)),  # type: ignore[arg-type]
             context_ends=self._shares[0],
             context_starts=self._shares[1],
+            forgetting=Forgetting(float(policy.memory), policy.forget == "auto", np.zeros(held.shape[1], np.bool_)),
         )
 
     def _trial(self, number: int, record: TrialRecord) -> Array:
         """Returns its sweeps in each context."""
         if self._job.stop.is_set():
             return self._contexts["sweeps"]
-        stage, trial = self._begin(number)
+        (stage, trial), contexts, truths = self._begin(number), self._job.experiment.contexts, self._world.truths
         while record.played < trial.rounds and not self._job.stop.is_set():
-            wanted = min(self._chunk, trial.rounds - record.played)
+            if record.played in truths:
+                stage = stage._replace(truth=truths[record.played])
+                optima = (context.after(record.played).optimum for context in contexts)
+                trial.contexts["optimum"] = [optimum.value if optimum else math.nan for optimum in optima]
+            end = min([trial.rounds, *(start for start in truths if start > record.played)])
+            wanted = min(self._chunk, end - record.played)
             joint_arms, scores = np.empty((wanted, record.columns), np.uint16), np.empty((2, wanted))
             done = self._play(stage, trial, joint_arms, scores)
-            if done < wanted:
+            if changed := np.flatnonzero(trial.forgetting.changed).tolist():
+                for group in changed:
+                    record.note_change(record.played + done, group_label(contexts[trial.clock[2]], group))
+                trial.forgetting.changed[:] = False
+            elif done < wanted:
                 stage = stage._replace(player=self._layout.with_room(stage.player))
             if done:
                 record.extend(joint_arms[:done], scores[:, :done])
@@ -114,11 +126,11 @@ class CompiledRun:
         for number, (context, plan) in enumerate(zip(trial.contexts, self._layout.plans, strict=True)):
             stage = stage_in(stages, number) if self._changing else stages
             for group in range(len(plan.tables)) if context["left"] else ():
-                credit(stage, group, *stage.held[group])
+                credit(stage, group, *stage.held[group, :HELD])
             arms, known = stage.player.arms, Statistics(0)
             columns = (array("d", column[: plan.starts[-1]]) for column in (arms.pulls, arms.means, arms.squares))
             known.pulls, known.means, known.squares = columns
-            if context["played"]:
+            if context["played"] or number in self._job.experiment.warm:
                 self._learnt[number] = Learnt(known, int(context["played"]))
 
 

@@ -41,11 +41,9 @@ def player_in(players: Any, row: int) -> Player:
             arms.means[row],
             arms.squares[row],
             arms.keys[row],
-            arms.table_of[row],
             arms.starts[row],
             choice.values[row],
             arms.explored,
-            arms.priors,
         ),
         Thompson(settings.runs[row], settings.epsilon, settings.c),
     )
@@ -77,11 +75,11 @@ class Layout:
         self._joint = np.array([plan.fallback for plan in plans], np.uint16)
         self._starts = padded([plan.starts for plan in plans], np.uint32)
         lengths = [np.diff(plan.starts) for plan in plans]
-        self._table_of = padded([np.repeat(np.arange(len(each)), each) for each in lengths], np.uint32)
+        table_of = padded([np.repeat(np.arange(len(each)), each) for each in lengths], np.uint32)
         streams = padded([[table.stream for table in plan.tables] for plan in plans], np.uint64)
-        self._streams = np.take_along_axis(streams, self._table_of, axis=1)
-        self._local_arms = np.arange(self._table_of.shape[1]) - np.take_along_axis(self._starts, self._table_of, axis=1)
-        names = tuple(sorted({table.posterior for plan in plans for table in plan.tables}))
+        self._streams = np.take_along_axis(streams, table_of, axis=1)
+        self._local_arms = np.arange(table_of.shape[1]) - np.take_along_axis(self._starts, table_of, axis=1)
+        self.names = names = tuple(sorted({table.posterior for plan in plans for table in plan.tables}))
         runs = padded([posterior_runs(plan, names) for plan in plans], np.uint32)
         self._thompson, self._central = Thompson(runs, policy.epsilon, policy.c), policy.is_central
         self.choose: Choose = mauce.choose if self._central else thompson_chooser(names)
@@ -95,8 +93,7 @@ class Layout:
         tie_keys = branches(tie, np.arange(self._joint.shape[1]))
         choice = Choice(self.tree.blank.copy(), tie_keys, self._joint.copy(), self._landed.copy())
         keys = branches(branches(posterior, self._streams), self._local_arms)
-        scratch = choice.values, np.zeros(keys.shape[1], np.uint32), np.zeros(3 * self._starts.shape[1])
-        rows: Any = *np.zeros((3, *keys.shape)), keys, self._table_of, self._starts, *scratch
+        rows: Any = *np.zeros((3, *keys.shape)), keys, self._starts, choice.values, np.zeros(keys.shape[1], np.uint32)
         return Player(self.tree, choice, Arms(*rows), self._thompson)
 
     def only(self, players: Player) -> Player:
@@ -122,6 +119,7 @@ class CompiledChooser:
     def __init__(self, layouts: dict[int, Layout], experience: Experience) -> None:
         self._layouts, self._experience = layouts, experience
         self._players: dict[int, list[Player]] = {}
+        self._had_silence: set[int] = set()
         for context in {layouts[each].choose: each for each in layouts.keys() & experience.episode.contexts}.values():
             self.choose(context)  # compiles before the clock starts
 
@@ -130,6 +128,10 @@ class CompiledChooser:
         if context not in self._players:
             self._players[context] = [self._player(context, index) for index in range(len(experience.played))]
         players = self._players[context]
+        if (silent := experience.silent_groups(context)) or context in self._had_silence:
+            self._had_silence.add(context)
+            runs = posterior_runs(layout.plans[0], layout.names, silent)
+            players[0] = players[0]._replace(settings=players[0].settings._replace(runs=runs))
         for index, hold in enumerate(experience.holds(context)):
             while not compiled(layout.choose)(*players[index], experience.opened, hold.played):
                 players[index] = layout.with_room(players[index])

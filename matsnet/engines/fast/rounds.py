@@ -4,34 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from matsnet.core.randomness import branch
-from matsnet.core.statistics import hold_length, merge
+from matsnet.core.statistics import hold_length
+from matsnet.engines.fast.learning import Forgetting, Learn, Stage
 from matsnet.engines.fast.player import Player, player_in
 from matsnet.engines.fast.thompson import Choose
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import Pay, tables_in
 from matsnet.scenarios.schedule import weighted_choice
-
-CONTEXT = np.dtype(
-    [("optimum", np.float64), ("scale", np.float64)]
-    + [(name, np.int64) for name in ("length", "left", "sweeps", "played")]
-)
-"""One context in one trial. `length` is that of its latest hold, of which `left` rounds are still to come."""
-
-
-class Stage(NamedTuple):
-    """All that a round works on, in one context; or, with a row in each array for each context, in all."""
-
-    player: Player
-    truth: Any
-    offsets: Array
-    table_of_group: Array
-    held: Array
-    """For each group, the pulls, mean and squares of this hold."""
 
 
 class Trial(NamedTuple):
@@ -41,18 +23,19 @@ class Trial(NamedTuple):
     hold: float
     max_hold: int
     clock: Array
-    """Sweeps begun and rounds played."""
+    """Sweeps begun, rounds played, and the context of the last round."""
     contexts: Array
     reward_keys: Array
     rewards: Array
     context_key: int
     context_ends: Array
     context_starts: Array
+    forgetting: Forgetting
 
 
 def stage_in(stages: Stage, row: int) -> Stage:
     player, truth = player_in(stages.player, row), tables_in(stages.truth, row)
-    return Stage(player, truth, stages.offsets[row], stages.table_of_group[row], stages.held[row])
+    return Stage(player, truth, stages.offsets[row], stages.table_of_group[row], stages.held[row], stages.sums[row])
 
 
 def the_only_stage(stage: Stage, trial: Trial, played: int, row: Array) -> tuple[Stage, int]:
@@ -67,9 +50,11 @@ def a_drawn_stage(stages: Stage, trial: Trial, played: int, row: Array) -> tuple
 
 
 @cache
-def make_play(choose: Choose, pay: Pay, next_stage: Callable[..., tuple[Stage, int]]) -> Callable[..., int]:
+def make_play(
+    choose: Choose, pay: Pay, learn: Learn, next_stage: Callable[..., tuple[Stage, int]]
+) -> Callable[..., int]:
     def play(stages: Stage, trial: Trial, joint_arms: Array, scores: Array) -> int:
-        """Play a round for each row of `joint_arms`. Returns fewer if the chooser needs more room."""
+        """Play a round for each row of `joint_arms`. Returns fewer after a change, or if the chooser needs room."""
         sweeps, played = trial.clock[0], trial.clock[1]
         done = 0
         while done < len(joint_arms):
@@ -87,11 +72,16 @@ def make_play(choose: Choose, pay: Pay, next_stage: Callable[..., tuple[Stage, i
             played += 1
             context.played += 1
             context.left = max(context.left - 1, 0)
-            scores[0, done] = learn(stage, rewards, context.scale, context.length, context.left)
-            scores[1, done] = context.optimum - mean
+            total = 0.0
+            for reward in rewards:
+                total += reward
+            scores[0, done], scores[1, done] = total, context.sign * (context.optimum - mean) + 0.0
             for agent in range(len(choice.joint)):
                 joint_arms[done, agent] = choice.joint[agent]
             done += 1
+            if learn(stage, trial.forgetting, context, rewards):
+                trial.clock[2] = number
+                break
         trial.clock[0], trial.clock[1] = sweeps, played
         return done
 
@@ -104,25 +94,3 @@ def _hold(player: Player, trial: Trial) -> int:
     for table in range(1, player.tree.tables):
         least = min(least, pulls[landed[table]])
     return hold_length(least, trial.hold, trial.max_hold)
-
-
-def learn(stage: Stage, rewards: Array, scale: float, length: int, left: int) -> float:
-    """As on the wire, the rewards of a hold reach the statistics as one summary. Returns this round's sum."""
-    held, total = stage.held, 0.0
-    for group in range(len(rewards)):
-        total += rewards[group]
-        pulls, mean, squares = 1.0, (rewards[group] - stage.offsets[group]) / scale, 0.0
-        if left + 1 < length:
-            pulls, mean, squares = merge(held[group, 0], held[group, 1], held[group, 2], pulls, mean, squares)
-        if left:
-            held[group, 0], held[group, 1], held[group, 2] = pulls, mean, squares
-        else:
-            credit(stage, group, pulls, mean, squares)
-    return total
-
-
-def credit(stage: Stage, group: int, pulls: float, mean: float, squares: float) -> None:
-    arms, arm = stage.player.arms, stage.player.choice.landed[stage.table_of_group[group]]
-    arms.pulls[arm], arms.means[arm], arms.squares[arm] = merge(
-        arms.pulls[arm], arms.means[arm], arms.squares[arm], pulls, mean, squares
-    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from itertools import groupby
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from matsnet.engines.fast.tree import Array, Choice, Tree, eliminate
 
 class Thompson(NamedTuple):
     runs: Array
-    """Rows of posterior, first table and end table."""
+    """Rows of posterior, first table, end table, and 1 if the tables are explored."""
     epsilon: float
     c: float
 
@@ -27,11 +27,11 @@ Choose = Callable[..., bool]
 _Draw = Callable[[int, Arms, int, int, int, float, float], None]
 
 
-def posterior_runs(plan: Plan, names: Sequence[str]) -> Array:
+def posterior_runs(plan: Plan, names: Sequence[str], silent: Collection[int] = ()) -> Array:
     runs, first = [], 0
-    for name, tables in groupby(table.posterior for table in plan.tables):
-        runs.append((names.index(name), first, first := first + len(list(tables))))
-    return np.array(runs, np.uint32).reshape(-1, 3)
+    for (name, explored), tables in groupby((table.posterior, table.group not in silent) for table in plan.tables):
+        runs.append((names.index(name), first, first := first + len(list(tables)), explored))
+    return np.array(runs, np.uint32).reshape(-1, 4)
 
 
 def _draw_by_number(names: Sequence[str]) -> _Draw:
@@ -61,7 +61,7 @@ def thompson_chooser(names: tuple[str, ...]) -> Choose:
     def choose(tree: Tree, choice: Choice, arms: Arms, settings: Thompson, sweep: int, played: int) -> bool:
         runs = settings.runs
         for run in range(len(runs)):
-            draw(runs[run, 0], arms, runs[run, 1], runs[run, 2], sweep, settings.epsilon, settings.c)
+            draw(runs[run, 0], arms, runs[run, 1], runs[run, 2], sweep, runs[run, 3] * settings.epsilon, settings.c)
         eliminate(tree, choice, sweep)
         return True
 

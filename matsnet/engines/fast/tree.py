@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.agents.sampling import best_arm
-from matsnet.core.hypergraph import entries, projection
+from matsnet.core.hypergraph import entries, masks, penalties, projection
 from matsnet.core.plan import Plan
 from matsnet.core.role import TreePlace
 
@@ -55,9 +55,9 @@ def flatten(plan: Plan) -> Tree:
         role, axes = plan.roles[agent], (*separator, agent)
         assert isinstance(role.place, TreePlace)
         inputs = []
-        for rule in role.rules:
-            inputs.append((tables + len(sizes), len(blank), rule.members))
-            blank += rule.penalties(sizes)
+        for members, mask in masks(role.rules, sizes).items():
+            inputs.append((tables + len(sizes), len(blank), members))
+            blank += penalties(mask)
         for index, table in enumerate(role.tables, plan.first_tables[agent]):
             inputs.append((index, plan.starts[index], table.scope))
         inputs += [(*messages[child.agent], child.separator) for child in role.place.children]

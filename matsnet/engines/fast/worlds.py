@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from matsnet.core.hypergraph import strides
 from matsnet.core.limits import MAX_PLAN_ENTRIES
+from matsnet.core.plan import Plan
 from matsnet.core.randomness import branch
 from matsnet.engines.fast.player import branches, padded
 from matsnet.engines.fast.tree import Array, Choice
 from matsnet.experiment.experiment import Experiment
 from matsnet.scenarios.farm.truth.steady import SteadyFarm, reading, speed_position
+from matsnet.scenarios.problem import Context
 from matsnet.scenarios.tables import TableWorld, reward
 
 Pay = Callable[..., float]
@@ -22,7 +24,8 @@ Pay = Callable[..., float]
 
 class CompiledWorld(NamedTuple):
     pay: Pay
-    truth: Any
+    truths: dict[int, Any]
+    """By the number of rounds after which each holds."""
     keys: Callable[[int], Array]
     """The random streams of a trial."""
 
@@ -80,7 +83,7 @@ def compiled_world(experiment: Experiment) -> CompiledWorld | None:
         powers = Powers(
             world.table, world.table_means, np.array([steps[agent] for agent in agents]), np.array(world.noise_mw)
         )
-        return CompiledWorld(pay_powers, powers, lambda trial: np.array(world.keys(trial), np.uint64))
+        return CompiledWorld(pay_powers, {0: powers}, lambda trial: np.array(world.keys(trial), np.uint64))
     return None
 
 
@@ -92,16 +95,21 @@ def _compiled_tables(experiment: Experiment, first: TableWorld) -> CompiledWorld
         or len(plans) * max(sum(plan.order.table_entries) for plan in plans if plan.order) > MAX_PLAN_ENTRIES
     ):
         return None
+    moments = sorted({0, *(start for context in contexts for start, _ in context.changes)})
+    truths = {start: _tables([context.after(start) for context in contexts], plans) for start in moments}
+    groups = np.arange(truths[0].sds.shape[1])
+    truths = truths if changing else {start: tables_in(tables, 0) for start, tables in truths.items()}
+    return CompiledWorld(pay_tables, truths, lambda trial: branches(first.trial_key(trial), groups))
+
+
+def _tables(contexts: Sequence[Context], plans: Sequence[Plan]) -> Tables:
     worlds = [context.world for context in contexts if isinstance(context.world, TableWorld)]
     means = [
         [mean for table in plan.tables for mean in world.means[table.group]]
         for world, plan in zip(worlds, plans, strict=True)
     ]
-    tables = Tables(
+    return Tables(
         padded(means, np.float64),
         padded([world.families for world in worlds], np.uint8),
         padded([world.sds for world in worlds], np.float64),
     )
-    groups = np.arange(tables.sds.shape[1])
-    truth = tables if changing else tables_in(tables, 0)
-    return CompiledWorld(pay_tables, truth, lambda trial: branches(first.trial_key(trial), groups))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from matsnet.results.records import SettingRow
 from matsnet.results.report.formats import size
-from matsnet.results.report.page import COLOURS, MUTED, RULE, is_narrow
+from matsnet.results.report.page import COLOURS, MUTED, RULE, WIDE_INCHES, is_narrow, styled
 from matsnet.results.report.series import Chart
 
 _MARKED_POINTS = 12
@@ -56,6 +57,21 @@ def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
     figure.set_figheight(rows * (2.6 if is_narrow(figure) or columns > 1 else 3.2) + 0.2 * legend_rows)
 
 
+def for_a_user(chart: Chart, axes: Axes | None) -> Figure:
+    """Only a figure of our own is given our style."""
+    if axes is not None:
+        with mpl.rc_context({"text.parse_math": False}):
+            _draw_lines(chart, axes)
+            if len(axes.get_legend_handles_labels()[1]) > 1:
+                axes.legend()
+        return axes.figure.figure
+    from matplotlib import pyplot  # so that `show()` and notebooks know of the figure
+
+    with styled():
+        draw_charts([chart], figure := pyplot.figure(figsize=(WIDE_INCHES, 3), layout="constrained"))
+    return figure
+
+
 def _draw_lines(chart: Chart, axes: Axes) -> None:
     for start, end in chart.get("shaded", []):
         axes.axvspan(start, end, color=RULE, linewidth=0)
@@ -79,13 +95,19 @@ def _draw_lines(chart: Chart, axes: Axes) -> None:
             floor = y / 3 if chart.get("log_y") else 0 if y.min() >= 0 else -np.inf
             low = np.maximum(y - series["error"], floor)
             axes.fill_between(x, low, y + series["error"], color=colour, alpha=0.18, linewidth=0)
+    place = axes.get_xaxis_transform()
+    if stated := chart.get("stated"):
+        axes.vlines(stated, 0, 1, transform=place, colors=MUTED, linestyles=":", linewidth=1, label="the world changes")
+    if noticed := chart.get("noticed"):
+        marks = {"transform": place, "clip_on": False, "color": COLOURS[1], "markersize": 5}
+        axes.plot(noticed, [1] * len(noticed), "v", label="a change is noticed", **marks)  # type: ignore[arg-type]
     axes.set(title=chart["title"], xlabel=chart["x_label"], ylabel=chart["y_label"])
     _finish(axes, chart.get("log_x", False), chart.get("log_y", False))
     if chart.get("y_top"):
         axes.set_ylim(0, chart["y_top"])
 
 
-def draw_tradeoff(rows: Sequence[SettingRow], measure: str, figure: Figure) -> None:
+def draw_tradeoff(rows: Sequence[SettingRow], measure: str, word: str, figure: Figure) -> None:
     axes, mean = figure.add_subplot(), f"{measure}_mean"
     front = sorted((row["bytes"], row[mean]) for row in rows if row["unbeaten"])
     axes.step(*zip(*front, strict=True), where="post", color=COLOURS[0], linewidth=1, alpha=0.5)
@@ -103,7 +125,7 @@ def draw_tradeoff(rows: Sequence[SettingRow], measure: str, figure: Figure) -> N
     means = [row[mean] for row in rows]
     _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))
-    axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {measure}")
+    axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {word}")
     across = _legend_columns(figure, labels)
     figure.legend(handles, labels, loc="outside lower center", ncols=across, labelspacing=0.8)
     figure.set_figheight(3 + 0.24 * math.ceil(len(labels) / across))

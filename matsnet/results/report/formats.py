@@ -40,3 +40,8 @@ def counted(count: float | None, noun: str, plural: str = "") -> str:
 
 def arms_text(arms: Mapping[str, Any]) -> str:
     return listed((f"{agent}={arm}" for agent, arm in arms.items()), 12)
+
+
+def paid(summary: Mapping[str, Any]) -> str:
+    """What the groups of a run or a comparison are paid."""
+    return "cost" if summary.get("objective") == "min" else "reward"

@@ -5,7 +5,8 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -33,6 +34,7 @@ _STYLE = {
     "font.size": 9,
     "grid.color": RULE,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.fonttype": "none",
     "svg.hashsalt": "matsnet",
     "text.color": INK,
@@ -78,21 +80,27 @@ def is_narrow(figure: Figure) -> bool:
     return figure.get_figwidth() < WIDE_INCHES
 
 
-def write_page(page: Page, folder: Path) -> Path:
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.simplefilter("ignore", UserWarning)  # glyphs that only the browser's fonts have
+        yield
+
+
+def write_page(page: Page, folder: Path, formats: Sequence[str]) -> Path:
     def sources(plot: Plot) -> list[str]:
         """Drawn twice, since a desktop plot shrunk to a phone cannot be read."""
         figures = [Figure((inches, 3), layout="constrained") for inches in (WIDE_INCHES, NARROW_INCHES)]
         for figure in figures:
             plot.draw(figure)
-        if plot.file:
-            write_file(folder / plot.file, _saved(figures[0], "png"))
+        for kind in {"png", *formats} if plot.file else ():
+            write_file((folder / str(plot.file)).with_suffix(f".{kind}"), _saved(figures[0], kind))
         return [f"data:image/svg+xml;base64,{base64.b64encode(_saved(figure, 'svg')).decode()}" for figure in figures]
 
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.simplefilter("ignore", UserWarning)  # glyphs that only the browser's fonts have
+    with styled():
         html = templates.get_template("page.jinja").render(page=page, sources=sources, most_rows=MOST_ROWS)
     write_file(folder / "report.html", html)
     return folder / "report.html"

@@ -12,9 +12,10 @@ from matsnet.results.records import Traffic
 from matsnet.results.report import graphs
 from matsnet.results.report.charts import draw_charts
 from matsnet.results.report.farm_sections import farm_sections
-from matsnet.results.report.formats import TextTable, number, size
+from matsnet.results.report.formats import TextTable, number, paid, size
+from matsnet.results.report.learning_charts import of_a_run
 from matsnet.results.report.page import Page, Plot, Section
-from matsnet.results.report.series import Chart, Series, mean_series, thinned
+from matsnet.results.report.series import Chart, Series
 from matsnet.results.report.words import (
     context_plans_table,
     contexts_table,
@@ -34,6 +35,7 @@ def page(folder: Path) -> Page:
     summary = result.summary
     sections = [
         _learning(result),
+        _changes(result),
         _contexts(result),
         *(farm_sections(result.details["farm"]) if "farm" in result.details else []),
         _coordination(result),
@@ -54,23 +56,12 @@ def _inputs(result: Result) -> Section | None:
     return Section("What was read and assumed", lists=lists) if lists else None
 
 
-def _reward_chart(result: Result) -> Chart:
-    kept, summary = thinned(len(result.round_numbers)), result.summary
-    rounds = result.round_numbers[kept]
-    series = [mean_series("measured", rounds, np.diff(result.reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
-    if "power_mw" not in summary:
-        return Chart(title="", x_label="Round", y_label="Reward a round", series=series)
-    if summary["energy_gain_mwh_per_year"] is None and (zero_yaw := summary["zero_yaw_power_mw"]) is not None:
-        series.append(Series(label="zero yaw", x=[0, int(rounds[-1])], y=[zero_yaw] * 2, dashed=True))
-    return Chart(title="", x_label="Round", y_label="Farm power (MW)", series=series)
-
-
 def _learning(result: Result) -> Section | None:
     summary, farm = result.summary, result.details.get("farm")
     if farm and "gain_mwh" in farm.get("course", {}):
         return None  # power mostly follows the wind, and the energy over zero yaw says more
     reward = Plot(
-        "Reward by round", partial(draw_charts, [_reward_chart(result)]), "power.png" if farm else "reward.png"
+        "Reward by round", partial(draw_charts, [of_a_run(result, "reward")]), "power.png" if farm else "reward.png"
     )
     notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
     many_winds = farm and len(farm["bins"]) > 1
@@ -79,23 +70,37 @@ def _learning(result: Result) -> Section | None:
         lead = (
             "Power here mostly follows the wind; what was learned is below."
             if many_winds
-            else "With no optimum to compare with, learning shows as rising reward."
+            else "With no optimum to compare with, learning shows as "
+            + ("falling cost." if paid(summary) == "cost" else "rising reward.")
         )
-        return Section("Reward", lead + "".join(notes), [reward])
-    unit = f" ({summary['unit']})" if summary["unit"] else ""
-    series = [mean_series(summary["policy"], result.round_numbers, result.regret)]
+        return Section(paid(summary).title(), lead + "".join(notes), [reward])
     regret = Plot(
         "Cumulative regret by round",
-        partial(draw_charts, [Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series)]),
+        partial(draw_charts, [of_a_run(result, "regret")]),
         "regret.png",
     )
     against = (
-        "the best joint arm" + (" of each round's context" if "contexts" in summary else "")
+        "the best joint arm"
+        + (" of each round's context" if "contexts" in summary else " of the moment" * ("stated_changes" in summary))
         if summary["regret_against"] == "true optimum"
         else f"{summary['regret_against']}, not the true optimum"
     )
-    text = f"The reward given up so far, against {against}. A curve that flattens has learned."
+    lost = "needless cost" if paid(summary) == "cost" else "reward given up"
+    text = f"The {lost} so far, against {against}. A curve that flattens has learned."
     return Section("Regret", text + "".join(notes), [regret, reward] if farm else [regret])
+
+
+def _changes(result: Result) -> Section | None:
+    if not (changes := result.summary.get("changes")):
+        return None
+    text = (
+        "In these rounds of the first trial, a group's rewards no longer fitted what had been learnt. "
+        "The group's statistics were cleared, and it was learnt afresh."
+    )
+    table = TextTable(["Group", "Round"], [[change["group"], number(change["round"])] for change in changes])
+    if len(changes) > _UNFOLDED_AGENTS:
+        return Section("Changes", text, folded={f"The last {len(changes)}": table})
+    return Section("Changes", text, table=table)
 
 
 def _contexts(result: Result) -> Section | None:

@@ -31,6 +31,9 @@ class Chart(TypedDict):
     log_y: NotRequired[bool]
     y_top: NotRequired[float]
     shaded: NotRequired[list[list[float]]]
+    stated: NotRequired[list[int]]
+    noticed: NotRequired[list[int]]
+    """The rounds at which the scenario changes, and at which a change was noticed."""
 
 
 def half_interval(rows: Floats) -> Floats:

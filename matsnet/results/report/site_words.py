@@ -5,7 +5,7 @@ from __future__ import annotations
 from matsnet.coordinator.gain import LEAST_ROUNDS
 from matsnet.core.errors import listed
 from matsnet.results.records import RunSummary
-from matsnet.results.report.formats import counted, number
+from matsnet.results.report.formats import counted, number, paid
 
 
 def _signed(value: float) -> str:
@@ -30,7 +30,8 @@ def gain_answer(summary: RunSummary) -> str:
     if not (row and text and (interval := row["gain_ci95"])):
         return ""
     doubt = " That cannot yet be told from no gain." if interval[0] <= 0 <= interval[1] else ""
-    return f" Its measured gain over the baseline is {text}.{doubt}"
+    what = "cost less the baseline's" if paid(summary) == "cost" else "gain over the baseline"
+    return f" Its measured {what} is {text}.{doubt}"
 
 
 def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
@@ -38,7 +39,7 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
     if row := summary.get("baseline"):
         too_few = f"not known yet; it needs {LEAST_ROUNDS} whole rounds of the baseline, and as many of the learner"
         left_out = f"; {number(row['rounds_left_out'])} left out" if row["rounds_left_out"] else ""
-        facts.append(("Measured gain", gain_text(summary) or too_few))
+        facts.append(("Change in cost" if paid(summary) == "cost" else "Measured gain", gain_text(summary) or too_few))
         facts.append(
             ("Baseline", f"{number(row['rounds'])} of {counted(row['rounds_counted'], 'round')} counted{left_out}")
         )

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from itertools import groupby
 
+from matsnet.core.errors import listed
 from matsnet.results.records import ComparisonSummary, ReproductionSummary, RunSummary, Structure
 from matsnet.results.report.farm_words import farm_answer, farm_facts, is_by_direction
-from matsnet.results.report.formats import TextTable, arms_text, counted, number, plus_minus, size
+from matsnet.results.report.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
 from matsnet.results.report.site_words import gain_answer, site_facts
 
 _LISTED_CONTEXTS = 8
@@ -32,8 +33,9 @@ def _learning_answer(summary: RunSummary) -> str:
         return farm_answer(summary)
     lead = f"In {counted(summary['rounds'], 'round')}, {summary['policy']}"
     if summary["regret_mean"] is None:
+        verb = "cost" if paid(summary) == "cost" else "earned"
         return (
-            f"{lead} earned {number(summary['reward_mean'] / summary['rounds'])} a round. "
+            f"{lead} {verb} {number(summary['reward_mean'] / summary['rounds'])} a round. "
             "The best joint arm is not known, so neither is the regret."
         )
     if contexts := summary.get("contexts"):
@@ -47,8 +49,11 @@ def _learning_answer(summary: RunSummary) -> str:
     verdict = "recommends the best joint arm"
     if summary["recommended_gap"]:
         verdict = (
-            f"recommends a joint arm that differs from the best at {counted(wrong, 'agent')} and earns "
-            f"{number(summary['recommended_gap'])} less a round"
+            f"recommends a joint arm that differs from the best at {counted(wrong, 'agent')} and "
+            + ("costs {} more" if paid(summary) == "cost" else "earns {} less").format(
+                number(summary["recommended_gap"])
+            )
+            + " a round"
         )
     return (
         f"{lead} had a regret of {number(summary['regret_mean'])} and {verdict}. "
@@ -73,7 +78,7 @@ def contexts_table(summary: RunSummary) -> TextTable:
     rows = []
     for row in summary["contexts"]:
         arms, gap = summary["recommended_by_context"].get(row["name"]), row["recommended_gap"]
-        verdict = "" if gap is None else f" ({number(gap)} a round below the optimum)" if gap else " (optimal)"
+        verdict = "" if gap is None else f" ({number(gap)} a round from the optimum)" if gap else " (optimal)"
         nothing = _UNMEASURED if row["rounds"] else "nothing is recommended, because it never came up"
         text = arms_text(arms) + verdict if arms else nothing
         rows.append([row["name"], text, number(row["rounds"])])
@@ -94,12 +99,22 @@ def context_plans_table(plan: Structure) -> TextTable:
     return TextTable(["Context", "Groups", "Local arms", "Largest table", "Messages a sweep"], rows)
 
 
+def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    if not (summary.get("change_count") or (summary.get("stated_changes") and "change_count" in summary)):
+        return []
+    text = f"{number(summary['change_count'])} noticed" + (
+        " in each trial, on average" if summary["trials"] > 1 else ""
+    )
+    latest = [f"{change['group']} in round {number(change['round'])}" for change in reversed(summary["changes"])]
+    return [("Changes", text + (f"; the latest in {listed(latest, 3)}" if latest else ""))]
+
+
 def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
     unit, facts = f" {summary['unit']}".rstrip(), []
     if summary["regret_mean"] is None and not is_by_direction(summary):
         facts.append(
             (
-                "Reward",
+                paid(summary).title(),
                 f"{number(summary['reward_mean'] / summary['rounds'])}{unit} a round; "
                 "regret is unknown without an optimum",
             )
@@ -109,6 +124,9 @@ def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
         against = "" if summary["regret_against"] == "true optimum" else f" against {summary['regret_against']}"
         facts.append(("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}"))
     facts += _recommendations(summary)
+    if paid(summary) == "cost" and "contexts" not in summary and summary.get("optimal_value") is not None:
+        facts.append(("Least cost", f"{summary['optimal_value']:,.6g} a round"))
+    facts += _change_facts(summary)
     facts += farm_facts(summary) if "power_mw" in summary else []
     facts += site_facts(summary)
     if summary["messages"]:
@@ -139,12 +157,16 @@ def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
     return [*facts, ("Time", time)]
 
 
+def measure_word(summary: ComparisonSummary) -> str:
+    return "regret" if summary["measure"] == "regret" else paid(summary)
+
+
 def comparison_answer(summary: ComparisonSummary) -> str:
-    measure = summary["measure"]
-    best, *others = sorted(summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=measure == "reward")
+    measure, word = summary["measure"], measure_word(summary)
+    best, *others = sorted(summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=word == "reward")
     mean, interval = f"{measure}_mean", f"{measure}_ci95"
     answer = (
-        f"{best['setting']} had the {'least regret' if measure == 'regret' else 'most reward'}, "
+        f"{best['setting']} had the {'most' if word == 'reward' else 'least'} {word}, "
         f"{plus_minus(best[mean], best[interval])}"
     )
     if not others:
@@ -161,7 +183,9 @@ def comparison_table(summary: ComparisonSummary) -> TextTable:
     measure, rows = summary["measure"], summary["rows"]
     columns = {
         "Setting": [row["setting"] + (" *" if row["unbeaten"] else "") for row in rows],
-        f"{measure.title()} (95%)": [plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows],
+        f"{measure_word(summary).title()} (95%)": [
+            plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows
+        ],
         "Worst trial": [number(row["regret_worst"]) for row in rows],
         "Messages": [number(round(row["messages"]) or None) for row in rows],
         "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
@@ -174,7 +198,7 @@ def comparison_table(summary: ComparisonSummary) -> TextTable:
 
 def comparison_note(summary: ComparisonSummary) -> str:
     return (
-        f"* No other setting beats it on both {summary['measure']} and bytes. Figures are for one trial, "
+        f"* No other setting beats it on both {measure_word(summary)} and bytes. Figures are for one trial, "
         f"averaged over {summary['rows'][0]['trials']} on the same seeds."
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from matsnet.scenarios.farm.model.fleet import Fleet
 from matsnet.scenarios.farm.model.steering import Steering
 from matsnet.scenarios.farm.model.wakes import CURVE_SPEEDS
 from matsnet.scenarios.farm.tables.yaw_table import Bins, Speeds, within
+from matsnet.scenarios.given import by_text
 from matsnet.scenarios.problem import Pull, Round, Score
 
 log = logging.getLogger("matsnet")
@@ -66,7 +67,7 @@ class FarmInterpreter:
     """Takes the measured wind and the turbines' powers as a user gives them. Raises ValueError."""
 
     def __init__(self, readings: Readings) -> None:
-        self._readings, self._speed, self._warned = readings, math.nan, False
+        self._readings, self.speed, self._warned = readings, math.nan, False
 
     def context(self, given: Any) -> int:
         wind = _measured_wind(given)
@@ -75,13 +76,14 @@ class FarmInterpreter:
             if not self._warned:
                 log.warning("the measured wind is missing; the turbines rest in every such round")
                 self._warned = True
-        self._speed = wind.speed
+        self.speed = wind.speed
         return int(self._readings.contexts(*wind))
 
     def paid(self, pull: Pull, readings: Any) -> Round:
         fleet = self._readings.fleet
         if hasattr(readings, "keys"):
-            for name in set(readings.keys()) - set(fleet.layout):
+            readings = by_text(readings)
+            for name in readings.keys() - set(fleet.layout):
                 raise ValueError(f"there is no turbine '{name}'; {suggestion(name, fleet.layout)}")
         elif hasattr(readings, "__len__") and len(readings) in (len(fleet.layout), len(fleet.names)):
             readings = dict(
@@ -95,7 +97,7 @@ class FarmInterpreter:
         for name, power in zip(fleet.names, powers, strict=True):
             if abs(power) > _IMPLAUSIBLE * self._readings.most_mw:
                 raise ValueError(f"{name} cannot make {power:g} MW; give power in megawatts, and None for a gap")
-        return self._readings.paid(pull, self._speed, powers)
+        return self._readings.paid(pull, self.speed, powers)
 
     @property
     def names(self) -> Collection[str]:
@@ -109,7 +111,7 @@ class FarmInterpreter:
 
 
 def _measured_wind(given: Any) -> MeasuredWind:
-    if isinstance(given, Mapping) and {"direction", "speed"} <= given.keys():
+    if hasattr(given, "keys") and {"direction", "speed"} <= set(given.keys()):
         values = given["direction"], given["speed"]
     elif hasattr(given, "direction") and hasattr(given, "speed"):
         values = given.direction, given.speed

@@ -13,7 +13,7 @@ import numpy as np
 
 from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.hypergraph import Group, Hypergraph, JointArm
-from matsnet.core.ordering import eliminate
+from matsnet.core.ordering import first_order
 from matsnet.scenarios.farm.climate import Sector
 from matsnet.scenarios.farm.files.site import Floats
 from matsnet.scenarios.farm.model.fleet import Fleet, Yaws
@@ -105,7 +105,7 @@ def grouped(fleet: Fleet, influence: Floats, faint: float, section: FarmSection,
         steers = {upstream for upstream, _ in links}
         arms = [yaws if each in steers or 0 not in yaws else (0,) for each, yaws in enumerate(fleet.yaws)]
         members, paid = _groups_from_links(fleet, links)
-        order = eliminate(list(map(len, fleet.yaws if idle_count else arms)), map(tuple, members))
+        order = first_order(list(map(len, fleet.yaws if idle_count else arms)), map(tuple, members))
         if not links or (order.complete and order.largest <= CHEAP_TABLE_ENTRIES):
             return Grouping(members, paid, {each: arms[each] for each in fleet.agents})
         del links[-1 - len(links) // 50 :]

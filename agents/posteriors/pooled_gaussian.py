@@ -1,0 +1,61 @@
+"""Rewards of any offset and scale, under a Gaussian prior that is learnt from the group. See `pooling.py`."""
+
+import math
+from collections.abc import Sequence
+
+from matsnet.agents.posteriors.pooling import DRAW, bonus
+from matsnet.core.limits import MAX_THETA
+from matsnet.core.randomness import branch, normal, uniform
+
+SUPPORT = -math.inf, math.inf
+BETWEEN, WITHIN, FEW = 0.6, 0.16, 7.0
+"""The prior's variance is these shares of the local arms' spread and of the noise, and more while few are tried."""
+HOPE, SURPRISE = 0.45, 0.45
+BONUS = 0.6
+UNTRIED, REACH = 6.0, 4.0
+NUDGE = 1e6
+
+
+def fit(
+    pulls: Sequence[float], means: Sequence[float], squares: Sequence[float], start: int, stop: int
+) -> tuple[float, float, float, float, float, float]:
+    """The prior's mean and its worth in pulls, the noise, the spread, an equal share of the pulls, and a ceiling."""
+    tried = centre = between = within = repeats = total = 0.0
+    for arm in range(start, stop):
+        if pulls[arm] > 0.0:
+            tried += 1.0
+            shift = means[arm] - centre
+            centre += shift / tried
+            between += shift * (means[arm] - centre)
+            within, repeats, total = within + squares[arm], repeats + max(pulls[arm] - 1.0, 0.0), total + pulls[arm]
+    spread, share = between / max(tried - 1.0, 1.0), total / (stop - start)
+    # Until local arms are repeated, their spread could all be noise.
+    noise = (within + spread / (repeats + 1.0)) / (repeats + 1.0)
+    if noise < 1e-290:
+        return centre, 1.0, 0.0, 0.0, share, centre
+    variance = (BETWEEN * spread + WITHIN * noise) * (1.0 + FEW / (tried * tried))
+    hoped, worth, best = centre + HOPE * math.sqrt(variance), noise / variance, -math.inf
+    for arm in range(start, stop):
+        if pulls[arm] > 0.0:
+            best = max(best, means[arm] + (hoped - means[arm]) * worth / (pulls[arm] + worth))
+    # The more local arms have been tried, the less another can beat the best by. So not every penalty is tried.
+    return hoped, worth, noise, spread, share, best + REACH * math.sqrt(variance) / tried
+
+
+def sample(bits: int, pulls: float, mean: float, c: float, prior: tuple[float, ...]) -> float:
+    hoped, worth, noise, spread, share, ceiling = prior[0], prior[1], prior[2], prior[3], prior[4], prior[5]
+    if noise == 0.0:
+        # Equal rewards say nothing of scale. So try each local arm ever more rarely, whatever other groups want.
+        nudged = share > 0.0 and uniform(bits) * (pulls + 1.0) * (pulls + 1.0) < 1.0
+        return hoped + nudged * (NUDGE * abs(hoped) if hoped else MAX_THETA) * uniform(branch(bits, 1))
+    hope = math.sqrt(c) * (DRAW * normal(bits) + BONUS * bonus(pulls, share, False))
+    if pulls == 0.0:
+        sd, chance = math.sqrt(noise / worth), uniform(branch(bits, 3))
+        return min(hoped + sd * (hope - UNTRIED * math.log(chance)), ceiling - 1e-6 * sd * chance)
+    # The second term allows for a rare reward not yet seen, so that a run of equal ones is not proof.
+    variance = noise / (pulls + worth) + SURPRISE * spread / ((pulls + 1.0) * (pulls + 1.0))
+    return estimate(pulls, mean, prior) + hope * math.sqrt(variance)
+
+
+def estimate(pulls: float, mean: float, prior: tuple[float, ...]) -> float:
+    return mean + (prior[0] - mean) * prior[1] / (pulls + prior[1])
