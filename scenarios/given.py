@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,8 @@ from matsnet.core.hypergraph import Arm
 
 if TYPE_CHECKING:
     from matsnet.scenarios.schema import ScenarioFile
+
+_KINDS = "agents", "groups", "contexts"
 
 
 def _native(name: Any) -> Any:
@@ -34,11 +37,11 @@ class ByName(dict[Any, Any]):
                 return value
         raise KeyError(name)
 
+    def __contains__(self, name: Any) -> bool:
+        return super().__contains__(name) or as_text(name) in map(as_text, self)
+
     def get(self, name: Any, default: Any = None) -> Any:
-        try:
-            return self[name]
-        except KeyError:
-            return default
+        return self[name] if name in self else default  # noqa: SIM401 - this is that method
 
 
 @dataclass(frozen=True)
@@ -64,16 +67,7 @@ class Given:
     def storable(self) -> dict[str, Any]:
         """What JSON and YAML can hold. Any other name comes back from a file as its text."""
 
-        def plain(name: Any) -> Any:
-            parts = [plain(part) for part in name] if isinstance(name, tuple) else None
-            return name if type(name) in (str, int, float, bool) else None if parts is None or None in parts else parts
-
-        data = {
-            kind: {
-                text: text if (stored := plain(name)) is None else stored for text, name in getattr(self, kind).items()
-            }
-            for kind in _KINDS
-        }
+        data = {kind: {text: _stored(name, text) for text, name in getattr(self, kind).items()} for kind in _KINDS}
         return {key: value for key, value in {**data, "booleans": sorted(self.booleans)}.items() if value}
 
     def agent(self, text: str) -> Any:
@@ -91,7 +85,11 @@ class Given:
         return renamed(self.agents, ((agent, self.arm(agent, arm)) for agent, arm in joint.items()))
 
 
-_KINDS = "agents", "groups", "contexts"
+def _stored(name: Any, text: str) -> Any:
+    try:
+        return json.loads(json.dumps(name, allow_nan=False))
+    except (TypeError, ValueError):
+        return text
 
 
 def renamed(names: Mapping[str, Any], pairs: Iterable[tuple[str, Any]]) -> dict[Any, Any]:
@@ -118,9 +116,8 @@ def with_text_names(scenario: Mapping[str, Any]) -> dict[str, Any]:
         return as_text(name)
 
     def keyed(kind: str, section: Mapping[Any, Any]) -> dict[str, Any]:
-        if len(
-            found := {str(name) if type(name) is str else noted(kind, name): each for name, each in section.items()}
-        ) < len(section):
+        found = {name if type(name) is str else noted(kind, name): each for name, each in section.items()}
+        if len(found) < len(section):
             raise InputError(f"scenario: {kind}: two names have the same text, as 1 and '1' do")
         return found
 
