@@ -131,7 +131,7 @@ def test_an_environment_names_each_rounds_context(engine):
     for _ in range(90):
         learner.tell(alone.pull(learner.ask(alone.context())))
     assert world.played == alone.played
-    expected = {"even": {"a": "y"}, "7": {"a": "x"}, "calm": {"a": "x"}}
+    expected = {"even": {"a": "y"}, 7: {"a": "x"}, "calm": {"a": "x"}}
     assert result.recommended_by_context == learner.recommended_by_context == expected
 
 

@@ -225,9 +225,9 @@ def test_own_policies_can_be_compared():
 def test_an_agent_that_does_not_know_its_posterior_stops():
     run = Watched("pump-valve")
     receiver, payload = next(
-        (to, data) for _, to, data in run.sent if isinstance(decode(data), Setup) and b"adap" in data
+        (to, data) for _, to, data in run.sent if isinstance(decode(data), Setup) and b"pooled" in data
     )
-    altered = payload.replace(msgpack.packb("adaptive"), msgpack.packb("from-the-future"))
+    altered = payload.replace(msgpack.packb("pooled-gaussian"), msgpack.packb("from-the-future"))
     with pytest.raises(matsnet.RunError, match="does not know the posterior 'from-the-future'"):
         Agent(receiver, run.experiment.fingerprint).receive(-1, altered, 0.0)
 

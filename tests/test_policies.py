@@ -123,6 +123,12 @@ def test_mostly_zero_rewards_do_not_stop_exploration():
     assert regrets(scenario, trials=100, rounds=20_000).max() < 0.25 * 0.02 * 20_000
 
 
+def test_a_known_cost_in_one_group_does_not_bar_an_untried_local_arm_in_another():
+    groups = [{"agents": ["a", "b"], "means": [[0, 0], [0, 1], [0, 2]]}, {"agents": ["a"], "means": [0, -0.3, -1.2]}]
+    scenario = {"agents": {"a": [0, 1, 2], "b": [0, 1]}, "groups": [group | {"sd": 0.001} for group in groups]}
+    assert regrets(scenario, trials=50, rounds=3000).max() < 0.2 * 0.1 * 3000  # the second best costs 0.1 a round
+
+
 def test_auto_explores_large_counts():
     scenario = {
         "agents": {"a": [0, 1, 2]},

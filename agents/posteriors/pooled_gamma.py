@@ -8,34 +8,39 @@ from matsnet.core.randomness import gamma
 
 SUPPORT = 0.0, math.inf
 SHAPE, HOPE, BONUS = 3.2, 1.4, 0.65
-LEAST_GUESS = 0.45
-CEILING = 1.05
-"""A tried local arm is not hoped to pay more than this many times the group's best estimate."""
+LEAST_GUESS, USUAL_BEST = 0.45, 1.8
+CEILING, PATIENCE = 1.05, 60.0
+"""A tried local arm is not hoped to pay more than this many times the group's best estimate, until it is this many
+times short of an equal share of the pulls."""
 UNTRIED = 2.0
 
 
 def fit(
     pulls: Sequence[float], means: Sequence[float], squares: Sequence[float], start: int, stop: int
-) -> tuple[float, float, float]:
-    """The prior's rate, an equal share of the pulls, and a ceiling."""
-    guess = LEAST_GUESS
-    for arm in range(start, stop):  # so that counts in the hundreds do not make untried local arms look hopeless
-        guess = max(guess, 0.5 * (means[arm] - math.sqrt(means[arm] / max(pulls[arm], 1.0))))
-    level, share = level_and_share(pulls, means, start, stop, guess)
-    rate, best = SHAPE / (HOPE * level), 0.0
+) -> tuple[float, float, float, float]:
+    """The prior's shape and rate, an equal share of the pulls, and a ceiling."""
+    surely = 0.0  # about what the best local arm is known to pay
     for arm in range(start, stop):
-        best = max(best, (SHAPE + pulls[arm] * means[arm]) / (rate + pulls[arm]))
-    return rate, share, CEILING * best
+        surely = max(surely, means[arm] - math.sqrt(means[arm] / max(pulls[arm], 1.0)))
+    # So that counts in the hundreds do not make untried local arms look hopeless.
+    level, share = level_and_share(pulls, means, start, stop, max(LEAST_GUESS, 0.5 * surely))
+    # One local arm far above the level shows that others may be, so the prior is then wider.
+    shape = max(SHAPE / max(1.0, surely / (USUAL_BEST * level)) ** 3.0, 1.0)
+    rate, best = shape / (HOPE * level), 0.0
+    for arm in range(start, stop):
+        best = max(best, (shape + pulls[arm] * means[arm]) / (rate + pulls[arm]))
+    return shape, rate, share, CEILING * best
 
 
 def sample(bits: int, pulls: float, mean: float, c: float, prior: tuple[float, ...]) -> float:
-    shape, rate, share, ceiling = SHAPE + pulls * mean, prior[0] + pulls, prior[1], prior[2]
+    shape, rate, share, ceiling = prior[0] + pulls * mean, prior[1] + pulls, prior[2], prior[3]
     if share == 0.0:
         return shape / rate
     gap = gamma(bits, shape) - shape
     hope = (DRAW if pulls else UNTRIED) * max(gap, 0.0) + BONUS * bonus(pulls, share, True) * math.sqrt(shape)
-    return min((shape + math.sqrt(c) * hope) / rate, ceiling if pulls else math.inf) + 1e-6 * gap / rate
+    capped = pulls > 0.0 and share < PATIENCE * (pulls + 1.0)
+    return min((shape + math.sqrt(c) * hope) / rate, ceiling if capped else math.inf) + 1e-6 * gap / rate
 
 
 def estimate(pulls: float, mean: float, prior: tuple[float, ...]) -> float:
-    return (SHAPE + pulls * mean) / (prior[0] + pulls)
+    return (prior[0] + pulls * mean) / (prior[1] + pulls)

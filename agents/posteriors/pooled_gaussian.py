@@ -12,7 +12,7 @@ BETWEEN, WITHIN, FEW = 0.6, 0.16, 7.0
 """The prior's variance is these shares of the local arms' spread and of the noise, and more while few are tried."""
 HOPE, SURPRISE = 0.45, 0.45
 BONUS = 0.6
-UNTRIED, REACH = 6.0, 4.0
+UNTRIED, REACH, PATIENCE = 6.0, 4.0, 2.0
 NUDGE = 1e6
 
 
@@ -39,7 +39,10 @@ def fit(
         if pulls[arm] > 0.0:
             best = max(best, means[arm] + (hoped - means[arm]) * worth / (pulls[arm] + worth))
     # The more local arms have been tried, the less another can beat the best by. So not every penalty is tried.
-    return hoped, worth, noise, spread, share, best + REACH * math.sqrt(variance) / tried
+    reach = REACH * math.sqrt(variance) / tried
+    # But the ceiling rises, or a known cost in another group could bar an untried local arm for ever.
+    reach *= max(1.0, math.sqrt(total / (PATIENCE * max(stop - start - tried, 1.0))))
+    return hoped, worth, noise, spread, share, best + reach
 
 
 def sample(bits: int, pulls: float, mean: float, c: float, prior: tuple[float, ...]) -> float:
