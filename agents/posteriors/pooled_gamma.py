@@ -8,8 +8,8 @@ from matsnet.core.randomness import gamma
 
 SUPPORT = 0.0, math.inf
 SHAPE, HOPE, BONUS = 3.2, 1.4, 0.65
-LEAST_GUESS, USUAL_BEST = 0.45, 1.8
-CEILING, PATIENCE = 1.05, 60.0
+LEAST_GUESS, USUAL_BEST = 0.45, 2.6
+CEILING, PATIENCE = 1.05, 200.0
 """A tried local arm is not hoped to pay more than this many times the group's best estimate, until it is this many
 times short of an equal share of the pulls."""
 UNTRIED = 2.0
