@@ -6,12 +6,12 @@ import struct
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from matsnet.agents.arithmetic import Table
 from matsnet.agents.sampling import best_arm
-from matsnet.agents.solver import OwnTerms, plus, repeated, tie_keys
+from matsnet.agents.solver import OwnTerms, repeated, tie_keys
 from matsnet.core.errors import BadMessage
 from matsnet.core.hypergraph import entries, projection
 from matsnet.core.messages import Down, Exchange, Up
-from matsnet.core.quantise import pack_tables, unpack_tables
 from matsnet.core.role import Role, Settings, TreePlace
 
 UP, DOWN = 0, 1
@@ -29,10 +29,11 @@ class Eliminator:
         axes = (*place.separator, role.agent)
         self._columns, self._rows = role.sizes[role.agent], entries(place.separator, role.sizes)
         self._own = OwnTerms(role, self._trials, axes, range(len(role.tables)), role.rules)
+        self._sums = self._own.sums
         self._child_rows = {child.agent: entries(child.separator, role.sizes) for child in place.children}
         self._child_indices = {
-            child.agent: repeated(
-                projection(axes, child.separator, role.sizes), 0, self._child_rows[child.agent], self._trials
+            child.agent: self._sums.indices(
+                repeated(projection(axes, child.separator, role.sizes), 0, self._child_rows[child.agent], self._trials)
             )
             for child in place.children
         }
@@ -40,7 +41,7 @@ class Eliminator:
         self._row_numbers = struct.Struct(f"<{self._trials}I")
         self._tie_keys = tie_keys(role, settings)
         self._sweep = 0
-        self._table: list[float] = []
+        self._table: Table = []
 
     def needs(self, step: int) -> Collection[int]:
         return self._needs[step]
@@ -53,7 +54,7 @@ class Eliminator:
 
     def parse(self, step: int, sender: int, data: bytes) -> Any:
         if step == UP:
-            return unpack_tables(data, self._trials, self._child_rows[sender], self._bits, self._role.meets_rules)
+            return self._sums.unpack(data, self._trials, self._child_rows[sender], self._bits, self._role.meets_rules)
         if len(data) != self._row_numbers.size or max(rows := self._row_numbers.unpack(data)) >= self._rows:
             raise BadMessage("no such row")
         return rows
@@ -64,15 +65,15 @@ class Eliminator:
     def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
         return self._up(heard) if step == UP else self._down(next(iter(heard.values()), None))
 
-    def _up(self, tables: Mapping[int, Sequence[float]]) -> list[tuple[int, int, bytes]]:
+    def _up(self, tables: Mapping[int, Table]) -> list[tuple[int, int, bytes]]:
         # Always in the plan's order: floating-point sums must not depend on who was heard first.
         for child, indices in self._child_indices.items():
             if child in tables:
-                self._table = plus(self._table, tables[child], indices)
+                self._table = self._sums.plus(self._table, tables[child], indices)
         if self._place.parent is None:
             return []
-        best = list(map(max, zip(*[iter(self._table)] * self._columns, strict=True)))
-        return [(self._place.parent, UP, pack_tables(best, self._trials, self._bits))]
+        best = self._sums.row_maxima(self._table, self._columns)
+        return [(self._place.parent, UP, self._sums.pack(best, self._trials, self._bits))]
 
     def _down(self, rows: Sequence[int] | None) -> list[tuple[int, int, bytes]]:
         columns, length = self._columns, self._rows * self._columns
@@ -82,7 +83,8 @@ class Eliminator:
             start, count = (
                 (trial * length, length) if rows is None else (trial * length + rows[trial] * columns, columns)
             )
-            chosen.append(start + best_arm(self._table, start, count, key, self._sweep))
+            row = self._sums.plain(self._table[start : start + count])
+            chosen.append(start + best_arm(row, 0, count, key, self._sweep))
         self.arms = [entry % columns for entry in chosen]
         return [
             (child, DOWN, self._row_numbers.pack(*[indices[entry] % self._child_rows[child] for entry in chosen]))

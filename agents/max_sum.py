@@ -12,70 +12,47 @@ from collections.abc import Collection, Mapping, Sequence
 from operator import add
 from typing import Any
 
+from matsnet.agents.arithmetic import LISTS, TIE_NOISE, Table
 from matsnet.agents.sampling import best_arm
-from matsnet.agents.solver import OwnTerms, plus, repeated, tie_keys
-from matsnet.core.hypergraph import Scope, projection
+from matsnet.agents.solver import OwnTerms, repeated, tie_keys
+from matsnet.core.hypergraph import projection
 from matsnet.core.messages import Belief, Exchange
 from matsnet.core.quantise import pack_tables, unpack_tables
 from matsnet.core.randomness import branch, uniform
-from matsnet.core.role import MaxSumPlace, Role, Settings, factor_scopes, free_agents
+from matsnet.core.role import Factor, MaxSumPlace, Role, Settings, factors_of
 
 Vector = Sequence[float]
 
-TIE_NOISE = 1e-10
-"""Agents choose separately, so they must all see the same one of several equally good joint arms."""
-LEAST_NOISE = 1e-35
-"""For a factor whose values are all equal. Anything less would not survive rounding to fewer bits."""
-
-
-def _levelled(values: Vector, length: int) -> list[float]:
-    """Each run of `length` values with its maximum moved to zero, so that loops cannot inflate it."""
-    result = []
-    for start in range(0, len(values), length):
-        run = values[start : start + length]
-        top = max(run)
-        result += [value - top for value in run] if top > -math.inf else [0.0] * length
-    return result
-
 
 class _Factor:
-    def __init__(self, role: Role, trials: int, scope: Scope) -> None:
-        self.scope, self._sizes = scope, role.sizes
-        tables = [index for index, table in enumerate(role.tables) if free_agents(table.scope, role) == scope]
-        rules = [rule for rule in role.rules if free_agents(rule.members, role) == scope]
-        self._terms, self._trials = OwnTerms(role, trials, scope, tables, rules), trials
+    def __init__(self, role: Role, trials: int, factor: Factor) -> None:
+        self.scope, self._sizes = factor.scope, role.sizes
+        self._terms, self._trials = OwnTerms(role, trials, *factor), trials
+        self._sums = self._terms.sums
         self._arm_of = {
-            member: repeated(projection(scope, (member,), role.sizes), 0, role.sizes[member], trials)
-            for member in scope
+            member: self._sums.indices(
+                repeated(projection(self.scope, (member,), role.sizes), 0, role.sizes[member], trials)
+            )
+            for member in self.scope
         }
-        self._values: Vector = []
+        self._values: Table = []
         self.preferences: dict[int, Vector] = {}
         self.advice: dict[int, Vector] = {}
 
     def begin(self, theta: Vector) -> None:
         values = self._terms.total(theta)
-        self._values, self.preferences, self.advice = _levelled(values, len(values) // self._trials), {}, {}
+        self._values, self.preferences, self.advice = self._sums.levelled(values, len(values) // self._trials), {}, {}
 
     def add_noise(self, keys: Sequence[int]) -> None:
-        """To each trial's values, in proportion to their spread, so that no unit of reward is special."""
-        length, noisy = len(self._values) // self._trials, []
-        for trial, key in enumerate(keys):
-            values = self._values[trial * length : (trial + 1) * length]
-            size = max(-TIE_NOISE * min(value for value in values if value > -math.inf), LEAST_NOISE)
-            noisy += [value - size * uniform(branch(key, entry)) for entry, value in enumerate(values)]
-        self._values = noisy
+        self._values = self._sums.with_noise(self._values, keys)
 
     def advise(self, damping: float) -> None:
         for member, arm_of in self._arm_of.items():
-            total = self._values
+            total, arms = self._values, self._sizes[member]
             for other, preferences in self.preferences.items():
                 if other != member:
-                    total = plus(total, preferences, self._arm_of[other])
-            best = [-math.inf] * (self._trials * self._sizes[member])
-            for arm, value in zip(arm_of, total, strict=True):
-                if value > best[arm]:
-                    best[arm] = value
-            best = _levelled(best, self._sizes[member])
+                    total = self._sums.plus(total, preferences, self._arm_of[other])
+            best = LISTS.levelled(self._sums.maxima_by(total, arm_of, self._trials * arms), arms)
             if damping and (earlier := self.advice.get(member)):
                 best = [
                     new if old == -math.inf else damping * old + (1 - damping) * new
@@ -90,7 +67,7 @@ class MaxSum:
         self.slots = self.steps + 2
         self.arms: list[int] = []
         self._role, self._damping, self._trials, self._bits = (role, place.damping, settings.trials, settings.bits)
-        self._factors = [_Factor(role, settings.trials, scope) for scope in factor_scopes(role)]
+        self._factors = [_Factor(role, settings.trials, factor) for factor in factors_of(role)]
         self._hosts = Counter(place.hosts)
         self._guests: dict[int, list[_Factor]] = defaultdict(list)
         for factor in self._factors:

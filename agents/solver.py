@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from operator import add
+from itertools import accumulate
 from typing import Any, Protocol
 
+from matsnet.agents.arithmetic import LISTS, Table, arithmetic_for
 from matsnet.core.hypergraph import Rule, Scope, entries, masks, penalties, projection
 from matsnet.core.messages import Exchange
 from matsnet.core.randomness import Purpose, stream
@@ -48,28 +49,25 @@ def repeated(indices: Sequence[int], start: int, stride: int, trials: int) -> li
     return [start + trial * stride + index for trial in range(trials) for index in indices]
 
 
-def plus(total: Iterable[float], values: Sequence[float], indices: Iterable[int]) -> list[float]:
-    return list(map(add, total, map(values.__getitem__, indices)))
-
-
 class OwnTerms:
     """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
 
     def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[Rule]) -> None:
-        lengths = [entries(table.scope, role.sizes) for table in role.tables]
+        self.sums = sums = arithmetic_for(trials * entries(scope, role.sizes))
+        starts = [0, *accumulate(entries(table.scope, role.sizes) for table in role.tables)]
         self._indices = [
-            repeated(
-                projection(scope, role.tables[table].scope, role.sizes), sum(lengths[:table]), sum(lengths), trials
+            sums.indices(
+                repeated(projection(scope, role.tables[table].scope, role.sizes), starts[table], starts[-1], trials)
             )
             for table in tables
         ]
         total = [0.0] * entries(scope, role.sizes)
         for members, mask in masks(rules, role.sizes).items():
-            total = plus(total, penalties(mask), projection(scope, members, role.sizes))
-        self._penalties = total * trials
+            total = LISTS.plus(total, penalties(mask), projection(scope, members, role.sizes))
+        self._penalties = sums.table(total * trials)
 
-    def total(self, theta: Sequence[float]) -> list[float]:
-        total = self._penalties
+    def total(self, theta: Sequence[float]) -> Table:
+        total, values = self._penalties, self.sums.table(theta)
         for indices in self._indices:
-            total = plus(total, theta, indices)
+            total = self.sums.plus(total, values, indices)
         return total

@@ -117,6 +117,17 @@ class NetworkCounts:
                 return float(f"{math.exp(position / _BINS_PER_E):.3g}")
         return None
 
+    def absorb(self, state: Sequence[Any]) -> None:
+        """Add the saved counts of later trials, whose episodes have been closed."""
+        (other := NetworkCounts()).load(state)
+        for name in _NUMBERS:
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        for flow, amounts in other.traffic.items():
+            self.charge(flow, amounts)
+        self.timeline += other.timeline
+        self._latencies.update(other._latencies)
+        self.sweeps.update(other.sweeps)
+
     def save(self) -> _Saved:
         tables = (list(table.items()) for table in (self.traffic, self._shared, self._latencies, self.sweeps))
         return _Saved({name: getattr(self, name) for name in _NUMBERS}, self.timeline, *tables)

@@ -12,7 +12,6 @@ from matsnet.coordinator.trial_record import TrialRecord
 from matsnet.core.errors import RunError
 from matsnet.experiment.experiment import Experiment
 
-CURVE_POINTS = 10_000
 ALL_CURVE_POINTS = 1_000_000
 
 
@@ -30,5 +29,5 @@ class Outcome:
 
 def new_records(experiment: Experiment) -> list[TrialRecord]:
     problem, trials = experiment.problem, experiment.trials
-    points = min(problem.rounds, CURVE_POINTS, ALL_CURVE_POINTS // trials)
+    points = min(problem.rounds, experiment.curve_points, ALL_CURVE_POINTS // trials)
     return [TrialRecord(problem, points, keeps_arms=trial == 0) for trial in range(trials)]

@@ -58,7 +58,7 @@ class _Saved(NamedTuple):
 class RunState:
     def __init__(self, experiment: Experiment, journal: JournalReader | None = None) -> None:
         self.experiment = experiment
-        self.epoch = 0
+        self.epoch = experiment.trial_numbers.start // experiment.trials_together * len(experiment.problem.turns)
         """Grows with every episode and every start of the coordinator, which voids older messages."""
         self.position = 0
         self.clock_ms = 0.0

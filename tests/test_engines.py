@@ -1,10 +1,16 @@
 """One seed, one trajectory, whatever plays it."""
 
+import math
+import struct
+
 import numpy as np
 import pytest
 from helpers import BROKERS, allowed_arms, random_scenario, true_value
+from simulation import Watched
 
 import matsnet
+from matsnet.agents import arithmetic
+from matsnet.core.errors import BadMessage
 
 POLICIES = [
     {"policy": "auto"},
@@ -28,6 +34,52 @@ def test_sim_fast_and_a_learner_agree_on_random_hypergraphs(seed):
     alone = matsnet.run(scenario, engine="sim")
     assert learner.trajectory_sha256 == alone.trajectory_sha256
     assert (alone.regret[0] == sim.regret[0]).all(), "a trial does not depend on those beside it"
+
+
+COORDINATIONS = [
+    {"method": "max-sum"},
+    {"method": "max-sum", "bits": 8, "iterations": 3},
+    {"method": "max-sum", "bits": 32, "damping": 0.3, "hold": 0.2},
+    {"bits": 8},
+    {"bits": 16},
+]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_fast_plays_max_sum_and_rounded_messages_as_sim_does(seed):
+    keys = {"coordination": COORDINATIONS[seed % len(COORDINATIONS)], "rounds": 40, "trials": 2}
+    scenario = random_scenario(200 + seed)
+    sim, fast = (matsnet.run(scenario, engine=each, policy="mats", overrides=keys) for each in ("sim", "fast"))
+    for key in ("trajectory_sha256", "regret_mean", "declined", "messages"):
+        assert sim.summary[key] == fast.summary[key], key
+
+
+@pytest.mark.parametrize("bits", [8, 64])
+def test_fast_plays_max_sum_with_the_tie_noise_of_auto_as_sim_does(bits):
+    keys = {"grid": {"rows": 3, "columns": 4}, "coordination": {"method": "max-sum", "bits": bits, "iterations": 4}}
+    sim, fast = (matsnet.run(keys, engine=engine, policy="auto", rounds=80) for engine in ("sim", "fast"))
+    assert sim.trajectory_sha256 == fast.trajectory_sha256
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_lists_and_arrays_send_the_same_bytes(seed, monkeypatch):
+    keys = {"coordination": [*COORDINATIONS, {}][seed % 6], "policy": ["auto", "mats"][seed // 10], "rounds": 12}
+    sent = []
+    for threshold in (0, math.inf):
+        monkeypatch.setattr(arithmetic, "ARRAYS_ARE_QUICKER", threshold)
+        assert (arithmetic.arithmetic_for(1) is arithmetic.LISTS) == (threshold > 0)
+        sent.append(Watched(random_scenario(300 + seed), keys | {"trials": 3}).sent)
+    assert sent[0] == sent[1]
+
+
+@pytest.mark.parametrize("bits", [8, 64])
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, 3e38])
+def test_arrays_refuse_the_tables_that_lists_do(bits, bad):
+    data = struct.pack("<2d", 0, bad) if bits == 64 else struct.pack("<f2B", bad, 0, 1)
+    for sums in (arithmetic.LISTS, arithmetic.arithmetic_for(10**6)):
+        for payload in (data, data[:-1]):
+            with pytest.raises(BadMessage):
+                sums.unpack(payload, 1, 2, bits, may_forbid=False)
 
 
 @pytest.mark.parametrize("broker", BROKERS)
@@ -69,7 +121,7 @@ def test_long_curves_are_thinned_and_keep_their_last_round():
     [
         ("sim", {"policy": "mauce"}, "only with --engine fast"),
         ("fast", {"network.loss": 0.1}, "needs --engine sim or mqtt"),
-        ("fast", {"coordination.bits": 8}, "needs --engine sim or mqtt"),
+        ("fast", {"policy": "mauce", "coordination.bits": 8}, "no messages to round"),
         ("fats", {}, "did you mean 'fast'"),
     ],
 )

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import matsnet
 from matsnet.cli import options
 from matsnet.cli.options import assignments, environment_from, results_folder
-from matsnet.cli.output import print_json, print_run, print_table, say, showing_what_was_kept
+from matsnet.cli.output import print_json, print_run, print_table, say, saying_how_to_go_on, showing_what_was_kept
 from matsnet.core.errors import InputError, suggestion
 
 
@@ -110,6 +110,7 @@ def compare(
     broker: options.BrokerChoice = None,
     sets: options.Sets = None,
     warm_start: options.WarmStart = None,
+    cluster: options.Cluster = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -134,7 +135,11 @@ def compare(
     varied = assignments("--vary", vary, lists=True)
     names = [name.strip() for some in policy or [] for name in some.split(",") if name.strip()]
     loaded = load_scenario(scenario, with_shortcuts(assignments("--set", sets), warm_start=warm_start))
-    with showing_what_was_kept(show), results_folder(out, f"compare-{loaded.name}") as folder:
+    with (
+        showing_what_was_kept(show),
+        results_folder(out, f"compare-{loaded.name}") as folder,
+        saying_how_to_go_on(folder),
+    ):
         comparison = matsnet.compare(
             loaded,
             varied,
@@ -147,6 +152,7 @@ def compare(
             broker=broker,
             out=folder,
             progress=True,
+            cluster=cluster,
         )
     show(comparison)
 
@@ -155,6 +161,7 @@ def reproduce(
     quick: Annotated[bool, Option("--quick", help="Fewer trials: about a minute instead of several.")] = False,
     seed: Annotated[int, Option(metavar="S", help="The seed of every experiment.")] = 0,
     jobs: Annotated[int | None, Option(metavar="J", help="Threads. Default: all cores.")] = None,
+    cluster: options.Cluster = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -168,9 +175,9 @@ def reproduce(
     from matsnet.results.report.words import reproduction_answer
     from matsnet.studies import reproduction
 
-    with results_folder(out, "reproduce") as folder:
-        say(f"Writing to {folder}; the first run also compiles the engine.")
-        summary = reproduction.reproduce(folder, quick=quick, seed=seed, jobs=jobs)
+    with results_folder(out, "reproduce") as folder, saying_how_to_go_on(folder):
+        say(f"Writing to {folder}")
+        summary = reproduction.reproduce(folder, quick=quick, seed=seed, jobs=jobs, cluster=cluster)
     if as_json:
         print_json(summary)
         return

@@ -38,8 +38,13 @@ Seed = Annotated[int | None, Option(metavar="S", help="The same seed gives the s
 Jobs = Annotated[
     int | None,
     Option(
-        metavar="J", help="Threads for fast (default: all cores); processes for mqtt (default: one for each agent)."
+        metavar="J",
+        help="fast: threads (default: all cores). sim: processes for the trials (default: one in run, and all cores "
+        "in compare). mqtt: processes (default: one for each agent).",
     ),
+]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Play on a Dask scheduler that you trust, such as tcp://host:8786.")
 ]
 BrokerChoice = Annotated[
     str | None, Option("--broker", metavar="URL", help="mosquitto, embedded, or your own mqtt:// or mqtts:// URL.")

@@ -78,3 +78,17 @@ def showing_what_was_kept(show: Callable[[Any], None], again: Sequence[str | Pat
         if isinstance(error, RunError):
             raise
         raise typer.Exit(130) from None
+
+
+@contextmanager
+def saying_how_to_go_on(folder: Path) -> Iterator[None]:
+    """For a study, which goes on when it is given its folder again."""
+    from matsnet.results.files import KEPT_FOLDER
+
+    try:
+        yield
+    except (RunError, KeyboardInterrupt):
+        if (folder / KEPT_FOLDER).exists():
+            advice = f"To go on, give the same command with --out {shlex.quote(str(folder))}"
+            say(log_line("info", f"The finished trials are kept. {advice}"))
+        raise

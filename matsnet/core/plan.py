@@ -7,16 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Literal
-
-import networkx as nx
+from typing import Any, Literal
 
 from matsnet.core.allowed import allowed_arm
 from matsnet.core.errors import BadKey
 from matsnet.core.hypergraph import Hypergraph, JointArm, Rule, Scope, entries
 from matsnet.core.limits import MAX_PLAN_ENTRIES, MAX_TABLE_ENTRIES
 from matsnet.core.ordering import Elimination, eliminate, first_order
-from matsnet.core.role import Child, MaxSumPlace, OwnedTable, Role, TreePlace, factor_scopes
+from matsnet.core.role import Child, MaxSumPlace, OwnedTable, Role, TreePlace, factors_of
 
 Method = Literal["exact", "max-sum", "none"]
 
@@ -149,6 +147,8 @@ def _max_sum_roles(
     *,
     scaled_noise: bool,
 ) -> tuple[Role, ...]:
+    import networkx as nx  # slow to import, and most runs never ask
+
     load: Counter[int] = Counter()
     hosts_of: dict[frozenset[int], int] = {}
 
@@ -163,7 +163,7 @@ def _max_sum_roles(
     roles = _roles(graph, tables, graph.rules, least_loaded, unplaced)
     hosts, factor_graph = defaultdict(list), nx.empty_graph(len(roles))
     for role in roles:
-        for scope in factor_scopes(role):
+        for scope, _, _ in factors_of(role):
             factor_graph.add_edges_from((scope, member) for member in scope)
             for member in set(scope) - {role.agent}:
                 hosts[member].append(role.agent)
@@ -176,7 +176,9 @@ def _max_sum_roles(
     )
 
 
-def _diameter(forest: nx.Graph) -> int:
+def _diameter(forest: Any) -> int:
+    import networkx as nx
+
     longest = 0
     for component in nx.connected_components(forest):
         distances = nx.single_source_shortest_path_length(forest, next(iter(component)))

@@ -32,12 +32,16 @@ def pack_tables(values: Sequence[float], tables: int, bits: int) -> bytes:
     return b"".join(_pack(values[start : start + length], bits) for start in range(0, len(values), length))
 
 
+def wanted_step(spread: float, bits: int) -> float:
+    """Before it is rounded to float32. Also compiled."""
+    return max(min(spread, MAX_TABLE_VALUE) / ((1 << bits) - 2) * _ROUND_UP, _SMALLEST_STEP)
+
+
 def _pack(table: Sequence[float], bits: int) -> bytes:
     forbidden = 2**bits - 1
     finite = [value for value in table if value > -math.inf] or [0.0]
     top = max(finite)
-    wanted = min(top - min(finite), MAX_TABLE_VALUE) / (forbidden - 1) * _ROUND_UP
-    (step,) = _STEP.unpack(_STEP.pack(max(wanted, _SMALLEST_STEP)))
+    (step,) = _STEP.unpack(_STEP.pack(wanted_step(top - min(finite), bits)))
     codes = [min(round((top - value) / step), forbidden - 1) if value > -math.inf else forbidden for value in table]
     return struct.pack(f"<f{len(codes)}{_CODE_FORMATS[bits]}", step, *codes)
 

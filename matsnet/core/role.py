@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from matsnet.core.hypergraph import Arm, Prior, Rule, Scope
 from matsnet.core.records import later
@@ -108,12 +109,28 @@ class Duties:
     stall_seconds: float = 10.0
 
 
-def factor_scopes(role: Role) -> list[Scope]:
+class Factor(NamedTuple):
+    scope: Scope
+    tables: list[int]
+    """Positions among the role's tables."""
+    rules: list[Rule]
+
+
+def factors_of(role: Role) -> list[Factor]:
     """The max-sum factors on this agent. Terms over the same agents share one, which avoids a loop."""
-    scopes = [table.scope for table in role.tables] + [rule.members for rule in role.rules]
-    return sorted({free_agents(scope, role) for scope in scopes})
+    found: dict[Scope, Factor] = {}
+
+    def over(members: Scope) -> Factor:
+        scope = _free_agents(members, role)
+        return found.setdefault(scope, Factor(scope, [], []))
+
+    for index, table in enumerate(role.tables):
+        over(table.scope).tables.append(index)
+    for rule in role.rules:
+        over(rule.members).rules.append(rule)
+    return [found[scope] for scope in sorted(found)]
 
 
-def free_agents(scope: Scope, role: Role) -> Scope:
+def _free_agents(scope: Scope, role: Role) -> Scope:
     """`scope` in order, without other agents that have nothing to choose."""
     return tuple(sorted(agent for agent in scope if role.sizes[agent] > 1 or agent == role.agent))

@@ -19,13 +19,9 @@ log = logging.getLogger("matsnet")
 ENGINES = "mqtt", "sim", "fast"
 
 
-def needs_messages(experiment: Experiment) -> tuple[str, ...] | None:
-    """The scenario key, if any, that the fast engine cannot honour."""
-    if not experiment.network.faultless or experiment.network.deadline_ms:
-        return ("network",)
-    if experiment.plans[0].method == "max-sum":
-        return "coordination", "method"
-    return ("coordination", "bits") if experiment.bits != 64 else None
+def needs_messages(experiment: Experiment) -> bool:
+    """Whether the network has anything that the fast engine cannot honour."""
+    return not experiment.network.faultless or bool(experiment.network.deadline_ms)
 
 
 def check_policy(experiment: Experiment) -> None:
@@ -53,10 +49,12 @@ def check_engine(engine: str, experiment: Experiment, jobs: int | None, broker: 
     with experiment.scenario.located():
         if central and experiment.plans[0].method != "exact":
             raise BadKey(("coordination", "method"), "mauce needs the exact method")
+        if central and experiment.bits != 64:
+            raise BadKey(("coordination", "bits"), "mauce chooses centrally, so it has no messages to round")
         if central and engine != "fast":
             raise BadKey(("policy", "name"), "mauce chooses centrally, so it runs only with --engine fast")
-        if engine == "fast" and (place := needs_messages(experiment)):
-            raise BadKey(place, "the fast engine sends no messages, so this needs --engine sim or mqtt")
+        if engine == "fast" and needs_messages(experiment):
+            raise BadKey(("network",), "the fast engine sends no messages, so this needs --engine sim or mqtt")
     if engine != "fast":
         experiment.check_messages()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -61,3 +62,7 @@ class Job:
     def policy(self) -> OwnPolicy | None:
         """The user's own, if it was given as a function."""
         return self.experiment.scenario.own_policy
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
+import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -19,12 +20,16 @@ from matsnet.core.health import Health
 from matsnet.core.terminal import progress_bar, showing_progress
 from matsnet.engines import check_engine, check_policy, mqtt, play_on, real_world, tell_assumptions
 from matsnet.engines.chores import Chores
-from matsnet.engines.job import Job, Options
+from matsnet.engines.job import Job, Options, cores
 from matsnet.engines.lookout import Lookout
+from matsnet.engines.spread.kept import Kept
+from matsnet.engines.spread.share import Run
+from matsnet.engines.spread.workload import Workload, unimportable
 from matsnet.experiment.experiment import Experiment
 from matsnet.link.metrics import serving_metrics
 from matsnet.results import edits
 from matsnet.results import folder as run_folder
+from matsnet.results.files import KEPT_FOLDER
 from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.results.measured import NO_READINGS
 from matsnet.results.result import Result
@@ -85,7 +90,12 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
             with progress_bar(scenario.name, total) as show:
                 lookout.count(played_before)
                 deployed = options.deployed
-                outcome = mqtt.serve(job, deployed, addresses) if deployed and addresses else play_on(engine, job)
+                if deployed and addresses:
+                    outcome = mqtt.serve(job, deployed, addresses)
+                elif engine == "sim" and _is_spread(job):
+                    outcome = _spread(job)
+                else:
+                    outcome = play_on(engine, job)
         finally:
             chores.close()
             _leave_safely(job)
@@ -95,6 +105,37 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
             with suppress(RunError):  # a full disk has been reported already
                 job.state.compact()
         return _conclude(experiment, engine, outcome, folder)
+
+
+def _is_spread(job: Job) -> bool:
+    """Whether a run on `sim` gives its trials to several processes."""
+    experiment, own = job.experiment, job.policy
+    if (job.jobs or 1) == 1 and not (job.folder and (job.folder / KEPT_FOLDER).exists()):
+        return False
+    obstacles = {
+        "there is only one trial": experiment.trials == 1,
+        "your own environment stays in this process": not experiment.simulated,
+        "the run has no end": experiment.problem.forever,
+        "a baseline's estimate runs on from trial to trial": experiment.baseline,
+        "the run goes on from its journal": job.state.pulls,
+        unimportable(own.name if own else ""): own and not own.reference,
+    }
+    if cause := next((cause for cause, applies in obstacles.items() if applies), None):
+        log.warning("warning: --jobs is ignored: %s", cause)
+    return not cause
+
+
+def _spread(job: Job) -> Outcome:
+    """The journal gets no rounds. Finished shares are kept in their place, until the results are written."""
+    run, started, failure = Run(job.experiment, "sim"), time.perf_counter(), None
+    workload = Workload([run], Kept(job.folder) if job.folder else None, job.stop, job.progress)
+    try:
+        workload.play_evenly(job.jobs or cores())
+    except RunError as error:
+        failure = error
+    outcome = workload.outcome(run)
+    outcome.failure, outcome.counts.loop_seconds = failure, time.perf_counter() - started
+    return outcome
 
 
 def _leave_safely(job: Job) -> None:
@@ -123,6 +164,8 @@ def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Pat
         except RunError as error:
             failure = failure or error
     if result and not failure and result.summary["status"] == "complete":
+        if folder:
+            Kept(folder).clear()
         return result
     ending = failure or Interrupted("interrupted")
     ending.result = result

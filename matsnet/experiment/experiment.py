@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 import math
@@ -32,6 +33,7 @@ from matsnet.scenarios.problem import Context, Pull, Round, World
 from matsnet.scenarios.scenario import Scenario
 from matsnet.scenarios.tables import TableWorld
 
+CURVE_POINTS = 10_000
 NEWER_WIND, NEWER_POLICY = "wind_farm.wind", "policy.name"
 """Each `newer_key` that needs version 2 only because of how it is now played by default."""
 
@@ -51,6 +53,9 @@ class Experiment:
         self.scenario, self.problem = scenario, scenario.problem
         settings = scenario.settings
         self.seed, self.trials, self.bits = settings.seed, settings.trials, settings.coordination.bits
+        self.trial_numbers = range(self.trials)
+        """Those that this process plays."""
+        self.curve_points = CURVE_POINTS
         self.rounds_before = [0, *accumulate(self.problem.turns)]
         self.source = Source.SIMULATION
         self.warm: dict[int, Statistics] = {}
@@ -205,15 +210,27 @@ class Experiment:
         return sweep_messages(self.plans[context], self.bits, record, sweep, number)
 
     @cached_property
-    def episodes(self) -> list[Episode]:
+    def trials_together(self) -> int:
+        """The most that one episode plays."""
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
-        width = 1 if apart else min(trials_per_message(plan, self.bits) for plan in self.plans)
+        return 1 if apart else min(trials_per_message(plan, self.bits) for plan in self.plans)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        width, trials = self.trials_together, self.trial_numbers
         return [
-            self.episode(turn, first, min(width, self.trials - first))
-            for first in range(0, self.trials, width)
+            self.episode(turn, first, min(width, trials.stop - first))
+            for first in trials[::width]
             for turn in range(len(self.problem.turns))
         ]
+
+    def only(self, trials: range) -> Experiment:
+        """A copy that plays some of the trials."""
+        part = copy.copy(self)
+        part.trial_numbers = trials
+        vars(part).pop("episodes", None)
+        return part
 
     def check_messages(self) -> None:
         """Refuse what the engines that send messages could not send."""

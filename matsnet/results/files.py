@@ -15,6 +15,7 @@ from matsnet.core.files import slug
 
 FOLDER_FORMAT = 1
 SUMMARY_FILE, DETAILS_FILE, RUN_FILE = "summary.json", "details.json", "run.json"
+KEPT_FOLDER = "unfinished"
 
 
 def new_folder_name(name: str) -> Path:

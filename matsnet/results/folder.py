@@ -17,7 +17,7 @@ from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.files import write_csv, write_file, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction
 from matsnet.experiment.experiment import Experiment
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, RUN_FILE, SUMMARY_FILE, claim, read_json
+from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
 from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.results.records import RunStart
 from matsnet.results.result import CURVES_FILE, Result
@@ -27,7 +27,17 @@ from matsnet.scenarios.yaml_file import dump_yaml, read_yaml
 
 SCENARIO_FILE, WARM_START_FILE = "scenario.yaml", "inputs/warm-start.json"
 _AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "checkpoint.bin", "groups.bin", "inputs"
-_AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, LEARNT_FILE, "rounds.csv", YAWS_FILE, TABLE_FILE, "report.html"
+_AT_END = (
+    SUMMARY_FILE,
+    DETAILS_FILE,
+    CURVES_FILE,
+    LEARNT_FILE,
+    "rounds.csv",
+    YAWS_FILE,
+    TABLE_FILE,
+    "report.html",
+    KEPT_FOLDER,
+)
 _PLOTS = (
     "regret.png",
     "reward.png",

@@ -12,21 +12,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matsnet import __version__
-from matsnet.core.errors import InputError, Interrupted, RunError
+from matsnet.core.errors import InputError
 from matsnet.core.files import write_csv, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction, own_policy
 from matsnet.core.terminal import showing_progress
-from matsnet.engines import check_engine, check_policy, needs_messages
-from matsnet.engines.job import Options
-from matsnet.engines.runner import execute
+from matsnet.engines import check_engine, check_policy, needs_messages, tell_assumptions
+from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import Experiment
 from matsnet.results import folder as run_folder
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim
+from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, SUMMARY_FILE, claim
 from matsnet.results.records import ComparisonSummary, SettingRow
 from matsnet.results.report.series import Series, half_interval, mean_series
 from matsnet.results.result import Result
 from matsnet.results.warm_start import warmed
 from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
+from matsnet.studies.many_runs import crew_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +43,7 @@ _FILES = (
     DETAILS_FILE,
     "scenario.yaml",
     "inputs",
+    KEPT_FOLDER,
     "comparison.csv",
     "regret.png",
     "reward.png",
@@ -113,13 +114,16 @@ def compare(
     progress: bool = False,
     settings: Mapping[Any, Mapping[str, Any]] | None = None,
     warm_start: str | os.PathLike[str] | None = None,
+    cluster: Any = None,
 ) -> Comparison:
     """Run every combination of the values in `vary`, such as `{"policy.epsilon": [0.1, 1]}`.
 
     `settings` gives each setting a label and keys of its own, such as `{"mine": {"policy": function}, "paper":
     {"policy": "eps-mats", "epsilon": 0.2}}`. `policy` lists the policies to compare, as names or your own functions.
     With nothing to vary, the built-in policies are compared, beside `policy` if that is one function. The engine is
-    `fast` where that can play every setting, and else `sim`. The other arguments are those of `matsnet.run`.
+    `fast` where that can play every setting, and else `sim`. `cluster` is the address of a Dask scheduler that you
+    trust, or a Dask client. If `out` holds an unfinished comparison of the same settings, this goes on with it. The
+    other arguments are those of `matsnet.run`.
     """
     named = _named(settings)
     vary = _varied(vary or {}, policy, alone=not named)
@@ -128,31 +132,28 @@ def compare(
         scenario, with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
     )
     with showing_progress(progress):
-        engines = _engines(
-            [warmed(Experiment(base.overridden(each.keys))) for each in combinations], engine, jobs, broker
-        )
-    if "trials" not in base.settings.model_fields_set:
-        base = base.overridden({"trials": FAST_TRIALS if set(engines) == {"fast"} else OTHER_TRIALS})
+        runs = _runs(base, combinations, engine, jobs, broker)
     folder = None if out is None else Path(out)
-    if folder:
-        claim(folder, _FILES)
-    results: list[Result] = []
-
-    def concluded() -> Comparison:
-        comparison = Comparison(_summary(base, vary, named, combinations, results, engine), results, folder)
+    with showing_progress(progress), crew_for(folder, jobs, broker, cluster) as crew:
+        if folder and not (crew.kept and any(map(crew.kept.has_any, runs))):
+            claim(folder, _FILES)
+        for run in runs:
+            tell_assumptions(run.experiment)
+        results, ending = crew.play(base.name, runs)
+    comparison = None
+    if any(results):
+        base = base.overridden({} if _has_trials(base) else {"trials": _usual_trials(runs)})
+        summary = _summary(base, vary, named, combinations, results, engine)
+        comparison = Comparison(summary, list(filter(None, results)), folder)
         if folder:
             _write(comparison, folder, base)
-        return comparison
-
-    try:
-        for each, its_engine in zip(combinations, engines, strict=True):
-            results.append(
-                execute(base.overridden(each.keys), Options(its_engine, jobs, broker, progress=progress), None)
-            )
-    except (RunError, Interrupted) as error:
-        error.result = concluded() if results else None
-        raise
-    return concluded()
+    if ending:
+        ending.result = comparison
+        raise ending
+    if crew.kept:
+        crew.kept.clear()
+    assert comparison
+    return comparison
 
 
 def _named(settings: Mapping[Any, Mapping[str, Any]] | None) -> dict[str, dict[str, Any]]:
@@ -206,17 +207,31 @@ def _told_apart(policies: Sequence[Any]) -> list[Any]:
     return found
 
 
-def _engines(experiments: Sequence[Experiment], wanted: str | None, jobs: int | None, broker: str | None) -> list[str]:
+def _runs(
+    base: Scenario, settings: Sequence[_Setting], wanted: str | None, jobs: int | None, broker: str | None
+) -> list[Run]:
     """Checks every setting first, so that a typo in the last does not waste the others."""
+    experiments = [warmed(Experiment(base.overridden(setting.keys))) for setting in settings]
     usual = "sim" if any(map(needs_messages, experiments)) else "fast"
-    engines = [(wanted or ("fast" if experiment.policy.is_central else usual)).lower() for experiment in experiments]
-    for experiment, engine in zip(experiments, engines, strict=True):
-        experiment.world(0)
-        if experiment.problem.forever:
+    runs = [Run(each, (wanted or ("fast" if each.policy.is_central else usual)).lower()) for each in experiments]
+    trials = _usual_trials(runs)
+    for index, (setting, run) in enumerate(zip(settings, runs, strict=True)):
+        if not _has_trials(run.experiment.scenario):
+            runs[index] = run = Run(warmed(Experiment(base.overridden({**setting.keys, "trials": trials}))), run.engine)
+        run.experiment.world(0)
+        if run.experiment.problem.forever:
             raise InputError("compare: runs with no end cannot be compared; give --rounds")
-        check_policy(experiment)
-        check_engine(engine, experiment, jobs, broker, actuated=False)
-    return engines
+        check_policy(run.experiment)
+        check_engine(run.engine, run.experiment, jobs, broker, actuated=False)
+    return runs
+
+
+def _has_trials(scenario: Scenario) -> bool:
+    return "trials" in scenario.settings.model_fields_set
+
+
+def _usual_trials(runs: Sequence[Run]) -> int:
+    return FAST_TRIALS if all(run.engine == "fast" for run in runs) else OTHER_TRIALS
 
 
 def _label(keys: Mapping[str, Any]) -> str:
@@ -261,10 +276,12 @@ def _summary(
     vary: Mapping[str, Sequence[Any]],
     named: Mapping[str, Mapping[str, Any]],
     combinations: Sequence[_Setting],
-    results: Sequence[Result],
+    played: Sequence[Result | None],
     engine: str | None,
 ) -> ComparisonSummary:
-    rows, objective = _as_json(list(map(_row, combinations, results))), results[0].summary["objective"]
+    results = list(filter(None, played))
+    rows = _as_json([_row(setting, result) for setting, result in zip(combinations, played, strict=True) if result])
+    objective = results[0].summary["objective"]
     measure = "reward" if any(result.regret is None for result in results) else "regret"
     _mark_unbeaten(rows, measure, least_is_best=measure == "regret" or objective == "min")
     return {

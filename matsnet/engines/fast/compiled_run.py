@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import threading
 import time
 from array import array
@@ -24,7 +23,7 @@ from matsnet.engines.fast.player import Layout, padded
 from matsnet.engines.fast.rounds import Trial, a_drawn_stage, make_play, stage_in, the_only_stage
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import CompiledWorld
-from matsnet.engines.job import Job
+from matsnet.engines.job import Job, cores
 from matsnet.scenarios.schedule import WeightedSchedule
 
 CHUNK_VALUES = 2_000_000
@@ -59,9 +58,10 @@ class CompiledRun:
         job, counts, records = self._job, NetworkCounts(), new_records(self._job.experiment)
         self._play(*self._begin(0), np.empty((0, 1), np.uint16), np.empty((2, 0)))  # compiles before the clock starts
         started = time.perf_counter()
-        with ThreadPoolExecutor(job.jobs or _cores()) as threads:
+        with ThreadPoolExecutor(job.jobs or cores()) as threads:
             try:
-                sweeps = np.sum(list(threads.map(self._trial, range(len(records)), records)), axis=0)
+                trials = job.experiment.trial_numbers
+                sweeps = np.sum(list(threads.map(self._trial, trials, records[trials.start :])), axis=0)
             except BaseException:
                 job.stop.set()
                 raise
@@ -132,7 +132,3 @@ class CompiledRun:
             known.pulls, known.means, known.squares = columns
             if context["played"] or number in self._job.experiment.warm:
                 self._learnt[number] = Learnt(known, int(context["played"]))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -18,13 +18,17 @@ from matsnet.experiment.experiment import Experiment
 
 
 def run(job: Job) -> Outcome:
+    outcome = play(job)
+    charge_planned_traffic(outcome.counts, job.experiment)
+    return outcome
+
+
+def play(job: Job) -> Outcome:
+    """With no traffic counted."""
     experiment = job.experiment
     if experiment.episodes[0].whole_tables:
-        outcome = _run_directly(job, partial(AgentsInPlace, agents=len(experiment.problem.agents), policy=job.policy))
-    else:
-        outcome = _run_with_numba(job)
-    _charge_planned_traffic(outcome.counts, experiment)
-    return outcome
+        return _run_directly(job, partial(AgentsInPlace, agents=len(experiment.problem.agents), policy=job.policy))
+    return _run_with_numba(job)
 
 
 def _run_with_numba(job: Job) -> Outcome:
@@ -42,7 +46,7 @@ def _run_with_numba(job: Job) -> Outcome:
     return _run_directly(job, partial(CompiledChooser, layouts(job.experiment)))
 
 
-def _charge_planned_traffic(counts: NetworkCounts, experiment: Experiment) -> None:
+def charge_planned_traffic(counts: NetworkCounts, experiment: Experiment) -> None:
     """What the protocol would have sent. MAUCE is central, and has no protocol."""
     middle = counts.sweeps.total() // len(experiment.problem.turns) // experiment.trials // 2
     for context, sweeps in counts.sweeps.items() if not experiment.policy.is_central else ():

@@ -110,7 +110,7 @@ def _try_unpulled(tree: Tree, choice: Choice, arms: Arms, sweep: int) -> bool:
     """Choose as many unpulled local arms as can be played together. False if that is none."""
     for arm in range(len(arms.pulls)):
         choice.values[arm] = arms.pulls[arm] == 0
-    eliminate(tree, choice, sweep)
+    eliminate(tree, choice, 64, sweep)
     unpulled = 0.0
     for table in range(tree.tables):
         unpulled += choice.values[choice.landed[table]]

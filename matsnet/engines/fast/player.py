@@ -16,8 +16,9 @@ from matsnet.core.hypergraph import JointArm
 from matsnet.core.randomness import Purpose, branch, stream
 from matsnet.engines.fast import mauce
 from matsnet.engines.fast.compiler import compiled
-from matsnet.engines.fast.thompson import Choose, Thompson, posterior_runs, thompson_chooser
-from matsnet.engines.fast.tree import Array, Choice, Tree, flatten
+from matsnet.engines.fast.max_sum import factor_graph, factor_nodes, for_a_trial, max_sum
+from matsnet.engines.fast.thompson import Choose, Solve, Thompson, posterior_runs, thompson_chooser
+from matsnet.engines.fast.tree import Array, Choice, Tree, agent_nodes, eliminate, eliminate_rounded, flatten
 from matsnet.experiment.experiment import Experiment
 
 
@@ -45,7 +46,7 @@ def player_in(players: Any, row: int) -> Player:
             choice.values[row],
             arms.explored,
         ),
-        Thompson(settings.runs[row], settings.epsilon, settings.c),
+        Thompson(settings.runs[row], settings.epsilon, settings.c, settings.solver),
     )
 
 
@@ -68,7 +69,7 @@ class Layout:
     def __init__(self, experiment: Experiment, contexts: Sequence[int]) -> None:
         self.contexts, self.plans = contexts, [experiment.plans[context] for context in contexts]
         self._seed, policy, plans = experiment.seed, experiment.policy, self.plans
-        trees = list(map(flatten, plans))
+        trees = [flatten(plan, agent_nodes(plan) if plan.order else factor_nodes(plan)) for plan in plans]
         *arrays, tables = zip(*trees, strict=True)
         self.tree = Tree(*(padded(rows, rows[0].dtype) for rows in arrays), np.array(tables))  # type: ignore[call-arg]
         self._landed = padded([[0] * tree.tables + [*tree.nodes["up"], 0] for tree in trees], np.uint32)
@@ -81,8 +82,10 @@ class Layout:
         self._local_arms = np.arange(table_of.shape[1]) - np.take_along_axis(self._starts, table_of, axis=1)
         self.names = names = tuple(sorted({table.posterior for plan in plans for table in plan.tables}))
         runs = padded([posterior_runs(plan, names) for plan in plans], np.uint32)
-        self._thompson, self._central = Thompson(runs, policy.epsilon, policy.c), policy.is_central
-        self.choose: Choose = mauce.choose if self._central else thompson_chooser(names)
+        self._thompson, self._central = Thompson(runs, policy.epsilon, policy.c, experiment.bits), policy.is_central
+        self._factors = None if plans[0].order else factor_graph(plans[0], experiment.bits)
+        solve: Solve = max_sum if self._factors else eliminate if experiment.bits == 64 else eliminate_rounded
+        self.choose: Choose = mauce.choose if self._central else thompson_chooser(names, solve)
 
     def players(self, trial: int) -> Player:
         """With nothing learnt, for all of the contexts."""
@@ -99,6 +102,8 @@ class Layout:
     def only(self, players: Player) -> Player:
         """The player of a layout that has one context."""
         player = player_in(players, 0)
+        if self._factors:
+            return player._replace(settings=player.settings._replace(solver=for_a_trial(self._factors)))
         return self.with_room(player, mauce.FIRST_POINTS) if self._central else player
 
     def with_room(self, player: Player, points: int | None = None) -> Player:

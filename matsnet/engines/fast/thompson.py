@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matsnet.agents.posteriors import POSTERIORS
 from matsnet.agents.sampling import Arms, make_draw
 from matsnet.core.plan import Plan
-from matsnet.engines.fast.tree import Array, Choice, Tree, eliminate
+from matsnet.engines.fast.tree import Array, Choice, Tree
 
 
 class Thompson(NamedTuple):
@@ -20,8 +20,11 @@ class Thompson(NamedTuple):
     """Rows of posterior, first table, end table, and 1 if the tables are explored."""
     epsilon: float
     c: float
+    solver: Any
+    """The bits of a message in exact elimination, or max-sum's `FactorGraph`."""
 
 
+Solve = Callable[[Tree, Choice, Any, int], None]
 Choose = Callable[..., bool]
 """(tree, choice, arms, settings, sweep, rounds played) → False if it needs more room."""
 _Draw = Callable[[int, Arms, int, int, int, float, float], None]
@@ -55,14 +58,14 @@ def _draw_by_number(names: Sequence[str]) -> _Draw:
 
 
 @cache
-def thompson_chooser(names: tuple[str, ...]) -> Choose:
+def thompson_chooser(names: tuple[str, ...], solve: Solve) -> Choose:
     draw = _draw_by_number(names)
 
     def choose(tree: Tree, choice: Choice, arms: Arms, settings: Thompson, sweep: int, played: int) -> bool:
         runs = settings.runs
         for run in range(len(runs)):
             draw(runs[run, 0], arms, runs[run, 1], runs[run, 2], sweep, runs[run, 3] * settings.epsilon, settings.c)
-        eliminate(tree, choice, sweep)
+        solve(tree, choice, settings.solver, sweep)
         return True
 
     return choose

@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matsnet.core.hypergraph import strides
 from matsnet.core.limits import MAX_PLAN_ENTRIES
 from matsnet.core.plan import Plan
 from matsnet.core.randomness import branch
 from matsnet.engines.fast.player import branches, padded
 from matsnet.engines.fast.tree import Array, Choice
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.farm.truth.steady import SteadyFarm, reading, speed_position
 from matsnet.scenarios.problem import Context
 from matsnet.scenarios.tables import TableWorld, reward
 
@@ -37,14 +35,6 @@ class Tables(NamedTuple):
     sds: Array
 
 
-class Powers(NamedTuple):
-    powers: Array
-    """By joint arm, wind speed and group."""
-    means: Array
-    strides: Array
-    noise: Array
-
-
 def tables_in(tables: Tables, row: int) -> Tables:
     """One context's, from those of all."""
     return Tables(tables.means[row], tables.families[row], tables.sds[row])
@@ -59,32 +49,20 @@ def pay_tables(truth: Tables, keys: Array, choice: Choice, tables: Array, number
     return total
 
 
-def pay_powers(truth: Powers, keys: Array, choice: Choice, tables: Array, number: int, rewards: Array) -> float:
-    joint = 0
-    for agent in range(len(choice.joint)):
-        joint += truth.strides[agent] * choice.joint[agent]
-    slower, faster, share = speed_position(branch(keys[-1], number), truth.powers.shape[1])
-    for group in range(len(rewards)):
-        low, high = truth.powers[joint, slower, group], truth.powers[joint, faster, group]
-        rewards[group] = reading(branch(keys[group], number), low, high, share, truth.noise[group])
-    return truth.means[joint]  # type: ignore[no-any-return]
-
-
 def compiled_world(experiment: Experiment) -> CompiledWorld | None:
     """None for a world that only Python can pull."""
     plan, world = experiment.plans[0], experiment.world(0)
-    if plan.method != "exact" or len(experiment.problem.turns) > 1:
+    if plan.method == "none" or len(experiment.problem.turns) > 1:
         return None
+    if plan.method == "max-sum" and (plan.graph.rules or experiment.problem.schedule):
+        return None  # a forbidden joint arm has to be declined, and each context has its own factors
     if isinstance(world, TableWorld):
         return _compiled_tables(experiment, world)
-    if isinstance(world, SteadyFarm) and world.table is not None:
-        agents = range(len(plan.graph.agents))
-        steps = strides(tuple(agents), plan.graph.sizes)
-        powers = Powers(
-            world.table, world.table_means, np.array([steps[agent] for agent in agents]), np.array(world.noise_mw)
-        )
-        return CompiledWorld(pay_powers, {0: powers}, lambda trial: np.array(world.keys(trial), np.uint64))
-    return None
+    if not experiment.problem.farm:
+        return None
+    from matsnet.engines.fast.farm import compiled_farm  # FLORIS takes seconds to import
+
+    return compiled_farm(world, plan)
 
 
 def _compiled_tables(experiment: Experiment, first: TableWorld) -> CompiledWorld | None:

@@ -5,12 +5,16 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from matsnet import __version__
 from matsnet.core.files import write_csv, write_json
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, SUMMARY_FILE, claim
+from matsnet.core.terminal import showing_progress
+from matsnet.engines.spread.kept import Kept
+from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
 from matsnet.results.records import ClaimRow, ReproductionSummary
 from matsnet.results.report import write_report
+from matsnet.studies.many_runs import crew_for
 from matsnet.studies.reproduction.evidence import Claim, Effort, Finding
 from matsnet.studies.reproduction.experiments import ablation, applications, chains, run_time
 from matsnet.studies.reproduction.theory import elimination_cost, lower_bound, worst_case
@@ -29,10 +33,24 @@ def _findings(effort: Effort) -> Iterator[Finding]:
     yield elimination_cost()
 
 
-def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None) -> ReproductionSummary:
-    """Returns the summary. Interrupted, it still writes the findings so far."""
-    effort = Effort(6, 2, 32_000, seed, jobs) if quick else Effort(50, 50, 256_000, seed, jobs)
-    claim(folder, [SUMMARY_FILE, DETAILS_FILE, "claims.csv", "report.html"])
+def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None, cluster: Any = None) -> ReproductionSummary:
+    """Returns the summary. Interrupted, it still writes the findings so far, and can be asked again to go on."""
+    with showing_progress(), crew_for(folder, jobs, None, cluster) as crew:
+        if not _goes_on(folder, quick=quick, seed=seed):
+            claim(folder, [SUMMARY_FILE, DETAILS_FILE, KEPT_FOLDER, "claims.csv", "report.html"])
+        effort = Effort(6, 2, 32_000, seed, crew) if quick else Effort(50, 50, 256_000, seed, crew)
+        summary = _reproduce(folder, effort, quick=quick)
+    Kept(folder).clear()
+    return summary
+
+
+def _goes_on(folder: Path, **wanted: object) -> bool:
+    began = read_json(folder / SUMMARY_FILE) if (folder / SUMMARY_FILE).exists() else {"kind": "reproduce", **wanted}
+    is_same = all(began.get(key) == value for key, value in {"kind": "reproduce", **wanted}.items())
+    return is_same and (folder / KEPT_FOLDER).exists() and not (folder / RUN_FILE).exists()
+
+
+def _reproduce(folder: Path, effort: Effort, *, quick: bool) -> ReproductionSummary:
     findings: list[Finding] = []
     summary: ReproductionSummary = {
         "format": FOLDER_FORMAT,
@@ -42,7 +60,7 @@ def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None) -> Repr
         "quick": quick,
         "trials": effort.trials,
         "mauce_trials": effort.mauce_trials,
-        "seed": seed,
+        "seed": effort.seed,
         "claims": [],
     }
     try:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from matsnet.api import run
-from matsnet.results.report.series import Chart, half_interval
+from matsnet.engines.spread.share import Run
+from matsnet.experiment.experiment import Experiment
+from matsnet.results.report.series import POINTS, Chart, half_interval
 from matsnet.results.result import Floats
+from matsnet.scenarios.scenario import load_scenario, with_shortcuts
+from matsnet.studies.many_runs import Crew
 
 HELD, FAILED, UNCLEAR = "held", "failed", "unclear"
+
+Key = TypeVar("Key")
 
 
 class Curve(NamedTuple):
@@ -39,19 +44,39 @@ class Finding(NamedTuple):
     claims: list[Claim]
 
 
+class Case(NamedTuple):
+    scenario: Any
+    keys: Mapping[str, Any]
+
+
+def case(scenario: Any, overrides: Mapping[str, Any] | None = None, **shortcuts: Any) -> Case:
+    return Case(scenario, with_shortcuts(overrides, **shortcuts))
+
+
 @dataclass(frozen=True)
 class Effort:
     trials: int
     mauce_trials: int
     theory_rounds: int
     seed: int
-    jobs: int | None
+    crew: Crew
 
-    def regret(self, scenario: Any, **options: Any) -> Curve:
-        trials = self.mauce_trials if options.get("policy") == "mauce" else self.trials
-        result = run(scenario, engine="fast", jobs=self.jobs, **{"trials": trials, "seed": self.seed, **options})
-        assert result.regret is not None
-        return Curve(result.round_numbers, result.regret)
+    def regrets(self, title: str, cases: Mapping[Key, Case]) -> dict[Key, Curve]:
+        """All are asked for at once, so that a cluster can play them side by side."""
+        results, ending = self.crew.play(title, list(map(self._run, cases.values())))
+        if ending:
+            raise ending
+        return {
+            key: Curve(result.round_numbers, result.regret)
+            for key, result in zip(cases, results, strict=True)
+            if result and result.regret is not None
+        }
+
+    def _run(self, case: Case) -> Run:
+        trials = self.mauce_trials if case.keys.get("policy.name") == "mauce" else self.trials
+        experiment = Experiment(load_scenario(case.scenario, {"trials": trials, "seed": self.seed, **case.keys}))
+        experiment.curve_points = 2 * POINTS
+        return Run(experiment, "fast")
 
 
 def lower(pairs: Sequence[tuple[Curve, Curve]]) -> str:

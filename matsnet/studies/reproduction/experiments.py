@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import pairwise, product
 
 import numpy as np
 
-from matsnet.api import load, run
+from matsnet.api import run
 from matsnet.results.report.series import Chart, Series, mean_series
-from matsnet.studies.reproduction.evidence import FAILED, HELD, Claim, Curve, Effort, Finding, lower
+from matsnet.studies.reproduction.evidence import FAILED, HELD, Claim, Curve, Effort, Finding, case, lower
 
 EPSILONS = 1, 0.5, 0.1, 0.05, 0.01
 BASELINES = "mats", "mauce", "random"
+POLICIES = "eps-mats", *BASELINES, "auto"
+FAMILIES, GROUP_SIZES = ("Bernoulli", "Poisson"), (2, 3)
 
 
 def _regret_chart(title: str, curves: dict[str, Curve]) -> Chart:
@@ -21,8 +22,7 @@ def _regret_chart(title: str, curves: dict[str, Curve]) -> Chart:
     return Chart(title=title, x_label="Round", y_label="Cumulative regret", series=series, y_top=1.25 * max(learners))
 
 
-def _against_baselines(title: str, regret: Callable[[str], Curve]) -> tuple[Chart, Claim]:
-    curves = {policy: regret(policy) for policy in ("eps-mats", *BASELINES, "auto")}
+def _against_baselines(title: str, curves: dict[str, Curve]) -> tuple[Chart, Claim]:
     verdict = lower([(curves["eps-mats"], curves[policy]) for policy in BASELINES])
     evidence = "; ".join(f"{policy} {curve}" for policy, curve in curves.items())
     return _regret_chart(title, curves), Claim(f"ε-MATS beats MATS, MAUCE and random: {title}", verdict, evidence)
@@ -30,8 +30,10 @@ def _against_baselines(title: str, regret: Callable[[str], Curve]) -> tuple[Char
 
 def ablation(effort: Effort) -> Finding:
     charts, claims = [], []
-    for family in ("Bernoulli", "Poisson"):
-        curves = {eps: effort.regret(f"{family}-chain", epsilon=eps) for eps in EPSILONS}
+    cases = {(family, eps): case(f"{family}-chain", epsilon=eps) for family in FAMILIES for eps in EPSILONS}
+    regrets = effort.regrets("The choice of ε", cases)
+    for family in FAMILIES:
+        curves = {eps: regrets[family, eps] for eps in EPSILONS}
         charts.append(_regret_chart(f"{family} chain", {f"ε = {eps}": curve for eps, curve in curves.items()}))
         for text, order in (
             ("falls as ε goes from 1 to 0.1", (0.1, 0.5, 1)),
@@ -51,8 +53,8 @@ def run_time(effort: Effort) -> Finding:
         return float(run(f"{family}-chain", engine="fast", jobs=1, overrides=keys).summary["loop_seconds"])
 
     # A machine's speed drifts, so ratios are taken within many short passes, and then their median.
-    families, sizes = ("Bernoulli", "Poisson"), (2, 3)
-    passes = np.array([seconds(*case) for _ in range(15) for case in product(families, sizes, EPSILONS)])
+    families, sizes = FAMILIES, GROUP_SIZES
+    passes = np.array([seconds(*each) for _ in range(15) for each in product(families, sizes, EPSILONS)])
     passes = passes.reshape(-1, len(families), len(sizes), len(EPSILONS))
     relative = np.median(passes / passes[..., :1], axis=0).reshape(-1, len(EPSILONS))
     series = [
@@ -79,33 +81,39 @@ def run_time(effort: Effort) -> Finding:
 
 
 def chains(effort: Effort, agents: int) -> Finding:
-    def one(family: str, size: int) -> tuple[Chart, Claim]:
-        chain = load(f"{family}-chain", {"chain.agents": agents, "chain.group_size": size})
-        return _against_baselines(
-            f"{family}, m = {agents}, d = {size}", lambda policy: effort.regret(chain, policy=policy)
+    title, shapes = f"Chains of {agents} agents", list(product(GROUP_SIZES, FAMILIES))
+    cases = {
+        (size, family, policy): case(
+            f"{family}-chain", {"chain.agents": agents, "chain.group_size": size}, policy=policy
         )
-
-    pairs = [one(family, size) for size in (2, 3) for family in ("Bernoulli", "Poisson")]
-    return Finding(
-        f"chains-{agents}", f"Chains of {agents} agents", [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-    )
+        for size, family in shapes
+        for policy in POLICIES
+    }
+    regrets = effort.regrets(title, cases)
+    pairs = [
+        _against_baselines(
+            f"{family}, m = {agents}, d = {size}", {policy: regrets[size, family, policy] for policy in POLICIES}
+        )
+        for size, family in shapes
+    ]
+    return Finding(f"chains-{agents}", title, [pair[0] for pair in pairs], [pair[1] for pair in pairs])
 
 
 def applications(effort: Effort) -> Finding:
-    def mining(policy: str) -> Curve:
-        instances = range(min(10, effort.trials // 2))
-        trials = effort.trials // len(instances)
-        curves = [
-            effort.regret(
-                "gem-mining", policy=policy, trials=trials, seed=effort.seed + n, overrides={"gem_mining.seed": n}
-            )
-            for n in instances
-        ]
-        return Curve(curves[0].rounds, np.concatenate([curve.regret for curve in curves]))
-
-    gems = _against_baselines("Gem Mining", mining)
-    farm = _against_baselines(
-        "the wind farm", lambda policy: effort.regret("windfarm-11", policy=policy, rounds=10_000)
-    )
+    mines = range(min(10, effort.trials // 2))
+    trials = effort.trials // len(mines)
+    cases = {
+        (policy, n): case("gem-mining", {"gem_mining.seed": n}, policy=policy, trials=trials, seed=effort.seed + n)
+        for policy in POLICIES
+        for n in mines
+    }
+    mined = effort.regrets("Gem Mining", cases)
+    pooled = {
+        policy: Curve(mined[policy, 0].rounds, np.concatenate([mined[policy, n].regret for n in mines]))
+        for policy in POLICIES
+    }
+    gems = _against_baselines("Gem Mining", pooled)
+    on_the_farm = {policy: case("windfarm-11", policy=policy, rounds=10_000) for policy in POLICIES}
+    farm = _against_baselines("the wind farm", effort.regrets("The wind farm", on_the_farm))
     farm[0].update({"title": "Wind farm", "y_label": "Cumulative regret (MW)"})
     return Finding("applications", "Gem Mining and the wind farm", [gems[0], farm[0]], [gems[1], farm[1]])

@@ -12,7 +12,7 @@ from matsnet.api import load
 from matsnet.experiment.experiment import Experiment
 from matsnet.results.inspection import structure
 from matsnet.results.report.series import Chart, Series, mean_series
-from matsnet.studies.reproduction.evidence import FAILED, HELD, Claim, Curve, Effort, Finding
+from matsnet.studies.reproduction.evidence import FAILED, HELD, Case, Claim, Curve, Effort, Finding, case
 
 
 def _fit(x: Any, y: Any) -> tuple[float, float]:
@@ -28,19 +28,14 @@ def _finals(label: str, x: Sequence[float], curves: Sequence[Curve]) -> Series:
 def lower_bound(effort: Effort) -> Finding:
     rounds = effort.theory_rounds
     groups = list(range(1, 8 if rounds > 100_000 else 7))
-    mild, proof = (
-        _finals(
-            label,
-            groups,
-            [
-                effort.regret(
-                    "lower-bound", rounds=rounds, overrides={"lower_bound": {"groups": n, "decoys": 2, "mean": mean}}
-                )
-                for n in groups
-            ],
-        )
-        for label, mean in (("X = 1.5", 1.5), ("X = 3.5, as in the proof", 3.5))
-    )
+    means = {"X = 1.5": 1.5, "X = 3.5, as in the proof": 3.5}
+    cases = {
+        (label, n): case("lower-bound", {"lower_bound": {"groups": n, "decoys": 2, "mean": mean}}, rounds=rounds)
+        for label, mean in means.items()
+        for n in groups
+    }
+    regrets = effort.regrets("Theorem 3", cases)
+    mild, proof = (_finals(label, groups, [regrets[label, n] for n in groups]) for label in means)
     ceiling = Series(label="never finding the optimum", x=[*groups], y=[n * 0.5 * rounds for n in groups], dashed=True)
     each = np.log(np.divide(mild["y"], groups))
     (rate, exponential), (_, polynomial) = _fit(groups, each), _fit(np.log(groups), each)
@@ -65,20 +60,22 @@ def lower_bound(effort: Effort) -> Finding:
     return Finding("lower-bound", "Regret against the number of groups", [chart], [claim])
 
 
-def _worst_regret(effort: Effort, local_arms: int, rounds: int) -> Curve:
+def _worst_regrets(effort: Effort, title: str, sizes: Sequence[tuple[int, int]]) -> list[Curve]:
     """Two groups of one agent, each with one better arm, at whichever gap up to 1 hurts most."""
-    agents = {name: list(range(local_arms // 2)) for name in "ab"}
-    curves = []
-    for halvings in range(7):
-        means = [-(0.5**halvings)] * (local_arms // 2 - 1) + [0.0]
+
+    def with_gap(local_arms: int, rounds: int, gap: float) -> Case:
+        agents, means = {name: list(range(local_arms // 2)) for name in "ab"}, [-gap] * (local_arms // 2 - 1) + [0.0]
         scenario = {"agents": agents, "groups": [{"agents": [name], "means": means} for name in agents]}
-        curves.append(effort.regret(scenario, policy="eps-mats", c="log", rounds=rounds))
-    return max(curves, key=lambda curve: curve.final.mean())
+        return case(scenario, policy="eps-mats", c="log", rounds=rounds)
+
+    gaps = [0.5**halvings for halvings in range(7)]
+    regrets = effort.regrets(title, {(size, gap): with_gap(*size, gap) for size in sizes for gap in gaps})
+    return [max((regrets[size, gap] for gap in gaps), key=lambda curve: curve.final.mean()) for size in sizes]
 
 
 def _growth(effort: Effort, name: str, x: Sequence[int], cases: Sequence[tuple[int, int]]) -> tuple[Chart, Claim]:
     """How worst-case regret grows over `cases` of (local arms, rounds), in which `name` takes the values `x`."""
-    measured = _finals("ε = 0.1, c = log T", x, [_worst_regret(effort, *case) for case in cases])
+    measured = _finals("ε = 0.1, c = log T", x, _worst_regrets(effort, f"Regret against {name}", cases))
     root = [measured["y"][0] * math.sqrt(value / x[0]) for value in x]
     chart = Chart(
         title=f"Against {name}",

@@ -1,0 +1,79 @@
+"""Finished shares, kept in a results folder until all are done, so that none is played twice."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+import logging
+import shutil
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+from matsnet import __version__
+from matsnet.core.errors import RunError
+from matsnet.core.files import write_file
+from matsnet.core.records import to_plain
+from matsnet.engines.spread.share import Played, Run, Share
+from matsnet.results.files import KEPT_FOLDER
+
+log = logging.getLogger("matsnet")
+
+SHARE_FORMAT = 1
+
+
+class Kept:
+    """A file's name is a hash of all that its outcome depends on, and then its first trial."""
+
+    def __init__(self, results: Path) -> None:
+        self._folder = results / KEPT_FOLDER
+        self._keys: dict[Run, str] = {}
+
+    def has_any(self, run: Run) -> bool:
+        return bool(self._paths(run))
+
+    def load(self, run: Run) -> dict[int, Played]:
+        found = {}
+        for path in self._paths(run):
+            try:
+                found[int(path.stem.rpartition("-")[2])] = Played.unpack(zlib.decompress(path.read_bytes()))
+            except (OSError, ValueError, TypeError, zlib.error):
+                log.warning("%s is damaged, so its trials are played again", path)
+                path.unlink()
+        return found
+
+    def add(self, share: Share, played: Played) -> None:
+        try:
+            self._folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise RunError(f"{self._folder}: cannot be made: {error.strerror}") from None
+        # Level 0 only adds a checksum.
+        write_file(self._folder / f"{self._key(share.run)}-{share.trials.start}.bin", zlib.compress(played.pack(), 0))
+
+    def clear(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _paths(self, run: Run) -> list[Path]:
+        return sorted(self._folder.glob(f"{self._key(run)}-*.bin")) if self._folder.exists() else []
+
+    def _key(self, run: Run) -> str:
+        if run not in self._keys:
+            self._keys[run] = _key(run)
+        return self._keys[run]
+
+
+def _key(run: Run) -> str:
+    experiment, scenario = run.experiment, run.experiment.scenario
+    keys = scenario.settings.model_dump(exclude={"name", "description", "rounds", "warm_start"})
+    how = [SHARE_FORMAT, __version__, run.engine, to_plain(experiment.policy), experiment.curve_points]
+    digest = hashlib.sha256(json.dumps([how, keys, experiment.problem.rounds], default=str).encode())
+    for path in experiment.problem.account.files:
+        with suppress(OSError):
+            digest.update(path.read_bytes())
+    for known in experiment.warm.values():
+        digest.update(known.pack())
+    if scenario.own_policy:
+        with suppress(OSError, TypeError):  # what was typed at a prompt has no source
+            digest.update(inspect.getsource(scenario.own_policy.function).encode())
+    return digest.hexdigest()[:24]

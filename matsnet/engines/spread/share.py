@@ -1,0 +1,127 @@
+"""A share is some trials of one run. It is given as files and plain data, and its outcome comes back as msgpack."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgpack
+
+from matsnet import __version__
+from matsnet.coordinator.experience import Learnt
+from matsnet.coordinator.gain import Gain
+from matsnet.coordinator.network_counts import NetworkCounts
+from matsnet.coordinator.outcome import Outcome, new_records
+from matsnet.core.errors import RunError
+from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.records import from_plain, to_plain
+from matsnet.core.statistics import Statistics
+from matsnet.engines import check_policy, play_on
+from matsnet.engines.fast import engine as fast
+from matsnet.engines.job import Job
+from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.policy import Policy
+from matsnet.results import folder as run_folder
+from matsnet.results.learner_file import files_in, packed, unpacked
+from matsnet.results.warm_start import warmed
+
+Progress = Callable[[int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    experiment: Experiment
+    engine: str
+
+
+class Share(NamedTuple):
+    run: Run
+    trials: range
+
+
+class Played(NamedTuple):
+    """A share's outcome."""
+
+    complete: bool
+    records: list[Any]
+    learnt: list[tuple[int, bytes, int]]
+    counts: Any
+    gain: Any
+    failure: str | None
+
+    def pack(self) -> bytes:
+        return bytes(msgpack.packb(self))
+
+    @classmethod
+    def unpack(cls, data: bytes) -> Played:
+        return cls(*msgpack.unpackb(data))
+
+
+def play(job: Job, engine: str) -> Played:
+    experiment = job.experiment
+    outcome = fast.play(job) if engine == "fast" else play_on(engine, job)
+    records = [outcome.records[trial] for trial in experiment.trial_numbers]
+    return Played(
+        not outcome.failure and all(record.played == experiment.problem.rounds for record in records),
+        [record.save() for record in records],
+        [(context, known.statistics.pack(), known.rounds) for context, known in outcome.learnt.items()],
+        outcome.counts.save(),
+        astuple(outcome.gain),
+        str(outcome.failure) if outcome.failure else None,
+    )
+
+
+def merged(run: Run, shares: dict[int, Played]) -> Outcome:
+    """`shares` are by their first trial."""
+    experiment = run.experiment
+    outcome = Outcome(new_records(experiment), {}, NetworkCounts())
+    for first, played in sorted(shares.items()):
+        for record, state in zip(outcome.records[first:], played.records, strict=False):
+            record.load(state)
+        for context, totals, rounds in played.learnt:
+            outcome.learnt[context] = Learnt(Statistics.unpack(totals, experiment.plans[context].starts[-1]), rounds)
+        outcome.counts.absorb(played.counts)
+        outcome.gain = Gain.load(played.gain)  # a run with a baseline is one share
+        outcome.failure = RunError(played.failure) if played.failure else outcome.failure
+    if run.engine == "fast":
+        fast.charge_planned_traffic(outcome.counts, experiment)
+    return outcome
+
+
+def parcel(run: Run) -> bytes:
+    """All that another machine needs to play the run, apart from the user's own policy."""
+    experiment = run.experiment
+    with tempfile.TemporaryDirectory() as folder:
+        run_folder.write_scenario(Path(folder), experiment.scenario, experiment)
+        run_folder.keep_groups(Path(folder), experiment.scenario)
+        files = packed(files_in(Path(folder)))
+    return bytes(msgpack.packb([__version__, run.engine, to_plain(experiment.policy), experiment.curve_points, files]))
+
+
+_last = threading.local()  # planning is not repeated for the next share of the same run
+
+
+def play_parcel(
+    data: bytes, first: int, end: int, own: OwnPolicy | None, stop: threading.Event, progress: Progress
+) -> Played:
+    """On one core."""
+    if getattr(_last, "given", None) != (data, own):
+        _last.run, _last.given = _opened(data, own), (data, own)
+    experiment = _last.run.experiment.only(range(first, end))
+    return play(Job(experiment, stop, progress, jobs=1), _last.run.engine)
+
+
+def _opened(data: bytes, own: OwnPolicy | None) -> Run:
+    version, *contents = msgpack.unpackb(data)
+    if version != __version__:
+        raise RunError(f"a worker has matsnet {__version__}; install {version} there, as on this machine")
+    engine, policy, curve_points, files = contents
+    with unpacked(files) as folder:
+        experiment = warmed(Experiment(run_folder.stored_scenario(folder, own), from_plain(Policy, policy)))
+    experiment.curve_points = curve_points
+    check_policy(experiment)
+    return Run(experiment, engine)

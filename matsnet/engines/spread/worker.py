@@ -1,0 +1,73 @@
+"""A process that plays shares. It reads msgpack orders, and answers with rounds played, printed text and outcomes."""
+
+from __future__ import annotations
+
+import io
+import os
+import queue
+import sys
+import threading
+import time
+from typing import Any
+
+import msgpack
+
+from matsnet.core.errors import MatsnetError
+from matsnet.core.own_policy import OwnPolicy, imported
+from matsnet.engines.spread.share import play_parcel
+
+PROGRESS_EVERY_SECONDS = 0.2
+
+
+class _Parent(io.TextIOBase):
+    """Also stands in for standard output, so that what a user's policy prints is seen."""
+
+    def __init__(self) -> None:
+        self._pipe = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)
+        self._due = 0.0
+
+    def say(self, what: Any) -> None:
+        self._pipe.write(msgpack.packb(what))
+        self._pipe.flush()
+
+    def write(self, text: str) -> int:
+        self.say(text)
+        return len(text)
+
+    def progress(self, rounds: int) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + PROGRESS_EVERY_SECONDS
+            self.say(rounds)
+
+
+def _listen(orders: queue.Queue[Any], stop: threading.Event) -> None:
+    sys.stdin.buffer.readline()
+    unpacker = msgpack.Unpacker(max_buffer_size=0)
+    while data := sys.stdin.buffer.read1():  # type: ignore[union-attr]
+        unpacker.feed(data)
+        for order in unpacker:
+            stop.set() if order == "stop" else orders.put(order)
+    os._exit(0)  # the parent has gone, or is done
+
+
+def _own_policy(name: str, reference: str, path: list[str]) -> OwnPolicy:
+    sys.path[:] = path
+    return OwnPolicy(name, imported("--policy", reference), reference)
+
+
+def main() -> None:
+    orders, stop, parent = queue.Queue[Any](), threading.Event(), _Parent()
+    threading.Thread(target=_listen, args=(orders, stop), daemon=True).start()
+    sys.stdout = sys.stderr = parent
+    try:
+        while True:
+            parcel, first, end, own = orders.get()
+            parent.say(play_parcel(parcel, first, end, own and _own_policy(*own), stop, parent.progress))
+    except Exception as error:
+        os.write(2, f"{error if isinstance(error, MatsnetError) else repr(error)}\n".encode())
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main()
