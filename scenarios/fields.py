@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import ast
+import inspect
 import math
 import unicodedata
 from collections.abc import Collection
+from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    PlainValidator,
+    model_validator,
+)
 
 from matsnet.core.hypergraph import Arm
 
@@ -15,12 +26,26 @@ from matsnet.core.hypergraph import Arm
 class Section(BaseModel):
     """A mapping in a scenario file. Attribute docstrings become descriptions in the JSON Schema."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def _empty_section_takes_defaults(cls, data: Any) -> Any:
         return {} if data is None else data
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """pydantic's own `use_attribute_docstrings` would read the source at every start, which takes 0.1 s."""
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema)["properties"]
+        for section in reversed(cls.__mro__[: cls.__mro__.index(Section)]):
+            match ast.parse(inspect.getsource(section)).body:
+                case [ast.ClassDef(body=statements)]:
+                    for pair in pairwise(statements):
+                        match pair:
+                            case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
+                                properties[cls.model_fields[key].alias or key]["description"] = inspect.cleandoc(text)
+        return schema
 
 
 def as_number(value: Any) -> Any:

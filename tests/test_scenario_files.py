@@ -108,7 +108,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n 
         ("a: " + "[" * 41 + "]" * 41, "limit of 40 levels"),
         ("a: &a [*a]", "no finished anchor"),
         (b"#" * 17_000_000, "limit of 16 MB"),
-        ("chain: {agents: 1000000000}", "less than or equal to 50000"),
+        ("chain: {agents: 1000000000}", "less than or equal to 200000"),
         (
             json.dumps({"agents": {str(n): [0, 1] for n in range(40)}, "groups": [{"agents": list(range(40))}]}),
             "limit of 1,000,000 local arms",

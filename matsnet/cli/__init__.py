@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -55,4 +57,7 @@ def _matsnet(
 
 
 def main() -> None:
+    # Python's defaults spend a tenth of a small run looking for garbage among modules, on the way in and out.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     run_command(lambda: app(prog_name="matsnet"), say)

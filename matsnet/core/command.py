@@ -12,7 +12,7 @@ from collections.abc import Callable
 from matsnet.core.errors import InputError, MatsnetError
 from matsnet.core.first_process import leave_an_init_behind
 
-_SAID_ONCE = "read:", "assumed:", "warning:", "preparing"
+_SAID_ONCE = "read:", "assumed:", "warning:", "preparing", "compiling"
 """However many runs a comparison makes."""
 
 

@@ -14,7 +14,7 @@ MAX_WORKBOOK_CELLS = 20_000_000  # with the empty ones before a row's last
 
 MAX_SAVED_BYTES = 1_000_000_000  # a saved learner once unpacked, which has its input files in it
 
-MAX_AGENTS = 50_000
+MAX_AGENTS = 200_000
 MAX_TURBINES = 1000  # FLORIS's time grows with their square: one case of 1,000 takes many seconds
 MAX_CONTEXTS = 10_000  # stored in 16 bits, beside the arms
 MAX_ARMS = 10_000  # an arm is stored in 16 bits

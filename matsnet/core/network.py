@@ -67,6 +67,19 @@ class Network:
     def faultless(self) -> bool:
         return not self.cuts and all(quality == PERFECT for quality in self.qualities)
 
+    @property
+    def carries_over(self) -> bool:
+        """Whether a trial's last pause, its last messages or its clock could change a choice in the next trial."""
+        deadline_ms = self.deadline_ms
+        return deadline_ms is not None and any(
+            self.round_ms
+            or quality.sending_ms(1)
+            or quality.delay_ms + quality.jitter_ms >= deadline_ms
+            or (quality.delay_ms and not quality.jitter_ms)  # times tie, and the clock's rounding decides
+            or (quality.duplicates and quality.jitter_ms > quality.delay_ms)
+            for quality in self.qualities
+        )
+
     def spared(self, one: int, other: int) -> bool:
         return not self.coordinator_suffers and COORDINATOR in (one, other)
 

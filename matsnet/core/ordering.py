@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import combinations
 
-import networkx as nx
-
 from matsnet.core.hypergraph import Scope, entries
 from matsnet.core.randomness import branch
+
+Graph = dict[int, set[int]]
+"""Each agent's neighbours."""
 
 HOPELESS_WIDTH = 48
 """No table over more agents can be stored, so the search gives up there instead of taking minutes."""
@@ -117,32 +118,37 @@ def _shuffled(seed: int, around: Scope) -> int:
     return branch(branch(seed, 1), around[0])
 
 
-def _ties(sizes: Sequence[int], scopes: Iterable[Scope]) -> tuple[nx.Graph, int]:
+def _ties(sizes: Sequence[int], scopes: Iterable[Scope]) -> tuple[Graph, int]:
     """Who shares a scope with whom, and the size of table that no order can avoid."""
-    graph = nx.empty_graph(len(sizes))
+    graph: Graph = {agent: set() for agent in range(len(sizes))}
     unavoidable = 1
     for scope in set(scopes):
         unavoidable = max(unavoidable, entries(scope, sizes))
-        graph.add_edges_from(combinations(sorted(agent for agent in scope if sizes[agent] > 1), 2))
+        free = {agent for agent in scope if sizes[agent] > 1}
+        for agent in free:
+            graph[agent] |= free - {agent}
     return graph, unavoidable
 
 
-def _first_order(sizes: Sequence[int], graph: nx.Graph, unavoidable: int) -> Elimination:
+def _first_order(sizes: Sequence[int], graph: Graph, unavoidable: int) -> Elimination:
     greedy = _greedy(_neighbours(graph), sizes, unavoidable)
     if greedy.largest <= unavoidable:
         return greedy
+    import networkx as nx  # slow to import, and a tree never asks
+
     # On grids a sweep is narrower than any greedy order.
     ordered = nx.empty_graph(len(sizes))
-    ordered.add_edges_from(sorted(map(sorted, graph.edges)))
+    ordered.add_edges_from((agent, other) for agent in graph for other in sorted(graph[agent]) if agent < other)
     swept = _in_order(_neighbours(graph), sizes, nx.utils.reverse_cuthill_mckee_ordering(ordered))
     return swept if swept.complete and swept.largest < greedy.largest else greedy
 
 
-def _neighbours(graph: nx.Graph) -> dict[int, set[int]]:
-    return {agent: set(adjacent) for agent, adjacent in graph.adjacency()}
+def _neighbours(graph: Graph) -> Graph:
+    """A copy to take apart."""
+    return {agent: set(adjacent) for agent, adjacent in graph.items()}
 
 
-def _remove(neighbours: dict[int, set[int]], agent: int) -> Scope:
+def _remove(neighbours: Graph, agent: int) -> Scope:
     separator = neighbours.pop(agent)
     for other in separator:
         neighbours[other] |= separator
@@ -150,7 +156,7 @@ def _remove(neighbours: dict[int, set[int]], agent: int) -> Scope:
     return tuple(sorted(separator))
 
 
-def _in_order(neighbours: dict[int, set[int]], sizes: Sequence[int], order: Iterable[int]) -> Elimination:
+def _in_order(neighbours: Graph, sizes: Sequence[int], order: Iterable[int]) -> Elimination:
     separators = {}
     for agent in order:
         separators[agent] = _remove(neighbours, agent)
@@ -159,7 +165,7 @@ def _in_order(neighbours: dict[int, set[int]], sizes: Sequence[int], order: Iter
     return Elimination(sizes, separators)
 
 
-def _greedy(neighbours: dict[int, set[int]], sizes: Sequence[int], unavoidable: int) -> Elimination:
+def _greedy(neighbours: Graph, sizes: Sequence[int], unavoidable: int) -> Elimination:
     """Like min-fill, but it looks again only at the neighbours of the agent just removed."""
     heights = dict.fromkeys(neighbours, 0)
 
@@ -189,7 +195,7 @@ def _greedy(neighbours: dict[int, set[int]], sizes: Sequence[int], unavoidable: 
     return Elimination(sizes, separators)
 
 
-def _min_fill(neighbours: dict[int, set[int]], sizes: Sequence[int], tie_break: Callable[[Scope], int]) -> Elimination:
+def _min_fill(neighbours: Graph, sizes: Sequence[int], tie_break: Callable[[Scope], int]) -> Elimination:
     """Always removes the agent that adds the fewest edges. networkx's own takes quadratic time, and ignores sizes."""
 
     def cost(agent: int) -> tuple[float, int, int]:

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 # No markup or emoji, so that a name such as [red] or :x: stays text.
 errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -36,6 +35,8 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None
     if not (_bars.get() and (errors.is_terminal or errors.is_jupyter)):
         yield _logged(title, total)
         return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     with Progress(*columns, console=errors, transient=True, refresh_per_second=5, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=total)

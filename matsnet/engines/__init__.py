@@ -8,7 +8,7 @@ from matsnet.broker_config.local import LOCAL_KINDS
 from matsnet.coordinator.outcome import Outcome
 from matsnet.core.errors import BadKey, InputError, suggestion
 from matsnet.core.own_policy import installed_policy
-from matsnet.engines import mqtt, sim
+from matsnet.engines import sim
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
 from matsnet.experiment.experiment import Experiment
@@ -69,4 +69,8 @@ def tell_assumptions(experiment: Experiment) -> None:
 def play_on(engine: str, job: Job) -> Outcome:
     if engine == "fast":
         return fast.run(job)
-    return mqtt.run(job) if engine == "mqtt" else sim.run(job)
+    if engine == "sim":
+        return sim.run(job)
+    from matsnet.engines import mqtt  # the other engines do without its libraries
+
+    return mqtt.run(job)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -62,7 +61,3 @@ class Job:
     def policy(self) -> OwnPolicy | None:
         """The user's own, if it was given as a function."""
         return self.experiment.scenario.own_policy
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

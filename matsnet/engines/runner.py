@@ -14,17 +14,18 @@ from matsnet.coordinator.addresses import Addresses
 from matsnet.coordinator.experience import statistics_of
 from matsnet.coordinator.outcome import Outcome
 from matsnet.core.callbacks import Caller, async_caller, user_calls
+from matsnet.core.cores import cores
 from matsnet.core.errors import Abandoned, Interrupted, RunError
 from matsnet.core.files import write_file
 from matsnet.core.health import Health
 from matsnet.core.terminal import progress_bar, showing_progress
-from matsnet.engines import check_engine, check_policy, mqtt, play_on, real_world, tell_assumptions
+from matsnet.engines import check_engine, check_policy, play_on, real_world, tell_assumptions
 from matsnet.engines.chores import Chores
-from matsnet.engines.job import Job, Options, cores
+from matsnet.engines.job import Job, Options
 from matsnet.engines.lookout import Lookout
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.share import Run
-from matsnet.engines.spread.workload import Workload, unimportable
+from matsnet.engines.spread.workload import Workload, indivisible, unimportable
 from matsnet.experiment.experiment import Experiment
 from matsnet.link.metrics import serving_metrics
 from matsnet.results import edits
@@ -91,6 +92,8 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
                 lookout.count(played_before)
                 deployed = options.deployed
                 if deployed and addresses:
+                    from matsnet.engines import mqtt
+
                     outcome = mqtt.serve(job, deployed, addresses)
                 elif engine == "sim" and _is_spread(job):
                     outcome = _spread(job)
@@ -116,11 +119,10 @@ def _is_spread(job: Job) -> bool:
         "there is only one trial": experiment.trials == 1,
         "your own environment stays in this process": not experiment.simulated,
         "the run has no end": experiment.problem.forever,
-        "a baseline's estimate runs on from trial to trial": experiment.baseline,
         "the run goes on from its journal": job.state.pulls,
         unimportable(own.name if own else ""): own and not own.reference,
     }
-    if cause := next((cause for cause, applies in obstacles.items() if applies), None):
+    if cause := next((cause for cause, applies in obstacles.items() if applies), indivisible(experiment)):
         log.warning("warning: --jobs is ignored: %s", cause)
     return not cause
 

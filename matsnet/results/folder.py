@@ -20,6 +20,7 @@ from matsnet.experiment.experiment import Experiment
 from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
 from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.results.records import RunStart
+from matsnet.results.report.painter import paint
 from matsnet.results.result import CURVES_FILE, Result
 from matsnet.results.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
 from matsnet.scenarios.scenario import Scenario, load_scenario
@@ -157,8 +158,6 @@ def writing_results(folder: Path) -> Iterator[None]:
 
 
 def write_result(result: Result, folder: Path) -> None:
-    from matsnet.results.report import write_report  # matplotlib takes a second to import
-
     result.folder = folder
     curves = io.BytesIO()
     regret = np.full_like(result.reward, np.nan) if result.regret is None else result.regret
@@ -171,4 +170,4 @@ def write_result(result: Result, folder: Path) -> None:
     if "farm" in result.details:
         write_yaw_files(result.details["farm"], folder)
     write_json(folder / SUMMARY_FILE, result.summary, indent=2)
-    write_report(folder)
+    paint(folder)

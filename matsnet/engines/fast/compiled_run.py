@@ -15,6 +15,7 @@ from matsnet.coordinator.network_counts import NetworkCounts
 from matsnet.coordinator.outcome import Outcome, new_records
 from matsnet.coordinator.reading_counts import group_label
 from matsnet.coordinator.trial_record import TrialRecord
+from matsnet.core.cores import cores
 from matsnet.core.hypergraph import FAMILY_CODES
 from matsnet.core.statistics import Statistics
 from matsnet.engines.fast.compiler import compiled
@@ -23,7 +24,7 @@ from matsnet.engines.fast.player import Layout, padded
 from matsnet.engines.fast.rounds import Trial, a_drawn_stage, make_play, stage_in, the_only_stage
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import CompiledWorld
-from matsnet.engines.job import Job, cores
+from matsnet.engines.job import Job
 from matsnet.scenarios.schedule import WeightedSchedule
 
 CHUNK_VALUES = 2_000_000

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import logging
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -17,8 +18,11 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 
 from matsnet.core.randomness import branch
+
+log = logging.getLogger("matsnet")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,9 +53,23 @@ def _entry_point(function: Any) -> Any:
     sources = sorted(_sources(function)) + [_read(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
     entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(''.join(sources).encode()).hexdigest()[:16]}"
     try:
-        return numba.njit(entry, cache=True, **_OPTIONS)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(entry, **_OPTIONS)
+        result, note = numba.njit(entry, cache=True, **_OPTIONS), "later runs of this kind start at once"
+    except RuntimeError:
+        result, note = numba.njit(entry, **_OPTIONS), "set NUMBA_CACHE_DIR to a folder that can be written to keep it"
+    event.register("numba:compile", _Announcer(result, note))
+    return result
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, entry: Any, note: str) -> None:
+        self._entry, self._note = entry, note
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] is self._entry:
+            log.info("compiling the fast engine, which takes some seconds; %s", self._note)
+
+    def on_end(self, compiled: Any) -> None:
+        pass
 
 
 def _used(function: FunctionType) -> dict[str, Any]:

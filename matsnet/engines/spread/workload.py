@@ -10,11 +10,12 @@ from functools import partial
 from itertools import groupby
 
 from matsnet.coordinator.outcome import Outcome
+from matsnet.core.cores import cores
 from matsnet.core.errors import RunError, counted
-from matsnet.engines.job import cores
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.share import Run, Share, merged
 from matsnet.engines.spread.workers import Workers, in_processes, in_this_process
+from matsnet.experiment.experiment import Experiment
 
 log = logging.getLogger("matsnet")
 
@@ -87,7 +88,7 @@ class Workload:
 
     def _ranges(self, run: Run, width: int) -> Iterator[range]:
         experiment, done = run.experiment, self._done(run)
-        if experiment.baseline:  # its estimate runs on from trial to trial
+        if indivisible(experiment):
             width = experiment.trials
         elif run.engine == "sim":
             width = min(width, experiment.trials_together)
@@ -120,6 +121,15 @@ def _for_other_processes(shares: Sequence[Share], jobs: int | None) -> set[Share
             log.warning("warning: %s", unimportable(name))
     worthwhile = jobs > 1 if jobs else cores() > 1 and messages >= WORTH_A_PROCESS
     return found if worthwhile and len(found) > 1 else set()
+
+
+def indivisible(experiment: Experiment) -> str | None:
+    """Why its trials must be played one after another, if they must."""
+    if experiment.baseline:
+        return "a baseline's estimate runs on from trial to trial"
+    if experiment.network.carries_over:
+        return "under this deadline, the timing of one trial can affect the next"
+    return None
 
 
 def unimportable(policy: str) -> str:

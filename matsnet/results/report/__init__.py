@@ -13,12 +13,16 @@ PLOT_FORMATS = "pdf", "svg", "png"
 
 def write_report(folder: Path, formats: Sequence[str] = ()) -> Path:
     """Writes `report.html` and the plots, as PNG and in any other `formats`. Returns the page's path."""
-    from matsnet.results.report import comparison_page, reproduction_page, run_page  # these import matplotlib
-    from matsnet.results.report.page import write_page
+    from matsnet.results.report.page import write_page  # matplotlib takes a second to import
 
-    pages = {"run": run_page.page, "compare": comparison_page.page, "reproduce": reproduction_page.page}
     kind = str(read_json(folder / SUMMARY_FILE).get("kind"))
-    if kind not in pages:
+    if kind == "run":
+        from matsnet.results.report.run_page import page
+    elif kind == "compare":
+        from matsnet.results.report.comparison_page import page
+    elif kind == "reproduce":
+        from matsnet.results.report.reproduction_page import page
+    else:
         raise InputError(f"{folder / SUMMARY_FILE}: not written by run, compare or reproduce")
     with reading(folder):
-        return write_page(pages[kind](folder), folder, formats)
+        return write_page(page(folder), folder, formats)

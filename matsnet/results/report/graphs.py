@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -17,24 +17,38 @@ from matsnet.results.report.formats import size
 from matsnet.results.report.page import COLOURS, INK, MUTED, is_narrow
 
 MOST_DRAWN_AGENTS = 250
+_LAYOUT_STEPS = 100
 
 Places = Mapping[str, Any]
 Traffic = Mapping[frozenset[str], float]
 
 
 def agent_places(plan: Structure) -> Places:
-    """Agents that share groups come close together, with the longest extent running across."""
-    graph = nx.empty_graph(agent["name"] for agent in plan["agents"])
+    """Agents that share groups come close together, with the longest extent running across.
+
+    This is stress majorisation from classical scaling. networkx's layout would double the time of a small run.
+    """
+    numbers = {agent["name"]: number for number, agent in enumerate(plan["agents"])}
+    if (count := len(numbers)) < 3:
+        return {name: np.array([number, 0.0]) for name, number in numbers.items()}
+    hops = np.full((count, count), np.inf)
     for group in plan["groups"]:
-        graph.add_edges_from(nx.complete_graph(group["agents"]).edges)
-    if len(graph) < 3:
-        return {name: np.array([index, 0.0]) for index, name in enumerate(graph)}
-    distances = {
-        name: dict.fromkeys(graph, len(graph) ** 0.5 + 1) | reach for name, reach in nx.shortest_path_length(graph)
-    }
-    points = np.array(list(nx.kamada_kawai_layout(graph, dist=distances).values()))
-    points -= points.mean(axis=0)
-    return dict(zip(graph, points @ np.linalg.svd(points, full_matrices=False)[2].T, strict=True))
+        members = [numbers[name] for name in group["agents"]]
+        hops[np.ix_(members, members)] = 1
+    np.fill_diagonal(hops, 0)
+    for via in range(count):
+        hops = np.minimum(hops, hops[:, [via]] + hops[[via]])
+    hops[np.isinf(hops)] = count**0.5 + 1
+    centring = np.eye(count) - 1 / count
+    spreads, axes = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = axes[:, -2:] * np.sqrt(np.maximum(spreads[-2:], 0))
+    points += 1e-3 * np.sin(np.arange(2.0 * count).reshape(count, 2) ** 2)  # parts agents that fell on one spot
+    weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True, rtol=1e-10)
+    for _ in range(_LAYOUT_STEPS):
+        pulls = weights * hops / np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
+        points = inverse @ (pulls.sum(axis=1)[:, None] * points - pulls @ points)
+    return dict(zip(numbers, points @ np.linalg.svd(points, full_matrices=False)[2].T, strict=True))
 
 
 def short(name: str) -> str:
@@ -43,7 +57,8 @@ def short(name: str) -> str:
 
 def _canvas(figure: Figure, places: Places, height: float) -> Axes:
     figure.set_figheight(height)
-    axes = figure.add_subplot()
+    figure.set_layout_engine("none")  # there are no labels to make room for
+    axes = figure.add_axes((0.02, 0.04, 0.96, 0.9))
     axes.set_axis_off()
     axes.margins(0.08, 0.16 if height < 3 else 0.06)
     crowd = len(places) * (2 if is_narrow(figure) else 1)
@@ -86,14 +101,19 @@ def draw_hypergraph(plan: Structure, places: Places, figure: Figure) -> None:
 
 def _tree_places(plan: Structure) -> Places:
     """Roots on the left; leaves a row each, and a parent level with the middle of its children."""
-    tree = nx.DiGraph((agent["parent"] or 0, agent["name"]) for agent in plan["agents"])
-    depths, row = nx.single_source_shortest_path_length(tree, 0), 0
-    places: dict[Any, Any] = {}
-    for name in nx.dfs_postorder_nodes(tree, 0):
-        rows = [places[child][1] for child in tree[name]]
-        row -= not rows
-        places[name] = np.array([depths[name], np.mean(rows) if rows else row], float)
-    del places[0]
+    children: dict[str | None, list[str]] = defaultdict(list)
+    for agent in plan["agents"]:
+        children[agent["parent"] or None].append(agent["name"])
+    places: dict[str, Any] = {}
+    free_rows = iter(range(-1, -len(plan["agents"]) - 1, -1))
+
+    def place(name: str, depth: int) -> float:
+        rows = [place(child, depth + 1) for child in children[name]] or [next(free_rows)]
+        places[name] = np.array([depth, np.mean(rows)])
+        return float(places[name][1])
+
+    for root in children[None]:
+        place(root, 1)
     return places
 
 

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -93,17 +94,35 @@ def write_page(page: Page, folder: Path, formats: Sequence[str]) -> Path:
         figures = [Figure((inches, 3), layout="constrained") for inches in (WIDE_INCHES, NARROW_INCHES)]
         for figure in figures:
             plot.draw(figure)
+            if engine := figure.get_layout_engine():  # once, where `savefig` would lay it out for every format
+                engine.execute(figure)
+                figure.set_layout_engine(None)
         for kind in {"png", *formats} if plot.file else ():
             write_file((folder / str(plot.file)).with_suffix(f".{kind}"), _saved(figures[0], kind))
         return [f"data:image/svg+xml;base64,{base64.b64encode(_saved(figure, 'svg')).decode()}" for figure in figures]
 
+    with styled():
+        html = _template().render(page=page, sources=sources, most_rows=MOST_ROWS)
+    write_file(folder / "report.html", html)
+    return folder / "report.html"
+
+
+def warm_up() -> None:
+    """Loads what the first page would wait for."""
+    _template()
+    figure = Figure((0.2, 0.2))
+    figure.text(0, 0, "0")
+    with styled():
+        _saved(figure, "png")
+        _saved(figure, "svg")
+
+
+@cache
+def _template() -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    with styled():
-        html = templates.get_template("page.jinja").render(page=page, sources=sources, most_rows=MOST_ROWS)
-    write_file(folder / "report.html", html)
-    return folder / "report.html"
+    return templates.get_template("page.jinja")
 
 
 def _saved(figure: Figure, kind: str) -> bytes:
