@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import os
 import sys
 from dataclasses import replace
@@ -14,6 +13,7 @@ from matsnet.core.own_policy import OwnPolicy, imported
 from matsnet.core.records import from_plain
 from matsnet.link.access import Access
 from matsnet.link.lifeline import read_orders
+from matsnet.link.mqtt import run_loop
 
 
 def _policy(orders: Any) -> OwnPolicy | None:
@@ -29,7 +29,7 @@ def main() -> None:
     shared = from_plain(Access, orders["access"])
     agents = [Hosted(replace(shared, party=number, name=name)) for number, name in orders["agents"]]
     try:
-        asyncio.run(host(agents, _policy(orders)))
+        run_loop(host(agents, _policy(orders)))
     except MatsnetError as error:
         sys.exit(str(error))
 

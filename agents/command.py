@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import asyncio
 import logging
 import sys
 from collections.abc import Sequence
@@ -20,6 +19,7 @@ from matsnet.core.health import Health
 from matsnet.core.own_policy import imported, imported_policy
 from matsnet.link.access import access_for
 from matsnet.link.metrics import serving_metrics
+from matsnet.link.mqtt import run_loop
 
 log = logging.getLogger("matsnet")
 
@@ -43,7 +43,7 @@ def serve(
             )
             for folder, access in accesses
         ]
-        finished = asyncio.run(host_deployed(agents, own_policy, health, calls))
+        finished = run_loop(host_deployed(agents, own_policy, health, calls))
     log.info("the run has finished" if finished else "stopped")
     if not finished:
         sys.exit(130)

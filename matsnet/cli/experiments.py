@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 import matsnet
 from matsnet.cli import options
@@ -15,7 +15,6 @@ from matsnet.core.errors import InputError, suggestion
 
 
 def run(
-    context: Context,
     scenario: Annotated[
         str | None,
         Argument(metavar="SCENARIO", help=options.SCENARIO_HELP, show_default=False),
@@ -50,9 +49,6 @@ def run(
       matsnet run bernoulli-chain --engine fast --trials 100 --set chain.agents=20
       matsnet run farm.csv --set wind_farm.wind.direction=315
     """
-    from matsnet.results.report.painter import painter_at_hand
-
-    context.with_resource(painter_at_hand())
     from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 
     keys = with_shortcuts(

@@ -14,6 +14,7 @@ from matsnet.core.errors import RunError, listed
 from matsnet.core.limits import FOREVER
 
 if TYPE_CHECKING:
+    from matsnet.link.mqtt import run_loop
     from matsnet.link.watch import Status
 
 
@@ -28,7 +29,6 @@ def watch(
     Example:
       matsnet watch site/watch
     """
-    import asyncio
     from contextlib import nullcontext
 
     from rich.live import Live
@@ -63,7 +63,7 @@ def watch(
         return not once
 
     with live or nullcontext():
-        asyncio.run(follow(access, show))
+        run_loop(follow(access, show))
 
 
 def _status_facts(status: Status) -> list[tuple[str, str]]:

@@ -201,6 +201,7 @@ CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
 MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure})
 """These start and end a run. Emulated faults leave them alone, and round figures leave them out."""
+_pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every message
 
 
 def encode(message: Message) -> bytes:
@@ -211,7 +212,7 @@ def encode(message: Message) -> bytes:
         fields = FIRST_PROTOCOL, CODES[kind], *message
     else:
         fields = PROTOCOL, CODES[kind], *message
-    payload: bytes = msgpack.packb(fields)
+    payload: bytes = _pack(fields)
     return payload
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import logging
 import secrets
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +19,7 @@ from matsnet.engines.job import Job
 from matsnet.engines.supervisor import Supervisor
 from matsnet.link.access import Access, parse_url
 from matsnet.link.descriptors import raise_descriptor_limit
+from matsnet.link.mqtt import run_loop
 
 log = logging.getLogger("matsnet")
 
@@ -40,7 +40,7 @@ def run(job: Job) -> Outcome:
         # A thread of its own, because the caller's may be running a loop already, as a notebook's is.
         with ThreadPoolExecutor(1) as thread:
             try:
-                return thread.submit(asyncio.run, _play(job, state, access, local)).result()
+                return thread.submit(run_loop, _play(job, state, access, local)).result()
             except KeyboardInterrupt:
                 job.stop.set()
                 raise
@@ -52,7 +52,7 @@ def serve(job: Job, access: Access, addresses: Addresses) -> Outcome:
     async def play() -> Outcome:
         return await CoordinatorService(job.state, access, job.stop, job.progress, job.health, addresses).play()
 
-    return asyncio.run(play())
+    return run_loop(play())
 
 
 async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | None) -> Outcome:

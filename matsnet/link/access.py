@@ -7,6 +7,7 @@ import logging
 import os
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -80,6 +81,7 @@ def label(party: int) -> str:
     return _LABELS.get(party) or str(party)
 
 
+@lru_cache(maxsize=4096)
 def sender_of(topic: str) -> int | None:
     last = topic.rpartition("/")[2]
     if last.isascii() and last.isdecimal() and len(last) < 10:

@@ -9,6 +9,7 @@ import random
 import secrets
 import time
 from collections.abc import Callable, Coroutine
+from functools import cache
 from typing import Any
 
 from matsnet.core.errors import MatsnetError, RunError
@@ -43,7 +44,7 @@ class Driver:
         self.down_reason = "no answer"
         self.ever_connected = False
         self.messages = 0
-        self._deployed = deployed
+        self._deployed, self._topic = deployed, cache(access.topic)
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[Exception | None] = self._loop.create_future()
         self._connection: Connection | None = None
@@ -92,7 +93,7 @@ class Driver:
 
     def send(self, receiver: int, payload: bytes) -> None:
         if self._connection:
-            self._connection.publish(self.access.topic(receiver), payload)
+            self._connection.publish(self._topic(receiver), payload)
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self._connection:
@@ -178,7 +179,7 @@ class Driver:
 
     def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         sender = sender_of(topic)
-        presence = parse_presence(payload)
+        presence = parse_presence(payload) if payload[:1] == b"m" else None
         if sender is None:
             self.on_stranger(topic, payload, retained)
         elif retained:

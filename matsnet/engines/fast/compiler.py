@@ -56,8 +56,28 @@ def _entry_point(function: Any) -> Any:
         result, note = numba.njit(entry, cache=True, **_OPTIONS), "later runs of this kind start at once"
     except RuntimeError:
         result, note = numba.njit(entry, **_OPTIONS), "set NUMBA_CACHE_DIR to a folder that can be written to keep it"
+    else:
+        _load_lightly(result)
     event.register("numba:compile", _Announcer(result, note))
     return result
+
+
+def _load_lightly(entry: Any) -> None:
+    """Before it reads its cache, numba imports all that it could compile, which takes half a second.
+
+    Code that is already compiled needs none of that. With a numba that is built otherwise, this does nothing.
+    """
+    cache: Any = getattr(entry, "_cache", None)
+    if load := getattr(cache, "_load_overload", None):
+        usual = cache.load_overload
+
+        def lightly(*arguments: Any) -> Any:
+            try:
+                return load(*arguments)
+            except Exception:
+                return usual(*arguments)
+
+        cache.load_overload = lightly
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

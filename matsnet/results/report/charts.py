@@ -57,6 +57,16 @@ def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
     figure.set_figheight(rows * (2.6 if is_narrow(figure) or columns > 1 else 3.2) + 0.2 * legend_rows)
 
 
+def draw_lone_chart(chart: Chart, figure: Figure) -> None:
+    """The margins of a chart with no title or legend are known, and working them out takes longer than drawing."""
+    draw_charts([chart], figure)
+    if not (figure.legends or chart["title"]):
+        (axes,), (across, up) = figure.axes, figure.get_size_inches()
+        left, bottom = 0.36 + 0.08 * max(len(_tick(value)) for value in axes.get_yticks()), 0.46
+        figure.set_layout_engine("none")
+        axes.set_position((left / across, bottom / up, 1 - (left + 0.25) / across, 1 - (bottom + 0.08) / up))
+
+
 def for_a_user(chart: Chart, axes: Axes | None) -> Figure:
     """Only a figure of our own is given our style."""
     if axes is not None:

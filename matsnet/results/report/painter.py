@@ -47,6 +47,8 @@ def paint(folder: Path) -> None:
 
 def _serve() -> None:
     gc.disable()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its threads would spin on the core that plays the run
+    sys.modules["mpl_toolkits.mplot3d"] = None  # type: ignore[assignment]  # a tenth of matplotlib's import
     os.read(0, len(b"null\n"))
     from matsnet.results.report import run_page  # noqa: F401
     from matsnet.results.report.page import warm_up

@@ -10,7 +10,7 @@ import numpy as np
 
 from matsnet.results.records import Traffic
 from matsnet.results.report import graphs
-from matsnet.results.report.charts import draw_charts
+from matsnet.results.report.charts import draw_charts, draw_lone_chart
 from matsnet.results.report.farm_sections import farm_sections
 from matsnet.results.report.formats import TextTable, number, paid, size
 from matsnet.results.report.learning_charts import of_a_run
@@ -61,7 +61,7 @@ def _learning(result: Result) -> Section | None:
     if farm and "gain_mwh" in farm.get("course", {}):
         return None  # power mostly follows the wind, and the energy over zero yaw says more
     reward = Plot(
-        "Reward by round", partial(draw_charts, [of_a_run(result, "reward")]), "power.png" if farm else "reward.png"
+        "Reward by round", partial(draw_lone_chart, of_a_run(result, "reward")), "power.png" if farm else "reward.png"
     )
     notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
     many_winds = farm and len(farm["bins"]) > 1
@@ -76,7 +76,7 @@ def _learning(result: Result) -> Section | None:
         return Section(paid(summary).title(), lead + "".join(notes), [reward])
     regret = Plot(
         "Cumulative regret by round",
-        partial(draw_charts, [of_a_run(result, "regret")]),
+        partial(draw_lone_chart, of_a_run(result, "regret")),
         "regret.png",
     )
     against = (

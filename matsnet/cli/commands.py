@@ -1,0 +1,52 @@
+"""The list of commands. Each imports what it needs when it runs, so that `--help` is instant."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from matsnet import __version__
+from matsnet.cli import deployment, experiments, machines, scenarios, watch
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    experiments.run,
+    scenarios.scenarios,
+    scenarios.inspect,
+    experiments.compare,
+    experiments.reproduce,
+    experiments.report,
+    scenarios.schema,
+    deployment.deploy,
+    deployment.credential,
+    machines.broker,
+    machines.coordinator,
+    machines.agent,
+    watch.watch,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"matsnet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _matsnet(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Decentralised multi-agent bandits: ε-MATS with a process per agent, coordinating over MQTT.
+
+    \b
+    Example:
+      matsnet run windfarm-11
+    """
