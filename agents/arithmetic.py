@@ -18,7 +18,7 @@ log = logging.getLogger("matsnet")
 # Both come from benchmarks/large_tables.py, and count the entries of all the trials played together.
 ARRAYS_ARE_QUICKER = 128
 ARRAYS_REPAY_THEIR_IMPORT = 2000
-"""NumPy makes an agent's process half as large again. From here on it saves a third of a millisecond a sweep."""
+"""NumPy makes an agent's process half as large again. From here on it saves a quarter of a millisecond a sweep."""
 
 TIE_NOISE = 1e-10
 """In max-sum agents choose separately, so they must all see the same one of several equally good joint arms."""

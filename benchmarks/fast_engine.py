@@ -34,6 +34,7 @@ passes = [
         "mats": round_us("mats"),
         "ε = 0.1": round_us("eps-mats"),
         "ε = 0.5": round_us("eps-mats", epsilon=0.5),
+        "auto": round_us("auto"),
         "mauce": round_us("mauce", trials=3),
         "1,000 agents": round_us("mats", agents=1000, trials=1),
     }
@@ -41,7 +42,8 @@ passes = [
 ]
 note("µs a round: " + ", ".join(f"{name} {median(times[name] for times in passes):.2f}" for name in passes[0]))
 note(f"time at ε = 0.5, over ε = 1: {ratio('ε = 0.5', 'mats'):.2f}")
-check("mats, times as fast as the yardstick", ratio("yardstick", "mats"), at_least=2)
+check("mats, times as fast as the yardstick", ratio("yardstick", "mats"), at_least=4)
+note(f"auto, times as fast as the yardstick: {ratio('yardstick', 'auto'):.2f}")
 check("time at ε = 0.1, over ε = 1", ratio("ε = 0.1", "mats"), at_most=1)
 check("time for each agent at 1,000 agents, over 10", ratio("1,000 agents", "mats") / 100, at_most=1.5)
 check("mauce's round, over the yardstick's", ratio("mauce", "yardstick"), at_most=60)

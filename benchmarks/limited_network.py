@@ -1,7 +1,7 @@
 """What loss costs under a deadline, and how good max-sum's choices are."""
 
 import numpy as np
-from common import check, finish, note, seconds_a_round
+from common import check, finish, note
 
 import matsnet
 from matsnet.agents.assignment import make_solver
@@ -27,7 +27,4 @@ for arms in (2, 3):
         chance = sum(np.mean(means) for means in context.world.means)
         shares.append((context.world.mean_reward(joint) - chance) / (context.optimum.value - chance))
     check(f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum", np.mean(shares), at_least=0.97)
-
-large = matsnet.run("grid", engine="sim", rounds=3, overrides={"grid.rows": 30, "grid.columns": 30})
-note(f"30 × 30 grid in sim: {seconds_a_round(large):.1f} s and {large.summary['messages'] / 3:,.0f} messages a round")
 finish()

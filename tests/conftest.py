@@ -45,3 +45,8 @@ def spawn():
     for process in started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture(params=["aiomqtt", "gmqtt"])
+def each_library(request, monkeypatch):
+    monkeypatch.setenv("MATSNET_MQTT", request.param)

@@ -9,10 +9,11 @@ from pathlib import Path
 import pytest
 
 SCRIPT = """
-import json, formula, matsnet
+import json, logging, formula, matsnet
 from numba.core import event
 from matsnet.agents.posteriors import POSTERIORS, _posterior
 
+logging.basicConfig(level="INFO")
 POSTERIORS["mine"] = _posterior(formula)
 with event.install_recorder("numba:compile") as compiled:
     runs = [
@@ -38,6 +39,7 @@ def in_a_new_process(width):
     assert done.returncode == 0, done.stderr
     compilations, fast, sim = json.loads(done.stdout)
     assert fast == sim
+    assert ("compiling the fast engine" in done.stderr) == (compilations > 0)
     return compilations, fast, len(list(Path("cache").rglob("*.nbc")))
 
 

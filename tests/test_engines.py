@@ -68,7 +68,7 @@ def test_lists_and_arrays_send_the_same_bytes(seed, monkeypatch):
     for threshold in (0, math.inf):
         monkeypatch.setattr(arithmetic, "ARRAYS_ARE_QUICKER", threshold)
         assert (arithmetic.arithmetic_for(1) is arithmetic.LISTS) == (threshold > 0)
-        sent.append(Watched(random_scenario(300 + seed), keys | {"trials": 3}).sent)
+        sent.append(Watched(random_scenario(300 + seed), keys | {"trials": 3}).play().sent)
     assert sent[0] == sent[1]
 
 

@@ -1,6 +1,8 @@
 """Imports run one way, from the command line down to the core."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -57,7 +59,12 @@ def test_only_the_public_face_is_outside_a_room():
 
 
 @pytest.mark.parametrize(
-    ("library", "home"), [("aiomqtt", "matsnet/link/mqtt.py"), ("numba", "matsnet/engines/fast/compiler.py")]
+    ("library", "home"),
+    [
+        *((name, "matsnet/link/mqtt.py") for name in ("aiomqtt", "gmqtt", "uvloop")),
+        ("numba", "matsnet/engines/fast/compiler.py"),
+        ("distributed", "matsnet/engines/spread/cluster.py"),
+    ],
 )
 def test_a_library_stays_behind_one_file(library, home):
     assert {str(path) for path in SOURCES for name in imports(path) if name.startswith(library)} == {home}
@@ -71,3 +78,11 @@ def test_what_the_learner_knows_of_a_farm_imports_nothing_that_holds_the_truth()
         waiting += {Path(*module.split(".")[1:]).with_suffix(".py") for module in modules} & set(SOURCES) - reached
     assert Path("scenarios/farm/model/readings.py") in reached
     assert [path for path in reached if "truth" in path.parts] == []
+
+
+@pytest.mark.parametrize(("engine", "needed"), [("sim", set()), ("fast", {"numba"})])
+def test_a_small_run_imports_no_slow_library_that_it_does_not_need(engine, needed):
+    script = f"import sys, matsnet; matsnet.run('pump-valve', engine='{engine}', rounds=9); print(*sys.modules)"
+    loaded = set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split())
+    assert "matsnet.api" in loaded
+    assert loaded & {"numba", "floris", "networkx", "matplotlib", "pandas", "aiomqtt", "distributed"} == needed

@@ -14,6 +14,8 @@ from live import own_broker
 
 import matsnet
 from matsnet.broker_config.certificates import make_certificates
+from matsnet.broker_config.local import LocalBroker, free_port
+from matsnet.link import mqtt
 from matsnet.link.access import Access, parse_url
 from matsnet.link.mqtt import connect
 
@@ -97,7 +99,7 @@ async def test_a_websocket_has_nagles_algorithm_off(stack):
 
 @needs_mosquitto
 @pytest.mark.slow
-def test_client_certificates_work_and_their_absence_is_named(stack, monkeypatch):
+def test_client_certificates_work_and_their_absence_is_named(stack, monkeypatch, each_library):
     good, stranger = self_signed("good"), self_signed("stranger")
     port = own_broker(stack, NO_DELAY, *tls_lines(monkeypatch), "cafile good.pem", "require_certificate true")
     cases = [
@@ -117,7 +119,7 @@ def test_client_certificates_work_and_their_absence_is_named(stack, monkeypatch)
 
 @needs_mosquitto
 @pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])
-def test_a_small_limit_is_named_with_the_size_of_our_message(stack, setting):
+def test_a_small_limit_is_named_with_the_size_of_our_message(stack, setting, each_library):
     with pytest.raises(matsnet.RunError, match=setting) as caught:
         plays(f"mqtt://127.0.0.1:{own_broker(stack, NO_DELAY, f'{setting} 400')}")
     limit, ours = map(
@@ -129,6 +131,34 @@ def test_a_small_limit_is_named_with_the_size_of_our_message(stack, setting):
 
 @needs_mosquitto
 @pytest.mark.parametrize("lines", [[], [NO_DELAY]])
-def test_nagles_algorithm_gets_one_warning(stack, caplog, lines):
+def test_nagles_algorithm_gets_one_warning(stack, caplog, lines, each_library):
     assert plays(f"mqtt://127.0.0.1:{own_broker(stack, *lines)}")
     assert caplog.text.count("set_tcp_nodelay") == (not lines)
+
+
+def test_aiomqtt_plays_without_its_private_client(monkeypatch, caplog):
+    assert mqtt._paho_in(object()) is None
+    monkeypatch.setattr(mqtt, "_paho_in", lambda client: None)
+    # With `apply`, the agents are in this process too.
+    over, sim = (
+        matsnet.run("pump-valve", engine=engine, rounds=30, apply=lambda agent, arm: None) for engine in ("mqtt", "sim")
+    )
+    assert over.trajectory_sha256 == sim.trajectory_sha256
+    assert "slower, public interface" in caplog.text
+
+
+@needs_mosquitto
+def test_a_wrong_password_and_a_closed_port_are_named(stack, each_library):
+    broker = LocalBroker("mosquitto")
+    stack.callback(broker.stop)
+    with pytest.raises(matsnet.RunError, match="refused the password of 'nobody'"):
+        plays(f"mqtt://nobody:wrong@127.0.0.1:{broker.address.port}")
+    with pytest.raises(matsnet.RunError, match="cannot be reached"):
+        plays(f"mqtt://127.0.0.1:{free_port()}")
+
+
+@pytest.mark.parametrize(("library", "message"), [("gmqt", "did you mean 'gmqtt'"), ("gmqtt", "no websockets")])
+def test_a_library_that_cannot_be_used_is_one_error(monkeypatch, library, message):
+    monkeypatch.setenv("MATSNET_MQTT", library)
+    with pytest.raises(matsnet.InputError, match=message):
+        plays(f"ws://127.0.0.1:{free_port()}")

@@ -9,11 +9,12 @@ from pathlib import Path
 import aiomqtt
 import psutil
 import pytest
-from helpers import BROKERS, alive, cli, output, read_json, wait_for_rounds, wait_until
+from helpers import BROKERS, alive, cli, needs_mosquitto, output, read_json, wait_for_rounds, wait_until
 
 import matsnet
 from matsnet.broker_config.local import LocalBroker, free_port
 from matsnet.engines import supervisor
+from matsnet.link.mqtt import LIBRARIES
 
 CHAIN = "bernoulli-chain", "--set", "chain.agents=3"
 
@@ -35,9 +36,13 @@ def kill_and_await_restart(name):
     wait_until(lambda: read_json("run/processes.json")[name] != pid)
 
 
-@pytest.mark.parametrize("broker", BROKERS)
+@pytest.mark.parametrize(
+    ("broker", "library"),
+    [("embedded", "aiomqtt"), *(pytest.param("mosquitto", each, marks=needs_mosquitto) for each in LIBRARIES)],
+)
 @pytest.mark.slow
-def test_killed_agents_and_brokers_are_restarted_and_nothing_changes(spawn, broker):
+def test_killed_agents_and_brokers_are_restarted_and_nothing_changes(spawn, broker, library, monkeypatch):
+    monkeypatch.setenv("MATSNET_MQTT", library)
     process, pids = going(spawn, "--rounds", 700, "--broker", broker, "--set", "network.round_ms=5")
     assert pids.keys() == {"a0", "a1", "a2", "coordinator", "broker"}
     assert len(set(pids.values())) == 5
@@ -101,7 +106,7 @@ def test_an_unreachable_broker_is_named_without_its_password():
 
 
 @pytest.mark.slow
-def test_a_server_that_never_answers_is_named():
+def test_a_server_that_never_answers_is_named(each_library):
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(matsnet.RunError, match="cannot be reached"):
         matsnet.run("pump-valve", broker=f"mqtt://127.0.0.1:{mute.getsockname()[1]}")
 
@@ -124,7 +129,7 @@ def test_a_local_broker_is_on_loopback_and_wants_its_password(broker):
         matsnet.run("pump-valve", broker=url(broker.address, "wrong"))
 
 
-async def test_two_runs_and_a_stream_of_garbage_share_a_broker(broker):
+async def test_two_runs_and_a_stream_of_garbage_share_a_broker(broker, each_library):
     address = broker.address
 
     async def vandal():

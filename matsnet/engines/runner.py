@@ -130,7 +130,10 @@ def _is_spread(job: Job) -> bool:
 def _spread(job: Job) -> Outcome:
     """The journal gets no rounds. Finished shares are kept in their place, until the results are written."""
     run, started, failure = Run(job.experiment, "sim"), time.perf_counter(), None
-    workload = Workload([run], Kept(job.folder) if job.folder else None, job.stop, job.progress)
+    kept = Kept(job.folder, (job.folder / run_folder.SCENARIO_FILE).read_bytes()) if job.folder else None
+    if job.folder and kept and (job.folder / KEPT_FOLDER).exists() and not kept.has_any(run):
+        log.warning("every trial is played again, because the scenario, the policy or matsnet has changed")
+    workload = Workload([run], kept, job.stop, job.progress)
     try:
         workload.play_evenly(job.jobs or cores())
     except RunError as error:

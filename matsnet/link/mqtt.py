@@ -13,7 +13,6 @@ import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
-from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 import aiomqtt
@@ -29,7 +28,6 @@ LIBRARIES = "aiomqtt", "gmqtt"
 _BAD_CREDENTIALS = {4, 5, 134, 135}  # CONNACK codes, as MQTT 3.1.1 and paho number them
 _LONGEST_CLIENT_ID = 23  # all that MQTT 3.1.1 promises to accept
 _READ_BYTES = 65_536
-_CORK = getattr(socket, "TCP_CORK", None)
 
 log = logging.getLogger("matsnet")
 _quiet = logging.getLogger("matsnet.mqtt")
@@ -125,21 +123,6 @@ def _unreachable(cause: BaseException | None, broker: Broker, otherwise: str) ->
     return LinkDown(cause.strerror if isinstance(cause, OSError) and cause.strerror else otherwise)
 
 
-def _publish_together(publish: Callable[[str, bytes], object], messages: list[tuple[str, bytes]], stream: Any) -> None:
-    """Messages that leave in one packet wake the broker once."""
-    if corked := len(messages) > 1 and _CORK is not None and hasattr(stream, "setsockopt"):
-        _cork(stream, 1)
-    for topic, payload in messages:
-        publish(topic, payload)
-    if corked:
-        _cork(stream, 0)
-
-
-def _cork(stream: Any, state: int) -> None:
-    with suppress(OSError):  # it has just closed, which the library reports
-        stream.setsockopt(socket.IPPROTO_TCP, _CORK, state)
-
-
 class _Aiomqtt:
     """Uses only what aiomqtt makes public."""
 
@@ -230,7 +213,8 @@ class _Paho(_Aiomqtt):
 
     def _write(self) -> None:
         waiting, self._waiting = self._waiting, []
-        _publish_together(self._paho.publish, waiting, self._paho.socket())
+        for topic, payload in waiting:
+            self._paho.publish(topic, payload)
         if self._paho.want_write() and (stream := self._paho.socket()):
             self._loop.add_writer(stream, self._paho.loop_write)
 
@@ -281,32 +265,11 @@ async def _with_aiomqtt(access: Access, name: str, deliver: Deliver, will: Will)
 class _Gmqtt:
     idle = True  # its transport writes what is left before it closes
 
-    def __init__(self, client: Any, unacknowledged: Any, deliver: Deliver) -> None:
-        self._client, self._unacknowledged, self._deliver = client, unacknowledged, deliver
-        self._answers: list[tuple[str, bytes]] | None = None
-
-    @cached_property
-    def _stream(self) -> Any:
-        """None if this gmqtt keeps it elsewhere."""
-        transport = getattr(getattr(self._client, "_connection", None), "_transport", None)
-        return transport and transport.get_extra_info("socket")
-
-    def on_message(self, client: Any, topic: str | bytes, payload: bytes, qos: int, more: dict[str, Any]) -> None:
-        self._answers = answers = list[tuple[str, bytes]]()
-        try:
-            self._deliver(str(topic), payload, bool(more["retain"]))
-        finally:
-            self._answers = None
-        _publish_together(client.publish, answers, self._stream)
-
-    def publish(self, topic: str, payload: bytes) -> None:
-        if self._answers is None:
-            self._client.publish(topic, payload)
-        else:
-            self._answers.append((topic, payload))
+    def __init__(self, client: Any, unacknowledged: Any) -> None:
+        self.publish, self._unacknowledged = client.publish, unacknowledged
 
     async def publish_acknowledged(self, topic: str, payload: bytes) -> None:
-        self._client.publish(topic, payload, qos=1)
+        self.publish(topic, payload, qos=1)
         await asyncio.wait_for(self._unacknowledged.wait_empty(), TIMEOUT_SECONDS)
 
 
@@ -322,7 +285,7 @@ async def _with_gmqtt(access: Access, name: str, deliver: Deliver, will: Will) -
     logging.getLogger("gmqtt").setLevel(logging.CRITICAL + 1)
     broker, lost, subscribed, unacknowledged = access.broker, asyncio.Event(), asyncio.Event(), PersistentStorage()
     client = Client(name, will_message=will and gmqtt.Message(*will), persistent_storage=unacknowledged)
-    client.on_message = (connection := _Gmqtt(client, unacknowledged, deliver)).on_message
+    client.on_message = lambda _, topic, payload, qos, more: deliver(str(topic), payload, bool(more["retain"]))
     client.on_subscribe = lambda *_: subscribed.set()
     client.on_disconnect = lambda *_: lost.set()
     if broker.username:
@@ -347,7 +310,7 @@ async def _with_gmqtt(access: Access, name: str, deliver: Deliver, will: Will) -
                 raise _refused(broker) if is_refusal else LinkDown(str(error)) from None
             except OSError as error:
                 raise _unreachable(error, broker, str(error) or "timed out") from None
-            yield connection
+            yield _Gmqtt(client, unacknowledged)
             listener.cancel()
     finally:
         with suppress(OSError):

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -50,17 +50,15 @@ def _play(
     client: Any, shares: Sequence[Share], stop: threading.Event, progress: Progress
 ) -> Iterator[tuple[Share, Played]]:
     @cache
-    def sent(run: Run) -> Any:
+    def sent(run: Run) -> tuple[Any, bytes | None]:
+        own = run.experiment.scenario.own_policy
         # Made by a task and not scattered, so that the scheduler can make it again when a worker dies.
-        return client.submit(bytes, parcel(run), pure=False)
+        return client.submit(bytes, parcel(run), pure=False), _by_value(own) if own else None
 
     ended, futures, count_at, idle = queue.Queue[Any](), {}, 0.0, False
     try:
         for share in shares:
-            own = share.run.experiment.scenario.own_policy
-            with _sent_by_value(own):
-                trials = share.trials.start, share.trials.stop
-                future = client.submit(_on_a_worker, sent(share.run), *trials, own and _Opaque(own), pure=False)
+            future = client.submit(_on_a_worker, *sent(share.run), share.trials.start, share.trials.stop, pure=False)
             futures[future] = share
             future.add_done_callback(ended.put)
         while futures and not stop.is_set():
@@ -81,29 +79,23 @@ def _play(
             client.cancel(list(futures))
 
 
-class _Opaque:
-    """Dask would take a dataclass apart."""
-
-    def __init__(self, policy: OwnPolicy) -> None:
-        self.policy = policy
-
-
-@contextmanager
-def _sent_by_value(own: OwnPolicy | None) -> Iterator[None]:
-    """The module of a user's policy is seldom installed on the workers."""
+def _by_value(own: OwnPolicy) -> bytes:
+    """As Dask sends any function, but with its module's code, which is seldom installed on the workers."""
     import cloudpickle
 
-    function = getattr(own.function, "func", own.function) if own else None
-    module = sys.modules.get(getattr(function, "__module__", None) or "")
-    if module is None or module.__name__ in cloudpickle.list_registry_pickle_by_value():
-        yield
-        return
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
+    module = sys.modules.get(getattr(getattr(own.function, "func", own.function), "__module__", None) or "")
+    with ExitStack() as stack:
+        if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return bytes(cloudpickle.dumps(own))
+        except Exception as error:
+            raise InputError(f"the policy '{own.name}' cannot be sent to a cluster: {error}") from None
 
 
-def _on_a_worker(data: bytes, first: int, end: int, own: _Opaque | None) -> bytes:
-    return play_parcel(data, first, end, own.policy if own else None, threading.Event(), lambda rounds: None).pack()
+def _on_a_worker(data: bytes, policy: bytes | None, first: int, end: int) -> bytes:
+    import cloudpickle
+
+    own = cloudpickle.loads(policy) if policy else None
+    return play_parcel(data, first, end, own, threading.Event(), lambda rounds: None).pack()

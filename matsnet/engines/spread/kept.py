@@ -14,7 +14,6 @@ from pathlib import Path
 from matsnet import __version__
 from matsnet.core.errors import RunError
 from matsnet.core.files import write_file
-from matsnet.core.records import to_plain
 from matsnet.engines.spread.share import Played, Run, Share
 from matsnet.results.files import KEPT_FOLDER
 
@@ -26,7 +25,9 @@ SHARE_FORMAT = 1
 class Kept:
     """A file's name is a hash of all that its outcome depends on, and then its first trial."""
 
-    def __init__(self, results: Path) -> None:
+    def __init__(self, results: Path, written: bytes | None = None) -> None:
+        """A run folder gives its scenario file as `written`, since that is what a resumed run is read from."""
+        self._written = written
         self._folder = results / KEPT_FOLDER
         self._keys: dict[Run, str] = {}
 
@@ -59,19 +60,18 @@ class Kept:
 
     def _key(self, run: Run) -> str:
         if run not in self._keys:
-            self._keys[run] = _key(run)
+            self._keys[run] = _key(run, self._written)
         return self._keys[run]
 
 
-def _key(run: Run) -> str:
+def _key(run: Run, written: bytes | None) -> str:
     experiment, scenario = run.experiment, run.experiment.scenario
-    keys = scenario.settings.model_dump(exclude={"name", "description", "rounds", "warm_start"})
-    how = [SHARE_FORMAT, __version__, run.engine, to_plain(experiment.policy), experiment.curve_points]
-    digest = hashlib.sha256(json.dumps([how, keys, experiment.problem.rounds], default=str).encode())
-    for path in experiment.problem.account.files:
+    digest = hashlib.sha256(f"{SHARE_FORMAT} {__version__} {run.engine} {experiment.curve_points}".encode())
+    digest.update(written or json.dumps(scenario.settings.model_dump(), default=str).encode())
+    for path in () if written else experiment.problem.account.files:
         with suppress(OSError):
             digest.update(path.read_bytes())
-    for known in experiment.warm.values():
+    for known in () if written else experiment.warm.values():
         digest.update(known.pack())
     if scenario.own_policy:
         with suppress(OSError, TypeError):  # what was typed at a prompt has no source
