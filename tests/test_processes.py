@@ -144,7 +144,9 @@ async def test_two_runs_and_a_stream_of_garbage_share_a_broker(broker, each_libr
 
     task = asyncio.create_task(vandal())
     runs = [
-        matsnet.run_async("bernoulli-chain", rounds=rounds, overrides={"chain.agents": 3}, broker=url(address))
+        matsnet.run_async(
+            "bernoulli-chain", rounds=rounds, overrides={"chain.agents": 3, "network.round_ms": 10}, broker=url(address)
+        )
         for rounds in (60, 80)
     ]
     results = await asyncio.gather(*runs)

@@ -100,6 +100,7 @@ def test_a_spread_run_keeps_its_finished_trials(spawn, held_policy, ending):
     assert process.wait(60) == (130 if ending == "Ctrl-C" else 1)
     assert ("a worker process died (killed by SIGKILL)" in output(process)) == (ending != "Ctrl-C")
     assert "a word from the policy" in output(process)
+    assert "To go on: matsnet run --policy held:mine --resume out" in output(process)
     assert len(workers) == 2
     assert not any(map(alive, workers))
     kept, before = len(list(Path("out/unfinished").glob("*.bin"))), len(begun())

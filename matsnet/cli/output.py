@@ -14,6 +14,7 @@ import typer
 
 from matsnet.core.command import log_line
 from matsnet.core.errors import Interrupted, RunError
+from matsnet.results.files import KEPT_FOLDER
 
 if TYPE_CHECKING:
     from matsnet.results.report.formats import TextTable
@@ -69,12 +70,8 @@ def showing_what_was_kept(show: Callable[[Any], None], again: Sequence[str | Pat
     except (RunError, Interrupted) as error:
         if error.result:
             show(error.result)
-            if again:
-                say(
-                    log_line(
-                        "info", f"The rounds played are kept. To go on: {shlex.join(['matsnet', *map(str, again)])}"
-                    )
-                )
+        if again and (error.result or Path(again[-1], KEPT_FOLDER).exists()):
+            say(log_line("info", f"The rounds played are kept. To go on: {shlex.join(['matsnet', *map(str, again)])}"))
         if isinstance(error, RunError):
             raise
         raise typer.Exit(130) from None
@@ -83,8 +80,6 @@ def showing_what_was_kept(show: Callable[[Any], None], again: Sequence[str | Pat
 @contextmanager
 def saying_how_to_go_on(folder: Path) -> Iterator[None]:
     """For a study, which goes on when it is given its folder again."""
-    from matsnet.results.files import KEPT_FOLDER
-
     try:
         yield
     except (RunError, KeyboardInterrupt):

@@ -14,7 +14,6 @@ from matsnet.core.errors import RunError, listed
 from matsnet.core.limits import FOREVER
 
 if TYPE_CHECKING:
-    from matsnet.link.mqtt import run_loop
     from matsnet.link.watch import Status
 
 
@@ -36,6 +35,7 @@ def watch(
 
     from matsnet.core.records import to_plain
     from matsnet.link.access import access_for
+    from matsnet.link.mqtt import run_loop
     from matsnet.link.watch import follow
 
     access = access_for(folder, "watch")

@@ -102,7 +102,7 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         finally:
             chores.close()
             _leave_safely(job)
-        if outcome.records[0].played:
+        if any(record.played for record in outcome.records):
             played.set()
         if experiment.problem.forever:
             with suppress(RunError):  # a full disk has been reported already
