@@ -161,7 +161,7 @@ def test_each_refusal_has_its_own_error(spawn, spoil, message):
 
 @needs_mosquitto
 @pytest.mark.slow
-def test_whoever_starts_second_is_told_and_the_first_goes_on(spawn):
+def test_whoever_starts_second_is_told_and_the_first_goes_on(spawn, each_library):
     deploy()
     start_broker(spawn)
     shutil.copytree("site/coordinator", "copy")

@@ -162,7 +162,7 @@ class Driver:
             await self._connection.publish_acknowledged(self.access.topic(self.access.party), ping)
         else:
             self.send(self.access.party, ping)
-        await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS)
+        await self._echoed(TIMEOUT_SECONDS)
         return now_ms() - started_ms
 
     async def carries(self, size: int) -> bool:
@@ -170,8 +170,12 @@ class Driver:
         self._padding_echoed = 0
         self.send(self.access.party, bytes(size))
         self.send(self.access.party, Presence("ping", self._nonce).encode())
-        await asyncio.wait_for(self._echoes.acquire(), TIMEOUT_SECONDS + size / SLOWEST_BYTES_PER_SECOND)
+        await self._echoed(TIMEOUT_SECONDS + size / SLOWEST_BYTES_PER_SECOND)
         return self._padding_echoed == size
+
+    async def _echoed(self, seconds: float) -> None:
+        async with asyncio.timeout(seconds):  # `wait_for` would swallow a cancellation that comes with the echo
+            await self._echoes.acquire()
 
     def _ring(self) -> None:
         self._alarm_ms = math.inf

@@ -270,7 +270,8 @@ class _Gmqtt:
 
     async def publish_acknowledged(self, topic: str, payload: bytes) -> None:
         self.publish(topic, payload, qos=1)
-        await asyncio.wait_for(self._unacknowledged.wait_empty(), TIMEOUT_SECONDS)
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            await self._unacknowledged.wait_empty()
 
 
 @asynccontextmanager
@@ -314,4 +315,5 @@ async def _with_gmqtt(access: Access, name: str, deliver: Deliver, will: Will) -
             listener.cancel()
     finally:
         with suppress(OSError):
-            await asyncio.wait_for(client.disconnect(), 1)
+            async with asyncio.timeout(1):
+                await client.disconnect()

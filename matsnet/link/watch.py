@@ -65,7 +65,8 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
     async def next_news() -> Status | str | None:
         nonlocal shown
         try:
-            news = _decode(await asyncio.wait_for(inbox.get(), QUIET_SECONDS))
+            async with asyncio.timeout(QUIET_SECONDS):
+                news = _decode(await inbox.get())
         except TimeoutError:
             return "waiting for the coordinator"
         if not isinstance(news, Status):
