@@ -32,6 +32,10 @@ def make_draw(posterior: Posterior) -> Draw:
 
     def draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
         pulls, means, _, keys, starts, theta, explored = arms
+        if epsilon >= 1.0:
+            for arm in range(starts[first_table], starts[end_table]):
+                theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, (0.0,))
+            return
         # Listing the explored arms first spares the processor a coin flip that it cannot predict.
         count = 0
         for arm in range(starts[first_table], starts[end_table]):

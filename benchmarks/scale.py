@@ -1,7 +1,9 @@
 """Time a message as the number of agents grows, on Mosquitto."""
 
+from statistics import median
+
 import psutil
-from common import check, finish, note
+from common import check, finish, note, open_broker, yardstick
 
 import matsnet
 
@@ -32,17 +34,26 @@ class Meter:
         return [0] * (len(arms) - 1)
 
 
-def processor_ms(agents, rounds):
+def processor_ms(agents, rounds, processes):
     meter = Meter()
     keys = {"chain.agents": agents}
-    matsnet.run("bernoulli-chain", broker="mosquitto", rounds=rounds, jobs=4, overrides=keys, environment=meter)
+    matsnet.run("bernoulli-chain", broker="mosquitto", rounds=rounds, jobs=processes, overrides=keys, environment=meter)
     first, last = meter.readings[0], meter.readings[-1]
     return {part: 1000 * (last[part] - first[part]) / (rounds - 1) / (4 * agents - 2) for part in last}
 
 
-few = message_ms(10, 500)
-check("time a message with 200 processes, over 10", message_ms(200, 60) / few, at_most=1.25)
+def floor_ms(agents, rounds):
+    with open_broker() as port:
+        return yardstick("socket_floor", port, agents, rounds) / (4 * agents - 2)
+
+
+passes = [(message_ms(200, 40) / message_ms(10, 500), floor_ms(200, 60) / floor_ms(10, 1000)) for _ in range(3)]
+ours, floor = map(median, zip(*passes, strict=True))
+check("time a message with 200 processes, over 10", ours, at_most=1.25)
+note(f"the same for bare sockets: {floor:.2f}")
 hosted = message_ms(200, 60, processes=4)
 check("time a message with 2,000 hosted agents, over 200", message_ms(2000, 12, processes=4) / hosted, at_most=1.25)
-note("processor ms a message: " + ", ".join(f"{part} {ms:.3f}" for part, ms in processor_ms(2000, 12).items()))
+for agents, rounds, processes in ((10, 800, 10), (200, 40, 200), (200, 40, 4), (2000, 12, 4)):
+    parts = ", ".join(f"{part} {ms:.3f}" for part, ms in processor_ms(agents, rounds, processes).items())
+    note(f"{agents:,} agents in {processes} processes, processor ms a message: {parts}")
 finish()

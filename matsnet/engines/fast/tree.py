@@ -104,13 +104,23 @@ def land(tree: Tree, choice: Choice, node: Array, entry: int, arm: int) -> None:
 
 def add_up(tree: Tree, values: Array, node: Array) -> None:
     """Fill in the node's table, and the maximum of each of its rows."""
+    # With the count of inputs a constant, the compiler writes their loop out.
+    if node.inputs == 1:
+        add_inputs(tree.gather, values, node, 1)
+    elif node.inputs == 2:
+        add_inputs(tree.gather, values, node, 2)
+    else:
+        add_inputs(tree.gather, values, node, node.inputs)
+
+
+def add_inputs(gather: Array, values: Array, node: Array, inputs: int) -> None:
     place, entry = node.gather, node.table
     for row in range(node.rows):
         top = -math.inf
         for _ in range(node.columns):
             total = 0.0
-            for _ in range(node.inputs):
-                total += values[tree.gather[place]]
+            for _ in range(inputs):
+                total += values[gather[place]]
                 place += np.uint32(1)
             values[entry] = total
             entry += np.uint32(1)
