@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import os
 import sys
 from contextlib import nullcontext
 
@@ -14,6 +15,7 @@ def main() -> None:
     # Python's defaults spend a tenth of a small run looking for garbage among modules, on the way in and out.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # or NumPy's idle threads spin on the other cores
     with painter_at_hand() if sys.argv[1:2] == ["run"] else nullcontext():  # before the imports, to load beside them
         from matsnet.cli.commands import app
         from matsnet.cli.output import say

@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from matsnet.core.files import write_file
 from matsnet.results.report.formats import TextTable
@@ -32,6 +33,8 @@ _STYLE = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "axes.axisbelow": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "grid.color": RULE,
     "legend.frameon": False,
@@ -94,9 +97,9 @@ def write_page(page: Page, folder: Path, formats: Sequence[str]) -> Path:
         figures = [Figure((inches, 3), layout="constrained") for inches in (WIDE_INCHES, NARROW_INCHES)]
         for figure in figures:
             plot.draw(figure)
-            if engine := figure.get_layout_engine():  # once, where `savefig` would lay it out for every format
-                engine.execute(figure)
-                figure.set_layout_engine(None)
+            if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+                engine.execute(figure)  # once, where `savefig` would draw it twice for every format
+            figure.set_layout_engine(None)
         for kind in {"png", *formats} if plot.file else ():
             write_file((folder / str(plot.file)).with_suffix(f".{kind}"), _saved(figures[0], kind))
         return [f"data:image/svg+xml;base64,{base64.b64encode(_saved(figure, 'svg')).decode()}" for figure in figures]
@@ -127,5 +130,6 @@ def _template() -> jinja2.Template:
 
 def _saved(figure: Figure, kind: str) -> bytes:
     data = io.BytesIO()
-    figure.savefig(data, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+    options: dict[str, Any] = {"svg": {"metadata": {"Date": None}}, "png": {"pil_kwargs": {"compress_level": 3}}}
+    figure.savefig(data, format=kind, dpi=130, **options.get(kind, {}))
     return data.getvalue()

@@ -47,7 +47,6 @@ def paint(folder: Path) -> None:
 
 def _serve() -> None:
     gc.disable()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its threads would spin on the core that plays the run
     sys.modules["mpl_toolkits.mplot3d"] = None  # type: ignore[assignment]  # a tenth of matplotlib's import
     os.read(0, len(b"null\n"))
     from matsnet.results.report import run_page  # noqa: F401
@@ -59,6 +58,7 @@ def _serve() -> None:
     if select.select([0], [], [], PATIENCE_SECONDS)[0] and (line := sys.stdin.readline()):
         write_report(Path(json.loads(line)))
         print("done", flush=True)
+    os._exit(0)
 
 
 if __name__ == "__main__":

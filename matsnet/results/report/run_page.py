@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,6 @@ import numpy as np
 from matsnet.results.records import Traffic
 from matsnet.results.report import graphs
 from matsnet.results.report.charts import draw_charts, draw_lone_chart
-from matsnet.results.report.farm_sections import farm_sections
 from matsnet.results.report.formats import TextTable, number, paid, size
 from matsnet.results.report.learning_charts import of_a_run
 from matsnet.results.report.page import Page, Plot, Section
@@ -37,7 +37,7 @@ def page(folder: Path) -> Page:
         _learning(result),
         _changes(result),
         _contexts(result),
-        *(farm_sections(result.details["farm"]) if "farm" in result.details else []),
+        *_farm(result),
         _coordination(result),
         _preferences(result),
         _faults(result),
@@ -47,6 +47,14 @@ def page(folder: Path) -> Page:
     warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
     headline = summary["scenario"], what_ran(summary), run_answer(summary)
     return Page(*headline, run_facts(summary), list(filter(None, sections)), warnings)
+
+
+def _farm(result: Result) -> Sequence[Section]:
+    if "farm" not in result.details:
+        return []
+    from matsnet.results.report.farm_sections import farm_sections  # other runs need not wait for its imports
+
+    return farm_sections(result.details["farm"])
 
 
 def _inputs(result: Result) -> Section | None:
