@@ -14,10 +14,11 @@ CASES = {
 }
 
 
-def seconds(arguments, jobs):
+def seconds(arguments, jobs, copies=1):
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
-        subprocess.run(command(*arguments, "--jobs", jobs), cwd=folder, capture_output=True, check=True)
+        started, quiet = time.perf_counter(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        running = [subprocess.Popen(command(*arguments, "--jobs", jobs), cwd=folder, **quiet) for _ in range(copies)]
+        assert not any(process.wait() for process in running)
         return time.perf_counter() - started
 
 
@@ -25,4 +26,7 @@ for name, arguments in CASES.items():
     passes = [(seconds(arguments, 1), seconds(arguments, 2)) for _ in range(3)]
     note(", ".join(f"{one:.1f} s and {two:.1f} s" for one, two in passes))
     check(f"{name}: times quicker on two cores", median(one / two for one, two in passes), at_least=1.7)
+note(
+    f"two separate commands at once do {2 * passes[-1][0] / seconds(arguments, 1, copies=2):.2f} times the work of one"
+)
 finish()

@@ -79,6 +79,13 @@ def test_jobs_says_when_it_can_do_nothing(keys, cause, caplog):
     assert cause in caplog.text
 
 
+def test_a_sites_scenario_is_simulated_alike_everywhere(caplog):
+    site = CHAIN | {"site": {"safe_arms": {"a0": 0}}, "trials": 2}
+    compared = matsnet.compare(site, policy=["mats", "eps-mats"], engine="sim", jobs=2).results[0].summary
+    assert "site.safe_arms is ignored" in caplog.text
+    assert figures(compared) == figures(matsnet.run(site, policy="mats", engine="sim").summary)
+
+
 def test_a_comparison_is_the_same_on_any_number_of_cores():
     vary = {"network.loss": [0, 0.2], "policy": ["auto", "mats"]}
     one, two = (matsnet.compare(CHAIN, vary, trials=3, jobs=jobs) for jobs in (1, 2))
@@ -91,7 +98,9 @@ def test_a_comparison_is_the_same_on_any_number_of_cores():
 @pytest.mark.parametrize("ending", ["Ctrl-C", "a killed worker"])
 def test_a_spread_run_keeps_its_finished_trials(spawn, held_policy, ending):
     process = spawn("run", *held_policy, "--engine", "sim", "--jobs", 2, "--out", "out")
-    wait_until(lambda: len(begun()) >= 5 and len(list(Path("out/unfinished").glob("*.bin"))) >= 3)
+    wait_until(
+        lambda: len(begun()) >= 5 and len(set(begun())) == 2 and len(list(Path("out/unfinished").glob("*.bin"))) >= 3
+    )
     workers = set(begun())
     psutil.Process(*([process.pid] if ending == "Ctrl-C" else begun()[-1:])).send_signal(
         signal.SIGINT if ending == "Ctrl-C" else signal.SIGKILL
@@ -101,7 +110,6 @@ def test_a_spread_run_keeps_its_finished_trials(spawn, held_policy, ending):
     assert ("a worker process died (killed by SIGKILL)" in output(process)) == (ending != "Ctrl-C")
     assert "a word from the policy" in output(process)
     assert "To go on: matsnet run --policy held:mine --resume out" in output(process)
-    assert len(workers) == 2
     assert not any(map(alive, workers))
     kept, before = len(list(Path("out/unfinished").glob("*.bin"))), len(begun())
     resumed = json.loads(cli("run", "--resume", "out", *held_policy[1:], "--json").stdout)

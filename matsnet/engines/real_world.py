@@ -8,7 +8,7 @@ from typing import Any
 from matsnet.agents.hardware import Actuator, Sensor, actuator
 from matsnet.coordinator import admission
 from matsnet.coordinator.events import APPLY
-from matsnet.core.callbacks import UserCalls
+from matsnet.core.callbacks import UserCalls, user_calls
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.hypergraph import Arm
 from matsnet.engines.job import Job, Options
@@ -53,6 +53,12 @@ def connect(
         {agent: actuator(names[agent], function, calls, as_given) for agent, function in applying.items()},
         {agent: Sensor(names[agent], sensor, calls, as_given) for agent, sensor in sensing.items()},
     )
+
+
+def stay_in_simulation(experiment: Experiment) -> None:
+    """For a run with nothing real in it, which may still be of a site's scenario."""
+    with user_calls(None) as calls:
+        connect(experiment, Options(), calls)
 
 
 def admit(job: Job) -> None:

@@ -112,7 +112,7 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
 
 def _is_spread(job: Job) -> bool:
     """Whether a run on `sim` gives its trials to several processes."""
-    experiment, own = job.experiment, job.policy
+    experiment = job.experiment
     if (job.jobs or 1) == 1 and not (job.folder and (job.folder / KEPT_FOLDER).exists()):
         return False
     obstacles = {
@@ -120,9 +120,10 @@ def _is_spread(job: Job) -> bool:
         "your own environment stays in this process": not experiment.simulated,
         "the run has no end": experiment.problem.forever,
         "the run goes on from its journal": job.state.pulls,
-        unimportable(own.name if own else ""): own and not own.reference,
     }
-    if cause := next((cause for cause, applies in obstacles.items() if applies), indivisible(experiment)):
+    if cause := next(
+        (cause for cause, applies in obstacles.items() if applies), unimportable(experiment) or indivisible(experiment)
+    ):
         log.warning("warning: --jobs is ignored: %s", cause)
     return not cause
 

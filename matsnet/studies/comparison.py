@@ -17,6 +17,7 @@ from matsnet.core.files import write_csv, write_json
 from matsnet.core.own_policy import OwnPolicy, PolicyFunction, own_policy
 from matsnet.core.terminal import showing_progress
 from matsnet.engines import check_engine, check_policy, needs_messages, tell_assumptions
+from matsnet.engines.real_world import stay_in_simulation
 from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import Experiment
 from matsnet.results import folder as run_folder
@@ -218,7 +219,7 @@ def _runs(
     for index, (setting, run) in enumerate(zip(settings, runs, strict=True)):
         if not _has_trials(run.experiment.scenario):
             runs[index] = run = Run(warmed(Experiment(base.overridden({**setting.keys, "trials": trials}))), run.engine)
-        run.experiment.world(0)
+        stay_in_simulation(run.experiment)
         if run.experiment.problem.forever:
             raise InputError("compare: runs with no end cannot be compared; give --rounds")
         check_policy(run.experiment)

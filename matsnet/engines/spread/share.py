@@ -23,6 +23,7 @@ from matsnet.core.statistics import Statistics
 from matsnet.engines import check_policy, play_on
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
+from matsnet.engines.real_world import stay_in_simulation
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.policy import Policy
 from matsnet.results import folder as run_folder
@@ -123,5 +124,6 @@ def _opened(data: bytes, own: OwnPolicy | None) -> Run:
     with unpacked(files) as folder:
         experiment = warmed(Experiment(run_folder.stored_scenario(folder, own), from_plain(Policy, policy)))
     experiment.curve_points = curve_points
+    stay_in_simulation(experiment)
     check_policy(experiment)
     return Run(experiment, engine)

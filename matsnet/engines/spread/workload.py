@@ -115,10 +115,9 @@ def _for_other_processes(shares: Sequence[Share], jobs: int | None) -> set[Share
         if share.run.engine == "sim" and (not own or (jobs and own.reference)):
             found.add(share)
             messages += 4 * len(experiment.problem.agents) * experiment.problem.rounds
-    if (jobs or 1) > 1:
-        policies = (share.run.experiment.scenario.own_policy for share in shares if share.run.engine == "sim")
-        for name in {own.name for own in policies if own and not own.reference}:
-            log.warning("warning: %s", unimportable(name))
+    for run in dict.fromkeys(share.run for share in shares if share.run.engine == "sim" and (jobs or 1) > 1):
+        if cause := unimportable(run.experiment) or indivisible(run.experiment):
+            log.warning("warning: the trials of a setting play on one core: %s", cause)
     worthwhile = jobs > 1 if jobs else cores() > 1 and messages >= WORTH_A_PROCESS
     return found if worthwhile and len(found) > 1 else set()
 
@@ -132,5 +131,7 @@ def indivisible(experiment: Experiment) -> str | None:
     return None
 
 
-def unimportable(policy: str) -> str:
-    return f"the policy '{policy}' plays on one core, because only one at the top level of a module can be imported"
+def unimportable(experiment: Experiment) -> str | None:
+    if (own := experiment.scenario.own_policy) and not own.reference:
+        return f"other processes cannot import the policy '{own.name}'; define it at the top level of a module"
+    return None
