@@ -9,7 +9,7 @@ import pytest
 from helpers import cli, read_json, wait_until
 from typer.testing import CliRunner
 
-from matsnet.cli.commands import app
+from matsnet.cli import app
 
 CONTRACT = (
     "format rounds trials seed engine policy regret_mean regret_se recommended_arm optimal_arm trajectory_sha256 "

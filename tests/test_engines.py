@@ -46,6 +46,7 @@ COORDINATIONS = [
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow
 def test_fast_plays_max_sum_and_rounded_messages_as_sim_does(seed):
     keys = {"coordination": COORDINATIONS[seed % len(COORDINATIONS)], "rounds": 40, "trials": 2}
     scenario = random_scenario(200 + seed)
@@ -55,6 +56,7 @@ def test_fast_plays_max_sum_and_rounded_messages_as_sim_does(seed):
 
 
 @pytest.mark.parametrize("bits", [8, 64])
+@pytest.mark.slow
 def test_fast_plays_max_sum_with_the_tie_noise_of_auto_as_sim_does(bits):
     keys = {"grid": {"rows": 3, "columns": 4}, "coordination": {"method": "max-sum", "bits": bits, "iterations": 4}}
     sim, fast = (matsnet.run(keys, engine=engine, policy="auto", rounds=80) for engine in ("sim", "fast"))

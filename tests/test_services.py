@@ -16,7 +16,7 @@ from live import APPLY, SENSE, deploy_plant, start_broker
 import matsnet
 from matsnet.agents.command import parser
 from matsnet.broker_config.local import free_port
-from matsnet.cli.commands import app
+from matsnet.cli import app
 
 UNSHARE = "unshare", "--pid", "--fork", "--kill-child"
 JAVASCRIPT = ROOT / "examples/javascript"

@@ -22,3 +22,11 @@ def main() -> None:
         from matsnet.core.command import run_command
 
         run_command(lambda: app(prog_name="matsnet"), say)
+
+
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module 'matsnet.cli' has no attribute '{name}'")
+    from matsnet.cli.commands import app
+
+    return app
