@@ -6,7 +6,7 @@ import sys
 import tempfile
 from statistics import median
 
-from common import check, finish
+from common import check, finish, note
 
 # The machine's speed drifts within a second, so many short passes give a steadier ratio than a few long ones.
 CASES = {
@@ -22,13 +22,14 @@ SERVER = """
 import json, sys, matsnet
 print(matsnet.__file__, flush=True)
 for line in sys.stdin:
-    print(matsnet.run("bernoulli-chain", **json.loads(line)).summary["loop_seconds"], flush=True)
+    summary = matsnet.run("bernoulli-chain", **json.loads(line)).summary
+    print(json.dumps({key: summary[key] for key in ("loop_seconds", "sweeps")}), flush=True)
 """
 
 
-def seconds(process, options):
+def measure(process, options, key="loop_seconds"):
     print(json.dumps(options), file=process.stdin, flush=True)
-    return float(process.stdout.readline())
+    return json.loads(process.stdout.readline())[key]
 
 
 with tempfile.TemporaryDirectory() as elsewhere:
@@ -40,6 +41,11 @@ with tempfile.TemporaryDirectory() as elsewhere:
         if ours.stdout.readline() == released.stdout.readline():
             sys.exit("both Pythons import the same matsnet; is PYTHONPATH set?")
         for name, (passes, options) in CASES.items():
-            ratio = median(seconds(ours, options) / seconds(released, options) for _ in range(passes))
+            ratio = median(measure(ours, options) / measure(released, options) for _ in range(passes))
             check(f"{name}: a round, over the release's", ratio, at_most=1.1)
+        passes, auto = CASES["fast, auto"]
+        unwatched = auto | {"overrides": {"policy.forget": "never"}}
+        ratio = median(measure(ours, unwatched) / measure(released, auto) for _ in range(passes))
+        sweeps = measure(ours, unwatched, "sweeps") / measure(released, auto, "sweeps")
+        note(f"auto with forget: never takes {ratio:.2f} times the release's round, with {sweeps:.2f} times its sweeps")
 finish()
