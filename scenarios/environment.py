@@ -20,18 +20,38 @@ Rewards = Sequence[float | None] | Mapping[Any, float | None]
 
 
 class Environment(Protocol):
-    """Anything with this one method, which may be `async`.
+    """Your own simulator or equipment, which pays the rewards in place of the scenario's `means`.
 
-    For a scenario with `contexts` it also has `context()`, which is called before each round and names its context.
-    For a farm in changing wind, `context()` gives the measured wind and `pull` each turbine's megawatts.
+    Pass any object that has a `pull` method as the `environment` of `matsnet.run`. It need not inherit from this class.
+
+    ```python
+    class Room:
+        def pull(self, arms):  # {"heater": 2, "vent": "open"}
+            return [measure_comfort(arms)]  # one reward for each group
+    ```
+
+    Two kinds of scenario also need a `context()` method, which takes no arguments and is called before each round:
+
+    - With `contexts`, it returns the name of the round's context.
+    - For a farm whose wind is measured, it returns that wind, as in `{"direction": 270, "speed": 8}`, in degrees and
+      m/s. The wind is measured if it changes, or if the farm has a `truth`, a `wind.direction_sd` or `prior: model`.
+
+    Either method may be `async`.
     """
 
     def pull(self, arms: dict[Any, Arm], /) -> Rewards | Awaitable[Rewards]:
-        """Play one round of a joint arm (agent name → arm) and return each group's reward.
+        """Play one round of a joint arm, and return each group's reward.
 
-        Return a list in the scenario's order of groups, or a mapping or a pandas Series by group name.
-        A reading that is
-        None, NaN or absent from the mapping is skipped. An exception stops the run; its rounds are kept.
+        An exception stops the run with a `RunError`. The rounds played before it are kept.
+
+        Args:
+            arms: The joint arm: each agent's name and the arm that it plays.
+
+        Returns:
+            A list in the order of `Scenario.groups`, or a mapping or a pandas Series by group name. With contexts,
+                the groups are those of the round's context. For a farm whose wind is measured, return each turbine's
+                power in megawatts instead, by name or in the layout's order. A reading that is None, NaN or absent
+                from the mapping is skipped.
         """
 
 

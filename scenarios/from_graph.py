@@ -26,12 +26,37 @@ def from_networkx(
     sd: float | None = None,
     **keys: Any,
 ) -> Scenario:
-    """Each node is an agent, and each edge a group that is named by its two ends.
+    """Make a scenario from a networkx graph, with an agent for each node and a group for each edge.
 
-    `arms` is one list for all, or a mapping or a function that gives each node's. `edge(u, v, arm_of_u, arm_of_v)`
-    returns a mean, or None to forbid that pair. `node(u, arm)` likewise adds a group, named `(u,)`, for each node.
-    With neither, the edges have no means, and your own environment pays them. `reward` and `sd` are as for a group.
-    Any other keyword is a scenario key, such as `objective="min"`.
+    ```python
+    def clash(u, v, colour_u, colour_v):
+        return float(colour_u == colour_v)
+
+
+    scenario = matsnet.from_networkx(nx.cycle_graph(5), ["red", "green", "blue"], clash, objective="min")
+    ```
+
+    With neither `edge` nor `node`, the edges' groups have no means, and your own `Environment` pays them.
+
+    Args:
+        graph: Any networkx graph. An agent is named by its node. An edge's group is named `(u, v)`, or `(u, v, key)`
+            in a multigraph.
+        arms: One list of arms for every node, or a mapping or a function that gives each node's list.
+        edge: A function `edge(u, v, arm_of_u, arm_of_v)` that returns the mean reward of an edge, or None to forbid
+            that pair of arms. It is called here, once for each edge and pair of arms.
+        node: A function `node(u, arm)` that returns a mean reward, or None to forbid that arm. It adds a group named
+            `(u,)` for each node. If it is given without `edge`, the edges make no groups.
+        reward: How every group's rewards are drawn around their means: `"gaussian"`, `"bernoulli"` or `"poisson"`.
+        sd: The standard deviation of Gaussian rewards. The default is 1.
+        **keys: Other scenario keys, such as `objective="min"` or `rounds=500`. Rules under `forbid` are added to
+            those that the functions give.
+
+    Returns:
+        The checked scenario.
+
+    Raises:
+        InputError: `graph` is not a networkx graph, a node has no arms, a function returns neither a finite number
+            nor None, the groups have too many local arms, or a scenario key is wrong.
     """
     if not (hasattr(graph, "edges") and hasattr(graph, "is_multigraph")):
         raise InputError(f"from_networkx: expected a networkx graph, not {type(graph).__name__}")

@@ -17,11 +17,30 @@ MOST_STEPS = 1_000_000
 
 
 class PettingZoo:
-    """Pass `.scenario` as the scenario and this object as the `environment`. Observations are not used.
+    """A PettingZoo parallel environment as an `Environment`, with a scenario that matches it.
 
-    Each agent's reward is a group. `neighbours` gives the other agents whose actions that reward depends on, as a
-    mapping or a networkx graph; by default it depends on all. A round is one step, or with `episodes=True` a whole
-    episode in which each agent keeps its action. `seed` goes to the first reset.
+    Each agent's actions are its arms, and its reward is a group with the agent's name. Observations and action masks
+    are not used, so each agent learns one fixed action.
+
+    ```python
+    world = matsnet.PettingZoo(parallel_env())
+    result = matsnet.run(world.scenario, environment=world, engine="sim")
+    ```
+
+    Args:
+        env: A parallel environment, as `parallel_env()` makes. Every agent's action space must be `Discrete`.
+        neighbours: For every agent, the other agents whose actions its reward depends on, as a mapping or a networkx
+            graph. By default each reward depends on all agents, which suits only a few agents.
+        episodes: If true, a round is a whole episode, in which each agent keeps its action and its rewards are
+            summed. Otherwise a round is one step.
+        seed: Passed to the environment's first `reset`.
+
+    Attributes:
+        scenario: The scenario to run with this environment.
+
+    Raises:
+        InputError: `env` is not a parallel environment, an action space is not `Discrete`, or `neighbours` leaves out
+            an agent or names an unknown one.
     """
 
     def __init__(
@@ -52,6 +71,17 @@ class PettingZoo:
         _ = self.scenario.problem  # building it finds what the schema cannot
 
     def pull(self, arms: dict[Any, Arm], /) -> dict[Any, float]:
+        """Play one round. The environment is reset first if it has not begun or its episode has ended.
+
+        Args:
+            arms: Each agent's name and its action.
+
+        Returns:
+            Each agent's name and its reward. An agent that the environment did not pay is left out.
+
+        Raises:
+            RuntimeError: With `episodes=True`, the episode has not ended after a million steps.
+        """
         env, paid = self._env, dict[Any, float]()
         if not (self._started and env.agents):
             self._look_for_masks(*env.reset(seed=None if self._started else self._seed))

@@ -35,12 +35,26 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Scenario:
-    """A checked scenario. `matsnet.load` makes one."""
+    """A checked scenario: what is to be learnt, by which policy, and over what network.
+
+    Do not call the constructor. Get a scenario from `matsnet.load` or `matsnet.from_networkx`, and pass it to
+    `matsnet.run`, `matsnet.compare` or `matsnet.Learner`. To change a key, make a copy with `overridden`.
+
+    Args:
+        document: Internal: the parsed file, with its name and line numbers for error messages.
+        folder: Internal: the folder that the file's relative paths start from.
+        overrides: Internal: values that replace the file's, by dotted key.
+        resumed: Internal: whether `folder` is a run folder, from which a farm's stored groups are read.
+
+    Attributes:
+        name: The scenario's `name` key, or else its file's name without the suffix.
+        settings: Internal: every key, checked and with its default.
+        own_policy: Internal: the user's function, if one was given as the policy.
+    """
 
     def __init__(
         self, document: Document, folder: Path, overrides: Mapping[str, Any], *, resumed: bool = False
     ) -> None:
-        """If `resumed`, what a farm took from FLORIS is read from `folder`."""
         self._resumed = resumed
         self._document, self._folder, self._overrides = document, folder, dict(overrides)
         with self.located():
@@ -51,7 +65,10 @@ class Scenario:
 
     @property
     def agents(self) -> dict[Any, list[Arm]]:
-        """Each agent's name and its arms."""
+        """Each agent's name and the list of its arms.
+
+        On a wind farm an agent can have fewer arms in some wind directions. This gives its longest list.
+        """
         by_agent = zip(*(context.graph.arms for context in self.problem.contexts), strict=True)
         given, named = self.problem.given, zip(self.problem.agents, by_agent, strict=True)
         return renamed(
@@ -60,9 +77,10 @@ class Scenario:
 
     @property
     def groups(self) -> dict[Any, list[Any]]:
-        """Each group's name and its agents, in the order in which an environment returns rewards.
+        """Each group's name and the list of its agents, in the order in which an environment returns rewards.
 
-        With contexts, these are the groups of the commonest; `contexts` has them all.
+        With contexts, these are the groups of the commonest context that has something to decide. `contexts` has
+        the groups of every context.
         """
         return _groups(self.problem.contexts[self.problem.main].graph, self.problem.given)
 
@@ -75,7 +93,23 @@ class Scenario:
         )
 
     def simulator(self, trial: int = 0) -> Any:
-        """The scenario's own environment, paying what the engines would be paid in that trial."""
+        """Make an environment that pays the scenario's simulated rewards.
+
+        Use it to try a `Learner`, or in place of real equipment. Its n-th `pull` pays what the same joint arm would
+        be paid in round n of that trial of a run.
+
+        Args:
+            trial: Which trial's random numbers to use, counted from 0.
+
+        Returns:
+            A new `Environment`, at its first round. `pull(arms)` returns a list with each group's reward. If the
+                scenario has contexts, `context()` names the context of the next pull. For a farm whose wind is
+                measured, `context()` returns `{"direction": degrees, "speed": m/s}`, and `pull` returns each running
+                turbine's megawatts by name.
+
+        Raises:
+            InputError: The groups have no `means`, or `trial` is not a whole number from 0 on.
+        """
         if self.problem.contexts[self.problem.main].world is None:
             raise InputError(f"{self._document.name}: the groups have no 'means' to simulate")
         trial = trial_number(trial)
@@ -85,7 +119,7 @@ class Scenario:
 
     @property
     def written(self) -> Any:
-        """Its file's own data, which keys added by a later release cannot change."""
+        """Internal: the file's own data, without overrides or the defaults that a later release may add."""
         return self._document.data
 
     def __repr__(self) -> str:
@@ -97,21 +131,35 @@ class Scenario:
 
     @property
     def warm_start(self) -> Path | None:
+        """Internal: the path that the `warm_start` key names, if it is given."""
         return self._folder / self.settings.warm_start if self.settings.warm_start else None
 
     def overridden(self, overrides: Mapping[str, Any]) -> Scenario:
+        """Make a copy with some keys changed. This scenario stays as it is.
+
+        Args:
+            overrides: New values by dotted key, as in `{"rounds": 500, "groups.0.sd": 0.5}`. They are applied on top
+                of any earlier overrides. A relative path to a file starts from the current folder.
+
+        Returns:
+            The changed scenario, or this one if `overrides` is empty.
+
+        Raises:
+            InputError: A key is unknown, or a value is not allowed for its key. A mistake that involves several keys,
+                such as a table of the wrong shape, may be raised only when the copy is first used.
+        """
         if not overrides:
             return self
         kept = {key: value for key, value in self._overrides.items() if key not in overrides}
         return Scenario(self._document, self._folder, {**kept, **overrides}, resumed=self._resumed)
 
     def as_begun(self) -> Scenario:
-        """For one that was read from a run folder, to go on with that run."""
+        """Internal: a run folder's scenario with the farm groups that its run began with, to go on with that run."""
         return Scenario(self._document, self._folder, self._overrides, resumed=True)
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Gives a `BadKey` its file and line."""
+        """Internal: turns a `BadKey` raised in the block into an `InputError` that names the file and the line."""
         try:
             yield
         except BadKey as error:
@@ -123,6 +171,7 @@ class Scenario:
 
     @cached_property
     def problem(self) -> Problem:
+        """Internal: the hypergraphs and the simulated world, built on first use."""
         settings = self.settings
         with self.located():
             if settings.wind_farm:
@@ -134,7 +183,7 @@ class Scenario:
             return table_problem(settings, self._folder)
 
     def resolved(self, folder: Path) -> dict[str, Any]:
-        """Every key, as data that repeats the run from `folder`. Input files are copied there."""
+        """Internal: every key, as data that repeats the run from `folder`. Input files are copied there."""
         data: dict[str, Any] = self.settings.model_dump(exclude_none=True) | {"name": self.name}
         data["rounds"] = self.settings.rounds or self.problem.rounds
         if self.problem.farm:
