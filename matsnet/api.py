@@ -25,9 +25,18 @@ from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_sho
 
 
 def load(scenario: Source | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and check a scenario: a file, a shipped name, or a dictionary with a file's keys.
+    """Read and check a scenario, without playing it.
 
-    `overrides` maps dotted keys to values, such as `{"chain.agents": 20}`. Raises `InputError`.
+    Args:
+        scenario: The name of a shipped scenario, such as `"pump-valve"`; the path of a YAML file, a wind farm's
+            layout, or a `.wcsp` or `.uai` file; a dictionary with the keys of a YAML file; or a `Scenario`.
+        overrides: Values that replace the scenario's own, by their dotted keys, such as `{"chain.agents": 20}`.
+
+    Returns:
+        The scenario, which `run`, `compare` and `Learner` all take.
+
+    Raises:
+        InputError: If the scenario, or a file that it names, is missing or wrong.
     """
     loaded = load_scenario(scenario, overrides or {})
     _ = loaded.problem  # building it finds what the schema cannot
@@ -55,14 +64,51 @@ def run(
     progress: bool = False,
     warm_start: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Play a scenario. The arguments up to `out` are those of `matsnet run`.
+    """Play a scenario, and return what the agents learnt.
 
-    `policy` is a name, or your own function of (`Table`, a NumPy generator) that returns θ for the table.
-    Nothing is written unless `out` names a folder. `environment` pays the rewards in place of the
-    scenario's own. `apply(agent, arm)` is called by every agent, or by those in a mapping, before it
-    reports an arm. `sense(agent, arm)` likewise reads each agent's sensor, in place of an environment.
-    `metrics` is a HOST:PORT on which to serve Prometheus. `warm_start` is a run folder, a saved learner or a
-    CSV log to start from. `RunError` and `Interrupted` carry the rounds played as their `result`.
+    `policy`, `epsilon`, `c`, `rounds`, `trials`, `seed` and `warm_start` each replace a key of the scenario. Where
+    one is `None`, the scenario's own value is used.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
+        engine: `"mqtt"` starts a process for each agent, and they talk through a broker. `"sim"` runs the same
+            agents in this process, over a simulated network. `"fast"` is a compiled loop with no messages.
+        policy: `"auto"`, `"eps-mats"`, `"mats"`, `"mauce"`, `"random"`, the name of an installed policy, or your
+            own function. That takes a `Table` and a NumPy generator, and returns a value for each local arm.
+        epsilon: The chance that a local arm's value is drawn at random and not taken at its estimate. It is above
+            0 and at most 1.
+        c: The factor on the variance of those draws, so that a larger one explores more. `"log"` is the logarithm
+            of the number of rounds.
+        rounds: The number of rounds in each trial, or `"forever"` to play until the run is interrupted.
+        trials: The number of independent repeats of the run.
+        seed: The seed of every random draw. On a network with no faults, it gives the same joint arms on every
+            engine.
+        overrides: Values for any other scenario keys, by their dotted names, such as `{"chain.agents": 20}`.
+        jobs: On `mqtt`, the number of processes that the agents share; by default one each. On `sim`, the number
+            of processes that the trials share; by default one. On `fast`, the number of threads; by default one
+            for each core.
+        broker: For `mqtt`: `"mosquitto"` or `"embedded"` to start one for this run, or the URL of your own, such
+            as `"mqtt://user@host:1883"`. The default is Mosquitto if it is installed, and otherwise the embedded one.
+        out: A folder for the results, the report and what `resume` needs. Without it no results are written.
+        environment: Your own source of rewards, in place of the scenario's simulation. See `Environment`.
+        apply: A function of `(agent, arm)` that moves an agent's equipment to the arm that it chose; or a mapping
+            from agents' names to such functions. It may be `async`. The `fast` engine does not take it.
+        sense: A function of `(agent, arm)` that reads an agent's sensor each round, in place of an `environment`;
+            or a mapping from agents' names to such functions. It returns a reward, a mapping from groups' names
+            to rewards, or `None`. It may also be an object with the methods `read(agent, arm)` and
+            `context(agent)`. The `fast` engine does not take it.
+        metrics: A `"HOST:PORT"` on which to serve Prometheus metrics during the run.
+        progress: Whether to show progress on standard error.
+        warm_start: The path of a run folder, a saved learner or a log of rounds, whose rewards are learnt before
+            the first round.
+
+    Returns:
+        The result of all the trials.
+
+    Raises:
+        InputError: If the scenario or an argument is wrong, or `out` already holds results.
+        RunError: If the run could not go on. Its `result` holds the rounds played, or is `None`.
+        Interrupted: On Ctrl-C, with the same `result`.
     """
     keys = with_shortcuts(
         overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
@@ -72,7 +118,22 @@ def run(
 
 
 async def run_async(scenario: Source | Scenario, **options: Any) -> Result:
-    """`run`, without blocking the event loop. An async environment runs on this loop. Cancel it to stop."""
+    """Play a scenario as `run` does, without blocking the event loop.
+
+    An `async` environment is called on the caller's loop. Cancelling the task stops the run. The rounds played are
+    then kept in the folder `out`, if one was given.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
+        **options: Any of the keyword arguments of `run`.
+
+    Returns:
+        The result of all the trials.
+
+    Raises:
+        InputError: If the scenario or an argument is wrong, or `out` already holds results.
+        RunError: If the run could not go on. Its `result` holds the rounds played, or is `None`.
+    """
     caller = Caller(threading.Event(), asyncio.get_running_loop())
     token = async_caller.set(caller)
     running = asyncio.ensure_future(asyncio.to_thread(_run_until_stopped, scenario, options))
@@ -106,10 +167,32 @@ def resume(
     metrics: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Continue the run in `folder`, with any edits to its scenario file. One that is finished is only loaded.
+    """Continue a run from its folder, on the engine that it began on.
 
-    `rounds` sets a new total. Your own `policy`, `environment`, `apply` or `sense` must be given again,
-    since a folder never names code.
+    Any edits to the folder's `scenario.yaml` take effect. A run that is complete and has not been edited is only
+    loaded. A folder never holds code, so give again whichever of `policy`, `environment`, `apply` and `sense` the
+    run began with.
+
+    Args:
+        folder: The folder that `run` was given as `out`.
+        rounds: A new total for each trial, which includes the rounds already played; or `"forever"`. It is written
+            to the folder's `scenario.yaml`.
+        policy: Your own policy function, if the run began with one. A run cannot be given another policy here.
+        jobs: The number of processes or threads, as in `run`. It may differ from before.
+        broker: The broker for the `mqtt` engine, as in `run`. It may differ from before.
+        environment: Your own source of rewards, as in `run`.
+        apply: What moves the agents' equipment, as in `run`.
+        sense: What reads the agents' sensors, as in `run`.
+        metrics: A `"HOST:PORT"` on which to serve Prometheus metrics during the run.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The result of the whole run, from its first round.
+
+    Raises:
+        InputError: If `folder` is not a run's, an edit cannot be carried over, or code that the run needs is not given.
+        RunError: If the run could not go on. Its `result` holds the rounds played, or is `None`.
+        Interrupted: On Ctrl-C, with the same `result`.
     """
     path = Path(folder)
     read_json(path / RUN_FILE)  # refuses what is no run folder

@@ -50,10 +50,31 @@ class _Saved(NamedTuple):
 
 
 class Learner:
-    """`ask` for a joint arm, play it however you like, and `tell` the rewards. There is no broker or network.
+    """The algorithm alone, for your own loop. It has no broker, processes or network.
 
-    Told the same rewards, it plays the same joint arms as trial `trial` of any engine. The other arguments are
-    those of `matsnet.run`. It can be saved, copied, and sent to a process pool.
+    Call `ask` for a joint arm, play it however you like, and `tell` the rewards. Told the same rewards, a learner
+    plays the same joint arms as the engines do. It can be saved, copied, and sent to a process pool.
+
+    `policy`, `epsilon`, `c`, `seed` and `warm_start` each replace a key of the scenario. Where one is `None`, the
+    scenario's own value is used. A learner does not stop at the scenario's `rounds`.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
+        policy: `"auto"`, `"eps-mats"`, `"mats"`, `"mauce"`, `"random"`, the name of an installed policy, or your
+            own function. That takes a `Table` and a NumPy generator, and returns a value for each local arm.
+        epsilon: The chance that a local arm's value is drawn at random and not taken at its estimate. It is above
+            0 and at most 1.
+        c: The factor on the variance of those draws, so that a larger one explores more. `"log"` is the logarithm
+            of the number of rounds.
+        seed: The seed of every random draw.
+        trial: Which trial of a run with this seed to play as, counted from 0. Learners that differ in it draw
+            independently.
+        overrides: Values for any other scenario keys, by their dotted names, such as `{"chain.agents": 20}`.
+        warm_start: The path of a run folder, a saved learner or a log of rounds, whose rewards are learnt before
+            the first round.
+
+    Raises:
+        InputError: If the scenario or an argument is wrong.
     """
 
     _asked: Pull | None
@@ -78,9 +99,17 @@ class Learner:
         tell_assumptions(experiment)
 
     def ask(self, context: Any = None) -> dict[Any, Arm]:
-        """The joint arm to play in `context`, which only a scenario with contexts takes. It stays until `tell`.
+        """Choose the joint arm to play next. Asking again gives the same one, until a `tell` in that context.
 
-        For a farm in changing wind, the context is the measured wind, such as `{"direction": 270, "speed": 8}`.
+        Args:
+            context: The name of this round's context, if the scenario has contexts. For a farm in changing wind, it
+                is the measured wind, such as `{"direction": 270, "speed": 8}`.
+
+        Returns:
+            Each agent's arm, by the agent's name.
+
+        Raises:
+            InputError: If the context is unknown, or is needed and was not given.
         """
         experience, number = self._experience, self._number("ask", self._interpreter, context)
         self._asked = None
@@ -90,10 +119,19 @@ class Learner:
         return self._given.arms(self._experiment.contexts[number].graph.named(self._asked.arms))
 
     def tell(self, rewards: Rewards, arms: Mapping[Any, Any] | None = None, context: Any = None) -> None:
-        """Each group's reward: a list, or a mapping or a pandas Series by name. None or NaN is skipped.
+        """Learn from the rewards of one round.
 
-        They are for the joint arm last asked for, unless you give `arms`, and with contexts the `context`. Such
-        results may come late, in any order or from a log. For a farm in changing wind, give each turbine's megawatts.
+        Args:
+            rewards: Each group's reward: a list in the scenario's order of groups, or a mapping or a pandas Series
+                by the groups' names. A group whose reward is `None`, NaN or absent learns nothing from this round.
+                For a farm in changing wind, give each turbine's power in megawatts.
+            arms: The joint arm that was played, by the agents' names. By default it is the one from the last `ask`.
+                With `arms` no `ask` is needed, so results may come late and in any order.
+            context: The context in which `arms` was played, as `ask` takes it. Give it only with `arms`.
+
+        Raises:
+            InputError: If the rewards, arms or context do not fit the scenario, or there is neither `arms` nor an
+                unanswered `ask`. Nothing is then learnt.
         """
         experience, interpreter = self._experience, self._interpreter if arms is None else self._late_interpreter
         try:
@@ -115,28 +153,56 @@ class Learner:
             self._asked = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file, whole or not at all, that holds the scenario and all that has been learnt."""
+        """Write the scenario, its input files and all that has been learnt to one zip file.
+
+        Args:
+            path: The file to write. One that is already there is replaced, but only once the new one is whole.
+
+        Raises:
+            RunError: If the file cannot be written.
+        """
         write_file(Path(path), self._packed(), durable=True)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, policy: PolicyFunction | None = None) -> Learner:
-        """A learner that goes on exactly as the saved one would. Your own `policy` must be given again."""
+        """Read a learner that `save` wrote.
+
+        Args:
+            path: The saved file.
+            policy: Your own policy function, if the learner had one. A file never holds code.
+
+        Returns:
+            A learner that goes on exactly as the saved one would have.
+
+        Raises:
+            InputError: If the file is missing or damaged, or `policy` is not the one that the learner had.
+        """
         return cls._unpacked(Path(path), policy)
 
     @property
     def changes(self) -> list[tuple[int, str]]:
-        """The latest changes that were noticed: how many rounds had been told, and the group."""
+        """The last 200 changes that were noticed in a group's rewards, oldest first.
+
+        Each is the number of rounds that had been told by then, and the group's name. Changes are looked for only
+        when `policy.forget` is `auto`, as it is by default for the policy `auto`.
+        """
         return list(self._record.changes)
 
     @property
     def recommended_arm(self) -> dict[Any, Arm]:
-        """The best joint arm by the estimates so far. With contexts, in the one of most weight."""
+        """The best joint arm by the estimates so far, as each agent's arm by its name.
+
+        Unlike `ask`, it does not explore. With contexts, it is for the one that the scenario makes most common.
+        """
         main = self._experiment.problem.main
         return self._recommended([main])[main]
 
     @property
     def recommended_by_context(self) -> dict[Any, dict[Any, Arm]]:
-        """The same for each context that has been played, by name."""
+        """The best joint arm so far in each context that has been played, by the context's name.
+
+        It is empty if the scenario has no contexts. A farm that starts from its model has one for every context.
+        """
         contexts = self._experiment.contexts
         found = self._recommended([]).items()
         named = ((name, arms) for number, arms in found if (name := contexts[number].name) is not None)
@@ -144,6 +210,7 @@ class Learner:
 
     @property
     def trajectory_sha256(self) -> str:
+        """A hash of all the joint arms told so far. It equals that of a one-trial run that played the same ones."""
         self._record.flush()
         return trajectory_sha256([self._record])
 

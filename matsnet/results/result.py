@@ -30,42 +30,69 @@ Floats = NDArray[np.float64]
 
 @dataclass(eq=False, repr=False)
 class Result:
+    """What a run learnt and how well it did. `run`, `resume` and `load_result` return one.
+
+    *Regret* is the reward that was lost by not playing the best joint arm in every round. It is worked out from the
+    true means, so it is known only in a simulation whose best joint arm is known.
+
+    Attributes:
+        summary: A dictionary of what was run and how it ended, with totals such as `"messages"`. It is what
+            `summary.json` holds and `matsnet run --json` prints.
+        round_numbers: The rounds, counted from 1, at which `reward` and `regret` were kept. That is every round,
+            unless the run is large.
+        reward: The reward so far, summed over groups and rounds. It is an array with a row for each trial and a
+            column for each of `round_numbers`. With `objective: min` it holds the cost.
+        regret: The regret so far, in an array of the same shape; or `None` if it is not known.
+        details: A dictionary of what the report draws, such as the groups and a farm's layout. Its keys may change
+            between releases.
+        folder: The folder that holds the run's files, or `None` if it wrote none.
+        given: Internal: restores names that were not text in your scenario, such as numbers and tuples. The
+            properties below have them as you gave them, and `summary` has their text.
+    """
+
     summary: RunSummary
-    """What `--json` prints."""
     round_numbers: NDArray[np.int64]
-    """The rounds, counted from 1, at which the curves are kept: all of them, unless the run is large."""
     reward: Floats
-    """Cumulative reward, with a row for each trial and a column for each of `round_numbers`."""
     regret: Floats | None
-    """Cumulative regret, likewise; None where the true means are unknown."""
     details: RunDetails
-    """What the report draws. Its keys may change between releases."""
     folder: Path | None = None
     given: Given | None = None
-    """The names that were not text in the scenario. The summary has their text."""
 
     @property
     def regret_mean(self) -> float | None:
+        """The regret of a whole trial, averaged over the trials; or `None` if it is not known."""
         return self.summary["regret_mean"]
 
     @property
     def regret_se(self) -> float | None:
+        """The standard error of `regret_mean`. It is 0 for one trial, and `None` if the regret is not known."""
         return self.summary["regret_se"]
 
     @property
     def recommended_arm(self) -> dict[Any, Arm]:
-        """It leaves out an agent whose groups have had no real reading."""
+        """The best joint arm by the first trial's estimates, as each agent's arm by its name.
+
+        With contexts, it is for the main one; `recommended_by_context` has them all. With real readings, an agent
+        whose arm was never measured is left out.
+        """
         return self._names.arms(self.summary["recommended_arm"])
 
     @property
     def recommended_by_context(self) -> dict[Any, dict[Any, Arm]]:
-        """For each context that the first trial played. Empty if the scenario has no contexts."""
+        """The recommended joint arm in each context that the first trial played, by the context's name.
+
+        It is empty if the scenario has no contexts. A farm that starts from its model has one for every context.
+        """
         names, found = self._names, self.summary.get("recommended_by_context", {})
         return renamed(names.contexts, ((name, names.arms(arms)) for name, arms in found.items()))
 
     @property
     def optimal_arm(self) -> dict[Any, Arm] | None:
-        """In the last round, if the scenario has changes."""
+        """The joint arm with the best true mean, as each agent's arm by its name; or `None` if it is not known.
+
+        If the means change during the run, it is the best in the last round. With contexts, it is for the same one
+        as `recommended_arm`.
+        """
         return None if self.summary["optimal_arm"] is None else self._names.arms(self.summary["optimal_arm"])
 
     @property
@@ -74,6 +101,7 @@ class Result:
 
     @property
     def trajectory_sha256(self) -> str:
+        """A hash of every joint arm of every trial. Two runs with the same hash played the same arms."""
         return str(self.summary["trajectory_sha256"])
 
     def __repr__(self) -> str:
@@ -83,7 +111,13 @@ class Result:
         )
 
     def mean_curves(self) -> dict[str, NDArray[Any]]:
-        """The columns of `rounds.csv`. `reward` is for one round, averaged since the row before."""
+        """Average the curves over the trials, as `rounds.csv` does.
+
+        Returns:
+            Five arrays by name, each as long as `round_numbers`: `round`; `reward`, for one round, averaged since
+                the entry before; `cumulative_reward`; and the cumulative `regret_mean` and `regret_se`, which are
+                NaN if the regret is not known.
+        """
         cumulative = self.reward.mean(axis=0)
         regret = np.full_like(self.reward, np.nan) if self.regret is None else self.regret
         return {
@@ -95,20 +129,34 @@ class Result:
         }
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Figure:
-        """Cumulative `regret`, or the `reward` of each round, with any changes marked.
+        """Draw how the run learnt, with any changes in the rewards marked.
 
-        By default it is regret, where that is known. It draws on `ax`, or else on a new pyplot figure.
-        The figure's `savefig` writes PDF, SVG or PNG.
+        With several trials, the line is their mean and the band is its 95% confidence interval.
+
+        Args:
+            kind: `"regret"` for the regret so far, or `"reward"` for the reward of each round. `"cost"` is the same
+                as `"reward"`. The default is the regret if it is known.
+            ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+        Returns:
+            The figure. Its `savefig` writes PDF, SVG or PNG.
+
+        Raises:
+            InputError: If `kind` is none of these, or is `"regret"` and the regret is not known.
         """
         from matsnet.results.report import charts, learning_charts  # matplotlib takes a second to import
 
         return charts.for_a_user(learning_charts.of_a_run(self, kind), ax)
 
     def yaw_table(self) -> pd.DataFrame:
-        """A farm's learned yaws, as the `df_opt` frame of FLORIS's optimisers, which Hycon's lookup controller takes.
+        """Give a wind farm's learned yaws in the form that FLORIS's optimisers return and Hycon's controller takes.
 
-        It has a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
-        `yaw_angles_opt` holds every turbine's yaw, in the layout's order.
+        Returns:
+            A frame with a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
+                Its column `yaw_angles_opt` holds every turbine's yaw in degrees, in the layout's order.
+
+        Raises:
+            InputError: If the run was not of a wind farm.
         """
         import pandas as pd
 
@@ -118,7 +166,12 @@ class Result:
         return pd.DataFrame(dict(zip(TABLE_COLUMNS, [*winds.T, list(yaws)], strict=True)))
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each trial and kept round: `trial`, `round`, and cumulative `reward` and `regret`."""
+        """Give every trial's curves as a pandas frame.
+
+        Returns:
+            A row for each trial and each of `round_numbers`. The columns are `trial`, counted from 0; `round`; and
+                the cumulative `reward` and `regret`. The last is NaN if the regret is not known.
+        """
         import pandas as pd
 
         trials, points = self.reward.shape
@@ -138,7 +191,20 @@ def standard_error(rows: Floats) -> Floats:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """The result in a run folder. That of a run which is still playing, or was killed, is read from its journal."""
+    """Read the result of a run from its folder.
+
+    The run may still be playing, or have been killed. Its result is then that of the rounds so far, and
+    `summary["status"]` says `"running"` or `"interrupted"`.
+
+    Args:
+        folder: The folder that the run wrote.
+
+    Returns:
+        The result, as `run` returned it.
+
+    Raises:
+        InputError: If the folder is not that of one run, is damaged, or has no round yet.
+    """
     if not is_ahead_of_its_results(path := Path(folder)):
         return stored_result(path)
     from matsnet.results.live import live_result  # it builds on this file
