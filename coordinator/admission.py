@@ -1,19 +1,51 @@
-"""What each agent must be started with, so that no reward is credited to an arm that nobody applied."""
+"""Who may join a run, and with what, so that no reward is credited to an arm that nobody applied."""
 
 from __future__ import annotations
+
+from collections.abc import Collection
+from enum import Enum, auto
 
 from matsnet.coordinator.events import APPLY, Equipped
 from matsnet.coordinator.roster import Roster
 from matsnet.coordinator.run_state import RunState
-from matsnet.core.errors import RunError
+from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.messages import CONTEXT, READING, Hello
 from matsnet.experiment.experiment import Source
 
 
-def abilities_in(hello: Hello) -> set[str]:
-    return {ability for ability in (READING, CONTEXT) if ability in (hello.senses or ())} | (
-        {APPLY} if hello.actuates else set()
-    )
+class Verdict(Enum):
+    """What comes of an agent's `Hello`."""
+
+    REFUSED = auto()
+    """The roster's `complaints` say why."""
+    NEEDS_SETUP = auto()
+    JOINED = auto()
+    """It has confirmed its setup, for the first time or after it was lost."""
+    ALREADY_IN = auto()
+
+
+def admit(state: RunState, roster: Roster, agent: int, hello: Hello, *, fingerprint: str, token: int) -> Verdict:
+    """Enters the verdict in the roster. `fingerprint` and `token` are those that this episode's setups carry."""
+    abilities = abilities_of(actuates=hello.actuates, senses=hello.senses or ())
+    if hello.scenario != fingerprint:
+        roster.complain(agent, "was deployed for another scenario")
+        return Verdict.NEEDS_SETUP
+    if cause := refusal(state, agent, abilities):
+        roster.complain(agent, cause)
+        return Verdict.REFUSED
+    if hello.token != token:
+        roster.lose(agent)
+        return Verdict.NEEDS_SETUP
+    if not 0 <= hello.credited <= state.experience.ended:
+        raise BadMessage("rewards of holds not yet played")
+    name = state.experiment.problem.agents[agent]
+    if abilities != set(state.equipped.get(name, ())):
+        state.enter(Equipped(name, sorted(abilities)))
+    return Verdict.JOINED if roster.welcome(agent, hello, abilities) else Verdict.ALREADY_IN
+
+
+def abilities_of(*, actuates: bool, senses: Collection[str]) -> set[str]:
+    return {ability for ability in (READING, CONTEXT) if ability in senses} | ({APPLY} if actuates else set())
 
 
 def required(state: RunState, agent: int) -> set[str]:
@@ -58,9 +90,3 @@ def check_sensors(roster: Roster, *, needs_context: bool) -> None:
         )
     if needs_context and not roster.able_to(CONTEXT):
         raise RunError("nobody gives the context: one agent's --sense needs a context(agent) method")
-
-
-def record(state: RunState, agent: int, abilities: set[str]) -> None:
-    name = state.experiment.problem.agents[agent]
-    if abilities != set(state.equipped.get(name, ())):
-        state.enter(Equipped(name, sorted(abilities)))

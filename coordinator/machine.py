@@ -8,6 +8,7 @@ from enum import Enum, auto
 
 from matsnet.coordinator import admission
 from matsnet.coordinator.addresses import Addresses
+from matsnet.coordinator.admission import Verdict
 from matsnet.coordinator.events import APPLY, Counted, EpisodeEnded, EpochBegun, Played, Swept
 from matsnet.coordinator.intake import Intake
 from matsnet.coordinator.outgoing import Outgoing
@@ -77,9 +78,12 @@ class Coordinator(Party):
         self._rounds: Sequence[Round] = ()
         """Played, and not yet credited."""
         self._rejoined: set[int] = set()
+        """Agents that must confirm their arms before the next pull."""
         self._next_pull_ms = -math.inf
         self._unsure: list[int] = []
+        """Groups that learn nothing from this round."""
         self._dismissals: list[Packet] = []
+        """For agents that an edit has removed, which have a number on the wire and no position."""
         self.planned_peer_messages = 0
         self._begin_episode()
         self.finished = state.complete
@@ -303,21 +307,18 @@ class Coordinator(Party):
                 self._end_episode()
 
     def _on_hello(self, agent: int, hello: Hello) -> None:
-        roster, ended, abilities = self.roster, self.state.experience.ended, admission.abilities_in(hello)
-        if hello.scenario != self.addresses.fingerprint:
-            roster.complain(agent, "was deployed for another scenario")
-        elif cause := admission.refusal(self.state, agent, abilities):
-            roster.complain(agent, cause)
-            self._send(agent, Failure(f"{self._names[agent]} {cause}"))
-            return
-        if hello.token != self._outgoing.token or hello.scenario != self.addresses.fingerprint:
-            roster.lose(agent)
-            self._set_up([agent])
-            return
-        if not 0 <= hello.credited <= ended:
-            raise BadMessage("rewards of holds not yet played")
-        admission.record(self.state, agent, abilities)
-        rejoined = roster.welcome(agent, hello, abilities)
+        fingerprint, token = self.addresses.fingerprint, self._outgoing.token
+        match admission.admit(self.state, self.roster, agent, hello, fingerprint=fingerprint, token=token):
+            case Verdict.REFUSED:
+                self._send(agent, Failure(f"{self._names[agent]} {self.roster.complaints[agent]}"))
+            case Verdict.NEEDS_SETUP:
+                self._set_up([agent])
+            case verdict:
+                self._bring_in(agent, hello, rejoined=verdict is Verdict.JOINED)
+
+    def _bring_in(self, agent: int, hello: Hello, *, rejoined: bool) -> None:
+        """Gives an agent that has been admitted its part in whatever the phase is waiting for."""
+        roster, ended = self.roster, self.state.experience.ended
         if rejoined and hello.actuates and self.state.episode.live and self.phase is not Phase.GATHER:
             self._rejoined.add(agent)
         if rejoined and self.phase is Phase.CHOOSE and self._network.deadline_ms is not None:

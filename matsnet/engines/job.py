@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,7 @@ from matsnet.scenarios.environment import Environment
 
 @dataclass(frozen=True)
 class Options:
-    """How to run, as opposed to what: none but the last changes the trajectory of a scenario."""
+    """How to run a scenario: all that is given as an argument, and is not a key of the scenario."""
 
     engine: str = "mqtt"
     jobs: int | None = None
@@ -54,10 +54,14 @@ class Job:
 
     @cached_property
     def state(self) -> RunState:
-        """As the journal leaves it. A run in compiled code does without."""
+        """As the journal leaves it. Rounds that are played in compiled code do not pass through it."""
         return RunState(self.experiment, self.journal)
 
     @property
     def policy(self) -> OwnPolicy | None:
         """The user's own, if it was given as a function."""
         return self.experiment.scenario.own_policy
+
+    def senses(self, agent: int) -> Sequence[str]:
+        """What the agent's sensor can be asked for, if it has one in this process."""
+        return self.sensors[agent].senses if agent in self.sensors else ()

@@ -7,7 +7,6 @@ from typing import Any
 
 from matsnet.agents.hardware import Actuator, Sensor, actuator
 from matsnet.coordinator import admission
-from matsnet.coordinator.events import APPLY
 from matsnet.core.callbacks import UserCalls, user_calls
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.hypergraph import Arm
@@ -64,7 +63,7 @@ def stay_in_simulation(experiment: Experiment) -> None:
 def admit(job: Job) -> None:
     """What a deployed coordinator would refuse as its agents joined."""
     for agent, name in enumerate(job.experiment.problem.agents):
-        abilities = {*(job.sensors[agent].senses if agent in job.sensors else ()), *[APPLY] * (agent in job.actuators)}
+        abilities = admission.abilities_of(actuates=agent in job.actuators, senses=job.senses(agent))
         if cause := admission.refusal(job.state, agent, abilities):
             raise InputError(f"{name} {cause}".replace("--apply", "apply=").replace("--sense", "sense="))
 

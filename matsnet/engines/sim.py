@@ -46,8 +46,8 @@ class Simulation:
 
     def start_agent(self, number: int) -> None:
         job, fingerprint = self._job, self.coordinator.addresses.fingerprint
-        senses = job.sensors[number].senses if number in job.sensors else ()
-        self._start(Agent(number, fingerprint, actuates=number in job.actuators, senses=senses, policy=job.policy))
+        actuates, senses = number in job.actuators, job.senses(number)
+        self._start(Agent(number, fingerprint, actuates=actuates, senses=senses, policy=job.policy))
 
     def step(self) -> None:
         """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""
