@@ -1,3 +1,6 @@
+import threading
+import time
+import urllib.request
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +9,9 @@ from baseline_worlds import measured_and_true
 from helpers import cli
 
 import matsnet
+from matsnet.broker_config.local import free_port
+from matsnet.coordinator.gain import Gain
+from matsnet.engines import lookout
 
 KEYS = {"baseline": {"share": 0.2, "arms": {"pump": "off", "valve": 0}}, "rounds": 400}
 
@@ -47,6 +53,31 @@ def test_agents_that_apply_their_arms_go_to_the_baseline_and_back():
     assert result.summary["sweeps"] < 100
     assert result.summary["baseline"]["gain"] == pytest.approx(1, abs=0.15)
     assert result.summary["baseline"]["gain_percent"] is None  # of a baseline that earns nothing
+
+
+@pytest.mark.parametrize("served", [True, False])
+def test_the_gain_is_worked_out_during_a_run_only_for_the_metrics(served, monkeypatch):
+    threads, per_round, page, address = set(), Gain.per_round, [""], f"127.0.0.1:{free_port()}"
+    monkeypatch.setattr(Gain, "per_round", lambda gain: threads.add(threading.current_thread()) or per_round(gain))
+    monkeypatch.setattr(lookout, "LOOK_EVERY_SECONDS", 0.005)
+
+    class Scraping:
+        rounds = 0
+
+        def pull(self, arms):
+            self.rounds += 1
+            for _ in range(0 if self.rounds < KEYS["rounds"] else 400 if served else 2):
+                time.sleep(0.05)
+                if served:
+                    with urllib.request.urlopen(f"http://{address}") as answer:
+                        page[0] = answer.read().decode()
+                if 'matsnet_gain{bound="low"}' in page[0]:
+                    break
+            return [float(arms["pump"] == "low")]
+
+    matsnet.run("pump-valve", engine="sim", overrides=KEYS, environment=Scraping(), metrics=address if served else None)
+    assert ('matsnet_gain{bound="low"}' in page[0]) == served
+    assert bool(threads - {threading.current_thread()}) == served
 
 
 def test_too_few_rounds_give_no_gain():

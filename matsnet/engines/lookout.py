@@ -26,8 +26,8 @@ MANY_ROUNDS, FEW_ROUNDS = 20, 3
 
 
 class Lookout:
-    def __init__(self, job: Job, calls: UserCalls, do_chores: Callable[[], None]) -> None:
-        self._job, self._calls, self._do_chores = job, calls, do_chores
+    def __init__(self, job: Job, calls: UserCalls, do_chores: Callable[[], None], *, serves_metrics: bool) -> None:
+        self._job, self._calls, self._do_chores, self._serves_metrics = job, calls, do_chores, serves_metrics
         self._stall_seconds = job.experiment.site.keys.stall_seconds
         self._stopped_at, self._terminated = math.inf, False
         self._rounds, self._round_at = 0, time.monotonic()
@@ -67,19 +67,25 @@ class Lookout:
         stop.set()
 
     def _look(self) -> None:
-        health, state, now = self._job.health, self._job.state, time.monotonic()
+        health, now = self._job.health, time.monotonic()
         health.report(
             "calls", [stalled(call.what) for call in self._calls.running if call.seconds > self._stall_seconds]
         )
         health.report("readings", self._unread(now))
-        health.figures |= {"rounds_total": self._rounds, "seconds_since_round": now - self._round_at}
-        health.figures |= {"reward": state.last_reward, "missing_readings_total": dict(state.readings.missing)}
-        if gain := state.gain.per_round():
-            health.figures["gain"] = gain._asdict()
+        health.figures["rounds_total"] = self._rounds  # the chores read it too
+        if self._serves_metrics:
+            self._keep_figures(now)
         if self._job.stop.is_set():
             self._stopped_at = min(self._stopped_at, now)
             self._hurry(now - self._stopped_at)
         self._do_chores()
+
+    def _keep_figures(self, now: float) -> None:
+        figures, state = self._job.health.figures, self._job.state
+        figures |= {"seconds_since_round": now - self._round_at, "reward": state.last_reward}
+        figures["missing_readings_total"] = dict(state.readings.missing)
+        if gain := state.gain.per_round():
+            figures["gain"] = gain._asdict()
 
     def _unread(self, now: float) -> list[Trouble]:
         state = self._job.state

@@ -85,7 +85,8 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
         if not options.deployed and (job.state.equipped or actuators or sensors):
             real_world.admit(job)
         chores = stack.enter_context(closing(Chores(folder, health, endless=experiment.problem.forever)))
-        stack.enter_context((lookout := Lookout(job, calls, chores.do)).watching())
+        lookout = Lookout(job, calls, chores.do, serves_metrics=options.metrics is not None)
+        stack.enter_context(lookout.watching())
         total = None if experiment.problem.forever else experiment.problem.rounds * experiment.trials
         try:
             with progress_bar(scenario.name, total) as show:
