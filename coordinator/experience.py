@@ -40,6 +40,21 @@ def statistics_of(learnt: Mapping[int, Learnt]) -> dict[int, Statistics]:
     return {context: each.statistics for context, each in learnt.items()}
 
 
+PackedLearnt = list[tuple[int, bytes, int]]
+"""Each context, its statistics and its rounds, as a journal and a share hold them."""
+
+
+def pack_learnt(learnt: Mapping[int, Learnt]) -> PackedLearnt:
+    return [(context, each.statistics.pack(), each.rounds) for context, each in learnt.items()]
+
+
+def unpack_learnt(packed: PackedLearnt, plans: Sequence[Plan]) -> dict[int, Learnt]:
+    return {
+        context: Learnt(Statistics.unpack(totals, plans[context].starts[-1]), rounds)
+        for context, totals, rounds in packed
+    }
+
+
 class _Place(NamedTuple):
     """One context's share of the episode."""
 

@@ -23,14 +23,13 @@ from matsnet.coordinator.events import (
     from_record,
     to_record,
 )
-from matsnet.coordinator.experience import Experience, Learnt
+from matsnet.coordinator.experience import Experience, Learnt, PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.format_1 import migrated
 from matsnet.coordinator.gain import Gain
 from matsnet.coordinator.journal import JOURNAL_FORMAT, Journal, JournalReader
 from matsnet.coordinator.network_counts import NetworkCounts
 from matsnet.coordinator.outcome import Outcome, new_records
 from matsnet.coordinator.reading_counts import CHANGED, ReadingCounts, group_label
-from matsnet.core.statistics import Statistics
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
 
@@ -48,7 +47,7 @@ class _Saved(NamedTuple):
     experience: Sequence[Any]
     counts: Sequence[Any]
     records: list[Sequence[Any]]
-    learnt: list[tuple[int, bytes, int]]
+    learnt: PackedLearnt
     gain: Sequence[Any]
     readings: Sequence[dict[str, int]]
     equipped: dict[str, list[str]]
@@ -61,6 +60,7 @@ class RunState:
         self.epoch = experiment.trial_numbers.start // experiment.trials_together * len(experiment.problem.turns)
         """Grows with every episode and every start of the coordinator, which voids older messages."""
         self.position = 0
+        """How many episodes have ended."""
         self.clock_ms = 0.0
         """Time into the episode at its last sweep."""
         self.pulls = 0
@@ -197,7 +197,7 @@ class RunState:
             self.experience.save(),
             self.counts.save(),
             [record.save() for record in self.records],
-            [(context, known.statistics.pack(), known.rounds) for context, known in self._learnt.items()],
+            pack_learnt(self._learnt),
             astuple(self.gain),
             (self.readings.missing, self.readings.rejected),
             self.equipped,
@@ -215,7 +215,4 @@ class RunState:
         self.counts.load(saved.counts)
         for record, state in zip(self.records, saved.records, strict=True):
             record.load(state)
-        self._learnt = {
-            context: Learnt(Statistics.unpack(totals, self.experiment.plans[context].starts[-1]), rounds)
-            for context, totals, rounds in saved.learnt
-        }
+        self._learnt = unpack_learnt(saved.learnt, self.experiment.plans)

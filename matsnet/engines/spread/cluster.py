@@ -14,7 +14,7 @@ from typing import Any
 
 from matsnet.core.errors import InputError, MatsnetError, RunError, printable
 from matsnet.core.own_policy import OwnPolicy
-from matsnet.engines.spread.share import Played, Run, Share, parcel, play_parcel
+from matsnet.engines.spread.share import Run, Share, ShareOutcome, parcel, play_parcel
 from matsnet.engines.spread.workers import LOOK_EVERY_SECONDS, Progress, Workers
 
 log = logging.getLogger("matsnet")
@@ -48,7 +48,7 @@ def connected(cluster: Any) -> Iterator[Workers]:
 
 def _play(
     client: Any, shares: Sequence[Share], stop: threading.Event, progress: Progress
-) -> Iterator[tuple[Share, Played]]:
+) -> Iterator[tuple[Share, ShareOutcome]]:
     @cache
     def sent(run: Run) -> tuple[Any, bytes | None]:
         own = run.experiment.scenario.own_policy
@@ -64,7 +64,7 @@ def _play(
         while futures and not stop.is_set():
             with suppress(queue.Empty):
                 future = ended.get(timeout=LOOK_EVERY_SECONDS)
-                yield futures.pop(future), Played.unpack(future.result())
+                yield futures.pop(future), ShareOutcome.unpack(future.result())
             if time.monotonic() >= count_at:
                 was_idle, idle, count_at = idle, not client.nthreads(), time.monotonic() + COUNT_WORKERS_EVERY_SECONDS
                 if idle and not was_idle:

@@ -14,7 +14,7 @@ from pathlib import Path
 from matsnet import __version__
 from matsnet.core.errors import RunError
 from matsnet.core.files import write_file
-from matsnet.engines.spread.share import Played, Run, Share
+from matsnet.engines.spread.share import Run, Share, ShareOutcome
 from matsnet.results.files import KEPT_FOLDER
 
 log = logging.getLogger("matsnet")
@@ -34,17 +34,17 @@ class Kept:
     def has_any(self, run: Run) -> bool:
         return bool(self._paths(run))
 
-    def load(self, run: Run) -> dict[int, Played]:
+    def load(self, run: Run) -> dict[int, ShareOutcome]:
         found = {}
         for path in self._paths(run):
             try:
-                found[int(path.stem.rpartition("-")[2])] = Played.unpack(zlib.decompress(path.read_bytes()))
+                found[int(path.stem.rpartition("-")[2])] = ShareOutcome.unpack(zlib.decompress(path.read_bytes()))
             except (OSError, ValueError, TypeError, zlib.error):
                 log.warning("%s is damaged, so its trials are played again", path)
                 path.unlink()
         return found
 
-    def add(self, share: Share, played: Played) -> None:
+    def add(self, share: Share, played: ShareOutcome) -> None:
         try:
             self._folder.mkdir(exist_ok=True)
         except OSError as error:

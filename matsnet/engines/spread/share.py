@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 import msgpack
 
 from matsnet import __version__
-from matsnet.coordinator.experience import Learnt
+from matsnet.coordinator.experience import PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.gain import Gain
 from matsnet.coordinator.network_counts import NetworkCounts
 from matsnet.coordinator.outcome import Outcome, new_records
 from matsnet.core.errors import RunError
 from matsnet.core.own_policy import OwnPolicy
 from matsnet.core.records import from_plain, to_plain
-from matsnet.core.statistics import Statistics
 from matsnet.engines import check_policy, play_on
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
@@ -29,8 +28,6 @@ from matsnet.experiment.policy import Policy
 from matsnet.results import folder as run_folder
 from matsnet.results.learner_file import files_in, packed, unpacked
 from matsnet.results.warm_start import warmed
-
-Progress = Callable[[int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +41,12 @@ class Share(NamedTuple):
     trials: range
 
 
-class Played(NamedTuple):
-    """A share's outcome."""
+class ShareOutcome(NamedTuple):
+    """An `Outcome` as plain data, for the trials of one share."""
 
     complete: bool
     records: list[Any]
-    learnt: list[tuple[int, bytes, int]]
+    learnt: PackedLearnt
     counts: Any
     gain: Any
     failure: str | None
@@ -58,33 +55,32 @@ class Played(NamedTuple):
         return bytes(msgpack.packb(self))
 
     @classmethod
-    def unpack(cls, data: bytes) -> Played:
+    def unpack(cls, data: bytes) -> ShareOutcome:
         return cls(*msgpack.unpackb(data))
 
 
-def play(job: Job, engine: str) -> Played:
+def play(job: Job, engine: str) -> ShareOutcome:
     experiment = job.experiment
     outcome = fast.play(job) if engine == "fast" else play_on(engine, job)
     records = [outcome.records[trial] for trial in experiment.trial_numbers]
-    return Played(
+    return ShareOutcome(
         not outcome.failure and all(record.played == experiment.problem.rounds for record in records),
         [record.save() for record in records],
-        [(context, known.statistics.pack(), known.rounds) for context, known in outcome.learnt.items()],
+        pack_learnt(outcome.learnt),
         outcome.counts.save(),
         astuple(outcome.gain),
         str(outcome.failure) if outcome.failure else None,
     )
 
 
-def merged(run: Run, shares: dict[int, Played]) -> Outcome:
+def merged(run: Run, shares: dict[int, ShareOutcome]) -> Outcome:
     """`shares` are by their first trial."""
     experiment = run.experiment
     outcome = Outcome(new_records(experiment), {}, NetworkCounts())
     for first, played in sorted(shares.items()):
         for record, state in zip(outcome.records[first:], played.records, strict=False):
             record.load(state)
-        for context, totals, rounds in played.learnt:
-            outcome.learnt[context] = Learnt(Statistics.unpack(totals, experiment.plans[context].starts[-1]), rounds)
+        outcome.learnt |= unpack_learnt(played.learnt, experiment.plans)
         outcome.counts.absorb(played.counts)
         outcome.gain = Gain.load(played.gain)  # a run with a baseline is one share
         outcome.failure = RunError(played.failure) if played.failure else outcome.failure
@@ -107,8 +103,8 @@ _last = threading.local()  # planning is not repeated for the next share of the 
 
 
 def play_parcel(
-    data: bytes, first: int, end: int, own: OwnPolicy | None, stop: threading.Event, progress: Progress
-) -> Played:
+    data: bytes, first: int, end: int, own: OwnPolicy | None, stop: threading.Event, progress: Callable[[int], None]
+) -> ShareOutcome:
     """On one core."""
     if getattr(_last, "given", None) != (data, own):
         _last.run, _last.given = _opened(data, own), (data, own)

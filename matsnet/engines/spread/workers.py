@@ -16,12 +16,12 @@ import msgpack
 
 from matsnet.core.errors import RunError
 from matsnet.engines.job import Job
-from matsnet.engines.spread.share import Played, Share, parcel, play
+from matsnet.engines.spread.share import Share, ShareOutcome, parcel, play
 from matsnet.link.lifeline import Child
 
 Progress = Callable[[Share, int], None]
 """Told how many rounds a share has played."""
-Workers = Callable[[Sequence[Share], threading.Event, Progress], Iterator[tuple[Share, Played]]]
+Workers = Callable[[Sequence[Share], threading.Event, Progress], Iterator[tuple[Share, ShareOutcome]]]
 """Gives each share as it ends. Once the event is set, it gives what there is and ends."""
 
 LOOK_EVERY_SECONDS = 0.1
@@ -29,7 +29,7 @@ LOOK_EVERY_SECONDS = 0.1
 
 def in_this_process(
     jobs: int | None, broker: str | None, shares: Sequence[Share], stop: threading.Event, progress: Progress
-) -> Iterator[tuple[Share, Played]]:
+) -> Iterator[tuple[Share, ShareOutcome]]:
     for share in shares:
         if not stop.is_set():
             job = Job(share.run.experiment.only(share.trials), stop, partial(progress, share), broker=broker, jobs=jobs)
@@ -61,7 +61,7 @@ class _Worker:
 
 def in_processes(
     count: int, shares: Sequence[Share], stop: threading.Event, progress: Progress
-) -> Iterator[tuple[Share, Played]]:
+) -> Iterator[tuple[Share, ShareOutcome]]:
     waiting, parcel_of, path = deque(shares), lru_cache(1)(parcel), [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
     with ExitStack() as stack:
         selector, workers = stack.enter_context(selectors.DefaultSelector()), []
@@ -84,5 +84,5 @@ def in_processes(
                     elif isinstance(said, int):
                         progress(ready.data.share, said)
                     else:
-                        yield ready.data.share, Played(*said)
+                        yield ready.data.share, ShareOutcome(*said)
                         ready.data.share = None
