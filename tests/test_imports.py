@@ -61,7 +61,8 @@ def test_only_the_public_face_is_outside_a_room():
 @pytest.mark.parametrize(
     ("library", "home"),
     [
-        *((name, "matsnet/link/mqtt.py") for name in ("aiomqtt", "gmqtt", "uvloop")),
+        ("aiomqtt", "matsnet/link/with_aiomqtt.py"),
+        *((name, "matsnet/link/with_gmqtt.py") for name in ("gmqtt", "uvloop")),
         ("numba", "matsnet/engines/fast/compiler.py"),
         ("distributed", "matsnet/engines/spread/cluster.py"),
     ],

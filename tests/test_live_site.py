@@ -21,7 +21,7 @@ from matsnet.broker_config.credentials import Credentials
 from matsnet.core.health import Health
 from matsnet.link import driver
 from matsnet.link.access import Access, Broker, read_access
-from matsnet.link.mqtt import LinkDown
+from matsnet.link.connection import LinkDown
 
 
 @needs_mosquitto

@@ -2,6 +2,8 @@
 
 import re
 import socket
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -15,7 +17,7 @@ from live import own_broker
 import matsnet
 from matsnet.broker_config.certificates import make_certificates
 from matsnet.broker_config.local import LocalBroker, free_port
-from matsnet.link import mqtt
+from matsnet.link import with_aiomqtt
 from matsnet.link.access import Access, parse_url
 from matsnet.link.mqtt import connect
 
@@ -137,8 +139,8 @@ def test_nagles_algorithm_gets_one_warning(stack, caplog, lines, each_library):
 
 
 def test_aiomqtt_plays_without_its_private_client(monkeypatch, caplog):
-    assert mqtt._paho_in(object()) is None
-    monkeypatch.setattr(mqtt, "_paho_in", lambda client: None)
+    assert with_aiomqtt._paho_in(object()) is None
+    monkeypatch.setattr(with_aiomqtt, "_paho_in", lambda client: None)
     # With `apply`, the agents are in this process too.
     over, sim = (
         matsnet.run("pump-valve", engine=engine, rounds=30, apply=lambda agent, arm: None) for engine in ("mqtt", "sim")
@@ -162,3 +164,13 @@ def test_a_library_that_cannot_be_used_is_one_error(monkeypatch, library, messag
     monkeypatch.setenv("MATSNET_MQTT", library)
     with pytest.raises(matsnet.InputError, match=message):
         plays(f"ws://127.0.0.1:{free_port()}")
+
+
+@pytest.mark.parametrize("missing", ["gmqtt", "uvloop"])
+def test_an_optional_library_that_is_missing_is_named(monkeypatch, missing):
+    monkeypatch.setenv("MATSNET_MQTT", "gmqtt")
+    script = f"import asyncio, sys; sys.modules['{missing}'] = None; from matsnet.link.mqtt import run_loop;"
+    ended = subprocess.run(
+        [sys.executable, "-c", script + "run_loop(asyncio.sleep(0))"], capture_output=True, text=True
+    )
+    assert f"InputError: MATSNET_MQTT=gmqtt needs {missing}; run `pip install" in ended.stderr

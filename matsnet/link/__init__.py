@@ -1,1 +1,1 @@
-"""The MQTT link: addresses, topics and one connection per party."""
+"""What joins processes: MQTT connections, checks of a broker, metrics, and child processes."""

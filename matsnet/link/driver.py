@@ -18,7 +18,8 @@ from matsnet.core.messages import PROTOCOL
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
 from matsnet.link.access import Access, sender_of
-from matsnet.link.mqtt import TIMEOUT_SECONDS, Connection, LinkDown, connect
+from matsnet.link.connection import TIMEOUT_SECONDS, Connection, LinkDown, Will
+from matsnet.link.mqtt import connect
 from matsnet.link.presence import HERE, Presence, parse_presence
 
 log = logging.getLogger("matsnet")
@@ -124,7 +125,7 @@ class Driver:
         else:
             self.after_act()
 
-    def will(self) -> tuple[str, bytes] | None:
+    def will(self) -> Will:
         """What the broker publishes if this party vanishes."""
         return None
 

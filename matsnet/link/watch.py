@@ -12,7 +12,8 @@ from matsnet.core.errors import RunError, printable
 from matsnet.core.messages import FIRST_PROTOCOL
 from matsnet.core.records import from_plain, to_plain
 from matsnet.link.access import Access
-from matsnet.link.mqtt import LinkDown, connect
+from matsnet.link.connection import LinkDown
+from matsnet.link.mqtt import connect
 from matsnet.link.presence import parse_presence
 
 QUIET_SECONDS = 3
@@ -55,7 +56,6 @@ def _decode(payload: bytes) -> Status | str | None:
 async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
     """`show` gets each status, or the reason that there is none, and returns whether to go on."""
     inbox: asyncio.Queue[bytes] = asyncio.Queue(16)
-
     shown: Status | None = None
 
     def deliver(topic: str, payload: bytes, retained: bool) -> None:

@@ -1,0 +1,180 @@
+"""A connection made with aiomqtt, the default library."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import aiomqtt
+
+from matsnet.link.access import Access, Broker
+from matsnet.link.connection import (
+    BAD_CREDENTIALS,
+    KEEPALIVE_SECONDS,
+    TIMEOUT_SECONDS,
+    Connection,
+    Deliver,
+    LinkDown,
+    Will,
+    refused,
+    unreachable,
+)
+from matsnet.link.tls import tls_context
+
+LibraryError = aiomqtt.MqttError
+
+_READ_BYTES = 65_536
+
+log = logging.getLogger("matsnet")
+_quiet = logging.getLogger("matsnet.mqtt")
+_quiet.disabled = True
+
+
+def explained(error: Exception, broker: Broker) -> Exception:
+    code = getattr(error, "rc", None)
+    if isinstance(error, aiomqtt.exceptions.MqttConnectError) and getattr(code, "value", code) in BAD_CREDENTIALS:
+        return refused(broker)
+    return unreachable(error.__context__, broker, str(error))
+
+
+class _Aiomqtt:
+    """Uses only what aiomqtt makes public."""
+
+    def __init__(self, client: aiomqtt.Client, group: asyncio.TaskGroup) -> None:
+        self._client, self._group = client, group
+        self._waiting: list[tuple[str, bytes]] = []
+        self._writer: asyncio.Task[None] | None = None
+
+    @property
+    def idle(self) -> bool:
+        return self._writer is None
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._waiting.append((topic, payload))
+        if self.idle:
+            with suppress(RuntimeError):  # the connection has just broken
+                self._writer = self._group.create_task(self._write_all())
+
+    async def publish_acknowledged(self, topic: str, payload: bytes) -> None:
+        await self._client.publish(topic, payload, qos=1)
+
+    async def _write_all(self) -> None:
+        while self._waiting:
+            waiting, self._waiting = self._waiting, []
+            for topic, payload in waiting:
+                await self._client.publish(topic, payload)
+        self._writer = None
+
+
+class _Paho(_Aiomqtt):
+    """Goes straight to the paho client inside aiomqtt's, which takes a third off a round.
+
+    aiomqtt's `publish` takes a task and several turns of the loop, and paho makes three system calls for each message
+    that it reads. Here one turn of the loop reads all that has come, and writes all the answers.
+    """
+
+    def __init__(self, client: aiomqtt.Client, group: asyncio.TaskGroup, paho: Any, deliver: Deliver) -> None:
+        super().__init__(client, group)
+        self._paho, self._loop, self._stream = paho, asyncio.get_running_loop(), paho.socket()
+        self._unread, self._reading = bytearray(), False
+        self._failure: asyncio.Task[None] | None = None
+        paho.on_socket_register_write = None
+        # Preparing the arguments of this callback takes longer than publishing does.
+        self._on_publish, paho.on_publish = paho.on_publish, None
+        paho.on_message = lambda _, __, message: deliver(message.topic, message.payload, message.retain)
+        paho.disable_logger()
+        is_plain = type(self._stream) is socket.socket  # TLS and websockets have buffers of their own
+        if is_plain and hasattr(paho, "_sock_recv"):
+            paho._sock_recv = self._receive
+            self._loop.add_reader(self._stream.fileno(), self._read)
+        elif self._stream:  # aiomqtt's `socket_options` leave a websocket out
+            with socket.socket(fileno=socket.dup(self._stream.fileno())) as twin:
+                twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    @property
+    def idle(self) -> bool:
+        return not (self._waiting or self._paho.want_write())
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if not (self._waiting or self._reading):
+            self._loop.call_soon(self._write)  # paho cannot write from within its own callback
+        self._waiting.append((topic, payload))
+
+    async def publish_acknowledged(self, topic: str, payload: bytes) -> None:
+        self._paho.on_publish = self._on_publish
+        try:
+            await super().publish_acknowledged(topic, payload)
+        finally:
+            self._paho.on_publish = None
+
+    def _receive(self, size: int) -> bytearray:
+        if not (unread := self._unread):
+            unread += self._stream.recv(_READ_BYTES)
+        data = unread[:size]
+        del unread[:size]
+        return data
+
+    def _read(self) -> None:
+        self._reading = True
+        try:
+            while not self._paho.loop_read() and self._unread:
+                pass
+        except Exception as error:
+            self._failure = self._failure or self._group.create_task(_raising(LinkDown(str(error))))
+        self._reading = False
+        if self._waiting:
+            self._write()
+
+    def _write(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for topic, payload in waiting:
+            self._paho.publish(topic, payload)
+        if self._paho.want_write() and (stream := self._paho.socket()):
+            self._loop.add_writer(stream, self._paho.loop_write)
+
+
+async def _raising(error: Exception) -> None:
+    raise error
+
+
+def _paho_in(client: aiomqtt.Client) -> Any:
+    """None if this aiomqtt keeps it elsewhere."""
+    paho = getattr(client, "_client", None)
+    return paho if all(hasattr(paho, name) for name in ("publish", "socket", "want_write", "loop_write")) else None
+
+
+@asynccontextmanager
+async def connected(access: Access, name: str, deliver: Deliver, will: Will) -> AsyncIterator[Connection]:
+    broker = access.broker
+    client = aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        identifier=name,
+        transport="websockets" if broker.websocket_path else "tcp",
+        websocket_path=broker.websocket_path,
+        will=aiomqtt.Will(*will) if will else None,
+        timeout=TIMEOUT_SECONDS,
+        keepalive=KEEPALIVE_SECONDS,
+        tls_context=tls_context(broker) if broker.tls else None,
+        socket_options=None if broker.websocket_path else [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_quiet,
+    )
+
+    async def listen() -> None:
+        """It also raises the connection's failure."""
+        async for message in client.messages:
+            deliver(message.topic.value, message.payload, message.retain)
+
+    async with client, asyncio.TaskGroup() as group:
+        await client.subscribe(access.inbox)
+        listener, paho = group.create_task(listen()), _paho_in(client)
+        if paho is None:
+            log.warning("warning: this release of aiomqtt is used through its slower, public interface")
+        yield _Paho(client, group, paho, deliver) if paho else _Aiomqtt(client, group)
+        listener.cancel()
