@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matsnet.core.errors import InputError
-from matsnet.core.files import write_json
+from matsnet.core.files import read_versioned, write_json
 from matsnet.link.access import Access
 
 NUMBERS_FILE, NUMBERS_FORMAT = "agents.json", 1
@@ -22,9 +21,7 @@ def read_numbers(folder: Path, run: str) -> dict[str, int] | None:
     """None if there is no record, or only that of an earlier deployment."""
     path = folder / NUMBERS_FILE
     try:
-        data = json.loads(path.read_bytes())
-        if data["format"] != NUMBERS_FORMAT:
-            raise InputError(f"{path}: not in format {NUMBERS_FORMAT}; use the matsnet version that wrote it")
+        data = read_versioned(path, NUMBERS_FORMAT)
         numbers = dict(data["agents"])
         if len({number for number in numbers.values() if type(number) is int and number >= 0}) < len(numbers):
             raise ValueError

@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from matsnet.broker_config.agent_numbers import NUMBERS_FILE, read_numbers, write_numbers
-from matsnet.broker_config.deployment import write_access, write_unit
+from matsnet.broker_config.deployment import AUTHORITY_FILE, write_access, write_unit
 from matsnet.broker_config.mosquitto import ACL_FILE, PASSWORDS_FILE, acl, new_password, password_line, write_secret
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.files import slug
 from matsnet.core.limits import MAX_AGENTS
-from matsnet.core.network import COORDINATOR
-from matsnet.link.access import ACCESS_FILE, EQUIPMENT, WATCHER, label, read_access
+from matsnet.link.access import ACCESS_FILE, PARTY_NAMES, label, read_access
 
-_OTHERS = {label(party): party for party in (COORDINATOR, WATCHER, EQUIPMENT)}
-_NAMES = {COORDINATOR: "the coordinator", WATCHER: "the watcher", EQUIPMENT: "the equipment"}
+_OTHERS = {label(party): party for party in PARTY_NAMES}
+"""The parties that are not agents, by the name of their folder and of their user."""
 
 
 class Change(NamedTuple):
@@ -98,10 +97,13 @@ class Credentials:
 
     def _issue(self, name: str, party: int, user: str) -> Path:
         template, password, folder = self._template, new_password(), self._site / user
-        authority = "ca.pem" if self._authority else None
+        authority = AUTHORITY_FILE if self._authority else None
         broker = replace(template.broker, username=user, password=password, ca_file=authority)
         access = replace(
-            template, broker=replace(broker, cert_file=None, key_file=None), party=party, name=_NAMES.get(party, name)
+            template,
+            broker=replace(broker, cert_file=None, key_file=None),
+            party=party,
+            name=PARTY_NAMES.get(party, name),
         )
         try:
             is_new = not folder.exists()

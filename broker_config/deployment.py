@@ -20,12 +20,11 @@ from matsnet.broker_config.certificates import Certificates
 from matsnet.broker_config.mosquitto import ACL_FILE, acl, new_password, write_config, write_secret
 from matsnet.core.errors import InputError
 from matsnet.core.files import slug, write_file
-from matsnet.core.network import COORDINATOR
 from matsnet.core.role import Duties
-from matsnet.link.access import ACCESS_FILE, EQUIPMENT, WATCHER, Access, Broker
+from matsnet.link.access import ACCESS_FILE, EQUIPMENT, PARTY_NAMES, Access, Broker, label
 from matsnet.link.duties_file import write_duties
 
-EQUIPMENT_FILE = "equipment.env"
+AUTHORITY_FILE, EQUIPMENT_FILE = "ca.pem", "equipment.env"
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*")
 
@@ -58,11 +57,10 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: is not an empty folder, and nothing is ever overwritten; choose another --out")
     agents, host, port, run = site.agents, site.host, site.port, secrets.token_hex(6)
-    folders = dict(enumerate(_agent_folders(agents))) | {COORDINATOR: "coordinator", WATCHER: "watch"}
-    names = dict(enumerate(agents)) | {COORDINATOR: "the coordinator", WATCHER: "the watcher"}
-    if site.equipment:
-        folders[EQUIPMENT], names[EQUIPMENT] = "equipment", "the equipment"
-    authority = "ca.pem" if certificates.authority else None
+    others = [party for party in PARTY_NAMES if party != EQUIPMENT or site.equipment]
+    folders = dict(enumerate(_agent_folders(agents))) | {party: label(party) for party in others}
+    names = dict(enumerate(agents)) | PARTY_NAMES
+    authority = AUTHORITY_FILE if certificates.authority else None
     accesses = {
         folder: Access(
             Broker(host, port, True, authority, folder, new_password()),
@@ -99,7 +97,7 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
 def write_access(folder: Path, access: Access, authority: bytes | None) -> None:
     folder.mkdir(mode=0o700, exist_ok=True)
     if authority:
-        write_file(folder / "ca.pem", authority)
+        write_file(folder / AUTHORITY_FILE, authority)
     if access.party != EQUIPMENT:
         write_secret(folder / ACCESS_FILE, access.to_json())
         return

@@ -1,4 +1,4 @@
-"""Writes files whole or not at all, with users' text kept as text."""
+"""Writes files whole or not at all, with users' text kept as text; and reads JSON that has a format number."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import io
 import json
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from matsnet.core.errors import RunError
+from matsnet.core.errors import InputError, RunError
 
 
 def slug(name: str) -> str:
@@ -29,13 +30,23 @@ def write_file(path: Path, content: str | bytes, *, durable: bool = False) -> No
                 os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
         raise RunError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def write_json(path: Path, data: Any, indent: int | None = None) -> None:
     write_file(path, json.dumps(data, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_versioned(path: Path, version: int) -> dict[str, Any]:
+    """A JSON map without its `format`, which must be `version`. A damaged file raises `ValueError`."""
+    data = json.loads(path.read_bytes())
+    if not isinstance(data, dict) or "format" not in data:
+        raise ValueError("it has no format number")
+    if data.pop("format") != version:
+        raise InputError(f"{path}: not in format {version}; use the matsnet version that wrote it")
+    return data
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from matsnet.core.errors import BadMessage, InputError
+from matsnet.core.files import read_versioned
 from matsnet.core.network import COORDINATOR
 from matsnet.core.records import from_plain, to_plain
 
@@ -22,6 +23,9 @@ ACCESS_FILE = "access.json"
 ACCESS_FORMAT = 1
 
 CERTIFICATE_FILE, KEY_FILE = "client.pem", "client.key"
+
+PARTY_NAMES = {COORDINATOR: "the coordinator", WATCHER: "the watcher", EQUIPMENT: "the equipment"}
+"""The parties that are not agents, as errors and logs name them."""
 
 _LABELS = {COORDINATOR: "coordinator", WATCHER: "watch", EQUIPMENT: "equipment"}
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -130,13 +134,11 @@ def parse_url(url: str) -> Broker:
 def read_access(folder: Path) -> Access:
     path = folder / ACCESS_FILE
     try:
-        data = json.loads(path.read_bytes())
+        data = read_versioned(path, ACCESS_FORMAT)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give a folder that `matsnet deploy` made") from None
     except ValueError as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
-    if not isinstance(data, dict) or data.pop("format", None) != ACCESS_FORMAT:
-        raise InputError(f"{path}: not in format {ACCESS_FORMAT}; use the matsnet version that wrote it")
+        raise InputError(f"{path}: damaged ({error}); copy the folder again") from None
     try:
         access = from_plain(Access, data | {"broker": _NEWER_KEYS | data["broker"]})
     except (BadMessage, KeyError, TypeError):

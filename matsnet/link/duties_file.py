@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 
 from matsnet.core.errors import InputError
-from matsnet.core.files import write_json
+from matsnet.core.files import read_versioned, write_json
 from matsnet.core.records import from_plain, to_plain
 from matsnet.core.role import Duties
 
@@ -22,11 +21,8 @@ def write_duties(folder: Path, duties: Duties) -> None:
 def read_duties(folder: Path) -> Duties:
     path = folder / DUTIES_FILE
     try:
-        data = json.loads(path.read_bytes())
-        if data.pop("format") != DUTIES_FORMAT:
-            raise InputError(f"{path}: not in format {DUTIES_FORMAT}; use the matsnet version that wrote it")
-        return from_plain(Duties, data)
+        return from_plain(Duties, read_versioned(path, DUTIES_FORMAT))
     except FileNotFoundError:
         return Duties()
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+    except (OSError, ValueError):
         raise InputError(f"{path}: damaged; delete it, and the coordinator will send it again") from None
