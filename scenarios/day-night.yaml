@@ -3,7 +3,7 @@ description: Two contexts that change from round to round, each with its own bes
 agents:
   pump: [off, low, high]
   valve: [0, 1]
-contexts:                     # a simulated round draws its context by weight
+contexts:                     # each round's context is drawn at random, in proportion to its weight
   day:
     weight: 2
     groups:

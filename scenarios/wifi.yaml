@@ -1,8 +1,9 @@
 version: 1
 description: Eight Wi-Fi access points choose channels, and a new network appears next door
-# A round is a minute. Each access point measures its own throughput in Mbit/s, which depends on its channel and on
-# those of the two others that it hears best. The figures are made up: 70 Mbit/s, less the share of airtime that
-# outside networks take on that channel, less the share that each of the two takes if it is on the same channel.
+# A round is one minute, and the run is one week. Each access point is an agent, and its arms are channels. Its reward
+# is its own throughput in Mbit/s, which depends on its channel and on the channels of its two nearest neighbours.
+# The means are invented. Each starts from 70 Mbit/s, and is reduced by outside networks on the same channel and by
+# each neighbour on the same channel.
 agents:
   lobby: [1, 6, 11]
   cafe: [1, 6, 11]
@@ -70,7 +71,7 @@ groups:
       - [[63, 50, 63], [38, 30, 38], [63, 50, 63]]
       - [[66, 66, 53], [66, 66, 53], [40, 40, 32]]
 changes:
-  - after: 5040                # half a week in, the new network takes much of one channel from two of them
+  - after: 5040                # after half a week, the new network slows lobby and sales on channel 6
     means:
       lobby throughput:
         - [[24, 32, 32], [37, 49, 49], [37, 49, 49]]

@@ -5,6 +5,6 @@ wind_farm:
   turbine: nrel_5MW
   wind: {direction: 270, speed: 8.0, turbulence_intensity: 0.06}
   yaw_angles: [0, 12.5, 25]
-  power_noise_kw: 50
-  reference: auto             # serial-refine gives a regret, and takes a few minutes once
+  power_noise_kw: 50          # the standard deviation of each turbine's power reading
+  reference: auto             # gives no regret on a farm this large; serial-refine does, but is slow the first time
 rounds: 300
