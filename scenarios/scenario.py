@@ -4,32 +4,24 @@ from __future__ import annotations
 
 import operator
 import os
-import re
 import shutil
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from matsnet.core.errors import BadKey, InputError, suggestion
+from matsnet.core.errors import BadKey, InputError
 from matsnet.core.hypergraph import Arm, Hypergraph
-from matsnet.core.limits import MAX_NESTING
-from matsnet.core.own_policy import OwnPolicy, own_policy, policy_name
-from matsnet.scenarios.catalogue import shipped_scenarios
-from matsnet.scenarios.environment import ContextSimulator, Simulator
-from matsnet.scenarios.given import Given, as_text, renamed, with_text_names
-from matsnet.scenarios.instances import SUFFIXES
+from matsnet.core.own_policy import OwnPolicy, own_policy
+from matsnet.scenarios.given import Given, renamed, with_text_names
+from matsnet.scenarios.overrides import plain_data, with_overrides
 from matsnet.scenarios.problem import Problem
-from matsnet.scenarios.schema import PROBLEM_KEYS
+from matsnet.scenarios.simulator import ContextSimulator, Simulator
+from matsnet.scenarios.sources import read_source
 from matsnet.scenarios.table_problem import table_problem
-from matsnet.scenarios.text_file import LongText
 from matsnet.scenarios.validation import validate
-from matsnet.scenarios.yaml_file import Document, read_yaml
-
-_FARM_FILES = ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".tab", ".nc"
-_NAME_LISTS = "agents", "reverse_arms", "apply", "sense", "between"
+from matsnet.scenarios.yaml_file import Document
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -58,7 +50,7 @@ class Scenario:
         self._resumed = resumed
         self._document, self._folder, self._overrides = document, folder, dict(overrides)
         with self.located():
-            data = _overridden(document.data, self._overrides)
+            data = with_overrides(document.data, self._overrides)
             self.own_policy = _take_own_policy(data)
             self.settings = validate(data)
         self.name: str = self.settings.name or Path(document.name).stem
@@ -139,7 +131,7 @@ class Scenario:
 
         Args:
             overrides: New values by dotted key, as in `{"rounds": 500, "groups.0.sd": 0.5}`. They are applied on top
-                of any earlier overrides. A relative path to a file starts from the current folder.
+                of any earlier overrides. A file that a dotted key names is looked for in the current folder first.
 
         Returns:
             The changed scenario, or this one if `overrides` is empty.
@@ -222,22 +214,8 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
     if isinstance(source, Scenario):
         return source.overridden(overrides)
     if isinstance(source, Mapping):
-        return Scenario(Document("scenario", _plain(with_text_names(source))), Path.cwd(), overrides)
-    path = _path(os.fspath(source))
-    layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
-    if path.suffix.lower() in SUFFIXES:
-        return Scenario(Document(str(path), {"instance": {"file": path.name}}), path.absolute().parent, overrides)
-    if _is_a_layout(path):
-        return Scenario(layout_only, path.absolute().parent, overrides)
-    document = read_yaml(path, include=lambda name: f"!include {name}")
-    if isinstance(document.data, list) and any(isinstance(each, dict) and "layouts" in each for each in document.data):
-        document = layout_only
-    if not isinstance(document.data, dict):
-        raise InputError(
-            f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples, "
-            "and a layout's name must end in .csv"
-        )
-    return Scenario(layout_only if _describes_a_farm(document.data) else document, path.absolute().parent, overrides)
+        return Scenario(Document("scenario", plain_data(with_text_names(source))), Path.cwd(), overrides)
+    return Scenario(*read_source(os.fspath(source)), overrides)
 
 
 def _groups(graph: Hypergraph, given: Given) -> dict[Any, list[Any]]:
@@ -254,107 +232,3 @@ def _take_own_policy(data: dict[str, Any]) -> OwnPolicy | None:
     if policy:
         data["policy"] = section | {"name": policy.name, "own": True}
     return policy
-
-
-def _path(source: str) -> Path:
-    path, shipped = Path(source), shipped_scenarios()
-    if source.lower() in shipped and not path.is_file():
-        return shipped[source.lower()]
-    if (path / "scenario.yaml").is_file():
-        return path / "scenario.yaml"
-    if not path.exists() and not path.suffix:
-        raise InputError(f"{source}: no such file or shipped scenario; {suggestion(source, shipped)}")
-    return path
-
-
-def _is_a_layout(path: Path) -> bool:
-    """Or some other file of a farm, which the reader of layouts will say what to do with."""
-    if path.suffix.lower() not in (".txt", ".dat"):
-        return path.suffix.lower() in _FARM_FILES
-    start = "".join(islice(LongText(path, fallback="Windows-1252").lines(), 1000))
-    return not re.search(rf"\b({'|'.join(PROBLEM_KEYS)})\W?\s*:", start)
-
-
-def _describes_a_farm(data: dict[str, Any]) -> bool:
-    """Whether this is a FLORIS, windIO or GeoJSON file rather than a scenario."""
-    floris = "farm" in data and "flow_field" in data
-    return (
-        floris
-        or bool(
-            {"layouts", "energy_resource", "wind_resource", "performance", "power_thrust_table", "features"}
-            & data.keys()
-        )
-        or isinstance(farm := data.get("wind_farm"), list)
-        or (isinstance(farm, dict) and "layouts" in farm)
-        or ("wind_farm" in data and "site" in data and (_is_windio(data["site"]) or _is_windio(farm)))
-    )
-
-
-def _is_windio(section: Any) -> bool:
-    """For the keys `site` and `wind_farm`, which a scenario has too."""
-    if isinstance(section, dict):
-        return bool({"name", "boundaries", "energy_resource"} & section.keys())
-    return isinstance(section, str) and section.startswith("!include")
-
-
-def _plain(value: Any, depth: int = 0, key: str = "") -> Any:
-    """A copy made of dictionaries, lists and scalars, whatever containers and NumPy types it came in."""
-    if depth > 2 * MAX_NESTING:
-        raise InputError(f"the scenario is nested deeper than the limit of {MAX_NESTING} levels")
-    if isinstance(value, Mapping):
-        names = (name if type(name) is str else as_text(name) for name in value)
-        return {name: _plain(item, depth + 1, name) for name, item in zip(names, value.values(), strict=True)}
-    if key in _NAME_LISTS and depth > 1 and isinstance(value, list | tuple):
-        return [_plain(name, depth + 1, "agent") for name in value]
-    if key == "agent" and isinstance(value, Hashable) and not _is_scalar(value):
-        return as_text(value)
-    if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _is_scalar(value: Any) -> bool:
-    return value is None or type(value) in (str, int, float, bool)
-
-
-def _overridden(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    data: dict[str, Any] = _plain(original)
-    # A file's settings for a policy belong to the policy that it names.
-    policy = data.get("policy")
-    named = policy.get("name") if isinstance(policy, dict) else None
-    if named and _policy_name(overrides.get("policy.name", named)) != _policy_name(named):
-        data["policy"] = {}
-    for key, value in overrides.items():
-        if not isinstance(data.get("policy"), dict | list | None):
-            data["policy"] = {"name": data["policy"]}
-        if isinstance(data.get("instance"), str):
-            data["instance"] = {"file": data["instance"]}
-        steps, plain = key.replace("[", ".").replace("]", "").split("."), _plain(value)
-        # Paths in a file start from that file, but one typed as an override starts from here.
-        names_a_file = steps[0] in ("wind_farm", "instance") and isinstance(plain, str) and os.path.isfile(plain)  # noqa: PTH113 - never raises
-        if names_a_file or (key == "warm_start" and plain and isinstance(plain, str)):
-            plain = str(Path(plain).absolute())
-        _assign(data, steps, plain)
-    return data
-
-
-def _policy_name(policy: Any) -> str:
-    policy = own_policy(policy) if callable(policy) else policy
-    return policy.name if isinstance(policy, OwnPolicy) else policy_name(str(policy))
-
-
-def _assign(data: Any, steps: list[str], value: Any) -> None:
-    for depth, step in enumerate(steps):
-        key: str | int = step
-        if isinstance(data, list) and step.isdecimal() and int(step) < len(data):
-            key = int(step)
-        elif not isinstance(data, dict):
-            raise BadKey(tuple(steps[: depth + 1]), f"'{'.'.join(steps[:depth])}' has no such part")
-        if depth == len(steps) - 1:
-            data[key] = value
-            return
-        if isinstance(data, dict) and data.get(key) is None:
-            data[key] = {}
-        data = data[key]
