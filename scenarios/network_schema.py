@@ -22,6 +22,7 @@ class QualitySection(Section):
     burst: Annotated[float, Field(ge=1), NUMERIC] | None = None
     """The mean number of messages lost in a row. Without it, losses are independent."""
     delay_ms: NonNegative | None = None
+    """How long each message takes, before jitter."""
     jitter_ms: NonNegative | None = None
     """Each message takes up to this much longer, so messages overtake each other."""
     duplicates: Probability | None = None
@@ -29,6 +30,7 @@ class QualitySection(Section):
     bandwidth_kbps: Positive | None = None
     """Payload kilobits a second, for each direction of each link."""
     max_message_bytes: Annotated[int, Field(ge=1), NUMERIC] | None = None
+    """The largest payload. A plan whose messages cannot fit is refused."""
 
     def over(self, base: Quality, place: Place, deadline_ms: float | None) -> Quality:
         given = self.model_dump(include=set(QualitySection.model_fields), exclude_none=True)
@@ -48,6 +50,7 @@ class LinkSection(QualitySection):
 
 class Period(Section):
     start_ms: NonNegative = 0
+    """When the fault begins."""
     end_ms: NonNegative | None = None
     """Without it, the fault lasts to the end of the run."""
 
@@ -63,6 +66,7 @@ class PartitionSection(Period):
 
 class OutageSection(Period):
     agent: Name
+    """The agent that can reach nobody."""
 
     @property
     def side(self) -> list[str]:
@@ -75,8 +79,11 @@ class NetworkSection(QualitySection):
     coordinator_links: bool = True
     """Whether links to the coordinator suffer too."""
     links: list[LinkSection] = Field(default_factory=list)
+    """Links whose quality differs from the rest."""
     partitions: list[PartitionSection] = Field(default_factory=list)
+    """Periods in which some agents reach only each other."""
     outages: list[OutageSection] = Field(default_factory=list)
+    """Periods in which one agent reaches nobody."""
     resend_ms: Positive | None = None
     """How long the coordinator waits before asking again. By default it is worked out from the links."""
     round_ms: NonNegative = 0

@@ -90,8 +90,11 @@ Forbid = list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json
 
 class GroupSection(Section):
     agents: Annotated[list[Name], Field(min_length=1)]
+    """The agents whose arms this group's reward depends on."""
     name: Name | None = None
+    """By default g0, g1 and so on."""
     reward: Annotated[Family, ANY_CASE] = "gaussian"
+    """The distribution that rewards are drawn from."""
     sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
     """The standard deviation of Gaussian rewards; 1 if it is not given."""
     means: list[Any] | None = None
@@ -135,28 +138,38 @@ class GivenSection(Section):
     """Written by matsnet for a scenario made in Python: the names that were not text, by their text."""
 
     agents: dict[str, Any] = Field(default_factory=dict)
+    """The agents' names."""
     groups: dict[str, Any] = Field(default_factory=dict)
+    """The groups' names."""
     contexts: dict[str, Any] = Field(default_factory=dict)
+    """The contexts' names."""
     booleans: list[str] = Field(default_factory=list)
     """The agents whose arms `true` and `false` were booleans."""
 
 
 class ChainSection(Section):
     agents: AgentCount = 10
+    """The number of agents."""
     group_size: Annotated[Literal[2, 3], NUMERIC] = 2
+    """The number of neighbouring agents in each group."""
     reward: Annotated[Literal["bernoulli", "poisson"], ANY_CASE] = "bernoulli"
+    """The distribution that rewards are drawn from."""
 
 
 class GemMiningSection(Section):
     villages: AgentCount = 5
+    """The number of agents. There are three more mines than villages."""
     seed: Seed = 0
     """Chooses the instance: workers, reach and the mines' odds."""
 
 
 class GridSection(Section):
     rows: AgentCount = 6
+    """The number of rows of agents."""
     columns: AgentCount = 6
+    """The number of agents in a row."""
     arms: Annotated[int, Field(ge=1, le=100), NUMERIC] = 2
+    """The number of arms that each agent has."""
     seed: Seed = 0
     """Chooses the random Bernoulli table of each pair of neighbours."""
 
@@ -191,10 +204,13 @@ class PolicySection(Section):
 
 class CoordinationSection(Section):
     method: Annotated[Method, ANY_CASE] = "exact"
+    """`exact` finds the best joint arm, `max-sum` suits graphs too wide for that, and `none` exchanges no tables."""
     hold: NonNegative | None = None
-    """Keep a joint arm for this share of the pulls of its least pulled local arm. Only `auto` holds unasked."""
+    """Keep a joint arm for this share of the pulls of its least pulled local arm. By default only `auto` holds."""
     max_hold: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
+    """The most rounds for which a joint arm is kept."""
     bits: Annotated[Literal[64, 32, 16, 8], NUMERIC] = 64
+    """The size to which each entry is rounded in the tables that agents exchange."""
     iterations: Annotated[int, Field(ge=1, le=limits.MAX_ITERATIONS), NUMERIC] | None = None
     """For max-sum: by default 20, or on a tree just enough to be exact."""
     damping: Annotated[float, Field(ge=0, lt=1), NUMERIC] | None = None
@@ -205,21 +221,31 @@ class ScenarioFile(Section):
     """A matsnet scenario."""
 
     version: Annotated[Literal[1], NUMERIC] = 1
+    """The format of this file."""
     name: Name | None = None
+    """Shown in results. By default the file's name."""
     description: str | None = None
+    """A line about the scenario."""
     agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = None
     """Each agent's name and its arms."""
     groups: list[GroupSection] | None = None
+    """With `agents`: the sets of agents that each get one reward."""
     contexts: dict[str, ContextSection] | None = None
     """In place of `groups`: situations that change from round to round, each with groups of its own."""
     chain: ChainSection | None = None
+    """The paper's 0101-chain."""
     gem_mining: GemMiningSection | None = None
+    """The paper's Gem Mining."""
     grid: GridSection | None = None
+    """Agents on a grid, with a random table of rewards for each pair of neighbours."""
     lower_bound: LowerBoundSection | None = None
+    """The instance of the paper's Theorem 3."""
     wind_farm: FarmSection | None = None
+    """Turbines that choose their yaws, simulated by FLORIS."""
     instance: (
         Annotated[InstanceSection, BeforeValidator(_as_instance, json_schema_input_type=InstanceSection | str)] | None
     ) = None
+    """A .wcsp or .uai file of costs."""
     objective: Annotated[Literal["max", "min"], ANY_CASE] | None = None
     """`min` if the groups are paid costs. By default `max`, except for an `instance`."""
     changes: list[ChangeSection] | None = None
@@ -229,19 +255,25 @@ class ScenarioFile(Section):
     rounds: Rounds | None = None
     """A number, or `forever`. By default 1,000; a wind farm's default depends on its wind."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
+    """How many independent times the rounds are played."""
     seed: Seed = 0
+    """Sets the random numbers of the learner, the rewards and the emulated network."""
     policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | str)] = (
         PolicySection()
     )
+    """How the agents learn: a name, or a name with its settings."""
     coordination: CoordinationSection = CoordinationSection()
+    """How the agents agree on a joint arm, and how long they keep it."""
     network: NetworkSection = NetworkSection()
+    """Emulated faults and limits of the network. By default it has none."""
     site: SiteSection | None = None
-    """For real equipment."""
+    """Sensors, safe arms and time limits, for real equipment."""
     baseline: Baseline | None = None
     """A joint arm that some rounds play, so that the gain over it can be measured."""
     warm_start: str | None = None
     """A run folder, a saved learner or a CSV log, whose rewards every trial starts from."""
     as_given: GivenSection | None = None
+    """Written by matsnet, to keep the Python names that were not text."""
 
     @property
     def minimises(self) -> bool:

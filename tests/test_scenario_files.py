@@ -152,6 +152,8 @@ def test_what_is_written_reads_back_the_same(items):
 def test_the_published_schema_is_current_and_accepts_every_shipped_scenario():
     schema = json.loads((ROOT / "docs/scenario.schema.json").read_text())
     assert schema == json.loads(cli("schema").stdout), "run: matsnet schema > docs/scenario.schema.json"
+    for section in (schema, *schema["$defs"].values()):
+        assert [key for key, about in section["properties"].items() if "description" not in about] == []
     for path in shipped_scenarios().values():
         jsonschema.validate(read_yaml(path).data, schema)
     for wrong in ({"round": 5}, {"rounds": 0}, {"policy": {"epsilon": 2}}):

@@ -30,9 +30,13 @@ Count = Annotated[int, Field(ge=1, le=1000), NUMERIC]
 
 class GeneratedWindSection(Section):
     days: Annotated[int, Field(ge=1, le=3660), NUMERIC] = 365
+    """The length of the series."""
     prevailing_direction: Annotated[float, Field(ge=0, le=360), NUMERIC] = 270
+    """Where the wind most often comes from, in degrees clockwise from north."""
     mean_speed: Annotated[float, Field(ge=2, le=20), NUMERIC] = 8
+    """In m/s."""
     seed: Annotated[int, Field(ge=0, lt=2**63), NUMERIC] = 0
+    """Chooses the series."""
 
 
 class ColumnsSection(Section):
@@ -42,12 +46,17 @@ class ColumnsSection(Section):
 
 class WindColumnsSection(ColumnsSection):
     direction: Name | None = None
+    """The title of the column that has the wind's direction."""
     speed: Name | None = None
+    """The title of the column that has the wind's speed."""
     speed_sd: Name | None = None
-    """The speed's standard deviation, which gives the turbulence."""
+    """The title of the column that has the speed's standard deviation, which gives the turbulence."""
     turbulence: Name | None = None
+    """The title of the column that has the turbulence intensity."""
     frequency: Name | None = None
+    """The title of the column that has a rose's frequencies."""
     time: Name | None = None
+    """The title of the column that has the times of a series."""
 
     @model_validator(mode="after")
     def _one_source_of_turbulence(self) -> WindColumnsSection:
@@ -58,14 +67,23 @@ class WindColumnsSection(ColumnsSection):
 
 class LayoutColumnsSection(ColumnsSection):
     name: Name | None = None
+    """The title of the column that has the turbines' names."""
     x: Name | None = None
+    """The title of the column that has the distance east."""
     y: Name | None = None
+    """The title of the column that has the distance north."""
     latitude: Name | None = None
+    """The title of the column that has the latitude."""
     longitude: Name | None = None
+    """The title of the column that has the longitude."""
     turbine_type: Name | None = None
+    """The title of the column that has each turbine's type."""
     rotor_diameter: Name | None = None
+    """The title of the column that has the rotor diameter."""
     hub_height: Name | None = None
+    """The title of the column that has the hub height."""
     rating: Name | None = None
+    """The title of the column that has the rated power."""
 
 
 class WindSection(Section):
@@ -100,18 +118,18 @@ class WindSection(Section):
     round_minutes: Positive | None = None
     """The time that a round stands for in the report's curves; by default the step of a series in order, or 10."""
     direction_sd: Annotated[float, Field(ge=0, le=30), NUMERIC] | None = None
-    """Degrees between real and measured direction; by default 3 where the direction changes, else 0."""
+    """The standard deviation of measured direction, in degrees; by default 3 where the direction changes, else 0."""
 
 
 class TruthSection(Section):
     wake_model: str | None = None
     """A FLORIS velocity model, with its usual companions, or a FLORIS input file. By default the model's."""
     direction_bias: Annotated[float, Field(ge=-45, le=45), NUMERIC] = 0
-    """Measured less real direction, in degrees."""
+    """The measured direction minus the real one, in degrees."""
     speed_noise: Annotated[float, Field(ge=0, le=0.2), NUMERIC] = 0
     """The standard deviation of measured speed, as a share of the real one."""
     power_noise: Annotated[float, Field(ge=0, le=1), NUMERIC] = 0
-    """The same for each turbine's power, on top of `power_noise_kw`."""
+    """The standard deviation of each turbine's measured power as a share of the real one, besides `power_noise_kw`."""
 
 
 class TurbineSection(Section):
@@ -120,9 +138,13 @@ class TurbineSection(Section):
     y: Number | None = None
     """Metres north."""
     turbine: str | None = None
+    """This turbine's type, in place of `wind_farm.turbine`."""
     rotor_diameter: Metres | None = None
+    """In metres."""
     hub_height: Metres | None = None
+    """In metres."""
     yaw_angles: YawList | None = None
+    """This turbine's arms, in place of `wind_farm.yaw_angles`."""
     fixed: Yaw | None = None
     """Stays at this yaw offset, and is no agent."""
     offline: bool = False
@@ -131,14 +153,18 @@ class TurbineSection(Section):
 
 class FarmGridSection(Section):
     rows: Count
+    """The number of rows, from south to north."""
     columns: Count
+    """The number of turbines in a row."""
     spacing_m: Positive = 882
     """Between neighbours in a row, which runs from west to east."""
     row_spacing_m: Positive | None = None
+    """Between rows; by default `spacing_m`."""
 
 
 class FarmGroupSection(Section):
     agents: Annotated[list[Name], Field(min_length=1)]
+    """The turbines whose yaws the group's reward depends on."""
     turbines: Annotated[list[Name], Field(min_length=1)]
     """The group's reward is the power of these."""
 
@@ -155,17 +181,19 @@ class FarmSection(Section):
     grid: FarmGridSection | None = None
     """A rectangular layout, in place of a file."""
     scale: Positive = 1
-    """Multiplies every distance in the layout."""
+    """Multiplies every distance between turbines."""
     turbine: str | None = None
     """A name in FLORIS's library, or a FLORIS, windIO or CSV file. By default the layout's own, or nrel_5MW."""
     rotor_diameter: Metres | None = None
-    """In metres. A turbine given as a table of curves needs it, unless the layout has it; likewise `hub_height`."""
+    """In metres. A turbine given as a table of curves needs it, unless the layout has it."""
     hub_height: Metres | None = None
+    """In metres. A turbine given as a table of curves needs it, unless the layout has it."""
     turbines: dict[str, TurbineSection] = Field(default_factory=dict)
     """Settings for single turbines, by name."""
     wind: WindSection = WindSection()
+    """One steady wind, a rose or a series. By default the layout's own, or 8 m/s from 270°."""
     yaw_angles: YawList | None = None
-    """Positive is anticlockwise seen from above. The default depends on whether the direction changes."""
+    """The arms, in degrees anticlockwise seen from above. The default depends on whether the direction changes."""
     steering_speeds: Annotated[list[NonNegative], AfterValidator(_as_range)] | None = None
     """The least and the most measured m/s at which turbines steer; by default 4.5 and 11.5 where the wind changes."""
     prior: Annotated[Literal["model", "none"], ANY_CASE] | None = None
