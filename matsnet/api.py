@@ -18,7 +18,7 @@ from matsnet.engines.job import Options
 from matsnet.engines.runner import execute
 from matsnet.results import edits
 from matsnet.results import folder as run_folder
-from matsnet.results.files import RUN_FILE, read_json
+from matsnet.results.files import RUN_FILE
 from matsnet.results.result import Result, load_result
 from matsnet.scenarios.environment import Environment
 from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
@@ -195,7 +195,8 @@ def resume(
         Interrupted: On Ctrl-C, with the same `result`.
     """
     path = Path(folder)
-    read_json(path / RUN_FILE)  # refuses what is no run folder
+    if not (path / RUN_FILE).exists():
+        load_result(path)  # refuses what is no run folder; a complete run's may have been tidied
     if rounds is None and edits.is_complete(path):
         return load_result(path)
     engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)

@@ -223,3 +223,15 @@ def test_named_settings_are_compared_and_plotted():
     assert "mine $1" in Path("both/regret.svg").read_text()
     with pytest.raises(matsnet.InputError, match=r"policy.name is varied, and the setting 'mine .1' gives it too"):
         matsnet.compare("pump-valve", settings=settings, policy=["mats"])
+
+
+def test_resume_loads_a_complete_run_that_was_tidied_and_names_a_comparison():
+    played = matsnet.run("pump-valve", engine="sim", rounds=5, out="run")
+    for name in ("run.json", "journal.bin"):
+        Path("run", name).unlink()
+    assert matsnet.resume("run").trajectory_sha256 == played.trajectory_sha256
+    with pytest.raises(matsnet.InputError, match="cannot be continued"):
+        matsnet.resume("run", rounds=10)
+    matsnet.compare("pump-valve", policy=["mats"], engine="sim", rounds=5, trials=1, jobs=1, out="study")
+    with pytest.raises(matsnet.InputError, match="from `matsnet compare`"):
+        matsnet.resume("study")

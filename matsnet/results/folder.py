@@ -131,6 +131,8 @@ def stored_scenario(folder: Path, policy: OwnPolicy | PolicyFunction | None) -> 
 
 def engine_of(folder: Path, *, own_environment: bool) -> str:
     """Refuses to mix a simulator's rounds with a real world's."""
+    if not (folder / RUN_FILE).exists():
+        raise InputError(f"{folder}: this run cannot be continued, since its {RUN_FILE} is gone")
     start = read_json(folder / RUN_FILE)
     if own_environment and not start.get("own_environment"):
         raise InputError(
