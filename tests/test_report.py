@@ -60,7 +60,7 @@ def in_a_browser():
         (
             lambda: matsnet.run("windfarm-year", engine="sim", overrides=TWO_DAYS, out="run"),
             8,
-            ["Learned table", "As played", "Yaw schedule", "Gain by wind direction", "In the wind with most gain"],
+            ["Learned table", "As played", "Yaw schedule", "Gain by wind direction", "gains most"],
         ),
         (
             lambda: matsnet.compare("pump-valve", {"name": NAMES[:2]}, engine="sim", rounds=50, out="run"),

@@ -105,9 +105,13 @@ def _draw_lines(chart: Chart, axes: Axes) -> None:
             floor = y / 3 if chart.get("log_y") else 0 if y.min() >= 0 else -np.inf
             low = np.maximum(y - series["error"], floor)
             axes.fill_between(x, low, y + series["error"], color=colour, alpha=0.18, linewidth=0)
+    if chart.get("from_zero"):
+        axes.update_datalim([(0, 0)])
     place = axes.get_xaxis_transform()
     if stated := chart.get("stated"):
-        axes.vlines(stated, 0, 1, transform=place, colors=MUTED, linestyles=":", linewidth=1, label="the world changes")
+        axes.vlines(
+            stated, 0, 1, transform=place, colors=MUTED, linestyles=":", linewidth=1, label="the true means change"
+        )
     if noticed := chart.get("noticed"):
         marks = {"transform": place, "clip_on": False, "color": COLOURS[1], "markersize": 5}
         axes.plot(noticed, [1] * len(noticed), "v", label="a change is noticed", **marks)  # type: ignore[arg-type]
@@ -131,7 +135,7 @@ def draw_tradeoff(rows: Sequence[SettingRow], measure: str, word: str, figure: F
         handles += axes.plot(row["bytes"], row[mean], marker, color=colour, markersize=6 + 3.5 * min(covering, 2))
         labels.append(row["setting"])
     handles += axes.plot(*zip(*front, strict=True), "o", markersize=16, markerfacecolor="none", color=MUTED)
-    labels.append("nothing beats it")
+    labels.append("not beaten on both")
     means = [row[mean] for row in rows]
     _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))

@@ -12,6 +12,7 @@ from matsnet.results.files import DETAILS_FILE, SUMMARY_FILE, read_json
 from matsnet.results.records import ComparisonSummary
 from matsnet.results.report.charts import draw_charts, draw_tradeoff
 from matsnet.results.report.formats import TextTable
+from matsnet.results.report.glossary import glossary
 from matsnet.results.report.learning_charts import MOST_CURVES, of_a_comparison
 from matsnet.results.report.page import Page, Plot, Section
 from matsnet.results.report.words import comparison_answer, comparison_note, comparison_table, measure_word
@@ -33,16 +34,19 @@ def page(folder: Path) -> Page:
     ]
     if rows := [row for row in summary["rows"] if row["bytes"]]:
         plot = Plot(f"{word.title()} against bytes", partial(draw_tradeoff, rows[:40], measure, word), "tradeoff.png")
-        sections.append(Section(f"{word.title()} against bytes", "What each setting costs in communication.", [plot]))
+        better = "higher" if word == "reward" else "lower"
+        text = f"What each setting costs in messages. Points that are {better} and further left are better."
+        sections.append(Section(plot.description, text, [plot]))
     if settings := summary.get("settings"):
         keys = [[label, json.dumps(each, ensure_ascii=False)] for label, each in settings.items()]
         sections[0].folded["The keys of each setting"] = TextTable(["Setting", "Keys"], keys, 2)
     else:
-        sections.append(Section("Repeat this comparison", "In this page's folder.", command=_command(summary)))
-    subtitle = f"{', '.join([*(settings or ()), *summary['vary']])} compared, seed {summary['seed']}" + (
+        text = "Run this in the folder that holds this page."
+        sections.append(Section("Repeat this comparison", text, command=_command(summary)))
+    subtitle = f"A comparison of {', '.join([*(settings or ()), *summary['vary']])}; seed {summary['seed']}" + (
         "" if summary["status"] == "complete" else ", interrupted"
     )
-    return Page(summary["scenario"], subtitle, comparison_answer(summary), [], sections)
+    return Page(summary["scenario"], subtitle, comparison_answer(summary), [], sections, glossary=glossary())
 
 
 def _command(summary: ComparisonSummary) -> str:

@@ -35,9 +35,11 @@ def draw_map(farm: FarmDetails, figure: Figure) -> None:
     running, extent = len(sector["yaws"]), max(float(xy.max()), 0.5)
     margin = 0.1 * extent
     across, up = xy.max(axis=0) + 2 * margin
+    south = margin * (1.8 if is_narrow(figure) and up < across / 2 else 1)  # the lowest names need room
+    up += south - margin
     figure.set_figheight(float(np.clip((figure.get_figwidth() - 0.7) * up / across + 0.9, 2.2, 6.5)))
     axes = figure.add_subplot(aspect="equal", xlabel="km east", ylabel="km north")
-    axes.set(xlim=(-margin, across - margin), ylim=(-margin, up - margin))
+    axes.set(xlim=(-margin, across - margin), ylim=(-south, up - south))
     direction = farm.get("real_direction", sector["direction"])
     gap = "\n" if is_narrow(figure) else " "
     measured = "" if direction == sector["direction"] else f",{gap}measured as {sector['direction']:g}°"
@@ -57,22 +59,15 @@ def draw_map(farm: FarmDetails, figure: Figure) -> None:
         MUTED if state == "fixed" else COLOURS[1] if yaw else INK
         for state, yaw in zip(states, sector["yaws"], strict=False)
     ]
-    _rotors(
-        axes,
-        xy[:running],
-        direction,
-        sector["yaws"],
-        extent / (18 if running < 40 else 28),
-        colors=colours,
-        linewidths=2.2,
-    )
+    rotor = extent / (18 if running < 40 else 28)
+    _rotors(axes, xy[:running], direction, sector["yaws"], rotor, colors=colours, linewidths=2.2)
     axes.plot(*xy[running:].T, "x", color=MUTED)
     crowd = len(xy) * (3 if is_narrow(figure) else 1)
+    label = {"textcoords": "offset points", "ha": "center", "va": "top", "fontsize": 8 if crowd <= 36 else 6}
     for index, turbine in enumerate(farm["turbines"] if crowd <= 250 else []):
         yaw = f"{sector['yaws'][index]:g}°" if index < running else "offline"
         text = f"{short(turbine['name'])} {yaw}" if crowd <= 100 else yaw
-        below = (0, -19 if crowd <= 20 else -14 if crowd <= 100 else -10)
-        axes.annotate(text, xy[index], below, textcoords="offset points", ha="center", fontsize=8 if crowd <= 30 else 6)
+        axes.annotate(text, xy[index] - (0, rotor / 2), (0, -3), **label)  # type: ignore[arg-type]
     towards = -np.array([np.sin(np.radians(direction)), np.cos(np.radians(direction))])
     corner = np.where(towards >= -1e-9, -margin / 2, xy.max(axis=0) + margin / 2)
     axes.annotate(

@@ -20,12 +20,12 @@ def farm_sections(farm: FarmDetails) -> list[Section]:
         return [_map(farm, "")]
     course, judged = farm.get("course"), farm["bins"][0]["power_mw"] is not None
     lead = (
-        "In the wind with most gain. "
+        "This is the wind direction in which the learned table gains most. "
         if judged
-        else "In the commonest wind that is steered; the wakes are the model's. "
+        else "This is the commonest wind in which turbines are yawed. The wakes are the model's. "
     )
     if course is None:
-        lead = "In the commonest wind. "
+        lead = "This is the commonest wind. "
     sections = [
         _energy(course) if course and "gain_mwh" in course else None,
         _schedule(farm),
@@ -38,12 +38,14 @@ def farm_sections(farm: FarmDetails) -> list[Section]:
 
 def _map(farm: FarmDetails, lead: str) -> Section:
     text = (
-        f"{lead}Each bar is a rotor seen from above: orange if yawed, grey if fixed. A positive yaw is anticlockwise. "
-        "Blue arrows lead to each turbine from the others in its group, and the green one is the wind."
+        f"{lead}Each bar is a rotor seen from above: orange if yawed, black if not, and grey if it cannot be. "
+        "A positive yaw is anticlockwise. A blue arrow leads from a turbine to one whose power it affects, and "
+        "the green arrow is the wind."
     )
     plots = [Plot("Map of the farm", partial(farm_plots.draw_map, farm), "farm.png")]
     if "wakes" not in farm:
         return Section("The farm", f"{text} FLORIS cannot draw the wakes of this wake model.", plots)
+    text += " Below the map are the wakes, at zero yaw and with the learned yaws."
     return Section(
         "The farm", text, [*plots, Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png")]
     )
@@ -62,16 +64,14 @@ def _energy(course: Course) -> Section:
         *chart["series"],
         Series(label="zero yaw", x=chart["series"][0]["x"], y=[0.0] * (1 + len(course["rounds"])), dashed=True),
     ]
-    text = (
-        "What the simulated real farm made while it learned, less what it would have made at zero yaw in the same wind."
-    )
+    text = "The energy that the simulated farm made while it learned, minus what zero yaw makes in the same wind."
     return Section("Energy", text, [Plot("Cumulative energy", partial(draw_charts, [chart]), "energy.png")])
 
 
 def _travel(course: Course) -> Section:
     lines = {_LEARNER: course["travel_deg"], _MODELS: course.get("model_table_travel_deg")}
     chart = _chart(course, "Yaw travel (°)", lines)
-    text = "The changes in yaw offset between rounds, summed over the turbines. Following the wind is not counted."
+    text = "The changes in yaw offset so far, summed over the turbines. Turning to follow the wind is not counted."
     return Section("Yaw travel", text, [Plot("Cumulative yaw travel", partial(draw_charts, [chart]), "travel.png")])
 
 
@@ -83,11 +83,12 @@ def _schedule(farm: FarmDetails) -> Section:
     )
     text = "Each turbine's yaw offset by measured direction, as in yaws.csv."
     if speeds := farm.get("steering_speeds"):
-        text += f" It applies from {speeds[0]:g} to {speeds[1]:g} m/s; at other speeds the turbines rest."
+        text += f" It applies from {speeds[0]:g} to {speeds[1]:g} m/s; at other speeds wakes are not steered."
     plot = Plot("Yaw schedule", partial(farm_plots.draw_schedule, farm), "schedule.png")
     return Section("Yaw schedule", text, [plot], folded={"Yaw table": table})
 
 
 def _gains(farm: FarmDetails) -> Section:
     plot = Plot("Gain by wind direction", partial(farm_plots.draw_gains, farm), "directions.png")
-    return Section("Gain by wind direction", "What the final table gains, by the wind's real direction.", [plot])
+    text = "What the learned table gains in each real wind direction, and below, how often the wind blows from there."
+    return Section("Gain by wind direction", text, [plot])

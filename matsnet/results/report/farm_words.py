@@ -22,7 +22,7 @@ def _gain(percent: float, mwh: float | None) -> str:
 
 def _power(summary: RunSummary) -> str:
     gain = f"{summary['power_gain_percent']:+.2f}% over zero yaw ({summary['zero_yaw_power_mw']:.4f} MW)"
-    return f"{summary['power_mw']:.4f} MW, {gain} in this one wind, which is not the gain over a year"
+    return f"{summary['power_mw']:.4f} MW, {gain} in this one wind"
 
 
 def farm_answer(summary: RunSummary) -> str:
@@ -30,7 +30,7 @@ def farm_answer(summary: RunSummary) -> str:
     if gain is None:
         return f"{after}, the learned yaws are in yaws.csv." + ("" if "baseline" in summary else f" {_UNKNOWN}")
     if not is_by_direction(summary):
-        return f"{after}, the learned yaws give {_power(summary)}."
+        return f"{after}, the learned yaws give {_power(summary)}. That is not the gain over a year."
     answer = f"{after}, the learned table gives {_gain(gain, summary['energy_gain_mwh_per_year'])} over zero yaw."
     if (models := summary.get("model_table_gain_percent")) is not None:
         answer += f" The table that FLORIS makes from the model gives {models:+.2f}%."
@@ -42,7 +42,7 @@ def farm_facts(summary: RunSummary) -> list[tuple[str, str]]:
 
 
 def _one_wind_facts(summary: RunSummary) -> list[tuple[str, str]]:
-    facts = [("Power", _power(summary))]
+    facts = [("Power", f"{_power(summary)}, which is not the gain over a year")]
     if (rule := summary.get("simple_rule_gain_percent")) is not None:
         facts.append(
             ("Simple rule", f"{rule:+.2f}% with no learning, from 25° on every turbine with another behind it")
@@ -55,18 +55,23 @@ def _one_wind_facts(summary: RunSummary) -> list[tuple[str, str]]:
 def _table_facts(summary: RunSummary) -> list[tuple[str, str]]:
     gains = [
         ("Learned table", summary["power_gain_percent"], summary["energy_gain_mwh_per_year"], "over zero yaw"),
-        ("As played", summary.get("played_gain_percent"), summary.get("played_gain_mwh_per_year"), "while learning"),
+        (
+            "As played",
+            summary.get("played_gain_percent"),
+            summary.get("played_gain_mwh_per_year"),
+            "while learning, in the winds of the rounds played",
+        ),
         (
             "Model's table",
             summary.get("model_table_gain_percent"),
             summary.get("model_table_gain_mwh_per_year"),
-            "from FLORIS's Serial-Refine, with no learning",
+            "from FLORIS's optimiser (Serial-Refine) on the model, with no learning",
         ),
         (
             "Truth's table",
             summary.get("true_table_gain_percent"),
             summary.get("true_table_gain_mwh_per_year"),
-            "from Serial-Refine, if the real wakes and the vane's bias were known",
+            "from that optimiser, if it knew the real wakes and the wind vane's bias",
         ),
     ]
     facts = [(name, f"{_gain(percent, mwh)} {words}") for name, percent, mwh, words in gains if percent is not None]

@@ -55,7 +55,7 @@ def short(name: str) -> str:
     return name if len(name) <= 14 else f"{name[:13]}…"
 
 
-def _canvas(figure: Figure, places: Places, height: float) -> Axes:
+def _canvas(figure: Figure, places: Places, height: float, *, names_beside: bool = False) -> Axes:
     figure.set_figheight(height)
     figure.set_layout_engine("none")  # there are no labels to make room for
     axes = figure.add_axes((0.02, 0.04, 0.96, 0.9))
@@ -65,9 +65,13 @@ def _canvas(figure: Figure, places: Places, height: float) -> Axes:
     xs, ys = np.array(list(places.values())).T
     axes.scatter(xs, ys, s=30 if crowd <= 40 else 10, color=INK, zorder=3)
     if crowd <= 100:
+        middle = (xs.min() + xs.max()) / 2
         for name, place in places.items():
+            offset, align = (0, 5), "center"
+            if names_beside:  # towards the middle, where the edge cannot crop them
+                offset, align = ((5, 3), "left") if place[0] <= middle else ((-5, 3), "right")
             axes.annotate(
-                short(name), place, (0, 5), textcoords="offset points", ha="center", fontsize=8 if crowd <= 40 else 6.5
+                short(name), place, offset, textcoords="offset points", ha=align, fontsize=8 if crowd <= 40 else 6.5
             )
     return axes
 
@@ -118,13 +122,14 @@ def _tree_places(plan: Structure) -> Places:
 
 
 def draw_links(plan: Structure, places: Places, traffic: Traffic, figure: Figure) -> None:
-    height = _map_height(figure, places)
+    height, downwards = _map_height(figure, places), False
     if plan["method"] == "exact":
-        places = _tree_places(plan)
-        if is_narrow(figure):  # a phone has room downwards
+        places, downwards = _tree_places(plan), is_narrow(figure)  # a phone has room downwards
+        if downwards:
             places = {name: np.array([-row, -depth]) for name, (depth, row) in places.items()}
-        height = float(np.clip(0.6 + 0.45 * np.ptp([place[1] for place in places.values()]), 1.2, 7))
-    axes = _canvas(figure, places, height)
+        rows = np.ptp([place[1] for place in places.values()])
+        height = float(np.clip(0.6 + (0.65 if downwards else 0.45) * rows, 1.2, 7))
+    axes = _canvas(figure, places, height, names_beside=downwards and len(places) <= 24)
     links = {pair: count for pair, count in traffic.items() if pair <= places.keys()}
     lines = [[places[name] for name in pair] for pair in links]
     widths = [0.6 + 2.4 * count / max(links.values()) for count in links.values()]

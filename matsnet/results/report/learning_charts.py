@@ -31,7 +31,7 @@ def of_a_run(result: Result, kind: str | None) -> Chart:
     if measure == "regret" and result.regret is not None:
         unit = f" ({summary['unit']})" if summary["unit"] else ""
         series = [mean_series(summary["policy"], result.round_numbers, result.regret)]
-        chart = Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series)
+        chart = Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series, from_zero=True)
     else:
         chart = _reward_chart(result)
     chart["stated"] = summary.get("stated_changes", [])

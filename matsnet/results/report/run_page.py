@@ -13,6 +13,7 @@ from matsnet.results.records import Traffic
 from matsnet.results.report import graphs
 from matsnet.results.report.charts import draw_charts, draw_lone_chart
 from matsnet.results.report.formats import TextTable, number, paid, size
+from matsnet.results.report.glossary import glossary
 from matsnet.results.report.learning_charts import of_a_run
 from matsnet.results.report.page import Page, Plot, Section
 from matsnet.results.report.series import Chart, Series
@@ -46,7 +47,8 @@ def page(folder: Path) -> Page:
     ]
     warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
     headline = summary["scenario"], what_ran(summary), run_answer(summary)
-    return Page(*headline, run_facts(summary), list(filter(None, sections)), warnings)
+    words = glossary(contexts="contexts" in summary, farm="farm" in result.details)
+    return Page(*headline, run_facts(summary), list(filter(None, sections)), warnings, words)
 
 
 def _farm(result: Result) -> Sequence[Section]:
@@ -93,8 +95,9 @@ def _learning(result: Result) -> Section | None:
         if summary["regret_against"] == "true optimum"
         else f"{summary['regret_against']}, not the true optimum"
     )
-    lost = "needless cost" if paid(summary) == "cost" else "reward given up"
-    text = f"The {lost} so far, against {against}. A curve that flattens has learned."
+    lost = "extra cost" if paid(summary) == "cost" else "reward lost"
+    text = f"The {lost} so far, compared with {against}. The curve flattens as the agents learn."
+    text += " The second chart is the farm's power in each round." if farm else ""
     return Section("Regret", text + "".join(notes), [regret, reward] if farm else [regret])
 
 
@@ -116,7 +119,7 @@ def _contexts(result: Result) -> Section | None:
         return None
     text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
     section = Section("Contexts", text, table=contexts_table(result.summary))
-    section.folded = {"What each context costs": context_plans_table(result.details["structure"])}
+    section.folded = {"The size of each context": context_plans_table(result.details["structure"])}
     return section
 
 
@@ -148,7 +151,7 @@ def _coordination(result: Result) -> Section:
     }
     places = on_site or graphs.agent_places(plan)
     plots = [Plot("The hypergraph", partial(graphs.draw_hypergraph, plan, places))]
-    section.text += " Each coloured shape is a group."
+    section.text += " In the drawing, each dot is an agent and each coloured shape is a group."
     traffic: dict[frozenset[str], float] = defaultdict(float)
     tree = {frozenset((agent["name"], agent.get("parent"))) for agent in plan["agents"]}
     for link in summary["by_link"]:
@@ -157,7 +160,7 @@ def _coordination(result: Result) -> Section:
             traffic[pair] += link["bytes"]
     if traffic:
         plots.append(Plot("The links that messages follow", partial(graphs.draw_links, plan, places, traffic)))
-        section.text += " Below them are the links between agents, thicker for more bytes in both directions together."
+        section.text += " The second drawing shows who sends messages to whom, with thicker lines for more bytes."
     section.plots = plots
     return section
 
@@ -166,7 +169,7 @@ def _preferences(result: Result) -> Section:
     agents, optimal = result.details["structure"]["agents"], result.optimal_arm
     rows = []
     for agent, favourites in zip(agents, result.details["favourites"] or [[]] * len(agents), strict=True):
-        played = ", ".join(f"{agent['arms'][int(arm)]} ({share:.0%})" for arm, share in favourites)
+        played = ", ".join(f"{agent['arms'][int(arm)]}\N{NO-BREAK SPACE}({share:.0%})" for arm, share in favourites)
         best = [str(optimal[agent["name"]])] if optimal else []
         rows.append(
             [agent["name"], str(result.summary["recommended_arm"].get(agent["name"], "–")), *best, played or "–"]
@@ -175,7 +178,9 @@ def _preferences(result: Result) -> Section:
     context = result.details["structure"].get("context")
     where = "the first trial" + ("" if context is None else f", in context '{context}'")
     section = Section(
-        "What each agent came to prefer", f"In {where}. Shares are of rounds sampled from its last quarter."
+        "What each agent came to prefer",
+        f"Each agent's arm in {where}. The last column is how often it played each arm in the last quarter of "
+        "the rounds, from a sample of them.",
     )
     if len(rows) <= _UNFOLDED_AGENTS:
         section.table = table
@@ -195,7 +200,7 @@ def _faults(result: Result) -> Section | None:
     shaded = [
         [start / 1000, min((end or np.inf) / 1000, seconds[-1])] for start, end in cuts if start / 1000 < seconds[-1]
     ]
-    label, counts = ("Agents unheard a round", unheard) if unheard.any() else ("Reminders a round", resends)
+    label, counts = ("Agents not heard", unheard) if unheard.any() else ("Reminders sent", resends)
     lines = {"Rounds played": rounds[1:], label: np.diff(counts) / np.diff(rounds)}
     charts = [
         Chart(
@@ -207,7 +212,13 @@ def _faults(result: Result) -> Section | None:
         )
         for name, values in lines.items()
     ]
-    text = "The first trial against the network's clock." + (" Partitions and outages are shaded." if shaded else "")
+    fault = (
+        "agents had not answered the coordinator by the deadline"
+        if unheard.any()
+        else "reminders the coordinator sent because an answer was late"
+    )
+    text = f"The first chart is the progress of the first trial. The second is how many {fault}, in an average round."
+    text += " Partitions and outages are shaded." if shaded else ""
     return Section("Network faults", text, [Plot("Faults over time", partial(draw_charts, charts))])
 
 
@@ -218,7 +229,7 @@ def _repeat(result: Result) -> Section | None:
     own = "" if result.details["simulated"] else " --environment MODULE:NAME"
     own += " --policy MODULE:NAME" if result.details.get("own_policy") else ""
     text = (
-        f"In this page's folder, with matsnet {summary['matsnet']}. "
-        f"The trajectory's hash begins {summary['trajectory_sha256'][:16]}."
+        f"Run this in the folder that holds this page, with matsnet {summary['matsnet']}. If the same arms are "
+        f"played, trajectory_sha256 in the new summary.json begins with {summary['trajectory_sha256'][:16]}."
     )
     return Section("Repeat this run", text, command=f"matsnet run scenario.yaml --engine {summary['engine']}{own}")

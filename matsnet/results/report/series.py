@@ -29,6 +29,7 @@ class Chart(TypedDict):
     series: Sequence[Series]
     log_x: NotRequired[bool]
     log_y: NotRequired[bool]
+    from_zero: NotRequired[bool]
     y_top: NotRequired[float]
     shaded: NotRequired[list[list[float]]]
     stated: NotRequired[list[int]]

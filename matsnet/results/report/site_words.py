@@ -29,9 +29,9 @@ def gain_answer(summary: RunSummary) -> str:
     row, text = summary.get("baseline"), gain_text(summary)
     if not (row and text and (interval := row["gain_ci95"])):
         return ""
-    doubt = " That cannot yet be told from no gain." if interval[0] <= 0 <= interval[1] else ""
-    what = "cost less the baseline's" if paid(summary) == "cost" else "gain over the baseline"
-    return f" Its measured {what} is {text}.{doubt}"
+    doubt = " The interval includes zero, so there may be no difference." if interval[0] <= 0 <= interval[1] else ""
+    what = "change in cost from the baseline" if paid(summary) == "cost" else "gain over the baseline"
+    return f" The measured {what} is {text}.{doubt}"
 
 
 def site_facts(summary: RunSummary) -> list[tuple[str, str]]:

@@ -19,7 +19,7 @@ def what_ran(summary: RunSummary) -> str:
     trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
     ending = "" if summary["status"] == "complete" else f", {summary['status']}"
     return (
-        f"{summary['policy']} on {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
+        f"policy {summary['policy']}, engine {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
         f"seed {summary['seed']}{ending}"
     )
 
@@ -31,34 +31,28 @@ def run_answer(summary: RunSummary) -> str:
 def _learning_answer(summary: RunSummary) -> str:
     if "power_mw" in summary:
         return farm_answer(summary)
-    lead = f"In {counted(summary['rounds'], 'round')}, {summary['policy']}"
+    rounds, several = counted(summary["rounds"], "round"), summary["trials"] > 1
     if summary["regret_mean"] is None:
-        verb = "cost" if paid(summary) == "cost" else "earned"
         return (
-            f"{lead} {verb} {number(summary['reward_mean'] / summary['rounds'])} a round. "
+            f"Over {rounds}, the {paid(summary)} was {number(summary['reward_mean'] / summary['rounds'])} a round. "
             "The best joint arm is not known, so neither is the regret."
         )
+    subject = "the first trial" if several else "the run"
+    regret = f"The regret was {number(summary['regret_mean'])}" + (" on average" if several else "")
+    messages = f", and learning took {counted(summary['messages'], 'message')}" if summary["messages"] else ""
+    return f"After {rounds}, {subject} recommends {_verdict(summary)}. {regret}{messages}."
+
+
+def _verdict(summary: RunSummary) -> str:
     if contexts := summary.get("contexts"):
         best = sum(row["recommended_gap"] == 0 for row in contexts)
-        return (
-            f"{lead} had a regret of {number(summary['regret_mean'])} and recommends the best joint arm in "
-            f"{best} of {counted(len(contexts), 'context')}. That took {counted(summary['messages'], 'message')}."
-        )
+        return f"the best joint arm in {best} of {counted(len(contexts), 'context')}"
+    if not (gap := summary["recommended_gap"]):
+        return "the best joint arm"
     optimal = summary["optimal_arm"] or {}
     wrong = sum(arm != optimal[agent] for agent, arm in summary["recommended_arm"].items())
-    verdict = "recommends the best joint arm"
-    if summary["recommended_gap"]:
-        verdict = (
-            f"recommends a joint arm that differs from the best at {counted(wrong, 'agent')} and "
-            + ("costs {} more" if paid(summary) == "cost" else "earns {} less").format(
-                number(summary["recommended_gap"])
-            )
-            + " a round"
-        )
-    return (
-        f"{lead} had a regret of {number(summary['regret_mean'])} and {verdict}. "
-        f"That took {counted(summary['messages'], 'message')}."
-    )
+    loss = f"costs {number(gap)} more" if paid(summary) == "cost" else f"earns {number(gap)} less"
+    return f"a joint arm that differs from the best at {counted(wrong, 'agent')} and {loss} a round"
 
 
 def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
@@ -66,7 +60,7 @@ def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
         return []
     if "contexts" in summary:
         rows = contexts_table(summary).rows
-        facts = [(f"In {name}", arms) for name, arms, _ in rows[:_LISTED_CONTEXTS]]
+        facts = [(f"Recommended ({name})", arms) for name, arms, _ in rows[:_LISTED_CONTEXTS]]
         more = len(rows) - len(facts)
         return facts + ([("", f"The report has {counted(more, 'more context')}.")] if more else [])
     best = summary["optimal_arm"] is not None and summary["recommended_gap"] == 0
@@ -105,55 +99,58 @@ def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
     text = f"{number(summary['change_count'])} noticed" + (
         " in each trial, on average" if summary["trials"] > 1 else ""
     )
-    latest = [f"{change['group']} in round {number(change['round'])}" for change in reversed(summary["changes"])]
-    return [("Changes", text + (f"; the latest in {listed(latest, 3)}" if latest else ""))]
+    latest = [f"{change['group']} (round {number(change['round'])})" for change in reversed(summary["changes"])]
+    return [("Changes", text + (f"; most recently in {listed(latest, 3)}" if latest else ""))]
 
 
 def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
-    unit, facts = f" {summary['unit']}".rstrip(), []
-    if summary["regret_mean"] is None and not is_by_direction(summary):
-        facts.append(
-            (
-                paid(summary).title(),
-                f"{number(summary['reward_mean'] / summary['rounds'])}{unit} a round; "
-                "regret is unknown without an optimum",
-            )
-        )
-    elif summary["regret_mean"] is not None:
-        notes = " (mean ± standard error)" if summary["regret_se"] else ""
-        against = "" if summary["regret_against"] == "true optimum" else f" against {summary['regret_against']}"
-        facts.append(("Regret", f"{plus_minus(summary['regret_mean'], summary['regret_se'])}{unit}{against}{notes}"))
+    facts = _regret_facts(summary)
     facts += _recommendations(summary)
     if paid(summary) == "cost" and "contexts" not in summary and summary.get("optimal_value") is not None:
         facts.append(("Least cost", f"{summary['optimal_value']:,.6g} a round"))
     facts += _change_facts(summary)
     facts += farm_facts(summary) if "power_mw" in summary else []
     facts += site_facts(summary)
+    return facts + _network_facts(summary)
+
+
+def _regret_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    unit = f" {summary['unit']}".rstrip()
+    if summary["regret_mean"] is not None:
+        regret = plus_minus(summary["regret_mean"], summary["regret_se"]) + unit
+        error = " (mean ± standard error)" if summary["regret_se"] else ""
+        against = "the best joint arm" if summary["regret_against"] == "true optimum" else summary["regret_against"]
+        lost = "extra cost" if paid(summary) == "cost" else "reward lost"
+        return [("Regret", f"{regret}{error}: the total {lost} against {against}")]
+    if is_by_direction(summary):
+        return []
+    mean = number(summary["reward_mean"] / summary["rounds"])
+    return [(paid(summary).title(), f"{mean}{unit} a round; the best joint arm is not known, so neither is the regret")]
+
+
+def _network_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    facts = []
     if summary["messages"]:
-        how = ", worked out rather than sent" if summary["engine"] == "fast" else ""
+        how = "; the fast engine counts them and sends none" if summary["engine"] == "fast" else ""
         if not {"action", "up", "belief"} & summary["by_kind"].keys():
             how = ", from the coordinator; agents report theirs when a run finishes"
-        each = " for each trial" if summary["trials"] > 1 else ""
-        facts.append(
-            (
-                "Messages",
-                f"{number(summary['messages'])} ({size(summary['bytes'])}) in "
-                f"{counted(summary['sweeps'], 'sweep')}{each}{how}",
-            )
-        )
-    troubles = {
-        "lost": summary["losses"],
-        "resent": summary["resends"],
-        "deadlines missed": summary["missed_deadlines"],
-        "forbidden arms declined": summary["declined"],
-        "bad messages ignored": summary["garbage"],
-    }
-    if faults := [f"{number(count)} {words}" for words, count in troubles.items() if count]:
+        each = " in each trial" if summary["trials"] > 1 else ""
+        sent = f"{number(summary['messages'])} ({size(summary['bytes'])}){each}"
+        facts.append(("Messages", f"{sent}, to choose a joint arm {counted(summary['sweeps'], 'time')}{how}"))
+    troubles = [
+        (summary["losses"], "message", "lost"),
+        (summary["resends"], "message", "sent again"),
+        (summary["missed_deadlines"], "deadline", "missed"),
+        (summary["declined"], "forbidden joint arm", "not played"),
+        (summary["garbage"], "bad message", "ignored"),
+    ]
+    if faults := [f"{counted(count, noun)} {verb}" for count, noun, verb in troubles if count]:
         facts.append(("Faults", ", ".join(faults)))
-    time = f"{number(summary['loop_seconds'])} s"
-    if latency := summary["latency_ms"]:
-        virtual = " of virtual time" if summary["engine"] == "sim" else ""
-        time += f"; a sweep took {number(latency['median'])} ms{virtual} (99th percentile {number(latency['p99'])})"
+    time = f"{number(summary['loop_seconds'])} s without start-up"
+    if (latency := summary["latency_ms"]) and latency["median"] is not None:
+        clock = " of simulated time" if summary["engine"] == "sim" else ""
+        time += f"; one choice took {number(latency['median'])} ms{clock}"
+        time += f" (99th percentile {number(latency['p99'])} ms)"
     return [*facts, ("Time", time)]
 
 
@@ -166,7 +163,7 @@ def comparison_answer(summary: ComparisonSummary) -> str:
     best, *others = sorted(summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=word == "reward")
     mean, interval = f"{measure}_mean", f"{measure}_ci95"
     answer = (
-        f"{best['setting']} had the {'most' if word == 'reward' else 'least'} {word}, "
+        f"'{best['setting']}' had the {'most' if word == 'reward' else 'least'} {word}, "
         f"{plus_minus(best[mean], best[interval])}"
     )
     if not others:
@@ -174,8 +171,8 @@ def comparison_answer(summary: ComparisonSummary) -> str:
     second = others[0]
     unclear = best["trials"] == 1 or abs(second[mean] - best[mean]) <= math.hypot(best[interval], second[interval])
     return (
-        f"{answer}. Next came {second['setting']} with "
-        f"{plus_minus(second[mean], second[interval])}{', which is within sampling error' if unclear else ''}."
+        f"{answer}. Next came '{second['setting']}' with "
+        f"{plus_minus(second[mean], second[interval])}{', a difference that could be chance' if unclear else ''}."
     )
 
 
@@ -183,9 +180,7 @@ def comparison_table(summary: ComparisonSummary) -> TextTable:
     measure, rows = summary["measure"], summary["rows"]
     columns = {
         "Setting": [row["setting"] + (" *" if row["unbeaten"] else "") for row in rows],
-        f"{measure_word(summary).title()} (95%)": [
-            plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows
-        ],
+        measure_word(summary).title(): [plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows],
         "Worst trial": [number(row["regret_worst"]) for row in rows],
         "Messages": [number(round(row["messages"]) or None) for row in rows],
         "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
@@ -197,10 +192,9 @@ def comparison_table(summary: ComparisonSummary) -> TextTable:
 
 
 def comparison_note(summary: ComparisonSummary) -> str:
-    return (
-        f"* No other setting beats it on both {measure_word(summary)} and bytes. Figures are for one trial, "
-        f"averaged over {summary['rows'][0]['trials']} on the same seeds."
-    )
+    word, trials = measure_word(summary), summary["rows"][0]["trials"]
+    means = f"Figures are means over {trials} trials, and ± gives a 95% confidence interval. " if trials > 1 else ""
+    return f"{means}Every setting had the same seeds. A * marks a setting that no other beats on both {word} and bytes."
 
 
 def reproduction_answer(summary: ReproductionSummary) -> str:
@@ -221,15 +215,15 @@ def structure_text(plan: Structure) -> str:
     rules = f" and {counted(plan['rules'], 'forbid rule')}" if plan["rules"] else ""
     how = {
         "exact": (
-            f"Exact elimination has width {plan['width']} and depth {plan['levels']}; "
-            f"its largest table has {counted(plan['largest_table'], 'entry', 'entries')}."
+            f"They choose by exact elimination, with width {plan['width']} and depth {plan['levels']}. "
+            f"The largest table that an agent works on has {counted(plan['largest_table'], 'entry', 'entries')}."
         ),
-        "max-sum": f"Max-sum runs for {plan['iterations']} iterations.",
+        "max-sum": f"They choose by max-sum, with {counted(plan['iterations'], 'iteration')}.",
         "none": "The agents learn alone and send each other nothing.",
     }[plan["method"]]
     cost = (
-        f"A sweep takes {counted(plan['messages_per_sweep'], 'message')} and about {size(plan['bytes_per_sweep'])}, "
-        f"the largest {size(plan['largest_message_bytes'])}."
+        f"A sweep, which chooses one joint arm, takes {counted(plan['messages_per_sweep'], 'message')} and about "
+        f"{size(plan['bytes_per_sweep'])}. The largest message is {size(plan['largest_message_bytes'])}."
     )
     if "contexts" in plan:
         sizes = f"{counted(len(plan['contexts']), 'context')}. Context '{plan['context']}' has {sizes}"

@@ -1,0 +1,27 @@
+"""What the words on a page mean, for a reader who has seen nothing else of matsnet."""
+
+from __future__ import annotations
+
+_MEANINGS = {
+    "Agent": "One decision maker, such as a turbine or a pump.",
+    "Arm": "One of the choices that an agent has, such as a yaw angle.",
+    "Joint arm": "An arm for every agent. One is played in each round.",
+    "Group": "Some agents whose arms together decide one reward. A round's reward is the sum over the groups.",
+    "Local arm": "One combination of the arms of a group's agents.",
+    "Regret": "How much worse the rounds played were than the best joint arm would have been, by the true means.",
+    "Policy": "The rule by which the agents weigh trying something new against playing what has done well.",
+    "Sweep": "The exchange of messages in which the agents choose a joint arm. It may be kept for several rounds.",
+    "Width, depth": "In exact elimination, each agent sends a table to its parent in a tree. The width is the most "
+    "agents that such a table covers, and the depth is the most steps from an agent to the root.",
+    "Trial": "One repeat of the whole run, with random draws of its own.",
+}
+_CONTEXT = {"Context": "The situation that a round is played in, such as a shift or a wind direction."}
+_FARM = {
+    "Yaw": "The angle between a turbine's axis and the wind. A yawed turbine steers its wake aside.",
+    "Zero yaw": "The farm with no wake steering: every turbine faces the wind.",
+    "Model": "What is believed about the farm's wakes before any learning, as the simulator FLORIS computes it.",
+}
+
+
+def glossary(*, contexts: bool = False, farm: bool = False) -> dict[str, str]:
+    return _MEANINGS | (_CONTEXT if contexts else {}) | (_FARM if farm else {})
