@@ -46,7 +46,12 @@ def _matsnet(
 ) -> None:
     """Decentralised multi-agent bandits: ε-MATS with a process per agent, coordinating over MQTT.
 
+    In each round, every agent plays one of its arms, and each group of agents is paid a reward. The agents learn
+    which arms pay the most in total. A scenario says what the agents, arms and groups are.
+
     \b
-    Example:
+    Examples:
+      matsnet scenarios
       matsnet run windfarm-11
+      matsnet run --help
     """

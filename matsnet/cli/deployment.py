@@ -18,20 +18,24 @@ def deploy(
     broker_host: Annotated[
         str, Option(metavar="NAME", help="The name or address by which every machine reaches the broker.")
     ],
-    out: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder, in which the machines' folders are put.")],
     port: Annotated[int, Option(min=1, max=65535, metavar="P", help="The broker's port.")] = 8883,
     cert: Annotated[
         Path | None, Option(metavar="FILE", help="Your own certificate for the broker, with --key.")
     ] = None,
-    key: Annotated[Path | None, Option(metavar="FILE", help="Its private key.")] = None,
+    key: Annotated[Path | None, Option(metavar="FILE", help="The private key of --cert.")] = None,
     ca: Annotated[
-        Path | None, Option(metavar="FILE", help="Its authority, unless the system already trusts it.")
+        Path | None, Option(metavar="FILE", help="The authority that signed --cert, unless the system trusts it.")
     ] = None,
     apply: Annotated[
-        str | None, Option(metavar="MODULE:NAME", help="Every agent must be started with this --apply.")
+        str | None,
+        Option(
+            metavar="MODULE:NAME", help="The function that moves equipment. Each agent must then have this --apply."
+        ),
     ] = None,
     sense: Annotated[
-        str | None, Option(metavar="MODULE:NAME", help="Every agent must be started with this --sense.")
+        str | None,
+        Option(metavar="MODULE:NAME", help="The function that reads a sensor. Each agent must then have this --sense."),
     ] = None,
     policy: options.Policy = None,
     rounds: options.Rounds = None,
@@ -39,7 +43,10 @@ def deploy(
     sets: options.Sets = None,
     warm_start: options.WarmStart = None,
 ) -> None:
-    """Write a folder for each machine, with TLS, passwords and an ACL.
+    """Write the folders for running on separate machines.
+
+    There is one for the broker, the coordinator, each agent and `matsnet watch`. They hold TLS certificates,
+    passwords, and the list of topics that each may use.
 
     \b
     Example:
@@ -118,7 +125,7 @@ class Action(StrEnum):
 
 
 def credential(
-    action: Annotated[Action, Argument(metavar="add|renew|revoke", show_default=False)],
+    action: Annotated[Action, Argument(metavar="ACTION", help="What to do with the password.", show_default=False)],
     site: Annotated[Path, Argument(metavar="DIR", help="The folder from `matsnet deploy`.", show_default=False)],
     name: Annotated[
         str, Argument(metavar="NAME", help="An agent's name; or equipment, watch or coordinator.", show_default=False)

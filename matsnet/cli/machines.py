@@ -26,12 +26,12 @@ _AUTO_AS_RELEASED = (
 )
 
 Folder = Annotated[
-    Path, Argument(metavar="[DIR]", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
+    Path, Argument(metavar="DIR", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
 ]
 
 
 def broker(folder: Folder = Path()) -> None:
-    """Start a deployment's Mosquitto.
+    """Start a deployment's MQTT broker, which is Mosquitto.
 
     \b
     Example:
@@ -58,7 +58,9 @@ def coordinator(
     metrics: options.Metrics = None,
     as_json: options.Json = False,
 ) -> None:
-    """Start a deployment's coordinator, or continue from its journal with any edits to its scenario.
+    """Start a deployment's coordinator.
+
+    If it has run before, it goes on from where it stopped, with any edits to its scenario.yaml.
 
     \b
     Example:
@@ -96,7 +98,7 @@ def coordinator(
 def agent(
     folders: Annotated[
         list[Path] | None,
-        Argument(metavar="[DIR]...", help="A folder for each agent to host. Default: here.", show_default=False),
+        Argument(metavar="DIR", help="A folder for each agent to host. Default: here.", show_default=False),
     ] = None,
     apply: Annotated[
         str | None, Option(metavar="MODULE:NAME", help="A function of (agent, arm) that applies each chosen arm here.")

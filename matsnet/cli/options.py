@@ -13,7 +13,7 @@ from typer import Argument, Option
 from matsnet.core.errors import InputError
 from matsnet.core.own_policy import OwnPolicy, imported, imported_policy
 
-SCENARIO_HELP = "A YAML file, a shipped name, a wind farm's layout file, or a .wcsp or .uai file."
+SCENARIO_HELP = "A name from `matsnet scenarios`, a YAML file, a wind farm's layout file, or a .wcsp or .uai file."
 ScenarioName = Annotated[
     str,
     Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False),
@@ -21,43 +21,64 @@ ScenarioName = Annotated[
 Policy = Annotated[
     str | None,
     Option(
-        metavar="NAME", help="auto, eps-mats, mats, mauce, random, an installed policy, or your own as MODULE:NAME."
+        metavar="NAME",
+        help="How the agents explore: auto, eps-mats, mats, mauce, random, an installed policy, or your own function "
+        "as MODULE:NAME. Default: the scenario's, or else auto.",
     ),
 ]
 OwnPolicyName = Annotated[
     str | None, Option("--policy", metavar="MODULE:NAME", help="Your own policy, if the run is played by one.")
 ]
-Epsilon = Annotated[float | None, Option(metavar="E", help="The chance that a local arm is sampled.")]
-C = Annotated[str | None, Option("--c", metavar="C", help="The factor on the posterior's variance, or log.")]
-Rounds = Annotated[str | None, Option(metavar="T", help="Rounds in each trial, or forever.")]
+Epsilon = Annotated[
+    float | None,
+    Option(metavar="E", help="The chance, up to 1, that a reward's estimate is replaced by a random draw."),
+]
+C = Annotated[
+    str | None,
+    Option(
+        "--c",
+        metavar="C",
+        help="Scales the variance of the random draws; larger explores more. A number, or log for log(rounds).",
+    ),
+]
+Rounds = Annotated[str | None, Option(metavar="T", help="The number of rounds in each trial, or the word forever.")]
 Metrics = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics there. By default nothing listens.")
 ]
-Trials = Annotated[int | None, Option(metavar="N", help="Independent trials.")]
-Seed = Annotated[int | None, Option(metavar="S", help="The same seed gives the same arms on every engine.")]
+Trials = Annotated[
+    int | None, Option(metavar="N", help="How many times to repeat the run, each with its own random draws.")
+]
+Seed = Annotated[int | None, Option(metavar="S", help="The seed of every random draw. The same seed repeats a run.")]
 Jobs = Annotated[
     int | None,
     Option(
         metavar="J",
-        help="fast: threads (default: all cores). sim: processes for the trials (default: one in run, and all cores "
-        "in compare). mqtt: processes (default: one for each agent).",
+        help="How many processes or threads to use. On mqtt the agents share them (default: one each). On sim and "
+        "fast the trials do (default: one for each core, but one for `run` on sim).",
     ),
 ]
 Cluster = Annotated[
     str | None, Option(metavar="ADDRESS", help="Play on a Dask scheduler that you trust, such as tcp://host:8786.")
 ]
 BrokerChoice = Annotated[
-    str | None, Option("--broker", metavar="URL", help="mosquitto, embedded, or your own mqtt:// or mqtts:// URL.")
+    str | None,
+    Option(
+        "--broker",
+        metavar="URL",
+        help="For the mqtt engine: mosquitto or embedded to start one, or the URL of your own. "
+        "Default: mosquitto if it is installed.",
+    ),
 ]
 Sets = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a scenario key, such as chain.agents=20. Repeatable."),
 ]
 WarmStart = Annotated[
-    Path | None, Option(metavar="DIR_OR_CSV", help="Start from the rewards in a run folder, a saved learner or a log.")
+    Path | None,
+    Option(metavar="DIR_OR_CSV", help="Start from the rewards in a run folder, a saved learner or a CSV log."),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where to put the results. Default: a new folder under runs/.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 EnvironmentName = Annotated[
     str | None,
     Option(

@@ -46,20 +46,16 @@ def print_table(table: TextTable) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def print_facts(facts: Sequence[tuple[str, str]]) -> None:
-    from matsnet.results.report.formats import TextTable
-
-    print_table(TextTable(["", ""], facts, 2))
-
-
 def print_run(result: Result, as_json: bool) -> None:
+    from matsnet.results.report.formats import TextTable
     from matsnet.results.report.words import run_facts, what_ran
 
     if as_json:
         print_json(result.summary)
         return
     print(f"{result.summary['scenario']}: {what_ran(result.summary)}\n")
-    print_facts([*run_facts(result.summary), ("Report", str((result.folder or Path()) / "report.html"))])
+    report = "Report", str((result.folder or Path()) / "report.html")
+    print_table(TextTable(["", ""], [*run_facts(result.summary), report], 2))
 
 
 @contextmanager

@@ -19,7 +19,7 @@ _DEEPEST_INDENT = 20
 
 
 def scenarios(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one's YAML.", show_default=False)] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="Print this one's YAML.", show_default=False)] = None,
 ) -> None:
     """List the shipped scenarios, or print one as a starting point.
 
@@ -48,7 +48,10 @@ def inspect(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show the groups, their owners, the tree and what a round costs.
+    """Show a scenario's groups and messages, without playing it.
+
+    A group's owner is the agent that learns its rewards. To choose a joint arm, each agent sends a table to its
+    parent in the tree, and the choices come back down.
 
     \b
     Example:

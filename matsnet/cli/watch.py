@@ -22,7 +22,7 @@ def watch(
     once: Annotated[bool, Option("--once", help="Show one status and exit; exit with 1 if there is none.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print each status as JSON.")] = False,
 ) -> None:
-    """Follow a running system, with read-only credentials.
+    """Show the progress and health of a running deployment.
 
     \b
     Example:
@@ -45,14 +45,8 @@ def watch(
         if isinstance(news, str) and once:
             raise RunError(f"no status: {news}")
         if live:
-            live.update(
-                Text(
-                    news
-                    if isinstance(news, str)
-                    else "\n".join(f"{name:10}{text}" for name, text in _status_facts(news))
-                ),
-                refresh=True,
-            )
+            lines = [news] if isinstance(news, str) else [f"{name:10}{text}" for name, text in _status_facts(news)]
+            live.update(Text("\n".join(lines)), refresh=True)
         elif isinstance(news, str):
             say(news)
         elif as_json:
