@@ -195,3 +195,17 @@ def test_wakes_too_faint_to_matter_do_not_count_as_left_out():
     shown = " ".join(cli("inspect", "abreast.csv", "--set", "wind_farm.wind.direction=200").stdout.split())
     assert "3 at 0° because nobody is behind them" in shown
     assert "leave out 0.0%" in shown
+
+
+def test_the_simulator_of_a_measured_wind_plays_any_angle_and_names_a_wrong_one():
+    site = matsnet.load({"wind_farm": {"grid": {"rows": 1, "columns": 2}, "truth": {}}}).simulator()
+    for yaws, message in [
+        ([0, 0], "expected a mapping from each turbine to its yaw"),
+        ({"T01": 0}, "the yaw of 'T02' is missing"),
+        ({"T01": 0, "T02": 0, "T3": 0}, "there is no turbine 'T3'"),
+        ({"T01": None, "T02": 0}, "T01: expected a yaw from -90 to 90 degrees, not None"),
+        ({"T01": 400, "T02": 0}, "T01: expected a yaw"),
+    ]:
+        with pytest.raises(matsnet.InputError, match=message):
+            site.pull(yaws)
+    assert list(site.pull({"T01": np.float32(17.5), "T02": np.int64(0)})) == ["T01", "T02"]

@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from matsnet.core.errors import InputError, suggestion
 from matsnet.core.hypergraph import Arm
 from matsnet.scenarios.farm.files.site import Floats
+from matsnet.scenarios.farm.model.fleet import Fleet
 from matsnet.scenarios.farm.model.readings import Readings
 from matsnet.scenarios.farm.truth.real_farm import RealFarm
+from matsnet.scenarios.given import by_text
 from matsnet.scenarios.problem import Pull, Round, World
 
 _GUESSED_HOLD = 12
+"""A simulator is not told how long its yaws will stay, so it runs this many of their context's rounds ahead."""
+_MOST_YAW = 90
 
 
 class _TruePowers:
@@ -78,7 +85,26 @@ class FarmSimulator:
 
     def pull(self, arms: Mapping[str, Arm], /) -> dict[str, float]:
         fleet, number = self._fleet, self._played
-        yaws = fleet.yaws_at([arms[fleet.names[turbine]] for turbine in fleet.agents])
+        try:
+            yaws = _given_yaws(fleet, arms)
+        except ValueError as error:
+            raise InputError(f"pull: {error}") from None
         true = self._true.of(self._trial, number, yaws, _GUESSED_HOLD)
         self._played += 1
         return dict(zip(fleet.names, self._farm.measured_powers(self._trial, number, true), strict=True))
+
+
+def _given_yaws(fleet: Fleet, arms: Any) -> Floats:
+    """Any angle is played, not only an arm, so that a user can try a yaw table of their own. Raises ValueError."""
+    if not hasattr(arms, "keys"):
+        raise ValueError(f"expected a mapping from each turbine to its yaw, not {arms!r:.80}")
+    given, angles = by_text(arms), []
+    for name in given.keys() - set(fleet.layout):
+        raise ValueError(f"there is no turbine '{name}'; {suggestion(name, fleet.layout)}")
+    for name in (fleet.names[turbine] for turbine in fleet.agents):
+        if name not in given:
+            raise ValueError(f"the yaw of '{name}' is missing")
+        if not (isinstance(yaw := given[name], Real) and abs(float(yaw)) <= _MOST_YAW):
+            raise ValueError(f"{name}: expected a yaw from -{_MOST_YAW} to {_MOST_YAW} degrees, not {yaw!r:.60}")
+        angles.append(float(yaw))
+    return fleet.yaws_at(angles)
