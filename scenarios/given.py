@@ -66,7 +66,6 @@ class Given:
 
     def storable(self) -> dict[str, Any]:
         """What JSON and YAML can hold. Any other name comes back from a file as its text."""
-
         data = {kind: {text: _stored(name, text) for text, name in getattr(self, kind).items()} for kind in _KINDS}
         return {key: value for key, value in {**data, "booleans": sorted(self.booleans)}.items() if value}
 

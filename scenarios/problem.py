@@ -166,7 +166,7 @@ class Context:
 
 
 class Finished(NamedTuple):
-    """A run, as far as it went."""
+    """What a farm is told of a run that has ended or been interrupted."""
 
     recommended: Mapping[int, JointArm]
     rounds: NDArray[np.int64]
@@ -211,10 +211,11 @@ class Problem:
     unit: str = ""
     farm: Farm | None = None
     measures: int = 0
-    """How many each `Score` has."""
+    """The length of each `Score.measures`."""
     interpreter: Callable[[], Interpreter] | None = None
-    """Makes one, if an environment does not simply name contexts and pay groups; and likewise its simulator."""
+    """Makes one, if an environment does not simply name contexts and pay groups."""
     simulator: Callable[[int], Any] | None = None
+    """Makes a simulated environment of that kind, for the trial that it is given."""
     fingerprint: str | None = None
     """What its agents were deployed with, if that was another problem."""
     given: Given = field(default_factory=Given)

@@ -89,7 +89,10 @@ def resting(fleet: Fleet, direction: float) -> Steering:
 
 
 def grouped(fleet: Fleet, influence: Floats, faint: float, section: FarmSection, *, idle_count: bool) -> Grouping:
-    """`influence` is by yawed and affected turbine. With `idle_count`, one that never steers is sized as if it did."""
+    """`influence` is by yawed and affected turbine.
+
+    With `idle_count`, a turbine that never steers counts towards the size of a table with all its yaws.
+    """
     if section.groups is not None:
         return Grouping(*_written_groups(fleet, section.groups), {each: fleet.yaws[each] for each in fleet.agents})
     links = [

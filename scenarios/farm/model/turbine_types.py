@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -128,10 +129,8 @@ def _check(definition: Definition, turbine: Turbine, site: Site) -> None:
             f"{turbine.type_origin or turbine.origin}: the curves of {name} depend on conditions, which only a FLORIS "
             "input can give, as flow_field.multidim_conditions"
         )
-    density, (low, high) = (
-        1273 * (sizes.rating_kw or 0) / definition["rotor_diameter"] ** 2,
-        _USUAL_WATTS_A_SQUARE_METRE,
-    )
+    area = math.pi * definition["rotor_diameter"] ** 2 / 4
+    density, (low, high) = 1000 * (sizes.rating_kw or 0) / area, _USUAL_WATTS_A_SQUARE_METRE
     if sizes.rating_kw and not low <= density <= high:
         site.account.warnings.append(
             f"{name} ({_in_words(sizes)}) makes {density:,.0f} W for each m² of rotor, where 200 to 500 is "

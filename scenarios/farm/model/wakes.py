@@ -24,7 +24,7 @@ from matsnet.scenarios.farm.climate import CALM
 from matsnet.scenarios.farm.files.site import Floats, Wind
 from matsnet.scenarios.farm.files.turbines.any_file import LIBRARY
 
-Winds = Sequence[Wind] | Floats
+WindRows = Sequence[Wind] | Floats
 """An array has rows of direction, speed and turbulence."""
 
 CURVE_SPEEDS = np.arange(0, 40.01, 0.05).round(2)
@@ -115,11 +115,11 @@ class FarmModel:
         powers = alone.kept_powers([Wind(270.0, speed, 0.06) for speed in CURVE_SPEEDS.tolist()], 0.0)
         return powers[:, [kinds.index(kind) for kind in self._types]]
 
-    def powers(self, winds: Winds, yaws: ArrayLike) -> Floats:
+    def powers(self, winds: WindRows, yaws: ArrayLike) -> Floats:
         """Each turbine's megawatts, for each wind with its row of `yaws`."""
         return np.concatenate([self._run(*batch) for batch in self._batches(winds, yaws)])
 
-    def kept_powers(self, winds: Winds, yaws: ArrayLike, title: str = "") -> Floats:
+    def kept_powers(self, winds: WindRows, yaws: ArrayLike, title: str = "") -> Floats:
         """The same for work that another run may repeat, which is cached on disk. With a title it shows progress."""
         found: list[Floats] = []
         batches = self._batches(winds, yaws)
@@ -137,7 +137,7 @@ class FarmModel:
         )
         return powers.reshape(len(rows), len(winds), -1)
 
-    def serial_refine(self, winds: Winds, lowest: Floats, highest: Floats, direction_sd: float = 0.0) -> Floats:
+    def serial_refine(self, winds: WindRows, lowest: Floats, highest: Floats, direction_sd: float = 0.0) -> Floats:
         """For each wind, the yaws that FLORIS's own optimiser finds, free to use any angle in range.
 
         With a `direction_sd` they are its robust yaws, which allow for that error in the direction.
@@ -163,7 +163,7 @@ class FarmModel:
             )
         return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
 
-    def _batches(self, winds: Winds, yaws: ArrayLike) -> list[tuple[Floats, Floats]]:
+    def _batches(self, winds: WindRows, yaws: ArrayLike) -> list[tuple[Floats, Floats]]:
         rows, size = _rows(winds), self.batch_size
         angles = np.broadcast_to(np.asarray(yaws, float) + 0.0, (len(rows), len(self.xy)))
         return [(rows[start : start + size], angles[start : start + size]) for start in range(0, len(rows), size)]
@@ -175,7 +175,7 @@ class FarmModel:
         model.set_operation(yaw_angles=np.array(yaws))
         return model
 
-    def _new_model(self, winds: Winds) -> Any:
+    def _new_model(self, winds: WindRows) -> Any:
         config = copy.deepcopy(self._config)
         directions, speeds, turbulence = _rows(winds).T.tolist()
         config["flow_field"] |= {
@@ -223,5 +223,5 @@ def _floris_errors() -> Iterator[None]:
         raise FlorisError(f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}") from error
 
 
-def _rows(winds: Winds) -> Floats:
+def _rows(winds: WindRows) -> Floats:
     return np.asarray(winds, float)[:, :3]

@@ -104,9 +104,9 @@ class YearFarm(WindFarm):
         return course
 
     def _gain(self, power: float, zero_yaw: float) -> tuple[float, float | None]:
-        return percent_gain(power, zero_yaw), None if self._setting.climate.steady else (
-            power - zero_yaw
-        ) * HOURS_A_YEAR
+        """In percent, and in MWh a year unless there is only one wind."""
+        yearly = None if self._setting.climate.steady else (power - zero_yaw) * HOURS_A_YEAR
+        return percent_gain(power, zero_yaw), yearly
 
     def _evaluation(self, bias: float) -> Evaluation:
         """A series in its order is judged as the first trial measured it, like what was played."""
@@ -147,8 +147,8 @@ class YearFarm(WindFarm):
         for row, power in zip(details["bins"], by_bin(powers), strict=True):
             row["model_table_power_mw"] = power
         unbiased = self._evaluation(0.0)
-        ceiling = self._refined(self._farm.model, unbiased, "Serial-Refine in the truth")
-        gains["reference_power_mw"] = power = unbiased.mean(unbiased.under(ceiling, "the truth's table in all winds"))
+        truths = self._refined(self._farm.model, unbiased, "Serial-Refine in the truth")
+        gains["reference_power_mw"] = power = unbiased.mean(unbiased.under(truths, "the truth's table in all winds"))
         gains["true_table_gain_percent"], gains["true_table_gain_mwh_per_year"] = self._gain(power, zero_yaw)
         if "course" in details and details["course"]["rounds"][-1] <= MOST_REPLAYED_ROUNDS:
             self._replay(models, details["course"])
@@ -170,7 +170,6 @@ class YearFarm(WindFarm):
 
     def _most_gain(self, rows: list[BinRow], bias: float) -> int:
         """The bin that is used when the real wind is in the one with most gain."""
-
         if self._derived.released:  # its recommended arm has always been that of the commonest wind
             return max(range(len(rows)), key=lambda number: rows[number]["frequency"])
 
