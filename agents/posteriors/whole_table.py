@@ -9,44 +9,64 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matsnet.agents.posteriors import LINKED, linked
 from matsnet.agents.tables import AgentTable, unknown_posterior
 from matsnet.core.errors import BadMessage, CannotPlay, InputError, printable
 from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import MAX_THETA
-from matsnet.core.linked_prior import LinkedPrior
+from matsnet.core.linked_prior import Floats, LinkedPrior
 from matsnet.core.own_policy import OWN, OwnPolicy, installed_policy
 from matsnet.core.randomness import branch
 from matsnet.core.role import Settings
 from matsnet.core.statistics import Statistics
 
-Floats = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
 class Table:
-    """One group's local arms, as your own policy is given them. Each array has an axis for each member."""
+    """What has been learnt about one group. matsnet passes it to a policy of your own.
+
+    A *local arm* is one combination of the arms of the group's members. Each array has one axis for each member and
+    one entry for each local arm, so `table.means[i, j]` is for the arms `table.arms[0][i]` and `table.arms[1][j]`.
+    The arrays are copies, which your policy may change. It must return an array of the same shape. The agents then
+    play the joint arm with the largest sum of those values over all groups.
+
+    Larger is always better. Where a scenario has costs, `means` and `prior` hold their negatives, or one minus a
+    Bernoulli cost. On a wind farm, the rewards are derived from power, and are not in megawatts.
+
+    Attributes:
+        pulls: The number of rewards that each local arm has had. It can be a fraction if the run forgets old rewards.
+        means: The mean of each local arm's rewards, or 0 where there are none.
+        squares: The sum of the squared deviations of each local arm's rewards from their mean.
+        round: The round that is about to be played, counted from 1. Each context has its own count.
+        group: The group's name, as text.
+        members: The name of the agent on each axis, as text. With `coordination.method` set to `none`, each member
+            learns alone, and its table has only its own axis.
+        arms: For each axis, the arms of its agent in order.
+        context: The context's name as text, or `None` if the scenario has no contexts.
+        prior: The mean reward that a model expects of each local arm, or `None` if the scenario gives none.
+
+    Examples:
+        A policy that adds a bonus to the local arms that have few rewards:
+
+        ```python
+        def optimist(table, rng):
+            return table.means + 1 / (table.pulls + 0.1) ** 0.5
+
+
+        matsnet.run("pump-valve", engine="sim", policy=optimist)
+        ```
+    """
 
     pulls: Floats
-    """How many rewards each local arm has had."""
     means: Floats
-    """Their mean; 0 where there are none."""
     squares: Floats
-    """The sum of their squared deviations from that mean."""
     round: int
-    """The round about to be played, counted from 1 within the context."""
     group: str
-    """The group's name."""
     members: tuple[str, ...]
-    """The name of the agent on each axis."""
     arms: tuple[tuple[Arm, ...], ...]
-    """The arms along each axis."""
     context: str | None
-    """The context's name, if the scenario has contexts."""
     prior: Floats | None
-    """The means that a model expects, if the scenario gives them."""
 
 
 class WholeTables:

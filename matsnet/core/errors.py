@@ -1,4 +1,4 @@
-"""The errors a user is meant to read."""
+"""The errors that a user is meant to read, and helpers for wording them."""
 
 from __future__ import annotations
 
@@ -8,18 +8,31 @@ from typing import Any
 
 
 class MatsnetError(Exception):
-    """Base of every error whose message alone tells the user what to do."""
+    """The base class of `InputError` and `RunError`. Catch it to handle both.
+
+    Its message says what went wrong, and is written to be shown to a user without a traceback.
+    """
 
 
 class InputError(MatsnetError):
-    """A file, key or option is wrong. The command line exits with 2."""
+    """Something that you gave is wrong: a scenario, a file, an argument or an option.
+
+    The message names the file, key or option. On the command line, this error gives the exit status 2.
+    """
 
 
 class RunError(MatsnetError):
-    """The run could not go on. The command line exits with 1."""
+    """A run could not go on.
+
+    For example, the broker could not be reached, a file could not be written, or one of your own functions raised an
+    exception. On the command line, this error gives the exit status 1.
+
+    Attributes:
+        result: The `Result` of the rounds that were played before the failure, or `None` if there is none. If
+            `compare` raised the error, it is the `Comparison` of the runs so far.
+    """
 
     result: Any = None
-    """The `Result` of the rounds played before the failure, if there were any."""
 
 
 class CannotPlay(RunError):
@@ -43,10 +56,17 @@ class Refused(InputError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped the run. The command line exits with 130."""
+    """A run was stopped before its end, such as by Ctrl-C.
+
+    It is a `KeyboardInterrupt` and not a `MatsnetError`, so `except Exception` does not catch it. If the run has a
+    folder, `resume` continues it. On the command line, an interruption gives the exit status 130.
+
+    Attributes:
+        result: The `Result` of the rounds that were played before the interruption, or `None` if there is none. If
+            `compare` was interrupted, it is the `Comparison` of the runs so far.
+    """
 
     result: Any = None
-    """The `Result` of the rounds played before the interruption, if there were any."""
 
 
 class BadKey(InputError):
