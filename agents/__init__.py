@@ -1,1 +1,1 @@
-"""What runs on one turbine. Nothing here imports NumPy, so that an agent stays small."""
+"""What runs on an agent's machine. To stay small, it imports NumPy only for large tables and whole-table posteriors."""

@@ -116,6 +116,7 @@ def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
         fits = place.levels >= 0 and all(other in axes or sizes.get(other) == 1 for scope in scopes for other in scope)
     else:
         peers = list(place.hosts)
+        # On a tree the plan takes as many iterations as the graph is long, which can exceed MAX_ITERATIONS.
         fits = 1 <= place.iterations <= limits.MAX_AGENTS and 0 <= place.damping < 1
     return (
         fits

@@ -28,7 +28,7 @@ MOVE_ENDS_SECONDS = 2.0
 
 
 class DeployedAgent(AgentDriver):
-    """It names its own stalls and goes to its safe arm by itself."""
+    """It reports a move or a measurement that hangs, and goes to its safe arm when the coordinator is silent."""
 
     def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health, calls: UserCalls) -> None:
         super().__init__(hosted, policy, health)

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from matsnet.agents.arithmetic import Table
+from matsnet.agents.arithmetic import FlatTable
 from matsnet.agents.sampling import best_arm
 from matsnet.agents.solver import OwnTerms, repeated, tie_keys
 from matsnet.core.errors import BadMessage
@@ -41,7 +41,7 @@ class Eliminator:
         self._row_numbers = struct.Struct(f"<{self._trials}I")
         self._tie_keys = tie_keys(role, settings)
         self._sweep = 0
-        self._table: Table = []
+        self._table: FlatTable = []
 
     def needs(self, step: int) -> Collection[int]:
         return self._needs[step]
@@ -65,7 +65,7 @@ class Eliminator:
     def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
         return self._up(heard) if step == UP else self._down(next(iter(heard.values()), None))
 
-    def _up(self, tables: Mapping[int, Table]) -> list[tuple[int, int, bytes]]:
+    def _up(self, tables: Mapping[int, FlatTable]) -> list[tuple[int, int, bytes]]:
         # Always in the plan's order: floating-point sums must not depend on who was heard first.
         for child, indices in self._child_indices.items():
             if child in tables:

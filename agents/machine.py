@@ -61,7 +61,7 @@ class _Sweep:
     def __init__(self, number: int, context: int | None = None) -> None:
         self.number = number
         self.context, self.part = context, context or 0
-        """As messages name it, which in version 1 they do not; and the agent's part in it."""
+        """The context as messages give it, which is None in version 1; and its position in the assignment."""
         self.opened_ms: float | None = None
         self.drawn = False
         self.step = 0

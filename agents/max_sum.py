@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 from operator import add
 from typing import Any
 
-from matsnet.agents.arithmetic import LISTS, TIE_NOISE, Table
+from matsnet.agents.arithmetic import LISTS, TIE_NOISE, FlatTable
 from matsnet.agents.sampling import best_arm
 from matsnet.agents.solver import OwnTerms, repeated, tie_keys
 from matsnet.core.hypergraph import projection
@@ -35,7 +35,7 @@ class _Factor:
             )
             for member in self.scope
         }
-        self._values: Table = []
+        self._values: FlatTable = []
         self.preferences: dict[int, Vector] = {}
         self.advice: dict[int, Vector] = {}
 

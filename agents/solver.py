@@ -1,4 +1,4 @@
-"""What the ways of choosing a joint arm have in common."""
+"""What the solvers, exact elimination and max-sum, have in common."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, Protocol
 
-from matsnet.agents.arithmetic import LISTS, Table, arithmetic_for
+from matsnet.agents.arithmetic import LISTS, FlatTable, arithmetic_for
 from matsnet.core.hypergraph import Rule, Scope, entries, masks, penalties, projection
 from matsnet.core.messages import Exchange
 from matsnet.core.randomness import Purpose, stream
@@ -66,7 +66,7 @@ class OwnTerms:
             total = LISTS.plus(total, penalties(mask), projection(scope, members, role.sizes))
         self._penalties = sums.table(total * trials)
 
-    def total(self, theta: Sequence[float]) -> Table:
+    def total(self, theta: Sequence[float]) -> FlatTable:
         total, values = self._penalties, self.sums.table(theta)
         for indices in self._indices:
             total = self.sums.plus(total, values, indices)

@@ -1,4 +1,7 @@
-"""A Gaussian posterior that learns each group's offset and scale from its rewards."""
+"""A Gaussian posterior that learns each group's offset and scale from its rewards.
+
+Its trajectories must never change, so it shares no code with `pooled_gaussian.py`, which starts from the same sums.
+"""
 
 import math
 from collections.abc import Sequence

@@ -8,6 +8,7 @@ from matsnet.core.randomness import branch, gamma
 
 SUPPORT = 0.0, 1.0
 HOPE, DOUBT, BONUS = 0.6, 0.05, 0.51
+"""The wins and the losses that the prior adds to one pull at the group's level; and the weight of `bonus`."""
 
 
 def fit(

@@ -8,11 +8,14 @@ from matsnet.core.randomness import gamma
 
 SUPPORT = 0.0, math.inf
 SHAPE, HOPE, BONUS = 3.2, 1.4, 0.65
+"""The prior's usual shape; its mean, as a multiple of the group's level; and the weight of `bonus`."""
 LEAST_GUESS, USUAL_BEST = 0.45, 2.6
+"""The least first guess at the level; and the multiple of the level beyond which a local arm widens the prior."""
 CEILING, PATIENCE = 1.05, 200.0
 """A tried local arm is not hoped to pay more than this many times the group's best estimate, until it is this many
 times short of an equal share of the pulls."""
 UNTRIED = 2.0
+"""What takes the place of `DRAW` for an untried local arm."""
 
 
 def fit(

@@ -10,10 +10,15 @@ from matsnet.core.randomness import branch, normal, uniform
 SUPPORT = -math.inf, math.inf
 BETWEEN, WITHIN, FEW = 0.6, 0.16, 7.0
 """The prior's variance is these shares of the local arms' spread and of the noise, and more while few are tried."""
-HOPE, SURPRISE = 0.45, 0.45
-BONUS = 0.6
+HOPE = 0.45
+"""The prior's mean is this many of its standard deviations above the mean of the tried local arms."""
+SURPRISE, BONUS = 0.45, 0.6
+"""The weights of the allowance for a rare reward, and of `bonus`."""
 UNTRIED, REACH, PATIENCE = 6.0, 4.0, 2.0
+"""For an untried local arm: the mean of its extra draw, and the scale of its ceiling above the best, both in the
+prior's standard deviations; and the group's pulls for each untried one, after which that ceiling rises."""
 NUDGE = 1e6
+"""While a group has no scale, a bonus this many times its level outweighs what other groups want."""
 
 
 def fit(

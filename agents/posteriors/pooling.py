@@ -12,7 +12,9 @@ from collections.abc import Sequence
 HALF_TRUSTED = 3.0
 """A local arm with this many pulls counts for half in its group's level."""
 GUESS_WEIGHT = 3.0
+"""The first guess at that level counts for this many fully trusted local arms."""
 DRAW = 0.6
+"""The share of a posterior draw that goes into θ."""
 
 
 def level_and_share(

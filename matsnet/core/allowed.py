@@ -15,10 +15,10 @@ from matsnet.core.ordering import eliminate, first_order
 
 def allowed_arm(graph: Hypergraph) -> JointArm:
     """Everyone's first arm if that is allowed; else by elimination; and where the rules are too wide, by search."""
-    joint: JointArm | None = (0,) * len(graph.agents)
-    if joint and not graph.allows(joint):
-        found = maximise(graph, [], first_order) or maximise(graph, [], eliminate)
-        joint = found[0] if found else _Search(graph).run()
+    if graph.allows(first_arms := (0,) * len(graph.agents)):
+        return first_arms
+    found = maximise(graph, [], first_order) or maximise(graph, [], eliminate)
+    joint = found[0] if found else _Search(graph).run()
     if joint is None or not graph.allows(joint):
         raise BadKey(("forbid",), "these rules forbid every joint arm")
     return joint

@@ -1,4 +1,4 @@
-"""Calls users' code, sync or async, from engines that only know plain calls; and knows which have not returned."""
+"""Calls users' code, sync or async, for engines that make only plain calls. It tracks the calls under way."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from matsnet.core.errors import InputError, MatsnetError
 from matsnet.core.first_process import leave_an_init_behind
 
 _SAID_ONCE = "read:", "assumed:", "warning:", "preparing", "compiling"
-"""However many runs a comparison makes."""
+"""A line that starts with one of these is logged only once, however many runs a comparison makes."""
 
 
 def log_line(level: str, text: str) -> str:

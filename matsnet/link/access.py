@@ -19,6 +19,7 @@ from matsnet.core.records import from_plain, to_plain
 log = logging.getLogger("matsnet")
 
 WATCHER, EQUIPMENT = -2, -3
+"""Their numbers as parties, after `COORDINATOR`."""
 ACCESS_FILE = "access.json"
 ACCESS_FORMAT = 1
 

@@ -21,7 +21,7 @@ GRACE_SECONDS = 3
 
 
 def read_orders(on_orphaned: Callable[[], object]) -> Any:
-    """In the child."""
+    """In the child: the orders that it was started with. `on_orphaned` is called on a thread once the parent goes."""
     line = sys.stdin.buffer.readline()
     if not line:
         sys.exit(0)
