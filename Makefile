@@ -3,10 +3,16 @@ BIN := .venv/bin
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest javascript lint types install
+.PHONY: demo docs test test-slow test-lowest javascript lint types install
 
 demo: install
 	$(BIN)/matsnet run windfarm-11
+
+# Any warning fails the build, and a link that leads nowhere is a warning.
+docs: .venv/docs-installed
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/docs/.doctrees docs build/docs
+	@echo "Open build/docs/index.html in a browser."
 
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
@@ -43,4 +49,8 @@ install: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing into .venv; this takes a minute or two, once."
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@

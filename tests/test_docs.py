@@ -64,7 +64,13 @@ def needs(text):
 )
 @pytest.mark.slow
 def test_the_examples_on_a_page_run(page):
-    assert "Traceback" not in run(script_of(page))
+    output = run(script_of(page))
+    assert "Traceback" not in output
+    if page.stem == "tutorial":
+        [quoted] = re.findall(r"^```text\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+        assert quoted in output
+        on_sim, on_mqtt = re.findall(r'"trajectory_sha256": "(\w+)"', output)
+        assert on_sim == on_mqtt
 
 
 @pytest.mark.parametrize(
@@ -104,3 +110,8 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
         ], anchor
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\(docs/([\w-]+)\.md", (ROOT / "README.md").read_text()))
+    assert linked == {page.stem for page in PAGES} - {"README", "index"}
