@@ -24,12 +24,6 @@ class Environment(Protocol):
 
     Pass any object that has a `pull` method as the `environment` of `matsnet.run`. It need not inherit from this class.
 
-    ```python
-    class Room:
-        def pull(self, arms):  # {"heater": 2, "vent": "open"}
-            return [measure_comfort(arms)]  # one reward for each group
-    ```
-
     Two kinds of scenario also need a `context()` method, which takes no arguments and is called before each round:
 
     - With `contexts`, it returns the name of the round's context.
@@ -37,6 +31,12 @@ class Environment(Protocol):
       m/s. The wind is measured if it changes, or if the farm has a `truth`, a `wind.direction_sd` or `prior: model`.
 
     Either method may be `async`.
+
+    Example:
+        >>> class Room:
+        ...     def pull(self, arms):  # {"heater": 2, "vent": "open"}
+        ...         return [measure_comfort(arms)]  # one reward for each group
+        >>> result = matsnet.run("room.yaml", environment=Room())
     """
 
     def pull(self, arms: dict[Any, Arm], /) -> Rewards | Awaitable[Rewards]:
@@ -49,9 +49,9 @@ class Environment(Protocol):
 
         Returns:
             A list in the order of `Scenario.groups`, or a mapping or a pandas Series by group name. With contexts,
-                the groups are those of the round's context. For a farm whose wind is measured, return each turbine's
-                power in megawatts instead, by name or in the layout's order. A reading that is None, NaN or absent
-                from the mapping is skipped.
+            the groups are those of the round's context. For a farm whose wind is measured, return each turbine's
+            power in megawatts instead, by name or in the layout's order. A reading that is None, NaN or absent
+            from the mapping is skipped.
         """
 
 

@@ -28,14 +28,6 @@ def from_networkx(
 ) -> Scenario:
     """Make a scenario from a networkx graph, with an agent for each node and a group for each edge.
 
-    ```python
-    def clash(u, v, colour_u, colour_v):
-        return float(colour_u == colour_v)
-
-
-    scenario = matsnet.from_networkx(nx.cycle_graph(5), ["red", "green", "blue"], clash, objective="min")
-    ```
-
     With neither `edge` nor `node`, the edges' groups have no means, and your own `Environment` pays them.
 
     Args:
@@ -57,6 +49,11 @@ def from_networkx(
     Raises:
         InputError: `graph` is not a networkx graph, a node has no arms, a function returns neither a finite number
             nor None, the groups have too many local arms, or a scenario key is wrong.
+
+    Example:
+        >>> def clash(u, v, colour_u, colour_v):
+        ...     return float(colour_u == colour_v)
+        >>> scenario = matsnet.from_networkx(networkx.cycle_graph(5), ["red", "green", "blue"], clash, objective="min")
     """
     if not (hasattr(graph, "edges") and hasattr(graph, "is_multigraph")):
         raise InputError(f"from_networkx: expected a networkx graph, not {type(graph).__name__}")

@@ -22,11 +22,6 @@ class PettingZoo:
     Each agent's actions are its arms, and its reward is a group with the agent's name. Observations and action masks
     are not used, so each agent learns one fixed action.
 
-    ```python
-    world = matsnet.PettingZoo(parallel_env())
-    result = matsnet.run(world.scenario, environment=world, engine="sim")
-    ```
-
     Args:
         env: A parallel environment, as `parallel_env()` makes. Every agent's action space must be `Discrete`.
         neighbours: For every agent, the other agents whose actions its reward depends on, as a mapping or a networkx
@@ -41,6 +36,10 @@ class PettingZoo:
     Raises:
         InputError: `env` is not a parallel environment, an action space is not `Discrete`, or `neighbours` leaves out
             an agent or names an unknown one.
+
+    Example:
+        >>> world = matsnet.PettingZoo(parallel_env())
+        >>> result = matsnet.run(world.scenario, environment=world, engine="sim")
     """
 
     def __init__(

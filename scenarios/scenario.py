@@ -27,26 +27,19 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Scenario:
-    """A checked scenario: what is to be learnt, by which policy, and over what network.
+    """A checked scenario: what is to be learned, by which policy, and over what network.
 
     Do not call the constructor. Get a scenario from `matsnet.load` or `matsnet.from_networkx`, and pass it to
     `matsnet.run`, `matsnet.compare` or `matsnet.Learner`. To change a key, make a copy with `overridden`.
 
-    Args:
-        document: Internal: the parsed file, with its name and line numbers for error messages.
-        folder: Internal: the folder that the file's relative paths start from.
-        overrides: Internal: values that replace the file's, by dotted key.
-        resumed: Internal: whether `folder` is a run folder, from which a farm's stored groups are read.
-
     Attributes:
         name: The scenario's `name` key, or else its file's name without the suffix.
-        settings: Internal: every key, checked and with its default.
-        own_policy: Internal: the user's function, if one was given as the policy.
     """
 
     def __init__(
         self, document: Document, folder: Path, overrides: Mapping[str, Any], *, resumed: bool = False
     ) -> None:
+        """Internal: the paths in `document` start from `folder`. If `resumed`, a farm's groups are read from there."""
         self._resumed = resumed
         self._document, self._folder, self._overrides = document, folder, dict(overrides)
         with self.located():
@@ -94,10 +87,10 @@ class Scenario:
             trial: Which trial's random numbers to use, counted from 0.
 
         Returns:
-            A new `Environment`, at its first round. `pull(arms)` returns a list with each group's reward. If the
-                scenario has contexts, `context()` names the context of the next pull. For a farm whose wind is
-                measured, `context()` returns `{"direction": degrees, "speed": m/s}`, and `pull` returns each running
-                turbine's megawatts by name.
+            A new `Environment`, at its first round. Its `pull(arms)` returns a list with each group's reward. If the
+            scenario has contexts, its `context()` names the context of the next pull. For a farm whose wind is
+            measured, `context()` returns a dictionary with the `direction` in degrees and the `speed` in m/s, and
+            `pull` takes any yaw angles and returns each running turbine's megawatts by name.
 
         Raises:
             InputError: The groups have no `means`, or `trial` is not a whole number from 0 on.
