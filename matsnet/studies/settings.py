@@ -1,0 +1,124 @@
+"""The settings that a comparison is asked for, and the run that plays each."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import count, islice, product
+from typing import Any, NamedTuple
+
+from matsnet.core.errors import InputError
+from matsnet.core.own_policy import OwnPolicy, own_policy
+from matsnet.engines import check_engine, check_policy, needs_messages
+from matsnet.engines.real_world import stay_in_simulation
+from matsnet.engines.spread.share import Run
+from matsnet.experiment.experiment import Experiment
+from matsnet.results.warm_start import warmed
+from matsnet.scenarios.scenario import Scenario, with_shortcuts
+
+DEFAULT_POLICIES = "auto", "eps-mats", "mats", "random"
+FAST_TRIALS, OTHER_TRIALS = 20, 5
+MOST_SETTINGS = 200
+
+
+class Setting(NamedTuple):
+    label: str
+    varied: dict[str, Any]
+    keys: dict[str, Any]
+    """The varied keys, and those that `settings` gives for its label."""
+
+
+def named_settings(settings: Mapping[Any, Mapping[str, Any]] | None) -> dict[str, dict[str, Any]]:
+    if settings is None:
+        return {}
+    if not (
+        isinstance(settings, Mapping) and settings and all(isinstance(keys, Mapping) for keys in settings.values())
+    ):
+        raise InputError("compare: expected settings such as {'paper': {'policy': 'eps-mats'}}")
+    return {str(label): with_shortcuts({}, **keys) for label, keys in settings.items()}
+
+
+def varied_keys(vary: Mapping[str, Sequence[Any]], policy: Any, *, alone: bool) -> dict[str, list[Any]]:
+    """If `alone`, nothing else tells the settings apart."""
+    varied = {"policy.name" if key == "policy" else key: list(values) for key, values in vary.items()}
+    if policy is not None:
+        if "policy.name" in varied:
+            raise InputError("compare: the policies are given twice, as `policy` and in `vary`")
+        several = isinstance(policy, Sequence) and not isinstance(policy, str)
+        others = DEFAULT_POLICIES if callable(policy) and alone and not varied else ()
+        varied = {"policy.name": list(policy) if several else [policy, *others], **varied}
+    if alone and not varied:
+        varied = {"policy.name": list(DEFAULT_POLICIES)}
+    if "policy.name" in varied:
+        varied["policy.name"] = _told_apart(varied["policy.name"])
+    return varied
+
+
+def every_combination(named: Mapping[str, Mapping[str, Any]], vary: Mapping[str, Sequence[Any]]) -> list[Setting]:
+    found = []
+    for (label, keys), *values in islice(product((named or {"": {}}).items(), *vary.values()), MOST_SETTINGS + 1):
+        for key in keys.keys() & vary.keys():
+            raise InputError(f"compare: {key} is varied, and the setting '{label}' gives it too")
+        varied = dict(zip(vary, values, strict=True))
+        found.append(Setting(", ".join(filter(None, [label, _label(varied)])), varied, {**keys, **varied}))
+    if not 1 <= len(found) <= MOST_SETTINGS:
+        raise InputError(f"--vary: expected 1 to {MOST_SETTINGS} combinations of values")
+    return found
+
+
+def _told_apart(policies: Sequence[Any]) -> list[Any]:
+    """Two functions of one name, as lambdas are, must not share a row's label."""
+    found, names = [], {policy for policy in policies if isinstance(policy, str)}
+    for given in policies:
+        policy = own_policy(given) if callable(given) else given
+        if isinstance(policy, OwnPolicy):
+            choices = (policy.name + f"-{number}" * (number > 1) for number in count(1))
+            policy = replace(policy, name=next(name for name in choices if name not in names))
+            names.add(policy.name)
+        found.append(policy)
+    return found
+
+
+def checked_runs(
+    base: Scenario, settings: Sequence[Setting], wanted: str | None, jobs: int | None, broker: str | None
+) -> list[Run]:
+    """Checks every setting first, so that a typo in the last does not waste the others."""
+    experiments = [warmed(Experiment(base.overridden(setting.keys))) for setting in settings]
+    usual = "sim" if any(map(needs_messages, experiments)) else "fast"
+    runs = [Run(each, (wanted or ("fast" if each.policy.is_central else usual)).lower()) for each in experiments]
+    trials = usual_trials(runs)
+    for index, (setting, run) in enumerate(zip(settings, runs, strict=True)):
+        if not has_trials(run.experiment.scenario):
+            runs[index] = run = Run(warmed(Experiment(base.overridden({**setting.keys, "trials": trials}))), run.engine)
+        stay_in_simulation(run.experiment)
+        if run.experiment.problem.forever:
+            raise InputError("compare: runs with no end cannot be compared; give --rounds")
+        check_policy(run.experiment)
+        check_engine(run.engine, run.experiment, jobs, broker, actuated=False)
+    return runs
+
+
+def has_trials(scenario: Scenario) -> bool:
+    return "trials" in scenario.settings.model_fields_set
+
+
+def usual_trials(runs: Sequence[Run]) -> int:
+    return FAST_TRIALS if all(run.engine == "fast" for run in runs) else OTHER_TRIALS
+
+
+def _label(keys: Mapping[str, Any]) -> str:
+    def part(key: str, value: Any) -> str:
+        text = plain if isinstance(plain := as_json(value), str) else json.dumps(plain)
+        return text if key == "policy.name" else f"{key.rpartition('.')[2]}={text}"
+
+    return ", ".join(part(key, value) for key, value in keys.items())
+
+
+def as_json(data: Any) -> Any:
+    def plain(value: Any) -> Any:
+        if isinstance(value, OwnPolicy) or callable(value):
+            return (value if isinstance(value, OwnPolicy) else own_policy(value)).name
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    return json.loads(json.dumps(data, default=plain))
