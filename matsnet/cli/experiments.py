@@ -165,14 +165,13 @@ def reproduce(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run the paper's experiments and check each of its claims.
+    """Run the paper's experiments and checks of its theory, and give a verdict on each.
 
     \b
     Example:
       matsnet reproduce --quick
     """
-    from matsnet.results.report.formats import TextTable
-    from matsnet.results.report.words import reproduction_answer
+    from matsnet.results.report.reproduction_page import verdicts_text
     from matsnet.studies import reproduction
 
     with results_folder(out, "reproduce") as folder, saying_how_to_go_on(folder):
@@ -181,8 +180,7 @@ def reproduce(
     if as_json:
         print_json(summary)
         return
-    print_table(TextTable(["Verdict", "Claim"], [[claim["verdict"], claim["claim"]] for claim in summary["claims"]], 2))
-    print(f"\n{reproduction_answer(summary)}\nReport: {folder / 'report.html'}")
+    print(f"{verdicts_text(summary)}\nReport: {folder / 'report.html'}")
 
 
 def report(

@@ -1,9 +1,9 @@
-"""The paper's experiments, and a verdict on each of its claims."""
+"""The paper's experiments and checks of its theory, each with a verdict that says what was tested."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,17 @@ from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_
 from matsnet.results.records import ClaimRow, ReproductionSummary
 from matsnet.results.report import write_report
 from matsnet.studies.many_runs import crew_for
-from matsnet.studies.reproduction.evidence import Claim, Effort, Finding
-from matsnet.studies.reproduction.experiments import ablation, applications, chains, run_time
+from matsnet.studies.reproduction.evidence import Effort, Finding
+from matsnet.studies.reproduction.experiments import ablation, applications, chains
+from matsnet.studies.reproduction.run_time import run_time
 from matsnet.studies.reproduction.theory import elimination_cost, lower_bound, worst_case
 
 log = logging.getLogger("matsnet")
+
+
+class _Row(ClaimRow):
+    tested: str
+    part: str
 
 
 def _findings(effort: Effort) -> Iterator[Finding]:
@@ -38,7 +44,7 @@ def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None, cluster
     with showing_progress(), crew_for(folder, jobs, None, cluster) as crew:
         if not _goes_on(folder, quick=quick, seed=seed):
             claim(folder, [SUMMARY_FILE, DETAILS_FILE, KEPT_FOLDER, "claims.csv", "report.html"])
-        effort = Effort(6, 2, 32_000, seed, crew) if quick else Effort(50, 50, 256_000, seed, crew)
+        effort = Effort(6, 4, 32_000, seed, crew) if quick else Effort(50, 50, 256_000, seed, crew)
         summary = _reproduce(folder, effort, quick=quick)
     Kept(folder).clear()
     return summary
@@ -69,16 +75,20 @@ def _reproduce(folder: Path, effort: Effort, *, quick: bool) -> ReproductionSumm
             log.info("done: %s", finding.title)
         summary["status"] = "complete"
     finally:
-        claims = [claim for finding in findings for claim in finding.claims]
-        summary["claims"] = [
-            ClaimRow(claim=each.claim, verdict=each.verdict, evidence=each.evidence) for each in claims
-        ]
         if findings:
-            write_json(
-                folder / DETAILS_FILE,
-                {"format": FOLDER_FORMAT, "findings": [finding._asdict() for finding in findings]},
-            )
-            write_csv(folder / "claims.csv", Claim._fields, claims)
-            write_json(folder / SUMMARY_FILE, summary, indent=2)
-            write_report(folder)
+            _write(folder, summary, findings)
     return summary
+
+
+def _write(folder: Path, summary: ReproductionSummary, findings: Sequence[Finding]) -> None:
+    rows = summary["claims"] = [
+        _Row(claim=each.claim, verdict=each.verdict, evidence=each.evidence, tested=each.tested, part=finding.part)
+        for finding in findings
+        for each in finding.claims
+    ]
+    # Readers of format 1 unpack a claim here as three values. The summary has the rest.
+    details = [{**finding._asdict(), "claims": [each[:3] for each in finding.claims]} for finding in findings]
+    write_json(folder / DETAILS_FILE, {"format": FOLDER_FORMAT, "findings": details})
+    write_csv(folder / "claims.csv", list(rows[0]), (list(row.values()) for row in rows))
+    write_json(folder / SUMMARY_FILE, summary, indent=2)
+    write_report(folder)

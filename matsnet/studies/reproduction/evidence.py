@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +15,8 @@ from matsnet.scenarios.scenario import load_scenario, with_shortcuts
 from matsnet.studies.many_runs import Crew
 
 HELD, FAILED, UNCLEAR = "held", "failed", "unclear"
+# A theorem with an unknown constant can be neither proved nor refuted by a run, so it never holds or fails.
+CONSISTENT, NOT_TESTED = "consistent", "not tested"
 
 Key = TypeVar("Key")
 
@@ -35,6 +37,8 @@ class Claim(NamedTuple):
     claim: str
     verdict: str
     evidence: str
+    tested: str
+    """What the verdict rests on, and how that differs from the paper. It is shown wherever the verdict is."""
 
 
 class Finding(NamedTuple):
@@ -42,6 +46,9 @@ class Finding(NamedTuple):
     title: str
     charts: list[Chart]
     claims: list[Claim]
+    part: str
+    """`experiments` or `theory`. The two are never counted together."""
+    paper_says: str
 
 
 class Case(NamedTuple):
@@ -79,11 +86,23 @@ class Effort:
         return Run(experiment, "fast")
 
 
-def lower(pairs: Sequence[tuple[Curve, Curve]]) -> str:
-    """Whether in every pair the first has less regret, beyond both 95% intervals taken together."""
-    margins = [
-        (other.final.mean() - one.final.mean())
-        / (math.hypot(half_interval(one.final), half_interval(other.final)) or 1e-12)
-        for one, other in pairs
-    ]
-    return HELD if min(margins) > 1 else FAILED if min(margins) < -1 else UNCLEAR
+def all_of(verdicts: Iterable[str]) -> str:
+    """The verdict on a claim that needs every one of several comparisons."""
+    return min(verdicts, key=[FAILED, UNCLEAR, HELD].index)
+
+
+def has_less_regret(one: Curve, other: Curve) -> str:
+    """Held or failed only if the difference is beyond both 95% intervals taken together."""
+    saved = other.final.mean() - one.final.mean()
+    error = math.hypot(half_interval(one.final), half_interval(other.final))
+    return HELD if saved > error else FAILED if saved < -error else UNCLEAR
+
+
+def is_below_one(ratios: Floats) -> str:
+    """A two-sided sign test at 95%, since a busy machine makes a few timings wild."""
+
+    def is_too_many(count: int) -> bool:
+        ways = sum(math.comb(len(ratios), more) for more in range(count, len(ratios) + 1))
+        return ways / (1 << len(ratios)) <= 0.025
+
+    return HELD if is_too_many(int(sum(ratios < 1))) else FAILED if is_too_many(int(sum(ratios > 1))) else UNCLEAR

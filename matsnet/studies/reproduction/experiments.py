@@ -1,19 +1,35 @@
-"""The experiments that the paper reports."""
+"""The experiments on regret that the paper reports."""
 
 from __future__ import annotations
 
-from itertools import pairwise, product
+from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
-from matsnet.api import run
-from matsnet.results.report.series import Chart, Series, mean_series
-from matsnet.studies.reproduction.evidence import FAILED, HELD, Claim, Curve, Effort, Finding, case, lower
+from matsnet.results.report.series import Chart, mean_series
+from matsnet.studies.reproduction.evidence import (
+    FAILED,
+    HELD,
+    UNCLEAR,
+    Claim,
+    Curve,
+    Effort,
+    Finding,
+    all_of,
+    case,
+    has_less_regret,
+)
 
 EPSILONS = 1, 0.5, 0.1, 0.05, 0.01
-BASELINES = "mats", "mauce", "random"
+BASELINES = {"mats": "MATS", "mauce": "MAUCE", "random": "random"}
 POLICIES = "eps-mats", *BASELINES, "auto"
 FAMILIES, GROUP_SIZES = ("Bernoulli", "Poisson"), (2, 3)
+
+_OUTCOMES = {HELD: "less regret than", FAILED: "more regret than", UNCLEAR: "a regret within sampling error of"}
+_OUR_MAUCE = "Our MAUCE is exact, and the authors' published code approximates it, so theirs may have more regret."
+_OUR_COIN = "We toss ε's coin for each local arm, as Algorithm 1 says; their code tosses it for each group."
+_OUR_TRIPLES = "The rewards of groups of three are our reading of the paper's table."
 
 
 def _regret_chart(title: str, curves: dict[str, Curve]) -> Chart:
@@ -22,10 +38,44 @@ def _regret_chart(title: str, curves: dict[str, Curve]) -> Chart:
     return Chart(title=title, x_label="Round", y_label="Cumulative regret", series=series, y_top=1.25 * max(learners))
 
 
-def _against_baselines(title: str, curves: dict[str, Curve]) -> tuple[Chart, Claim]:
-    verdict = lower([(curves["eps-mats"], curves[policy]) for policy in BASELINES])
+def against_baselines(title: str, curves: Mapping[str, Curve], reading: str = "") -> Claim:
+    """`reading` says what in the problem is our choice and not the paper's."""
+    verdicts = {name: has_less_regret(curves["eps-mats"], curves[policy]) for policy, name in BASELINES.items()}
+    outcomes = [
+        f"{words} {' and '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
+        for verdict, words in _OUTCOMES.items()
+        if (names := [name for name in verdicts if verdicts[name] == verdict])
+    ]
+    verdict = all_of(verdicts.values())
+    tested = [
+        f"At round {curves['eps-mats'].rounds[-1]:,}, ε = 0.1 had {', and '.join(outcomes)}.",
+        "" if verdicts["MAUCE"] == HELD else _OUR_MAUCE,
+        "" if verdict == HELD else _OUR_COIN,
+        reading,
+    ]
     evidence = "; ".join(f"{policy} {curve}" for policy, curve in curves.items())
-    return _regret_chart(title, curves), Claim(f"ε-MATS beats MATS, MAUCE and random: {title}", verdict, evidence)
+    return Claim(f"ε-MATS beats MATS, MAUCE and random: {title}", verdict, evidence, " ".join(filter(None, tested)))
+
+
+def choice_of_epsilon(family: str, curves: Mapping[float, Curve]) -> list[Claim]:
+    def evidence(*epsilons: float) -> str:
+        return "; ".join(f"ε = {eps}: {curves[eps]}" for eps in epsilons)
+
+    falls = Claim(
+        f"Regret falls as ε goes from 1 to 0.1: {family}",
+        all_of([has_less_regret(curves[0.5], curves[1]), has_less_regret(curves[0.1], curves[0.5])]),
+        evidence(1, 0.5, 0.1),
+        f"Compared ε = 1 with 0.5, and 0.5 with 0.1, at round {curves[1].rounds[-1]:,}.",
+    )
+    rises = Claim(
+        f"Regret rises steeply below ε = 0.1: {family}",
+        has_less_regret(curves[0.1], curves[0.01]),
+        evidence(0.1, 0.05, 0.01),
+        f"The verdict is for ε = 0.01, which had {curves[0.01].final.mean() / curves[0.1].final.mean():.1f} times "
+        f"the regret of ε = 0.1. The smaller step to ε = 0.05 had "
+        f"{_OUTCOMES[has_less_regret(curves[0.05], curves[0.1])]} ε = 0.1.",
+    )
+    return [falls, rises]
 
 
 def ablation(effort: Effort) -> Finding:
@@ -35,49 +85,12 @@ def ablation(effort: Effort) -> Finding:
     for family in FAMILIES:
         curves = {eps: regrets[family, eps] for eps in EPSILONS}
         charts.append(_regret_chart(f"{family} chain", {f"ε = {eps}": curve for eps, curve in curves.items()}))
-        for text, order in (
-            ("falls as ε goes from 1 to 0.1", (0.1, 0.5, 1)),
-            ("rises steeply below ε = 0.1", (0.1, 0.01)),
-        ):
-            verdict = lower([(curves[one], curves[other]) for one, other in pairwise(order)])
-            shown = [eps for eps in EPSILONS if min(order) <= eps <= max(order)]
-            claims.append(
-                Claim(f"Regret {text}: {family}", verdict, "; ".join(f"ε = {eps}: {curves[eps]}" for eps in shown))
-            )
-    return Finding("epsilon", "The choice of ε", charts, claims)
-
-
-def run_time(effort: Effort) -> Finding:
-    def seconds(family: str, size: int, epsilon: float) -> float:
-        keys = {"chain.group_size": size, "policy.epsilon": epsilon, "trials": 1 + effort.trials // 10}
-        return float(run(f"{family}-chain", engine="fast", jobs=1, overrides=keys).summary["loop_seconds"])
-
-    # A machine's speed drifts, so ratios are taken within many short passes, and then their median.
-    families, sizes = FAMILIES, GROUP_SIZES
-    passes = np.array([seconds(*each) for _ in range(15) for each in product(families, sizes, EPSILONS)])
-    passes = passes.reshape(-1, len(families), len(sizes), len(EPSILONS))
-    relative = np.median(passes / passes[..., :1], axis=0).reshape(-1, len(EPSILONS))
-    series = [
-        Series(label=f"{family}, d = {size}", x=list(EPSILONS), y=row.tolist())
-        for (family, size), row in zip(product(families, sizes), relative, strict=True)
-    ]
-    ratios = dict(zip(EPSILONS, relative.T, strict=True))
-    spans = (f"ε = {eps} takes {min(ratios[eps]):.2f} to {max(ratios[eps]):.2f}" for eps in (0.5, 0.1, 0.01))
-    by_size = np.median(passes[:, :, 1] / passes[:, :, 0], axis=(0, 2))
-    claims = [
-        Claim(
-            "An ε of 0.1 or less takes less time than MATS",
-            HELD if relative[:, EPSILONS.index(0.1) :].max() < 1 else FAILED,
-            f"of the time of MATS, {'; '.join(spans)}",
-        ),
-        Claim(
-            "Larger groups take more time",
-            HELD if min(by_size) > 1 else FAILED,
-            f"d = 3 takes {min(by_size):.2f} to {max(by_size):.2f} times as long as d = 2",
-        ),
-    ]
-    chart = Chart(title="Run time by ε", x_label="ε", y_label="Time relative to MATS", series=series, log_x=True)
-    return Finding("run-time", "Run time", [chart], claims)
+        claims += choice_of_epsilon(family, curves)
+    paper_says = (
+        "On chains of 10 agents in groups of two, the paper reports that regret falls as ε goes from 1 to 0.1, "
+        "and rises rapidly below that."
+    )
+    return Finding("epsilon", "The choice of ε", charts, claims, "experiments", paper_says)
 
 
 def chains(effort: Effort, agents: int) -> Finding:
@@ -90,13 +103,17 @@ def chains(effort: Effort, agents: int) -> Finding:
         for policy in POLICIES
     }
     regrets = effort.regrets(title, cases)
-    pairs = [
-        _against_baselines(
-            f"{family}, m = {agents}, d = {size}", {policy: regrets[size, family, policy] for policy in POLICIES}
-        )
-        for size, family in shapes
-    ]
-    return Finding(f"chains-{agents}", title, [pair[0] for pair in pairs], [pair[1] for pair in pairs])
+    charts, claims = [], []
+    for size, family in shapes:
+        name = f"{family}, m = {agents}, d = {size}"
+        curves = {policy: regrets[size, family, policy] for policy in POLICIES}
+        charts.append(_regret_chart(name, curves))
+        claims.append(against_baselines(name, curves, _OUR_TRIPLES if size == 3 else ""))
+    paper_says = (
+        f"The paper reports that ε-MATS has less regret than MATS, MAUCE and random play on chains of {agents} agents, "
+        "in groups of two and of three."
+    )
+    return Finding(f"chains-{agents}", title, charts, claims, "experiments", paper_says)
 
 
 def applications(effort: Effort) -> Finding:
@@ -112,8 +129,12 @@ def applications(effort: Effort) -> Finding:
         policy: Curve(mined[policy, 0].rounds, np.concatenate([mined[policy, n].regret for n in mines]))
         for policy in POLICIES
     }
-    gems = _against_baselines("Gem Mining", pooled)
     on_the_farm = {policy: case("windfarm-11", policy=policy, rounds=10_000) for policy in POLICIES}
-    farm = _against_baselines("the wind farm", effort.regrets("The wind farm", on_the_farm))
-    farm[0].update({"title": "Wind farm", "y_label": "Cumulative regret (MW)"})
-    return Finding("applications", "Gem Mining and the wind farm", [gems[0], farm[0]], [gems[1], farm[1]])
+    farm = effort.regrets("The wind farm", on_the_farm)
+    charts = [_regret_chart("Gem Mining", pooled), _regret_chart("Wind farm", farm)]
+    charts[1]["y_label"] = "Cumulative regret (MW)"
+    our_mines = f"We pooled {len(mines)} instances of our own, drawn by the paper's rules."
+    our_farm = "We simulate the farm with FLORIS and count regret in MW; the paper has its own simulator and scale."
+    claims = [against_baselines("Gem Mining", pooled, our_mines), against_baselines("the wind farm", farm, our_farm)]
+    paper_says = "The paper reports that ε-MATS has less regret than the other policies on both problems."
+    return Finding("applications", "Gem Mining and the wind farm", charts, claims, "experiments", paper_says)
