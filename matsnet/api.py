@@ -84,8 +84,8 @@ def run(
         seed: The seed of every random draw. On a network with no faults, it gives the same joint arms on every
             engine.
         overrides: Values for any other scenario keys, by their dotted names, such as `{"chain.agents": 20}`.
-        jobs: On `mqtt`, the number of processes that the agents share; by default one each. On `sim`, the number
-            of processes that the trials share; by default one. On `fast`, the number of threads; by default one
+        jobs: On `mqtt`, the number of processes that the agents share; by default one each, up to 256. On `sim`,
+            the number that the trials share; by default one. On `fast`, the number of threads; by default one
             for each core.
         broker: For `mqtt`: `"mosquitto"` or `"embedded"` to start one for this run, or the URL of your own, such
             as `"mqtt://user@host:1883"`. The default is Mosquitto if it is installed, and otherwise the embedded one.
