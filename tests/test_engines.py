@@ -130,3 +130,9 @@ def test_long_curves_are_thinned_and_keep_their_last_round():
 def test_an_engine_says_what_it_cannot_play(engine, keys, message):
     with pytest.raises(matsnet.InputError, match=message):
         matsnet.run("bernoulli-chain", engine=engine, overrides=keys)
+
+
+@pytest.mark.parametrize("engine", ["sim", "fast"])
+def test_a_pace_that_the_engine_ignores_is_named(engine, caplog):
+    matsnet.run("pump-valve", engine=engine, rounds=5, overrides={"network.round_ms": 10})
+    assert ("network.round_ms is ignored" in caplog.text) == (engine == "fast")

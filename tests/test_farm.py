@@ -209,3 +209,10 @@ def test_the_simulator_of_a_measured_wind_plays_any_angle_and_names_a_wrong_one(
         with pytest.raises(matsnet.InputError, match=message):
             site.pull(yaws)
     assert list(site.pull({"T01": np.float32(17.5), "T02": np.int64(0)})) == ["T01", "T02"]
+
+
+@pytest.mark.parametrize("key", ["direction_bins", "round_minutes"])
+def test_a_key_of_changing_wind_is_named_as_ignored_in_one_wind(key):
+    farm = {"grid": {"rows": 1, "columns": 2}, "wind": {key: 12}}
+    warnings = matsnet.run({"wind_farm": farm}, engine="sim", rounds=2).summary["warnings"]
+    assert warnings == [f"wind.{key} is ignored, since there is only one wind"]

@@ -61,6 +61,8 @@ def _execute(scenario: Scenario, options: Options, folder: Path | None, resuming
             check_policy(experiment)
         stack.enter_context(serving_metrics(options.metrics, health))
         tell_assumptions(experiment)
+        if engine == "fast" and experiment.network.round_ms:
+            log.warning("network.round_ms is ignored, since the fast engine has no clock")
         played, addresses, journal = threading.Event(), None, None
         if folder and options.deployed:
             as_deployed = [experiment] if past is None or not past.edited else [experiment, past.experiment]

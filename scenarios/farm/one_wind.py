@@ -36,6 +36,9 @@ def one_wind_problem(setting: Setting, stored: Derived) -> Problem:
     rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR * len(sectors)
     if len(fleet.names) ** 3 > SLOW_WORK or section.reference == "serial-refine":
         log.info("preparing the farm in FLORIS, which is slow only the first time")
+    for key in ("direction_bins", "round_minutes") if climate.steady else ():
+        if getattr(section.wind, key):
+            setting.site.account.warnings.append(f"wind.{key} is ignored, since there is only one wind")
     speed = sectors[0].typical.speed
     if climate.steady and not (stored.released or within(speed, setting.steering_speeds)):
         setting.site.account.assumed.append(f"every turbine rests, since {speed:g} m/s is outside the steering speeds")
