@@ -17,7 +17,6 @@ html_show_copyright = False
 html_copy_source = False
 
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the -- of an option into a dash
 default_role = "literal"  # docstrings write code in single backticks, as Markdown does
 highlight_language = "python"
 
