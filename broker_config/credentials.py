@@ -75,7 +75,7 @@ class Credentials:
         return party
 
     def _numbers_in_folders(self) -> dict[str, int]:
-        """A deployment of release b2ec6bd has no record of them."""
+        """A deployment of release 0.1.0 has no record of them."""
         accesses = [read_access(path.parent) for path in self._site.glob(f"agent-*/{ACCESS_FILE}")]
         if {access.party for access in accesses} != {party for party in self._users if party >= 0}:
             raise InputError(

@@ -1,5 +1,5 @@
 version: 1
-description: Theorem 3's instance, on which MATS needs time exponential in the number of groups
+description: A small version of Theorem 3's problem, on which MATS is very slow to learn
 lower_bound:
   groups: 4                   # each has one agent; the agents' best arms can only be played all together
   decoys: 8                   # the number of worse arms that each agent has

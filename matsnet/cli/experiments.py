@@ -114,7 +114,7 @@ def compare(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run several policies, or values of any key, on the same seeds.
+    """Compare policies, or values of a key, on the same seeds.
 
     \b
     Examples:
@@ -165,7 +165,7 @@ def reproduce(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run the paper's experiments and checks of its theory, and give a verdict on each.
+    """Repeat the paper's experiments, and check its theory.
 
     \b
     Example:

@@ -31,7 +31,7 @@ PARTY_NAMES = {COORDINATOR: "the coordinator", WATCHER: "the watcher", EQUIPMENT
 _LABELS = {COORDINATOR: "coordinator", WATCHER: "watch", EQUIPMENT: "equipment"}
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _NEWER_KEYS = dict.fromkeys(["websocket_path", "cert_file", "key_file"])
-"""Written only when they are set, since an agent of release b2ec6bd refuses a key that it does not know."""
+"""Written only when they are set, since an agent of release 0.1.0 refuses a key that it does not know."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Status:
     troubles: tuple[str, ...] = ()
 
     def payloads(self) -> list[bytes]:
-        """A watcher of release b2ec6bd ignores a status with troubles, so one without them follows it."""
+        """A watcher of release 0.1.0 ignores a status with troubles, so one without them follows it."""
         whole = to_plain(self)
         without = {key: value for key, value in whole.items() if key != "troubles"}
         return [json.dumps([FIRST_PROTOCOL, fields]).encode() for fields in [whole] * bool(self.troubles) + [without]]

@@ -77,7 +77,7 @@ def keep_groups(folder: Path, scenario: Scenario, released_as: str | None = None
 
 
 def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
-    """Makes a deployment that has played no round one that is played as release b2ec6bd would have played it."""
+    """Makes a deployment that has played no round one that is played as release 0.1.0 would have played it."""
     (folder / JOURNAL_FILE).unlink(missing_ok=True)
     if scenario.problem.schedule:
         keep_groups(folder, scenario, fingerprint)

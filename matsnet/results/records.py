@@ -204,6 +204,8 @@ class ClaimRow(TypedDict):
     claim: str
     verdict: str
     evidence: str
+    tested: str
+    part: str
 
 
 class ReproductionSummary(TypedDict):

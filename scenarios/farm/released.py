@@ -1,4 +1,4 @@
-"""Changing wind as release b2ec6bd played it: a few direction bins, one after another.
+"""Changing wind as release 0.1.0 played it: a few direction bins, one after another.
 
 It is kept for the runs and deployments which that release began, and for its agents. Nothing new is played this way,
 because its readings are relative to the zero-yaw power in the same wind, which no farm can measure.

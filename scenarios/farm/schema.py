@@ -218,7 +218,7 @@ class FarmSection(Section):
 
     @property
     def newer_key(self) -> str | None:
-        """A key that is given, and that release b2ec6bd could not play."""
+        """A key that is given, and that release 0.1.0 could not play."""
         given = {
             "truth": self.truth,
             "prior": self.prior,

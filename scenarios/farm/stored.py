@@ -23,11 +23,11 @@ GROUPS_FILE, GROUPS_FORMAT = "groups.bin", 1
 @dataclass(frozen=True)
 class Derived:
     steerings: tuple[Steering, ...] = ()
-    """For each context. None yet, for a folder of release b2ec6bd."""
+    """For each context. None yet, for a folder of release 0.1.0."""
     free_mw: tuple[float, ...] = ()
     """The model's power curve, if readings are relative to it."""
     released: bool = False
-    """Whether the run is played as release b2ec6bd played it."""
+    """Whether the run is played as release 0.1.0 played it."""
     fingerprint: str | None = None
     """What its agents were deployed with, if that is not the fingerprint of these groups."""
     old_readers: bool = False

@@ -93,7 +93,7 @@ def _grounds(claim: Json) -> list[str]:
 
 
 def _part(claim: Json) -> str:
-    """Release 0.1 did not store it."""
+    """Release 0.1.0 did not store it."""
     return str(claim.get("part") or ("theory" if claim["claim"].startswith(("Theorem", "Lemma")) else "experiments"))
 
 

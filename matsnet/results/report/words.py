@@ -6,7 +6,7 @@ import math
 from itertools import groupby
 
 from matsnet.core.errors import listed
-from matsnet.results.records import ComparisonSummary, ReproductionSummary, RunSummary, Structure
+from matsnet.results.records import ComparisonSummary, RunSummary, Structure
 from matsnet.results.report.farm_words import farm_answer, farm_facts, is_by_direction
 from matsnet.results.report.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
 from matsnet.results.report.site_words import gain_answer, site_facts
@@ -195,16 +195,6 @@ def comparison_note(summary: ComparisonSummary) -> str:
     word, trials = measure_word(summary), summary["rows"][0]["trials"]
     means = f"Figures are means over {trials} trials, and ± gives a 95% confidence interval. " if trials > 1 else ""
     return f"{means}Every setting had the same seeds. A * marks a setting that no other beats on both {word} and bytes."
-
-
-def reproduction_answer(summary: ReproductionSummary) -> str:
-    verdicts = [claim["verdict"] for claim in summary["claims"]]
-    mauce = f" ({summary['mauce_trials']} for MAUCE)" if summary["mauce_trials"] != summary["trials"] else ""
-    return (
-        f"Of {len(verdicts)} claims from the paper, {verdicts.count('held')} held, "
-        f"{verdicts.count('failed')} failed and "
-        f"{verdicts.count('unclear')} could not be told from sampling error, with {summary['trials']} trials{mauce}."
-    )
 
 
 def structure_text(plan: Structure) -> str:

@@ -23,11 +23,6 @@ from matsnet.studies.reproduction.theory import elimination_cost, lower_bound, w
 log = logging.getLogger("matsnet")
 
 
-class _Row(ClaimRow):
-    tested: str
-    part: str
-
-
 def _findings(effort: Effort) -> Iterator[Finding]:
     yield ablation(effort)
     yield run_time(effort)
@@ -82,7 +77,7 @@ def _reproduce(folder: Path, effort: Effort, *, quick: bool) -> ReproductionSumm
 
 def _write(folder: Path, summary: ReproductionSummary, findings: Sequence[Finding]) -> None:
     rows = summary["claims"] = [
-        _Row(claim=each.claim, verdict=each.verdict, evidence=each.evidence, tested=each.tested, part=finding.part)
+        ClaimRow(claim=each.claim, verdict=each.verdict, evidence=each.evidence, tested=each.tested, part=finding.part)
         for finding in findings
         for each in finding.claims
     ]

@@ -1,4 +1,4 @@
-"""Files as release b2ec6bd read them, only for going on with the runs and deployments that it began.
+"""Files as release 0.1.0 read them, only for going on with the runs and deployments that it began.
 
 That release overlooked some units, names and keys. Reading them now would change a run's turbines or winds part-way.
 It had already accepted these files, so nothing is checked here.

@@ -93,7 +93,7 @@ class Site:
     model_origin: str | None = None
     """The file and the line of that wake model."""
     numbered_before: bool = False
-    """Whether release b2ec6bd overlooked these names, and called the turbines T01, T02 and so on."""
+    """Whether release 0.1.0 overlooked these names, and called the turbines T01, T02 and so on."""
 
 
 def numbered_names(count: int) -> list[str]:

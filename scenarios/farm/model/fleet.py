@@ -92,7 +92,7 @@ def read_layout(
     turbines = placed(section, site)
     if all(own.offline or own.fixed is not None for _, own in turbines):
         raise BadKey(("wind_farm", "turbines"), "every turbine is fixed or offline, so there is nothing to learn")
-    # Release b2ec6bd never read the files of offline turbines, so its folders may not have them.
+    # Release 0.1.0 never read the files of offline turbines, so its folders may not have them.
     typed = [(turbine, own) for turbine, own in turbines if not (released and own.offline)]
     if site.model and site.model_origin:
         check_wake_model(site.model, site.model_origin)

@@ -20,7 +20,7 @@ from matsnet.scenarios.farm.files.tabular.titles import Column, Quantity
 from matsnet.scenarios.farm.files.units import LENGTH, POWER
 
 NAMES_OF_OLD = "name turbinename turbineid id turbine wtg wtgid label tag"
-"""The titles that release b2ec6bd knew."""
+"""The titles that release 0.1.0 knew."""
 _NAME = Quantity(
     "name",
     f"{NAMES_OF_OLD} windturbinename windturbineid windturbine wtgname wtname wtid assetname assetid title "
