@@ -24,6 +24,7 @@ autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say what each argument may be, where a type would name inner modules
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 
 
 def skip_internal(app, what, name, member, skip, options):

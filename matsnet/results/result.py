@@ -35,6 +35,9 @@ class Result:
     *Regret* is the reward that was lost by not playing the best joint arm in every round. It is worked out from the
     true means, so it is known only in a simulation whose best joint arm is known.
 
+    If your scenario has names that are not text, such as numbers and tuples, the properties return them as you gave
+    them. `summary` has their text.
+
     Attributes:
         summary: A dictionary of what was run and how it ended, with totals such as `"messages"`. It is what
             `summary.json` holds and `matsnet run --json` prints.
@@ -46,8 +49,6 @@ class Result:
         details: A dictionary of what the report draws, such as the groups and a farm's layout. Its keys may change
             between releases.
         folder: The folder that holds the run's files, or `None` if it wrote none.
-        given: Internal: restores names that were not text in your scenario, such as numbers and tuples. The
-            properties below have them as you gave them, and `summary` has their text.
     """
 
     summary: RunSummary
@@ -114,9 +115,9 @@ class Result:
         """Average the curves over the trials, as `rounds.csv` does.
 
         Returns:
-            Five arrays by name, each as long as `round_numbers`: `round`; `reward`, for one round, averaged since
-                the entry before; `cumulative_reward`; and the cumulative `regret_mean` and `regret_se`, which are
-                NaN if the regret is not known.
+            Five arrays by name, each as long as `round_numbers`. They are `round`, `reward`, `cumulative_reward`,
+            `regret_mean` and `regret_se`. `reward` is for one round, averaged since the entry before. The last two
+            are cumulative, and are NaN if the regret is not known.
         """
         cumulative = self.reward.mean(axis=0)
         regret = np.full_like(self.reward, np.nan) if self.regret is None else self.regret
@@ -153,7 +154,7 @@ class Result:
 
         Returns:
             A frame with a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
-                Its column `yaw_angles_opt` holds every turbine's yaw in degrees, in the layout's order.
+            Its column `yaw_angles_opt` holds every turbine's yaw in degrees, in the layout's order.
 
         Raises:
             InputError: If the run was not of a wind farm.
@@ -170,7 +171,7 @@ class Result:
 
         Returns:
             A row for each trial and each of `round_numbers`. The columns are `trial`, counted from 0; `round`; and
-                the cumulative `reward` and `regret`. The last is NaN if the regret is not known.
+            the cumulative `reward` and `regret`. The last is NaN if the regret is not known.
         """
         import pandas as pd
 

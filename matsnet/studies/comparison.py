@@ -83,8 +83,8 @@ class Comparison:
         """The comparison as a table.
 
         Returns:
-            One row for each setting, with the columns of `comparison.csv`: its label, the varied keys, its regret
-            and reward with their 95% intervals, and what it sent over the network.
+            One row for each setting, with the columns of `comparison.csv`. They give its label, the varied keys, its
+            regret and reward with their 95% intervals, and what it sent over the network.
         """
         import pandas as pd
 
