@@ -34,7 +34,7 @@ def test_with_no_optimum_the_least_cost_wins_a_comparison(monkeypatch):
     monkeypatch.setattr("matsnet.core.maximise.MAX_OPTIMUM_ENTRIES", 0)
     scenario = {"grid": {"rows": 2, "columns": 2}, "objective": "min"}
     comparison = matsnet.compare(scenario, policy=["eps-mats", "random"], engine="sim", rounds=200, trials=1)
-    assert comparison_answer(comparison.summary).startswith("eps-mats had the least cost")
+    assert comparison_answer(comparison.summary).startswith("'eps-mats' had the least cost")
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
