@@ -83,13 +83,22 @@ def start(part):
     kind = part.partition("-")[0]
     program = [sys.executable, "-c", COMPACTING] if kind == "coordinator" else command()
     arguments = [*program, kind, f"site/{part}", *FLAGS * (kind == "agent")]
-    return subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    with Path(f"{part}.log").open("a") as log:
+        return subprocess.Popen(arguments, stdout=log, stderr=log)
+
+
+def last_words():
+    """Each process's state and the end of its log, since the folder is removed when the benchmark fails."""
+    for part, process in running.items():
+        yield f"{part}: " + ("running" if process.poll() is None else f"ended with code {process.returncode}")
+        yield from (f"    {line}" for line in Path(f"{part}.log").read_text().splitlines()[-12:])
 
 
 def await_rounds():
     started, size = time.monotonic(), notes.stat().st_size
     while notes.stat().st_size < size + 1500:
-        assert time.monotonic() < started + PATIENCE_SECONDS, "the run did not go on"
+        if time.monotonic() > started + PATIENCE_SECONDS:
+            sys.exit("\n".join([f"the run did not go on after {victims.total()} kills", *last_words()]))
         time.sleep(0.002)
     return time.monotonic() - started
 

@@ -103,6 +103,21 @@ def test_one_agent_is_replaced_by_another_and_one_credential_renewed_while_the_t
     assert {path: path.read_bytes() for path in untouched} == untouched
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_that_starts_just_before_the_broker_has_its_password_connects(spawn, each_library):
+    deploy_plant()
+    shutil.copytree("site", "master")
+    Credentials(Path("master")).renew("valve")
+    broker = start_broker(spawn)
+    valve = spawn("agent", "master/agent-valve")
+    wait_until(lambda: "not authorised" in output(broker))
+    shutil.copy("master/broker/passwords", "site/broker/passwords")
+    wait_until(lambda: valve.poll() is not None or "valve: connected" in output(valve))
+    assert valve.poll() is None
+    assert "trying once more" in output(valve)
+
+
 def test_credentials_of_a_released_site_change_one_at_a_time():
     deploy_plant()
     site = Path("site")

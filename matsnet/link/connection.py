@@ -24,6 +24,10 @@ class LinkDown(Exception):
     """The broker cannot be reached just now. Unlike a `RunError`, this is worth another try."""
 
 
+class Refused(RunError):
+    """The broker does not accept this user name and password."""
+
+
 class Connection(Protocol):
     @property
     def idle(self) -> bool:
@@ -34,9 +38,9 @@ class Connection(Protocol):
     async def publish_acknowledged(self, topic: str, payload: bytes) -> None: ...
 
 
-def refused(broker: Broker) -> RunError:
+def refused(broker: Broker) -> Refused:
     who = f"the password of '{broker.username}'" if broker.username else "a connection with no user name"
-    return RunError(f"the broker at {broker} refused {who}")
+    return Refused(f"the broker at {broker} refused {who}")
 
 
 def unreachable(cause: BaseException | None, broker: Broker, otherwise: str) -> Exception:

@@ -18,7 +18,7 @@ from matsnet.core.messages import PROTOCOL
 from matsnet.core.network import COORDINATOR
 from matsnet.core.party import Party
 from matsnet.link.access import Access, sender_of
-from matsnet.link.connection import TIMEOUT_SECONDS, Connection, LinkDown, Will
+from matsnet.link.connection import TIMEOUT_SECONDS, Connection, LinkDown, Refused, Will
 from matsnet.link.mqtt import connect
 from matsnet.link.presence import HERE, Presence, parse_presence
 
@@ -27,6 +27,8 @@ log = logging.getLogger("matsnet")
 TWIN_SECONDS = 0.3
 """How long a deployed party listens for another running under its name, before it takes part."""
 RETRY_SECONDS = 0.05, 2.0
+NEW_PASSWORD_SECONDS = 2
+"""A broker takes up to a second to notice a new password, and a party can start sooner than that."""
 SLOWEST_BYTES_PER_SECOND = 5000
 
 
@@ -214,7 +216,7 @@ class Driver:
 
     async def _stay_connected(self) -> None:
         pause, longest = RETRY_SECONDS
-        told = False
+        told, may_be_new = False, self._deployed
         while not self.ended:  # a connection that breaks just as we are cancelled swallows the cancellation
             try:
                 async with connect(self.access, self._deliver, self.will()) as self._connection:
@@ -223,6 +225,14 @@ class Driver:
                     await asyncio.Future()
             except LinkDown as error:
                 self.down_reason = str(error)
+            except Refused as error:
+                if self.ever_connected or not may_be_new:
+                    self.end(error)
+                    return
+                log.warning("%s: %s; trying once more, in case the password is new", self.access.name, error)
+                may_be_new = False
+                await asyncio.sleep(NEW_PASSWORD_SECONDS)
+                continue
             except MatsnetError as error:
                 self.end(error)
                 return
