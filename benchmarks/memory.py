@@ -38,13 +38,17 @@ def rounds_played(address):
 
 
 def peaks_until(rounds, process, folder, address):
-    """The most MB so far: on disk, in the coordinator's memory, and in any agent's."""
-    disk = 0
-    while rounds_played(address) < rounds or not (folder / "report.html").exists():
+    """In MB: the largest journal so far with the results of this moment, the coordinator, and the largest agent."""
+    journal = 0
+    while rounds_played(address) < rounds:
         assert process.poll() is None
         with contextlib.suppress(FileNotFoundError):
-            disk = max(disk, sum(path.stat().st_size for path in folder.iterdir() if path.suffix != ".new"))
-        time.sleep(0.1)
+            journal = max(journal, (folder / "journal.bin").stat().st_size)
+        time.sleep(0.02)
+    # The run writes its results only once a minute, so those in the folder may be missing or old.
+    subprocess.run(command("report", folder), capture_output=True, check=True)
+    results = [path for path in folder.iterdir() if path.name != "journal.bin" and path.suffix != ".new"]
+    disk = journal + sum(path.stat().st_size for path in results)
     pids = json.loads((folder / "processes.json").read_text())
     resident = {name: psutil.Process(pid).memory_info().rss / 1e6 for name, pid in pids.items() if name != "broker"}
     return disk / 1e6, resident.pop("coordinator"), max(resident.values())
