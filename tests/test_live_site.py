@@ -22,6 +22,7 @@ from matsnet.core.health import Health
 from matsnet.link import driver
 from matsnet.link.access import Access, Broker, read_access
 from matsnet.link.connection import LinkDown
+from matsnet.link.mqtt import connect, run_loop
 
 
 @needs_mosquitto
@@ -116,6 +117,29 @@ def test_an_agent_that_starts_just_before_the_broker_has_its_password_connects(s
     wait_until(lambda: valve.poll() is not None or "valve: connected" in output(valve))
     assert valve.poll() is None
     assert "trying once more" in output(valve)
+
+
+@needs_mosquitto
+@pytest.mark.slow
+def test_a_busy_process_is_told_of_a_refusal_that_arrives_with_the_end_of_its_connection(spawn, each_library):
+    deploy_plant()
+    access = read_access(Path("site/agent-valve").resolve())  # TLS settings are cached by their path
+    Credentials(Path("site")).renew("valve")
+    broker = start_broker(spawn)
+    wait_until(lambda: "running" in output(broker))
+
+    def keep_busy():
+        sum(range(500_000))
+        asyncio.get_running_loop().call_soon(keep_busy)
+
+    async def attempt():
+        keep_busy()
+        async with connect(access, lambda *_: None, None):
+            pass
+
+    for _ in range(5):
+        with pytest.raises(matsnet.RunError, match="refused the password of 'agent-valve'"):
+            run_loop(attempt())
 
 
 def test_credentials_of_a_released_site_change_one_at_a_time():

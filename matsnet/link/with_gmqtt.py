@@ -28,6 +28,9 @@ from matsnet.link.tls import tls_context
 
 new_event_loop = uvloop.new_event_loop
 
+_REFUSAL_SECONDS = 0.2
+"""gmqtt can report that the broker closed the connection before it reports the refusal that explains why."""
+
 
 class _Client(gmqtt.Client):  # type: ignore[misc]
     async def reconnect(self, delay: bool = False) -> None:
@@ -59,7 +62,8 @@ async def connected(access: Access, name: str, deliver: Deliver, will: Will) -> 
 
     async def listen() -> None:
         await lost.wait()
-        await asyncio.sleep(0)  # a refusal, which comes just before, says more
+        if not subscribed.is_set():
+            await asyncio.sleep(_REFUSAL_SECONDS)
         raise LinkDown("the connection was closed")
 
     try:
