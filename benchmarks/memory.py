@@ -16,7 +16,7 @@ from common import check, command, finish, note
 
 import matsnet
 from matsnet.broker_config.local import free_port
-from matsnet.coordinator.journal import JournalReader
+from matsnet.coordinator.journal import JOURNAL_FILE, JournalReader
 from matsnet.coordinator.run_state import RunState
 from matsnet.results.edits import read_past
 
@@ -43,11 +43,11 @@ def peaks_until(rounds, process, folder, address):
     while rounds_played(address) < rounds:
         assert process.poll() is None
         with contextlib.suppress(FileNotFoundError):
-            journal = max(journal, (folder / "journal.bin").stat().st_size)
+            journal = max(journal, (folder / JOURNAL_FILE).stat().st_size)
         time.sleep(0.02)
     # The run writes its results only once a minute, so those in the folder may be missing or old.
     subprocess.run(command("report", folder), capture_output=True, check=True)
-    results = [path for path in folder.iterdir() if path.name != "journal.bin" and path.suffix != ".new"]
+    results = [path for path in folder.iterdir() if path.name != JOURNAL_FILE and path.suffix != ".new"]
     disk = journal + sum(path.stat().st_size for path in results)
     pids = json.loads((folder / "processes.json").read_text())
     resident = {name: psutil.Process(pid).memory_info().rss / 1e6 for name, pid in pids.items() if name != "broker"}

@@ -125,8 +125,7 @@ def test_a_busy_process_is_told_of_a_refusal_that_arrives_with_the_end_of_its_co
     deploy_plant()
     access = read_access(Path("site/agent-valve").resolve())  # TLS settings are cached by their path
     Credentials(Path("site")).renew("valve")
-    broker = start_broker(spawn)
-    wait_until(lambda: "running" in output(broker))
+    start_broker(spawn)
 
     def keep_busy():
         sum(range(500_000))
