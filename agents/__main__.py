@@ -9,7 +9,7 @@ from typing import Any
 
 from matsnet.agents.process import Hosted, host
 from matsnet.core.errors import MatsnetError
-from matsnet.core.own_policy import OwnPolicy, imported
+from matsnet.core.process.own_policy import OwnPolicy, imported
 from matsnet.core.records import from_plain
 from matsnet.link.access import Access
 from matsnet.link.lifeline import read_orders

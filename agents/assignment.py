@@ -7,17 +7,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from matsnet.agents.beliefs import Beliefs
-from matsnet.agents.elimination import Eliminator
-from matsnet.agents.max_sum import MaxSum
-from matsnet.agents.solver import Solver
+from matsnet.agents.methods.exact import Eliminator
+from matsnet.agents.methods.max_sum import MaxSum
+from matsnet.agents.methods.method import Solver
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
-from matsnet.core.hypergraph import Rule, entries
-from matsnet.core.messages import Setup
-from matsnet.core.network import Network, Quality
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.model.hypergraph import Rule, entries
+from matsnet.core.model.role import Duties, OwnedTable, Part, Role, Settings, TableFacts, TreePlace
+from matsnet.core.network.links import Network, Quality
+from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import from_plain
-from matsnet.core.role import Duties, OwnedTable, Part, Role, Settings, TableFacts, TreePlace
+from matsnet.core.wire.messages import Setup
 
 
 class Assignment(NamedTuple):

@@ -7,14 +7,14 @@ from itertools import accumulate, groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matsnet.agents.posteriors import POSTERIORS, support
-from matsnet.agents.sampling import Arms, Draw, make_draw
-from matsnet.agents.tables import AgentTable, agent_tables, unknown_posterior
+from matsnet.agents.posteriors.sampling import Arms, Draw, make_draw
+from matsnet.agents.posteriors.tables import AgentTable, agent_tables, unknown_posterior
 from matsnet.core.errors import BadMessage, CannotPlay
 from matsnet.core.limits import FOREVER
-from matsnet.core.own_policy import OwnPolicy
-from matsnet.core.randomness import branch
-from matsnet.core.role import Part, Settings
-from matsnet.core.statistics import Statistics, plausible
+from matsnet.core.model.randomness import branch
+from matsnet.core.model.role import Part, Settings
+from matsnet.core.model.statistics import Statistics, plausible
+from matsnet.core.process.own_policy import OwnPolicy
 
 if TYPE_CHECKING:
     from matsnet.agents.posteriors.whole_table import WholeTables

@@ -12,11 +12,11 @@ from matsnet import __version__
 from matsnet.agents.deployed import host_deployed
 from matsnet.agents.hardware import Sensor, actuator
 from matsnet.agents.process import Hosted
-from matsnet.core.callbacks import user_calls
-from matsnet.core.command import run_command
 from matsnet.core.errors import InputError
-from matsnet.core.health import Health
-from matsnet.core.own_policy import imported, imported_policy
+from matsnet.core.process.callbacks import user_calls
+from matsnet.core.process.command import run_command
+from matsnet.core.process.health import Health
+from matsnet.core.process.own_policy import imported, imported_policy
 from matsnet.link.access import access_for
 from matsnet.link.metrics import serving_metrics
 from matsnet.link.mqtt import run_loop

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 from matsnet.agents.hardware import Actuator, apply_safe_arms
 from matsnet.agents.process import AgentDriver, Hosted, run_together
-from matsnet.core.callbacks import UserCalls, stalled
 from matsnet.core.errors import RunError
-from matsnet.core.health import Health, Trouble
-from matsnet.core.network import COORDINATOR
-from matsnet.core.own_policy import OwnPolicy
-from matsnet.core.role import Duties
+from matsnet.core.model.role import Duties
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.callbacks import UserCalls, stalled
+from matsnet.core.process.health import Health, Trouble
+from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.link.driver import now_ms
 from matsnet.link.duties_file import read_duties, write_duties
 from matsnet.link.presence import Presence

@@ -9,11 +9,11 @@ from concurrent.futures import wait
 from functools import partial
 from typing import Any
 
-from matsnet.agents.machine import Question
-from matsnet.core.callbacks import UserCalls, Worker
+from matsnet.agents.swept import Question
 from matsnet.core.errors import InputError, Overdue, RunError
-from matsnet.core.hypergraph import Arm
-from matsnet.core.messages import CONTEXT, FAULT, READING, Plain
+from matsnet.core.model.hypergraph import Arm
+from matsnet.core.process.callbacks import UserCalls, Worker
+from matsnet.core.wire.messages import CONTEXT, FAULT, READING, Plain
 
 log = logging.getLogger("matsnet")
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from matsnet.agents.hardware import Actuator, Sensor
-from matsnet.agents.machine import Agent, Move, Question
-from matsnet.core.callbacks import Worker
+from matsnet.agents.swept import Agent, Move, Question
 from matsnet.core.errors import CannotPlay
-from matsnet.core.health import Health
-from matsnet.core.messages import Failure, encode
-from matsnet.core.network import COORDINATOR
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.callbacks import Worker
+from matsnet.core.process.health import Health
+from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.wire.messages import Failure, encode
 from matsnet.link.access import Access
 from matsnet.link.descriptors import raise_descriptor_limit
 from matsnet.link.driver import Driver

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matsnet.core.errors import InputError
-from matsnet.core.files import read_versioned, write_json
+from matsnet.core.process.files import read_versioned, write_json
 from matsnet.link.access import Access
 
 NUMBERS_FILE, NUMBERS_FORMAT = "agents.json", 1

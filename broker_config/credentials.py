@@ -12,8 +12,8 @@ from matsnet.broker_config.agent_numbers import NUMBERS_FILE, read_numbers, writ
 from matsnet.broker_config.deployment import AUTHORITY_FILE, write_access, write_unit
 from matsnet.broker_config.mosquitto import ACL_FILE, PASSWORDS_FILE, acl, new_password, password_line, write_secret
 from matsnet.core.errors import InputError, suggestion
-from matsnet.core.files import slug
 from matsnet.core.limits import MAX_AGENTS
+from matsnet.core.process.files import slug
 from matsnet.link.access import ACCESS_FILE, PARTY_NAMES, label, read_access
 
 _OTHERS = {label(party): party for party in PARTY_NAMES}

@@ -19,8 +19,8 @@ from matsnet.broker_config.agent_numbers import write_numbers
 from matsnet.broker_config.certificates import Certificates
 from matsnet.broker_config.mosquitto import ACL_FILE, acl, new_password, write_config, write_secret
 from matsnet.core.errors import InputError
-from matsnet.core.files import slug, write_file
-from matsnet.core.role import Duties
+from matsnet.core.model.role import Duties
+from matsnet.core.process.files import slug, write_file
 from matsnet.link.access import ACCESS_FILE, EQUIPMENT, PARTY_NAMES, Access, Broker, label
 from matsnet.link.duties_file import write_duties
 

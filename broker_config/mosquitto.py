@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from matsnet.core.network import COORDINATOR
+from matsnet.core.network.links import COORDINATOR
 from matsnet.link.access import EQUIPMENT, WATCHER, Access, label
 
 CONFIG_FILE, PASSWORDS_FILE, ACL_FILE = "mosquitto.conf", "passwords", "acl"

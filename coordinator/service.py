@@ -11,19 +11,19 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from matsnet.coordinator.addresses import Addresses
-from matsnet.coordinator.equipment import Equipment, safe_setpoints
-from matsnet.coordinator.events import Timed
-from matsnet.coordinator.machine import Coordinator, Phase
-from matsnet.coordinator.outcome import Outcome
-from matsnet.coordinator.patience import Costs
-from matsnet.coordinator.roll_call import SILENCE_MS, RollCall
-from matsnet.coordinator.run_state import RunState
-from matsnet.coordinator.status import run_status
-from matsnet.core.callbacks import GRACE_SECONDS, Worker
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.protocol.machine import Coordinator, Phase
+from matsnet.coordinator.protocol.patience import Costs
+from matsnet.coordinator.protocol.roll_call import SILENCE_MS, RollCall
+from matsnet.coordinator.protocol.status import run_status
+from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
+from matsnet.coordinator.store.events import Timed
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import Abandoned, OlderAgent, RunError
-from matsnet.core.health import Health, Trouble
-from matsnet.core.messages import FIRST_PROTOCOL, PROTOCOL
+from matsnet.core.process.callbacks import GRACE_SECONDS, Worker
+from matsnet.core.process.health import Health, Trouble
+from matsnet.core.wire.messages import FIRST_PROTOCOL, PROTOCOL
 from matsnet.experiment.experiment import NEWER_POLICY, NEWER_WIND, Source
 from matsnet.experiment.sizes import largest_messages
 from matsnet.link.access import WATCHER, Access

@@ -38,11 +38,11 @@ if TYPE_CHECKING:
     from matsnet.api import load, resume, run, run_async
     from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
     from matsnet.learner import Learner
-    from matsnet.results.result import Result, load_result
-    from matsnet.scenarios.environment import Environment
-    from matsnet.scenarios.from_graph import from_networkx
-    from matsnet.scenarios.petting_zoo import PettingZoo
-    from matsnet.scenarios.scenario import Scenario
+    from matsnet.runs.result import Result, load_result
+    from matsnet.scenarios.loading.from_graph import from_networkx
+    from matsnet.scenarios.loading.scenario import Scenario
+    from matsnet.scenarios.worlds.environment import Environment
+    from matsnet.scenarios.worlds.petting_zoo import PettingZoo
     from matsnet.studies.comparison import Comparison, compare
 
 # Loaded on first use: agent processes and `matsnet --help` import this package too, and must stay light.

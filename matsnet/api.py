@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.agents.hardware import Apply
-from matsnet.core.callbacks import Caller, async_caller
 from matsnet.core.errors import Interrupted
-from matsnet.core.own_policy import PolicyFunction
+from matsnet.core.process.callbacks import Caller, async_caller
+from matsnet.core.process.own_policy import PolicyFunction
 from matsnet.engines.job import Options
 from matsnet.engines.runner import execute
-from matsnet.results import edits
-from matsnet.results import folder as run_folder
-from matsnet.results.files import RUN_FILE
-from matsnet.results.result import Result, load_result
-from matsnet.scenarios.environment import Environment
-from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
+from matsnet.runs import edits
+from matsnet.runs import folder as run_folder
+from matsnet.runs.files import RUN_FILE
+from matsnet.runs.result import Result, load_result
+from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, with_shortcuts
+from matsnet.scenarios.worlds.environment import Environment
 
 
 def load(scenario: Source | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -13,29 +13,29 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from matsnet.coordinator.experience import Experience, statistics_of
-from matsnet.coordinator.reading_counts import CHANGED, group_label
-from matsnet.coordinator.recommendation import recommend
-from matsnet.coordinator.trial_record import TrialRecord, trajectory_sha256
+from matsnet.coordinator.learning.experience import Experience, statistics_of
+from matsnet.coordinator.learning.recommendation import recommend
+from matsnet.coordinator.tally.reading_counts import CHANGED, group_label
+from matsnet.coordinator.tally.trial_record import TrialRecord, trajectory_sha256
 from matsnet.core.errors import InputError, RunError, listed
-from matsnet.core.files import write_file
-from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import FOREVER
-from matsnet.core.own_policy import OwnPolicy, PolicyFunction
+from matsnet.core.model.hypergraph import Arm
+from matsnet.core.model.statistics import Statistics
+from matsnet.core.process.files import write_file
+from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.core.records import from_plain, to_plain
-from matsnet.core.statistics import Statistics
 from matsnet.engines import check_engine, check_policy, tell_assumptions
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.policy import Policy
-from matsnet.results import folder as run_folder
-from matsnet.results.learner_file import STATE_FILE, files_in, packed, unpacked
-from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
-from matsnet.results.warm_start import warmed
-from matsnet.scenarios.environment import Rewards, joint_arm, new_interpreter
-from matsnet.scenarios.given import Given, renamed
+from matsnet.runs import folder as run_folder
+from matsnet.runs.learner_file import STATE_FILE, files_in, packed, unpacked
+from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
+from matsnet.runs.warm.start import warmed
+from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, trial_number, with_shortcuts
 from matsnet.scenarios.problem import Interpreter, Pull
-from matsnet.scenarios.scenario import Scenario, Source, load_scenario, trial_number, with_shortcuts
+from matsnet.scenarios.spec.given import Given, renamed
+from matsnet.scenarios.worlds.environment import Rewards, joint_arm, new_interpreter
 
 log = logging.getLogger("matsnet")
 

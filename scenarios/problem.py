@@ -9,16 +9,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from matsnet.core.hypergraph import Family, Hypergraph, JointArm
 from matsnet.core.limits import FOREVER
-from matsnet.scenarios.account import Account
-from matsnet.scenarios.given import Given
+from matsnet.core.model.hypergraph import Family, Hypergraph, JointArm
+from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.spec.given import Given
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from matsnet.scenarios.farm.tables.records import FarmDetails, Gains
+    from matsnet.scenarios.domains.wind.tables.records import FarmDetails, Gains
 
 
 class Pull(NamedTuple):

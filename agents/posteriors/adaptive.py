@@ -6,7 +6,7 @@ Its trajectories must never change, so it shares no code with `pooled_gaussian.p
 import math
 from collections.abc import Sequence
 
-from matsnet.core.randomness import branch, normal, uniform
+from matsnet.core.model.randomness import branch, normal, uniform
 
 SUPPORT = -math.inf, math.inf
 

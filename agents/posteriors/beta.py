@@ -3,7 +3,7 @@
 The prior is hopeful on purpose, so that a few early failures do not bury the best arm.
 """
 
-from matsnet.core.randomness import branch, gamma
+from matsnet.core.model.randomness import branch, gamma
 
 SUPPORT = 0.0, 1.0
 WINS, LOSSES = 1.0, 0.5

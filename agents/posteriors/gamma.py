@@ -7,7 +7,7 @@ thousands of rounds; and with a fixed rate, counts in the hundreds would make un
 import math
 from collections.abc import Sequence
 
-from matsnet.core.randomness import gamma
+from matsnet.core.model.randomness import gamma
 
 SUPPORT = 0.0, math.inf
 SHAPE = 1.5

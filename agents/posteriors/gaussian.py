@@ -2,7 +2,7 @@
 
 import math
 
-from matsnet.core.randomness import normal
+from matsnet.core.model.randomness import normal
 
 SUPPORT = -math.inf, math.inf
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matsnet.core.linked_prior import Floats, LinkedPrior
+from matsnet.core.model.linked_prior import Floats, LinkedPrior
 
 NOISE_PULLS = 10
 """The prior's guess at the noise counts for this many pulls."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from matsnet.agents.posteriors.pooling import DRAW, bonus, level_and_share
-from matsnet.core.randomness import branch, gamma
+from matsnet.core.model.randomness import branch, gamma
 
 SUPPORT = 0.0, 1.0
 HOPE, DOUBT, BONUS = 0.6, 0.05, 0.51

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from matsnet.agents.posteriors.pooling import DRAW, bonus, level_and_share
-from matsnet.core.randomness import gamma
+from matsnet.core.model.randomness import gamma
 
 SUPPORT = 0.0, math.inf
 SHAPE, HOPE, BONUS = 3.2, 1.4, 0.65

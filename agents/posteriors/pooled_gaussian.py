@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from matsnet.agents.posteriors.pooling import DRAW, bonus
 from matsnet.core.limits import MAX_THETA
-from matsnet.core.randomness import branch, normal, uniform
+from matsnet.core.model.randomness import branch, normal, uniform
 
 SUPPORT = -math.inf, math.inf
 BETWEEN, WITHIN, FEW = 0.6, 0.16, 7.0

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from matsnet.agents.posteriors import LINKED, linked
-from matsnet.agents.tables import AgentTable, unknown_posterior
+from matsnet.agents.posteriors.tables import AgentTable, unknown_posterior
 from matsnet.core.errors import BadMessage, CannotPlay, InputError, printable
-from matsnet.core.hypergraph import Arm
 from matsnet.core.limits import MAX_THETA
-from matsnet.core.linked_prior import Floats, LinkedPrior
-from matsnet.core.own_policy import OWN, OwnPolicy, installed_policy
-from matsnet.core.randomness import branch
-from matsnet.core.role import Settings
-from matsnet.core.statistics import Statistics
+from matsnet.core.model.hypergraph import Arm
+from matsnet.core.model.linked_prior import Floats, LinkedPrior
+from matsnet.core.model.randomness import branch
+from matsnet.core.model.role import Settings
+from matsnet.core.model.statistics import Statistics
+from matsnet.core.process.own_policy import OWN, OwnPolicy, installed_policy
 
 
 @dataclass(frozen=True)

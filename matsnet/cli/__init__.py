@@ -8,7 +8,7 @@ import os
 import sys
 from contextlib import nullcontext
 
-from matsnet.results.report.painter import painter_at_hand
+from matsnet.report.painter import painter_at_hand
 
 
 def main() -> None:
@@ -19,7 +19,7 @@ def main() -> None:
     with painter_at_hand() if sys.argv[1:2] == ["run"] else nullcontext():  # before the imports, to load beside them
         from matsnet.cli.commands import app
         from matsnet.cli.output import say
-        from matsnet.core.command import run_command
+        from matsnet.core.process.command import run_command
 
         run_command(lambda: app(prog_name="matsnet"), say)
 

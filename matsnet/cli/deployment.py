@@ -54,13 +54,13 @@ def deploy(
     """
     from matsnet.broker_config import deployment
     from matsnet.broker_config.certificates import make_certificates, read_certificates
-    from matsnet.core.terminal import showing_progress
+    from matsnet.core.process.terminal import showing_progress
     from matsnet.engines import check_engine, tell_assumptions
     from matsnet.experiment.experiment import Experiment, Source
     from matsnet.link.access import ACCESS_FILE
-    from matsnet.results.folder import keep_groups, write_scenario
-    from matsnet.results.warm_start import warmed
-    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
+    from matsnet.runs.folder import keep_groups, write_scenario
+    from matsnet.runs.warm.start import warmed
+    from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 
     if bool(cert) != bool(key) or (ca and not cert):
         raise InputError("--cert and --key go together, and --ca goes with them")
@@ -139,7 +139,7 @@ def credential(
       matsnet credential revoke site T3
     """
     from matsnet.broker_config.credentials import Credentials
-    from matsnet.scenarios.fields import as_name
+    from matsnet.scenarios.spec.fields import as_name
 
     try:
         name = as_name(name)

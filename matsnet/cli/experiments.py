@@ -49,7 +49,7 @@ def run(
       matsnet run bernoulli-chain --engine fast --trials 100 --set chain.agents=20
       matsnet run farm.csv --set wind_farm.wind.direction=315
     """
-    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
+    from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 
     keys = with_shortcuts(
         assignments("--set", sets), epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
@@ -121,8 +121,8 @@ def compare(
       matsnet compare bernoulli-chain --policy auto,eps-mats,mauce
       matsnet compare lossy-radio --vary network.loss=0,0.2,0.5 --vary coordination.bits=64,8
     """
-    from matsnet.results.report.words import comparison_answer, comparison_note, comparison_table
-    from matsnet.scenarios.scenario import load_scenario, with_shortcuts
+    from matsnet.report.words import comparison_answer, comparison_note, comparison_table
+    from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 
     def show(comparison: matsnet.Comparison) -> None:
         if as_json:
@@ -171,7 +171,7 @@ def reproduce(
     Example:
       matsnet reproduce --quick
     """
-    from matsnet.results.report.reproduction_page import verdicts_text
+    from matsnet.report.reproduction_page import verdicts_text
     from matsnet.studies import reproduction
 
     with results_folder(out, "reproduce") as folder, saying_how_to_go_on(folder):
@@ -197,14 +197,14 @@ def report(
     Example:
       matsnet report runs/my-run --format pdf
     """
-    from matsnet.results.files import is_ahead_of_its_results
-    from matsnet.results.report import PLOT_FORMATS, write_report
+    from matsnet.report import PLOT_FORMATS, write_report
+    from matsnet.runs.files import is_ahead_of_its_results
 
     kinds = [kind.strip(" .").lower() for some in formats or [] for kind in some.split(",")]
     for kind in set(kinds) - set(PLOT_FORMATS):
         raise InputError(f"--format: unknown format '{kind}'; {suggestion(kind, PLOT_FORMATS)}")
     if ahead := is_ahead_of_its_results(folder):
-        from matsnet.results.live import refresh
+        from matsnet.runs.live import refresh
 
         refresh(folder)
     print(folder / "report.html" if ahead and not kinds else write_report(folder, kinds))

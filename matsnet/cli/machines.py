@@ -69,9 +69,9 @@ def coordinator(
     from matsnet.engines.job import Options
     from matsnet.engines.runner import execute
     from matsnet.link.access import access_for
-    from matsnet.results import edits
-    from matsnet.results import folder as run_folder
-    from matsnet.results.result import load_result
+    from matsnet.runs import edits
+    from matsnet.runs import folder as run_folder
+    from matsnet.runs.result import load_result
 
     access = access_for(folder, "coordinator")
     if rounds is not None:

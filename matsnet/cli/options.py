@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from matsnet.core.errors import InputError
-from matsnet.core.own_policy import OwnPolicy, imported, imported_policy
+from matsnet.core.process.own_policy import OwnPolicy, imported, imported_policy
 
 SCENARIO_HELP = "A name from `matsnet scenarios`, a YAML file, a wind farm's layout file, or a .wcsp or .uai file."
 ScenarioName = Annotated[
@@ -89,7 +89,7 @@ EnvironmentName = Annotated[
 
 def assignments(option: str, items: list[str] | None, *, lists: bool = False) -> dict[str, Any]:
     """Values are read as YAML; with `lists`, as values separated by commas."""
-    from matsnet.scenarios.yaml_file import parse_yaml
+    from matsnet.scenarios.reading.yaml_file import parse_yaml
 
     found = {}
     for item in items or []:
@@ -122,7 +122,7 @@ def given_again(environment: str | None, policy: str | None, metrics: str | None
 @contextlib.contextmanager
 def results_folder(out: Path | None, name: str) -> Iterator[Path]:
     """`out`, or else a new folder, which is taken away again if nothing is put in it."""
-    from matsnet.results.files import new_folder_name
+    from matsnet.runs.files import new_folder_name
 
     existed = out is not None and out.exists()
     folder = out or new_folder_name(name)

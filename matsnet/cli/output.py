@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from matsnet.core.command import log_line
 from matsnet.core.errors import Interrupted, RunError
-from matsnet.results.files import KEPT_FOLDER
+from matsnet.core.process.command import log_line
+from matsnet.runs.files import KEPT_FOLDER
 
 if TYPE_CHECKING:
-    from matsnet.results.report.formats import TextTable
-    from matsnet.results.result import Result
+    from matsnet.drawing.formats import TextTable
+    from matsnet.runs.result import Result
 
 
 def say(text: str) -> None:
-    from matsnet.core.terminal import errors
+    from matsnet.core.process.terminal import errors
 
     errors.print(text)
 
@@ -47,8 +47,8 @@ def print_table(table: TextTable) -> None:
 
 
 def print_run(result: Result, as_json: bool) -> None:
-    from matsnet.results.report.formats import TextTable
-    from matsnet.results.report.words import run_facts, what_ran
+    from matsnet.drawing.formats import TextTable
+    from matsnet.report.words import run_facts, what_ran
 
     if as_json:
         print_json(result.summary)

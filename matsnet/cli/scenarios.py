@@ -13,7 +13,7 @@ from matsnet.cli.output import print_json, print_table, say
 from matsnet.core.errors import InputError, listed, suggestion
 
 if TYPE_CHECKING:
-    from matsnet.results.records import AgentRow
+    from matsnet.runs.records import AgentRow
 
 _DEEPEST_INDENT = 20
 
@@ -27,8 +27,8 @@ def scenarios(
     Example:
       matsnet scenarios pump-valve > mine.yaml
     """
-    from matsnet.scenarios.catalogue import shipped_scenarios
-    from matsnet.scenarios.yaml_file import read_yaml
+    from matsnet.scenarios.loading.catalogue import shipped_scenarios
+    from matsnet.scenarios.reading.yaml_file import read_yaml
 
     shipped = shipped_scenarios()
     if name is None:
@@ -57,13 +57,13 @@ def inspect(
     Example:
       matsnet inspect bernoulli-chain --set chain.group_size=3
     """
-    from matsnet.core.terminal import showing_progress
+    from matsnet.core.process.terminal import showing_progress
     from matsnet.experiment.experiment import Experiment
-    from matsnet.results.inspection import structure
-    from matsnet.results.report.words import context_plans_table, groups_table, structure_text
-    from matsnet.results.warm_start import warmed
-    from matsnet.scenarios.environment import NamesAndGroups
-    from matsnet.scenarios.scenario import load_scenario
+    from matsnet.report.words import context_plans_table, groups_table, structure_text
+    from matsnet.runs.inspection import structure
+    from matsnet.runs.warm.start import warmed
+    from matsnet.scenarios.loading.scenario import load_scenario
+    from matsnet.scenarios.worlds.environment import NamesAndGroups
 
     with showing_progress():
         experiment = warmed(Experiment(load_scenario(scenario, options.assignments("--set", sets))))
@@ -91,7 +91,7 @@ def inspect(
 
 
 def _print_tree(agents: list[AgentRow]) -> None:
-    from matsnet.results.report.formats import TextTable, number
+    from matsnet.drawing.formats import TextTable, number
 
     children = defaultdict(list)
     for agent in reversed(agents):
@@ -119,6 +119,6 @@ def schema() -> None:
     Example:
       matsnet schema > scenario.schema.json
     """
-    from matsnet.scenarios.schema import ScenarioFile
+    from matsnet.scenarios.spec.schema import ScenarioFile
 
     print_json({"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioFile.model_json_schema()})

@@ -5,9 +5,9 @@ from __future__ import annotations
 import logging
 
 from matsnet.broker_config.local import LOCAL_KINDS
-from matsnet.coordinator.outcome import Outcome
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import BadKey, InputError, suggestion
-from matsnet.core.own_policy import installed_policy
+from matsnet.core.process.own_policy import installed_policy
 from matsnet.engines import sim
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job

@@ -6,11 +6,11 @@ from typing import Protocol
 
 from matsnet.agents.assignment import make_solver
 from matsnet.agents.beliefs import Beliefs
-from matsnet.agents.lockstep import choose_together
-from matsnet.coordinator.events import Swept
-from matsnet.coordinator.experience import Experience
-from matsnet.core.hypergraph import JointArm
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.agents.methods.lockstep import choose_together
+from matsnet.coordinator.learning.experience import Experience
+from matsnet.coordinator.store.events import Swept
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.process.own_policy import OwnPolicy
 
 
 class Chooser(Protocol):

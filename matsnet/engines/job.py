@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.agents.hardware import Actuator, Apply, Sensor
-from matsnet.coordinator.journal import Journal
-from matsnet.coordinator.run_state import RunState
-from matsnet.core.health import Health
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.coordinator.store.journal import Journal
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.core.process.health import Health
+from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.experiment.experiment import Experiment
 from matsnet.link.access import Access
-from matsnet.scenarios.environment import Environment
+from matsnet.scenarios.worlds.environment import Environment
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from matsnet.core.callbacks import GRACE_SECONDS, BrokenOff, UserCalls, stalled
 from matsnet.core.errors import listed
-from matsnet.core.health import Trouble
+from matsnet.core.process.callbacks import GRACE_SECONDS, BrokenOff, UserCalls, stalled
+from matsnet.core.process.health import Trouble
 from matsnet.engines.job import Job
 
 log = logging.getLogger("matsnet")

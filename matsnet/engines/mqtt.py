@@ -10,11 +10,11 @@ from dataclasses import replace
 
 from matsnet.agents.process import Hosted, host
 from matsnet.broker_config.local import LOCAL_KINDS, LocalBroker
-from matsnet.coordinator.addresses import Addresses
-from matsnet.coordinator.outcome import Outcome
-from matsnet.coordinator.run_state import RunState
+from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.service import CoordinatorService
-from matsnet.core.network import COORDINATOR
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.outcome import Outcome
+from matsnet.core.network.links import COORDINATOR
 from matsnet.engines.job import Job
 from matsnet.engines.supervisor import Supervisor
 from matsnet.link.access import Access, parse_url

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from matsnet.agents.hardware import Actuator, Sensor, actuator
-from matsnet.coordinator import admission
-from matsnet.core.callbacks import UserCalls, user_calls
+from matsnet.coordinator.site import admission
 from matsnet.core.errors import InputError, suggestion
-from matsnet.core.hypergraph import Arm
+from matsnet.core.model.hypergraph import Arm
+from matsnet.core.process.callbacks import UserCalls, user_calls
 from matsnet.engines.job import Job, Options
 from matsnet.experiment.experiment import Experiment, Source
-from matsnet.scenarios.given import by_text
+from matsnet.scenarios.spec.given import by_text
 
 
 def connect(

@@ -10,15 +10,15 @@ from pathlib import Path
 
 from matsnet.agents.hardware import apply_safe_arms
 from matsnet.broker_config.agent_numbers import agent_numbers
-from matsnet.coordinator.addresses import Addresses
-from matsnet.coordinator.experience import statistics_of
-from matsnet.coordinator.outcome import Outcome
-from matsnet.core.callbacks import Caller, async_caller, user_calls
-from matsnet.core.cores import cores
+from matsnet.coordinator.learning.experience import statistics_of
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import Abandoned, Interrupted, RunError
-from matsnet.core.files import write_file
-from matsnet.core.health import Health
-from matsnet.core.terminal import progress_bar, showing_progress
+from matsnet.core.process.callbacks import Caller, async_caller, user_calls
+from matsnet.core.process.cores import cores
+from matsnet.core.process.files import write_file
+from matsnet.core.process.health import Health
+from matsnet.core.process.terminal import progress_bar, showing_progress
 from matsnet.engines import check_engine, check_policy, play_on, real_world, tell_assumptions
 from matsnet.engines.chores import Chores
 from matsnet.engines.job import Job, Options
@@ -28,15 +28,15 @@ from matsnet.engines.spread.share import Run
 from matsnet.engines.spread.workload import Workload, indivisible, unimportable
 from matsnet.experiment.experiment import Experiment
 from matsnet.link.metrics import serving_metrics
-from matsnet.results import edits
-from matsnet.results import folder as run_folder
-from matsnet.results.files import KEPT_FOLDER
-from matsnet.results.learnt_file import LEARNT_FILE, learnt_text
-from matsnet.results.measured import NO_READINGS
-from matsnet.results.result import Result
-from matsnet.results.summary import make_result
-from matsnet.results.warm_start import warmed
-from matsnet.scenarios.scenario import Scenario
+from matsnet.runs import edits
+from matsnet.runs import folder as run_folder
+from matsnet.runs.files import KEPT_FOLDER
+from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
+from matsnet.runs.measured import NO_READINGS
+from matsnet.runs.result import Result
+from matsnet.runs.summary import make_result
+from matsnet.runs.warm.start import warmed
+from matsnet.scenarios.loading.scenario import Scenario
 
 log = logging.getLogger("matsnet")
 

@@ -8,16 +8,16 @@ import time
 from dataclasses import replace
 from itertools import count
 
-from matsnet.agents.machine import Agent
-from matsnet.coordinator.addresses import Addresses
-from matsnet.coordinator.events import Timed
-from matsnet.coordinator.machine import Coordinator, Phase
-from matsnet.coordinator.outcome import Outcome
-from matsnet.coordinator.patience import Costs
-from matsnet.coordinator.run_state import RunState
+from matsnet.agents.swept import Agent
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.protocol.machine import Coordinator, Phase
+from matsnet.coordinator.protocol.patience import Costs
+from matsnet.coordinator.store.events import Timed
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError
-from matsnet.core.network import COORDINATOR
-from matsnet.core.party import Party
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.wire.party import Party
 from matsnet.engines.job import Job
 
 HOP_MS = 0.125

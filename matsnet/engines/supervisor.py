@@ -15,7 +15,7 @@ from pathlib import Path
 from matsnet.broker_config.local import LocalBroker
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.core.errors import RunError, listed
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import to_plain
 from matsnet.link.driver import now_ms
 from matsnet.link.lifeline import Child

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from matsnet.agents.posteriors import LINKED, POSTERIORS
-from matsnet.core.hypergraph import Prior
-from matsnet.core.plan import Plan
-from matsnet.core.role import OwnedTable, Part, Settings, TableFacts
-from matsnet.core.statistics import Statistics
+from matsnet.core.model.hypergraph import Prior
+from matsnet.core.model.plan import Plan
+from matsnet.core.model.role import OwnedTable, Part, Settings, TableFacts
+from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.site import Baseline
 from matsnet.scenarios.problem import Context
 

@@ -12,12 +12,12 @@ from enum import StrEnum, auto
 from functools import cached_property
 from itertools import accumulate
 
-from matsnet.core.callbacks import UserCalls
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_ROUNDS
-from matsnet.core.plan import Plan, make_plan
-from matsnet.core.role import Settings
-from matsnet.core.statistics import Statistics
+from matsnet.core.model.plan import Plan, make_plan
+from matsnet.core.model.role import Settings
+from matsnet.core.model.statistics import Statistics
+from matsnet.core.process.callbacks import UserCalls
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.policy import Policy, resolve_policy
 from matsnet.experiment.site import resolve_baseline, resolve_site
@@ -28,10 +28,10 @@ from matsnet.experiment.sizes import (
     sweep_messages,
     trials_per_message,
 )
-from matsnet.scenarios.environment import Environment, UserWorld, in_the_real_world
+from matsnet.scenarios.loading.scenario import Scenario
 from matsnet.scenarios.problem import Context, Pull, Round, World
-from matsnet.scenarios.scenario import Scenario
-from matsnet.scenarios.tables import TableWorld
+from matsnet.scenarios.worlds.environment import Environment, UserWorld, in_the_real_world
+from matsnet.scenarios.worlds.tables import TableWorld
 
 CURVE_POINTS = 10_000
 NEWER_WIND, NEWER_POLICY = "wind_farm.wind", "policy.name"

@@ -8,11 +8,11 @@ from typing import Literal
 
 from matsnet.agents.posteriors import LINKED, POSTERIORS, support
 from matsnet.core.errors import BadKey, suggestion
-from matsnet.core.hypergraph import Family, Group
 from matsnet.core.limits import MAX_ROUNDS
-from matsnet.core.own_policy import OWN
+from matsnet.core.model.hypergraph import Family, Group
+from matsnet.core.process.own_policy import OWN
 from matsnet.core.records import later
-from matsnet.scenarios.schema import CoordinationSection, PolicySection
+from matsnet.scenarios.spec.schema import CoordinationSection, PolicySection
 
 SUPPORTS: dict[Family, tuple[float, float]] = {
     "bernoulli": (0.0, 1.0),

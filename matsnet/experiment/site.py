@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from matsnet.core.errors import BadKey, listed, suggestion
-from matsnet.core.hypergraph import Arm, JointArm
-from matsnet.core.randomness import Purpose, stream, uniform
-from matsnet.core.role import Duties
-from matsnet.scenarios.fields import find
+from matsnet.core.model.hypergraph import Arm, JointArm
+from matsnet.core.model.randomness import Purpose, stream, uniform
+from matsnet.core.model.role import Duties
 from matsnet.scenarios.problem import Problem
-from matsnet.scenarios.site_schema import BaselineSection, SiteSection
-from matsnet.scenarios.written import Place, arm_number
+from matsnet.scenarios.spec.fields import find
+from matsnet.scenarios.spec.site import BaselineSection, SiteSection
+from matsnet.scenarios.written.graph import Place, arm_number
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from matsnet.core.errors import BadKey
-from matsnet.core.hypergraph import entries
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_TABLE_ENTRIES
-from matsnet.core.messages import CODES, KINDS, Action, Belief, Down, Message, Open, Setup, Up, encode
-from matsnet.core.network import COORDINATOR, Network
-from matsnet.core.plan import Plan
-from matsnet.core.quantise import packed_size
+from matsnet.core.model.hypergraph import entries
+from matsnet.core.model.plan import Plan
+from matsnet.core.model.role import Role, TreePlace
+from matsnet.core.model.statistics import BYTES_PER_LOCAL_ARM
+from matsnet.core.network.links import COORDINATOR, Network
 from matsnet.core.records import to_plain
-from matsnet.core.role import Role, TreePlace
-from matsnet.core.statistics import BYTES_PER_LOCAL_ARM
+from matsnet.core.wire.messages import CODES, KINDS, Action, Belief, Down, Message, Open, Setup, Up, encode
+from matsnet.core.wire.quantise import packed_size
 from matsnet.experiment.episode import Episode
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from matsnet.core.errors import BadMessage, InputError
-from matsnet.core.files import read_versioned
-from matsnet.core.network import COORDINATOR
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.files import read_versioned
 from matsnet.core.records import from_plain, to_plain
 
 log = logging.getLogger("matsnet")

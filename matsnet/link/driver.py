@@ -13,10 +13,10 @@ from functools import cache
 from typing import Any
 
 from matsnet.core.errors import MatsnetError, RunError
-from matsnet.core.health import Health, Trouble
-from matsnet.core.messages import PROTOCOL
-from matsnet.core.network import COORDINATOR
-from matsnet.core.party import Party
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.health import Health, Trouble
+from matsnet.core.wire.messages import PROTOCOL
+from matsnet.core.wire.party import Party
 from matsnet.link.access import Access, sender_of
 from matsnet.link.connection import TIMEOUT_SECONDS, Connection, LinkDown, Refused, Will
 from matsnet.link.mqtt import connect

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from matsnet.core.errors import InputError
-from matsnet.core.files import read_versioned, write_json
+from matsnet.core.model.role import Duties
+from matsnet.core.process.files import read_versioned, write_json
 from matsnet.core.records import from_plain, to_plain
-from matsnet.core.role import Duties
 
 DUTIES_FILE, DUTIES_FORMAT = "duties.json", 1
 

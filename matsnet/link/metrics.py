@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from matsnet.core.errors import InputError
-from matsnet.core.health import Health
+from matsnet.core.process.health import Health
 
 if TYPE_CHECKING:
     from prometheus_client.core import Metric

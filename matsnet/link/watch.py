@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from matsnet.core.errors import RunError, printable
-from matsnet.core.messages import FIRST_PROTOCOL
 from matsnet.core.records import from_plain, to_plain
+from matsnet.core.wire.messages import FIRST_PROTOCOL
 from matsnet.link.access import Access
 from matsnet.link.connection import LinkDown
 from matsnet.link.mqtt import connect

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from matsnet import __version__
-from matsnet.core.files import write_csv, write_json
-from matsnet.core.own_policy import OwnPolicy, PolicyFunction
-from matsnet.core.terminal import showing_progress
+from matsnet.core.process.files import write_csv, write_json
+from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
+from matsnet.core.process.terminal import showing_progress
+from matsnet.drawing.series import Series, half_interval, mean_series
 from matsnet.engines import tell_assumptions
-from matsnet.results import folder as run_folder
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, SUMMARY_FILE, claim
-from matsnet.results.records import ComparisonSummary, SettingRow
-from matsnet.results.report.series import Series, half_interval, mean_series
-from matsnet.results.result import Result
-from matsnet.scenarios.scenario import Scenario, Source, load_scenario, with_shortcuts
+from matsnet.runs import folder as run_folder
+from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, SUMMARY_FILE, claim
+from matsnet.runs.records import ComparisonSummary, SettingRow
+from matsnet.runs.result import Result
+from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, with_shortcuts
 from matsnet.studies.many_runs import crew_for
 from matsnet.studies.settings import (
     Setting,
@@ -106,7 +106,8 @@ class Comparison:
         Raises:
             InputError: If `kind` is unknown, or is `"regret"` where the regret is not known.
         """
-        from matsnet.results.report import charts, learning_charts  # matplotlib takes a second to import
+        from matsnet.drawing import charts
+        from matsnet.runs import learning_charts  # matplotlib takes a second to import
 
         measure = learning_charts.chosen_measure(kind, regret_is_known=self.summary["measure"] == "regret")
         if len(self.results) > learning_charts.MOST_CURVES:
@@ -266,7 +267,7 @@ def _summary(
 
 
 def _write(comparison: Comparison, folder: Path, base: Scenario) -> None:
-    from matsnet.results.report import write_report  # matplotlib takes a second to import
+    from matsnet.report import write_report  # matplotlib takes a second to import
 
     summary, rows = comparison.summary, comparison.summary["rows"]
     run_folder.write_scenario(folder, base)

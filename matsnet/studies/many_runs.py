@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.core.errors import InputError, Interrupted, RunError
-from matsnet.core.terminal import progress_bar
+from matsnet.core.process.terminal import progress_bar
 from matsnet.engines.spread.cluster import connected
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.share import Run
 from matsnet.engines.spread.workers import Workers
 from matsnet.engines.spread.workload import Workload
-from matsnet.results.result import Result
-from matsnet.results.summary import make_result
+from matsnet.runs.result import Result
+from matsnet.runs.summary import make_result
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from itertools import count, islice, product
 from typing import Any, NamedTuple
 
 from matsnet.core.errors import InputError
-from matsnet.core.own_policy import OwnPolicy, own_policy
+from matsnet.core.process.own_policy import OwnPolicy, own_policy
 from matsnet.engines import check_engine, check_policy, needs_messages
 from matsnet.engines.real_world import stay_in_simulation
 from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import Experiment
-from matsnet.results.warm_start import warmed
-from matsnet.scenarios.scenario import Scenario, with_shortcuts
+from matsnet.runs.warm.start import warmed
+from matsnet.scenarios.loading.scenario import Scenario, with_shortcuts
 
 DEFAULT_POLICIES = "auto", "eps-mats", "mats", "random"
 FAST_TRIALS, OTHER_TRIALS = 20, 5

@@ -10,14 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from matsnet.coordinator.experience import Learnt
-from matsnet.coordinator.network_counts import NetworkCounts
-from matsnet.coordinator.outcome import Outcome, new_records
-from matsnet.coordinator.reading_counts import group_label
-from matsnet.coordinator.trial_record import TrialRecord
-from matsnet.core.cores import cores
-from matsnet.core.hypergraph import FAMILY_CODES
-from matsnet.core.statistics import Statistics
+from matsnet.coordinator.learning.experience import Learnt
+from matsnet.coordinator.tally.network_counts import NetworkCounts
+from matsnet.coordinator.tally.outcome import Outcome, new_records
+from matsnet.coordinator.tally.reading_counts import group_label
+from matsnet.coordinator.tally.trial_record import TrialRecord
+from matsnet.core.model.hypergraph import FAMILY_CODES
+from matsnet.core.model.statistics import Statistics
+from matsnet.core.process.cores import cores
 from matsnet.engines.fast.compiler import compiled
 from matsnet.engines.fast.learning import CONTEXT, HELD, WATCHED, Forgetting, Stage, credit, learn, learn_and_forget
 from matsnet.engines.fast.player import Layout, padded
@@ -25,7 +25,7 @@ from matsnet.engines.fast.rounds import Trial, a_drawn_stage, make_play, stage_i
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import CompiledWorld
 from matsnet.engines.job import Job
-from matsnet.scenarios.schedule import WeightedSchedule
+from matsnet.scenarios.worlds.schedule import WeightedSchedule
 
 CHUNK_VALUES = 2_000_000
 """Compiled code returns after working out this many, which bounds memory and keeps Ctrl-C prompt."""

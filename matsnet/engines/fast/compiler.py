@@ -20,7 +20,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from matsnet.core.randomness import branch
+from matsnet.core.model.randomness import branch
 
 log = logging.getLogger("matsnet")
 

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from matsnet.coordinator.events import EpisodeEnded, Played, Timed
-from matsnet.coordinator.experience import Experience
-from matsnet.coordinator.network_counts import Amounts, Flow, NetworkCounts
-from matsnet.coordinator.outcome import Outcome
-from matsnet.coordinator.run_state import RunState
+from matsnet.coordinator.learning.experience import Experience
+from matsnet.coordinator.store.events import EpisodeEnded, Played, Timed
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.network_counts import Amounts, Flow, NetworkCounts
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
 from matsnet.engines.job import Job

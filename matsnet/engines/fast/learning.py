@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matsnet.core.forgetting import clear_sums, fade, has_changed, share_kept, watch
-from matsnet.core.statistics import merge
+from matsnet.core.model.forgetting import clear_sums, fade, has_changed, share_kept, watch
+from matsnet.core.model.statistics import merge
 from matsnet.engines.fast.player import Player
 from matsnet.engines.fast.tree import Array
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matsnet.agents.sampling import Arms
+from matsnet.agents.posteriors.sampling import Arms
 from matsnet.core.errors import RunError
-from matsnet.core.plan import Plan
-from matsnet.core.randomness import branch
+from matsnet.core.model.plan import Plan
+from matsnet.core.model.randomness import branch
 from matsnet.engines.fast.tree import Array, Choice, Tree, eliminate, land
 
 POINT = np.dtype([("mean", np.float64), ("bonus", np.float64), ("left", np.int32), ("right", np.int32)])

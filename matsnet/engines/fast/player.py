@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matsnet.agents.sampling import Arms
-from matsnet.coordinator.experience import Experience
-from matsnet.core.hypergraph import JointArm
-from matsnet.core.randomness import Purpose, branch, stream
+from matsnet.agents.posteriors.sampling import Arms
+from matsnet.coordinator.learning.experience import Experience
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.model.randomness import Purpose, branch, stream
 from matsnet.engines.fast import mauce
 from matsnet.engines.fast.compiler import compiled
 from matsnet.engines.fast.max_sum import factor_graph, factor_nodes, for_a_trial, max_sum

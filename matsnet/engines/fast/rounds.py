@@ -6,14 +6,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from matsnet.core.randomness import branch
-from matsnet.core.statistics import hold_length
+from matsnet.core.model.randomness import branch
+from matsnet.core.model.statistics import hold_length
 from matsnet.engines.fast.learning import Forgetting, Learn, Stage
 from matsnet.engines.fast.player import Player, player_in
 from matsnet.engines.fast.thompson import Choose
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import Pay, tables_in
-from matsnet.scenarios.schedule import weighted_choice
+from matsnet.scenarios.worlds.schedule import weighted_choice
 
 
 class Trial(NamedTuple):

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.agents.posteriors import POSTERIORS
-from matsnet.agents.sampling import Arms, make_draw
-from matsnet.core.plan import Plan
+from matsnet.agents.posteriors.sampling import Arms, make_draw
+from matsnet.core.model.plan import Plan
 from matsnet.engines.fast.tree import Array, Choice, Tree
 
 

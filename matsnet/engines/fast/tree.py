@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matsnet.agents.sampling import best_arm
-from matsnet.core.hypergraph import Rule, Scope, entries, masks, penalties, projection
-from matsnet.core.plan import Plan
-from matsnet.core.quantise import wanted_step
-from matsnet.core.role import Child, TreePlace
+from matsnet.agents.posteriors.sampling import best_arm
+from matsnet.core.model.hypergraph import Rule, Scope, entries, masks, penalties, projection
+from matsnet.core.model.plan import Plan
+from matsnet.core.model.role import Child, TreePlace
+from matsnet.core.wire.quantise import wanted_step
 
 Array = Any
 """A NumPy array inside compiled code, where its elements act as plain numbers."""

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.core.limits import MAX_PLAN_ENTRIES
-from matsnet.core.plan import Plan
-from matsnet.core.randomness import branch
+from matsnet.core.model.plan import Plan
+from matsnet.core.model.randomness import branch
 from matsnet.engines.fast.player import branches, padded
 from matsnet.engines.fast.tree import Array, Choice
 from matsnet.experiment.experiment import Experiment
 from matsnet.scenarios.problem import Context
-from matsnet.scenarios.tables import TableWorld, reward
+from matsnet.scenarios.worlds.tables import TableWorld, reward
 
 Pay = Callable[..., float]
 """(truth, keys, choice, table of each group, round, rewards to fill) → the true mean of their sum."""
@@ -60,7 +60,7 @@ def compiled_world(experiment: Experiment) -> CompiledWorld | None:
         return _compiled_tables(experiment, world)
     if not experiment.problem.farm:
         return None
-    from matsnet.engines.fast.farm import compiled_farm  # FLORIS takes seconds to import
+    from matsnet.scenarios.domains.wind.truth.compiled import compiled_farm  # FLORIS takes seconds to import
 
     return compiled_farm(world, plan)
 

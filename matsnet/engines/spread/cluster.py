@@ -13,7 +13,7 @@ from functools import cache, partial
 from typing import Any
 
 from matsnet.core.errors import InputError, MatsnetError, RunError, printable
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.engines.spread.share import Run, Share, ShareOutcome, parcel, play_parcel
 from matsnet.engines.spread.workers import LOOK_EVERY_SECONDS, Progress, Workers
 

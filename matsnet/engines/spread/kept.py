@@ -13,9 +13,9 @@ from pathlib import Path
 
 from matsnet import __version__
 from matsnet.core.errors import RunError
-from matsnet.core.files import write_file
+from matsnet.core.process.files import write_file
 from matsnet.engines.spread.share import Run, Share, ShareOutcome
-from matsnet.results.files import KEPT_FOLDER
+from matsnet.runs.files import KEPT_FOLDER
 
 log = logging.getLogger("matsnet")
 

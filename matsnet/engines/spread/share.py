@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import msgpack
 
 from matsnet import __version__
-from matsnet.coordinator.experience import PackedLearnt, pack_learnt, unpack_learnt
-from matsnet.coordinator.gain import Gain
-from matsnet.coordinator.network_counts import NetworkCounts
-from matsnet.coordinator.outcome import Outcome, new_records
+from matsnet.coordinator.learning.experience import PackedLearnt, pack_learnt, unpack_learnt
+from matsnet.coordinator.tally.gain import Gain
+from matsnet.coordinator.tally.network_counts import NetworkCounts
+from matsnet.coordinator.tally.outcome import Outcome, new_records
 from matsnet.core.errors import RunError
-from matsnet.core.own_policy import OwnPolicy
+from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import from_plain, to_plain
 from matsnet.engines import check_policy, play_on
 from matsnet.engines.fast import engine as fast
@@ -25,9 +25,9 @@ from matsnet.engines.job import Job
 from matsnet.engines.real_world import stay_in_simulation
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.policy import Policy
-from matsnet.results import folder as run_folder
-from matsnet.results.learner_file import files_in, packed, unpacked
-from matsnet.results.warm_start import warmed
+from matsnet.runs import folder as run_folder
+from matsnet.runs.learner_file import files_in, packed, unpacked
+from matsnet.runs.warm.start import warmed
 
 
 @dataclass(frozen=True, eq=False)

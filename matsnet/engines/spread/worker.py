@@ -13,7 +13,7 @@ from typing import Any
 import msgpack
 
 from matsnet.core.errors import MatsnetError
-from matsnet.core.own_policy import OwnPolicy, imported
+from matsnet.core.process.own_policy import OwnPolicy, imported
 from matsnet.engines.spread.share import play_parcel
 
 PROGRESS_EVERY_SECONDS = 0.2

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 
-from matsnet.coordinator.outcome import Outcome
-from matsnet.core.cores import cores
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError, counted
+from matsnet.core.process.cores import cores
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.share import Run, Share, merged
 from matsnet.engines.spread.workers import Workers, in_processes, in_this_process

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from matsnet import __version__
-from matsnet.core.files import write_csv, write_json
-from matsnet.core.terminal import showing_progress
+from matsnet.core.process.files import write_csv, write_json
+from matsnet.core.process.terminal import showing_progress
 from matsnet.engines.spread.kept import Kept
-from matsnet.results.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
-from matsnet.results.records import ClaimRow, ReproductionSummary
-from matsnet.results.report import write_report
+from matsnet.report import write_report
+from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
+from matsnet.runs.records import ClaimRow, ReproductionSummary
 from matsnet.studies.many_runs import crew_for
 from matsnet.studies.reproduction.evidence import Effort, Finding
 from matsnet.studies.reproduction.experiments import ablation, applications, chains

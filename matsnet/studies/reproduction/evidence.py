@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+from matsnet.drawing.series import POINTS, Chart, half_interval
 from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import Experiment
-from matsnet.results.report.series import POINTS, Chart, half_interval
-from matsnet.results.result import Floats
-from matsnet.scenarios.scenario import load_scenario, with_shortcuts
+from matsnet.runs.result import Floats
+from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 from matsnet.studies.many_runs import Crew
 
 HELD, FAILED, UNCLEAR = "held", "failed", "unclear"

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from matsnet.results.report.series import Chart, mean_series
+from matsnet.drawing.series import Chart, mean_series
 from matsnet.studies.reproduction.evidence import (
     FAILED,
     HELD,

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from matsnet.api import load
+from matsnet.drawing.series import Chart, Series, mean_series
 from matsnet.experiment.experiment import Experiment
-from matsnet.results.inspection import structure
-from matsnet.results.report.series import Chart, Series, mean_series
+from matsnet.runs.inspection import structure
 from matsnet.studies.reproduction.evidence import (
     CONSISTENT,
     FAILED,

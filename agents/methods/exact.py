@@ -1,0 +1,92 @@
+"""One agent's share of exact variable elimination: a table up the tree, then a choice down it."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from matsnet.agents.methods.arithmetic import FlatTable
+from matsnet.agents.methods.method import OwnTerms, repeated, tie_keys
+from matsnet.agents.posteriors.sampling import best_arm
+from matsnet.core.errors import BadMessage
+from matsnet.core.model.hypergraph import entries, projection
+from matsnet.core.model.role import Role, Settings, TreePlace
+from matsnet.core.wire.messages import Down, Exchange, Up
+
+UP, DOWN = 0, 1
+
+
+class Eliminator:
+    """Its table has a row for each combination of the separator's arms, and a column for each own arm."""
+
+    steps = 2
+
+    def __init__(self, role: Role, place: TreePlace, settings: Settings) -> None:
+        self.slots = 2 * place.levels + 3
+        self.arms: list[int] = []
+        self._role, self._place, self._trials, self._bits = role, place, settings.trials, settings.bits
+        axes = (*place.separator, role.agent)
+        self._columns, self._rows = role.sizes[role.agent], entries(place.separator, role.sizes)
+        self._own = OwnTerms(role, self._trials, axes, range(len(role.tables)), role.rules)
+        self._sums = self._own.sums
+        self._child_rows = {child.agent: entries(child.separator, role.sizes) for child in place.children}
+        self._child_indices = {
+            child.agent: self._sums.indices(
+                repeated(projection(axes, child.separator, role.sizes), 0, self._child_rows[child.agent], self._trials)
+            )
+            for child in place.children
+        }
+        self._needs = self._child_rows.keys(), () if place.parent is None else (place.parent,)
+        self._row_numbers = struct.Struct(f"<{self._trials}I")
+        self._tie_keys = tie_keys(role, settings)
+        self._sweep = 0
+        self._table: FlatTable = []
+
+    def needs(self, step: int) -> Collection[int]:
+        return self._needs[step]
+
+    def due(self, step: int) -> int:
+        return self._place.height if step == UP else self._place.levels + self._place.depth
+
+    def kind(self, step: int) -> type[Exchange]:
+        return Up if step == UP else Down
+
+    def parse(self, step: int, sender: int, data: bytes) -> Any:
+        if step == UP:
+            return self._sums.unpack(data, self._trials, self._child_rows[sender], self._bits, self._role.meets_rules)
+        if len(data) != self._row_numbers.size or max(rows := self._row_numbers.unpack(data)) >= self._rows:
+            raise BadMessage("no such row")
+        return rows
+
+    def begin(self, sweep: int, theta: Sequence[float]) -> None:
+        self._sweep, self._table = sweep, self._own.total(theta)
+
+    def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
+        return self._up(heard) if step == UP else self._down(next(iter(heard.values()), None))
+
+    def _up(self, tables: Mapping[int, FlatTable]) -> list[tuple[int, int, bytes]]:
+        # Always in the plan's order: floating-point sums must not depend on who was heard first.
+        for child, indices in self._child_indices.items():
+            if child in tables:
+                self._table = self._sums.plus(self._table, tables[child], indices)
+        if self._place.parent is None:
+            return []
+        best = self._sums.row_maxima(self._table, self._columns)
+        return [(self._place.parent, UP, self._sums.pack(best, self._trials, self._bits))]
+
+    def _down(self, rows: Sequence[int] | None) -> list[tuple[int, int, bytes]]:
+        columns, length = self._columns, self._rows * self._columns
+        chosen = []
+        for trial, key in enumerate(self._tie_keys):
+            # With no word from a parent, as at a root, every row is open.
+            start, count = (
+                (trial * length, length) if rows is None else (trial * length + rows[trial] * columns, columns)
+            )
+            row = self._sums.plain(self._table[start : start + count])
+            chosen.append(start + best_arm(row, 0, count, key, self._sweep))
+        self.arms = [entry % columns for entry in chosen]
+        return [
+            (child, DOWN, self._row_numbers.pack(*[indices[entry] % self._child_rows[child] for entry in chosen]))
+            for child, indices in self._child_indices.items()
+        ]

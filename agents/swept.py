@@ -1,0 +1,332 @@
+"""The agent as a state machine: rewards and peers' messages in, messages and an arm out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from matsnet.agents.assignment import Assignment, accept
+from matsnet.agents.methods.method import Solver
+from matsnet.core.errors import BadMessage, Refused, RunError, printable
+from matsnet.core.limits import FOREVER
+from matsnet.core.model.hypergraph import Arm
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.wire.messages import (
+    IN_PLACE,
+    Action,
+    Applied,
+    Apply,
+    Ask,
+    Exchange,
+    Failure,
+    Hello,
+    Message,
+    Open,
+    Plain,
+    Report,
+    Sense,
+    Sensed,
+    Setup,
+    Stop,
+)
+from matsnet.core.wire.party import Party
+
+HELLO_EVERY_MS = 1000.0
+SWEEPS_AHEAD = 8
+"""Under a deadline, how far peers may lead an agent beyond the last `Open` that it received."""
+
+
+class Move(NamedTuple):
+    """An arm to apply: the choice of a sweep, or one that the coordinator has recalled for a round."""
+
+    arm: Arm
+    sweep: int | None = None
+    round: int | None = None
+
+
+class Question(NamedTuple):
+    """What a sensor is asked. `round` counts from 1."""
+
+    wanted: str
+    round: int
+    arm: Arm
+    context: str | None
+
+
+class _Sweep:
+    """An agent's progress through one sweep."""
+
+    def __init__(self, number: int, context: int | None = None) -> None:
+        self.number = number
+        self.context, self.part = context, context or 0
+        """The context as messages give it, which is None in version 1; and its position in the assignment."""
+        self.opened_ms: float | None = None
+        self.drawn = False
+        self.step = 0
+        self.heard: dict[int, dict[int, Any]] = {}
+        self.sent: dict[tuple[int, int], Exchange] = {}
+        self.acted = False
+
+
+class Agent(Party):
+    """It stores nothing: after a restart, the coordinator sends its role and its totals again."""
+
+    def __init__(
+        self,
+        number: int,
+        scenario: str,
+        *,
+        actuates: bool = False,
+        senses: Sequence[str] = (),
+        policy: OwnPolicy | None = None,
+    ) -> None:
+        super().__init__(number)
+        self.assignment: Assignment | None = None
+        self.to_apply: Move | None = None
+        """If it actuates: what to apply and then pass to `applied`."""
+        self.to_sense: Question | None = None
+        """If it senses: what to ask the sensor, whose answer goes to `sensed`."""
+        self._scenario, self._actuates, self._senses, self._policy = scenario, actuates, list(senses), policy
+        self._at: Arm | None = None
+        """The arm that it last applied."""
+        self._recalled: Apply | None = None
+        self._ticket = -1
+        self._answer: Sensed | None = None
+        self._told: dict[int, tuple[int, Sequence[int]]] = {}
+        """For each context, the rounds played in it and its silent tables, as last told."""
+        self._token = self._epoch = -1
+        self._first_sweep, self._last_open = 0, -1
+        self._reported = False
+        self._sweep = self._next = _Sweep(-1)
+        self._latest: dict[tuple[int, int, int], tuple[tuple[int, int], Any]] = {}
+        """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
+
+    def applied(self, move: Move, now_ms: float) -> None:
+        self._now_ms, self._at = now_ms, move.arm
+        if self.assignment and self.to_apply is move:
+            self.to_apply = None
+            if move.round is not None:
+                self._send(COORDINATOR, Applied(self._epoch, move.round))
+            elif move.sweep == self._sweep.number:
+                self._act(self.assignment)
+
+    def sensed(self, question: Question, answer: Plain, now_ms: float) -> None:
+        self._now_ms = now_ms
+        if self.to_sense is question:
+            self._reply(answer)
+
+    def leave_place(self, now_ms: float) -> None:
+        """It is going to its safe arm, and must join again as if it had been restarted."""
+        self.assignment = self.to_apply = self.to_sense = self._at = None
+        self._token = self._epoch = -1
+        self.connected(now_ms)
+
+    def _on_connected(self) -> None:
+        credited = self.assignment.beliefs.credited if self.assignment else 0
+        self._send(COORDINATOR, Hello(self._token, credited, self._scenario, self._actuates, self._senses or None))
+        if self.assignment is None:
+            self.wake_ms = self._now_ms + HELLO_EVERY_MS
+
+    def _on_wake(self) -> None:
+        if self.assignment is None:
+            self._on_connected()
+        else:
+            self._advance(self.assignment)
+
+    def _on_message(self, sender: int, message: Message) -> None:
+        senders_kinds = (Open, Setup, Stop, Apply, Sense, Failure) if sender == COORDINATOR else (Exchange, Ask)
+        if not isinstance(message, senders_kinds):
+            raise BadMessage("a kind that this sender never sends")
+        if isinstance(message, Setup):
+            self._on_setup(message)
+        elif isinstance(message, Failure):
+            raise Refused(f"the coordinator refuses this agent: {printable(message.cause[:1000])}")
+        elif self.assignment is None or message.epoch != self._epoch:
+            if sender == COORDINATOR:
+                self._on_connected()
+        elif isinstance(message, Exchange):
+            self._on_exchange(self.assignment, sender, message)
+        elif isinstance(message, Open):
+            self._on_open(self.assignment, message)
+        elif isinstance(message, Ask):
+            if message.sweep == self._sweep.number and (sent := self._sweep.sent.get((sender, message.step))):
+                self._send(sender, sent, again=True)
+        elif isinstance(message, Stop):
+            self._on_stop(self.assignment, message)
+        elif isinstance(message, Apply):
+            self._on_apply(self.assignment, message)
+        elif isinstance(message, Sense):
+            self._on_sense(self.assignment, message)
+
+    def _on_setup(self, setup: Setup) -> None:
+        if setup.scenario != self._scenario:
+            raise RunError(
+                "the coordinator runs another scenario than this agent was deployed for; "
+                "copy both folders from the same `matsnet deploy`"
+            )
+        if setup.token != self._token:
+            assignment = accept(setup, self.number, self._policy)
+            if self._reported:
+                self._sent.clear()
+                self.garbage, self._reported = 0, False
+            self.assignment, self.to_apply, self._recalled, self._told = assignment, None, None, {}
+            self.to_sense, self._ticket, self._answer = None, -1, None
+            self._token, self._epoch = setup.token, setup.epoch
+            self._first_sweep, self._last_open = setup.sweep, setup.sweep - 1
+            self._sweep, self._next, self._latest = _Sweep(-1), _Sweep(-1), {}
+            self.wake_ms = math.inf
+            self._use_network(assignment.network, assignment.settings, setup.sweep)
+        if math.isfinite(setup.clock_ms):
+            self._clock_zero_ms = self._now_ms - setup.clock_ms
+        self._on_connected()
+
+    def _on_open(self, assignment: Assignment, message: Open) -> None:
+        _, number, since, rewards, ended, played, context, silent = message
+        part = assignment.part(context)
+        ended, played = number if ended is None else ended, played or 0
+        if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
+            raise BadMessage("a sweep or a round out of range")
+        if silent and not all(
+            type(table) is int and 0 <= table < len(assignment.roles[part].tables) for table in silent
+        ):
+            raise BadMessage("no such table")
+        assignment.beliefs.catch_up(ended, since, rewards)
+        if number < self._last_open:
+            return
+        if self._network.deadline_ms is None and assignment.beliefs.credited < ended:
+            self._on_connected()  # says which rewards are missing
+            return
+        repeated = number == self._last_open == self._sweep.number
+        self._last_open, self._told[part] = number, (played, silent or ())
+        if repeated:
+            self._ask_again(assignment)
+            return
+        if self._actuates and number < self._sweep.number:  # it has joined a later sweep, and must not move back
+            return
+        if number != self._sweep.number or context != self._sweep.context:
+            self._enter(number, context)
+        self._sweep.opened_ms = self._now_ms
+        self._advance(assignment)
+
+    def _on_stop(self, assignment: Assignment, message: Stop) -> None:
+        assignment.beliefs.catch_up(message.ended, message.since, message.rewards)
+        if assignment.beliefs.credited < message.since:
+            self._on_connected()  # says which rewards are missing
+            return
+        self._send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
+        self._reported, self.finished = True, message.last
+
+    def _on_apply(self, assignment: Assignment, message: Apply) -> None:
+        arms = assignment.roles[assignment.part(message.context)].arms
+        if not (self._actuates and 0 <= message.arm < len(arms)):
+            raise BadMessage("nothing to apply")
+        if message.sweep <= self._sweep.number or (self._recalled and message.round < self._recalled.round):
+            return
+        if message != self._recalled:
+            self._recalled, self.to_apply = message, Move(arms[message.arm], round=message.round)
+        elif self.to_apply is None:
+            self._send(COORDINATOR, Applied(self._epoch, message.round), again=True)
+
+    def _on_sense(self, assignment: Assignment, message: Sense) -> None:
+        """A question that is repeated gets the same answer, so the sensor is read once."""
+        arms = assignment.roles[part := assignment.part(message.context)].arms
+        if not (message.wanted in (IN_PLACE, *self._senses) and 0 <= message.arm < len(arms)):
+            raise BadMessage("nothing to sense")
+        if message.ticket == self._ticket and self._answer:
+            self._send(COORDINATOR, self._answer, again=True)
+        elif message.ticket > self._ticket:
+            self._ticket, self._answer = message.ticket, None
+            self.to_sense = Question(message.wanted, message.round + 1, arms[message.arm], assignment.names[part])
+            if message.wanted == IN_PLACE:
+                self._reply({IN_PLACE: self.to_apply is None and self._at == arms[message.arm]})
+
+    def _reply(self, answer: Plain) -> None:
+        self.to_sense, self._answer = None, Sensed(self._epoch, self._ticket, answer)
+        self._send(COORDINATOR, self._answer)
+
+    def _ask_again(self, assignment: Assignment) -> None:
+        """A repeated `Open` means that the coordinator is still waiting for this agent."""
+        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
+        if self._network.deadline_ms is not None:
+            return
+        if sweep.acted:
+            self._act(assignment)
+        elif sweep.step < solver.steps:
+            for peer in solver.needs(sweep.step):
+                if peer not in sweep.heard.get(sweep.step, ()):
+                    self._send(peer, Ask(self._epoch, sweep.number, sweep.step), again=True)
+
+    def _enter(self, number: int, context: int | None) -> None:
+        early = self._next.number == number and self._next.context == context
+        self._sweep = self._next if early else _Sweep(number, context)
+        self._next = _Sweep(-1)
+
+    def _on_exchange(self, assignment: Assignment, sender: int, message: Exchange) -> None:
+        _, number, step, data, context = message
+        solver = assignment.solvers[part := assignment.part(context)]
+        if not (0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)):
+            raise BadMessage("not from a peer of this step")
+        content = solver.parse(step, sender, data)
+        if self._network.deadline_ms is not None:
+            if number > self._last_open + SWEEPS_AHEAD:
+                return
+            newest = self._latest.get((part, sender, step % 2))
+            if newest is None or newest[0] < (number, step):
+                self._latest[part, sender, step % 2] = (number, step), content
+            if number > self._sweep.number:
+                # The `Open` is lost or late. Join in, leaving it one more slot to arrive.
+                self._enter(number, context)
+                self._sweep.opened_ms = self._now_ms - (solver.due(step) - 1) * self._slot_ms(solver)
+        if number == self._sweep.number and context == self._sweep.context:
+            self._sweep.heard.setdefault(step, {})[sender] = content
+            self._advance(assignment)
+        elif number == self._last_open + 1:
+            if self._next.number != number or self._next.context != context:
+                self._next = _Sweep(number, context)
+            self._next.heard.setdefault(step, {})[sender] = content
+
+    def _slot_ms(self, solver: Solver) -> float:
+        return (self._network.deadline_ms or 0.0) / solver.slots
+
+    def _advance(self, assignment: Assignment) -> None:
+        """Take every step that has what it needs, or has run out of time."""
+        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
+        self.wake_ms = math.inf
+        while sweep.opened_ms is not None and sweep.step < solver.steps:
+            needs, heard = solver.needs(sweep.step), sweep.heard.get(sweep.step, {})
+            if len(heard) < len(needs) or not (sweep.drawn or sweep.number == self._last_open):
+                if self._network.deadline_ms is None:
+                    return
+                due_ms = sweep.opened_ms + solver.due(sweep.step) * self._slot_ms(solver)
+                if self._now_ms < due_ms:
+                    self.wake_ms = due_ms
+                    return
+                last = {peer: self._latest.get((sweep.part, peer, sweep.step % 2)) for peer in needs}
+                heard = {peer: newest[1] for peer, newest in last.items() if newest} | heard
+            self._take_step(assignment, heard)
+
+    def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
+        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
+        if not sweep.drawn:
+            theta = assignment.beliefs.draw(sweep.number, sweep.part, *self._told.get(sweep.part, (0, ())))
+            solver.begin(sweep.number, theta)
+            sweep.drawn = True
+        for peer, step, data in solver.advance(sweep.step, heard):
+            sweep.sent[peer, step] = message = solver.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
+            self._send(peer, message)
+        sweep.step += 1
+        if sweep.step < solver.steps:
+            return
+        if not self._actuates:
+            self._act(assignment)
+        elif sweep.number >= (self._recalled.sweep if self._recalled else self._first_sweep):  # or else it is over
+            self.to_apply = Move(assignment.roles[sweep.part].arms[solver.arms[0]], sweep=sweep.number)
+
+    def _act(self, assignment: Assignment) -> None:
+        sweep = self._sweep
+        arms = assignment.solvers[sweep.part].arms
+        action = Action(self._epoch, sweep.number, assignment.beliefs.credited, arms, sweep.context)
+        self._send(COORDINATOR, action, again=sweep.acted)
+        sweep.acted = True

@@ -1,0 +1,78 @@
+"""The coordinator's messages in one episode, each in the oldest protocol version that can say it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.core.errors import BadMessage
+from matsnet.core.limits import MAX_MESSAGE_BYTES
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.records import to_plain
+from matsnet.core.wire.messages import CONTEXT, Action, Apply, Open, Sense, Setup, Stop, encode
+
+
+class Outgoing:
+    def __init__(self, state: RunState, token: int, addresses: Addresses) -> None:
+        self.token, self._addresses = token, addresses
+        self._experiment, self._experience, self._epoch = state.experiment, state.experience, state.epoch
+        self._episode = state.episode
+        self._first_context = self._episode.settings.context
+
+    def context_of(self, action: Action) -> int:
+        if (action.context is not None) != self._episode.numbered:
+            raise BadMessage("an action of another version than its sweep")
+        return self._first_context + (action.context or 0)
+
+    def setup(self, agent: int, clock_ms: float) -> Setup:
+        episode, experiment = self._episode, self._experiment
+        parts = [replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
+        return Setup(
+            self.token,
+            self._epoch,
+            self._experience.opened,
+            clock_ms,
+            self._addresses.fingerprint,
+            role=to_plain(tuple(parts) if episode.numbered else parts[0].role),
+            settings=to_plain(episode.settings),
+            network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
+            duties=to_plain(experiment.site.duties(agent)) if experiment.newer_key else None,
+        )
+
+    def open(self, agent: int, context: int, since: int) -> Open:
+        experience = self._experience
+        message = Open(self._epoch, experience.opened, since, rewards := self._news(agent, since))
+        if self._episode.numbered:
+            played = experience.holds(context)[0].played
+            silent = experience.silent_tables(context, agent)
+            message = Open(*message[:4], experience.ended, played, context - self._first_context, silent)
+        if isinstance(rewards, list) and len(rewards) > 1:
+            limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes or math.inf
+            while len(rewards) > 1 and len(encode(message)) > limit:
+                rewards.pop()
+        return message
+
+    def apply(self, agent: int, context: int) -> Apply:
+        experience = self._experience
+        arm = experience.next_arms(context)[agent]
+        return Apply(self._epoch, experience.opened, experience.played[0], arm, context - self._first_context)
+
+    def sense(self, agent: int, context: int, wanted: str, ticket: int) -> Sense:
+        experience = self._experience
+        if wanted == CONTEXT:
+            return Sense(self._epoch, ticket, wanted, experience.played[0], 0, 0)
+        arm = experience.next_arms(context)[agent]
+        return Sense(self._epoch, ticket, wanted, experience.played[0], arm, context - self._first_context)
+
+    def stop(self, agent: int, since: int, *, last: bool) -> Stop:
+        return Stop(self._epoch, self._experience.ended, since, self._news(agent, since), last)
+
+    def _news(self, agent: int, since: int) -> list[Any] | bytes:
+        experience = self._experience
+        rewards = experience.news(agent, since)
+        if experience.ended - since > 1 and len(encode(Stop(0, 0, 0, rewards, False))) > MAX_MESSAGE_BYTES // 2:
+            return experience.totals(agent)
+        return rewards

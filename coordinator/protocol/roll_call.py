@@ -1,0 +1,63 @@
+"""Who is answering, and what the run is waiting for."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from matsnet.coordinator.protocol.machine import Coordinator, Phase
+from matsnet.core.errors import listed
+from matsnet.core.process.callbacks import stalled
+from matsnet.core.process.health import Trouble
+from matsnet.core.wire.messages import CONTEXT, IN_PLACE, READING
+
+SILENCE_MS = 3000.0
+BUSY_MS = 5000.0
+"""How long an agent's word that it is busy stands. It repeats it at every ping."""
+_AWAITED = {CONTEXT: "the context from", READING: "the readings of", IN_PLACE: "word that they kept their arms from"}
+
+
+class RollCall:
+    def __init__(self, machine: Coordinator) -> None:
+        self._machine, self._names = machine, machine.state.experiment.problem.agents
+        self._stall_ms = 1000 * machine.state.experiment.site.keys.stall_seconds
+        self.heard_ms: dict[int, float] = {}
+        self._busy: dict[int, tuple[float, str]] = {}
+
+    def silent(self, since_ms: float) -> list[int]:
+        """Agents that were heard once, but not lately although they were pinged."""
+        return [agent for agent, heard_ms in self.heard_ms.items() if heard_ms < since_ms]
+
+    def unknown(self) -> set[int]:
+        return {agent for agent in range(len(self._names)) if agent not in self.heard_ms}
+
+    def absent(self, now_ms: float) -> set[int]:
+        roster = self._machine.roster
+        unready = roster.unready if self._machine.phase is Phase.GATHER else roster.complaints
+        return self.unknown().union(self.silent(now_ms - SILENCE_MS), unready)
+
+    def note_busy(self, agent: int, text: str, now_ms: float) -> None:
+        """`text` is the seconds that a call has taken so far, and then what it is."""
+        if (busy := re.fullmatch(r"(\d{1,9}) (.*)", text)) and 1000 * int(busy[1]) >= self._stall_ms:
+            self._busy[agent] = now_ms, busy[2][:200]
+
+    def absence(self, absent: set[int]) -> list[Trouble]:
+        machine = self._machine
+        goes_on = machine.state.experiment.network.deadline_ms and machine.phase is not Phase.GATHER
+        who = listed(self._names[agent] for agent in sorted(absent))
+        return [Trouble("absent", f"going on without {who}" if goes_on else f"waiting for {who}")] if absent else []
+
+    def troubles(self, now_ms: float, *, explained: bool) -> list[Trouble]:
+        """If the wait is already `explained`, those who are waiting on the cause of it are not named too."""
+        machine, names = self._machine, self._names
+        found = [Trouble("refused", f"{names[agent]} {why}") for agent, why in machine.roster.complaints.items()]
+        found += [stalled(what) for heard_ms, what in self._busy.values() if now_ms - heard_ms < BUSY_MS]
+        if now_ms - machine.context_unknown_since_ms > self._stall_ms:
+            found.append(Trouble("context", "waiting for the context: no agent's sensor gives a usable one"))
+        awaited = {Phase.CHOOSE: "the arms of", Phase.APPLY: "the moves of", Phase.POLL: _AWAITED[machine.poll.wanted]}
+        # Later than an agent's own word, which says more.
+        waited_ms = now_ms - machine.phase_began_ms if machine.phase in awaited else -math.inf
+        if waited_ms > self._stall_ms + BUSY_MS and not (found or explained):
+            who = listed(names[agent] for agent in sorted(machine.roster.unheard))
+            found.append(Trouble("stalled", f"waiting for {awaited[machine.phase]} {who}"))
+        return found

@@ -1,0 +1,112 @@
+"""Makes a round of what sensors or equipment say. What cannot be used is counted and never learnt."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from statistics import fmean
+from typing import Any
+
+from matsnet.coordinator.store.events import Rejected
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.core.errors import RunError, listed, printable, suggestion
+from matsnet.scenarios.problem import Interpreter, Pull, Round
+from matsnet.scenarios.worlds.environment import new_interpreter
+
+log = logging.getLogger("matsnet")
+
+
+class Intake:
+    def __init__(self, state: RunState) -> None:
+        self._state, self._problem = state, state.experiment.problem
+        self._interpreter, self._spare_interpreter = new_interpreter(self._problem), new_interpreter(self._problem)
+        self._pull = Pull(0, 0, 0, ())
+        self._values: dict[str, list[float]] = defaultdict(list)
+        self._unrecorded: Counter[str] = Counter()
+        self._times: Counter[tuple[str, str]] = Counter()
+
+    def reject(self, who: str, reason: str, cause: str) -> None:
+        """The first is logged, and then the 10th, the 100th and so on."""
+        self._unrecorded[reason] += 1
+        self._times[who, reason] += 1
+        if str(times := self._times[who, reason]).rstrip("0") == "1":
+            log.warning("not learnt from %s (%s, %s so far): %s", who, reason, times, printable(cause[:300]))
+
+    def record_rejections(self) -> None:
+        """In one event, so that a flood of bad messages cannot fill the disk."""
+        if self._unrecorded:
+            self._state.enter(Rejected(dict(self._unrecorded)))
+            self._unrecorded.clear()
+
+    @property
+    def rejected(self) -> Counter[str]:
+        return self._state.readings.rejected + self._unrecorded
+
+    def context(self, who: str, given: Any) -> int | None:
+        return self._number(self._interpreter, who, given)
+
+    def context_in_doubt(self) -> int | None:
+        """What to play when nobody knows the context. A farm rests; any other site has to wait."""
+        return self._interpreter.context({"direction": None, "speed": None}) if self._problem.farm else None
+
+    def is_context(self, who: str, given: Any) -> bool:
+        """Like `context`, but it does not disturb the round in progress."""
+        return self._number(self._spare_interpreter, who, given) is not None
+
+    def _number(self, interpreter: Interpreter, who: str, given: Any) -> int | None:
+        try:
+            return interpreter.context(given)
+        except (ValueError, OverflowError) as error:
+            self.reject(who, "malformed", str(error))
+            return None
+
+    def begin(self, pull: Pull) -> None:
+        self._pull = pull
+        self._values.clear()
+
+    @property
+    def lacking(self) -> list[str]:
+        return [name for name in self._interpreter.wanted(self._pull.context) if name not in self._values]
+
+    def take(self, who: str, given: Any, agent: int | None = None) -> bool:
+        """One message's readings, all or none. Returns whether they were taken."""
+        try:
+            readings = self._named(given, agent)
+            self._state.experience.check(self._interpreter.paid(self._pull, readings)[0])
+        except (ValueError, OverflowError, RunError) as error:
+            self.reject(who, "malformed", str(error))
+            return False
+        if agent is None and (again := [name for name in readings if name in self._values]):
+            self.reject(who, "repeated", f"this round already has {listed(again)}")
+            readings = {name: value for name, value in readings.items() if name not in again}
+        for name, value in readings.items():
+            self._values[name] += [] if math.isnan(value) else [value]
+        return True
+
+    def round(self) -> Round:
+        for name in (name for name, values in self._values.items() if len(values) > 1):
+            self._times[name, "shared"] += 1
+            if self._times[name, "shared"] == 1:
+                log.warning("assumed: several agents read '%s', so its reward is the mean of their readings", name)
+        return self._interpreter.paid(self._pull, {name: fmean(some) for name, some in self._values.items() if some})
+
+    def _named(self, given: Any, agent: int | None) -> dict[str, float]:
+        context, known = self._pull.context, self._interpreter.names
+        wanted = self._interpreter.wanted(context, agent)
+        if not isinstance(given, Mapping):
+            own = [] if agent is None else [name for name in wanted if name == self._problem.agents[agent]]
+            names = own or wanted
+            if len(names) > 1 and given is not None:
+                raise ValueError(f"one value could be for any of {listed(names)}; give each reading under its name")
+            given = dict.fromkeys(names, given)
+        for name, value in given.items():
+            if name not in known:
+                raise ValueError(f"nothing is called {name!r:.80}; {suggestion(name, known)}")
+            if not isinstance(value, int | float | None):
+                raise ValueError(f"expected a number for '{name}', not {value!r:.80}")
+            if agent is not None and name not in wanted and name in self._interpreter.wanted(context):
+                raise ValueError(f"this agent may read only {listed(wanted) or 'groups that it is in'}, not '{name}'")
+        # The rest belong to other contexts: a sensor need not know which one this is.
+        return {name: math.nan if given[name] is None else float(given[name]) for name in wanted if name in given}

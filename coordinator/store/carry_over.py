@@ -1,0 +1,107 @@
+"""Moves a run's state to an edited scenario. Everything is matched by name, since an edit shifts positions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matsnet.coordinator.learning.by_names import named_tables, place
+from matsnet.coordinator.learning.experience import Learnt, statistics_of
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.gain import Gain
+from matsnet.coordinator.tally.trial_record import GONE
+from matsnet.core.errors import counted, listed
+from matsnet.core.model.statistics import Statistics
+from matsnet.core.network.links import COORDINATOR
+from matsnet.experiment.experiment import Experiment
+
+
+class Carried(NamedTuple):
+    state: RunState
+    told: str
+    lost: bool
+    """Whether anything that was learnt had no place to go."""
+
+
+def carry_over(old: RunState, experiment: Experiment) -> Carried:
+    """`old` has one episode of one trial, unless the two experiments have the same tables."""
+    new, before = RunState(experiment), old.experiment
+    same_tables = _tables(before) == _tables(experiment)
+    if same_tables and experiment.problem.rounds >= before.problem.rounds:
+        new.load(old.save())
+        carried = Carried(new, "everything that was learnt is kept", lost=False)
+    else:
+        carried = _by_names(old, new)
+    if not new.experience.complete and len(experiment.episodes) == 1:
+        new.position = 0
+    baselines = [each.baseline and each.baseline.arms for each in (before, experiment)]
+    if same_tables and baselines[0] == baselines[1]:
+        new.gain = old.gain
+    elif old.gain.counted:
+        new.gain = Gain()
+        return carried._replace(told=f"{carried.told}; the gain over the baseline is measured afresh", lost=True)
+    return carried
+
+
+def _tables(experiment: Experiment) -> list[Any]:
+    """All that gives meaning to a position in the state."""
+    return [
+        (
+            (context.name, context.scale, context.offsets, graph.agents, graph.arms, graph.rules),
+            [(group.name, group.members, group.family) for group in graph.groups],
+            [(table.group, table.scope) for table in plan.tables],
+        )
+        for context, plan in zip(experiment.contexts, experiment.plans, strict=True)
+        for graph in [context.graph]
+    ]
+
+
+def _by_names(old: RunState, new: RunState) -> Carried:
+    before, after, learnt = old.experiment, new.experiment, old.experience.learnt()
+    numbers = {context.name: number for number, context in enumerate(after.contexts)}
+    tables = named_tables(before, statistics_of(learnt))
+    statistics, kept, tried, losers = place(tables, after)
+    for number, (_, rounds) in learnt.items():
+        if (moved := numbers.get(before.contexts[number].name)) is not None:
+            known = statistics.get(moved) or Statistics(after.plans[moved].starts[-1])
+            new.experience.inherit(moved, Learnt(known, rounds), old.experience.holds(number)[0].sweeps)
+    # Every hold ends here, so agents are sent totals.
+    new.experience.opened = new.experience.ended = old.experience.opened
+    new.experience.played = old.experience.played
+    new.epoch, new.position, new.clock_ms, new.pulls = old.epoch, old.position, old.clock_ms, old.pulls
+    new.readings, new.edits = old.readings, old.edits
+    new.equipped = {name: abilities for name, abilities in old.equipped.items() if name in after.problem.agents}
+    _move_records(old, new)
+    total = sum(plan.starts[-1] for plan in after.plans)
+    told = f"kept the statistics of {kept:,} of the {counted(tried, 'local arm')} that had readings"
+    if losers:
+        told += f"; the other {tried - kept:,}, in {listed(losers)}, no longer exist"
+    return Carried(new, f"{told}; {total - kept:,} of the {total:,} local arms now have no readings yet", bool(losers))
+
+
+def _move_records(old: RunState, new: RunState) -> None:
+    """The curves, the hash and the counts of traffic go on. Sampled arms and links take their new positions."""
+    before, after = old.experiment, new.experiment
+    places = {name: agent for agent, name in enumerate(after.problem.agents)}
+    agents = {agent: places[name] for agent, name in enumerate(before.problem.agents) if name in places}
+    saved, samples = old.records[0].save(), old.records[0].arms
+    assert samples
+    rows = np.full((len(samples.rows), new.records[0].columns), GONE, "<u2")
+    numbers = {context.name: number for number, context in enumerate(after.contexts)}
+    for row, sample in zip(rows, samples.rows.tolist(), strict=True):
+        context = sample[-1] if before.problem.schedule else 0
+        if context == GONE or (number := numbers.get(before.contexts[context].name)) is None:
+            continue
+        row[len(places) :] = number
+        was, now = before.contexts[context].graph.arms, after.contexts[number].graph.arms
+        for agent, moved in agents.items():
+            row[moved] = _position(was[agent], sample[agent], now[moved])
+    new.records[0].load(saved._replace(arms=[samples.stride, rows.tobytes()]))
+    new.counts = old.counts
+    new.counts.renumber(agents | {COORDINATOR: COORDINATOR})
+
+
+def _position(was: Sequence[Any], arm: int, now: Sequence[Any]) -> int:
+    return now.index(was[arm]) if arm != GONE and was[arm] in now else GONE

@@ -1,0 +1,94 @@
+"""Everything that can change a run's state, as the journal stores it: an event's code, and then its fields."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.wire.party import TrafficRow
+from matsnet.scenarios.problem import Observation, Round, Score
+
+
+class EpochBegun(NamedTuple):
+    """The coordinator has started, or has begun an episode."""
+
+
+class Swept(NamedTuple):
+    """The agents have chosen a joint arm for each trial, to be held in `context`."""
+
+    context: int
+    arms: Sequence[JointArm]
+    declined: int = 0
+    unsure: Sequence[int] = ()
+    """Groups that learn nothing from this hold, because a member may be playing another arm."""
+    clock_ms: float = 0.0
+    latency_ms: float = 0.0
+    unheard: int = 0
+    resends: int = 0
+
+
+class Played(NamedTuple):
+    """One round of each trial that was due."""
+
+    rounds: Sequence[Round]
+    unsure: Sequence[int] = ()
+    """Groups that learn nothing from this round."""
+
+
+class Counted(NamedTuple):
+    """What one party has sent, and how many bad messages it was sent."""
+
+    sender: int
+    rows: Sequence[TrafficRow]
+    garbage: int
+
+
+class Timed(NamedTuple):
+    seconds: float
+
+
+class EpisodeEnded(NamedTuple):
+    """The next one, if there is one, starts from nothing."""
+
+
+class Equipped(NamedTuple):
+    """An agent has joined with these, which it must then always have: APPLY, READING and CONTEXT."""
+
+    name: str
+    abilities: Sequence[str]
+
+
+class Rejected(NamedTuple):
+    """How many readings were not learnt, by reason."""
+
+    counts: Mapping[str, int]
+
+
+Event = EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected
+
+APPLY = "apply"
+
+# A code is a position here.
+_KINDS: list[Any] = [EpochBegun, Swept, Played, Counted, Timed, EpisodeEnded, Equipped, Rejected]
+_CODES = {kind: code for code, kind in enumerate(_KINDS)}
+
+
+def to_record(event: Event) -> tuple[Any, ...]:
+    return _CODES[type(event)], *event
+
+
+def from_record(record: list[Any]) -> Event:
+    code, *fields = record
+    event: Event = _KINDS[code](*fields)
+    if isinstance(event, Swept):
+        return event._replace(arms=list(map(tuple, event.arms)))
+    if isinstance(event, Counted):
+        return event._replace(rows=[TrafficRow(*row) for row in event.rows])
+    if isinstance(event, Played):
+        rounds = [
+            (Observation(trial, context, tuple(arms), rewards), Score(*score))
+            for (trial, context, arms, rewards), score in event.rounds
+        ]
+        return event._replace(rounds=rounds)
+    return event

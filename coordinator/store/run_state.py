@@ -1,0 +1,218 @@
+"""Everything a run has done so far. It changes only by events, so replaying a journal rebuilds it."""
+
+from __future__ import annotations
+
+import copy
+import logging
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import Any, NamedTuple
+
+from matsnet.compat.journals import migrated
+from matsnet.coordinator.learning.experience import Experience, Learnt, PackedLearnt, pack_learnt, unpack_learnt
+from matsnet.coordinator.store.events import (
+    Counted,
+    EpisodeEnded,
+    EpochBegun,
+    Equipped,
+    Event,
+    Played,
+    Rejected,
+    Swept,
+    Timed,
+    from_record,
+    to_record,
+)
+from matsnet.coordinator.store.journal import JOURNAL_FORMAT, Journal, JournalReader
+from matsnet.coordinator.tally.gain import Gain
+from matsnet.coordinator.tally.network_counts import NetworkCounts
+from matsnet.coordinator.tally.outcome import Outcome, new_records
+from matsnet.coordinator.tally.reading_counts import CHANGED, ReadingCounts, group_label
+from matsnet.experiment.episode import Episode
+from matsnet.experiment.experiment import Experiment
+
+log = logging.getLogger("matsnet")
+
+COMPACT_EVERY_PULLS = 5000
+ENDLESS_COMPACT_EVERY_PULLS = 500
+
+
+class _Saved(NamedTuple):
+    epoch: int
+    position: int
+    clock_ms: float
+    pulls: int
+    experience: Sequence[Any]
+    counts: Sequence[Any]
+    records: list[Sequence[Any]]
+    learnt: PackedLearnt
+    gain: Sequence[Any]
+    readings: Sequence[dict[str, int]]
+    equipped: dict[str, list[str]]
+    edits: list[str]
+
+
+class RunState:
+    def __init__(self, experiment: Experiment, journal: JournalReader | None = None) -> None:
+        self.experiment = experiment
+        self.epoch = experiment.trial_numbers.start // experiment.trials_together * len(experiment.problem.turns)
+        """Grows with every episode and every start of the coordinator, which voids older messages."""
+        self.position = 0
+        """How many episodes have ended."""
+        self.clock_ms = 0.0
+        """Time into the episode at its last sweep."""
+        self.pulls = 0
+        self.last_reward = math.nan
+        self.experience = Experience(self.episode, experiment.policy)
+        self.records = new_records(experiment)
+        self.counts = NetworkCounts()
+        self.gain, self.readings = Gain(), ReadingCounts()
+        self.equipped: dict[str, list[str]] = {}
+        """By an agent's name, what it has joined with."""
+        self.edits: list[str] = []
+        """What each of the last few edits of the scenario kept."""
+        self._learnt: dict[int, Learnt] = {}
+        self._journal, self._compacted = journal if isinstance(journal, Journal) else None, 0
+        every = ENDLESS_COMPACT_EVERY_PULLS if experiment.problem.forever else COMPACT_EVERY_PULLS
+        self._compact_every = max(every, 100 * (len(self.records) - 1))
+        self._is_live = False
+        """Whether events are new, rather than replayed."""
+        if journal:
+            self._recover(journal)
+        self._is_live = True
+
+    @property
+    def episode(self) -> Episode:
+        return self.experiment.episodes[min(self.position, len(self.experiment.episodes) - 1)]
+
+    @property
+    def complete(self) -> bool:
+        return self.position == len(self.experiment.episodes)
+
+    @property
+    def compaction_due(self) -> bool:
+        return self.pulls >= self._compacted + self._compact_every
+
+    def enter(self, event: Event) -> None:
+        if isinstance(event, Played) and not self.experiment.simulated:
+            for observation, _ in event.rounds:
+                self.experience.check(observation)
+        if self._journal:
+            self._journal.append(to_record(event))
+        self._apply(event)
+
+    def compact(self) -> None:
+        self._compacted = self.pulls
+        if self._journal:
+            self._journal.compact(self.save())
+
+    def outcome(self) -> Outcome:
+        counts, learnt = copy.deepcopy(self.counts), dict(self._learnt)
+        self._close_episode(counts, learnt)
+        for record in self.records:
+            record.flush()
+        return Outcome(self.records, learnt, counts, self.gain, self.readings, self.edits)
+
+    def _recover(self, journal: JournalReader) -> None:
+        records = journal.recover()
+        if saved := next(records):
+            self.load(saved)
+        for record in records:
+            self._apply(migrated(record, self.experience) if journal.format == 1 else from_record(record))
+        self.readings.in_a_row.clear()
+        if journal.format < JOURNAL_FORMAT:
+            self.compact()
+
+    def _apply(self, event: Event) -> None:
+        match event:
+            case Played():
+                self._on_played(event)
+            case Swept():
+                self.experience.begin(event.context, event.arms, event.unsure)
+                self.clock_ms = event.clock_ms
+                self.counts.add_sweep(event)
+            case EpochBegun():
+                self.epoch += 1
+            case Counted():
+                self.counts.add_traffic(event)
+            case Timed():
+                self.counts.loop_seconds += event.seconds
+            case Equipped():
+                self.equipped[event.name] = list(event.abilities)
+            case Rejected():
+                self.readings.rejected.update(event.counts)
+            case EpisodeEnded():
+                # The last episode stays open, so that an edit can give it more rounds.
+                if self.position + 1 == len(self.experiment.episodes):
+                    self.position += 1
+                    return
+                self._close_episode(self.counts, self._learnt)
+                self.position, self.clock_ms = self.position + 1, 0.0
+                self.experience = Experience(self.episode, self.experiment.policy)
+
+    def _on_played(self, event: Played) -> None:
+        for observation, score in event.rounds:
+            self.records[observation.trial].add(observation, score)
+        self.last_reward = score.reward
+        observations = [observation for observation, _ in event.rounds]
+        if self.experiment.baseline:
+            self._compare_with_baseline(event, self.experiment.baseline.share)
+        if not self.experiment.simulated:
+            self.readings.add(self.experiment.contexts[observation.context], observation.rewards)
+        for trial, group in self.experience.add(observations, event.unsure):
+            number = self.experience.played[trial - self.episode.settings.first_trial]
+            label = group_label(self.experiment.contexts[observation.context], group)
+            self.records[trial].note_change(number, label)
+            if self._is_live and not self.experiment.simulated:
+                log.warning(CHANGED, label, number)
+        self.pulls += len(observations)
+        if observations[0].trial == 0:
+            before = self.experiment.rounds_before[self.experience.episode.settings.context]
+            self.counts.mark(before + self.experience.played[0], self.clock_ms)
+
+    def _compare_with_baseline(self, event: Played, share: float) -> None:
+        ((observation, score),) = event.rounds
+        context = self.experiment.contexts[observation.context]
+        is_baseline = self.experience.plays_baseline(observation.context)
+        unsure = event.unsure or (not is_baseline and self.experience.holds(observation.context)[0].unsure)
+        reward = math.nan if unsure or any(map(math.isnan, observation.rewards)) else score.reward
+        name = str(observation.context if context.name is None else context.name)
+        self.gain.add(name, reward, score.size, 0.0 if context.rests else share, is_baseline=is_baseline)
+
+    def _close_episode(self, counts: NetworkCounts, learnt: dict[int, Learnt]) -> None:
+        episode, experience = self.episode, self.experience
+        counts.close_episode({each: [hold.sweeps for hold in experience.holds(each)] for each in episode.contexts})
+        counts.clock_ms += self.clock_ms * episode.settings.trials
+        if episode.settings.first_trial == 0:
+            learnt |= experience.learnt()
+
+    def save(self) -> Sequence[Any]:
+        return _Saved(
+            self.epoch,
+            self.position,
+            self.clock_ms,
+            self.pulls,
+            self.experience.save(),
+            self.counts.save(),
+            [record.save() for record in self.records],
+            pack_learnt(self._learnt),
+            astuple(self.gain),
+            (self.readings.missing, self.readings.rejected),
+            self.equipped,
+            self.edits,
+        )
+
+    def load(self, state: Sequence[Any]) -> None:
+        saved = _Saved(*state)
+        self.gain, self.readings = Gain.load(saved.gain), ReadingCounts(*map(Counter, saved.readings))
+        self.equipped, self.edits = saved.equipped, saved.edits
+        self.epoch, self.position, self.clock_ms = saved.epoch, saved.position, saved.clock_ms
+        self.pulls = self._compacted = saved.pulls
+        self.experience = Experience(self.episode, self.experiment.policy)
+        self.experience.load(saved.experience)
+        self.counts.load(saved.counts)
+        for record, state in zip(self.records, saved.records, strict=True):
+            record.load(state)
+        self._learnt = unpack_learnt(saved.learnt, self.experiment.plans)

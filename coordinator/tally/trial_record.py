@@ -1,0 +1,105 @@
+"""One trial's reward, regret and trajectory hash, in memory that does not grow with the rounds."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matsnet.coordinator.tally.samples import Samples
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.scenarios.problem import Observation, Problem, Score
+
+ARM_SAMPLES = 500
+GONE = 2**16 - 1
+"""Among sampled arms, one that an edit has removed; or any arm of an agent or a context that it has added."""
+HASH_BLOCK_BYTES = 16_384
+CHANGES_KEPT = 200
+_BUFFERED_ROUNDS = 128
+
+
+def trajectory_sha256(records: Iterable[TrialRecord]) -> str:
+    return hashlib.sha256(b"".join(record.digest() for record in records)).hexdigest()
+
+
+class _Saved(NamedTuple):
+    played: int
+    totals: list[float]
+    curve: list[Any]
+    arms: list[Any] | None
+    chain: bytes
+    tail: bytes
+    changes: Sequence[Sequence[Any]] = ()
+    change_count: int = 0
+
+
+class TrialRecord:
+    def __init__(self, problem: Problem, curve_points: int, *, keeps_arms: bool) -> None:
+        self._with_context = problem.schedule is not None
+        self.columns = len(problem.agents) + self._with_context
+        """A round is its joint arm and then, if contexts change from round to round, its context."""
+        self.played = 0
+        self.totals = np.zeros(2 + problem.measures)
+        """Cumulative reward and regret, and then the problem's own measures."""
+        self.curve = Samples(curve_points, len(self.totals), "<f8")
+        self.arms = Samples(ARM_SAMPLES, self.columns, "<u2") if keeps_arms else None
+        self.changes: deque[tuple[int, str]] = deque(maxlen=CHANGES_KEPT)
+        """The latest that were noticed: the round, and the group's label."""
+        self.change_count = 0
+        # A chain of hashes over blocks, because hashlib's own state cannot be written to a journal.
+        self._chain = self._tail = b""
+        self._buffer: list[tuple[JointArm, Score]] = []
+
+    def add(self, observation: Observation, score: Score) -> None:
+        """One round. `flush` before reading anything."""
+        arms = observation.arms
+        self._buffer.append(((*arms, observation.context) if self._with_context else arms, score))
+        if len(self._buffer) == _BUFFERED_ROUNDS:
+            self.flush()
+
+    def note_change(self, number: int, label: str) -> None:
+        self.changes.append((number, label))
+        self.change_count += 1
+
+    def flush(self) -> None:
+        if self._buffer:
+            arms, scores = zip(*self._buffer, strict=True)
+            self._buffer = []
+            rewards, regrets, measures, _ = zip(*scores, strict=True)
+            self.extend(np.array(arms, dtype=np.uint16), np.array([rewards, regrets, *zip(*measures, strict=True)]))
+
+    def extend(self, arms: NDArray[np.uint16], scores: NDArray[np.float64]) -> None:
+        """Many rounds: a row of `arms` and a column of `scores` for each. Overwrites `scores`."""
+        scores[:, 0] += self.totals
+        np.cumsum(scores, axis=1, out=scores)
+        self.curve.extend(scores.T, self.played)
+        if self.arms:
+            self.arms.extend(arms, self.played)
+        self.totals = scores[:, -1].copy()
+        self.played += len(arms)
+        data = memoryview(self._tail + arms.astype("<u2", copy=False).tobytes())
+        whole = len(data) - len(data) % HASH_BLOCK_BYTES
+        for start in range(0, whole, HASH_BLOCK_BYTES):
+            self._chain = hashlib.sha256(self._chain + data[start : start + HASH_BLOCK_BYTES]).digest()
+        self._tail = bytes(data[whole:])
+
+    def digest(self) -> bytes:
+        return hashlib.sha256(self._chain + self._tail).digest()
+
+    def save(self) -> _Saved:
+        self.flush()
+        arms = self.arms.save() if self.arms else None
+        changes = list(self.changes), self.change_count
+        return _Saved(self.played, self.totals.tolist(), self.curve.save(), arms, self._chain, self._tail, *changes)
+
+    def load(self, state: Sequence[Any]) -> None:
+        self.played, totals, curve, arms, self._chain, self._tail, changes, self.change_count = _Saved(*state)
+        self.changes = deque(((number, label) for number, label in changes), CHANGES_KEPT)
+        self.totals = np.array(totals)
+        self.curve.load(curve)
+        if self.arms and arms:
+            self.arms.load(arms)

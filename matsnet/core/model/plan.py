@@ -1,0 +1,187 @@
+"""Divides a hypergraph among its agents: who owns which group, and who talks to whom."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, Literal
+
+from matsnet.core.errors import BadKey
+from matsnet.core.limits import MAX_PLAN_ENTRIES, MAX_TABLE_ENTRIES
+from matsnet.core.model.allowed import allowed_arm
+from matsnet.core.model.hypergraph import Hypergraph, JointArm, Rule, Scope, entries
+from matsnet.core.model.ordering import Elimination, eliminate, first_order
+from matsnet.core.model.role import Child, MaxSumPlace, OwnedTable, Role, TreePlace, factors_of
+
+Method = Literal["exact", "max-sum", "none"]
+
+LOOPY_ITERATIONS = 20
+LOOPY_DAMPING = 0.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    graph: Hypergraph
+    method: Method
+    roles: tuple[Role, ...]
+    order: Elimination | None
+    """None for max-sum, which follows no tree."""
+
+    @cached_property
+    def tables(self) -> list[OwnedTable]:
+        """Every table, by owner: the order of all flat rows of local arms."""
+        return [table for role in self.roles for table in role.tables]
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Where each table starts in a flat row, and then the row's length."""
+        return [0, *accumulate(entries(table.scope, self.graph.sizes) for table in self.tables)]
+
+    @cached_property
+    def first_tables(self) -> list[int]:
+        """The position of each agent's first table, and then the number of tables."""
+        return [0, *accumulate(len(role.tables) for role in self.roles)]
+
+    def owned(self, agent: int) -> slice:
+        """The agent's span of a flat row."""
+        return slice(self.starts[self.first_tables[agent]], self.starts[self.first_tables[agent + 1]])
+
+    @cached_property
+    def fallback(self) -> JointArm:
+        """An allowed joint arm, which stands in until agents have been heard."""
+        return allowed_arm(self.graph)
+
+
+def make_plan(
+    graph: Hypergraph,
+    posteriors: Sequence[str],
+    method: Method = "exact",
+    iterations: int | None = None,
+    damping: float | None = None,
+    *,
+    first_ties: bool = False,
+) -> Plan:
+    """`posteriors` names one for each group. With `first_ties`, ties fall as they did in the first release."""
+    pairs = [(index, group.members) for index, group in enumerate(graph.groups)]
+    rules = graph.rules
+    if method == "none":
+        # Each member learns the group's reward as if it depended on its own arm alone.
+        pairs = [(index, (member,)) for index, members in pairs for member in members]
+        rules = tuple(rule for rule in rules if len(rule.members) == 1)
+    tables = [OwnedTable(stream, group, scope, posteriors[group]) for stream, (group, scope) in enumerate(pairs)]
+    if method == "max-sum":
+        return Plan(
+            graph, method, _max_sum_roles(graph, tables, iterations, damping, scaled_noise=not first_ties), None
+        )
+    scopes = [table.scope for table in tables] + [rule.members for rule in rules]
+    if not (first_ties and _fits(order := first_order(graph.sizes, scopes))):
+        order = eliminate(graph.sizes, scopes)
+    _refuse_if_too_wide(order)
+    return Plan(graph, method, _roles(graph, tables, rules, order.owner, _tree_places(order)), order)
+
+
+def _fits(order: Elimination) -> bool:
+    return order.complete and order.largest <= MAX_TABLE_ENTRIES and sum(order.table_entries) <= MAX_PLAN_ENTRIES
+
+
+def _refuse_if_too_wide(order: Elimination) -> None:
+    if _fits(order):
+        return
+    about = "" if order.complete else "at least "
+    largest = f"{order.largest:,}" if order.largest < 10**12 else f"about 10^{len(str(order.largest)) - 1}"
+    raise BadKey(
+        ("coordination", "method"),
+        f"the graph is too wide for exact elimination: its width is {about}{order.width} and its largest "
+        f"table has {about}{largest} entries (the limits are {MAX_TABLE_ENTRIES:,} for one table and "
+        f"{MAX_PLAN_ENTRIES:,} for all); use --set coordination.method=max-sum",
+    )
+
+
+def _tree_places(order: Elimination) -> list[TreePlace]:
+    children = defaultdict(list)
+    for agent, parent in order.parents.items():
+        children[parent].append(Child(agent, order.separators[agent]))
+    return [
+        TreePlace(
+            order.parents[agent],
+            order.separators[agent],
+            tuple(children[agent]),
+            order.heights[agent],
+            order.depths[agent],
+            order.levels,
+        )
+        for agent in range(len(order.sizes))
+    ]
+
+
+def _roles(
+    graph: Hypergraph,
+    tables: Sequence[OwnedTable],
+    rules: Sequence[Rule],
+    owner: Callable[[Scope], int],
+    places: Sequence[TreePlace | MaxSumPlace],
+) -> tuple[Role, ...]:
+    owned_tables, owned_rules = defaultdict(list), defaultdict(list)
+    for table in tables:
+        owned_tables[owner(table.scope)].append(table)
+    for rule in rules:
+        owned_rules[owner(rule.members)].append(rule)
+    roles = []
+    for agent, place in enumerate(places):
+        its_tables, its_rules = tuple(owned_tables[agent]), tuple(owned_rules[agent])
+        named = {agent, *(place.separator if isinstance(place, TreePlace) else ())}
+        named.update(*(table.scope for table in its_tables), *(rule.members for rule in its_rules))
+        sizes = {other: graph.sizes[other] for other in sorted(named)}
+        roles.append(Role(agent, graph.arms[agent], sizes, its_tables, its_rules, place, bool(rules)))
+    return tuple(roles)
+
+
+def _max_sum_roles(
+    graph: Hypergraph,
+    tables: Sequence[OwnedTable],
+    iterations: int | None,
+    damping: float | None,
+    *,
+    scaled_noise: bool,
+) -> tuple[Role, ...]:
+    import networkx as nx  # slow to import, and most runs never ask
+
+    load: Counter[int] = Counter()
+    hosts_of: dict[frozenset[int], int] = {}
+
+    def least_loaded(scope: Scope) -> int:
+        members = frozenset(agent for agent in scope if graph.sizes[agent] > 1) or frozenset(scope[:1])
+        if members not in hosts_of:
+            hosts_of[members] = min(members, key=lambda agent: (load[agent], agent))
+            load[hosts_of[members]] += 1
+        return hosts_of[members]
+
+    unplaced = [MaxSumPlace((), 1, 0.0)] * len(graph.agents)
+    roles = _roles(graph, tables, graph.rules, least_loaded, unplaced)
+    hosts, factor_graph = defaultdict(list), nx.empty_graph(len(roles))
+    for role in roles:
+        for scope, _, _ in factors_of(role):
+            factor_graph.add_edges_from((scope, member) for member in scope)
+            for member in set(scope) - {role.agent}:
+                hosts[member].append(role.agent)
+    # Without loops, undamped messages are exact once they have crossed the graph.
+    tree = nx.is_forest(factor_graph)
+    iterations = iterations or (_diameter(factor_graph) // 2 + 1 if tree else LOOPY_ITERATIONS)
+    damping = (0.0 if tree else LOOPY_DAMPING) if damping is None else damping
+    return tuple(
+        replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise)) for role in roles
+    )
+
+
+def _diameter(forest: Any) -> int:
+    import networkx as nx
+
+    longest = 0
+    for component in nx.connected_components(forest):
+        distances = nx.single_source_shortest_path_length(forest, next(iter(component)))
+        far_end = max(distances, key=distances.get)
+        longest = max(longest, *nx.single_source_shortest_path_length(forest, far_end).values())
+    return longest

@@ -1,0 +1,1 @@
+"""What any of matsnet's processes needs: its log, its files, its health and calls to users' code."""

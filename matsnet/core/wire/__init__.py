@@ -1,0 +1,1 @@
+"""The messages, their bytes, and the state machine that sends and receives them."""

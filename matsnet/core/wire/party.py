@@ -1,0 +1,124 @@
+"""What the agent and the coordinator share as state machines: bytes and time in, packets out."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+from matsnet.core.errors import BadMessage, RunError
+from matsnet.core.limits import MAX_MESSAGE_BYTES
+from matsnet.core.model.randomness import Purpose, branch, stream
+from matsnet.core.model.role import Settings
+from matsnet.core.network.links import Channel, Network
+from matsnet.core.wire.messages import CODES, MANAGEMENT, Message, Open, decode, encode
+
+Packet = tuple[int, bytes, float]
+"""Receiver, payload, and the milliseconds for which an emulated network holds it back."""
+
+
+class TrafficRow(NamedTuple):
+    """What one party has sent of one kind to one receiver."""
+
+    receiver: int
+    code: int
+    messages: int
+    bytes: int
+    resends: int
+    losses: int
+
+
+@dataclass(slots=True)
+class _Sent:
+    messages: int = 0
+    bytes: int = 0
+    resends: int = 0
+    losses: int = 0
+
+
+class Party(ABC):
+    """No I/O and no clock: whoever drives it passes the time, and sends what `take` returns."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.wake_ms = math.inf
+        """When `tick` is next due."""
+        self.finished = False
+        self.garbage = 0
+        self._now_ms = 0.0
+        self._clock_zero_ms = 0.0
+        self._network = Network()
+        self._outbox: list[Packet] = []
+        self._sent: dict[tuple[int, int], _Sent] = defaultdict(_Sent)
+        """By receiver and kind."""
+        self._channels: dict[int, Channel] | None = None
+        self._fault_seed = 0
+
+    def connected(self, now_ms: float) -> None:
+        """The link has come up, for the first time or again."""
+        self._now_ms = now_ms
+        self._on_connected()
+
+    def receive(self, sender: int, payload: bytes, now_ms: float) -> None:
+        self._now_ms = now_ms
+        try:
+            self._on_message(sender, decode(payload))
+        except BadMessage:
+            self.garbage += 1
+
+    def tick(self, now_ms: float) -> None:
+        if now_ms >= self.wake_ms:
+            self._now_ms, self.wake_ms = now_ms, math.inf
+            self._on_wake()
+
+    def take(self) -> list[Packet]:
+        packets, self._outbox = self._outbox, []
+        return packets
+
+    @abstractmethod
+    def _on_connected(self) -> None: ...
+
+    @abstractmethod
+    def _on_message(self, sender: int, message: Message) -> None:
+        """Raises `BadMessage` before changing any state."""
+
+    @abstractmethod
+    def _on_wake(self) -> None: ...
+
+    @property
+    def _clock_ms(self) -> float:
+        """Time since the episode began, which timed faults refer to."""
+        return self._now_ms - self._clock_zero_ms
+
+    def _use_network(self, network: Network, settings: Settings, sweep: int) -> None:
+        self._network = network
+        self._channels = None if network.faultless else {}
+        self._fault_seed = stream(
+            settings.seed, Purpose.NETWORK, settings.context, settings.first_trial, sweep, self.number + 1
+        )
+
+    def _send(self, receiver: int, message: Message, *, again: bool = False) -> None:
+        payload, kind = encode(message), type(message)
+        if len(payload) > MAX_MESSAGE_BYTES:  # it would be refused for ever, and the run would hang
+            raise RunError(
+                f"a {kind.__name__} message of {len(payload):,} bytes is too large to send; use --engine fast"
+            )
+        sent = self._sent[receiver, CODES[kind]]
+        sent.messages += 1
+        sent.bytes += len(payload)
+        sent.resends += again
+        if self._channels is None or kind in MANAGEMENT:
+            self._outbox.append((receiver, payload, 0.0))
+            return
+        if receiver not in self._channels:
+            seed = branch(self._fault_seed, receiver + 1)
+            self._channels[receiver] = Channel(self._network, self.number, receiver, seed)
+        totals = isinstance(message, Open) and isinstance(message.rewards, bytes)
+        delays = self._channels[receiver].delays(len(payload), self._clock_ms, bulk=totals)
+        sent.losses += not delays
+        self._outbox += [(receiver, payload, delay) for delay in delays]
+
+    def _traffic(self) -> list[TrafficRow]:
+        return [TrafficRow(*key, *astuple(sent)) for key, sent in self._sent.items()]

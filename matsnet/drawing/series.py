@@ -1,0 +1,58 @@
+"""Line charts as plain data, so that a page can be drawn again from its folder alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NotRequired, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from matsnet.runs.result import Floats, standard_error
+
+POINTS = 250
+
+
+class Series(TypedDict):
+    label: str
+    x: list[float]
+    y: list[float]
+    error: NotRequired[list[float]]
+    """Half the width of a 95% confidence interval."""
+    dashed: NotRequired[bool]
+
+
+class Chart(TypedDict):
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_x: NotRequired[bool]
+    log_y: NotRequired[bool]
+    from_zero: NotRequired[bool]
+    y_top: NotRequired[float]
+    shaded: NotRequired[list[list[float]]]
+    stated: NotRequired[list[int]]
+    noticed: NotRequired[list[int]]
+    """The rounds at which the scenario changes, and at which a change was noticed."""
+
+
+def half_interval(rows: Floats) -> Floats:
+    """Student's 95% interval for the mean over trials; 0 for one trial."""
+    from scipy.special import stdtrit  # slow to import, and most runs never ask
+
+    return np.asarray(stdtrit(max(len(rows) - 1, 1), 0.975) * standard_error(rows))
+
+
+def thinned(length: int) -> list[int]:
+    """At most `POINTS` positions, ending with the last."""
+    return sorted(set(np.linspace(0, length - 1, min(length, POINTS)).round().astype(int).tolist()))
+
+
+def mean_series(label: str, x: ArrayLike, rows: Floats) -> Series:
+    """The mean over trials, with its interval."""
+    kept = thinned(rows.shape[1])
+    series = Series(label=label, x=np.asarray(x)[kept].tolist(), y=rows[:, kept].mean(axis=0).tolist())
+    if len(rows) > 1:
+        series["error"] = half_interval(rows[:, kept]).tolist()
+    return series

@@ -1,0 +1,70 @@
+"""The page of a comparison."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matsnet.drawing.charts import draw_charts, draw_tradeoff
+from matsnet.drawing.formats import TextTable
+from matsnet.drawing.page import Page, Plot, Section
+from matsnet.report.glossary import glossary
+from matsnet.report.words import comparison_answer, comparison_note, comparison_table, measure_word
+from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json
+from matsnet.runs.learning_charts import MOST_CURVES, of_a_comparison
+from matsnet.runs.records import ComparisonSummary
+
+
+def page(folder: Path) -> Page:
+    summary, curves = read_json(folder / SUMMARY_FILE), read_json(folder / DETAILS_FILE)["curves"]
+    measure = summary["measure"]
+    chart, word = of_a_comparison(summary, measure, curves), measure_word(summary)
+    text = "Bands are 95% confidence intervals for the mean over trials."
+    text += f" Only the first {MOST_CURVES} settings are drawn." if len(curves) > MOST_CURVES else ""
+    sections = [
+        Section("Settings", comparison_note(summary), table=comparison_table(summary)),
+        Section(
+            word.title(),
+            text,
+            [Plot(f"Cumulative {word} by round", partial(draw_charts, [chart]), f"{measure}.png")],
+        ),
+    ]
+    if rows := [row for row in summary["rows"] if row["bytes"]]:
+        plot = Plot(f"{word.title()} against bytes", partial(draw_tradeoff, rows[:40], measure, word), "tradeoff.png")
+        better = "higher" if word == "reward" else "lower"
+        text = f"What each setting costs in messages. Points that are {better} and further left are better."
+        sections.append(Section(plot.description, text, [plot]))
+    if settings := summary.get("settings"):
+        keys = [[label, json.dumps(each, ensure_ascii=False)] for label, each in settings.items()]
+        sections[0].folded["The keys of each setting"] = TextTable(["Setting", "Keys"], keys, 2)
+    else:
+        text = "Run this in the folder that holds this page."
+        sections.append(Section("Repeat this comparison", text, command=_command(summary)))
+    subtitle = f"A comparison of {', '.join([*(settings or ()), *summary['vary']])}; seed {summary['seed']}" + (
+        "" if summary["status"] == "complete" else ", interrupted"
+    )
+    return Page(summary["scenario"], subtitle, comparison_answer(summary), [], sections, glossary=glossary())
+
+
+def _command(summary: ComparisonSummary) -> str:
+    def typed(value: Any) -> str:
+        if value in summary.get("own_policies", ()):
+            return f"MODULE:{value.replace('-', '_')}"
+        return (
+            value
+            if isinstance(value, str) and value.replace("-", "").isalpha()
+            else json.dumps(value, ensure_ascii=False)
+        )
+
+    words = ["matsnet", "compare", "scenario.yaml", *(["--engine", summary["engine"]] if summary["engine"] else [])]
+    for key, values in summary["vary"].items():
+        listed = ",".join(map(typed, values))
+        words += (
+            ["--policy", listed]
+            if key == "policy.name" and summary.get("own_policies")
+            else ["--vary", f"{key}={listed}"]
+        )
+    return shlex.join(words)

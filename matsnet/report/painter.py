@@ -1,0 +1,65 @@
+"""A process that loads matplotlib while a short run plays, and then writes its report. That saves half the wait."""
+
+from __future__ import annotations
+
+import gc
+import json
+import os
+import select
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from matsnet.core.process.cores import cores
+from matsnet.link.lifeline import Child
+from matsnet.report import write_report
+
+PATIENCE_SECONDS = 20
+"""A longer run is not worth the memory, and writes its own report."""
+
+_painter: ContextVar[Child | None] = ContextVar("painter", default=None)
+
+
+@contextmanager
+def painter_at_hand() -> Iterator[None]:
+    child = Child("matsnet.report.painter", None, talks=True) if cores() > 1 else None
+    token = _painter.set(child)
+    try:
+        yield
+    finally:
+        _painter.reset(token)
+        if child:
+            child.process.kill()
+            child.stop()
+
+
+def paint(folder: Path) -> None:
+    if (child := _painter.get()) and child.process.stdin and child.process.stdout:
+        with suppress(BrokenPipeError):
+            child.process.stdin.write(json.dumps(str(folder.absolute())).encode() + b"\n")
+            child.process.stdin.flush()
+        if child.process.stdout.readline() == b"done\n":
+            return
+    write_report(folder)  # which also gives the right error
+
+
+def _serve() -> None:
+    gc.disable()
+    sys.modules["mpl_toolkits.mplot3d"] = None  # type: ignore[assignment]  # a tenth of matplotlib's import
+    os.read(0, len(b"null\n"))
+    from matsnet.drawing.page import warm_up
+    from matsnet.report import run_page  # noqa: F401
+
+    warm_up()
+    gc.freeze()
+    gc.enable()
+    if select.select([0], [], [], PATIENCE_SECONDS)[0] and (line := sys.stdin.readline()):
+        write_report(Path(json.loads(line)))
+        print("done", flush=True)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

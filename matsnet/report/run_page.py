@@ -1,0 +1,235 @@
+"""The page of one run."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from matsnet.drawing.charts import draw_charts, draw_lone_chart
+from matsnet.drawing.formats import TextTable, number, paid, size
+from matsnet.drawing.page import Page, Plot, Section
+from matsnet.drawing.series import Chart, Series
+from matsnet.report import graphs
+from matsnet.report.glossary import glossary
+from matsnet.report.words import (
+    context_plans_table,
+    contexts_table,
+    groups_table,
+    run_answer,
+    run_facts,
+    structure_text,
+    what_ran,
+)
+from matsnet.runs.learning_charts import of_a_run
+from matsnet.runs.records import Traffic
+from matsnet.runs.result import Result, stored_result
+
+_UNFOLDED_AGENTS = 24
+
+
+def page(folder: Path) -> Page:
+    result = stored_result(folder)
+    summary = result.summary
+    sections = [
+        _learning(result),
+        _changes(result),
+        _contexts(result),
+        *_farm(result),
+        _coordination(result),
+        _preferences(result),
+        _faults(result),
+        _inputs(result),
+        _repeat(result),
+    ]
+    warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
+    headline = summary["scenario"], what_ran(summary), run_answer(summary)
+    words = glossary(contexts="contexts" in summary, farm="farm" in result.details)
+    return Page(*headline, run_facts(summary), list(filter(None, sections)), warnings, words)
+
+
+def _farm(result: Result) -> Sequence[Section]:
+    if "farm" not in result.details:
+        return []
+    from matsnet.scenarios.domains.wind.report.sections import farm_sections  # other runs need not wait for its imports
+
+    return farm_sections(result.details["farm"])
+
+
+def _inputs(result: Result) -> Section | None:
+    lists = {"Read": result.summary.get("read", []), "Assumed": result.summary["assumed"]}
+    lists["Edited"] = result.summary.get("edits", [])
+    lists = {title: lines for title, lines in lists.items() if lines}
+    return Section("What was read and assumed", lists=lists) if lists else None
+
+
+def _learning(result: Result) -> Section | None:
+    summary, farm = result.summary, result.details.get("farm")
+    if farm and "gain_mwh" in farm.get("course", {}):
+        return None  # power mostly follows the wind, and the energy over zero yaw says more
+    reward = Plot(
+        "Reward by round", partial(draw_lone_chart, of_a_run(result, "reward")), "power.png" if farm else "reward.png"
+    )
+    notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
+    many_winds = farm and len(farm["bins"]) > 1
+    notes += [" Direction bins are played one after another."] if many_winds and "contexts" not in summary else []
+    if result.regret is None:
+        lead = (
+            "Power here mostly follows the wind; what was learned is below."
+            if many_winds
+            else "With no optimum to compare with, learning shows as "
+            + ("falling cost." if paid(summary) == "cost" else "rising reward.")
+        )
+        return Section(paid(summary).title(), lead + "".join(notes), [reward])
+    regret = Plot(
+        "Cumulative regret by round",
+        partial(draw_lone_chart, of_a_run(result, "regret")),
+        "regret.png",
+    )
+    against = (
+        "the best joint arm"
+        + (" of each round's context" if "contexts" in summary else " of the moment" * ("stated_changes" in summary))
+        if summary["regret_against"] == "true optimum"
+        else f"{summary['regret_against']}, not the true optimum"
+    )
+    lost = "extra cost" if paid(summary) == "cost" else "reward lost"
+    text = f"The {lost} so far, compared with {against}. The curve flattens as the agents learn."
+    text += " The second chart is the farm's power in each round." if farm else ""
+    return Section("Regret", text + "".join(notes), [regret, reward] if farm else [regret])
+
+
+def _changes(result: Result) -> Section | None:
+    if not (changes := result.summary.get("changes")):
+        return None
+    text = (
+        "In these rounds of the first trial, a group's rewards no longer fitted what had been learnt. "
+        "The group's statistics were cleared, and it was learnt afresh."
+    )
+    table = TextTable(["Group", "Round"], [[change["group"], number(change["round"])] for change in changes])
+    if len(changes) > _UNFOLDED_AGENTS:
+        return Section("Changes", text, folded={f"The last {len(changes)}": table})
+    return Section("Changes", text, table=table)
+
+
+def _contexts(result: Result) -> Section | None:
+    if "contexts" not in result.summary or "farm" in result.details:
+        return None
+    text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
+    section = Section("Contexts", text, table=contexts_table(result.summary))
+    section.folded = {"The size of each context": context_plans_table(result.details["structure"])}
+    return section
+
+
+def _traffic_table(title: str, rows: list[tuple[str, Traffic]]) -> TextTable:
+    cells = [
+        [name, number(row["messages"]), size(row["bytes"]), number(row["resends"]), number(row["losses"])]
+        for name, row in rows
+    ]
+    return TextTable([title, "Messages", "Bytes", "Resent", "Lost"], cells)
+
+
+def _coordination(result: Result) -> Section:
+    summary, plan = result.summary, result.details["structure"]
+    section = Section("Who works with whom", structure_text(plan), folded={"Groups": groups_table(plan)})
+    if summary["by_link"]:
+        links = sorted(summary["by_link"], key=lambda link: -link["bytes"])
+        section.folded["Traffic by kind"] = _traffic_table("Kind", list(summary["by_kind"].items()))
+        section.folded["Traffic by link"] = _traffic_table(
+            "Link", [(f"{link['from']} → {link['to']}", link) for link in links]
+        )
+    if len(plan["agents"]) > graphs.MOST_DRAWN_AGENTS or len(plan["groups"]) > 4 * graphs.MOST_DRAWN_AGENTS:
+        section.text += " The graph is too large to draw."
+        return section
+    farm = result.details.get("farm")
+    on_site = farm and {
+        turbine["name"]: np.array([turbine["x"], turbine["y"]])
+        for turbine in farm["turbines"]
+        if turbine["state"] == "agent"
+    }
+    places = on_site or graphs.agent_places(plan)
+    plots = [Plot("The hypergraph", partial(graphs.draw_hypergraph, plan, places))]
+    section.text += " In the drawing, each dot is an agent and each coloured shape is a group."
+    traffic: dict[frozenset[str], float] = defaultdict(float)
+    tree = {frozenset((agent["name"], agent.get("parent"))) for agent in plan["agents"]}
+    for link in summary["by_link"]:
+        pair = frozenset((link["from"], link["to"]))
+        if link["bytes"] and pair <= places.keys() and (pair in tree or plan["method"] != "exact"):
+            traffic[pair] += link["bytes"]
+    if traffic:
+        plots.append(Plot("The links that messages follow", partial(graphs.draw_links, plan, places, traffic)))
+        section.text += " The second drawing shows who sends messages to whom, with thicker lines for more bytes."
+    section.plots = plots
+    return section
+
+
+def _preferences(result: Result) -> Section:
+    agents, optimal = result.details["structure"]["agents"], result.optimal_arm
+    rows = []
+    for agent, favourites in zip(agents, result.details["favourites"] or [[]] * len(agents), strict=True):
+        played = ", ".join(f"{agent['arms'][int(arm)]}\N{NO-BREAK SPACE}({share:.0%})" for arm, share in favourites)
+        best = [str(optimal[agent["name"]])] if optimal else []
+        rows.append(
+            [agent["name"], str(result.summary["recommended_arm"].get(agent["name"], "–")), *best, played or "–"]
+        )
+    table = TextTable(["Agent", "Recommended", *(["Optimal"] if optimal else []), "Played lately"], rows, 4)
+    context = result.details["structure"].get("context")
+    where = "the first trial" + ("" if context is None else f", in context '{context}'")
+    section = Section(
+        "What each agent came to prefer",
+        f"Each agent's arm in {where}. The last column is how often it played each arm in the last quarter of "
+        "the rounds, from a sample of them.",
+    )
+    if len(rows) <= _UNFOLDED_AGENTS:
+        section.table = table
+    else:
+        commonest = Counter(row[1] for row in rows).most_common(5)
+        section.table = TextTable(["Recommended arm", "Agents"], [[arm, number(count)] for arm, count in commonest])
+        section.folded = {"Every agent": table}
+    return section
+
+
+def _faults(result: Result) -> Section | None:
+    summary, timeline, cuts = result.summary, result.details["timeline"], result.details["cuts"]
+    if not timeline or not (cuts or summary["resends"] or summary["missed_deadlines"] or summary["losses"]):
+        return None
+    rounds, clock_ms, unheard, resends = np.array([[0, 0, 0, 0], *timeline], float).T
+    seconds = (clock_ms / 1000).tolist()
+    shaded = [
+        [start / 1000, min((end or np.inf) / 1000, seconds[-1])] for start, end in cuts if start / 1000 < seconds[-1]
+    ]
+    label, counts = ("Agents not heard", unheard) if unheard.any() else ("Reminders sent", resends)
+    lines = {"Rounds played": rounds[1:], label: np.diff(counts) / np.diff(rounds)}
+    charts = [
+        Chart(
+            title="",
+            x_label="Seconds",
+            y_label=name,
+            series=[Series(label=name, x=seconds[1:], y=values.tolist())],
+            shaded=shaded,
+        )
+        for name, values in lines.items()
+    ]
+    fault = (
+        "agents had not answered the coordinator by the deadline"
+        if unheard.any()
+        else "reminders the coordinator sent because an answer was late"
+    )
+    text = f"The first chart is the progress of the first trial. The second is how many {fault}, in an average round."
+    text += " Partitions and outages are shaded." if shaded else ""
+    return Section("Network faults", text, [Plot("Faults over time", partial(draw_charts, charts))])
+
+
+def _repeat(result: Result) -> Section | None:
+    summary = result.summary
+    if summary.get("edits") or result.details.get("source") in ("sensors", "equipment"):
+        return None  # no one command would play these rounds again
+    own = "" if result.details["simulated"] else " --environment MODULE:NAME"
+    own += " --policy MODULE:NAME" if result.details.get("own_policy") else ""
+    text = (
+        f"Run this in the folder that holds this page, with matsnet {summary['matsnet']}. If the same arms are "
+        f"played, trajectory_sha256 in the new summary.json begins with {summary['trajectory_sha256'][:16]}."
+    )
+    return Section("Repeat this run", text, command=f"matsnet run scenario.yaml --engine {summary['engine']}{own}")

@@ -1,0 +1,236 @@
+"""Results in words and small tables, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+import math
+from itertools import groupby
+
+from matsnet.core.errors import listed
+from matsnet.drawing.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
+from matsnet.report.site_words import gain_answer, site_facts
+from matsnet.runs.records import ComparisonSummary, RunSummary, Structure
+from matsnet.scenarios.domains.wind.report.words import farm_answer, farm_facts, is_by_direction
+
+_LISTED_CONTEXTS = 8
+_UNMEASURED = "nothing, because nothing has been measured"
+
+
+def what_ran(summary: RunSummary) -> str:
+    trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
+    ending = "" if summary["status"] == "complete" else f", {summary['status']}"
+    return (
+        f"policy {summary['policy']}, engine {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
+        f"seed {summary['seed']}{ending}"
+    )
+
+
+def run_answer(summary: RunSummary) -> str:
+    return _learning_answer(summary) + gain_answer(summary)
+
+
+def _learning_answer(summary: RunSummary) -> str:
+    if "power_mw" in summary:
+        return farm_answer(summary)
+    rounds, several = counted(summary["rounds"], "round"), summary["trials"] > 1
+    if summary["regret_mean"] is None:
+        return (
+            f"Over {rounds}, the {paid(summary)} was {number(summary['reward_mean'] / summary['rounds'])} a round. "
+            "The best joint arm is not known, so neither is the regret."
+        )
+    subject = "the first trial" if several else "the run"
+    regret = f"The regret was {number(summary['regret_mean'])}" + (" on average" if several else "")
+    messages = f", and learning took {counted(summary['messages'], 'message')}" if summary["messages"] else ""
+    return f"After {rounds}, {subject} recommends {_verdict(summary)}. {regret}{messages}."
+
+
+def _verdict(summary: RunSummary) -> str:
+    if contexts := summary.get("contexts"):
+        best = sum(row["recommended_gap"] == 0 for row in contexts)
+        return f"the best joint arm in {best} of {counted(len(contexts), 'context')}"
+    if not (gap := summary["recommended_gap"]):
+        return "the best joint arm"
+    optimal = summary["optimal_arm"] or {}
+    wrong = sum(arm != optimal[agent] for agent, arm in summary["recommended_arm"].items())
+    loss = f"costs {number(gap)} more" if paid(summary) == "cost" else f"earns {number(gap)} less"
+    return f"a joint arm that differs from the best at {counted(wrong, 'agent')} and {loss} a round"
+
+
+def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
+    if is_by_direction(summary):
+        return []
+    if "contexts" in summary:
+        rows = contexts_table(summary).rows
+        facts = [(f"Recommended ({name})", arms) for name, arms, _ in rows[:_LISTED_CONTEXTS]]
+        more = len(rows) - len(facts)
+        return facts + ([("", f"The report has {counted(more, 'more context')}.")] if more else [])
+    best = summary["optimal_arm"] is not None and summary["recommended_gap"] == 0
+    facts = [("Recommended", (arms_text(summary["recommended_arm"]) or _UNMEASURED) + (" (optimal)" if best else ""))]
+    return facts + ([("Optimal", arms_text(summary["optimal_arm"]))] if summary["optimal_arm"] and not best else [])
+
+
+def contexts_table(summary: RunSummary) -> TextTable:
+    rows = []
+    for row in summary["contexts"]:
+        arms, gap = summary["recommended_by_context"].get(row["name"]), row["recommended_gap"]
+        verdict = "" if gap is None else f" ({number(gap)} a round from the optimum)" if gap else " (optimal)"
+        nothing = _UNMEASURED if row["rounds"] else "nothing is recommended, because it never came up"
+        text = arms_text(arms) + verdict if arms else nothing
+        rows.append([row["name"], text, number(row["rounds"])])
+    return TextTable(["Context", "Recommended", "Rounds"], rows, 2)
+
+
+def context_plans_table(plan: Structure) -> TextTable:
+    rows = []
+    for decides, alike in groupby(plan["contexts"], lambda row: bool(row["messages_per_sweep"])):
+        first, *others = contexts = list(alike)
+        if decides:
+            for row in contexts:
+                counts = row["groups"], row["local_arms"], row["largest_table"], row["messages_per_sweep"]
+                rows.append([row["name"], *map(number, counts)])
+        else:
+            name = f"{first['name']} … {others[-1]['name']}" if others else first["name"]
+            rows.append([name, "0", "0", number(None), "agents rest"])
+    return TextTable(["Context", "Groups", "Local arms", "Largest table", "Messages a sweep"], rows)
+
+
+def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    if not (summary.get("change_count") or (summary.get("stated_changes") and "change_count" in summary)):
+        return []
+    text = f"{number(summary['change_count'])} noticed" + (
+        " in each trial, on average" if summary["trials"] > 1 else ""
+    )
+    latest = [f"{change['group']} (round {number(change['round'])})" for change in reversed(summary["changes"])]
+    return [("Changes", text + (f"; most recently in {listed(latest, 3)}" if latest else ""))]
+
+
+def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    facts = _regret_facts(summary)
+    facts += _recommendations(summary)
+    if paid(summary) == "cost" and "contexts" not in summary and summary.get("optimal_value") is not None:
+        facts.append(("Least cost", f"{summary['optimal_value']:,.6g} a round"))
+    facts += _change_facts(summary)
+    facts += farm_facts(summary) if "power_mw" in summary else []
+    facts += site_facts(summary)
+    return facts + _network_facts(summary)
+
+
+def _regret_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    unit = f" {summary['unit']}".rstrip()
+    if summary["regret_mean"] is not None:
+        regret = plus_minus(summary["regret_mean"], summary["regret_se"]) + unit
+        error = " (mean ± standard error)" if summary["regret_se"] else ""
+        against = "the best joint arm" if summary["regret_against"] == "true optimum" else summary["regret_against"]
+        lost = "extra cost" if paid(summary) == "cost" else "reward lost"
+        return [("Regret", f"{regret}{error}: the total {lost} against {against}")]
+    if is_by_direction(summary):
+        return []
+    mean = number(summary["reward_mean"] / summary["rounds"])
+    return [(paid(summary).title(), f"{mean}{unit} a round; the best joint arm is not known, so neither is the regret")]
+
+
+def _network_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    facts = []
+    if summary["messages"]:
+        how = "; the fast engine counts them and sends none" if summary["engine"] == "fast" else ""
+        if not {"action", "up", "belief"} & summary["by_kind"].keys():
+            how = ", from the coordinator; agents report theirs when a run finishes"
+        each = " in each trial" if summary["trials"] > 1 else ""
+        sent = f"{number(summary['messages'])} ({size(summary['bytes'])}){each}"
+        facts.append(("Messages", f"{sent}, to choose a joint arm {counted(summary['sweeps'], 'time')}{how}"))
+    troubles = [
+        (summary["losses"], "message", "lost"),
+        (summary["resends"], "message", "sent again"),
+        (summary["missed_deadlines"], "deadline", "missed"),
+        (summary["declined"], "forbidden joint arm", "not played"),
+        (summary["garbage"], "bad message", "ignored"),
+    ]
+    if faults := [f"{counted(count, noun)} {verb}" for count, noun, verb in troubles if count]:
+        facts.append(("Faults", ", ".join(faults)))
+    time = f"{number(summary['loop_seconds'])} s without start-up"
+    if (latency := summary["latency_ms"]) and latency["median"] is not None:
+        clock = " of simulated time" if summary["engine"] == "sim" else ""
+        time += f"; one choice took {number(latency['median'])} ms{clock}"
+        time += f" (99th percentile {number(latency['p99'])} ms)"
+    return [*facts, ("Time", time)]
+
+
+def measure_word(summary: ComparisonSummary) -> str:
+    return "regret" if summary["measure"] == "regret" else paid(summary)
+
+
+def comparison_answer(summary: ComparisonSummary) -> str:
+    measure, word = summary["measure"], measure_word(summary)
+    best, *others = sorted(summary["rows"], key=lambda row: row[f"{measure}_mean"], reverse=word == "reward")
+    mean, interval = f"{measure}_mean", f"{measure}_ci95"
+    answer = (
+        f"'{best['setting']}' had the {'most' if word == 'reward' else 'least'} {word}, "
+        f"{plus_minus(best[mean], best[interval])}"
+    )
+    if not others:
+        return f"{answer}."
+    second = others[0]
+    unclear = best["trials"] == 1 or abs(second[mean] - best[mean]) <= math.hypot(best[interval], second[interval])
+    return (
+        f"{answer}. Next came '{second['setting']}' with "
+        f"{plus_minus(second[mean], second[interval])}{', a difference that could be chance' if unclear else ''}."
+    )
+
+
+def comparison_table(summary: ComparisonSummary) -> TextTable:
+    measure, rows = summary["measure"], summary["rows"]
+    columns = {
+        "Setting": [row["setting"] + (" *" if row["unbeaten"] else "") for row in rows],
+        measure_word(summary).title(): [plus_minus(row[f"{measure}_mean"], row[f"{measure}_ci95"]) for row in rows],
+        "Worst trial": [number(row["regret_worst"]) for row in rows],
+        "Messages": [number(round(row["messages"]) or None) for row in rows],
+        "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
+        "Sweep (ms)": [number(row["latency_median_ms"]) for row in rows],
+        "Gain (%)": [number(row["power_gain_percent"]) for row in rows],
+    }
+    shown = {title: cells for title, cells in columns.items() if set(cells) != {"–"}}
+    return TextTable(list(shown), list(zip(*shown.values(), strict=True)))
+
+
+def comparison_note(summary: ComparisonSummary) -> str:
+    word, trials = measure_word(summary), summary["rows"][0]["trials"]
+    means = f"Figures are means over {trials} trials, and ± gives a 95% confidence interval. " if trials > 1 else ""
+    return f"{means}Every setting had the same seeds. A * marks a setting that no other beats on both {word} and bytes."
+
+
+def structure_text(plan: Structure) -> str:
+    sizes = (
+        f"{counted(len(plan['agents']), 'agent')} in {counted(len(plan['groups']), 'group')}, "
+        f"with {counted(plan['local_arms'], 'local arm')}"
+    )
+    rules = f" and {counted(plan['rules'], 'forbid rule')}" if plan["rules"] else ""
+    how = {
+        "exact": (
+            f"They choose by exact elimination, with width {plan['width']} and depth {plan['levels']}. "
+            f"The largest table that an agent works on has {counted(plan['largest_table'], 'entry', 'entries')}."
+        ),
+        "max-sum": f"They choose by max-sum, with {counted(plan['iterations'], 'iteration')}.",
+        "none": "The agents learn alone and send each other nothing.",
+    }[plan["method"]]
+    cost = (
+        f"A sweep, which chooses one joint arm, takes {counted(plan['messages_per_sweep'], 'message')} and about "
+        f"{size(plan['bytes_per_sweep'])}. The largest message is {size(plan['largest_message_bytes'])}."
+    )
+    if "contexts" in plan:
+        sizes = f"{counted(len(plan['contexts']), 'context')}. Context '{plan['context']}' has {sizes}"
+    if not plan["messages_per_sweep"]:
+        how, cost = "There is nothing to decide,", "so the agents rest."
+    return " ".join([f"{sizes}{rules}.", how, cost, *plan["notes"]])
+
+
+def groups_table(plan: Structure) -> TextTable:
+    rows = [
+        [
+            group["name"],
+            ", ".join(group["agents"]),
+            ", ".join(group["owners"]),
+            group["reward"],
+            number(group["local_arms"]),
+        ]
+        for group in plan["groups"]
+    ]
+    return TextTable(["Group", "Agents", "Owner", "Reward", "Local arms"], rows, 4)

@@ -1,1 +1,0 @@
-"""What a run leaves: its summary, its folder and its report."""

@@ -1,0 +1,1 @@
+"""What a run leaves: its result and its folder."""

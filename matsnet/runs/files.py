@@ -1,0 +1,77 @@
+"""A results folder: its name, its format, and reading its files back."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from matsnet.core.errors import InputError
+from matsnet.core.process.files import slug
+
+FOLDER_FORMAT = 1
+SUMMARY_FILE, DETAILS_FILE, RUN_FILE = "summary.json", "details.json", "run.json"
+KEPT_FOLDER = "unfinished"
+
+
+def new_folder_name(name: str) -> Path:
+    """An unused folder under `runs/`, which this makes so that no other run can take it."""
+    stem = f"{slug(name)}-{datetime.now():%Y%m%d-%H%M%S}"
+    for attempt in count(1):
+        folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made: {error.strerror}; choose a place with --out") from None
+        break
+    return folder
+
+
+def claim(folder: Path, names: Iterable[str]) -> None:
+    """Make the folder, unless it already holds any of the files that would be written."""
+    try:
+        if taken := next((name for name in names if (folder / name).exists()), None):
+            raise InputError(f"{folder}: already holds {taken}, and nothing is ever overwritten; choose another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+
+
+def read_json(path: Path) -> Any:
+    """The record in a file that has a `format`."""
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give a folder that matsnet wrote") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    if not isinstance(data, dict) or not isinstance(data.get("format"), int):
+        raise InputError(f"{path}: not written by matsnet")
+    if data["format"] > FOLDER_FORMAT:
+        raise InputError(
+            f"{path}: written in format {data['format']}, and this matsnet reads {FOLDER_FORMAT}; upgrade it"
+        )
+    return data
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator[None]:
+    """Turns what a damaged file causes into one error."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{folder}: its files are damaged or incomplete ({type(error).__name__}: {error})") from None
+
+
+def is_ahead_of_its_results(folder: Path) -> bool:
+    """Whether the run is playing or was killed, so that its journal has more than its summary."""
+    if not (folder / RUN_FILE).exists():
+        return False
+    status = read_json(folder / SUMMARY_FILE).get("status") if (folder / SUMMARY_FILE).exists() else "running"
+    return bool(status == "running")

@@ -1,0 +1,175 @@
+"""The run folder: what is put there before the first round, and what after the last."""
+
+from __future__ import annotations
+
+import fcntl
+import io
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from matsnet.coordinator.store.journal import JOURNAL_FILE, read_header
+from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
+from matsnet.core.process.files import write_csv, write_file, write_json
+from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
+from matsnet.experiment.experiment import Experiment
+from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
+from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
+from matsnet.runs.records import RunStart
+from matsnet.report.painter import paint
+from matsnet.runs.result import CURVES_FILE, Result
+from matsnet.scenarios.domains.wind.tables.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
+from matsnet.scenarios.loading.scenario import Scenario, load_scenario
+from matsnet.scenarios.reading.yaml_file import dump_yaml, read_yaml
+
+SCENARIO_FILE, WARM_START_FILE = "scenario.yaml", "inputs/warm-start.json"
+_AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "checkpoint.bin", "groups.bin", "inputs"
+_AT_END = (
+    SUMMARY_FILE,
+    DETAILS_FILE,
+    CURVES_FILE,
+    LEARNT_FILE,
+    "rounds.csv",
+    YAWS_FILE,
+    TABLE_FILE,
+    "report.html",
+    KEPT_FOLDER,
+)
+_PLOTS = (
+    "regret.png",
+    "reward.png",
+    "farm.png",
+    "wakes.png",
+    "power.png",
+    "directions.png",
+    "energy.png",
+    "schedule.png",
+    "travel.png",
+)
+
+
+def refuse_if_used(folder: Path) -> None:
+    if folder.exists():
+        claim(folder, _AT_END + _AT_START + _PLOTS)
+
+
+def write_scenario(folder: Path, scenario: Scenario, warmed: Experiment | None = None) -> None:
+    """With its input files. Of a warm start it keeps what `warmed` took, since a log or a run may grow."""
+    try:
+        resolved = scenario.resolved(folder)
+        if warmed and warmed.warm:
+            resolved["warm_start"] = WARM_START_FILE
+            (folder / "inputs").mkdir(exist_ok=True)
+            write_file(folder / WARM_START_FILE, learnt_text(warmed, warmed.warm))
+    except OSError as error:
+        raise InputError(f"{folder}: the input files cannot be copied here: {error.strerror}") from None
+    write_file(folder / SCENARIO_FILE, dump_yaml(resolved))
+
+
+def keep_groups(folder: Path, scenario: Scenario, released_as: str | None = None) -> None:
+    """So that a run goes on with the bins, groups and priors that it began with."""
+    if farm := scenario.problem.farm:
+        farm.keep_groups(folder, read_yaml(folder / SCENARIO_FILE).data, released_as=released_as)
+
+
+def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
+    """Makes a deployment that has played no round one that is played as release 0.1.0 would have played it."""
+    (folder / JOURNAL_FILE).unlink(missing_ok=True)
+    if scenario.problem.schedule:
+        keep_groups(folder, scenario, fingerprint)
+
+
+@contextmanager
+def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[threading.Event]:
+    """A run that ends before its first round leaves nothing behind, so the same command can be tried again.
+
+    Set what this gives once a round has been played.
+    """
+    played = threading.Event()
+    claim(folder, _AT_END + _AT_START + _PLOTS)
+    try:
+        write_scenario(folder, experiment.scenario, experiment)
+        keep_groups(folder, experiment.scenario)
+        note_start(folder, experiment, engine)
+        yield played
+    except (MatsnetError, Interrupted):
+        if not played.is_set():
+            shutil.rmtree(folder / "inputs", ignore_errors=True)
+            for name in _AT_START:
+                (folder / name).unlink(missing_ok=True)
+        raise
+
+
+def note_start(folder: Path, experiment: Experiment, engine: str) -> None:
+    """Records how the run is played, or checks that against an earlier start."""
+    own_environment = not experiment.simulated
+    if _has_begun(folder):
+        engine_of(folder, own_environment=own_environment)
+    else:
+        write_json(folder / RUN_FILE, RunStart(format=FOLDER_FORMAT, engine=engine, own_environment=own_environment))
+
+
+def _has_begun(folder: Path) -> bool:
+    return (folder / RUN_FILE).exists() and read_header(folder) is not None
+
+
+def stored_scenario(folder: Path, policy: OwnPolicy | PolicyFunction | None) -> Scenario:
+    """The scenario in a run folder, with the user's own policy given again."""
+    scenario = load_scenario(folder / SCENARIO_FILE, {}).as_begun()
+    if policy is None:
+        return scenario
+    began, given = scenario.settings.policy, scenario.overridden({"policy.name": policy})
+    if not (began.own and given.settings.policy.name == began.name):
+        kind = "your policy" if began.own else "the policy"
+        raise InputError(f"{folder}: this run is played by {kind} '{began.name}', which cannot be changed")
+    return given
+
+
+def engine_of(folder: Path, *, own_environment: bool) -> str:
+    """Refuses to mix a simulator's rounds with a real world's."""
+    if not (folder / RUN_FILE).exists():
+        raise InputError(f"{folder}: this run cannot be continued, since its {RUN_FILE} is gone")
+    start = read_json(folder / RUN_FILE)
+    if own_environment and not start.get("own_environment"):
+        raise InputError(
+            f"{folder}: this run was begun without your own environment, and simulated rounds are never mixed with "
+            f"real ones; move its {JOURNAL_FILE} away to start afresh"
+        )
+    if start.get("own_environment") and not own_environment:
+        raise InputError(
+            f"{folder}: this run was begun with your own environment; give it again, or its sensors; "
+            f"or move its {JOURNAL_FILE} away to start afresh"
+        )
+    return str(start.get("engine"))
+
+
+@contextmanager
+def writing_results(folder: Path) -> Iterator[None]:
+    """One process at a time, since `matsnet report` may be run beside a coordinator."""
+    try:
+        lock = (folder / RUN_FILE).open("rb+")
+    except OSError as error:
+        raise RunError(f"{folder / RUN_FILE}: cannot be written: {error.strerror}") from None
+    with lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def write_result(result: Result, folder: Path) -> None:
+    result.folder = folder
+    curves = io.BytesIO()
+    regret = np.full_like(result.reward, np.nan) if result.regret is None else result.regret
+    np.savez(curves, rounds=result.round_numbers, reward=result.reward, regret=regret)
+    write_file(folder / CURVES_FILE, curves.getvalue())
+    write_json(folder / DETAILS_FILE, result.details)
+    columns = result.mean_curves()
+    cells = (np.where(np.isnan(column), np.array(None), column).tolist() for column in columns.values())
+    write_csv(folder / "rounds.csv", list(columns), zip(*cells, strict=True))
+    if "farm" in result.details:
+        write_yaw_files(result.details["farm"], folder)
+    write_json(folder / SUMMARY_FILE, result.summary, indent=2)
+    paint(folder)

@@ -1,0 +1,233 @@
+"""Makes a `Result` of what an engine hands back."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matsnet import __version__
+from matsnet.coordinator.learning.experience import statistics_of
+from matsnet.coordinator.tally.network_counts import Amounts, NetworkCounts
+from matsnet.coordinator.tally.outcome import Outcome
+from matsnet.coordinator.learning.recommendation import recommend
+from matsnet.coordinator.tally.trial_record import GONE, TrialRecord, trajectory_sha256
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.wire.messages import CODES, KINDS, MANAGEMENT
+from matsnet.experiment.experiment import Experiment
+from matsnet.runs.files import FOLDER_FORMAT
+from matsnet.runs.inspection import structure
+from matsnet.runs.measured import Measured, baseline_row
+from matsnet.runs.records import ChangeRow, ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
+from matsnet.runs.result import Floats, Result, standard_error
+from matsnet.scenarios.problem import Context, Finished
+
+
+def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_wakes: bool) -> Result | None:
+    """None if no round was played."""
+    records = _comparable(outcome.records)
+    if not records:
+        return None
+    problem, policy, counts = experiment.problem, experiment.policy, outcome.counts
+    rounds, curves = _curves(records)
+    reward, regret = curves[:2]
+    known = not np.isnan(regret).any()
+    recommended = recommend(experiment, statistics_of(outcome.learnt))
+    complete = all(record.played == problem.rounds for record in outcome.records)
+    measured, main = Measured(experiment, outcome, recommended), problem.main
+    if main not in recommended:
+        main = max(recommended, key=lambda number: outcome.learnt[number].rounds, default=main)
+    failed = measured.nothing if complete else outcome.failure is not None
+    finished = Finished(
+        {} if measured.nothing else recommended, rounds, curves[2:], experiment.simulated, complete, with_wakes
+    )
+    farm = problem.farm.assess(finished) if problem.farm else None
+    if farm and farm.details["main"] in recommended:
+        main = farm.details["main"]
+    contexts = [context.after(records[0].played - 1) for context in experiment.contexts]
+    graph, optimum = contexts[main].graph, contexts[main].optimum
+    started = sum(record.played > 0 for record in outcome.records)
+    traffic = _Traffic(counts, graph.agents, started)
+    total = traffic.row("total")
+    told = problem.account.told()
+    summary: RunSummary = {
+        "format": FOLDER_FORMAT,
+        "kind": "run",
+        "matsnet": __version__,
+        "scenario": experiment.scenario.name,
+        "status": "failed" if failed else "complete" if complete else "interrupted",
+        "rounds": int(rounds[-1]),
+        "trials": len(records),
+        "seed": experiment.seed,
+        "engine": engine,
+        "policy": policy.name,
+        "epsilon": policy.epsilon,
+        "c": policy.c,
+        "hold": policy.hold,
+        "forget": policy.forget,
+        "objective": "min" if experiment.scenario.settings.minimises else "max",
+        "regret_mean": float(regret[:, -1].mean()) if known else None,
+        "regret_se": float(standard_error(regret[:, -1])) if known else None,
+        "regret_against": optimum.label if optimum else None,
+        "reward_mean": float(reward[:, -1].mean()),
+        "unit": problem.unit,
+        "recommended_arm": measured.arms(main),
+        "optimal_arm": graph.named(optimum.arms) if optimum and optimum.arms else None,
+        "optimal_value": optimum.value if optimum and optimum.arms else None,
+        "recommended_gap": contexts[main].gap(recommended[main]) if optimum and main in recommended else None,
+        "trajectory_sha256": trajectory_sha256(records),
+        "sweeps": _tidy(counts.sweeps.total() / started),
+        "messages": total["messages"],
+        "bytes": total["bytes"],
+        "resends": total["resends"],
+        "losses": total["losses"],
+        "missed_deadlines": _tidy(counts.missed_deadlines / started),
+        "unheard_agents": _tidy(counts.unheard / started),
+        "declined": _tidy(counts.declined / started),
+        "garbage": counts.garbage,
+        "latency_ms": None if engine == "fast" else {"median": counts.latency_ms(0.5), "p99": counts.latency_ms(0.99)},
+        "network_seconds": None if engine == "fast" else counts.clock_ms / 1000 / started,
+        "loop_seconds": counts.loop_seconds,
+        "read": told["read"],
+        "assumed": told["assumed"],
+        "warnings": told["warnings"],
+        "management": traffic.row("management"),
+        "by_kind": traffic.by_kind(),
+        "by_link": traffic.by_link(),
+    }
+    details: RunDetails = {
+        "format": FOLDER_FORMAT,
+        "structure": structure(experiment, main),
+        "simulated": experiment.simulated,
+        "source": str(experiment.source),
+        "own_policy": bool(experiment.scenario.settings.policy.own),
+        "favourites": _favourites(experiment, records[0], main),
+        "timeline": _timeline(counts.timeline),
+        "cuts": [[cut.start_ms, None if math.isinf(cut.end_ms) else cut.end_ms] for cut in experiment.network.cuts],
+    }
+    if given := problem.given.storable():
+        details["as_given"] = given
+    if problem.schedule:
+        _add_contexts(summary, contexts, outcome, recommended, measured)
+    if policy.forget == "auto":
+        summary["changes"] = [ChangeRow(round=number, group=group) for number, group in records[0].changes]
+        summary["change_count"] = _tidy(sum(record.change_count for record in records) / len(records))
+    if stated := {start for context in experiment.contexts for start, _ in context.changes if start < rounds[-1]}:
+        summary["stated_changes"] = sorted(stated)
+    if experiment.baseline:
+        summary["baseline"] = baseline_row(outcome.gain, experiment.baseline.share)
+    if not experiment.simulated:
+        summary["missing_readings"] = dict(outcome.readings.missing)
+        summary["rejected_readings"] = dict(outcome.readings.rejected)
+        summary["unmeasured"] = measured.warnings()
+    if outcome.edits:
+        summary["edits"] = outcome.edits
+    if farm:
+        summary.update(farm.gains)  # type: ignore[typeddict-item]
+        details["farm"] = farm.details
+    return Result(summary, rounds, reward, regret if known else None, details, given=problem.given)
+
+
+def _add_contexts(
+    summary: RunSummary,
+    contexts: Sequence[Context],
+    outcome: Outcome,
+    recommended: Mapping[int, JointArm],
+    measured: Measured,
+) -> None:
+    """A context that never came up has no recommendation, unless a model gives one."""
+    summary["recommended_by_context"], summary["optimal_by_context"], summary["contexts"] = {}, {}, []
+    for number, context in enumerate(contexts):
+        name, arms, optimum = str(context.name), recommended.get(number), context.optimum
+        if named := measured.arms(number):
+            summary["recommended_by_context"][name] = named
+        if optimum and optimum.arms:
+            summary["optimal_by_context"][name] = context.graph.named(optimum.arms)
+        rounds, gap = (
+            outcome.learnt[number].rounds if number in outcome.learnt else 0,
+            context.gap(arms) if arms and optimum else None,
+        )
+        summary["contexts"].append(ContextRow(name=name, rounds=rounds, recommended_gap=gap))
+
+
+def _comparable(records: Sequence[TrialRecord]) -> Sequence[TrialRecord]:
+    """Of an unfinished run, the first trials that have the most rounds in common."""
+    in_common = [
+        count * played for count, played in enumerate(accumulate((record.played for record in records), min), 1)
+    ]
+    if not max(in_common):
+        return []
+    kept = records[: in_common.index(max(in_common)) + 1]
+    uneven = len({record.played for record in kept}) > 1
+    too_coarse = min(record.played for record in kept) < max(record.curve.stride for record in kept)
+    return kept[:1] if uneven and too_coarse else kept
+
+
+def _curves(records: Sequence[TrialRecord]) -> tuple[NDArray[np.int64], Floats]:
+    """The rounds that every trial kept, and reward, regret and any other measures by trial at those."""
+    stride, played = max(record.curve.stride for record in records), min(record.played for record in records)
+    rounds = np.arange(stride, played + 1, stride)
+    curves = [record.curve.rows[rounds // record.curve.stride - 1] for record in records]
+    if played % stride and all(record.played == played for record in records):
+        rounds = np.append(rounds, played)
+        curves = [np.vstack([curve, record.totals]) for curve, record in zip(curves, records, strict=True)]
+    return rounds, np.stack([curve.T for curve in curves], axis=1)
+
+
+def _tidy(number: float) -> int | float:
+    rounded = round(number, 3)
+    return int(rounded) if rounded == int(rounded) else rounded
+
+
+class _Traffic:
+    """For one trial, on average."""
+
+    def __init__(self, counts: NetworkCounts, agents: Sequence[str], trials: int) -> None:
+        self._names, self._trials = [*agents, "coordinator"], trials
+        self._sums: dict[str | tuple[int, int], Amounts] = defaultdict(Amounts)
+        management = {CODES[kind] for kind in MANAGEMENT}
+        for flow, amounts in sorted(counts.traffic.items()):
+            link = flow.sender, flow.receiver
+            for key in ("management",) if flow.code in management else ("total", KINDS[flow.code], link):
+                self._sums[key] = self._sums[key].plus(amounts)
+
+    def row(self, key: str | tuple[int, int]) -> Traffic:
+        messages, size, resends, losses = (_tidy(amount / self._trials) for amount in self._sums[key])
+        return Traffic(messages=messages, bytes=size, resends=resends, losses=losses)
+
+    def by_kind(self) -> dict[str, Traffic]:
+        return {kind: self.row(kind) for kind in KINDS if kind in self._sums}
+
+    def by_link(self) -> list[LinkTraffic]:
+        links = [key for key in self._sums if isinstance(key, tuple)]
+        return [{"from": self._names[link[0]], "to": self._names[link[1]], **self.row(link)} for link in links]
+
+
+def _favourites(experiment: Experiment, record: TrialRecord, context: int) -> list[list[list[float]]]:
+    """For each agent, its arms with their shares of the last quarter of the first trial."""
+    assert record.arms
+    rows = record.arms.rows
+    if experiment.problem.schedule:
+        samples = rows[rows[:, -1] == context, :-1].tolist()
+    else:
+        start, end = (rounds // record.arms.stride for rounds in experiment.rounds_before[context : context + 2])
+        samples = rows[start:end].tolist()
+    late = samples[len(samples) * 3 // 4 :]
+    return [
+        [[arm, count / len(late)] for arm, count in Counter(arms).most_common(5) if arm != GONE]
+        for arms in zip(*late, strict=True)
+    ]
+
+
+def _timeline(rows: Sequence[Sequence[float]]) -> list[list[float]]:
+    """Each context's clock starts from zero; this lays them end to end."""
+    result, offset, before = [], 0.0, 0.0
+    for played, clock_ms, *counts in rows:
+        offset += before if clock_ms < before else 0.0
+        before = clock_ms
+        result.append([played, offset + clock_ms, *counts])
+    return result

@@ -1,0 +1,109 @@
+"""Finds which columns of a log give arms, rewards and the context."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from matsnet.core.errors import InputError, listed
+from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.worlds.environment import new_interpreter
+from matsnet.scenarios.reading.cells import clean
+from matsnet.scenarios.reading.rows import Grid, NotCsv, grids
+from matsnet.scenarios.spec.fields import find
+from matsnet.scenarios.problem import Problem
+
+ARM, REWARD, CONTEXT = "arm", "reward", "context"
+_SUFFIXES = {"arm": ARM, "yaw": ARM, "reward": REWARD, "cost": REWARD, "power": REWARD}
+_SUFFIXED = re.compile(rf"(.*?)[ ._-]({'|'.join(_SUFFIXES)})", re.IGNORECASE)
+_HEADER_WITHIN_ROWS = 10
+
+Column = tuple[str, str]
+"""Its kind, and the name of its agent, its group or turbine, or its part of the context."""
+_Names = Mapping[str, Collection[str]]
+"""Those that each kind of column may have."""
+
+
+class Columns(NamedTuple):
+    grid: Grid
+    header_row: int
+    titles: list[str]
+    places: dict[Column, int]
+
+    def rows(self) -> Iterator[tuple[int, dict[Column, str]]]:
+        width = len(self.titles)
+        for number, row in self.grid.rows():
+            texts = list(map(clean, row))
+            if number <= self.header_row or texts == self.titles or (texts[0][:1] == "#" and not any(texts[1:])):
+                continue
+            if any(texts[width:]):
+                raise InputError(f"{self.grid.where(number)}: {len(row)} values under {width} column names")
+            texts += [""] * (width - len(texts))
+            yield number, {column: texts[place] for column, place in self.places.items()}
+
+
+def find_columns(path: Path, problem: Problem) -> Columns:
+    """The header is the first row, of any sheet and at any delimiter, with the most titles that mean something."""
+    parts = () if not problem.schedule else ("direction", "speed") if problem.farm else (CONTEXT,)
+    names: _Names = {ARM: dict.fromkeys(problem.agents), REWARD: new_interpreter(problem).names, CONTEXT: parts}
+    every = grids(path, None, opened := Account())  # a run keeps the statistics, and so no copy of the file
+    problem.account.assumed += opened.assumed
+    grid, number, titles = max(
+        (header for grid in every for header in _first_rows(grid)),
+        key=lambda header: sum(bool(_meanings(title, names)) for title in header[2]),
+        default=(every[0], 0, []),
+    )
+    columns = Columns(grid, number, titles, _places(titles, names, grid.where(number or None)))
+    _check(columns, names, problem)
+    return columns
+
+
+def _first_rows(grid: Grid) -> Iterator[tuple[Grid, int, list[str]]]:
+    with suppress(NotCsv):
+        for number, row in islice(grid.rows(), _HEADER_WITHIN_ROWS):
+            yield grid, number, list(map(clean, row))
+
+
+def _meanings(title: str, names: _Names) -> list[Column]:
+    found = [(kind, name) for kind, known in names.items() if (name := find(title, known))]
+    if not found and (parts := _SUFFIXED.fullmatch(title)):
+        kind = _SUFFIXES[parts[2].lower()]
+        found = [(kind, name)] if (name := find(parts[1], names[kind])) else []
+    return found
+
+
+def _places(titles: list[str], names: _Names, where: str) -> dict[Column, int]:
+    meanings, places = [_meanings(title, names) for title in titles], dict[Column, int]()
+    certain = {found[0] for found in meanings if len(found) == 1}
+    for place, (title, found) in enumerate(zip(titles, meanings, strict=True)):
+        if len(found) > 1 and len(found := [each for each in found if each not in certain]) != 1:
+            raise InputError(f"{where}: '{title}' could be arms or rewards; write '{title} arm' or '{title} reward'")
+        if found and places.setdefault(found[0], place) != place:
+            raise InputError(f"{where}: two columns give the {found[0][0]} of '{found[0][1]}'")
+    return places
+
+
+def _check(columns: Columns, names: _Names, problem: Problem) -> None:
+    """Refuses a log that lacks what every row needs, and tells of the rest."""
+    grid, number, titles, places = columns
+    most_arms = map(max, zip(*(context.graph.sizes for context in problem.contexts), strict=True))
+    needed = [(ARM, name) for name, arms in zip(problem.agents, most_arms, strict=True) if arms > 1]
+    needed += [(CONTEXT, part) for part in names[CONTEXT]]
+    if absent := [name for kind, name in needed if (kind, name) not in places]:
+        what = "each agent's arm" + (" and for the context" if problem.schedule else "")
+        raise InputError(
+            f"{grid.where(number or None)}: a log needs a column for {what}; there is none for {listed(absent)}"
+        )
+    unpaid = [name for name in names[REWARD] if (REWARD, name) not in places]
+    if len(unpaid) == len(names[REWARD]):
+        raise InputError(f"{grid.where(number)}: no column has rewards; name each after one of {listed(unpaid)}")
+    if unpaid:
+        problem.account.warnings.append(f"{grid.name}: there is no column of rewards for {listed(unpaid)}")
+    if others := [f"'{title}'" for place, title in enumerate(titles) if title and place not in places.values()]:
+        problem.account.read.append(f"{grid.name}: ignored the column{'s' * (len(others) > 1)} {listed(others, 40)}")
+    if next(grid.rows())[0] < number:
+        problem.account.read.append(f"{grid.name}: ignored what is above the header in row {number}")

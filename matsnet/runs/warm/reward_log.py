@@ -1,0 +1,110 @@
+"""Reads a table of joint arms that were played, and their rewards, into statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from matsnet.coordinator.learning.experience import check_rewards
+from matsnet.core.errors import InputError, RunError, counted
+from matsnet.core.model.hypergraph import Arm, JointArm, local_arm
+from matsnet.core.model.statistics import Statistics
+from matsnet.experiment.experiment import Experiment
+from matsnet.runs.warm.log_columns import ARM, CONTEXT, REWARD, Column, find_columns
+from matsnet.scenarios.worlds.environment import joint_arm, new_interpreter
+from matsnet.scenarios.reading import cells
+from matsnet.scenarios.problem import Observation, Problem, Pull
+
+
+def read_log(path: Path, experiment: Experiment) -> dict[int, Statistics]:
+    """By context. What it read and skipped goes to the problem's account."""
+    log, statistics = _Log(path, experiment.problem), dict[int, Statistics]()
+    for _, number, joint, rewards in log.observations():
+        context, plan = experiment.contexts[number], experiment.plans[number]
+        for table, start in () if context.rests else zip(plan.tables, plan.starts, strict=False):
+            if not math.isnan(reward := rewards[table.group]):
+                known = statistics.get(number) or statistics.setdefault(number, Statistics(plan.starts[-1]))
+                reward = (reward - context.offset(table.group)) / context.scale
+                known.add(start + local_arm(table.scope, plan.graph.sizes, joint), 1, reward, 0.0)
+    if not statistics:
+        raise InputError(log.first_skipped or f"{path}: there is no reward below the header")
+    log.tell()
+    return statistics
+
+
+class _Log:
+    def __init__(self, path: Path, problem: Problem) -> None:
+        self._problem, self._interpreter = problem, new_interpreter(problem)
+        self._columns = columns = find_columns(path, problem)
+        numbers = (
+            text
+            for _, row in columns.rows()
+            for (kind, _), text in row.items()
+            if kind == REWARD or cells.is_number(text)
+        )
+        self._decimal, doubtful = cells.decimal_mark(numbers, columns.grid.delimiter)
+        if doubtful:
+            problem.account.assumed.append(
+                f"{columns.grid.name}: '{self._decimal}' is a decimal mark, as in {doubtful}"
+            )
+        self._rows = self._gaps = self._skipped = 0
+        self.first_skipped = ""
+
+    def observations(self) -> Iterator[Observation]:
+        for number, row in self._columns.rows():
+            where = self._columns.grid.where(number)
+            try:
+                if observation := self._observation(where, row):
+                    self._rows += 1
+                    yield observation
+            except (ValueError, RunError) as error:
+                raise InputError(f"{where}: {error}") from None
+
+    def tell(self) -> None:
+        gaps, account = (
+            f", in which {self._gaps:,} of the rewards are missing" if self._gaps else "",
+            self._problem.account,
+        )
+        account.read.append(f"{self._columns.grid.name}: warm start from {counted(self._rows, 'row')}{gaps}")
+        if self._skipped:
+            account.warnings.append(f"skipped {counted(self._skipped, 'row')}; the first is {self.first_skipped}")
+
+    def _observation(self, where: str, row: Mapping[Column, str]) -> Observation | None:
+        """None if its context or joint arm is not one of the scenario's."""
+        readings = self._numbers(row, REWARD)
+        named = self._numbers(row, CONTEXT) if self._problem.farm else row.get((CONTEXT, CONTEXT))
+        try:
+            context = self._interpreter.context(named) if self._problem.schedule else 0
+            joint = self._joint_arm(row, context)
+        except ValueError as error:
+            self._skipped += 1
+            self.first_skipped = self.first_skipped or f"{where}: {error}"
+            return None
+        wanted = {name: readings[name] for name in self._interpreter.wanted(context) if name in readings}
+        self._gaps += sum(map(math.isnan, wanted.values()))
+        observation, _ = self._interpreter.paid(Pull(0, 0, context, joint), wanted)
+        check_rewards(self._problem.contexts[context].graph, observation.rewards)
+        return observation
+
+    def _joint_arm(self, row: Mapping[Column, str], context: int) -> JointArm:
+        graph = self._problem.contexts[context].graph
+        options = zip(graph.agents, graph.arms, strict=True)
+        return joint_arm(graph, {name: self._arm(row[ARM, name], arms) for name, arms in options if (ARM, name) in row})
+
+    def _arm(self, text: str, arms: Sequence[Arm]) -> Arm:
+        text = text if text in arms else text.removeprefix("'")  # a quote keeps it from being taken for a formula
+        number = None if text in arms else cells.number_and_unit(text, self._decimal)
+        return number[0] if number and number[1] in ("", "°") else text
+
+    def _numbers(self, row: Mapping[Column, str], wanted: str) -> dict[str, float]:
+        return {name: self._number(text, name) for (kind, name), text in row.items() if kind == wanted}
+
+    def _number(self, text: str, name: str) -> float:
+        if cells.is_gap(text):
+            return math.nan
+        if text.lower() in ("true", "false"):
+            return float(text.lower() == "true")
+        if (number := cells.number_and_unit(text, self._decimal)) is None or number[1]:
+            raise ValueError(f"{name} is {text[:40]!r}, not a number")
+        return number[0]

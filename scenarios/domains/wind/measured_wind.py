@@ -1,0 +1,132 @@
+"""The problem of a farm whose measured wind is each round's context: a bin of direction, or rest."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from matsnet.core.errors import BadKey
+from matsnet.core.model.hypergraph import Hypergraph, Rule
+from matsnet.scenarios.domains.wind.model.prior import BIASES, steerings_by_bin
+from matsnet.scenarios.domains.wind.model.readings import FarmInterpreter, Readings
+from matsnet.scenarios.domains.wind.model.steering import Steering, resting
+from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS
+from matsnet.scenarios.domains.wind.model.yaw_table import Bins, within
+from matsnet.scenarios.domains.wind.setting import Setting
+from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.domains.wind.tables.year import YearFarm
+from matsnet.scenarios.domains.wind.truth.changing import ChangingFarm, FarmSimulator
+from matsnet.scenarios.problem import Context, Problem
+from matsnet.scenarios.written.graph import written_rules
+
+DEFAULT_BINS = 72
+ROUNDS_PER_BIN = 150
+ONE_DIRECTION_ROUNDS = 600
+NEARLY_A_YEAR_DAYS = 360
+REST = "rest"
+
+
+def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
+    section, climate, notes = setting.section, setting.climate, setting.site.account.assumed
+    setting = replace(setting, fleet=setting.fleet.with_zero_yaw(notes))
+    count = len(stored.steerings) - 1 if stored.steerings else section.wind.direction_bins or DEFAULT_BINS
+    bins = Bins.around(count, 0.0 if climate.turns else float(climate.rows[0, 0] % (360 / count)))
+    rounds = _rounds(setting, count)
+    farm, speeds = setting.real_farm(rounds), setting.steering_speeds
+    if not within(climate.rows[:, 1], speeds).any():
+        notes.append("the wind is never within the steering speeds, so there is nothing to learn")
+    if section.truth is None:
+        setting.site.account.assumed_by_simulation.append("with no `truth`, the real farm is its model")
+    if not climate.turns:
+        reach = _reach(bins, farm.sensors.direction_sd)
+        notes.append(f"the turbines rest if the measured direction is over {reach:g}° from the wind's")
+    with_prior = setting.with_prior
+    if climate.in_order and (days := len(climate.rows) * setting.round_hours / 24) < NEARLY_A_YEAR_DAYS:
+        notes.append(f"the series covers {days:.3g} days, and MWh a year take the whole year to be like them")
+    derived = stored if stored.steerings else _derive(setting, bins, farm.sensors.direction_sd, with_prior=with_prior)
+    readings = Readings(setting.fleet, bins, derived.steerings, speeds, derived.free_mw)
+    world = ChangingFarm(farm, readings)
+    cost = section.negligible_gain_kw / 1000 / _free_power(setting, derived.free_mw)
+    names = [*(f"{centre:g}" for centre in bins.centres), REST]
+    contexts = [
+        Context(
+            steering.graph,
+            world,
+            None,
+            name,
+            costs=steering.costs(cost),
+            rest=tuple(arms.index(0) for arms in steering.graph.arms),
+        )
+        for name, steering in zip(names, derived.steerings, strict=True)
+    ]
+    seen = np.bincount(bins.numbers(climate.rows[:, 0]), climate.weights, count)
+    return Problem(
+        tuple(contexts),
+        (rounds,),
+        world,
+        main=max(range(count), key=lambda number: (not contexts[number].rests, seen[number])),
+        farm=YearFarm(setting, derived, bins, farm),
+        account=setting.site.account,
+        unit="MW",
+        measures=3,
+        interpreter=partial(FarmInterpreter, readings),
+        simulator=partial(FarmSimulator, farm, readings),
+    )
+
+
+def _rounds(setting: Setting, bins: int) -> int:
+    climate, given = setting.climate, setting.scenario.last_round
+    if not climate.in_order:
+        return given or (ROUNDS_PER_BIN * bins if climate.turns else ONE_DIRECTION_ROUNDS)
+    if given and given != (rows := len(climate.rows)):
+        played = "it is played again from its start" if given > rows else f"only the first {given:,} are played"
+        setting.site.account.assumed.append(f"the series has {rows:,} rows, and {played}")
+    return given or len(climate.rows)
+
+
+def _free_power(setting: Setting, curve: tuple[float, ...]) -> float:
+    power = float(np.interp(setting.typical_wind.speed, CURVE_SPEEDS, curve))
+    if power <= 0:
+        raise BadKey(
+            ("wind_farm", "steering_speeds"), f"the turbines make no power at {setting.typical_wind.speed:g} m/s"
+        )
+    return power
+
+
+def _reach(bins: Bins, direction_sd: float) -> float:
+    """How far from a wind's one real direction it may be measured."""
+    return float(BIASES[-1] + bins.width + 3 * direction_sd)
+
+
+def _derive(setting: Setting, bins: Bins, direction_sd: float, *, with_prior: bool) -> Derived:
+    section, fleet, climate = setting.section, setting.fleet, setting.climate
+    centres, spread = bins.centres, math.hypot(direction_sd, bins.width / math.sqrt(12))
+    if not climate.turns:
+        reach = _reach(bins, direction_sd)
+        centres = [each for each in centres if abs((each - climate.rows[0, 0] + 180) % 360 - 180) <= reach]
+        spread = direction_sd
+    curve = tuple(fleet.model.free_power.tolist())
+    winds = [setting.typical_wind._replace(direction=centre) for centre in centres]
+    found = steerings_by_bin(fleet, section, winds, spread, _free_power(setting, curve), with_prior=with_prior)
+    by_centre = dict(zip(centres, found, strict=True))
+    steerings = [*(by_centre.get(centre) or resting(fleet, centre) for centre in bins.centres), resting(fleet, 0.0)]
+    whole = replace(steerings[0].graph, arms=tuple(fleet.yaws[turbine] for turbine in fleet.agents))
+    whole = replace(whole, rules=written_rules(whole, setting.scenario.forbid))
+    if not whole.allows([arms.index(0) for arms in whole.arms]):
+        raise BadKey(("forbid",), "these rules forbid zero yaw, at which the turbines rest outside the steering speeds")
+    return Derived(tuple(_with_rules(steering, whole) for steering in steerings), curve)
+
+
+def _with_rules(steering: Steering, whole: Hypergraph) -> Steering:
+    """The rules of the whole farm, over the arms that are left in one bin."""
+    left, rules = steering.graph.arms, []
+    for rule in whole.rules:
+        arms = tuple(
+            tuple(arm for arm, yaw in enumerate(left[member]) if whole.arms[member].index(yaw) in banned)
+            for member, banned in zip(rule.members, rule.arms, strict=True)
+        )
+        rules += [Rule(rule.members, arms)] if all(arms) else []
+    return replace(steering, graph=replace(steering.graph, rules=tuple(rules)))

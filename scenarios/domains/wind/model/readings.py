@@ -1,0 +1,132 @@
+"""From what a farm can measure to contexts and rewards. The simulated farm and a user's own both go through this."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from matsnet.core.errors import suggestion
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.fleet import Fleet
+from matsnet.scenarios.domains.wind.model.steering import Steering
+from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS
+from matsnet.scenarios.domains.wind.model.yaw_table import Bins, Speeds, within
+from matsnet.scenarios.problem import Pull, Round, Score
+from matsnet.scenarios.spec.given import by_text
+
+log = logging.getLogger("matsnet")
+
+LEAST_SHARE = 0.01
+"""Where the model's free turbine makes less than this share of its most, a reading would be all noise."""
+_IMPLAUSIBLE = 10
+
+
+class MeasuredWind(NamedTuple):
+    direction: float
+    speed: float
+
+
+class Readings:
+    """A reward is its turbines' measured power, over the model's power of a free turbine at the measured speed."""
+
+    def __init__(
+        self, fleet: Fleet, bins: Bins, steerings: Sequence[Steering], speeds: Speeds, free_mw: Sequence[float]
+    ) -> None:
+        """`steerings` has one for each bin, and then one for resting. `free_mw` is at `CURVE_SPEEDS`."""
+        self.fleet, self._bins, self._steerings, self._speeds = fleet, bins, steerings, speeds
+        self._free_mw, self.most_mw = np.array(free_mw), max(free_mw)
+        self.yaws = lru_cache(maxsize=1024)(self._yaws)
+
+    def contexts(self, directions: ArrayLike, speeds: ArrayLike) -> NDArray[np.intp]:
+        return np.where(within(speeds, self._speeds), self._bins.numbers(directions), len(self._bins.centres))
+
+    def paid(self, pull: Pull, speed: float, powers: Sequence[float]) -> Round:
+        """The score's measures are yaw travel, and then the true and the zero-yaw power, which no farm can measure."""
+        paid, yaws = self._steerings[pull.context].paid, self.yaws(pull.context, pull.arms)
+        free = float(np.interp(speed, CURVE_SPEEDS, self._free_mw)) if paid else 0.0
+        per_mw = 1 / free if free > LEAST_SHARE * self.most_mw else math.nan
+        rewards = [per_mw * sum(powers[turbine] for turbine in turbines) for turbines in paid]
+        before = self.yaws(*pull.before) if pull.before else self.fleet.at_rest
+        travel = 0.0 if before is yaws else float(np.abs(yaws - before).sum())
+        total = sum(power for power in powers if not math.isnan(power))
+        size = math.nan if any(map(math.isnan, powers)) else free if free > LEAST_SHARE * self.most_mw else self.most_mw
+        return pull.observed(rewards), Score(float(total), math.nan, (travel, math.nan, math.nan), size)
+
+    def _yaws(self, context: int, arms: JointArm) -> Floats:
+        return self._steerings[context].yaws(self.fleet, arms)
+
+
+class FarmInterpreter:
+    """Takes the measured wind and the turbines' powers as a user gives them. Raises ValueError."""
+
+    def __init__(self, readings: Readings) -> None:
+        self._readings, self.speed, self._warned = readings, math.nan, False
+
+    def context(self, given: Any) -> int:
+        wind = _measured_wind(given)
+        if math.isnan(wind.direction + wind.speed):
+            wind = MeasuredWind(0.0, math.nan)
+            if not self._warned:
+                log.warning("the measured wind is missing; the turbines rest in every such round")
+                self._warned = True
+        self.speed = wind.speed
+        return int(self._readings.contexts(*wind))
+
+    def paid(self, pull: Pull, readings: Any) -> Round:
+        fleet = self._readings.fleet
+        if hasattr(readings, "keys"):
+            readings = by_text(readings)
+            for name in readings.keys() - set(fleet.layout):
+                raise ValueError(f"there is no turbine '{name}'; {suggestion(name, fleet.layout)}")
+        elif hasattr(readings, "__len__") and len(readings) in (len(fleet.layout), len(fleet.names)):
+            readings = dict(
+                zip(fleet.layout if len(readings) > len(fleet.names) else fleet.names, readings, strict=True)
+            )
+        else:
+            raise ValueError(
+                f"expected the megawatts of each of the {len(fleet.layout)} turbines, not {readings!r:.80}"
+            )
+        powers = [_number(readings.get(name)) for name in fleet.names]
+        for name, power in zip(fleet.names, powers, strict=True):
+            if abs(power) > _IMPLAUSIBLE * self._readings.most_mw:
+                raise ValueError(f"{name} cannot make {power:g} MW; give power in megawatts, and None for a gap")
+        return self._readings.paid(pull, self.speed, powers)
+
+    @property
+    def names(self) -> Collection[str]:
+        return self._readings.fleet.layout
+
+    def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
+        """An agent may read its own turbine, and those that are no agents."""
+        fleet = self._readings.fleet
+        others = set() if agent is None else set(fleet.agents) - {fleet.agents[agent]}
+        return [name for turbine, name in enumerate(fleet.names) if turbine not in others]
+
+
+def _measured_wind(given: Any) -> MeasuredWind:
+    if hasattr(given, "keys") and {"direction", "speed"} <= set(given.keys()):
+        values = given["direction"], given["speed"]
+    elif hasattr(given, "direction") and hasattr(given, "speed"):
+        values = given.direction, given.speed
+    elif isinstance(given, tuple | list | np.ndarray) and len(given) in (2, 3):
+        values = given[0], given[1]
+    else:
+        raise ValueError(f"expected the measured wind, such as {{'direction': 270, 'speed': 8}}, not {given!r:.80}")
+    wind = MeasuredWind(*map(_number, values))
+    if abs(wind.direction) > 720 or wind.speed < 0 or wind.speed > 100:
+        raise ValueError(f"a wind from {wind.direction:g}° at {wind.speed:g} m/s cannot be; give None for a gap")
+    return wind
+
+
+def _number(value: Any) -> float:
+    try:
+        return math.nan if value is None else float(value)
+    except TypeError as error:
+        raise ValueError(error) from None

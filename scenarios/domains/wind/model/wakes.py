@@ -1,0 +1,227 @@
+"""The whole FLORIS model of one farm. This is the only file that runs FLORIS."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import floris
+import numpy as np
+from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
+from numpy.typing import ArrayLike
+
+from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.process.terminal import progress_bar
+from matsnet.scenarios.domains.wind.climate import CALM
+from matsnet.scenarios.domains.wind.files.site import Floats, Wind
+from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
+
+WindRows = Sequence[Wind] | Floats
+"""An array has rows of direction, speed and turbulence."""
+
+CURVE_SPEEDS = np.arange(0, 40.01, 0.05).round(2)
+
+_BATCH_TURBINE_CASES = 6000  # larger batches no longer fit the processor's caches, and are slower
+_KEPT_TURBINE_CASES = 1000
+
+
+class FlorisError(RunError):
+    """FLORIS cannot run a case. While a scenario is being read that is bad input, and later it ends the run."""
+
+    def __str__(self) -> str:
+        return f"FLORIS cannot run this farm: {self.args[0]}"
+
+
+def default_settings() -> dict[str, Any]:
+    return dict(floris.FlorisModel.get_defaults())
+
+
+def check_wake_model(settings: dict[str, Any], origin: str) -> None:
+    """Some of FLORIS's models do not go together, which shows only when they run."""
+
+    def runs(changes: dict[str, Any]) -> bool:
+        pair = FarmModel(np.array([[0, 0], [700, 0]]), [turbine], settings | {"wake": wake | changes}, 90.0)
+        with contextlib.suppress(FlorisError):
+            return pair.powers([Wind(270.0, 8.0, 0.06)], [10, 0]).size > 0
+        return False
+
+    wake, turbine = settings["wake"], floris.utilities.load_yaml(LIBRARY / "nrel_5MW.yaml")
+    if runs({}):
+        return
+    flags = [key for key, value in wake.items() if key.startswith("enable_") and value]
+    models = listed(f"{kind} {name}" for kind, name in wake["model_strings"].items())
+    for off in (*([flag] for flag in flags), flags):
+        if off and runs(dict.fromkeys(off, False)):
+            raise InputError(f"{origin}: wake: FLORIS cannot run {listed(off)} with {models}; set it to false")
+    raise InputError(f"{origin}: wake.model_strings: FLORIS cannot run these together, with their parameters: {models}")
+
+
+def offsets_downwind(xy: Floats, directions: Floats) -> tuple[Floats, Floats]:
+    """By direction, turbine and other turbine: how far the other is behind it, and how far to either side."""
+    gaps, radians = xy[None] - xy[:, None], np.radians(directions)[:, None, None]
+    along = -gaps[..., 0] * np.sin(radians) - gaps[..., 1] * np.cos(radians)
+    return along.round(6), np.abs(gaps[..., 0] * np.cos(radians) - gaps[..., 1] * np.sin(radians))
+
+
+class FarmModel:
+    def __init__(self, xy: Floats, types: Sequence[dict[str, Any]], settings: dict[str, Any], height: float) -> None:
+        """`height` is the one that wind speeds refer to, unless `settings` has its own."""
+        self.xy, self.diameters = xy, [float(kind["rotor_diameter"]) for kind in types]
+        self.batch_size = max(1, _BATCH_TURBINE_CASES // len(xy))
+        self._types, self._hub_height = types, float(np.median([kind["hub_height"] for kind in types]))
+        self._origin = xy.min(axis=0)
+        config = copy.deepcopy(settings)
+        if config["flow_field"].get("reference_wind_height", -1) == -1:
+            config["flow_field"]["reference_wind_height"] = height
+        self.height = float(config["flow_field"]["reference_wind_height"])
+        config["logging"] = {sink: {"enable": False, "level": "CRITICAL"} for sink in ("console", "file")}
+        xs, ys = (xy - self._origin).T.tolist()
+        alike = all(kind == types[0] for kind in types)
+        config["farm"] = {"layout_x": xs, "layout_y": ys, "turbine_type": list(types[:1] if alike else types)}
+        self._config = config
+        self._kept_model = lru_cache(maxsize=64)(self._new_model)
+
+    def with_wake(self, wake: dict[str, Any]) -> FarmModel:
+        return self.with_settings(self._config | {"wake": wake})
+
+    def with_settings(self, settings: dict[str, Any]) -> FarmModel:
+        """The same turbines, with wind at the same height, in another wake model."""
+        flow_field = settings["flow_field"] | {"reference_wind_height": self.height}
+        return FarmModel(self.xy, self._types, settings | {"flow_field": flow_field}, self.height)
+
+    @cached_property
+    def free_power(self) -> Floats:
+        """The mean megawatts of its turbines at `CURVE_SPEEDS`, if none were in a wake."""
+        return np.asarray(self._free_powers.mean(axis=1))
+
+    @cached_property
+    def cut_out(self) -> float:
+        """The highest speed at which every turbine still makes power."""
+        return float(CURVE_SPEEDS[(self._free_powers > 0).all(axis=1)].max(initial=0))
+
+    @cached_property
+    def _free_powers(self) -> Floats:
+        kinds = [kind for index, kind in enumerate(self._types) if self._types.index(kind) == index]
+        abreast = np.column_stack([np.zeros(len(kinds)), 1e4 * np.arange(len(kinds))])
+        alone = FarmModel(abreast, kinds, self._config, self.height)
+        powers = alone.kept_powers([Wind(270.0, speed, 0.06) for speed in CURVE_SPEEDS.tolist()], 0.0)
+        return powers[:, [kinds.index(kind) for kind in self._types]]
+
+    def powers(self, winds: WindRows, yaws: ArrayLike) -> Floats:
+        """Each turbine's megawatts, for each wind with its row of `yaws`."""
+        return np.concatenate([self._run(*batch) for batch in self._batches(winds, yaws)])
+
+    def kept_powers(self, winds: WindRows, yaws: ArrayLike, title: str = "") -> Floats:
+        """The same for work that another run may repeat, which is cached on disk. With a title it shows progress."""
+        found: list[Floats] = []
+        batches = self._batches(winds, yaws)
+        with progress_bar(title, len(batches)) if title else contextlib.nullcontext(lambda _: None) as progress:
+            for batch in batches:
+                found.append(self._cached("powers", batch, partial(self._run, *batch)))
+                progress(len(found))
+        return np.concatenate(found)
+
+    def power_grid(self, winds: Sequence[Wind], yaws: ArrayLike) -> Floats:
+        """`kept_powers` by row of `yaws`, wind and turbine."""
+        rows = np.atleast_2d(np.asarray(yaws, float))
+        powers = self.kept_powers(
+            np.tile(_rows(winds), (len(rows), 1)), np.repeat(rows, len(winds), axis=0), "running FLORIS"
+        )
+        return powers.reshape(len(rows), len(winds), -1)
+
+    def serial_refine(self, winds: WindRows, lowest: Floats, highest: Floats, direction_sd: float = 0.0) -> Floats:
+        """For each wind, the yaws that FLORIS's own optimiser finds, free to use any angle in range.
+
+        With a `direction_sd` they are its robust yaws, which allow for that error in the direction.
+        """
+        rows = _rows(winds)
+        bounds = [np.tile(bound, (len(rows), 1)) for bound in (lowest, highest)]
+
+        def compute() -> Floats:
+            with _floris_errors():
+                model = self._new_model(rows)
+                model = floris.UncertainFlorisModel(model, wd_std=direction_sd) if direction_sd else model
+                optimiser = YawOptimizationSR(model, *bounds, yaw_angles_baseline=np.clip(0.0, *bounds))
+                return np.vstack(optimiser.optimize(print_progress=False)["yaw_angles_opt"]).astype(float)
+
+        return self._cached(f"serial-refine {direction_sd}", [rows, lowest, highest], compute)
+
+    def wind_speeds(self, wind: Wind, yaws: Floats, xs: Floats, ys: Floats) -> Floats:
+        """At hub height, on a grid with a row for each of `ys`."""
+        x, y = (axis.ravel() for axis in np.meshgrid(xs - self._origin[0], ys - self._origin[1]))
+        with _floris_errors():
+            speeds = self._floris(_rows([wind]), yaws[None]).sample_flow_at_points(
+                x, y, np.full(x.shape, self._hub_height)
+            )
+        return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
+
+    def _batches(self, winds: WindRows, yaws: ArrayLike) -> list[tuple[Floats, Floats]]:
+        rows, size = _rows(winds), self.batch_size
+        angles = np.broadcast_to(np.asarray(yaws, float) + 0.0, (len(rows), len(self.xy)))
+        return [(rows[start : start + size], angles[start : start + size]) for start in range(0, len(rows), size)]
+
+    def _floris(self, winds: Floats, yaws: Floats) -> Any:
+        # Making a model takes longer than running it, so those for a few winds are kept.
+        few = len(winds) * len(self.xy) <= _KEPT_TURBINE_CASES
+        model = self._kept_model(tuple(map(tuple, winds.tolist()))) if few else self._new_model(winds)
+        model.set_operation(yaw_angles=np.array(yaws))
+        return model
+
+    def _new_model(self, winds: WindRows) -> Any:
+        config = copy.deepcopy(self._config)
+        directions, speeds, turbulence = _rows(winds).T.tolist()
+        config["flow_field"] |= {
+            "wind_directions": directions,
+            "wind_speeds": speeds,
+            "turbulence_intensities": turbulence,
+        }
+        return floris.FlorisModel(config)
+
+    def _run(self, winds: Floats, yaws: Floats) -> Floats:
+        powers, blows = np.zeros(yaws.shape), winds[:, 1] >= CALM
+        if not blows.any():
+            return powers
+        with _floris_errors():
+            model = self._floris(winds[blows], yaws[blows])
+            model.run()
+            powers[blows] = model.get_turbine_powers()
+        if not np.isfinite(powers).all():
+            raise FlorisError("it gives no power for some turbines; are they too close together?")
+        # To the milliwatt, so that how cases were batched cannot show in the last digits.
+        return np.round(powers / 1e6, 9)
+
+    def _cached(self, question: str, arrays: Sequence[Floats], compute: Callable[[], Floats]) -> Floats:
+        key = json.dumps([floris.__version__, self._config, question], sort_keys=True, default=str).encode()
+        key += b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "matsnet"
+        path = folder / f"{hashlib.sha256(key).hexdigest()}.npy"
+        with contextlib.suppress(OSError, ValueError, EOFError):
+            return np.asarray(np.load(path, allow_pickle=False))
+        answer = compute()
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft:
+                np.save(draft, answer)
+            Path(draft.name).replace(path)
+        return answer
+
+
+@contextlib.contextmanager
+def _floris_errors() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Exception as error:  # FLORIS has no error class of its own
+        raise FlorisError(f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}") from error
+
+
+def _rows(winds: WindRows) -> Floats:
+    return np.asarray(winds, float)[:, :3]

@@ -1,0 +1,1 @@
+"""A farm's part of the report."""

@@ -1,0 +1,88 @@
+"""A wind farm's results in words, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from matsnet.drawing.formats import counted
+from matsnet.runs.records import RunSummary
+
+_UNKNOWN = (
+    "The gain is not known, because the real farm's power at zero yaw in the same wind cannot be measured. "
+    "The scenario key `baseline` would estimate it."
+)
+
+
+def is_by_direction(summary: RunSummary) -> bool:
+    """Whether the run learned a yaw table, as opposed to the yaws for one wind."""
+    return "played_gain_percent" in summary or summary.get("energy_gain_mwh_per_year") is not None
+
+
+def _gain(percent: float, mwh: float | None) -> str:
+    return f"{percent:+.2f}%" + ("" if mwh is None else f" ({mwh:+,.0f} MWh a year)")
+
+
+def _power(summary: RunSummary) -> str:
+    gain = f"{summary['power_gain_percent']:+.2f}% over zero yaw ({summary['zero_yaw_power_mw']:.4f} MW)"
+    return f"{summary['power_mw']:.4f} MW, {gain} in this one wind"
+
+
+def farm_answer(summary: RunSummary) -> str:
+    after, gain = f"After {counted(summary['rounds'], 'round')}", summary["power_gain_percent"]
+    if gain is None:
+        return f"{after}, the learned yaws are in yaws.csv." + ("" if "baseline" in summary else f" {_UNKNOWN}")
+    if not is_by_direction(summary):
+        return f"{after}, the learned yaws give {_power(summary)}. That is not the gain over a year."
+    answer = f"{after}, the learned table gives {_gain(gain, summary['energy_gain_mwh_per_year'])} over zero yaw."
+    if (models := summary.get("model_table_gain_percent")) is not None:
+        answer += f" The table that FLORIS makes from the model gives {models:+.2f}%."
+    return answer
+
+
+def farm_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    return _table_facts(summary) if is_by_direction(summary) else _one_wind_facts(summary)
+
+
+def _one_wind_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    facts = [("Power", f"{_power(summary)}, which is not the gain over a year")]
+    if (rule := summary.get("simple_rule_gain_percent")) is not None:
+        facts.append(
+            ("Simple rule", f"{rule:+.2f}% with no learning, from 25° on every turbine with another behind it")
+        )
+    if (reference := summary["reference_power_mw"]) is not None:
+        facts.append(("Reference", f"{reference:.4f} MW ({summary['regret_against']})"))
+    return facts
+
+
+def _table_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    gains = [
+        ("Learned table", summary["power_gain_percent"], summary["energy_gain_mwh_per_year"], "over zero yaw"),
+        (
+            "As played",
+            summary.get("played_gain_percent"),
+            summary.get("played_gain_mwh_per_year"),
+            "while learning, in the winds of the rounds played",
+        ),
+        (
+            "Model's table",
+            summary.get("model_table_gain_percent"),
+            summary.get("model_table_gain_mwh_per_year"),
+            "from FLORIS's optimiser (Serial-Refine) on the model, with no learning",
+        ),
+        (
+            "Truth's table",
+            summary.get("true_table_gain_percent"),
+            summary.get("true_table_gain_mwh_per_year"),
+            "from that optimiser, if it knew the real wakes and the wind vane's bias",
+        ),
+    ]
+    facts = [(name, f"{_gain(percent, mwh)} {words}") for name, percent, mwh, words in gains if percent is not None]
+    if (zero_yaw := summary["zero_yaw_power_mw"]) is None:
+        facts += [("Power", f"{summary['reward_mean'] / summary['rounds']:.4f} MW as measured")]
+        facts += [] if "baseline" in summary else [("Gain", _UNKNOWN)]
+    else:
+        wind = "in this one wind" if summary["energy_gain_mwh_per_year"] is None else "averaged over all winds"
+        facts.append(("Zero yaw", f"{zero_yaw:.4f} MW {wind}"))
+    if (travel := summary.get("yaw_travel_deg")) is not None:
+        models = summary.get("model_table_yaw_travel_deg")
+        beside = f", which is {travel / models:.2f}× that of the model's table" if models else ""
+        facts.append(("Yaw travel", f"{travel:,.0f}° of changes in offset, over all turbines{beside}"))
+    return facts

@@ -1,0 +1,231 @@
+"""The `wind_farm` section of a scenario."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from matsnet.scenarios.spec.fields import ANY_CASE, NUMERIC, Name, NonNegative, Number, Positive, Section, as_number
+
+
+def _as_yaw(value: Any) -> Any:
+    yaw = as_number(value)
+    if not -60 <= yaw <= 60:
+        raise ValueError(f"a yaw offset must be between -60 and 60 degrees, not {yaw:g}")
+    return yaw
+
+
+def _as_range(speeds: list[float]) -> list[float]:
+    if len(speeds) != 2 or speeds[0] >= speeds[1]:
+        raise ValueError("expected a lower and then a higher speed, such as [4.5, 11.5]")
+    return speeds
+
+
+Yaw = Annotated[int | float, BeforeValidator(_as_yaw)]
+YawList = Annotated[list[Yaw], Field(min_length=1, max_length=61)]
+Metres = Annotated[float, Field(ge=0.1, le=1000), NUMERIC]
+Count = Annotated[int, Field(ge=1, le=1000), NUMERIC]
+
+
+class GeneratedWindSection(Section):
+    days: Annotated[int, Field(ge=1, le=3660), NUMERIC] = 365
+    """The length of the series."""
+    prevailing_direction: Annotated[float, Field(ge=0, le=360), NUMERIC] = 270
+    """Where the wind most often comes from, in degrees clockwise from north."""
+    mean_speed: Annotated[float, Field(ge=2, le=20), NUMERIC] = 8
+    """In m/s."""
+    seed: Annotated[int, Field(ge=0, lt=2**63), NUMERIC] = 0
+    """Chooses the series."""
+
+
+class ColumnsSection(Section):
+    def given(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True)
+
+
+class WindColumnsSection(ColumnsSection):
+    direction: Name | None = None
+    """The title of the column that has the wind's direction."""
+    speed: Name | None = None
+    """The title of the column that has the wind's speed."""
+    speed_sd: Name | None = None
+    """The title of the column that has the speed's standard deviation, which gives the turbulence."""
+    turbulence: Name | None = None
+    """The title of the column that has the turbulence intensity."""
+    frequency: Name | None = None
+    """The title of the column that has a rose's frequencies."""
+    time: Name | None = None
+    """The title of the column that has the times of a series."""
+
+    @model_validator(mode="after")
+    def _one_source_of_turbulence(self) -> WindColumnsSection:
+        if self.speed_sd and self.turbulence:
+            raise ValueError("give speed_sd or turbulence, not both")
+        return self
+
+
+class LayoutColumnsSection(ColumnsSection):
+    name: Name | None = None
+    """The title of the column that has the turbines' names."""
+    x: Name | None = None
+    """The title of the column that has the distance east."""
+    y: Name | None = None
+    """The title of the column that has the distance north."""
+    latitude: Name | None = None
+    """The title of the column that has the latitude."""
+    longitude: Name | None = None
+    """The title of the column that has the longitude."""
+    turbine_type: Name | None = None
+    """The title of the column that has each turbine's type."""
+    rotor_diameter: Name | None = None
+    """The title of the column that has the rotor diameter."""
+    hub_height: Name | None = None
+    """The title of the column that has the hub height."""
+    rating: Name | None = None
+    """The title of the column that has the rated power."""
+
+
+class WindSection(Section):
+    direction: Annotated[float, Field(ge=0, le=360), NUMERIC] | None = None
+    """Where the wind comes from, in degrees clockwise from north."""
+    speed: Annotated[float, Field(gt=0, le=60), NUMERIC] | None = None
+    """In m/s, at `height`."""
+    speed_sd: Annotated[float, Field(ge=0, le=5), NUMERIC] = 0
+    """Each round's speed is drawn around `speed` with this standard deviation."""
+    turbulence_intensity: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
+    """As a fraction, such as 0.06."""
+    rose: str | None = None
+    """A file of frequencies by direction and speed: a table, Weibull sectors, a WAsP .tab or a windIO resource."""
+    series: str | None = None
+    """A file of direction and speed, a row for each moment."""
+    columns: WindColumnsSection | None = None
+    """The titles of the file's columns, where they are not clear."""
+    sheet: Name | None = None
+    """Which sheet of a workbook."""
+    height: Metres | None = None
+    """The height that the speeds refer to; by default the file's, or else the hub height."""
+    shear: Annotated[float, Field(ge=-1, le=1), NUMERIC] | None = None
+    """The exponent of speed with height; by default from the file, or else the model's."""
+    generated: GeneratedWindSection | None = None
+    """A made-up series of ten-minute winds, in place of a file."""
+    direction_bins: Annotated[int, Field(ge=1, le=360), NUMERIC] | None = None
+    """Into how many directions a rose or a series is divided; by default 72."""
+    sector_width: Annotated[float, Field(ge=0, le=360), NUMERIC] | None = None
+    """The degrees that each direction stands for; by default the least step in a rose, and 0 in a series."""
+    in_order: bool = False
+    """Play one round for each row of the series, in the file's order."""
+    round_minutes: Positive | None = None
+    """The time that a round stands for in the report's curves; by default the step of a series in order, or 10."""
+    direction_sd: Annotated[float, Field(ge=0, le=30), NUMERIC] | None = None
+    """The standard deviation of measured direction, in degrees; by default 3 where the direction changes, else 0."""
+
+
+class TruthSection(Section):
+    wake_model: str | None = None
+    """A FLORIS velocity model, with its usual companions, or a FLORIS input file. By default the model's."""
+    direction_bias: Annotated[float, Field(ge=-45, le=45), NUMERIC] = 0
+    """The measured direction minus the real one, in degrees."""
+    speed_noise: Annotated[float, Field(ge=0, le=0.2), NUMERIC] = 0
+    """The standard deviation of measured speed, as a share of the real one."""
+    power_noise: Annotated[float, Field(ge=0, le=1), NUMERIC] = 0
+    """The standard deviation of each turbine's measured power as a share of the real one, besides `power_noise_kw`."""
+
+
+class TurbineSection(Section):
+    x: Number | None = None
+    """Metres east. Needed only if the turbine is not in a layout."""
+    y: Number | None = None
+    """Metres north."""
+    turbine: str | None = None
+    """This turbine's type, in place of `wind_farm.turbine`."""
+    rotor_diameter: Metres | None = None
+    """In metres."""
+    hub_height: Metres | None = None
+    """In metres."""
+    yaw_angles: YawList | None = None
+    """This turbine's arms, in place of `wind_farm.yaw_angles`."""
+    fixed: Yaw | None = None
+    """Stays at this yaw offset, and is no agent."""
+    offline: bool = False
+    """Makes no power and no wake."""
+
+
+class FarmGridSection(Section):
+    rows: Count
+    """The number of rows, from south to north."""
+    columns: Count
+    """The number of turbines in a row."""
+    spacing_m: Positive = 882
+    """Between neighbours in a row, which runs from west to east."""
+    row_spacing_m: Positive | None = None
+    """Between rows; by default `spacing_m`."""
+
+
+class FarmGroupSection(Section):
+    agents: Annotated[list[Name], Field(min_length=1)]
+    """The turbines whose yaws the group's reward depends on."""
+    turbines: Annotated[list[Name], Field(min_length=1)]
+    """The group's reward is the power of these."""
+
+
+class FarmSection(Section):
+    layout: str | None = None
+    """A CSV, xlsx, GeoJSON, KML, FLORIS 4 or windIO file, relative to the scenario file."""
+    sheet: Name | None = None
+    """Which sheet of a workbook."""
+    columns: LayoutColumnsSection | None = None
+    """The titles of the layout's columns, where they are not clear."""
+    crs: Name | None = None
+    """The EPSG code of the layout's x and y, such as 32632."""
+    grid: FarmGridSection | None = None
+    """A rectangular layout, in place of a file."""
+    scale: Positive = 1
+    """Multiplies every distance between turbines."""
+    turbine: str | None = None
+    """A name in FLORIS's library, or a FLORIS, windIO or CSV file. By default the layout's own, or nrel_5MW."""
+    rotor_diameter: Metres | None = None
+    """In metres. A turbine given as a table of curves needs it, unless the layout has it."""
+    hub_height: Metres | None = None
+    """In metres. A turbine given as a table of curves needs it, unless the layout has it."""
+    turbines: dict[str, TurbineSection] = Field(default_factory=dict)
+    """Settings for single turbines, by name."""
+    wind: WindSection = WindSection()
+    """One steady wind, a rose or a series. By default the layout's own, or 8 m/s from 270°."""
+    yaw_angles: YawList | None = None
+    """The arms, in degrees anticlockwise seen from above. The default depends on whether the direction changes."""
+    steering_speeds: Annotated[list[NonNegative], AfterValidator(_as_range)] | None = None
+    """The least and the most measured m/s at which turbines steer; by default 4.5 and 11.5 where the wind changes."""
+    prior: Annotated[Literal["model", "none"], ANY_CASE] | None = None
+    """What the learner starts from; by default the model where the wind changes, and nothing in one steady wind."""
+    truth: TruthSection | None = None
+    """How the simulated real farm differs from the model."""
+    power_noise_kw: NonNegative | None = None
+    """The standard deviation of each turbine's power reading; by default 50."""
+    neighbours: Annotated[int, Field(ge=0, le=6), NUMERIC] = 2
+    """The most upstream turbines that a turbine is grouped with."""
+    groups: list[FarmGroupSection] | None = None
+    """In place of the groups that come from the wakes."""
+    negligible_gain_kw: NonNegative = 1
+    """A yaw offset is recommended over zero only if it seems to gain more than this."""
+    reference: Annotated[Literal["auto", "serial-refine", "none"], ANY_CASE] = "auto"
+    """What the learner is compared with. `auto` leaves that out for a large farm, where it takes long."""
+
+    @property
+    def measures_wind(self) -> bool:
+        """Whether even a steady wind has to be measured each round, as one that changes does."""
+        return self.truth is not None or self.prior == "model" or bool(self.wind.direction_sd)
+
+    @property
+    def newer_key(self) -> str | None:
+        """A key that is given, and that release 0.1.0 could not play."""
+        given = {
+            "truth": self.truth,
+            "prior": self.prior,
+            "steering_speeds": self.steering_speeds,
+            "wind.in_order": self.wind.in_order or None,
+            "wind.generated": self.wind.generated,
+            "wind.direction_sd": self.wind.direction_sd,
+            "wind.sector_width": self.wind.sector_width,
+        }
+        return next((f"wind_farm.{key}" for key, value in given.items() if value is not None), None)

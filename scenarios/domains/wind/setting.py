@@ -1,0 +1,90 @@
+"""A farm's keys and files, read and put together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from matsnet.scenarios.domains.wind.climate import Climate
+from matsnet.scenarios.domains.wind.files.site import Site, Wind
+from matsnet.scenarios.domains.wind.model.fleet import Fleet
+from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Speeds
+from matsnet.scenarios.domains.wind.schema import FarmSection
+from matsnet.scenarios.domains.wind.truth.differences import true_model
+from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
+from matsnet.scenarios.domains.wind.truth.weather import Sensors, Weather
+from matsnet.scenarios.spec.schema import ScenarioFile
+
+DEFAULT_NOISE_KW = 50.0
+DEFAULT_DIRECTION_SD = 3.0
+DEFAULT_ROUND_MINUTES = 10.0
+TYPICAL_SPEED = 8.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Asking for a value that the scenario leaves out adds its default to the site's account."""
+
+    scenario: ScenarioFile
+    section: FarmSection
+    folder: Path
+    site: Site
+    climate: Climate
+    fleet: Fleet
+
+    @cached_property
+    def noise_kw(self) -> float:
+        return self._or_default("power_noise_kw", self.section.power_noise_kw, DEFAULT_NOISE_KW)
+
+    @cached_property
+    def round_hours(self) -> float:
+        default = (self.climate.in_order and self.climate.given.step_minutes) or DEFAULT_ROUND_MINUTES
+        return self._or_default("wind.round_minutes", self.section.wind.round_minutes, default) / 60
+
+    @cached_property
+    def with_prior(self) -> bool:
+        default = "none" if self.climate.steady else "model"
+        if self.section.prior is None:
+            self.site.account.assumed.append(f"prior: {default}")
+        return (self.section.prior or default) == "model"
+
+    @cached_property
+    def steering_speeds(self) -> Speeds:
+        """Never past cut-out, where FLORIS lets a yawed turbine go on making power."""
+        given, cut_out = self.section.steering_speeds, self.fleet.model.cut_out
+        low, high = given or ((0.0, cut_out) if self.climate.steady else DEFAULT_STEERING_SPEEDS)
+        if given is None and not self.climate.steady:
+            self.site.account.assumed.append(f"steering_speeds: [{low:g}, {high:g}]")
+        if high > cut_out:
+            self.site.account.assumed.append(f"steering ends at {cut_out:g} m/s, where the turbines cut out")
+        return low, min(high, cut_out)
+
+    @cached_property
+    def typical_wind(self) -> Wind:
+        """The speed and turbulence in which the model is probed, and in which FLORIS's own tables are made."""
+        if self.climate.steady:
+            return self.climate.steady.typical
+        low, high = self.steering_speeds
+        return Wind(
+            0.0,
+            TYPICAL_SPEED if low <= TYPICAL_SPEED <= high else (low + high) / 2,
+            self.climate.turbulence((low, high)),
+        )
+
+    def real_farm(self, rounds: int) -> RealFarm:
+        truth, seed, given_sd = self.section.truth, self.scenario.seed, self.section.wind.direction_sd
+        sensors = Sensors(
+            self._or_default("wind.direction_sd", given_sd, DEFAULT_DIRECTION_SD * self.climate.turns),
+            truth.direction_bias if truth else 0.0,
+            truth.speed_noise if truth else 0.0,
+            truth.power_noise if truth else 0.0,
+            self.noise_kw / 1000,
+        )
+        model = true_model(truth.wake_model if truth else None, self.fleet.model, self.site, self.folder)
+        return RealFarm(model, self.fleet.at_rest, sensors, Weather(self.climate, sensors, seed, rounds), seed)
+
+    def _or_default(self, key: str, given: float | None, default: float) -> float:
+        if given is None:
+            self.site.account.assumed.append(f"{key}: {default:g}")
+        return default if given is None else given

@@ -1,0 +1,85 @@
+"""What every wind farm adds to `inspect` and to a run folder, whatever its wind."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from matsnet.scenarios.domains.wind.files.copies import keep_inputs
+from matsnet.scenarios.domains.wind.files.site import Floats, Wind
+from matsnet.scenarios.domains.wind.model.wakes import FarmModel, FlorisError
+from matsnet.scenarios.domains.wind.setting import Setting
+from matsnet.scenarios.domains.wind.stored import Derived, write_derived
+from matsnet.scenarios.domains.wind.tables.records import FarmDetails, TurbineRow, Wakes
+
+log = logging.getLogger("matsnet")
+
+WAKE_POINTS = 25_000
+
+
+class WindFarm:
+    def __init__(self, setting: Setting, derived: Derived, wind: Wind) -> None:
+        self._setting, self._derived, self._fleet, self._wind = setting, derived, setting.fleet, wind
+
+    def describe(self, context: int) -> list[str]:
+        fleet, steering = self._fleet, self._derived.steerings[context]
+        counts = {
+            "fixed": len(fleet.names) - len(fleet.agents),
+            "offline": len(fleet.offline),
+            "at 0° because nobody is behind them": sum(arms == (0,) for arms in steering.graph.arms),
+        }
+        if not steering.graph.groups:
+            counts.popitem()
+        states = "".join(f", {count} {state}" for state, count in counts.items() if count)
+        left_out = (
+            f"In wind from {steering.direction:g}° at {self._wind.speed:.3g} m/s, the groups leave out "
+            f"{steering.left_out:.1%} of the effect that yaws have on other turbines' power."
+        )
+        return [f"The farm has {len(fleet.layout)} turbines{states}.", *([left_out] if steering.graph.groups else [])]
+
+    def keep_inputs(self, folder: Path) -> dict[str, Any]:
+        return keep_inputs(self._setting.section, self._setting.site, self._setting.folder, folder)
+
+    def keep_groups(self, folder: Path, scenario: Mapping[str, Any], *, released_as: str | None = None) -> None:
+        derived = Derived(released=True, fingerprint=released_as) if released_as else self._derived
+        write_derived(folder, derived, scenario)
+
+    def _turbines(self) -> list[TurbineRow]:
+        fleet, places = self._fleet, {name: place for place, name in enumerate(self._fleet.layout)}
+        running = zip(fleet.names, fleet.model.xy.tolist(), fleet.at_rest.tolist(), strict=True)
+        rows = [
+            TurbineRow(name=name, x=x, y=y, state="agent" if index in fleet.agents else "fixed", rest=rest)
+            for index, (name, (x, y), rest) in enumerate(running)
+        ]
+        rows += [TurbineRow(name=each.name, x=each.x, y=each.y, state="offline") for each in fleet.offline]
+        for row in rows:
+            row["position"] = places[row["name"]]
+        return rows
+
+
+def add_wakes(details: FarmDetails, model: FarmModel, wind: Wind, yaws: Floats) -> None:
+    try:
+        details["wakes"] = _wake_fields(model, wind, yaws)
+    except FlorisError as error:  # some wake models give power but no flow field
+        log.warning("the wakes are not drawn: %s", error.args[0])
+
+
+def _wake_fields(model: FarmModel, wind: Wind, yaws: Floats) -> Wakes:
+    """Wind speeds on a grid, at zero yaw and at `yaws`."""
+    margin = 5 * max(model.diameters)
+    low, high = model.xy.min(axis=0) - margin, model.xy.max(axis=0) + margin
+    step = math.sqrt(np.prod(high - low) / WAKE_POINTS)
+    xs, ys = (
+        np.linspace(start, end, max(2, round((end - start) / step))) for start, end in zip(low, high, strict=True)
+    )
+    before, after = (model.wind_speeds(wind, angles, xs, ys).round(2).tolist() for angles in (0 * yaws, yaws))
+    return Wakes(extent=[xs[0], xs[-1], ys[0], ys[-1]], before=before, after=after)
+
+
+def percent_gain(power: float, zero_yaw: float) -> float:
+    return 100 * (power / zero_yaw - 1) if zero_yaw else 0.0

@@ -1,0 +1,45 @@
+"""The yaws that a learner has to beat: FLORIS's own optimiser, and a rule of thumb."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from matsnet.core.process.terminal import progress_bar
+from matsnet.scenarios.domains.wind.files.site import Floats, Wind
+from matsnet.scenarios.domains.wind.model.fleet import BOTH_WAYS, Fleet
+from matsnet.scenarios.domains.wind.model.wakes import FarmModel, offsets_downwind
+from matsnet.scenarios.domains.wind.model.yaw_table import InterpolatedTable, Speeds
+
+TABLE_STEP = 2.5
+WIDEST_YAW = 25.0
+_TURBINE_DIRECTIONS_AT_ONCE = 500
+
+
+def serial_refine_table(
+    fleet: Fleet, model: FarmModel, wind: Wind, seen: Floats, direction_sd: float, steering: Speeds, title: str
+) -> InterpolatedTable:
+    """At the speed and turbulence of `wind`, every 2.5° from its direction on, wherever directions are `seen`."""
+    grid = (wind.direction + np.arange(0, 360, TABLE_STEP)) % 360
+    cells = np.unique(((seen - wind.direction) % 360 // TABLE_STEP).astype(int))
+    needed = np.unique(np.concatenate([cells, cells + 1]) % len(grid))
+    rows = np.tile(fleet.at_rest, (len(grid), 1))
+    # Our default angles must not hold the optimiser back.
+    widened = [WIDEST_YAW * (yaws == BOTH_WAYS) for yaws in fleet.yaws]
+    lowest, highest = (np.where(widened, np.copysign(widened, bound), bound) for bound in fleet.yaw_range)
+    batches = np.array_split(needed, math.ceil(len(needed) * len(fleet.names) / _TURBINE_DIRECTIONS_AT_ONCE))
+    with progress_bar(title, len(needed)) as progress:
+        for batch in filter(len, batches):
+            winds = [wind._replace(direction=direction) for direction in grid[batch].tolist()]
+            rows[batch] = model.serial_refine(winds, lowest, highest, direction_sd)
+            progress(int(np.searchsorted(needed, batch[-1])) + 1)
+    return InterpolatedTable(grid, rows, fleet.at_rest, steering)
+
+
+def rule_of_thumb(fleet: Fleet, direction: float) -> Floats:
+    """25° on every free turbine that has another behind it, within one rotor diameter of its axis."""
+    along, across = offsets_downwind(fleet.model.xy, np.array([direction]))
+    shades = ((along[0] > 0) & (across[0] < np.array(fleet.model.diameters)[:, None])).any(axis=1)
+    free = np.isin(np.arange(len(shades)), fleet.agents)
+    return np.where(shades & free, WIDEST_YAW, fleet.at_rest)

@@ -1,0 +1,181 @@
+"""What a learned table gives over all winds, beside what was played and beside FLORIS's own tables."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.wakes import FarmModel
+from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, Bins, InterpolatedTable, YawTable
+from matsnet.scenarios.domains.wind.setting import Setting
+from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
+from matsnet.scenarios.domains.wind.tables.gains import FINE_STEP, Cases, Evaluation, all_winds, spread_out
+from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, ModelTable
+from matsnet.scenarios.domains.wind.tables.rivals import serial_refine_table
+from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
+from matsnet.scenarios.problem import Assessment, Finished
+
+log = logging.getLogger("matsnet")
+
+HOURS_A_YEAR = 8760
+MOST_TURBINES_REFINED = 16
+"""Under `reference: auto`. Serial-Refine's time grows with the cube of the turbines."""
+MOST_REPLAYED_ROUNDS = 600_000
+COURSE_POINTS = 1500
+
+
+class YearFarm(WindFarm):
+    def __init__(self, setting: Setting, derived: Derived, bins: Bins, farm: RealFarm) -> None:
+        super().__init__(setting, derived, setting.typical_wind)
+        self._bins, self._farm, self._speeds, self._hours = bins, farm, setting.steering_speeds, setting.round_hours
+        reference = setting.section.reference
+        self._refines = reference == "serial-refine" or (
+            reference == "auto" and len(setting.fleet.names) <= MOST_TURBINES_REFINED
+        )
+        if reference == "auto" and not self._refines:
+            setting.site.account.assumed.append(
+                "FLORIS's own table is not made for so large a farm; `reference: serial-refine` asks for it"
+            )
+
+    def assess(self, run: Finished) -> Assessment:
+        fleet, steerings = self._fleet, self._derived.steerings[: len(self._bins.centres)]
+        rows = [
+            steering.yaws(fleet, run.recommended[number]) if number in run.recommended else fleet.at_rest
+            for number, steering in enumerate(steerings)
+        ]
+        table = BinnedTable(self._bins, np.array(rows), fleet.at_rest, self._speeds)
+        details = FarmDetails(
+            turbines=self._turbines(),
+            bins=self._bin_rows(table),
+            main=0,
+            turbulence=self._wind.turbulence or 0.0,
+            steering_speeds=list(self._speeds),
+        )
+        gains: Gains = dict.fromkeys(Gains.__annotations__)  # type: ignore[assignment]
+        if run.measures.size:
+            details["course"] = self._course(run, gains)
+        bias = self._farm.sensors.direction_bias if run.simulated else 0.0
+        if run.simulated:
+            self._judge(table, run, gains, details)
+        details["main"] = self._most_gain(details["bins"], bias)
+        details["real_direction"] = (self._bins.centres[details["main"]] - bias) % 360
+        if run.with_wakes:
+            wind = self._wind._replace(direction=details["real_direction"])
+            add_wakes(details, self._farm.model if run.simulated else fleet.model, wind, rows[details["main"]])
+        return Assessment(gains, details)
+
+    def _by_bin(self, directions: Floats, values: Floats) -> Floats:
+        count = len(self._bins.centres)
+        return np.asarray(np.bincount(self._bins.numbers(directions), values, count + 1)[:count], float)
+
+    def _bin_rows(self, table: BinnedTable) -> list[BinRow]:
+        real, weights = spread_out(self._setting.climate, FINE_STEP)
+        frequencies = self._by_bin(real[:, 0], weights).tolist()
+        return [
+            BinRow(
+                direction=centre,
+                speed=self._wind.speed,
+                width=self._bins.width,
+                frequency=frequencies[number],
+                power_mw=None,
+                zero_yaw_power_mw=None,
+                yaws=table.rows[number].tolist(),
+                links=[list(link) for link in self._derived.steerings[number].links],
+            )
+            for number, centre in enumerate(self._bins.centres)
+        ]
+
+    def _course(self, run: Finished, gains: Gains) -> Course:
+        """Also fills in the gains of what was played, as the mean over trials."""
+        kept = np.unique(np.linspace(0, len(run.rounds) - 1, min(len(run.rounds), COURSE_POINTS)).round().astype(int))
+        travel, power, zero_yaw = run.measures[:, :, kept]
+        course = Course(rounds=run.rounds[kept].tolist(), travel_deg=travel[0].tolist())
+        if self._setting.climate.in_order:
+            course["days"] = (run.rounds[kept] * self._hours / 24).tolist()
+        gains["yaw_travel_deg"] = float(travel[:, -1].mean())
+        if run.simulated:
+            course["gain_mwh"] = ((power[0] - zero_yaw[0]) * self._hours).tolist()
+            course["zero_yaw_mwh"] = (zero_yaw[0] * self._hours).tolist()
+            means = (float(total[:, -1].mean() / run.rounds[-1]) for total in (power, zero_yaw))
+            gains["played_gain_percent"], gains["played_gain_mwh_per_year"] = self._gain(*means)
+        return course
+
+    def _gain(self, power: float, zero_yaw: float) -> tuple[float, float | None]:
+        """In percent, and in MWh a year unless there is only one wind."""
+        yearly = None if self._setting.climate.steady else (power - zero_yaw) * HOURS_A_YEAR
+        return percent_gain(power, zero_yaw), yearly
+
+    def _evaluation(self, bias: float) -> Evaluation:
+        """A series in its order is judged as the first trial measured it, like what was played."""
+        climate, farm = self._setting.climate, self._farm
+        if climate.in_order:
+            cases = Cases.as_played(farm.weather.first(0, len(climate.rows)))
+        else:
+            cases = all_winds(climate, farm.sensors, self._speeds)
+        return Evaluation(
+            farm, cases._replace(directions=(cases.directions + bias - farm.sensors.direction_bias) % 360)
+        )
+
+    def _judge(self, table: BinnedTable, run: Finished, gains: Gains, details: FarmDetails) -> None:
+        judge = self._evaluation(self._farm.sensors.direction_bias)
+        real, weights = judge.cases.real[:, 0], judge.cases.weights
+
+        def by_bin(powers: Floats) -> list[float]:
+            return list(
+                (self._by_bin(real, weights * powers) / np.maximum(self._by_bin(real, weights), 1e-300)).tolist()
+            )
+
+        powers, zero_yaw = judge.under(table, "the learned table in all winds"), judge.mean(judge.at_zero_yaw)
+        gains["power_mw"], gains["zero_yaw_power_mw"] = judge.mean(powers), zero_yaw
+        gains["power_gain_percent"], gains["energy_gain_mwh_per_year"] = self._gain(judge.mean(powers), zero_yaw)
+        for row, power, unsteered in zip(details["bins"], by_bin(powers), by_bin(judge.at_zero_yaw), strict=True):
+            row["power_mw"], row["zero_yaw_power_mw"] = power, unsteered
+        if not self._refines:
+            return
+        if not run.complete:
+            log.warning("FLORIS's own tables are left out until the run is complete, since they take long")
+            return
+        models = self._refined(self._fleet.model, judge, "Serial-Refine in the model")
+        powers = judge.under(models, "the model's table in all winds")
+        gains["model_table_gain_percent"], gains["model_table_gain_mwh_per_year"] = self._gain(
+            judge.mean(powers), zero_yaw
+        )
+        details["model_table"] = ModelTable(directions=models.directions.tolist(), yaws=models.rows.tolist())
+        for row, power in zip(details["bins"], by_bin(powers), strict=True):
+            row["model_table_power_mw"] = power
+        unbiased = self._evaluation(0.0)
+        truths = self._refined(self._farm.model, unbiased, "Serial-Refine in the truth")
+        gains["reference_power_mw"] = power = unbiased.mean(unbiased.under(truths, "the truth's table in all winds"))
+        gains["true_table_gain_percent"], gains["true_table_gain_mwh_per_year"] = self._gain(power, zero_yaw)
+        if "course" in details and details["course"]["rounds"][-1] <= MOST_REPLAYED_ROUNDS:
+            self._replay(models, details["course"])
+            gains["model_table_yaw_travel_deg"] = details["course"]["model_table_travel_deg"][-1]
+
+    def _refined(self, model: FarmModel, judge: Evaluation, title: str) -> InterpolatedTable:
+        wind = self._wind._replace(direction=0.0 if self._setting.climate.turns else float(judge.cases.real[0, 0]))
+        seen, sd = judge.cases.directions.ravel(), self._farm.sensors.direction_sd
+        return serial_refine_table(self._fleet, model, wind, seen, sd, self._speeds, title)
+
+    def _replay(self, table: YawTable, course: Course) -> None:
+        """What the model's table would have done in the first trial's rounds."""
+        winds, ends = self._farm.weather.first(0, course["rounds"][-1]), np.array(course["rounds"]) - 1
+        judge = Evaluation(self._farm, Cases.as_played(winds))
+        gained = judge.under(table, "the model's table in the rounds played") - judge.at_zero_yaw
+        moves = np.diff(table.yaws(winds.directions, winds.speeds), axis=0, prepend=self._fleet.at_rest[None])
+        course["model_table_gain_mwh"] = (np.cumsum(gained)[ends] * self._hours).tolist()
+        course["model_table_travel_deg"] = np.cumsum(np.abs(moves).sum(axis=1))[ends].tolist()
+
+    def _most_gain(self, rows: list[BinRow], bias: float) -> int:
+        """The bin that is used when the real wind is in the one with most gain."""
+        if self._derived.released:  # its recommended arm has always been that of the commonest wind
+            return max(range(len(rows)), key=lambda number: rows[number]["frequency"])
+
+        def worth(row: BinRow) -> tuple[float, bool, float]:
+            gain = (row["power_mw"] or 0.0) - (row["zero_yaw_power_mw"] or 0.0)
+            return gain * row["frequency"], any(row["yaws"]), row["frequency"]
+
+        best = max(rows, key=worth)
+        return min(int(self._bins.numbers(best["direction"] + bias)), len(rows) - 1)

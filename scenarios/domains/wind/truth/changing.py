@@ -1,0 +1,110 @@
+"""Plays rounds on the simulated real farm, where the measured wind is the context."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from matsnet.core.errors import InputError, suggestion
+from matsnet.core.model.hypergraph import Arm
+from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.fleet import Fleet
+from matsnet.scenarios.domains.wind.model.readings import Readings
+from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
+from matsnet.scenarios.problem import Pull, Round, World
+from matsnet.scenarios.spec.given import by_text
+
+_GUESSED_HOLD = 12
+"""A simulator is not told how long its yaws will stay, so it runs this many of their context's rounds ahead."""
+_MOST_YAW = 90
+
+
+class _TruePowers:
+    """FLORIS takes about as long for one round as for a hundred, so the rounds of a hold are run together."""
+
+    def __init__(self, farm: RealFarm, readings: Readings) -> None:
+        self._farm = farm
+        self._ahead: dict[int, tuple[tuple[int, bytes], dict[int, list[float]]]] = {}
+        """By context: a trial and its yaws, and the powers in the rounds to come."""
+        self.contexts = lru_cache(maxsize=2)(
+            lambda trial, block: readings.contexts(*farm.weather.block(trial, block)[1:])
+        )
+
+    def context(self, trial: int, number: int) -> int:
+        block, row = divmod(number, self._farm.weather.block_rounds)
+        return int(self.contexts(trial, block)[row])
+
+    def of(self, trial: int, number: int, yaws: Floats, held: int) -> list[float]:
+        farm = self._farm
+        if not (yaws != farm.rest).any():
+            return farm.unsteered(trial, number)[0]
+        context, wanted = self.context(trial, number), (trial, yaws.tobytes())
+        known, powers = self._ahead.get(context, (None, {}))
+        if known != wanted or number not in powers:
+            block, row = divmod(number, farm.weather.block_rounds)
+            coming = np.flatnonzero(self.contexts(trial, block)[row:] == context)[: min(held, farm.model.batch_size)]
+            powers = farm.steered(trial, (number + coming).tolist(), yaws)
+            self._ahead[context] = wanted, powers
+        return powers[number]
+
+
+class ChangingFarm(World):
+    """The world of every context, and their schedule. Rewards are made from measurements alone."""
+
+    def __init__(self, farm: RealFarm, readings: Readings) -> None:
+        self._farm, self._readings, self._true = farm, readings, _TruePowers(farm, readings)
+
+    def context(self, trial: int, number: int) -> int:
+        return self._true.context(trial, number)
+
+    def pull(self, pulls: Sequence[Pull]) -> list[Round]:
+        return [self._round(pull) for pull in pulls]
+
+    def _round(self, pull: Pull) -> Round:
+        farm, trial, number = self._farm, pull.trial, pull.round
+        true = self._true.of(trial, number, self._readings.yaws(pull.context, pull.arms), pull.held)
+        speed, measured = farm.measured_wind(trial, number).speed, farm.measured_powers(trial, number, true)
+        observation, score = self._readings.paid(pull, speed, measured)
+        measures = score.measures[0], sum(true), farm.unsteered(trial, number)[1]
+        return observation, score._replace(measures=measures)
+
+
+class FarmSimulator:
+    """The simulated real farm as an `Environment`, which tells only what it measures."""
+
+    def __init__(self, farm: RealFarm, readings: Readings, trial: int) -> None:
+        self._farm, self._fleet, self._true = farm, readings.fleet, _TruePowers(farm, readings)
+        self._trial, self._played = trial, 0
+
+    def context(self) -> dict[str, float]:
+        return self._farm.measured_wind(self._trial, self._played)._asdict()
+
+    def pull(self, arms: Mapping[str, Arm], /) -> dict[str, float]:
+        fleet, number = self._fleet, self._played
+        try:
+            yaws = _given_yaws(fleet, arms)
+        except ValueError as error:
+            raise InputError(f"pull: {error}") from None
+        true = self._true.of(self._trial, number, yaws, _GUESSED_HOLD)
+        self._played += 1
+        return dict(zip(fleet.names, self._farm.measured_powers(self._trial, number, true), strict=True))
+
+
+def _given_yaws(fleet: Fleet, arms: Any) -> Floats:
+    """Any angle is played, not only an arm, so that a user can try a yaw table of their own. Raises ValueError."""
+    if not hasattr(arms, "keys"):
+        raise ValueError(f"expected a mapping from each turbine to its yaw, not {arms!r:.80}")
+    given, angles = by_text(arms), []
+    for name in given.keys() - set(fleet.layout):
+        raise ValueError(f"there is no turbine '{name}'; {suggestion(name, fleet.layout)}")
+    for name in (fleet.names[turbine] for turbine in fleet.agents):
+        if name not in given:
+            raise ValueError(f"the yaw of '{name}' is missing")
+        if not (isinstance(yaw := given[name], Real) and abs(float(yaw)) <= _MOST_YAW):
+            raise ValueError(f"{name}: expected a yaw from -{_MOST_YAW} to {_MOST_YAW} degrees, not {yaw!r:.60}")
+        angles.append(float(yaw))
+    return fleet.yaws_at(angles)

@@ -1,0 +1,227 @@
+"""Loads a scenario, applies overrides to it and builds its problem."""
+
+from __future__ import annotations
+
+import operator
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from matsnet.core.errors import BadKey, InputError
+from matsnet.core.model.hypergraph import Arm, Hypergraph
+from matsnet.core.process.own_policy import OwnPolicy, own_policy
+from matsnet.scenarios.loading.overrides import plain_data, with_overrides
+from matsnet.scenarios.loading.sources import read_source
+from matsnet.scenarios.loading.validation import validate
+from matsnet.scenarios.problem import Problem
+from matsnet.scenarios.reading.yaml_file import Document
+from matsnet.scenarios.spec.given import Given, renamed, with_text_names
+from matsnet.scenarios.worlds.simulator import ContextSimulator, Simulator
+from matsnet.scenarios.written.contexts import table_problem
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Scenario:
+    """A checked scenario: what is to be learned, by which policy, and over what network.
+
+    Do not call the constructor. Get a scenario from `matsnet.load` or `matsnet.from_networkx`, and pass it to
+    `matsnet.run`, `matsnet.compare` or `matsnet.Learner`. To change a key, make a copy with `overridden`.
+
+    Attributes:
+        name: The scenario's `name` key, or else its file's name without the suffix.
+    """
+
+    def __init__(
+        self, document: Document, folder: Path, overrides: Mapping[str, Any], *, resumed: bool = False
+    ) -> None:
+        """Internal: the paths in `document` start from `folder`. If `resumed`, a farm's groups are read from there."""
+        self._resumed = resumed
+        self._document, self._folder, self._overrides = document, folder, dict(overrides)
+        with self.located():
+            data = with_overrides(document.data, self._overrides)
+            self.own_policy = _take_own_policy(data)
+            self.settings = validate(data)
+        self.name: str = self.settings.name or Path(document.name).stem
+
+    @property
+    def agents(self) -> dict[Any, list[Arm]]:
+        """Each agent's name and the list of its arms.
+
+        On a wind farm an agent can have fewer arms in some wind directions. This gives its longest list.
+        """
+        by_agent = zip(*(context.graph.arms for context in self.problem.contexts), strict=True)
+        given, named = self.problem.given, zip(self.problem.agents, by_agent, strict=True)
+        return renamed(
+            given.agents, ((name, [given.arm(name, arm) for arm in max(arms, key=len)]) for name, arms in named)
+        )
+
+    @property
+    def groups(self) -> dict[Any, list[Any]]:
+        """Each group's name and the list of its agents, in the order in which an environment returns rewards.
+
+        With contexts, these are the groups of the commonest context that has something to decide. `contexts` has
+        the groups of every context.
+        """
+        return _groups(self.problem.contexts[self.problem.main].graph, self.problem.given)
+
+    @property
+    def contexts(self) -> dict[Any, dict[Any, list[Any]]]:
+        """Each context's name and its groups, as in `groups`. Empty if the scenario has no contexts."""
+        given, contexts = self.problem.given, self.problem.contexts
+        return renamed(
+            given.contexts, ((each.name, _groups(each.graph, given)) for each in contexts if each.name is not None)
+        )
+
+    def simulator(self, trial: int = 0) -> Any:
+        """Make an environment that pays the scenario's simulated rewards.
+
+        Use it to try a `Learner`, or in place of real equipment. Its n-th `pull` pays what the same joint arm would
+        be paid in round n of that trial of a run.
+
+        Args:
+            trial: Which trial's random numbers to use, counted from 0.
+
+        Returns:
+            A new `Environment`, at its first round. Its `pull(arms)` returns a list with each group's reward. If the
+            scenario has contexts, its `context()` names the context of the next pull. For a farm whose wind is
+            measured, `context()` returns a dictionary with the `direction` in degrees and the `speed` in m/s, and
+            `pull` takes any yaw angles and returns each running turbine's megawatts by name.
+
+        Raises:
+            InputError: The groups have no `means`, or `trial` is not a whole number from 0 on.
+        """
+        if self.problem.contexts[self.problem.main].world is None:
+            raise InputError(f"{self._document.name}: the groups have no 'means' to simulate")
+        trial = trial_number(trial)
+        if self.problem.simulator:
+            return self.problem.simulator(trial)
+        return (ContextSimulator if self.problem.schedule else Simulator)(self.problem, trial)
+
+    @property
+    def written(self) -> Any:
+        """Internal: the file's own data, without overrides or the defaults that a later release may add."""
+        return self._document.data
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy builds its problem again, which holds caches that cannot be sent to another process."""
+        return {name: value for name, value in vars(self).items() if name != "problem"}
+
+    @property
+    def warm_start(self) -> Path | None:
+        """Internal: the path that the `warm_start` key names, if it is given."""
+        return self._folder / self.settings.warm_start if self.settings.warm_start else None
+
+    def overridden(self, overrides: Mapping[str, Any]) -> Scenario:
+        """Make a copy with some keys changed. This scenario stays as it is.
+
+        Args:
+            overrides: New values by dotted key, as in `{"rounds": 500, "groups.0.sd": 0.5}`. They are applied on top
+                of any earlier overrides. A file that a dotted key names is looked for in the current folder first.
+
+        Returns:
+            The changed scenario, or this one if `overrides` is empty.
+
+        Raises:
+            InputError: A key is unknown, or a value is not allowed for its key. A mistake that involves several keys,
+                such as a table of the wrong shape, may be raised only when the copy is first used.
+        """
+        if not overrides:
+            return self
+        kept = {key: value for key, value in self._overrides.items() if key not in overrides}
+        return Scenario(self._document, self._folder, {**kept, **overrides}, resumed=self._resumed)
+
+    def as_begun(self) -> Scenario:
+        """Internal: a run folder's scenario with the farm groups that its run began with, to go on with that run."""
+        return Scenario(self._document, self._folder, self._overrides, resumed=True)
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Internal: turns a `BadKey` raised in the block into an `InputError` that names the file and the line."""
+        try:
+            yield
+        except BadKey as error:
+            key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.place)[1:]
+            dotted = ".".join(map(str, error.place)) + "."
+            given = [name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)]
+            where = f"{self._document.name}, as overridden" if given else self._document.where(error.place)
+            raise InputError(": ".join(filter(None, [where, key, error.cause]))) from None
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Internal: the hypergraphs and the simulated world, built on first use."""
+        settings = self.settings
+        with self.located():
+            if settings.wind_farm:
+                from matsnet.scenarios.domains.wind.build import farm_problem  # FLORIS takes seconds to import
+                from matsnet.scenarios.domains.wind.stored import read_derived
+
+                stored = read_derived(self._folder, self._document.data) if self._resumed else None
+                return farm_problem(settings, settings.wind_farm, self._folder, stored)
+            return table_problem(settings, self._folder)
+
+    def resolved(self, folder: Path) -> dict[str, Any]:
+        """Internal: every key, as data that repeats the run from `folder`. Input files are copied there."""
+        data: dict[str, Any] = self.settings.model_dump(exclude_none=True) | {"name": self.name}
+        data["rounds"] = self.settings.rounds or self.problem.rounds
+        if self.problem.farm:
+            data["wind_farm"] = self.problem.farm.keep_inputs(folder)
+        if self.settings.instance:
+            (source,) = self.problem.account.files
+            (folder / "inputs").mkdir(exist_ok=True)
+            shutil.copyfile(source, folder / "inputs" / source.name)
+            data["instance"]["file"] = f"inputs/{source.name}"
+        if self.warm_start:
+            data["warm_start"] = str(self.warm_start)
+        if self.settings.as_given:
+            data["as_given"] = self.problem.given.storable()
+        return data
+
+
+def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dict[str, Any]:
+    """Arguments such as `epsilon=0.5` as the scenario keys that they stand for."""
+    keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
+    given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
+    return {**(overrides or {}), **given}
+
+
+def trial_number(given: Any) -> int:
+    if not hasattr(given, "__index__") or not 0 <= operator.index(given) < 2**63:
+        raise InputError(f"trial: expected a whole number from 0 on, not {given!r:.60}")
+    return operator.index(given)
+
+
+def earlier_scenario(data: Any, folder: Path) -> Scenario:
+    """What a run folder's scenario file held before it was edited."""
+    return Scenario(Document(f"{folder}: the scenario before the edit", data), folder.absolute(), {}, resumed=True)
+
+
+def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    if isinstance(source, Scenario):
+        return source.overridden(overrides)
+    if isinstance(source, Mapping):
+        return Scenario(Document("scenario", plain_data(with_text_names(source))), Path.cwd(), overrides)
+    return Scenario(*read_source(os.fspath(source)), overrides)
+
+
+def _groups(graph: Hypergraph, given: Given) -> dict[Any, list[Any]]:
+    members = ([given.agent(graph.agents[member]) for member in group.members] for group in graph.groups)
+    return renamed(given.groups, zip((group.name for group in graph.groups), members, strict=True))
+
+
+def _take_own_policy(data: dict[str, Any]) -> OwnPolicy | None:
+    """Where a function stands for the policy's name, puts its name there instead."""
+    section = data.get("policy")
+    section = section if isinstance(section, dict) else {"name": section}
+    named = section.get("name")
+    policy = named if isinstance(named, OwnPolicy) else own_policy(named) if callable(named) else None
+    if policy:
+        data["policy"] = section | {"name": policy.name, "own": True}
+    return policy

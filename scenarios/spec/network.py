@@ -1,0 +1,124 @@
+"""The `network` section of a scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.network.links import COORDINATOR, PERFECT, Cut, NamedLink, Network, Quality
+from matsnet.scenarios.spec.fields import NUMERIC, Name, NonNegative, Positive, Probability, Section, find
+
+Place = tuple[str | int, ...]
+
+
+class QualitySection(Section):
+    loss: Probability | None = None
+    """The share of messages lost."""
+    burst: Annotated[float, Field(ge=1), NUMERIC] | None = None
+    """The mean number of messages lost in a row. Without it, losses are independent."""
+    delay_ms: NonNegative | None = None
+    """How long each message takes, before jitter."""
+    jitter_ms: NonNegative | None = None
+    """Each message takes up to this much longer, so messages overtake each other."""
+    duplicates: Probability | None = None
+    """The share of messages that arrive twice."""
+    bandwidth_kbps: Positive | None = None
+    """Payload kilobits a second, for each direction of each link."""
+    max_message_bytes: Annotated[int, Field(ge=1), NUMERIC] | None = None
+    """The largest payload. A plan whose messages cannot fit is refused."""
+
+    def over(self, base: Quality, place: Place, deadline_ms: float | None) -> Quality:
+        given = self.model_dump(include=set(QualitySection.model_fields), exclude_none=True)
+        quality = replace(base, **given)
+        if quality.loss == 1 and deadline_ms is None:
+            raise BadKey((*place, "loss"), "with every message lost, no round would end; set deadline_ms")
+        if quality.burst and quality.loss < 1 and quality.loss > quality.burst / (quality.burst + 1):
+            least = quality.loss / (1 - quality.loss)
+            raise BadKey((*place, "burst"), f"a loss of {quality.loss:g} needs bursts of at least {least:.3g}")
+        return quality
+
+
+class LinkSection(QualitySection):
+    between: Annotated[list[Name], Field(min_length=1, max_length=2)]
+    """Two agents, an agent and `coordinator`, or one name for all of its links."""
+
+
+class Period(Section):
+    start_ms: NonNegative = 0
+    """When the fault begins."""
+    end_ms: NonNegative | None = None
+    """Without it, the fault lasts to the end of the run."""
+
+
+class PartitionSection(Period):
+    agents: Annotated[list[Name], Field(min_length=1)]
+    """These can talk among themselves but to nobody else."""
+
+    @property
+    def side(self) -> list[str]:
+        return self.agents
+
+
+class OutageSection(Period):
+    agent: Name
+    """The agent that can reach nobody."""
+
+    @property
+    def side(self) -> list[str]:
+        return [self.agent]
+
+
+class NetworkSection(QualitySection):
+    deadline_ms: Positive | None = None
+    """Close each sweep after this long. Without it, the protocol resends until everything has arrived."""
+    coordinator_links: bool = True
+    """Whether links to the coordinator suffer too."""
+    links: list[LinkSection] = Field(default_factory=list)
+    """Links whose quality differs from the rest."""
+    partitions: list[PartitionSection] = Field(default_factory=list)
+    """Periods in which some agents reach only each other."""
+    outages: list[OutageSection] = Field(default_factory=list)
+    """Periods in which one agent reaches nobody."""
+    resend_ms: Positive | None = None
+    """How long the coordinator waits before asking again. By default it is worked out from the links."""
+    round_ms: NonNegative = 0
+    """The least time from one round to the next."""
+
+    def build(self, agents: Sequence[str]) -> Network:
+        numbers = {"coordinator": COORDINATOR} | {name: number for number, name in enumerate(agents)}
+
+        def parties(names: Sequence[str], place: Place) -> tuple[int, ...]:
+            for name in names:
+                if find(name, numbers) is None:
+                    raise BadKey(place, f"unknown agent '{name}'; {suggestion(name, numbers)}")
+            return tuple(numbers[find(name, numbers) or name] for name in names)
+
+        quality = self.over(PERFECT, ("network",), self.deadline_ms)
+        links = []
+        for index, link in enumerate(self.links):
+            place: Place = "network", "links", index
+            ends = parties(link.between, (*place, "between"))
+            base = PERFECT if COORDINATOR in ends and not self.coordinator_links else quality
+            links.append(NamedLink(ends, link.over(base, place, self.deadline_ms)))
+        cuts = []
+        faults: dict[str, Sequence[PartitionSection | OutageSection]]
+        faults = {"partitions": self.partitions, "outages": self.outages}
+        for key, periods in faults.items():
+            for index, period in enumerate(periods):
+                place = "network", key, index
+                cuts.append(Cut(parties(period.side, place), period.start_ms, self._end_ms(period, place)))
+        return Network(
+            quality, tuple(links), tuple(cuts), self.coordinator_links, self.deadline_ms, self.resend_ms, self.round_ms
+        )
+
+    def _end_ms(self, period: Period, place: Place) -> float:
+        if period.end_ms is None and self.deadline_ms is None:
+            raise BadKey(place, "with no end_ms the run would wait for ever; give end_ms, or set deadline_ms")
+        if period.end_ms is not None and period.end_ms <= period.start_ms:
+            raise BadKey((*place, "end_ms"), "must be later than start_ms")
+        return math.inf if period.end_ms is None else period.end_ms

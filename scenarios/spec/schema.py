@@ -1,0 +1,288 @@
+"""The keys of a scenario file."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from matsnet.core import limits
+from matsnet.core.model.hypergraph import Family
+from matsnet.core.model.plan import Method
+from matsnet.scenarios.domains.wind.schema import FarmSection
+from matsnet.scenarios.spec.fields import (
+    ANY_CASE,
+    NUMERIC,
+    ArmValue,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    as_number,
+)
+from matsnet.scenarios.spec.network import NetworkSection
+from matsnet.scenarios.spec.site import Baseline, SiteSection
+
+SCENARIO_FORMAT = 1
+
+BUILT_IN_POLICIES = "auto", "eps-mats", "mats", "mauce", "random"
+Seed = Annotated[int, Field(ge=0, lt=2**63), NUMERIC]
+AgentCount = Annotated[int, Field(ge=1, le=limits.MAX_AGENTS), NUMERIC]
+
+
+def _as_c(value: Any) -> float | Literal["log"]:
+    if isinstance(value, str) and value.strip().lower() == "log":
+        return "log"
+    c = float(as_number(value))
+    if not limits.MIN_C <= c <= limits.MAX_C:
+        raise ValueError(f"expected 'log' or a number from {limits.MIN_C:g} to {limits.MAX_C:g}, not {c:g}")
+    return c
+
+
+def _as_rounds(words: tuple[str, ...], least: int, value: Any) -> Any:
+    """A number of rounds, or one of `words`."""
+    if isinstance(value, str) and value.strip().lower() in words:
+        return value.strip().lower()
+    others = " or ".join(f"'{word}'" for word in words)
+    try:
+        rounds = as_number(value)
+    except ValueError as error:
+        raise ValueError(str(error).replace("a number", f"a number or {others}")) from None
+    if rounds != int(rounds):
+        raise ValueError(f"expected a whole number, not {rounds}")
+    if rounds < least:
+        raise ValueError(f"must be greater than or equal to {least}, not {rounds}")
+    if rounds > limits.MAX_ROUNDS:
+        raise ValueError(f"must be less than or equal to {limits.MAX_ROUNDS}, or {others}, not {rounds}")
+    return int(rounds)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_policy(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+def _as_instance(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
+Rounds = Annotated[
+    int | Literal["forever"],
+    PlainValidator(
+        partial(_as_rounds, ("forever",), 1),
+        json_schema_input_type=Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS)] | Literal["forever"],
+    ),
+]
+Forget = Annotated[
+    int | Literal["auto", "never"],
+    PlainValidator(
+        partial(_as_rounds, ("auto", "never"), 2),
+        json_schema_input_type=Annotated[int, Field(ge=2, le=limits.MAX_ROUNDS)] | Literal["auto", "never"],
+    ),
+]
+Forbid = list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]]
+
+
+class GroupSection(Section):
+    agents: Annotated[list[Name], Field(min_length=1)]
+    """The agents whose arms this group's reward depends on."""
+    name: Name | None = None
+    """By default g0, g1 and so on."""
+    reward: Annotated[Family, ANY_CASE] = "gaussian"
+    """The distribution that rewards are drawn from."""
+    sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
+    """The standard deviation of Gaussian rewards; 1 if it is not given."""
+    means: list[Any] | None = None
+    """One axis for each agent, in the order listed. Leave it out if your own environment pays the rewards."""
+    range: Positive = 1
+    """The spread of the rewards, for `mauce`."""
+    prior: Annotated[list[Any], Field(min_length=1)] | None = None
+    """The means that a model expects, shaped like `means`. Your own policy gets them as `table.prior`."""
+
+
+class ContextSection(Section):
+    weight: NonNegative = 1
+    """How often a simulated round is in this context, relative to the others."""
+    groups: list[GroupSection] = Field(default_factory=list)
+    """With none there is nothing to decide, and the agents rest at their first allowed arms."""
+    forbid: Forbid = Field(default_factory=list)
+    """Combinations that are never played in this context."""
+
+
+class ChangeSection(Section):
+    after: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC]
+    """The last round before the change."""
+    means: dict[str, list[Any]] = Field(default_factory=dict)
+    """The new means of some groups, by name."""
+    reverse_arms: Annotated[list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name)] | None = (
+        None
+    )
+    """`all`, or some agents. Each one's first arm then pays what its last did, and so on."""
+    context: Name | None = None
+    """The one context that changes. By default all do."""
+
+
+class InstanceSection(Section):
+    file: str
+    """A .wcsp or .uai file."""
+    sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
+    """The standard deviation of the Gaussian noise on each cost; 1 if it is not given."""
+
+
+class GivenSection(Section):
+    """Written by matsnet for a scenario made in Python: the names that were not text, by their text."""
+
+    agents: dict[str, Any] = Field(default_factory=dict)
+    """The agents' names."""
+    groups: dict[str, Any] = Field(default_factory=dict)
+    """The groups' names."""
+    contexts: dict[str, Any] = Field(default_factory=dict)
+    """The contexts' names."""
+    booleans: list[str] = Field(default_factory=list)
+    """The agents whose arms `true` and `false` were booleans."""
+
+
+class ChainSection(Section):
+    agents: AgentCount = 10
+    """The number of agents."""
+    group_size: Annotated[Literal[2, 3], NUMERIC] = 2
+    """The number of neighbouring agents in each group."""
+    reward: Annotated[Literal["bernoulli", "poisson"], ANY_CASE] = "bernoulli"
+    """The distribution that rewards are drawn from."""
+
+
+class GemMiningSection(Section):
+    villages: AgentCount = 5
+    """The number of agents. There are three more mines than villages."""
+    seed: Seed = 0
+    """Chooses the instance: workers, reach and the mines' odds."""
+
+
+class GridSection(Section):
+    rows: AgentCount = 6
+    """The number of rows of agents."""
+    columns: AgentCount = 6
+    """The number of agents in a row."""
+    arms: Annotated[int, Field(ge=1, le=100), NUMERIC] = 2
+    """The number of arms that each agent has."""
+    seed: Seed = 0
+    """Chooses the random Bernoulli table of each pair of neighbours."""
+
+
+class LowerBoundSection(Section):
+    groups: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 4
+    """ρ: the number of agents, each a group of its own."""
+    decoys: Annotated[int, Field(ge=1, le=500), NUMERIC] = 8
+    """L: the number of worse arms that each agent has."""
+    mean: Annotated[Number, Field(ge=-1e6, le=1e6)] = 3.5
+    """X: the mean of a worse arm."""
+    gap: Annotated[Positive, Field(le=1e6)] = 0.5
+    """Δ: how much better the best arm is."""
+
+
+class PolicySection(Section):
+    name: Annotated[str, Field(max_length=200, examples=list(BUILT_IN_POLICIES)), ANY_CASE] = "auto"
+    """A built-in policy, or one that an installed package offers."""
+    own: bool | None = None
+    """True if the name is that of your own function, which must be given again to play this file."""
+    epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
+    """The chance that a local arm is sampled rather than taken at its estimate."""
+    c: (
+        Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])] | None
+    ) = None
+    """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
+    posterior: Annotated[str, ANY_CASE] | None = None
+    """A named posterior, such as gaussian, beta, gamma or adaptive, in place of the policy's own."""
+    forget: Forget | None = None
+    """`auto` clears a group whose rewards have changed. A number lets all rewards fade over about so many rounds."""
+
+
+class CoordinationSection(Section):
+    method: Annotated[Method, ANY_CASE] = "exact"
+    """`exact` finds the best joint arm, `max-sum` suits graphs too wide for that, and `none` exchanges no tables."""
+    hold: NonNegative | None = None
+    """Keep a joint arm for this share of the pulls of its least pulled local arm. By default only `auto` holds."""
+    max_hold: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
+    """The most rounds for which a joint arm is kept."""
+    bits: Annotated[Literal[64, 32, 16, 8], NUMERIC] = 64
+    """The size to which each entry is rounded in the tables that agents exchange."""
+    iterations: Annotated[int, Field(ge=1, le=limits.MAX_ITERATIONS), NUMERIC] | None = None
+    """For max-sum: by default 20, or on a tree just enough to be exact."""
+    damping: Annotated[float, Field(ge=0, lt=1), NUMERIC] | None = None
+    """For max-sum: by default 0.5, or 0 on a tree."""
+
+
+class ScenarioFile(Section):
+    """A matsnet scenario."""
+
+    version: Annotated[Literal[1], NUMERIC] = 1
+    """The format of this file."""
+    name: Name | None = None
+    """Shown in results. By default the file's name."""
+    description: str | None = None
+    """A line about the scenario."""
+    agents: dict[str, Annotated[list[ArmValue], Field(min_length=1, max_length=limits.MAX_ARMS)]] | None = None
+    """Each agent's name and its arms."""
+    groups: list[GroupSection] | None = None
+    """With `agents`: the sets of agents that each get one reward."""
+    contexts: dict[str, ContextSection] | None = None
+    """In place of `groups`: situations that change from round to round, each with groups of its own."""
+    chain: ChainSection | None = None
+    """The paper's 0101-chain."""
+    gem_mining: GemMiningSection | None = None
+    """The paper's Gem Mining."""
+    grid: GridSection | None = None
+    """Agents on a grid, with a random table of rewards for each pair of neighbours."""
+    lower_bound: LowerBoundSection | None = None
+    """The instance of the paper's Theorem 3."""
+    wind_farm: FarmSection | None = None
+    """Turbines that choose their yaws, simulated by FLORIS."""
+    instance: (
+        Annotated[InstanceSection, BeforeValidator(_as_instance, json_schema_input_type=InstanceSection | str)] | None
+    ) = None
+    """A .wcsp or .uai file of costs."""
+    objective: Annotated[Literal["max", "min"], ANY_CASE] | None = None
+    """`min` if the groups are paid costs. By default `max`, except for an `instance`."""
+    changes: list[ChangeSection] | None = None
+    """How the true means change during a simulated run."""
+    forbid: Forbid = Field(default_factory=list)
+    """Combinations that are never played: agent → an arm, or a list of arms."""
+    rounds: Rounds | None = None
+    """A number, or `forever`. By default 1,000; a wind farm's default depends on its wind."""
+    trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
+    """How many independent times the rounds are played."""
+    seed: Seed = 0
+    """Sets the random numbers of the learner, the rewards and the emulated network."""
+    policy: Annotated[PolicySection, BeforeValidator(_as_policy, json_schema_input_type=PolicySection | str)] = (
+        PolicySection()
+    )
+    """How the agents learn: a name, or a name with its settings."""
+    coordination: CoordinationSection = CoordinationSection()
+    """How the agents agree on a joint arm, and how long they keep it."""
+    network: NetworkSection = NetworkSection()
+    """Emulated faults and limits of the network. By default it has none."""
+    site: SiteSection | None = None
+    """Sensors, safe arms and time limits, for real equipment."""
+    baseline: Baseline | None = None
+    """A joint arm that some rounds play, so that the gain over it can be measured."""
+    warm_start: str | None = None
+    """A run folder, a saved learner or a CSV log, whose rewards every trial starts from."""
+    as_given: GivenSection | None = None
+    """Written by matsnet, to keep the Python names that were not text."""
+
+    @property
+    def minimises(self) -> bool:
+        return self.objective == "min" or self.instance is not None
+
+    @property
+    def last_round(self) -> int | None:
+        return limits.FOREVER if self.rounds == "forever" else self.rounds
+
+
+PROBLEM_KEYS = "agents", "chain", "gem_mining", "grid", "lower_bound", "wind_farm", "instance"
+"""A scenario has exactly one of these."""

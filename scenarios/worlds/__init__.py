@@ -1,0 +1,1 @@
+"""What names contexts and pays rewards."""

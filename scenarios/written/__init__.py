@@ -1,0 +1,1 @@
+"""From agents, groups, contexts and rules, as a scenario writes them, to a problem."""
