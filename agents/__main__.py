@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import sys
-from dataclasses import replace
 from typing import Any
+
+from msgspec import structs
 
 from matsnet.agents.process import Hosted, host
 from matsnet.core.errors import MatsnetError
@@ -27,7 +28,7 @@ def _policy(orders: Any) -> OwnPolicy | None:
 def main() -> None:
     orders = read_orders(on_orphaned=lambda: os._exit(0))
     shared = from_plain(Access, orders["access"])
-    agents = [Hosted(replace(shared, party=number, name=name)) for number, name in orders["agents"]]
+    agents = [Hosted(structs.replace(shared, party=number, name=name)) for number, name in orders["agents"]]
     try:
         run_loop(host(agents, _policy(orders)))
     except MatsnetError as error:

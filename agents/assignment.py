@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from matsnet.agents.beliefs import Beliefs
-from matsnet.agents.methods.exact import Eliminator
-from matsnet.agents.methods.max_sum import MaxSum
-from matsnet.agents.methods.method import Solver
+from matsnet.agents.methods import make_method, method_of
+from matsnet.agents.methods.method import Method
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.hypergraph import Rule, entries
-from matsnet.core.model.role import Duties, OwnedTable, Part, Role, Settings, TableFacts, TreePlace
-from matsnet.core.network.links import Network, Quality
+from matsnet.core.model.role import Duties, OwnedTable, Part, Role, Settings, TableFacts
+from matsnet.core.network.links import Network
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import Setup
@@ -22,8 +20,8 @@ from matsnet.core.wire.messages import Setup
 
 class Assignment(NamedTuple):
     roles: list[Role]
-    """For each context, like `solvers`."""
-    solvers: list[Solver]
+    """For each context, like `methods`."""
+    methods: list[Method]
     network: Network
     settings: Settings
     beliefs: Beliefs
@@ -39,13 +37,9 @@ class Assignment(NamedTuple):
             raise BadMessage("no such context")
         return context
 
-
-def make_solver(role: Role, settings: Settings, context: int = 0) -> Solver:
-    """`context` counts from the first that `settings` names."""
-    settings = replace(settings, context=settings.context + context)
-    if isinstance(role.place, TreePlace):
-        return Eliminator(role, role.place, settings)
-    return MaxSum(role, role.place, settings)
+    def method(self, part: int, closed: tuple[int, ...]) -> Method:
+        """For one sweep, in which the agent may not play the `closed` arms."""
+        return make_method(self.roles[part].without(closed), self.settings, part) if closed else self.methods[part]
 
 
 def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
@@ -58,17 +52,15 @@ def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
         0 <= setup.sweep <= limits.FOREVER
         and 1 <= len(parts) <= limits.MAX_CONTEXTS
         and (settings.trials == 1 or not numbered)
-        and _sound_settings(settings)
-        and _sound_network(network)
         and all(_sound_role(part.role, agent, settings) and _sound_facts(part) for part in parts)
         and sum(entries(table.scope, part.role.sizes) for part in parts for table in part.role.tables)
         <= limits.MAX_PLAN_ENTRIES
     ):
         raise BadMessage("a setup that cannot be played")
     roles = [part.role for part in parts]
-    solvers = [make_solver(role, settings, context) for context, role in enumerate(roles)]
+    methods = [make_method(role, settings, context) for context, role in enumerate(roles)]
     beliefs = Beliefs(parts, settings, policy, numbered=numbered)
-    return Assignment(roles, solvers, network, settings, beliefs, duties, [part.context for part in parts])
+    return Assignment(roles, methods, network, settings, beliefs, duties, [part.context for part in parts])
 
 
 def _sound_facts(part: Part) -> bool:
@@ -81,23 +73,6 @@ def _sound_facts(part: Part) -> bool:
     return not part.facts or (len(part.facts) == len(tables) and all(map(sound, tables, part.facts)))
 
 
-def _sound_settings(settings: Settings) -> bool:
-    return (
-        1 <= settings.trials <= limits.MAX_TRIALS
-        and 0 <= settings.epsilon <= 1
-        and limits.MIN_C <= settings.c <= limits.MAX_C
-        and settings.bits in (8, 16, 32, 64)
-    )
-
-
-def _sound_network(network: Network) -> bool:
-    def sound(quality: Quality) -> bool:
-        amounts = quality.delay_ms, quality.jitter_ms, quality.burst or 0, quality.bandwidth_kbps or 0
-        return all(0 <= amount < math.inf for amount in amounts)
-
-    return 0 <= (network.deadline_ms or 0) < math.inf and all(map(sound, network.qualities))
-
-
 def _sound_rule(rule: Rule, role: Role) -> bool:
     return len(rule.members) == len(rule.arms) and all(
         0 <= arm < role.sizes[member] for member, arms in zip(rule.members, rule.arms, strict=True) for arm in arms
@@ -105,26 +80,14 @@ def _sound_rule(rule: Rule, role: Role) -> bool:
 
 
 def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
-    place, sizes = role.place, role.sizes
-    scopes = [table.scope for table in role.tables] + list({tuple(sorted(rule.members)) for rule in role.rules})
-    if not all(agent in scope for scope in scopes):
-        return False
-    if isinstance(place, TreePlace):
-        peers = [child.agent for child in place.children] + ([] if place.parent is None else [place.parent])
-        axes = (*place.separator, agent)
-        scopes += [axes, *(child.separator for child in place.children)]
-        fits = place.levels >= 0 and all(other in axes or sizes.get(other) == 1 for scope in scopes for other in scope)
-    else:
-        peers = list(place.hosts)
-        # On a tree the plan takes as many iterations as the graph is long, which can exceed MAX_ITERATIONS.
-        fits = 1 <= place.iterations <= limits.MAX_AGENTS and 0 <= place.damping < 1
+    own = [table.scope for table in role.tables] + list({tuple(sorted(rule.members)) for rule in role.rules})
+    sizes, others = role.sizes, method_of(role).scopes(role)
     return (
-        fits
+        others is not None
         and role.agent == agent
         and sizes.get(agent) == len(role.arms)
-        and all(0 <= other < limits.MAX_AGENTS for other in (*peers, *sizes))
-        and all(1 <= size <= limits.MAX_ARMS for size in sizes.values())
-        and all(len(set(scope)) == len(scope) and sizes.keys() >= set(scope) for scope in scopes)
+        and all(agent in scope for scope in own)
+        and all(len(set(scope)) == len(scope) and sizes.keys() >= set(scope) for scope in own + others)
         and all(_sound_rule(rule, role) for rule in role.rules)
-        and settings.trials * sum(entries(scope, sizes) for scope in scopes) <= limits.MAX_PLAN_ENTRIES
+        and settings.trials * sum(entries(scope, sizes) for scope in own + others) <= limits.MAX_PLAN_ENTRIES
     )

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from matsnet import __version__
 from matsnet.agents.deployed import host_deployed
 from matsnet.agents.hardware import Sensor, actuator
 from matsnet.agents.process import Hosted
@@ -17,6 +16,7 @@ from matsnet.core.process.callbacks import user_calls
 from matsnet.core.process.command import run_command
 from matsnet.core.process.health import Health
 from matsnet.core.process.own_policy import imported, imported_policy
+from matsnet.core.version import __version__
 from matsnet.link.access import access_for
 from matsnet.link.metrics import serving_metrics
 from matsnet.link.mqtt import run_loop

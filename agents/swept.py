@@ -1,4 +1,4 @@
-"""The agent as a state machine: rewards and peers' messages in, messages and an arm out."""
+"""The agent of a swept run, as a state machine: rewards and peers' messages in, messages and an arm out."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from matsnet.agents.assignment import Assignment, accept
-from matsnet.agents.methods.method import Solver
+from matsnet.agents.methods.method import Method
 from matsnet.core.errors import BadMessage, Refused, RunError, printable
 from matsnet.core.limits import FOREVER
 from matsnet.core.model.hypergraph import Arm
@@ -61,9 +61,10 @@ class _Sweep:
     def __init__(self, number: int, context: int | None = None) -> None:
         self.number = number
         self.context, self.part = context, context or 0
-        """The context as messages give it, which is None in version 1; and its position in the assignment."""
+        """The context as messages give it, which is None if they number none; and its position in the assignment."""
         self.opened_ms: float | None = None
-        self.drawn = False
+        self.method: Method | None = None
+        """The one that has been given this sweep's θ."""
         self.step = 0
         self.heard: dict[int, dict[int, Any]] = {}
         self.sent: dict[tuple[int, int], Exchange] = {}
@@ -94,8 +95,8 @@ class Agent(Party):
         self._recalled: Apply | None = None
         self._ticket = -1
         self._answer: Sensed | None = None
-        self._told: dict[int, tuple[int, Sequence[int]]] = {}
-        """For each context, the rounds played in it and its silent tables, as last told."""
+        self._told: dict[int, tuple[int, Sequence[int], tuple[int, ...]]] = {}
+        """For each context, the rounds played in it, its silent tables and its closed arms, as last told."""
         self._token = self._epoch = -1
         self._first_sweep, self._last_open = 0, -1
         self._reported = False
@@ -104,16 +105,16 @@ class Agent(Party):
         """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
 
     def applied(self, move: Move, now_ms: float) -> None:
-        self._now_ms, self._at = now_ms, move.arm
+        self.now_ms, self._at = now_ms, move.arm
         if self.assignment and self.to_apply is move:
             self.to_apply = None
             if move.round is not None:
-                self._send(COORDINATOR, Applied(self._epoch, move.round))
+                self.send(COORDINATOR, Applied(self._epoch, move.round))
             elif move.sweep == self._sweep.number:
                 self._act(self.assignment)
 
     def sensed(self, question: Question, answer: Plain, now_ms: float) -> None:
-        self._now_ms = now_ms
+        self.now_ms = now_ms
         if self.to_sense is question:
             self._reply(answer)
 
@@ -125,9 +126,9 @@ class Agent(Party):
 
     def _on_connected(self) -> None:
         credited = self.assignment.beliefs.credited if self.assignment else 0
-        self._send(COORDINATOR, Hello(self._token, credited, self._scenario, self._actuates, self._senses or None))
+        self.send(COORDINATOR, Hello(self._token, credited, self._scenario, self._actuates, self._senses or None))
         if self.assignment is None:
-            self.wake_ms = self._now_ms + HELLO_EVERY_MS
+            self.wake_ms = self.now_ms + HELLO_EVERY_MS
 
     def _on_wake(self) -> None:
         if self.assignment is None:
@@ -152,7 +153,7 @@ class Agent(Party):
             self._on_open(self.assignment, message)
         elif isinstance(message, Ask):
             if message.sweep == self._sweep.number and (sent := self._sweep.sent.get((sender, message.step))):
-                self._send(sender, sent, again=True)
+                self.send(sender, sent, again=True)
         elif isinstance(message, Stop):
             self._on_stop(self.assignment, message)
         elif isinstance(message, Apply):
@@ -179,27 +180,26 @@ class Agent(Party):
             self.wake_ms = math.inf
             self._use_network(assignment.network, assignment.settings, setup.sweep)
         if math.isfinite(setup.clock_ms):
-            self._clock_zero_ms = self._now_ms - setup.clock_ms
+            self.clock_zero_ms = self.now_ms - setup.clock_ms
         self._on_connected()
 
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        _, number, since, rewards, ended, played, context, silent = message
+        _, number, since, rewards, ended, played, context, silent, closed = message
         part = assignment.part(context)
         ended, played = number if ended is None else ended, played or 0
         if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
             raise BadMessage("a sweep or a round out of range")
-        if silent and not all(
-            type(table) is int and 0 <= table < len(assignment.roles[part].tables) for table in silent
-        ):
-            raise BadMessage("no such table")
+        role = assignment.roles[part]
+        if (silent and not _are_within(silent, role.tables)) or (closed and not _are_within(closed, role.arms)):
+            raise BadMessage("no such table or arm")
         assignment.beliefs.catch_up(ended, since, rewards)
         if number < self._last_open:
             return
-        if self._network.deadline_ms is None and assignment.beliefs.credited < ended:
+        if self.network.deadline_ms is None and assignment.beliefs.credited < ended:
             self._on_connected()  # says which rewards are missing
             return
         repeated = number == self._last_open == self._sweep.number
-        self._last_open, self._told[part] = number, (played, silent or ())
+        self._last_open, self._told[part] = number, (played, silent or (), tuple(closed or ()))
         if repeated:
             self._ask_again(assignment)
             return
@@ -207,7 +207,7 @@ class Agent(Party):
             return
         if number != self._sweep.number or context != self._sweep.context:
             self._enter(number, context)
-        self._sweep.opened_ms = self._now_ms
+        self._sweep.opened_ms = self.now_ms
         self._advance(assignment)
 
     def _on_stop(self, assignment: Assignment, message: Stop) -> None:
@@ -215,7 +215,7 @@ class Agent(Party):
         if assignment.beliefs.credited < message.since:
             self._on_connected()  # says which rewards are missing
             return
-        self._send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
+        self.send(COORDINATOR, Report(self._epoch, self._traffic(), self.garbage))
         self._reported, self.finished = True, message.last
 
     def _on_apply(self, assignment: Assignment, message: Apply) -> None:
@@ -227,7 +227,7 @@ class Agent(Party):
         if message != self._recalled:
             self._recalled, self.to_apply = message, Move(arms[message.arm], round=message.round)
         elif self.to_apply is None:
-            self._send(COORDINATOR, Applied(self._epoch, message.round), again=True)
+            self.send(COORDINATOR, Applied(self._epoch, message.round), again=True)
 
     def _on_sense(self, assignment: Assignment, message: Sense) -> None:
         """A question that is repeated gets the same answer, so the sensor is read once."""
@@ -235,7 +235,7 @@ class Agent(Party):
         if not (message.wanted in (IN_PLACE, *self._senses) and 0 <= message.arm < len(arms)):
             raise BadMessage("nothing to sense")
         if message.ticket == self._ticket and self._answer:
-            self._send(COORDINATOR, self._answer, again=True)
+            self.send(COORDINATOR, self._answer, again=True)
         elif message.ticket > self._ticket:
             self._ticket, self._answer = message.ticket, None
             self.to_sense = Question(message.wanted, message.round + 1, arms[message.arm], assignment.names[part])
@@ -244,19 +244,19 @@ class Agent(Party):
 
     def _reply(self, answer: Plain) -> None:
         self.to_sense, self._answer = None, Sensed(self._epoch, self._ticket, answer)
-        self._send(COORDINATOR, self._answer)
+        self.send(COORDINATOR, self._answer)
 
     def _ask_again(self, assignment: Assignment) -> None:
         """A repeated `Open` means that the coordinator is still waiting for this agent."""
-        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
-        if self._network.deadline_ms is not None:
+        sweep, method = self._sweep, assignment.methods[self._sweep.part]
+        if self.network.deadline_ms is not None:
             return
         if sweep.acted:
             self._act(assignment)
-        elif sweep.step < solver.steps:
-            for peer in solver.needs(sweep.step):
+        elif sweep.step < method.steps:
+            for peer in method.needs(sweep.step):
                 if peer not in sweep.heard.get(sweep.step, ()):
-                    self._send(peer, Ask(self._epoch, sweep.number, sweep.step), again=True)
+                    self.send(peer, Ask(self._epoch, sweep.number, sweep.step), again=True)
 
     def _enter(self, number: int, context: int | None) -> None:
         early = self._next.number == number and self._next.context == context
@@ -265,11 +265,11 @@ class Agent(Party):
 
     def _on_exchange(self, assignment: Assignment, sender: int, message: Exchange) -> None:
         _, number, step, data, context = message
-        solver = assignment.solvers[part := assignment.part(context)]
-        if not (0 <= step < solver.steps and type(message) is solver.kind(step) and sender in solver.needs(step)):
+        method = assignment.methods[part := assignment.part(context)]
+        if not (0 <= step < method.steps and type(message) is method.kind(step) and sender in method.needs(step)):
             raise BadMessage("not from a peer of this step")
-        content = solver.parse(step, sender, data)
-        if self._network.deadline_ms is not None:
+        content = method.parse(step, sender, data)
+        if self.network.deadline_ms is not None:
             if number > self._last_open + SWEEPS_AHEAD:
                 return
             newest = self._latest.get((part, sender, step % 2))
@@ -278,7 +278,7 @@ class Agent(Party):
             if number > self._sweep.number:
                 # The `Open` is lost or late. Join in, leaving it one more slot to arrive.
                 self._enter(number, context)
-                self._sweep.opened_ms = self._now_ms - (solver.due(step) - 1) * self._slot_ms(solver)
+                self._sweep.opened_ms = self.now_ms - (method.due(step) - 1) * self._slot_ms(method)
         if number == self._sweep.number and context == self._sweep.context:
             self._sweep.heard.setdefault(step, {})[sender] = content
             self._advance(assignment)
@@ -287,20 +287,20 @@ class Agent(Party):
                 self._next = _Sweep(number, context)
             self._next.heard.setdefault(step, {})[sender] = content
 
-    def _slot_ms(self, solver: Solver) -> float:
-        return (self._network.deadline_ms or 0.0) / solver.slots
+    def _slot_ms(self, method: Method) -> float:
+        return (self.network.deadline_ms or 0.0) / method.slots
 
     def _advance(self, assignment: Assignment) -> None:
         """Take every step that has what it needs, or has run out of time."""
-        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
+        sweep, method = self._sweep, assignment.methods[self._sweep.part]
         self.wake_ms = math.inf
-        while sweep.opened_ms is not None and sweep.step < solver.steps:
-            needs, heard = solver.needs(sweep.step), sweep.heard.get(sweep.step, {})
-            if len(heard) < len(needs) or not (sweep.drawn or sweep.number == self._last_open):
-                if self._network.deadline_ms is None:
+        while sweep.opened_ms is not None and sweep.step < method.steps:
+            needs, heard = method.needs(sweep.step), sweep.heard.get(sweep.step, {})
+            if len(heard) < len(needs) or not (sweep.method or sweep.number == self._last_open):
+                if self.network.deadline_ms is None:
                     return
-                due_ms = sweep.opened_ms + solver.due(sweep.step) * self._slot_ms(solver)
-                if self._now_ms < due_ms:
+                due_ms = sweep.opened_ms + method.due(sweep.step) * self._slot_ms(method)
+                if self.now_ms < due_ms:
                     self.wake_ms = due_ms
                     return
                 last = {peer: self._latest.get((sweep.part, peer, sweep.step % 2)) for peer in needs}
@@ -308,25 +308,29 @@ class Agent(Party):
             self._take_step(assignment, heard)
 
     def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
-        sweep, solver = self._sweep, assignment.solvers[self._sweep.part]
-        if not sweep.drawn:
-            theta = assignment.beliefs.draw(sweep.number, sweep.part, *self._told.get(sweep.part, (0, ())))
-            solver.begin(sweep.number, theta)
-            sweep.drawn = True
-        for peer, step, data in solver.advance(sweep.step, heard):
-            sweep.sent[peer, step] = message = solver.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
-            self._send(peer, message)
+        sweep = self._sweep
+        if (method := sweep.method) is None:
+            played, silent, closed = self._told.get(sweep.part, (0, (), ()))
+            sweep.method = method = assignment.method(sweep.part, closed)
+            method.begin(sweep.number, assignment.beliefs.draw(sweep.number, sweep.part, played, silent))
+        for peer, step, data in method.advance(sweep.step, heard):
+            sweep.sent[peer, step] = message = method.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
+            self.send(peer, message)
         sweep.step += 1
-        if sweep.step < solver.steps:
+        if sweep.step < method.steps:
             return
         if not self._actuates:
             self._act(assignment)
         elif sweep.number >= (self._recalled.sweep if self._recalled else self._first_sweep):  # or else it is over
-            self.to_apply = Move(assignment.roles[sweep.part].arms[solver.arms[0]], sweep=sweep.number)
+            self.to_apply = Move(assignment.roles[sweep.part].arms[method.arms[0]], sweep=sweep.number)
 
     def _act(self, assignment: Assignment) -> None:
         sweep = self._sweep
-        arms = assignment.solvers[sweep.part].arms
+        arms = (sweep.method or assignment.methods[sweep.part]).arms
         action = Action(self._epoch, sweep.number, assignment.beliefs.credited, arms, sweep.context)
-        self._send(COORDINATOR, action, again=sweep.acted)
+        self.send(COORDINATOR, action, again=sweep.acted)
         sweep.acted = True
+
+
+def _are_within(positions: list[Any], items: Sequence[Any]) -> bool:
+    return all(type(position) is int and 0 <= position < len(items) for position in positions)

@@ -35,7 +35,7 @@ def read_numbers(folder: Path, run: str) -> dict[str, int] | None:
 def agent_numbers(
     folder: Path, access: Access, agents: Sequence[str], known: Mapping[str, Sequence[str]]
 ) -> dict[str, int]:
-    """`known` has the agents of some scenarios by fingerprint, for a folder of release 0.1.0, which has no record."""
+    """`known` has the agents of some scenarios by fingerprint, for a folder that has no record."""
     numbers = read_numbers(folder, access.run)
     if numbers is None:
         if access.scenario not in known:

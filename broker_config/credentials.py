@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+
+from msgspec import structs
 
 from matsnet.broker_config.agent_numbers import NUMBERS_FILE, read_numbers, write_numbers
 from matsnet.broker_config.deployment import AUTHORITY_FILE, write_access, write_unit
@@ -75,7 +76,7 @@ class Credentials:
         return party
 
     def _numbers_in_folders(self) -> dict[str, int]:
-        """A deployment of release 0.1.0 has no record of them."""
+        """For a deployment that has no record of them."""
         accesses = [read_access(path.parent) for path in self._site.glob(f"agent-*/{ACCESS_FILE}")]
         if {access.party for access in accesses} != {party for party in self._users if party >= 0}:
             raise InputError(
@@ -98,10 +99,10 @@ class Credentials:
     def _issue(self, name: str, party: int, user: str) -> Path:
         template, password, folder = self._template, new_password(), self._site / user
         authority = AUTHORITY_FILE if self._authority else None
-        broker = replace(template.broker, username=user, password=password, ca_file=authority)
-        access = replace(
+        broker = structs.replace(template.broker, username=user, password=password, ca_file=authority)
+        access = structs.replace(
             template,
-            broker=replace(broker, cert_file=None, key_file=None),
+            broker=structs.replace(broker, cert_file=None, key_file=None),
             party=party,
             name=PARTY_NAMES.get(party, name),
         )

@@ -30,7 +30,9 @@ class LocalBroker:
         self._program = None if kind == "embedded" else find_mosquitto()
         if kind == "mosquitto" and self._program is None:
             raise InputError(f"--broker mosquitto: {NOT_INSTALLED}; or use --broker embedded")
-        self.address = Broker("127.0.0.1", free_port(), username="matsnet", password=new_password())
+        self.address = Broker(
+            "127.0.0.1", free_port(), tls=False, ca_file=None, username="matsnet", password=new_password()
+        )
         try:
             self.start()
         except RunError as error:

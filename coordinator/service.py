@@ -12,24 +12,25 @@ from collections.abc import Callable
 from typing import Any
 
 from matsnet.coordinator.protocol.addresses import Addresses
-from matsnet.coordinator.protocol.machine import Coordinator, Phase
+from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
 from matsnet.coordinator.protocol.roll_call import SILENCE_MS, RollCall
+from matsnet.coordinator.protocol.session import Phase
 from matsnet.coordinator.protocol.status import run_status
 from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
 from matsnet.coordinator.store.events import Timed
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import Abandoned, OlderAgent, RunError
+from matsnet.core.errors import Abandoned, RunError
 from matsnet.core.process.callbacks import GRACE_SECONDS, Worker
 from matsnet.core.process.health import Health, Trouble
-from matsnet.core.wire.messages import FIRST_PROTOCOL, PROTOCOL
-from matsnet.experiment.experiment import NEWER_POLICY, NEWER_WIND, Source
-from matsnet.experiment.sizes import largest_messages
+from matsnet.core.wire.messages import PROTOCOL
+from matsnet.experiment.feed import Feed
 from matsnet.link.access import WATCHER, Access
 from matsnet.link.broker_checks import SizeCheck, holds_messages_back
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
+from matsnet.scenarios.problem import Sight
 
 log = logging.getLogger("matsnet")
 
@@ -61,7 +62,7 @@ class CoordinatorService(Driver):
         self._stop, self._progress = stop, progress
         self._worker, self._size_check = Worker(), SizeCheck(self)
         self._equipment: Equipment | None = None
-        if state.experiment.source is Source.EQUIPMENT:
+        if state.experiment.feed is Feed.EQUIPMENT:
             topic = access.equipment_topics["setpoints"]
             self._equipment = Equipment(state, self.machine.intake, lambda payload: self.publish(topic, payload))
         self._pulling = self._stopping = self._checked = False
@@ -119,8 +120,8 @@ class CoordinatorService(Driver):
             self.party.garbage += sender not in self.machine.addresses.retired
         elif presence.version > PROTOCOL:
             self._say(agent, f"{self.names[agent]} speaks protocol version {presence.version}, not {PROTOCOL}")
-        elif presence.word == "here" and newest_version(presence) < PROTOCOL:
-            self._meet_older_agent(agent)
+        elif presence.word == "here" and newest_version(presence) < self.state.experiment.protocol:
+            self.on_outdated(agent, newest_version(presence))
         elif presence.word == "busy":
             self.roll.note_busy(agent, presence.text, now_ms())
         elif presence.word in ("gone", "failed"):
@@ -129,19 +130,11 @@ class CoordinatorService(Driver):
             if self._deployed:
                 log.warning("%s %s", self.names[agent], f"failed: {presence.text}" if presence.text else "has gone")
 
-    def _meet_older_agent(self, agent: int) -> None:
-        experiment = self.state.experiment
-        defaults = (NEWER_POLICY, NEWER_WIND) if experiment.simulated else (NEWER_POLICY,)
-        if experiment.newer_key in defaults and self._deployed and not self.state.pulls:
-            self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))
-        elif key := experiment.newer_key:
-            self._tell(agent, Presence("ping", version=PROTOCOL))  # makes it stop, and say why
-            self.end(
-                RunError(
-                    f"{self.names[agent]} speaks protocol version {FIRST_PROTOCOL}, and the scenario's '{key}' "
-                    f"needs version {PROTOCOL}; upgrade that agent"
-                )
-            )
+    def on_outdated(self, agent: int, version: int, needed_by: str = "this run") -> None:
+        needed = self.state.experiment.protocol
+        self._tell(agent, Presence("ping", version=needed))  # makes it stop, and say why
+        speaks = f"{self.names[agent]} speaks protocol version {version}"
+        self.end(RunError(f"{speaks}, and {needed_by} needs version {needed}; upgrade that agent"))
 
     async def after_connect(self) -> None:
         if self._equipment:
@@ -154,7 +147,7 @@ class CoordinatorService(Driver):
 
     async def _check_sizes(self) -> None:
         """A deployed coordinator waits until the broker is mended."""
-        usual, rare = largest_messages(self.state.experiment)
+        usual, rare = self.state.experiment.largest_messages()
         needed = max(usual, self.machine.setup_bytes())
         while True:
             self._size_limit = limit = await self._size_check.limit(needed, max(needed, rare))
@@ -191,8 +184,8 @@ class CoordinatorService(Driver):
 
         while not (self.ended or self._stop.is_set()) and machine.phase in _WORLD_PHASES:
             if machine.phase is Phase.LOOK:
-                looking = equipment.context() if equipment else asked(experiment.context_of, *machine.next_round)
-                self.act(machine.see, await looking)
+                sight = Sight(await equipment.context()) if equipment else await asked(experiment.look, *machine.coming)
+                self.act(machine.see, sight)
                 continue
             pulls = machine.due()
             rounds = [await equipment.pull(pulls[0])] if equipment else await asked(experiment.play, pulls)

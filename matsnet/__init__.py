@@ -10,10 +10,11 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from matsnet.core.version import __version__ as __version__
 
 __all__ = [
     "Comparison",
+    "Domain",
     "Environment",
     "InputError",
     "Interrupted",
@@ -38,7 +39,9 @@ if TYPE_CHECKING:
     from matsnet.api import load, resume, run, run_async
     from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
     from matsnet.learner import Learner
-    from matsnet.runs.result import Result, load_result
+    from matsnet.runs.live import load_result
+    from matsnet.runs.result import Result
+    from matsnet.scenarios.domain import Domain
     from matsnet.scenarios.loading.from_graph import from_networkx
     from matsnet.scenarios.loading.scenario import Scenario
     from matsnet.scenarios.worlds.environment import Environment
@@ -52,11 +55,13 @@ _HOMES = {
     "studies.comparison": ("Comparison", "compare"),
     "core.errors": ("InputError", "Interrupted", "MatsnetError", "RunError"),
     "learner": ("Learner",),
-    "results.result": ("Result", "load_result"),
-    "scenarios.environment": ("Environment",),
-    "scenarios.from_graph": ("from_networkx",),
-    "scenarios.petting_zoo": ("PettingZoo",),
-    "scenarios.scenario": ("Scenario",),
+    "runs.live": ("load_result",),
+    "runs.result": ("Result",),
+    "scenarios.domain": ("Domain",),
+    "scenarios.loading.from_graph": ("from_networkx",),
+    "scenarios.loading.scenario": ("Scenario",),
+    "scenarios.worlds.environment": ("Environment",),
+    "scenarios.worlds.petting_zoo": ("PettingZoo",),
 }
 
 

@@ -7,6 +7,7 @@ import contextlib
 import os
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ from matsnet.engines.runner import execute
 from matsnet.runs import edits
 from matsnet.runs import folder as run_folder
 from matsnet.runs.files import RUN_FILE
-from matsnet.runs.result import Result, load_result
+from matsnet.runs.live import load_result
+from matsnet.runs.result import Result
 from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, with_shortcuts
 from matsnet.scenarios.worlds.environment import Environment
 
@@ -28,8 +30,9 @@ def load(scenario: Source | Scenario, overrides: Mapping[str, Any] | None = None
     """Read and check a scenario, without playing it.
 
     Args:
-        scenario: The name of a shipped scenario, such as `"pump-valve"`; the path of a YAML file, a wind farm's
-            layout, or a `.wcsp` or `.uai` file; a dictionary with the keys of a YAML file; or a `Scenario`.
+        scenario: The name of a shipped scenario, such as `"pump-valve"`; the path of a YAML file, or of
+            a file that a domain reads, such as a layout or a `.wcsp` file; a dictionary with the keys of a YAML file;
+            or a `Scenario`.
         overrides: Values that replace the scenario's own, by their dotted keys, such as `{"chain.agents": 20}`.
 
     Returns:
@@ -73,7 +76,7 @@ def run(
         scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
         engine: `"mqtt"` starts a process for each agent, and they talk through a broker. `"sim"` runs the same
             agents in this process, over a simulated network. `"fast"` is a compiled loop with no messages.
-        policy: `"auto"`, `"eps-mats"`, `"mats"`, `"mauce"`, `"random"`, the name of an installed policy, or your
+        policy: The name of a built-in or an installed policy, such as `"auto"`, `"eps-mats"` or `"mats"`; or your
             own function. That takes a `Table` and a NumPy generator, and returns a value for each local arm.
         epsilon: The chance that a local arm's value is drawn at random and not taken at its estimate. It is above
             0 and at most 1.
@@ -113,8 +116,12 @@ def run(
     keys = with_shortcuts(
         overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
     )
-    options = Options(engine, jobs, broker, environment, apply, progress, sense=sense, metrics=metrics)
-    return execute(load_scenario(scenario, keys), options, None if out is None else Path(out))
+    code: dict[str, Any] = {"environment": environment, "apply": apply, "sense": sense}
+    folder = None if out is None else Path(out)
+    options = Options(
+        engine=engine, jobs=jobs, broker=broker, metrics=metrics, progress=progress, folder=folder, **code
+    )
+    return execute(load_scenario(scenario, keys), options)
 
 
 async def run_async(scenario: Source | Scenario, **options: Any) -> Result:
@@ -200,7 +207,6 @@ def resume(
     if rounds is None and edits.is_complete(path):
         return load_result(path)
     engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)
-    if rounds is not None:
-        edits.set_rounds(path, rounds)
-    options = Options(engine, jobs, broker, environment, apply, progress, sense=sense, metrics=metrics)
-    return execute(run_folder.stored_scenario(path, policy), options, path, resuming=True)
+    code: dict[str, Any] = {"environment": environment, "apply": apply, "sense": sense}
+    options = Options(engine=engine, jobs=jobs, broker=broker, metrics=metrics, progress=progress, folder=path, **code)
+    return execute(run_folder.stored_scenario(path, policy, rounds), replace(options, resuming=True))

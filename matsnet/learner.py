@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,29 +12,32 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from matsnet.coordinator.learning.experience import Experience, statistics_of
+from matsnet.coordinator.learning.experience import Experience
+from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.learning.recommendation import recommend
 from matsnet.coordinator.tally.reading_counts import CHANGED, group_label
 from matsnet.coordinator.tally.trial_record import TrialRecord, trajectory_sha256
 from matsnet.core.errors import InputError, RunError, listed
 from matsnet.core.limits import FOREVER
-from matsnet.core.model.hypergraph import Arm
+from matsnet.core.model.hypergraph import Arm, Restriction
+from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.files import write_file
 from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.core.records import from_plain, to_plain
-from matsnet.engines import check_engine, check_policy, tell_assumptions
+from matsnet.engines.checks import check, tell_assumptions
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
 from matsnet.experiment.experiment import Experiment
-from matsnet.experiment.policy import Policy
+from matsnet.experiment.traits import Use
 from matsnet.runs import folder as run_folder
 from matsnet.runs.learner_file import STATE_FILE, files_in, packed, unpacked
 from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
-from matsnet.runs.warm.start import warmed
+from matsnet.runs.past import prepared
 from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, trial_number, with_shortcuts
 from matsnet.scenarios.problem import Interpreter, Pull
 from matsnet.scenarios.spec.given import Given, renamed
-from matsnet.scenarios.worlds.environment import Rewards, joint_arm, new_interpreter
+from matsnet.scenarios.worlds.environment import Rewards
+from matsnet.scenarios.worlds.interpreter import joint_arm, new_interpreter, restriction
 
 log = logging.getLogger("matsnet")
 
@@ -46,7 +48,7 @@ class _Saved(NamedTuple):
     experience: Any
     record: Any
     asked: Any
-    speed: float
+    memory: float
 
 
 class Learner:
@@ -60,7 +62,7 @@ class Learner:
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
-        policy: `"auto"`, `"eps-mats"`, `"mats"`, `"mauce"`, `"random"`, the name of an installed policy, or your
+        policy: The name of a built-in or an installed policy, such as `"auto"`, `"eps-mats"` or `"mats"`; or your
             own function. That takes a `Table` and a NumPy generator, and returns a value for each local arm.
         epsilon: The chance that a local arm's value is drawn at random and not taken at its estimate. It is above
             0 and at most 1.
@@ -78,6 +80,8 @@ class Learner:
     """
 
     _asked: Pull | None
+    _closed: Restriction
+    """In the round that was last asked for."""
 
     def __init__(
         self,
@@ -92,31 +96,38 @@ class Learner:
         warm_start: str | os.PathLike[str] | None = None,
     ) -> None:
         keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, seed=seed, warm_start=warm_start)
-        experiment = warmed(Experiment(load_scenario(scenario, keys)))
-        if experiment.scenario.settings.site:
-            experiment.warnings.append("site is ignored: with a Learner, your own loop drives the equipment")
-        self._begin(experiment, trial_number(trial))
-        tell_assumptions(experiment)
+        self._begin(prepared(load_scenario(scenario, keys)), trial_number(trial))
+        tell_assumptions(Use(self._experiment, "learner"))
 
-    def ask(self, context: Any = None) -> dict[Any, Arm]:
-        """Choose the joint arm to play next. Asking again gives the same one, until a `tell` in that context.
+    def ask(self, context: Any = None, *, available: Mapping[Any, Any] | None = None) -> dict[Any, Arm]:
+        """Choose the joint arm to play next. Asking the same again gives the same one, until a `tell` in that context.
 
         Args:
-            context: The name of this round's context, if the scenario has contexts. For a farm in changing wind, it
-                is the measured wind, such as `{"direction": 270, "speed": 8}`.
+            context: The name of this round's context, if the scenario has contexts. In a domain that measures its
+                contexts, it is the measurement, such as `{"direction": 270, "speed": 8}`.
+            available: The arms that some agents may play in this round only, such as `{"pump": ["off", "low"]}`. The
+                other agents may play any of theirs, and choose knowing this.
 
         Returns:
             Each agent's arm, by the agent's name.
 
         Raises:
-            InputError: If the context is unknown, or is needed and was not given.
+            InputError: If the context is unknown, or is needed and was not given; or if `available` names an unknown
+                agent or arm, or leaves no joint arm that the rules allow.
         """
         experience, number = self._experience, self._number("ask", self._interpreter, context)
-        self._asked = None
-        if experience.needs_sweep(number):
-            experience.begin(number, sweep(self._chooser, experience, number).arms)
-        (self._asked,) = experience.due(number)
-        return self._given.arms(self._experiment.contexts[number].graph.named(self._asked.arms))
+        self._asked, graph = None, self._experiment.contexts[number].graph
+        try:
+            experience.restrict(number, closed := restriction(graph, available))
+        except ValueError as error:
+            raise InputError(f"ask: available: {error}") from None
+        chosen = sweep(self._chooser, experience, number).arms if experience.needs_sweep(number) else None
+        if chosen and not closed:
+            experience.begin(number, chosen)
+        (asked,) = experience.due(number)
+        # A restricted choice changes nothing until it is told, so that the round can be asked for again in another way.
+        self._asked, self._closed = asked._replace(arms=chosen[0]) if chosen else asked, closed
+        return self._given.arms(graph.named(self._asked.arms))
 
     def tell(self, rewards: Rewards, arms: Mapping[Any, Any] | None = None, context: Any = None) -> None:
         """Learn from the rewards of one round.
@@ -124,7 +135,7 @@ class Learner:
         Args:
             rewards: Each group's reward: a list in the scenario's order of groups, or a mapping or a pandas Series
                 by the groups' names. A group whose reward is `None`, NaN or absent learns nothing from this round.
-                For a farm in changing wind, give each turbine's power in megawatts.
+                A domain that measures its contexts says what it takes instead.
             arms: The joint arm that was played, by the agents' names. By default it is the one from the last `ask`.
                 With `arms` no `ask` is needed, so results may come late and in any order.
             context: The context in which `arms` was played, as `ask` takes it. Give it only with `arms`.
@@ -141,13 +152,16 @@ class Learner:
             raise InputError(f"tell: {error}") from None
         self._record.add(observation, score)
         silent, its_context = experience.silent_groups(pull.context), self._experiment.contexts[pull.context]
+        experience.restrict(pull.context, self._closed if arms is None else {})
+        if experience.closed and experience.needs_sweep(pull.context):
+            experience.begin(pull.context, [pull.arms], once=True)
         if experience.is_due(observation):
             for _, group in experience.add([observation]):
                 self._record.note_change(experience.played[0], label := group_label(its_context, group))
                 log.warning(CHANGED, label, experience.played[0])
         else:
             experience.add_late(observation)
-        if newly := sorted(experience.silent_groups(pull.context).keys() - silent.keys()):
+        if newly := sorted(experience.silent_groups(pull.context) - silent):
             log.warning("no readings are coming for %s", listed(group_label(its_context, each) for each in newly))
         if arms is None:
             self._asked = None
@@ -201,7 +215,7 @@ class Learner:
     def recommended_by_context(self) -> dict[Any, dict[Any, Arm]]:
         """The best joint arm so far in each context that has been played, by the context's name.
 
-        It is empty if the scenario has no contexts. A farm that starts from its model has one for every context.
+        It is empty if the scenario has no contexts. A policy that starts from a model has one for every context.
         """
         contexts = self._experiment.contexts
         found = self._recommended([]).items()
@@ -227,38 +241,38 @@ class Learner:
         return type(self)._unpacked, (self._packed(), self._experiment.scenario.own_policy), {"_given": self._given}
 
     def _begin(self, experiment: Experiment, trial: int, state: bytes | None = None) -> None:
-        check_policy(experiment)
-        if experiment.policy.is_central:
-            check_engine("fast", experiment, None, None, actuated=False)
+        check(Use(experiment, "learner"))
         problem, episode = experiment.problem, replace(experiment.episode(0, trial, 1), rounds=FOREVER)
         self._experiment, self._trial = experiment, trial
         self._given: Given = problem.given
         self._experience = Experience(episode, experiment.policy)
         self._record = TrialRecord(problem, curve_points=1, keeps_arms=False)
-        # Two, since a farm's remembers the wind of its last context.
+        # Two, since one may remember its last context.
         self._interpreter, self._late_interpreter = new_interpreter(problem), new_interpreter(problem)
-        self._asked = None
+        self._asked, self._closed = None, {}
         if state:
             saved = _Saved(*msgpack.unpackb(state))
             self._experience.load(saved.experience)
             self._record.load(saved.record)
-            self._interpreter.speed = saved.speed
+            self._interpreter.memory = saved.memory
             if saved.asked:
-                self._asked = Pull(trial, 0, saved.asked[0], tuple(saved.asked[1]))
+                context, arms, *closed = saved.asked
+                self._asked = Pull(trial, 0, context, tuple(arms))
+                self._closed = {agent: tuple(some) for agent, some in closed}
 
     def _state(self) -> bytes:
-        asked, policy = self._asked and (self._asked.context, self._asked.arms), to_plain(self._experiment.policy)
+        asked, policy = (
+            self._asked and (self._asked.context, self._asked.arms, *self._closed.items()),
+            to_plain(self._experiment.policy),
+        )
         saved = _Saved(
-            policy, self._trial, self._experience.save(), self._record.save(), asked, self._interpreter.speed
+            policy, self._trial, self._experience.save(), self._record.save(), asked, self._interpreter.memory
         )
         return bytes(msgpack.packb(saved))
 
     @cached_property
     def _inputs(self) -> dict[str, bytes]:
-        with tempfile.TemporaryDirectory() as name:
-            run_folder.write_scenario(folder := Path(name), self._experiment.scenario, self._experiment)
-            run_folder.keep_groups(folder, self._experiment.scenario)
-            return files_in(folder)
+        return run_folder.packed_inputs(self._experiment)
 
     def _packed(self) -> bytes:
         by_names = learnt_text(self._experiment, statistics_of(self._experience.learnt())).encode()
@@ -269,8 +283,8 @@ class Learner:
         learner = object.__new__(cls)
         with unpacked(source) as folder:
             saved = _Saved(*msgpack.unpackb(state := (folder / STATE_FILE).read_bytes()))
-            experiment = Experiment(run_folder.stored_scenario(folder, policy), from_plain(Policy, saved.policy))
-            learner._begin(warmed(experiment), saved.trial, state)
+            experiment = prepared(run_folder.stored_scenario(folder, policy), from_plain(Policy, saved.policy))
+            learner._begin(experiment, saved.trial, state)
             learner._inputs = files_in(folder)
         return learner
 
@@ -296,7 +310,7 @@ class Learner:
             return 0
         if context is None:
             names = listed(str(each.name) for each in self._experiment.contexts)
-            wanted = "its measured wind" if self._experiment.problem.farm else f"one of {names}"
+            wanted = f"its {interpreter.measured}" if interpreter.measured else f"one of {names}"
             raise InputError(f"{method}: give the round's context, {wanted}")
         try:
             return interpreter.context(context)
@@ -308,6 +322,6 @@ class Learner:
         experiment = self._experiment
         if not experiment.policy.is_central:
             return AgentsInPlace(self._experience, len(experiment.problem.agents), experiment.scenario.own_policy)
-        from matsnet.engines.fast.player import CompiledChooser, layouts  # numba takes a second to import
+        from matsnet.engines.fast.player import CompiledChooser, Layouts  # numba takes a second to import
 
-        return CompiledChooser(layouts(experiment), self._experience)
+        return CompiledChooser(Layouts(experiment), self._experience)

@@ -6,19 +6,12 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from matsnet.core.limits import FOREVER
-from matsnet.core.model.hypergraph import Family, Hypergraph, JointArm
+from matsnet.core.model.hypergraph import Arm, Family, Hypergraph, JointArm, Prior, Restriction
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.given import Given
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-    from matsnet.scenarios.domains.wind.tables.records import FarmDetails, Gains
 
 
 class Pull(NamedTuple):
@@ -61,10 +54,28 @@ class Score(NamedTuple):
     measures: Sequence[float] = ()
     """Whatever else the problem wants summed over the rounds."""
     size: float = 1.0
-    """What the reward grows with whatever the arms, such as the wind's power. NaN if `reward` lacks a part."""
+    """What the reward grows with whatever the arms, such as the demand. NaN if `reward` lacks a part."""
 
 
 Round = tuple[Observation, Score]
+
+
+class Sight(NamedTuple):
+    """What is known of a round before it is played."""
+
+    context: int
+    closed: Restriction = {}  # noqa: RUF012 - never changed
+
+
+class CompiledWorld(NamedTuple):
+    """A simulated world as arrays, so that whole rounds can be played in compiled code."""
+
+    pay: Callable[..., float]
+    """(truth, keys, choice, table of each group, round, rewards to fill) → the true mean of their sum."""
+    truths: dict[int, Any]
+    """By the number of rounds after which each holds."""
+    keys: Callable[[int], Any]
+    """The random streams of a trial."""
 
 
 class World(Protocol):
@@ -77,6 +88,9 @@ class World(Protocol):
         """The true mean of the sum of the rewards. Asked only if the context has an optimum."""
         return math.nan
 
+    def compiled(self) -> CompiledWorld | None:
+        return None
+
 
 class Schedule(Protocol):
     """Says which context each round is in."""
@@ -87,10 +101,19 @@ class Schedule(Protocol):
 class Interpreter(Protocol):
     """Makes contexts and rewards of what a user's environment says. Raises ValueError."""
 
-    speed: float
-    """Of the wind in the last context that it was given: all that it remembers."""
+    memory: float = math.nan
+    """All that it keeps of the last context that it was given."""
+    measured: str = ""
+    """What a context is, if it is measured and not named; and then the numbers that make it up."""
+    parts: Sequence[str] = ()
+    log_words: Mapping[str, str] = {}
+    """Its own words for `arm` and `reward` in the titles of a log."""
 
     def context(self, given: Any) -> int: ...
+
+    def context_in_doubt(self) -> int | None:
+        """What to play when nobody knows the context. None means that the round has to wait."""
+        return None
 
     def paid(self, pull: Pull, readings: Any) -> Round: ...
 
@@ -165,38 +188,6 @@ class Context:
         return (observation, Score(reward, self.gap(observation.arms), measures, size)) if self.optimum else played
 
 
-class Finished(NamedTuple):
-    """What a farm is told of a run that has ended or been interrupted."""
-
-    recommended: Mapping[int, JointArm]
-    rounds: NDArray[np.int64]
-    measures: NDArray[np.float64]
-    """By measure and trial, the sum up to each of `rounds`."""
-    simulated: bool
-    complete: bool
-    with_wakes: bool
-
-
-class Assessment(NamedTuple):
-    gains: Gains
-    details: FarmDetails
-
-
-class Farm(Protocol):
-    """What a wind farm adds to inspection and to results."""
-
-    def describe(self, context: int) -> list[str]:
-        """Sentences for `matsnet inspect`."""
-
-    def assess(self, run: Finished) -> Assessment: ...
-
-    def keep_groups(self, folder: Path, scenario: Mapping[str, Any], *, released_as: str | None = None) -> None:
-        """Store what was derived from FLORIS; or that the run is to be played as released, under that fingerprint."""
-
-    def keep_inputs(self, folder: Path) -> dict[str, Any]:
-        """Copy the input files into a run folder, and return the `wind_farm` keys that then repeat it."""
-
-
 @dataclass(frozen=True)
 class Problem:
     """Every context has the same agents, in the same order."""
@@ -209,7 +200,8 @@ class Problem:
     """The context that stands for all where only one can be shown."""
     account: Account = field(default_factory=Account)
     unit: str = ""
-    farm: Farm | None = None
+    usual_arm: Arm | None = None
+    """What an agent plays in the baseline, unless the scenario says."""
     measures: int = 0
     """The length of each `Score.measures`."""
     interpreter: Callable[[], Interpreter] | None = None
@@ -231,3 +223,7 @@ class Problem:
     @property
     def forever(self) -> bool:
         return self.rounds == FOREVER
+
+    @property
+    def priors(self) -> list[Prior]:
+        return [group.prior for context in self.contexts for group in context.graph.groups if group.prior]

@@ -1,4 +1,4 @@
-"""What solvers do to whole tables. Small tables are Python lists, and large ones NumPy arrays with the same sums."""
+"""What methods do to whole tables. Small tables are Python lists, and large ones NumPy arrays with the same sums."""
 
 from __future__ import annotations
 

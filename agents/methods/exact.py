@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 from matsnet.agents.methods.arithmetic import FlatTable
-from matsnet.agents.methods.method import OwnTerms, repeated, tie_keys
+from matsnet.agents.methods.method import Method, OwnTerms, Sending, repeated
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.errors import BadMessage
-from matsnet.core.model.hypergraph import entries, projection
+from matsnet.core.model.hypergraph import Scope, entries, projection
 from matsnet.core.model.role import Role, Settings, TreePlace
 from matsnet.core.wire.messages import Down, Exchange, Up
+from matsnet.core.wire.quantise import packed_size
 
 UP, DOWN = 0, 1
 
 
-class Eliminator:
+class Exact(Method):
     """Its table has a row for each combination of the separator's arms, and a column for each own arm."""
 
     steps = 2
 
-    def __init__(self, role: Role, place: TreePlace, settings: Settings) -> None:
-        self.slots = 2 * place.levels + 3
-        self.arms: list[int] = []
-        self._role, self._place, self._trials, self._bits = role, place, settings.trials, settings.bits
+    def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(role, settings)
+        self._place = place = cast(TreePlace, role.place)
+        self.slots = place.hops + 3
         axes = (*place.separator, role.agent)
         self._columns, self._rows = role.sizes[role.agent], entries(place.separator, role.sizes)
         self._own = OwnTerms(role, self._trials, axes, range(len(role.tables)), role.rules)
@@ -39,18 +41,37 @@ class Eliminator:
         }
         self._needs = self._child_rows.keys(), () if place.parent is None else (place.parent,)
         self._row_numbers = struct.Struct(f"<{self._trials}I")
-        self._tie_keys = tie_keys(role, settings)
         self._sweep = 0
         self._table: FlatTable = []
+
+    @staticmethod
+    def plays(role: Role) -> bool:
+        return isinstance(role.place, TreePlace)
+
+    @staticmethod
+    def scopes(role: Role) -> list[Scope] | None:
+        place = cast(TreePlace, role.place)
+        scopes = [axes := (*place.separator, role.agent), *(child.separator for child in place.children)]
+        named = chain(*scopes, *(table.scope for table in role.tables), *(rule.members for rule in role.rules))
+        return scopes if all(other in axes or role.sizes.get(other) == 1 for other in named) else None
+
+    @staticmethod
+    def sendings(role: Role, bits: int) -> list[Sending]:
+        place = cast(TreePlace, role.place)
+        if place.parent is None:
+            return []
+        size = packed_size(entries(place.separator, role.sizes), bits)
+        return [Sending(role.agent, place.parent, UP, size), Sending(place.parent, role.agent, DOWN, 4)]
+
+    @staticmethod
+    def kind(step: int) -> type[Exchange]:
+        return Up if step == UP else Down
 
     def needs(self, step: int) -> Collection[int]:
         return self._needs[step]
 
     def due(self, step: int) -> int:
         return self._place.height if step == UP else self._place.levels + self._place.depth
-
-    def kind(self, step: int) -> type[Exchange]:
-        return Up if step == UP else Down
 
     def parse(self, step: int, sender: int, data: bytes) -> Any:
         if step == UP:

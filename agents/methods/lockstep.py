@@ -1,4 +1,4 @@
-"""Runs every agent's solver in one place, with no protocol around them."""
+"""Runs every agent's method in one place, with no protocol around them."""
 
 from __future__ import annotations
 
@@ -6,23 +6,23 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any
 
-from matsnet.agents.methods.method import Solver
+from matsnet.agents.methods.method import Method
 from matsnet.core.model.hypergraph import JointArm
 
 
-def choose_together(solvers: Sequence[Solver], sweep: int, thetas: Sequence[Sequence[float]]) -> list[JointArm]:
+def choose_together(methods: Sequence[Method], sweep: int, thetas: Sequence[Sequence[float]]) -> list[JointArm]:
     """Each trial's joint arm, given each agent's θ."""
-    for solver, theta in zip(solvers, thetas, strict=True):
-        solver.begin(sweep, theta)
-    steps = [0] * len(solvers)
+    for method, theta in zip(methods, thetas, strict=True):
+        method.begin(sweep, theta)
+    steps = [0] * len(methods)
     heard: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
-    stirred = deque(range(len(solvers)))
+    stirred = deque(range(len(methods)))
     while stirred:
         agent = stirred.popleft()
-        solver = solvers[agent]
-        while (step := steps[agent]) < solver.steps and len(heard[agent, step]) == len(solver.needs(step)):
-            for peer, its_step, data in solver.advance(step, heard.pop((agent, step))):
-                heard[peer, its_step][agent] = solvers[peer].parse(its_step, agent, data)
+        method = methods[agent]
+        while (step := steps[agent]) < method.steps and len(heard[agent, step]) == len(method.needs(step)):
+            for peer, its_step, data in method.advance(step, heard.pop((agent, step))):
+                heard[peer, its_step][agent] = methods[peer].parse(its_step, agent, data)
                 stirred.append(peer)
             steps[agent] += 1
-    return list(zip(*(solver.arms for solver in solvers), strict=True))
+    return list(zip(*(method.arms for method in methods), strict=True))

@@ -10,16 +10,15 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from operator import add
-from typing import Any
+from typing import Any, cast
 
 from matsnet.agents.methods.arithmetic import LISTS, TIE_NOISE, FlatTable
-from matsnet.agents.methods.method import OwnTerms, repeated, tie_keys
+from matsnet.agents.methods.method import Method, OwnTerms, Sending, repeated
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.model.hypergraph import projection
 from matsnet.core.model.randomness import branch, uniform
 from matsnet.core.model.role import Factor, MaxSumPlace, Role, Settings, factors_of
-from matsnet.core.wire.messages import Belief, Exchange
-from matsnet.core.wire.quantise import pack_tables, unpack_tables
+from matsnet.core.wire.quantise import pack_tables, packed_size, unpack_tables
 
 Vector = Sequence[float]
 
@@ -61,12 +60,11 @@ class _Factor:
             self.advice[member] = best
 
 
-class MaxSum:
-    def __init__(self, role: Role, place: MaxSumPlace, settings: Settings) -> None:
-        self.steps = 2 * place.iterations + 1
-        self.slots = self.steps + 2
-        self.arms: list[int] = []
-        self._role, self._damping, self._trials, self._bits = (role, place.damping, settings.trials, settings.bits)
+class MaxSum(Method):
+    def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(role, settings)
+        place = cast(MaxSumPlace, role.place)
+        self.steps, self.slots, self._damping = place.hops + 1, place.hops + 3, place.damping
         self._factors = [_Factor(role, settings.trials, factor) for factor in factors_of(role)]
         self._hosts = Counter(place.hosts)
         self._guests: dict[int, list[_Factor]] = defaultdict(list)
@@ -74,18 +72,24 @@ class MaxSum:
             for member in factor.scope:
                 if member != role.agent:
                     self._guests[member].append(factor)
-        self._tie_keys = tie_keys(role, settings)
         self._sweep, self._scaled_noise = 0, place.scaled_noise
         self._noise: Vector = []
 
+    @staticmethod
+    def plays(role: Role) -> bool:
+        return isinstance(role.place, MaxSumPlace)
+
+    @staticmethod
+    def sendings(role: Role, bits: int) -> list[Sending]:
+        place, size = cast(MaxSumPlace, role.place), packed_size(len(role.arms), bits)
+        return [
+            Sending(*ends, place.hops, factors * size, place.iterations)
+            for host, factors in Counter(place.hosts).items()
+            for ends in ((role.agent, host), (host, role.agent))
+        ]
+
     def needs(self, step: int) -> Collection[int]:
         return self._guests if step % 2 else self._hosts if step else ()
-
-    def due(self, step: int) -> int:
-        return step
-
-    def kind(self, step: int) -> type[Exchange]:
-        return Belief
 
     def parse(self, step: int, sender: int, data: bytes) -> list[Vector]:
         """One vector for each factor that the two agents share."""

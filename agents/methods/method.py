@@ -1,47 +1,86 @@
-"""What the solvers, exact elimination and max-sum, have in common."""
+"""The interface of a method, and the sums that every method starts from."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 from matsnet.agents.methods.arithmetic import LISTS, FlatTable, arithmetic_for
 from matsnet.core.model.hypergraph import Rule, Scope, entries, masks, penalties, projection
 from matsnet.core.model.randomness import Purpose, stream
 from matsnet.core.model.role import Role, Settings
-from matsnet.core.wire.messages import Exchange
+from matsnet.core.wire.messages import Belief, Exchange
 
 
-class Solver(Protocol):
-    """One agent's share of a sweep, as steps that each wait for some peers and then write to others."""
+class Sending(NamedTuple):
+    """Some messages of one undisturbed sweep, for one trial."""
+
+    sender: int
+    receiver: int
+    step: int
+    size: int
+    """Of the data in each."""
+    times: int = 1
+
+
+class Method(ABC):
+    """One agent's share of a sweep: θ and its peers' messages in, messages and an arm out.
+
+    A sweep is some steps, each of which waits for some peers and then writes to others. The defaults exchange nothing.
+    """
 
     steps: int
     slots: int
     """Into how many message hops a deadline is divided."""
-    arms: list[int]
-    """After the last step, the agent's arm in each trial."""
+
+    def __init__(self, role: Role, settings: Settings) -> None:
+        self.arms: list[int] = []
+        """After the last step, the agent's arm in each trial."""
+        self._role, self._trials, self._bits = role, settings.trials, settings.bits
+        seed, context = settings.seed, settings.context
+        self._tie_keys = [stream(seed, Purpose.TIE, context, trial, role.agent) for trial in settings.trial_numbers]
+
+    @staticmethod
+    @abstractmethod
+    def plays(role: Role) -> bool:
+        """Whether the role's place is one of this method's."""
+
+    @staticmethod
+    def scopes(role: Role) -> list[Scope] | None:
+        """Of the tables that it works on, besides the role's own. None if those do not fit its place."""
+        return []
+
+    @staticmethod
+    def sendings(role: Role, bits: int) -> list[Sending]:
+        """Over all of a plan's roles, every message between agents."""
+        return []
+
+    @staticmethod
+    def kind(step: int) -> type[Exchange]:
+        """The kind of message that `step` waits for."""
+        return Belief
 
     def needs(self, step: int) -> Collection[int]:
         """The peers that `step` waits for."""
+        return ()
 
     def due(self, step: int) -> int:
         """The slot at which `step` stops waiting, under a deadline."""
-
-    def kind(self, step: int) -> type[Exchange]:
-        """The kind of message that `step` waits for."""
+        return step
 
     def parse(self, step: int, sender: int, data: bytes) -> Any:
         """Check a message from one of `needs(step)` and return its content."""
+        return data
 
-    def begin(self, sweep: int, theta: Sequence[float]) -> None: ...
+    @abstractmethod
+    def begin(self, sweep: int, theta: Sequence[float]) -> None:
+        """`theta` is for the role's tables, end to end, in each trial."""
 
     def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
         """Take `step` with the content heard from each peer, if any. Returns (peer, its step, data)."""
-
-
-def tie_keys(role: Role, settings: Settings) -> list[int]:
-    return [stream(settings.seed, Purpose.TIE, settings.context, trial, role.agent) for trial in settings.trial_numbers]
+        return []
 
 
 def repeated(indices: Sequence[int], start: int, stride: int, trials: int) -> list[int]:

@@ -47,10 +47,6 @@ POSTERIORS = {
 }
 
 
-LINKED = "linked"
-"""The whole-table posterior that starts from a model."""
-
-
 def support(posterior: str) -> tuple[float, float]:
     """The rewards that a posterior of any kind can learn from."""
     return POSTERIORS[posterior].support if posterior in POSTERIORS else (-math.inf, math.inf)

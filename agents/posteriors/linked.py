@@ -1,7 +1,7 @@
 """The posterior that starts from a model: a mixture of Bayesian linear models over several tables.
 
-`matsnet/core/linked_prior.py` describes the prior. What one table shows about the hypothesis and the shared
-coefficients, such as a wind vane's bias, changes θ in all the others, in every context.
+`matsnet/core/model/linked_prior.py` describes the prior. What one table shows about the hypothesis and the shared
+coefficients, such as a sensor's bias, changes θ in all the others, in every context.
 """
 
 from __future__ import annotations

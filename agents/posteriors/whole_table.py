@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from matsnet.agents.posteriors import LINKED, linked
+from matsnet.agents.posteriors import linked
 from matsnet.agents.posteriors.tables import AgentTable, unknown_posterior
 from matsnet.core.errors import BadMessage, CannotPlay, InputError, printable
 from matsnet.core.limits import MAX_THETA
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.model.linked_prior import Floats, LinkedPrior
+from matsnet.core.model.policies import LINKED
 from matsnet.core.model.randomness import branch
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
@@ -32,7 +33,7 @@ class Table:
     play the joint arm with the largest sum of those values over all groups.
 
     Larger is always better. Where a scenario has costs, `means` and `prior` hold their negatives, or one minus a
-    Bernoulli cost. On a wind farm, the rewards are derived from power, and are not in megawatts.
+    Bernoulli cost. A domain may derive its rewards from what is measured, and scale them.
 
     Attributes:
         pulls: The number of rewards that each local arm has had. It can be a fraction if the run forgets old rewards.

@@ -91,7 +91,7 @@ def _place_context(tables: Sequence[NamedTable], context: Context, plan: Plan, t
     for table, start in zip(plan.tables, plan.starts, strict=False):
         axes = {graph.agents[member]: graph.arms[member] for member in table.scope}
         if source := sources.get((groups.get(graph.groups[table.group].name, ""), frozenset(axes))):
-            # An edit of a farm, or of the objective, can change both the offset and the scale.
+            # An edit of the domain or of the objective can change both the offset and the scale.
             factor, shift = source.scale / context.scale, (source.offset - context.offset(table.group)) / context.scale
             pairs = [
                 (arm, old) for arm, old in enumerate(_positions(source, axes), start) if old >= 0 and source.pulls[old]

@@ -1,58 +1,31 @@
-"""The rewards of one episode, summed by local arm, and the joint arms being held.
+"""The ledgers of one episode, which the coordinator hosts in a swept run, and the joint arms being held.
 
-Agents learn from the same sums. The coordinator keeps them to time holds, to notice changes and to bring a
+Agents learn from a copy of the same sums. The coordinator keeps them to time holds, to notice changes and to bring a
 restarted agent up to date, never to choose an arm.
 """
 
 from __future__ import annotations
 
-import math
 from array import array
 from collections import deque
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import astuple
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from matsnet.coordinator.learning.hold import Hold, Record
-from matsnet.coordinator.learning.silence import Silence
-from matsnet.core.errors import RunError
-from matsnet.core.limits import MAX_REWARD
-from matsnet.core.model.forgetting import clear_sums, has_changed, watch
-from matsnet.core.model.hypergraph import FAMILY_CODES, Hypergraph, JointArm
+from matsnet.coordinator.learning.hold import Hold
+from matsnet.coordinator.learning.learnt import Learnt
+from matsnet.core.model.allowed import available_arm, is_open
+from matsnet.core.model.forgetting import share_kept
+from matsnet.core.model.hypergraph import FAMILY_CODES, JointArm, Restriction, local_arm
+from matsnet.core.model.ledger import Entry, Ledger, Terms, check_rewards
 from matsnet.core.model.plan import Plan
-from matsnet.core.model.statistics import Statistics, hold_length, merge
+from matsnet.core.model.policies import Policy
+from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.episode import Episode
-from matsnet.experiment.policy import SUPPORTS, Policy
 from matsnet.scenarios.problem import Context, Observation, Pull
 
 RECENT_HOLDS = 32
 """An agent further behind than this, and one hold for each other context, is sent its totals instead."""
-
-
-class Learnt(NamedTuple):
-    """What the first trial knows of one context."""
-
-    statistics: Statistics
-    rounds: int
-
-
-def statistics_of(learnt: Mapping[int, Learnt]) -> dict[int, Statistics]:
-    return {context: each.statistics for context, each in learnt.items()}
-
-
-PackedLearnt = list[tuple[int, bytes, int]]
-"""Each context, its statistics and its rounds, as a journal and a share hold them."""
-
-
-def pack_learnt(learnt: Mapping[int, Learnt]) -> PackedLearnt:
-    return [(context, each.statistics.pack(), each.rounds) for context, each in learnt.items()]
-
-
-def unpack_learnt(packed: PackedLearnt, plans: Sequence[Plan]) -> dict[int, Learnt]:
-    return {
-        context: Learnt(Statistics.unpack(totals, plans[context].starts[-1]), rounds)
-        for context, totals, rounds in packed
-    }
 
 
 class _Place(NamedTuple):
@@ -64,8 +37,6 @@ class _Place(NamedTuple):
     size: int
     """Each trial has this many local arms, from `start` on in the statistics."""
     holds: list[Hold]
-    silence: Silence
-    """Readings go missing only in episodes of one trial."""
 
 
 class _Saved(NamedTuple):
@@ -73,20 +44,10 @@ class _Saved(NamedTuple):
     opened: int
     ended: int
     played: list[int]
-    holds: list[list[Any]]
+    holds: list[Any]
     before: tuple[int, JointArm] | None
     sums: Sequence[tuple[int, float]] = ()
     silences: Sequence[Any] = ()
-
-
-def check_rewards(graph: Hypergraph, rewards: Sequence[float]) -> None:
-    for group, reward in zip(graph.groups, rewards, strict=True):
-        low, high = max(SUPPORTS[group.family][0], -MAX_REWARD), min(SUPPORTS[group.family][1], MAX_REWARD)
-        if reward < low or reward > high:
-            raise RunError(
-                f"group '{group.name}' was paid {reward:g}, but its {group.family} rewards "
-                f"must be between {low:g} and {high:g}"
-            )
 
 
 class Experience:
@@ -97,7 +58,7 @@ class Experience:
         start = 0
         for number, plan in episode.plans.items():
             holds = [Hold(episode.contexts[number].rest or plan.fallback) for _ in range(trials)]
-            self._places[number] = _Place(episode.contexts[number], plan, start, plan.starts[-1], holds, Silence())
+            self._places[number] = _Place(episode.contexts[number], plan, start, plan.starts[-1], holds)
             start += trials * plan.starts[-1]
         self.statistics = Statistics(start)
         self._sums = array("d", bytes(16 * start if policy.forget == "auto" else 0))
@@ -111,8 +72,11 @@ class Experience:
         A warm start counts as one that is too old to be news, so agents are sent it as totals.
         """
         self.played = [0] * trials
+        self.closed: Restriction = {}
+        """In the next round. It is not saved, since whoever names a round's context names this too."""
+        self._stand_in: JointArm = ()
         self._before: tuple[int, JointArm] | None = None
-        self._recent: deque[tuple[int, list[list[Record]]]] = deque(maxlen=RECENT_HOLDS + len(self._places) - 1)
+        self._recent: deque[tuple[int, list[list[Entry]]]] = deque(maxlen=RECENT_HOLDS + len(self._places) - 1)
 
     @property
     def complete(self) -> bool:
@@ -122,9 +86,18 @@ class Experience:
         """For each trial."""
         return self._places[context].holds
 
+    def restrict(self, context: int, closed: Restriction) -> None:
+        """For the next round, which is in `context`. Raises ValueError if that leaves no allowed joint arm."""
+        if closed:
+            place = self._places[context]
+            held, graph = place.holds[0].arms, place.plan.graph
+            self._stand_in = held if is_open(held, closed) else available_arm(graph, closed)
+        self.closed = closed
+
     def needs_sweep(self, context: int) -> bool:
         place = self._places[context]
-        return not (place.context.rests or any(hold.left for hold in place.holds) or self.plays_baseline(context))
+        is_held = any(hold.left for hold in place.holds) and is_open(place.holds[0].arms, self.closed)
+        return not (is_held or place.context.rests or self.plays_baseline(context))
 
     def plays_baseline(self, context: int) -> bool:
         """Whether the next round does. Such a round teaches nothing, and leaves the hold as it is."""
@@ -133,50 +106,64 @@ class Experience:
             baseline is not None
             and not self._places[context].context.rests
             and baseline.falls_on(self._first_trial, self.played[0])
+            and is_open(baseline.arms[context], self.closed)
         )
 
     def next_arms(self, context: int) -> JointArm:
         """Of the first trial."""
-        baseline = self.episode.baseline
-        return baseline.arms[context] if baseline and self.plays_baseline(context) else self.holds(context)[0].arms
+        baseline, held = self.episode.baseline, self.holds(context)[0].arms
+        if baseline and self.plays_baseline(context):
+            return baseline.arms[context]
+        return held if is_open(held, self.closed) else self._stand_in
+
+    def vetted(self, context: int, proposed: Sequence[JointArm]) -> tuple[list[JointArm], int]:
+        """Each trial's joint arm, with the one before in place of any that is not allowed; and how many those were."""
+        place, closed = self._places[context], self.closed
+        arms = [
+            new if place.plan.graph.allows(new) and is_open(new, closed) else self._stand_in if closed else hold.arms
+            for new, hold in zip(proposed, place.holds, strict=True)
+        ]
+        return arms, sum(played != new for played, new in zip(arms, proposed, strict=True))
 
     def start_of(self, context: int, trial: int) -> int:
         """Where its local arms begin in `statistics`. `trial` counts within the episode."""
         return self._places[context].start + trial * self._places[context].size
 
-    def silent_groups(self, context: int) -> dict[int, int]:
-        """Those that are not explored, with the rounds since their last readings."""
-        return self._places[context].silence.groups if self._policy.skips_silent else {}
+    def silent_groups(self, context: int) -> set[int]:
+        """Those that are not explored. Readings go missing only in episodes of one trial."""
+        place = self._places[context]
+        tables = zip(place.plan.tables, place.holds[0].ledgers, strict=False)
+        return {table.group for table, ledger in tables if ledger.gap and ledger.is_silent}
 
     def silent_tables(self, context: int, agent: int) -> list[int]:
         """The same, as positions among one agent's tables."""
-        silent, tables = self.silent_groups(context), self._places[context].plan.roles[agent].tables
-        return [index for index, table in enumerate(tables) if table.group in silent] if silent else []
+        place = self._places[context]
+        first, end = place.plan.first_tables[agent : agent + 2]
+        return [
+            index for index, ledger in enumerate(place.holds[0].ledgers[first:end]) if ledger.gap and ledger.is_silent
+        ]
 
-    def begin(self, context: int, arms: Sequence[JointArm], unsure: Collection[int] = ()) -> None:
-        """Start holding one joint arm in each trial that has rounds left."""
-        _, plan, base, size, holds, _ = self._places[context]
-        policy, silent = self._policy, self.silent_groups(context)
-        for hold, joint, played in zip(holds, arms, self.played, strict=True):
-            hold.reset(plan, joint)
-            hold.unsure = unsure
+    def begin(self, context: int, arms: Sequence[JointArm], unsure: Collection[int] = (), once: bool = False) -> None:
+        """Start holding one joint arm in each trial that has rounds left; for a restricted round, only `once`."""
+        policy, place = self._policy, self._with_ledgers(context)
+        if once and place.holds[0].left:
+            self._end_holds(context)
+        tables, sizes = place.plan.tables, place.plan.graph.sizes
+        for hold, joint, played in zip(place.holds, arms, self.played, strict=True):
+            pairs = zip(hold.ledgers, tables, strict=True)
+            rounds = min([ledger.begin(local_arm(table.scope, sizes, joint)) for ledger, table in pairs], default=1)
+            hold.unsure, hold.age = unsure, 0
             if remaining := self.episode.rounds - played:
-                pulls = [self.statistics.pulls[place] for place in hold.places(plan, base)]
-                if silent:  # sweeps grow rarer as a silence lasts, as they would with readings
-                    pulls = [
-                        max(each, silent.get(table.group, 0)) for each, table in zip(pulls, plan.tables, strict=True)
-                    ]
                 # Linked local arms all learn from every round, so what counts is the context's rounds.
-                length = hold_length(hold.played if policy.is_linked else min(pulls), policy.hold, policy.max_hold)
-                hold.arms, hold.left = joint, min(remaining, max(length, policy.min_hold), policy.max_hold)
-                hold.sweeps += 1
-            base += size
+                rounds = policy.hold * hold.played if policy.is_linked else rounds
+                hold.left = 1 if once else int(min(max(rounds, policy.min_hold), policy.max_hold, remaining))
+                hold.arms, hold.sweeps = joint, hold.sweeps + 1
         self.opened += 1
 
     def due(self, context: int) -> list[Pull]:
         """The next round of each trial that has a joint arm for it."""
         place = self._places[context]
-        if self.plays_baseline(context):
+        if self.closed or self.plays_baseline(context):
             return [Pull(self._first_trial, self.played[0], context, self.next_arms(context), 1, self._before)]
         return [
             Pull(self._first_trial + trial, self.played[trial], context, hold.arms, hold.left or 1, self._before)
@@ -185,7 +172,7 @@ class Experience:
         ]
 
     def check(self, observation: Observation) -> None:
-        check_rewards(self._places[observation.context].plan.graph, observation.rewards)
+        check_rewards(self._places[observation.context].plan.graph.groups, observation.rewards)
 
     def add(self, observations: Sequence[Observation], unsure: Collection[int] = ()) -> list[tuple[int, int]]:
         """Take one round of the trials that were `due`. The `unsure` groups learn nothing from it.
@@ -200,21 +187,22 @@ class Experience:
             self.played[index] += 1
             hold.played += 1
             if teaches and hold.left:
-                hold.left -= 1
-                self._take(place, hold, self.start_of(number, index), rewards, {*unsure, *hold.unsure})
-                if hold.changed:
-                    hold.left = 0
-                    changes += sorted((trial, place.plan.tables[table].group) for table in hold.changed)
+                hold.left, hold.age = hold.left - 1, hold.age + 1
+                skipped = {*unsure, *hold.unsure}
+                for ledger, table in zip(hold.ledgers, place.plan.tables, strict=True):
+                    if ledger.take(rewards[table.group], table.group not in skipped):
+                        hold.left = 0
+                        changes.append((trial, table.group))
         if teaches and not any(hold.left for hold in place.holds):
-            self._end_holds(number, place.holds)
+            self._end_holds(number)
         if self.episode.changing:
             self._before = number, observations[0].arms
         if self.episode.numbered and self.complete:
             for other, each in self._places.items():
                 if each.holds[0].left:
                     each.holds[0].left = each.holds[0].age = 0
-                    self._end_holds(other, each.holds)
-        return changes
+                    self._end_holds(other)
+        return sorted(changes)
 
     def is_due(self, observation: Observation) -> bool:
         """Whether it is of the joint arm that the only trial would play next in its context."""
@@ -223,51 +211,42 @@ class Experience:
 
     def add_late(self, observation: Observation) -> None:
         """Take a round of the only trial whose joint arm is not the one being held. It uses up a round of that hold."""
-        number, place = observation.context, self._places[observation.context]
-        (held,), late = place.holds, Hold(observation.arms)
+        _, number, arms, rewards = observation
+        context, plan, _, _, (held,) = self._with_ledgers(number)
         self.played[0] += 1
         held.played += 1
-        if place.context.rests:
+        if context.rests:
             return
-        late.reset(place.plan, observation.arms)
-        self._take(place, late, None, observation.rewards, ())
-        self.opened += 1
-        self._end_holds(number, [late])
+        keep = share_kept(1, self._policy.memory)
+        entries = [
+            ledger.take_late(local_arm(table.scope, plan.graph.sizes, arms), rewards[table.group], keep)
+            for ledger, table in zip(held.ledgers, plan.tables, strict=True)
+        ]
+        self._recent.append((number, [entries]))
+        self.opened, self.ended = self.opened + 1, self.ended + 1
         if held.left == 1:
-            self._end_holds(number, place.holds)
+            self._end_holds(number)
         held.left = max(held.left - 1, 0)
 
-    def _take(
-        self, place: _Place, hold: Hold, base: int | None, rewards: Sequence[float], skipped: Collection[int]
-    ) -> None:
-        """With no `base`, the rewards are out of order, and so say nothing about a change."""
-        context, plan, known, summaries = place.context, place.plan, self.statistics, hold.summaries
-        scale, offsets = context.scale, context.offsets or (0.0,) * len(rewards)
-        if self._sums and base is not None and not hold.watches:
-            families = [FAMILY_CODES[context.families[table.group]] for table in plan.tables]
-            hold.watches = [
-                watch(family, known.pulls[arm], known.means[arm], known.squares[arm], len(families))
-                for family, arm in zip(families, hold.places(plan, base), strict=True)
+    def _with_ledgers(self, number: int) -> _Place:
+        """They are made late, because a compiled run never needs them."""
+        context, plan, base, size, holds = place = self._places[number]
+        if not holds[0].ledgers:
+            families = [FAMILY_CODES[family] for family in context.families]
+            terms = [
+                Terms(stop - start, families[table.group], context.offset(table.group), context.scale, len(plan.tables))
+                for table, (start, stop) in zip(plan.tables, pairwise(plan.starts), strict=True)
             ]
-        hold.age += 1
-        place.silence.note(rewards)
-        for index, table in enumerate(plan.tables):
-            if math.isnan(reward := rewards[table.group]) or table.group in skipped:
-                continue
-            reward = (reward - offsets[table.group]) / scale
-            summaries[index] = merge(*summaries[index], 1, reward, 0.0)
-            if self._sums and base is not None:
-                start = base + plan.starts[index]
-                if has_changed(self._sums, start + hold.local_arms[index], hold.watches[index], reward):
-                    clear_sums(self._sums, start, base + plan.starts[index + 1])
-                    hold.changed.append(index)
+            for trial, hold in enumerate(holds):
+                hold.ledgers = [
+                    Ledger(each, self._policy, self.statistics, self._sums, base + trial * size + start)
+                    for each, start in zip(terms, plan.starts, strict=False)
+                ]
+        return place
 
-    def _end_holds(self, context: int, holds: Sequence[Hold]) -> None:
-        plan, memory = self._places[context].plan, self._policy.memory
-        by_trial = [
-            hold.end(plan, self.statistics, self.start_of(context, trial), memory) for trial, hold in enumerate(holds)
-        ]
-        self._recent.append((context, by_trial))
+    def _end_holds(self, context: int) -> None:
+        kept = ((hold.ledgers, share_kept(hold.age, self._policy.memory)) for hold in self._places[context].holds)
+        self._recent.append((context, [[ledger.end(keep) for ledger in ledgers] for ledgers, keep in kept]))
         self.ended += 1
 
     def news(self, agent: int, since: int) -> list[Any] | bytes:
@@ -294,12 +273,11 @@ class Experience:
     def learnt(self) -> dict[int, Learnt]:
         """For each context that the episode's first trial has played, with the rewards of a hold not yet ended."""
         found = {}
-        for context, (_, plan, base, size, holds, _) in self._places.items():
+        for context, (_, _, base, size, holds) in self._places.items():
             hold, statistics = holds[0], self.statistics.part(base, size)
-            if any(each.left for each in holds):
-                for place, summary in zip(hold.places(plan, 0), hold.summaries, strict=True):
-                    if summary[0]:
-                        statistics.add(place, *summary)
+            for ledger in hold.ledgers if any(each.left for each in holds) else ():
+                if ledger.summary[0]:
+                    statistics.add(ledger.start - base + ledger.arm, *ledger.summary)
             if hold.played or context in self.episode.warm:
                 found[context] = Learnt(statistics, hold.played)
         return found
@@ -311,20 +289,29 @@ class Experience:
         place.holds[0].played, place.holds[0].sweeps = learnt.rounds, sweeps
 
     def save(self) -> _Saved:
-        holds = [list(astuple(hold)) for place in self._places.values() for hold in place.holds]
+        holds = [hold.save() for place in self._places.values() for hold in place.holds]
         sums = [(place, total) for place, total in enumerate(self._sums) if total]
-        silences = [place.silence.save() for place in self._places.values()]
+        silences = list(map(_silences, self._places.values()))
         return _Saved(self.statistics.pack(), self.opened, self.ended, self.played, holds, self._before, sums, silences)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
-        self.statistics = Statistics.unpack(saved.totals, len(self.statistics.pulls))
+        self.statistics.paste(0, Statistics.unpack(saved.totals, len(self.statistics.pulls)))
         self.opened, self.ended, self.played = saved.opened, saved.ended, saved.played
         self._before = saved.before and (saved.before[0], tuple(saved.before[1]))
-        holds = (Hold(tuple(arms), *rest) for arms, *rest in saved.holds)
-        for place in self._places.values():
-            place.holds[:] = [next(holds) for _ in place.holds]
+        places = list(map(self._with_ledgers, self._places))
+        for hold, its_state in zip((hold for place in places for hold in place.holds), saved.holds, strict=True):
+            hold.load(its_state)
         for index, total in saved.sums if self._sums else ():
             self._sums[index] = total
-        for place, silence in zip(self._places.values(), saved.silences, strict=False):
-            place.silence.load(silence)
+        for place, silences in zip(places, saved.silences, strict=False):
+            gaps, longest = map(dict, silences)
+            for table, ledger in zip(place.plan.tables, place.holds[0].ledgers, strict=True):
+                ledger.gap, ledger.longest_gap = gaps.get(table.group, 0), longest.get(table.group, 0)
+
+
+def _silences(place: _Place) -> list[list[tuple[int, int]]]:
+    """Each group's gap and its longest gap, where it has any."""
+    ledgers = {table.group: ledger for table, ledger in zip(place.plan.tables, place.holds[0].ledgers, strict=False)}
+    gaps = [(group, ledger.gap) for group, ledger in ledgers.items() if ledger.gap]
+    return [gaps, [(group, ledger.longest_gap) for group, ledger in ledgers.items() if ledger.longest_gap]]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from matsnet.agents.assignment import make_solver
+from matsnet.agents.methods import make_method
 from matsnet.agents.methods.lockstep import choose_together
 from matsnet.agents.posteriors import linked
 from matsnet.core.model.hypergraph import JointArm, local_arm
@@ -91,8 +91,8 @@ def _best(context: Context, plan: Plan, estimates: Sequence[Floats]) -> JointArm
     if found := maximise(plan.graph, tables):
         return found[0]
     theta = np.concatenate(estimates).tolist()
-    solvers = [make_solver(role, Settings(0, 0, 0, 1, 0.0, 1.0, 64)) for role in plan.roles]
-    joint = choose_together(solvers, 0, [theta[plan.owned(role.agent)] for role in plan.roles])[0]
+    methods = [make_method(role, Settings(0, 0, 0, 1, 0.0, 1.0, 64)) for role in plan.roles]
+    joint = choose_together(methods, 0, [theta[plan.owned(role.agent)] for role in plan.roles])[0]
     return joint if plan.graph.allows(joint) else plan.fallback
 
 

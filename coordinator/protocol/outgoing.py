@@ -1,10 +1,11 @@
-"""The coordinator's messages in one episode, each in the oldest protocol version that can say it."""
+"""The coordinator's messages in one episode, each in the lowest protocol version that can say it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
+
+from msgspec import structs
 
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.store.run_state import RunState
@@ -12,7 +13,7 @@ from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.records import to_plain
-from matsnet.core.wire.messages import CONTEXT, Action, Apply, Open, Sense, Setup, Stop, encode
+from matsnet.core.wire.messages import CONTEXT, FIRST_PROTOCOL, Action, Apply, Open, Sense, Setup, Stop, encode
 
 
 class Outgoing:
@@ -29,17 +30,17 @@ class Outgoing:
 
     def setup(self, agent: int, clock_ms: float) -> Setup:
         episode, experiment = self._episode, self._experiment
-        parts = [replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
+        parts = [structs.replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
         return Setup(
             self.token,
             self._epoch,
             self._experience.opened,
             clock_ms,
             self._addresses.fingerprint,
-            role=to_plain(tuple(parts) if episode.numbered else parts[0].role),
+            role=to_plain(parts if episode.numbered else parts[0].role),
             settings=to_plain(episode.settings),
             network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
-            duties=to_plain(experiment.site.duties(agent)) if experiment.newer_key else None,
+            duties=to_plain(experiment.site.duties(agent)) if experiment.protocol > FIRST_PROTOCOL else None,
         )
 
     def open(self, agent: int, context: int, since: int) -> Open:
@@ -48,7 +49,8 @@ class Outgoing:
         if self._episode.numbered:
             played = experience.holds(context)[0].played
             silent = experience.silent_tables(context, agent)
-            message = Open(*message[:4], experience.ended, played, context - self._first_context, silent)
+            closed = list(experience.closed.get(agent, ())) or None
+            message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if isinstance(rewards, list) and len(rewards) > 1:
             limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes or math.inf
             while len(rewards) > 1 and len(encode(message)) > limit:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matsnet.core.model.plan import Plan
-from matsnet.core.model.role import TreePlace
 from matsnet.core.network.links import Network
 from matsnet.experiment.sizes import SweepMessage
 
@@ -25,8 +24,7 @@ class Costs(NamedTuple):
 
 class Patience:
     def __init__(self, plan: Plan, network: Network, messages: Sequence[SweepMessage], costs: Costs) -> None:
-        place = plan.roles[0].place
-        hops = 2 + 2 * (place.levels if isinstance(place, TreePlace) else place.iterations)
+        hops = 2 + plan.roles[0].place.hops
         # Twice the size, because a message may wait behind another or carry rewards that were missed.
         size = 2 * max((message.size for message in messages), default=0)
         hop_ms = costs.hop_ms + max(

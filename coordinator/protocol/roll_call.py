@@ -5,16 +5,22 @@ from __future__ import annotations
 import math
 import re
 
-from matsnet.coordinator.protocol.machine import Coordinator, Phase
+from matsnet.coordinator.protocol.machine import Coordinator
+from matsnet.coordinator.protocol.session import Phase
 from matsnet.core.errors import listed
 from matsnet.core.process.callbacks import stalled
 from matsnet.core.process.health import Trouble
-from matsnet.core.wire.messages import CONTEXT, IN_PLACE, READING
 
 SILENCE_MS = 3000.0
 BUSY_MS = 5000.0
 """How long an agent's word that it is busy stands. It repeats it at every ping."""
-_AWAITED = {CONTEXT: "the context from", READING: "the readings of", IN_PLACE: "word that they kept their arms from"}
+_AWAITED = {
+    Phase.CHOOSE: "the arms of",
+    Phase.APPLY: "the moves of",
+    Phase.CONTEXT: "the context from",
+    Phase.READ: "the readings of",
+    Phase.CONFIRM: "word that they kept their arms from",
+}
 
 
 class RollCall:
@@ -54,10 +60,9 @@ class RollCall:
         found += [stalled(what) for heard_ms, what in self._busy.values() if now_ms - heard_ms < BUSY_MS]
         if now_ms - machine.context_unknown_since_ms > self._stall_ms:
             found.append(Trouble("context", "waiting for the context: no agent's sensor gives a usable one"))
-        awaited = {Phase.CHOOSE: "the arms of", Phase.APPLY: "the moves of", Phase.POLL: _AWAITED[machine.poll.wanted]}
         # Later than an agent's own word, which says more.
-        waited_ms = now_ms - machine.phase_began_ms if machine.phase in awaited else -math.inf
+        waited_ms = now_ms - machine.phase_began_ms if machine.phase in _AWAITED else -math.inf
         if waited_ms > self._stall_ms + BUSY_MS and not (found or explained):
             who = listed(names[agent] for agent in sorted(machine.roster.unheard))
-            found.append(Trouble("stalled", f"waiting for {awaited[machine.phase]} {who}"))
+            found.append(Trouble("stalled", f"waiting for {_AWAITED[machine.phase]} {who}"))
         return found

@@ -10,7 +10,9 @@ from matsnet.coordinator.store.events import APPLY, Equipped
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.wire.messages import CONTEXT, READING, Hello
-from matsnet.experiment.experiment import Source
+from matsnet.experiment.combinations import Effect, reason
+from matsnet.experiment.feed import Feed
+from matsnet.experiment.traits import Use
 
 
 class Verdict(Enum):
@@ -54,9 +56,9 @@ def required(state: RunState, agent: int) -> set[str]:
     needs = set(state.equipped.get(experiment.problem.agents[agent], ()))
     if site.apply is not None:
         needs = needs - {APPLY} | ({APPLY} if agent in site.apply else set())
-    if agent in site.safe_arms and experiment.source is not Source.EQUIPMENT:
+    if agent in site.safe_arms and experiment.feed is not Feed.EQUIPMENT:
         needs.add(APPLY)
-    if experiment.source is not Source.SENSORS or (site.sense is not None and agent not in site.sense):
+    if experiment.feed is not Feed.SENSORS or (site.sense is not None and agent not in site.sense):
         return needs - {READING, CONTEXT}
     return needs if site.sense is None else needs - {CONTEXT} | {READING}
 
@@ -72,12 +74,10 @@ def refusal(state: RunState, agent: int, abilities: set[str]) -> str | None:
     if lacking:
         what = "--sense" if READING in lacking else "a context() in its --sense"
         return f"must read its sensor, and was started without {what}; if it no longer should, set site.sense"
-    if READING in abilities and experiment.source is not Source.SENSORS:
-        return (
-            f"was started with --sense, but rewards come from the {experiment.source}; to use sensors, set site.sense"
-        )
-    if APPLY in abilities and (obstacle := experiment.obstacle_to_applying()):
-        return f"cannot take part: {obstacle}"
+    if READING in abilities and experiment.feed is not Feed.SENSORS:
+        return f"was started with --sense, but rewards come from the {experiment.feed}; to use sensors, set site.sense"
+    if APPLY in abilities and (why := reason(Use(experiment, "mqtt", applies=True), Effect.REFUSED)):
+        return f"cannot take part: {why}"
     return None
 
 

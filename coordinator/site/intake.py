@@ -13,7 +13,7 @@ from matsnet.coordinator.store.events import Rejected
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import RunError, listed, printable, suggestion
 from matsnet.scenarios.problem import Interpreter, Pull, Round
-from matsnet.scenarios.worlds.environment import new_interpreter
+from matsnet.scenarios.worlds.interpreter import new_interpreter
 
 log = logging.getLogger("matsnet")
 
@@ -48,8 +48,7 @@ class Intake:
         return self._number(self._interpreter, who, given)
 
     def context_in_doubt(self) -> int | None:
-        """What to play when nobody knows the context. A farm rests; any other site has to wait."""
-        return self._interpreter.context({"direction": None, "speed": None}) if self._problem.farm else None
+        return self._interpreter.context_in_doubt()
 
     def is_context(self, who: str, given: Any) -> bool:
         """Like `context`, but it does not disturb the round in progress."""

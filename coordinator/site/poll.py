@@ -16,6 +16,7 @@ class Poll:
     def __init__(self, wanted: str, ticket: int, agents: Sequence[int]) -> None:
         self.wanted, self.ticket, self.agents = wanted, ticket, agents
         self.answers: dict[int, Plain] = {}
+        self.ends_ms = math.inf
 
     def limit_ms(self, experiment: Experiment) -> float:
         """A deadline is for sweeps, and a sensor may take far longer. But under one, nothing may wait for ever."""

@@ -84,7 +84,7 @@ class Roster:
     def joint_arms(self, context: int) -> tuple[list[JointArm], int]:
         """What to play in each trial, and how many forbidden joint arms were declined."""
         proposed = list(zip(*self._standing_in(context), strict=True))
-        arms, declined = self._graphs[context].vetted(proposed, self._held(context))
+        arms, declined = self._experience.vetted(context, proposed)
         if declined:
             self._standing[context] = list(zip(*arms, strict=True))
         return arms, declined
@@ -109,12 +109,9 @@ class Roster:
         groups = self._graphs[context].groups if agents else ()
         return [index for index, group in enumerate(groups) if any(member in agents for member in group.members)]
 
-    def _held(self, context: int) -> list[JointArm]:
-        return [hold.arms for hold in self._experience.holds(context)]
-
     def _standing_in(self, context: int) -> list[Sequence[int]]:
         if context not in self._standing:
-            self._standing[context] = list(zip(*self._held(context), strict=True))
+            self._standing[context] = list(zip(*(hold.arms for hold in self._experience.holds(context)), strict=True))
         return self._standing[context]
 
 

@@ -26,6 +26,8 @@ class Swept(NamedTuple):
     latency_ms: float = 0.0
     unheard: int = 0
     resends: int = 0
+    once: bool = False
+    """Whether they chose among a restricted round's arms. It is written only if they did."""
 
 
 class Played(NamedTuple):
@@ -75,7 +77,7 @@ _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 
 
 def to_record(event: Event) -> tuple[Any, ...]:
-    return _CODES[type(event)], *event
+    return _CODES[type(event)], *(event[:-1] if type(event) is Swept and not event.once else event)
 
 
 def from_record(record: list[Any]) -> Event:

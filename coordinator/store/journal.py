@@ -25,14 +25,14 @@ SYNC_EVERY_SECONDS = 1.0
 
 _TITLE = "matsnet journal"
 _FRAME = struct.Struct("<II")
-_OLDER_HEADER_BYTES = 100  # formats 1 and 2 appended their header, so a crash could tear it
+_LEAST_HEADER_BYTES = 100  # a file with no more than this, and no whole header, has no round in it
 _LOCK_TRIES, _LOCK_PAUSE_SECONDS = 10, 0.01  # `is_in_use` holds the lock for a moment
 
 
 class Header(NamedTuple):
     format: int
     basis: Any
-    """What the run is played under. In formats 1 and 2, only a hash of its scenario."""
+    """What the run is played under."""
 
 
 def _framed(record: Any) -> bytes:
@@ -53,7 +53,7 @@ def _records(file: BinaryIO) -> Iterator[Any]:
 
 def _header(file: BinaryIO, path: Path) -> Header | None:
     record = next(_records(file), None)
-    if record is None and os.fstat(file.fileno()).st_size <= _OLDER_HEADER_BYTES:
+    if record is None and os.fstat(file.fileno()).st_size <= _LEAST_HEADER_BYTES:
         return None
     if record is None:
         raise InputError(f"{path}: damaged at byte 0; restore it from a copy")
@@ -93,22 +93,21 @@ class JournalReader:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / JOURNAL_FILE
-        self.format = JOURNAL_FORMAT
-        """That of the file as `recover` found it."""
         self._length = 0
 
     def recover(self) -> Iterator[Any]:
         """The stored state (or None), then every event after it."""
         with self.path.open("rb") as file:
-            header = _header(file, self.path)
-            self.format = header.format if header else JOURNAL_FORMAT
-            state = next(_records(file), ...) if header and header.format >= 3 else None
+            state = self._state(file) if _header(file, self.path) else None
             if state is ...:
                 raise InputError(f"{self.path}: damaged at byte {file.tell():,}; restore it from a copy")
             yield state
             yield from _records(file)
             self._length = file.tell()
             self._refuse_if_damaged(file)
+
+    def _state(self, file: BinaryIO) -> Any:
+        return next(_records(file), ...)
 
     def _refuse_if_damaged(self, file: BinaryIO) -> None:
         """A crash tears only the last record. Whole records after a bad one are rounds worth keeping."""
@@ -129,7 +128,7 @@ class Journal(JournalReader):
 
     def __init__(self, folder: Path, basis: Any) -> None:
         super().__init__(folder)
-        self._header = _framed([_TITLE, JOURNAL_FORMAT, basis])
+        self.basis = basis
         self._descriptor = self._locked(self.path)
         self._synced = time.monotonic()
 
@@ -137,11 +136,11 @@ class Journal(JournalReader):
         os.close(self._descriptor)
 
     def recover(self) -> Iterator[Any]:
-        """Read it all before appending; and compact first, if it is in an older format."""
+        """Read it all before appending."""
         yield from super().recover()
         if not self._length:
             self.compact(None)
-        elif self.format == JOURNAL_FORMAT:
+        else:
             with self._writing():
                 os.ftruncate(self._descriptor, self._length)
 
@@ -159,7 +158,7 @@ class Journal(JournalReader):
 
     def compact(self, state: Any) -> None:
         """Put `state` in place of every event so far. The old file stays until the new one is whole and on disk."""
-        content, draft = self._header + _framed(state), self.path.with_suffix(".new")
+        content, draft = _framed([_TITLE, JOURNAL_FORMAT, self.basis]) + _framed(state), self.path.with_suffix(".new")
         with self._writing():
             draft.unlink(missing_ok=True)
             spare = self._locked(draft)
@@ -172,9 +171,6 @@ class Journal(JournalReader):
                 os.close(spare)
                 draft.unlink(missing_ok=True)
             self._sync_folder()
-            if self.format < JOURNAL_FORMAT:
-                self.path.with_name("checkpoint.bin").unlink(missing_ok=True)
-        self.format = JOURNAL_FORMAT
 
     def _locked(self, path: Path) -> int:
         for _ in range(_LOCK_TRIES):

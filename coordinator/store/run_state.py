@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
-from matsnet.compat.journals import migrated
-from matsnet.coordinator.learning.experience import Experience, Learnt, PackedLearnt, pack_learnt, unpack_learnt
+from matsnet.coordinator.learning.experience import Experience
+from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.store.events import (
     Counted,
     EpisodeEnded,
@@ -25,13 +25,15 @@ from matsnet.coordinator.store.events import (
     from_record,
     to_record,
 )
-from matsnet.coordinator.store.journal import JOURNAL_FORMAT, Journal, JournalReader
+from matsnet.coordinator.store.journal import Journal, JournalReader
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, new_records
 from matsnet.coordinator.tally.reading_counts import CHANGED, ReadingCounts, group_label
+from matsnet.core.errors import RunError
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
+from matsnet.scenarios.problem import Sight
 
 log = logging.getLogger("matsnet")
 
@@ -103,6 +105,14 @@ class RunState:
             self._journal.append(to_record(event))
         self._apply(event)
 
+    def restrict(self, sight: Sight) -> None:
+        try:
+            self.experience.restrict(*sight)
+        except ValueError as error:
+            raise RunError(
+                f"the arms available in round {self.experience.played[0] + 1} are not usable: {error}"
+            ) from None
+
     def compact(self) -> None:
         self._compacted = self.pulls
         if self._journal:
@@ -120,17 +130,15 @@ class RunState:
         if saved := next(records):
             self.load(saved)
         for record in records:
-            self._apply(migrated(record, self.experience) if journal.format == 1 else from_record(record))
+            self._apply(from_record(record))
         self.readings.in_a_row.clear()
-        if journal.format < JOURNAL_FORMAT:
-            self.compact()
 
     def _apply(self, event: Event) -> None:
         match event:
             case Played():
                 self._on_played(event)
             case Swept():
-                self.experience.begin(event.context, event.arms, event.unsure)
+                self.experience.begin(event.context, event.arms, event.unsure, event.once)
                 self.clock_ms = event.clock_ms
                 self.counts.add_sweep(event)
             case EpochBegun():

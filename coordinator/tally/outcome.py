@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from matsnet.coordinator.learning.experience import Learnt
+from matsnet.coordinator.learning.learnt import Learnt
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.reading_counts import ReadingCounts

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from matsnet import __version__
 from matsnet.cli import deployment, experiments, machines, scenarios, watch
+from matsnet.core.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -52,6 +52,6 @@ def _matsnet(
     \b
     Examples:
       matsnet scenarios
-      matsnet run windfarm-11
+      matsnet run pump-valve
       matsnet run --help
     """

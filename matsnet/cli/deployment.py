@@ -50,16 +50,18 @@ def deploy(
 
     \b
     Example:
-      matsnet deploy windfarm-11 --broker-host broker.example.org --out site
+      matsnet deploy pump-valve --broker-host broker.example.org --out site
     """
     from matsnet.broker_config import deployment
     from matsnet.broker_config.certificates import make_certificates, read_certificates
+    from matsnet.compat.folders import as_begun
     from matsnet.core.process.terminal import showing_progress
-    from matsnet.engines import check_engine, tell_assumptions
-    from matsnet.experiment.experiment import Experiment, Source
+    from matsnet.engines.checks import check, tell_assumptions
+    from matsnet.experiment.feed import Feed
+    from matsnet.experiment.traits import Use
     from matsnet.link.access import ACCESS_FILE
-    from matsnet.runs.folder import keep_groups, write_scenario
-    from matsnet.runs.warm.start import warmed
+    from matsnet.runs.folder import write_scenario
+    from matsnet.runs.past import prepared
     from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 
     if bool(cert) != bool(key) or (ca and not cert):
@@ -77,24 +79,21 @@ def deploy(
     keys = {f"site.{flag[2:]}": "all" for flag in flags[::2]} | keys
     loaded = load_scenario(scenario, keys)
     if not keys and Path(scenario, ACCESS_FILE).is_file():  # new credentials for a site that keeps its groups
-        loaded = loaded.as_begun()
+        loaded = as_begun(loaded)
     with showing_progress():
-        experiment = warmed(Experiment(loaded))
+        experiment = prepared(loaded)
     live = experiment.site
     if live.keys.equipment or live.sense:
-        experiment.leave_simulation(Source.EQUIPMENT if live.keys.equipment else Source.SENSORS)
-    if (live.apply or (live.safe_arms and not live.keys.equipment)) and (obstacle := experiment.obstacle_to_applying()):
-        with loaded.located():
-            raise obstacle
-    check_engine("mqtt", experiment, None, None, actuated=False)
-    tell_assumptions(experiment)
+        experiment = experiment.fed_by(Feed.EQUIPMENT if live.keys.equipment else Feed.SENSORS)
+    applies = bool(live.apply or (live.safe_arms and not live.keys.equipment))
+    check(use := Use(experiment, "mqtt", applies, deployed=True))
+    tell_assumptions(use)
     flags += ["--policy", str(loaded.own_policy.reference)] if loaded.own_policy else []
     agents = experiment.problem.agents
     duties = [live.duties(agent) for agent in range(len(agents))]
     site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment)
     folders = deployment.deploy(site, certificates, out)
     write_scenario(out / "coordinator", loaded, experiment)
-    keep_groups(out / "coordinator", loaded)
     print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
     for command, folder in [
         ("broker", "broker"),
@@ -136,7 +135,7 @@ def credential(
     \b
     Examples:
       matsnet credential add site fan
-      matsnet credential revoke site T3
+      matsnet credential revoke site fan
     """
     from matsnet.broker_config.credentials import Credentials
     from matsnet.scenarios.spec.fields import as_name

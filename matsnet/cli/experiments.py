@@ -118,7 +118,7 @@ def compare(
 
     \b
     Examples:
-      matsnet compare bernoulli-chain --policy auto,eps-mats,mauce
+      matsnet compare bernoulli-chain --policy auto,eps-mats,mats
       matsnet compare lossy-radio --vary network.loss=0,0.2,0.5 --vary coordination.bits=64,8
     """
     from matsnet.report.words import comparison_answer, comparison_note, comparison_table
@@ -204,7 +204,7 @@ def report(
     for kind in set(kinds) - set(PLOT_FORMATS):
         raise InputError(f"--format: unknown format '{kind}'; {suggestion(kind, PLOT_FORMATS)}")
     if ahead := is_ahead_of_its_results(folder):
-        from matsnet.runs.live import refresh
+        from matsnet.report.refresh import refresh
 
         refresh(folder)
     print(folder / "report.html" if ahead and not kinds else write_report(folder, kinds))

@@ -12,18 +12,9 @@ from typer import Argument, Option
 
 from matsnet.cli import options
 from matsnet.cli.output import print_run, showing_what_was_kept
-from matsnet.core.errors import InputError, OlderAgent, RunError
+from matsnet.core.errors import InputError, RunError
 
 log = logging.getLogger("matsnet")
-
-_WIND_AS_RELEASED = (
-    "the wind is played as its release played it: a few direction bins in turn, with no prior. "
-    "To learn from the model and the measured wind, upgrade the agents and deploy again."
-)
-_AUTO_AS_RELEASED = (
-    "auto is played as its release played it, and will not notice changes or silent groups. "
-    "For today's auto, upgrade the agents and then set policy.forget to auto in the coordinator's scenario."
-)
 
 Folder = Annotated[
     Path, Argument(metavar="DIR", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
@@ -66,32 +57,35 @@ def coordinator(
     Example:
       matsnet coordinator site/coordinator
     """
+    from matsnet.compat.agents import OlderAgent, fall_back
     from matsnet.engines.job import Options
     from matsnet.engines.runner import execute
     from matsnet.link.access import access_for
     from matsnet.runs import edits
     from matsnet.runs import folder as run_folder
-    from matsnet.runs.result import load_result
+    from matsnet.runs.live import load_result
 
     access = access_for(folder, "coordinator")
-    if rounds is not None:
-        edits.set_rounds(folder, rounds)
-    if edits.is_complete(folder):
+    if rounds is None and edits.is_complete(folder):
         log.info("%s: this run has already finished; --rounds gives it more", folder)
         print_run(load_result(folder), as_json)
         return
-    how = Options(environment=options.environment_from(environment), progress=True, deployed=access, metrics=metrics)
-    scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy))
+    how = Options(
+        environment=options.environment_from(environment),
+        progress=True,
+        deployed=access,
+        metrics=metrics,
+        folder=folder,
+        resuming=True,
+    )
+    scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy), rounds)
     again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, metrics)]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         try:
-            result = execute(scenario, how, folder, resuming=True)
+            result = execute(scenario, how)
         except OlderAgent as error:
-            log.warning("%s, so %s", error, _WIND_AS_RELEASED if scenario.problem.schedule else _AUTO_AS_RELEASED)
-            run_folder.fall_back(folder, scenario, access.scenario)
-            result = execute(
-                run_folder.stored_scenario(folder, None), replace(how, as_released=True), folder, resuming=True
-            )
+            scenario, values = fall_back(error, folder, scenario, access.scenario)
+            result = execute(scenario, replace(how, policy=values))
     print_run(result, as_json)
 
 
@@ -114,8 +108,8 @@ def agent(
 
     \b
     Examples:
-      matsnet agent site/agent-T1
-      matsnet agent site/agent-T3 site/agent-T4 --apply yaw_drive:turn --sense meter:read
+      matsnet agent site/agent-pump
+      matsnet agent site/agent-pump site/agent-valve --apply drive:move --sense meter:read
     """
     from matsnet.agents.command import serve
 

@@ -11,9 +11,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from matsnet.core.errors import InputError
+from matsnet.core.model.policies import POLICIES
 from matsnet.core.process.own_policy import OwnPolicy, imported, imported_policy
 
-SCENARIO_HELP = "A name from `matsnet scenarios`, a YAML file, a wind farm's layout file, or a .wcsp or .uai file."
+SCENARIO_HELP = "A name from `matsnet scenarios`, a YAML file, or a domain's own file: a layout, a .wcsp or a .uai."
 ScenarioName = Annotated[
     str,
     Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False),
@@ -22,7 +23,7 @@ Policy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="How the agents explore: auto, eps-mats, mats, mauce, random, an installed policy, or your own function "
+        help=f"How the agents explore: {', '.join(POLICIES)}, an installed policy, or your own function "
         "as MODULE:NAME. Default: the scenario's, or else auto.",
     ),
 ]

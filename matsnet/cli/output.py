@@ -55,7 +55,7 @@ def print_run(result: Result, as_json: bool) -> None:
         return
     print(f"{result.summary['scenario']}: {what_ran(result.summary)}\n")
     report = "Report", str((result.folder or Path()) / "report.html")
-    print_table(TextTable(["", ""], [*run_facts(result.summary), report], 2))
+    print_table(TextTable(["", ""], [*run_facts(result.summary, result.additions()), report], 2))
 
 
 @contextmanager

@@ -58,16 +58,15 @@ def inspect(
       matsnet inspect bernoulli-chain --set chain.group_size=3
     """
     from matsnet.core.process.terminal import showing_progress
-    from matsnet.experiment.experiment import Experiment
     from matsnet.report.words import context_plans_table, groups_table, structure_text
     from matsnet.runs.inspection import structure
-    from matsnet.runs.warm.start import warmed
+    from matsnet.runs.past import prepared
     from matsnet.scenarios.loading.scenario import load_scenario
-    from matsnet.scenarios.worlds.environment import NamesAndGroups
+    from matsnet.scenarios.worlds.interpreter import NamesAndGroups
 
     with showing_progress():
-        experiment = warmed(Experiment(load_scenario(scenario, options.assignments("--set", sets))))
-    for kind, text in experiment.problem.account.lines():
+        experiment = prepared(load_scenario(scenario, options.assignments("--set", sets)))
+    for kind, text in experiment.account.lines():
         say(f"{kind}: {text}")
     for warning in experiment.warnings:
         say(warning)
@@ -77,7 +76,7 @@ def inspect(
         raise InputError(f"--context: {error}") from None
     plan = structure(experiment, shown)
     if as_json:
-        print_json({**plan, **experiment.problem.account.told()})
+        print_json({**plan, **experiment.account.told()})
         return
     print(textwrap.fill(f"{plan['scenario']}: {structure_text(plan)}", 100), end="\n\n")
     if plan["messages_per_sweep"]:
@@ -119,6 +118,7 @@ def schema() -> None:
     Example:
       matsnet schema > scenario.schema.json
     """
-    from matsnet.scenarios.spec.schema import ScenarioFile
+    from matsnet.scenarios.loading.installed import scenario_model, usable_domains
 
-    print_json({"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioFile.model_json_schema()})
+    model = scenario_model(**dict(usable_domains()))
+    print_json({"$schema": "https://json-schema.org/draft/2020-12/schema", **model.model_json_schema()})

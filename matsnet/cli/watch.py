@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from msgspec import structs
 from typer import Option
 
 from matsnet.cli.machines import Folder
@@ -33,7 +34,6 @@ def watch(
     from rich.live import Live
     from rich.text import Text
 
-    from matsnet.core.records import to_plain
     from matsnet.link.access import access_for
     from matsnet.link.mqtt import run_loop
     from matsnet.link.watch import follow
@@ -50,7 +50,7 @@ def watch(
         elif isinstance(news, str):
             say(news)
         elif as_json:
-            print_json(to_plain(news) | ({"rounds": None} if news.rounds == FOREVER else {}))
+            print_json(structs.asdict(news) | ({"rounds": None} if news.rounds == FOREVER else {}))
         else:
             print("; ".join(f"{name.lower()} {text}" for name, text in _status_facts(news)))
         sys.stdout.flush()

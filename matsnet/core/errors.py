@@ -39,10 +39,6 @@ class CannotPlay(RunError):
     """An agent cannot play its part, and starting it again would not help."""
 
 
-class OlderAgent(RunError):
-    """An agent of protocol version 1 has joined a run that could be played as its release played it."""
-
-
 class Overdue(RunError):
     """A function of the user's has not returned within its time limit."""
 
@@ -76,6 +72,7 @@ class BadKey(InputError):
         super().__init__(cause)
         self.place = place
         self.cause = cause
+        self.dotted = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place)[1:]
 
 
 class BadMessage(ValueError):

@@ -5,7 +5,7 @@ MAX_FILE_BYTES = 16_000_000
 MAX_NESTING = 40
 MAX_VALUES = 1_000_000  # counted with aliases expanded
 
-# Layouts and winds in tables. Ten years of ten-minute rows with 30 columns are 526,000 rows and 100 to 300 MB.
+# Tables. Ten years of ten-minute rows with 30 columns are 526,000 rows and 100 to 300 MB.
 MAX_TABLE_BYTES = 400_000_000
 MAX_TABLE_ROWS = 1_200_000
 MAX_LINE_LETTERS = 200_000
@@ -15,7 +15,6 @@ MAX_WORKBOOK_CELLS = 20_000_000  # with the empty ones before a row's last
 MAX_SAVED_BYTES = 1_000_000_000  # a saved learner once unpacked, which has its input files in it
 
 MAX_AGENTS = 200_000
-MAX_TURBINES = 1000  # FLORIS's time grows with their square: one case of 1,000 takes many seconds
 MAX_CONTEXTS = 10_000  # stored in 16 bits, beside the arms
 MAX_ARMS = 10_000  # an arm is stored in 16 bits
 MAX_LOCAL_ARMS = 1_000_000  # over all groups

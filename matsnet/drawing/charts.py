@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -14,7 +15,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matsnet.drawing.formats import size
 from matsnet.drawing.page import COLOURS, MUTED, RULE, WIDE_INCHES, is_narrow, styled
 from matsnet.drawing.series import Chart
-from matsnet.runs.records import SettingRow
 
 _MARKED_POINTS = 12
 _STYLES = "-", "-.", ":"
@@ -121,7 +121,7 @@ def _draw_lines(chart: Chart, axes: Axes) -> None:
         axes.set_ylim(0, chart["y_top"])
 
 
-def draw_tradeoff(rows: Sequence[SettingRow], measure: str, word: str, figure: Figure) -> None:
+def draw_tradeoff(rows: Sequence[Mapping[str, Any]], measure: str, word: str, figure: Figure) -> None:
     axes, mean = figure.add_subplot(), f"{measure}_mean"
     front = sorted((row["bytes"], row[mean]) for row in rows if row["unbeaten"])
     axes.step(*zip(*front, strict=True), where="post", color=COLOURS[0], linewidth=1, alpha=0.5)

@@ -45,3 +45,7 @@ def arms_text(arms: Mapping[str, Any]) -> str:
 def paid(summary: Mapping[str, Any]) -> str:
     """What the groups of a run or a comparison are paid."""
     return "cost" if summary.get("objective") == "min" else "reward"
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 14 else f"{name[:13]}…"

@@ -1,16 +1,15 @@
-"""The parts of a page, and how they become one self-contained HTML file."""
+"""How a page becomes one self-contained HTML file."""
 
 from __future__ import annotations
 
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import matplotlib as mpl
@@ -18,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from matsnet.core.process.files import write_file
-from matsnet.drawing.formats import TextTable
+from matsnet.drawing.parts import Page, Plot
 
 MOST_ROWS = 400
 WIDE_INCHES, NARROW_INCHES = 7.6, 3.8
@@ -47,38 +46,6 @@ _STYLE = {
     "xtick.color": MUTED,
     "ytick.color": MUTED,
 }
-
-Draw = Callable[[Figure], None]
-"""Draws on a figure of a given width, and sets its height."""
-
-
-class Plot(NamedTuple):
-    description: str
-    draw: Draw
-    file: str | None = None
-    """If given, it is also saved as this PNG."""
-
-
-@dataclass
-class Section:
-    title: str
-    text: str = ""
-    plots: Sequence[Plot] = ()
-    table: TextTable | None = None
-    folded: dict[str, TextTable] = field(default_factory=dict)
-    """Tables that open on a click."""
-    lists: dict[str, list[str]] = field(default_factory=dict)
-    command: str = ""
-
-
-class Page(NamedTuple):
-    title: str
-    subtitle: str
-    answer: str
-    facts: Sequence[tuple[str, str]]
-    sections: Sequence[Section]
-    warnings: Sequence[str] = ()
-    glossary: Mapping[str, str] | None = None
 
 
 def is_narrow(figure: Figure) -> bool:

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from typing import NotRequired, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from matsnet.runs.result import Floats, standard_error
+from numpy.typing import ArrayLike, NDArray
 
 POINTS = 250
+Floats = NDArray[np.float64]
 
 
 class Series(TypedDict):
@@ -35,6 +34,11 @@ class Chart(TypedDict):
     stated: NotRequired[list[int]]
     noticed: NotRequired[list[int]]
     """The rounds at which the scenario changes, and at which a change was noticed."""
+
+
+def standard_error(rows: Floats) -> Floats:
+    """Of the mean over trials; 0 for one trial."""
+    return np.asarray(rows.std(axis=0, ddof=min(1, len(rows) - 1)) / np.sqrt(len(rows)))
 
 
 def half_interval(rows: Floats) -> Floats:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from matsnet.core.process.health import Health, Trouble
 from matsnet.link.lifeline import Child
-from matsnet.runs.folder import SCENARIO_FILE
+from matsnet.runs.files import SCENARIO_FILE
 
 FIRST_RESULTS_SECONDS, RESULTS_EVERY_SECONDS = 5.0, 60.0
 REST_PER_WORK = 20
-"""Writing the results of a large farm is slow, so it is kept to about a twentieth of the time."""
+"""Writing the results of a large problem is slow, so it is kept to about a twentieth of the time."""
 
 
 class Chores:
@@ -50,7 +50,7 @@ class Chores:
         """In another process, so that plotting costs the coordinator neither memory nor a pause."""
         now, rounds = time.monotonic(), self._health.figures.get("rounds_total", 0)
         if self._writer is None and now >= self._due and rounds != self._rounds_written:
-            self._writer = Child("matsnet.runs.live", str(folder.absolute()))
+            self._writer = Child("matsnet.report.refresh", str(folder.absolute()))
             self._started, self._rounds_written = now, rounds
         elif self._writer and (status := self._writer.process.poll()) is not None:
             text = f"the results could not be brought up to date: {self._writer.cause_of_death()}"

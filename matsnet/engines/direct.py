@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from matsnet.agents.assignment import make_solver
 from matsnet.agents.beliefs import Beliefs
+from matsnet.agents.methods import make_method
 from matsnet.agents.methods.lockstep import choose_together
+from matsnet.agents.methods.method import Method
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.store.events import Swept
 from matsnet.core.model.hypergraph import JointArm
@@ -19,7 +20,7 @@ class Chooser(Protocol):
 
 
 class AgentsInPlace:
-    """Every agent's own beliefs and solvers, with no protocol around them."""
+    """Every agent's own beliefs and methods, with no protocol around them."""
 
     def __init__(self, experience: Experience, agents: int, policy: OwnPolicy | None) -> None:
         self._experience, episode = experience, experience.episode
@@ -27,8 +28,8 @@ class AgentsInPlace:
         self._beliefs = [
             Beliefs(episode.parts(agent), settings, policy, numbered=episode.numbered) for agent in range(agents)
         ]
-        self._solvers = [
-            [make_solver(role, settings, part) for role in plan.roles]
+        self._methods = [
+            [make_method(role, settings, part) for role in plan.roles]
             for part, plan in enumerate(episode.plans.values())
         ]
 
@@ -41,9 +42,15 @@ class AgentsInPlace:
             known.draw(experience.opened, part, played, experience.silent_tables(context, agent))
             for agent, known in enumerate(self._beliefs)
         ]
-        return choose_together(self._solvers[part], experience.opened, thetas)
+        return choose_together(
+            self._restricted(context, part) if experience.closed else self._methods[part], experience.opened, thetas
+        )
+
+    def _restricted(self, context: int, part: int) -> list[Method]:
+        episode = self._experience.episode
+        roles = episode.plans[context].restrictable().without(self._experience.closed).roles
+        return [make_method(role, episode.settings, part) for role in roles]
 
 
 def sweep(chooser: Chooser, experience: Experience, context: int) -> Swept:
-    held = [hold.arms for hold in experience.holds(context)]
-    return Swept(context, *experience.episode.plans[context].graph.vetted(chooser.choose(context), held))
+    return Swept(context, *experience.vetted(context, chooser.choose(context)), once=bool(experience.closed))

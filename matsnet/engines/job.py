@@ -12,14 +12,17 @@ from typing import Any
 from matsnet.agents.hardware import Actuator, Apply, Sensor
 from matsnet.coordinator.store.journal import Journal
 from matsnet.coordinator.store.run_state import RunState
+from matsnet.core.model.policies import Policy
 from matsnet.core.process.health import Health
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.traits import Use
 from matsnet.link.access import Access
+from matsnet.runs.files import KEPT_FOLDER
 from matsnet.scenarios.worlds.environment import Environment
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """How to run a scenario: all that is given as an argument, and is not a key of the scenario."""
 
@@ -33,29 +36,46 @@ class Options:
     """For a coordinator whose broker and agents are started by others."""
     sense: Any = None
     metrics: str | None = None
-    as_released: bool = False
-    """Plays the first release's `auto`, for a deployment that has one of its agents."""
+    folder: Path | None = None
+    resuming: bool = False
+    policy: Policy | None = None
+    """Values to begin with, in place of those that the scenario gives."""
 
 
 @dataclass(frozen=True)
 class Job:
     experiment: Experiment
+    options: Options = field(default_factory=Options)
     stop: threading.Event = field(default_factory=threading.Event)
     """Set to end the run early, keeping its rounds."""
     progress: Callable[[int], None] = lambda pulls: None
     """Told, now and then, how many rounds all trials have played together."""
-    folder: Path | None = None
     journal: Journal | None = None
     actuators: Mapping[int, Actuator] = field(default_factory=dict)
     sensors: Mapping[int, Sensor] = field(default_factory=dict)
-    broker: str | None = None
-    jobs: int | None = None
     health: Health = field(default_factory=Health)
 
     @cached_property
     def state(self) -> RunState:
         """As the journal leaves it. Rounds that are played in compiled code do not pass through it."""
         return RunState(self.experiment, self.journal)
+
+    @property
+    def use(self) -> Use:
+        options, folder = self.options, self.options.folder
+        spread = options.engine == "sim" and (
+            (options.jobs or 1) > 1 or bool(folder and (folder / KEPT_FOLDER).exists())
+        )
+        has_rounds = bool(self.journal and self.state.pulls)
+        return Use(
+            self.experiment,
+            options.engine,
+            bool(self.actuators),
+            bool(self.sensors),
+            bool(options.deployed),
+            has_rounds,
+            spread,
+        )
 
     @property
     def policy(self) -> OwnPolicy | None:

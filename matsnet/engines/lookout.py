@@ -102,14 +102,10 @@ class Lookout:
     def _hurry(self, seconds: float) -> None:
         """`sim` and `fast` call the user's functions on the main thread, which only a signal can bring back."""
         call = self._calls.on_main_thread
-        job = self._job
-        if (
-            self._terminated
-            and seconds > LAST_RESORT_SECONDS
-            and (call or (job.folder and not job.experiment.simulated))
-        ):
+        job, folder = self._job, self._job.options.folder
+        if self._terminated and seconds > LAST_RESORT_SECONDS and (call or (folder and not job.experiment.simulated)):
             cause = f"{call.what} cannot be interrupted" if call else "the results are taking too long"
-            remedy = f"; `matsnet report {job.folder}` writes them from the journal" if job.folder else ""
+            remedy = f"; `matsnet report {folder}` writes them from the journal" if folder else ""
             log.error("ending without writing all results, because %s%s", cause, remedy)
             os._exit(130)
         if call and seconds > GRACE_SECONDS and signal.getsignal(signal.SIGTERM) == self._on_signal:

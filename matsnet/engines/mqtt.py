@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
+
+from msgspec import structs
 
 from matsnet.agents.process import Hosted, host
 from matsnet.broker_config.local import LOCAL_KINDS, LocalBroker
+from matsnet.compat.agents import DeployedService
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.coordinator.store.run_state import RunState
@@ -21,8 +22,6 @@ from matsnet.link.access import Access, parse_url
 from matsnet.link.descriptors import raise_descriptor_limit
 from matsnet.link.mqtt import run_loop
 
-log = logging.getLogger("matsnet")
-
 MOST_PROCESSES = 256
 """Unless asked for more: beyond this, agents share processes so as not to exhaust the memory."""
 
@@ -32,10 +31,10 @@ def run(job: Job) -> Outcome:
     raise_descriptor_limit()
     with ExitStack() as stack:
         local = None
-        if job.broker is None or job.broker.lower() in LOCAL_KINDS:
-            local = LocalBroker(job.broker and job.broker.lower())
+        if job.options.broker is None or job.options.broker.lower() in LOCAL_KINDS:
+            local = LocalBroker(job.options.broker and job.options.broker.lower())
             stack.callback(local.stop)
-        address = local.address if local else parse_url(job.broker or "")
+        address = local.address if local else parse_url(job.options.broker or "")
         access = Access(address, secrets.token_hex(6), job.experiment.fingerprint, COORDINATOR, "the coordinator")
         # A thread of its own, because the caller's may be running a loop already, as a notebook's is.
         with ThreadPoolExecutor(1) as thread:
@@ -50,7 +49,7 @@ def serve(job: Job, access: Access, addresses: Addresses) -> Outcome:
     """The coordinator alone, for agents that run elsewhere."""
 
     async def play() -> Outcome:
-        return await CoordinatorService(job.state, access, job.stop, job.progress, job.health, addresses).play()
+        return await DeployedService(job.state, access, job.stop, job.progress, job.health, addresses).play()
 
     return run_loop(play())
 
@@ -62,19 +61,18 @@ async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | 
     hosted = {*job.actuators, *job.sensors}
     if job.policy and job.policy.reference is None:
         hosted = set(range(len(names)))
-        log.warning(
-            "the agents run in this process, because other processes cannot import the policy '%s'; "
-            "define it at the top level of a module to give each agent its own",
-            job.policy.name,
-        )
     separate = [agent for agent in range(len(names)) if agent not in hosted]
-    count = min(len(separate), job.jobs or MOST_PROCESSES)
+    count = min(len(separate), job.options.jobs or MOST_PROCESSES)
     teams = [separate[len(separate) * team // count : len(separate) * (team + 1) // count] for team in range(count)]
-    supervisor = Supervisor(service, local, teams, job.folder, job.policy)
+    supervisor = Supervisor(service, local, teams, job.options.folder, job.policy)
     if not service.machine.finished:
         service.spawn(supervisor.watch())
         here = [
-            Hosted(replace(access, party=agent, name=names[agent]), job.actuators.get(agent), job.sensors.get(agent))
+            Hosted(
+                structs.replace(access, party=agent, name=names[agent]),
+                job.actuators.get(agent),
+                job.sensors.get(agent),
+            )
             for agent in sorted(hosted)
         ]
         service.spawn(host(here, job.policy))

@@ -1,47 +1,53 @@
-"""Connects a run to the user's environment, sensors and actuators, and refuses what does not fit together."""
+"""Connects a run to the user's environment, sensors and actuators."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from matsnet.agents.hardware import Actuator, Sensor, actuator
 from matsnet.coordinator.site import admission
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.model.hypergraph import Arm
-from matsnet.core.process.callbacks import UserCalls, user_calls
+from matsnet.core.process.callbacks import UserCalls
 from matsnet.engines.job import Job, Options
-from matsnet.experiment.experiment import Experiment, Source
+from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.feed import Feed
+from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.given import by_text
+from matsnet.scenarios.worlds.environment import UserWorld
 
 
-def connect(
-    experiment: Experiment, options: Options, calls: UserCalls
-) -> tuple[dict[int, Actuator], dict[int, Sensor]]:
-    """Decides where the readings come from. Returns the hardware of the agents in this process."""
-    site, names = experiment.site, experiment.problem.agents
-    demanded = "site.equipment" if site.keys.equipment else "site.sense" if site.sense else None
-    if options.environment is not None and (options.sense is not None or (demanded and options.deployed)):
-        other = "sense" if options.sense is not None else f"the scenario's {demanded}"
-        raise InputError(f"the readings cannot come both from your environment and from {other}")
-    unpaid = experiment.contexts[0].world is None
-    if options.environment is not None:
-        experiment.attach(options.environment, calls)
+def fed(experiment: Experiment, options: Options, calls: UserCalls | None = None) -> Experiment:
+    """With the feed that its readings come from."""
+    site, environment, problem = experiment.site, options.environment, experiment.problem
+    if environment is not None and calls:
+        experiment = experiment.fed_by(
+            Feed.ENVIRONMENT, UserWorld(problem, environment, calls, site.keys.timeout_seconds)
+        )
+        if not problem.schedule and callable(getattr(environment, "context", None)):
+            experiment = experiment.warning("the environment's context() is never called: the scenario has no contexts")
     elif options.deployed and site.keys.equipment:
-        experiment.leave_simulation(Source.EQUIPMENT)
-    elif options.sense is not None or (options.deployed and (demanded or unpaid)):
-        experiment.leave_simulation(Source.SENSORS)
-        if options.deployed and not demanded:
-            experiment.problem.account.assumed.append("the groups have no means, so the agents' sensors pay them")
+        experiment = experiment.fed_by(Feed.EQUIPMENT)
+    elif options.sense is not None or (options.deployed and site.demanded):
+        experiment = experiment.fed_by(Feed.SENSORS)
+    elif options.deployed and experiment.contexts[0].world is None:
+        assumed = Account(assumed=["the groups have no means, so the agents' sensors pay them"])
+        experiment = replace(experiment, problem=replace(problem, account=problem.account + assumed)).fed_by(
+            Feed.SENSORS
+        )
     else:
         experiment.world(0)  # refuses a scenario with nothing to pay its rewards
-    if demanded and experiment.source in (Source.SIMULATION, Source.ENVIRONMENT):
-        experiment.warnings.append(f"{demanded} is ignored: the rewards of this run come from the {experiment.source}")
-    if options.apply is not None and (obstacle := experiment.obstacle_to_applying()):
-        with experiment.scenario.located():
-            raise obstacle
-    if options.apply is None and not options.deployed and experiment.source is not Source.SENSORS:
-        experiment.do_without_applying()
+    may_apply = options.apply is not None or options.deployed or experiment.feed is Feed.SENSORS
+    return experiment if may_apply else experiment.without_applying()
+
+
+def hardware(
+    experiment: Experiment, options: Options, calls: UserCalls
+) -> tuple[dict[int, Actuator], dict[int, Sensor]]:
+    """Of the agents in this process."""
+    names = experiment.problem.agents
     applying, sensing = _by_agent("apply", options.apply, names), _by_agent("sense", options.sense, names)
     given = experiment.problem.given
 
@@ -52,12 +58,6 @@ def connect(
         {agent: actuator(names[agent], function, calls, as_given) for agent, function in applying.items()},
         {agent: Sensor(names[agent], sensor, calls, as_given) for agent, sensor in sensing.items()},
     )
-
-
-def stay_in_simulation(experiment: Experiment) -> None:
-    """For a run with nothing real in it, which may still be of a site's scenario."""
-    with user_calls(None) as calls:
-        connect(experiment, Options(), calls)
 
 
 def admit(job: Job) -> None:

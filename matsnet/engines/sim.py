@@ -10,8 +10,9 @@ from itertools import count
 
 from matsnet.agents.swept import Agent
 from matsnet.coordinator.protocol.addresses import Addresses
-from matsnet.coordinator.protocol.machine import Coordinator, Phase
+from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
+from matsnet.coordinator.protocol.session import Phase
 from matsnet.coordinator.store.events import Timed
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
@@ -57,7 +58,7 @@ class Simulation:
             self._collect(coordinator)
             return
         if coordinator.phase is _LOOK:
-            coordinator.see(self._job.experiment.context_of(*coordinator.next_round), self.now_ms)
+            coordinator.see(self._job.experiment.look(*coordinator.coming), self.now_ms)
             self._collect(coordinator)
             return
         self.now_ms, _, receiver, sender, payload = heapq.heappop(self._events)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from matsnet.agents.posteriors import LINKED, POSTERIORS
+from matsnet.agents.posteriors import POSTERIORS
 from matsnet.core.model.hypergraph import Prior
 from matsnet.core.model.plan import Plan
+from matsnet.core.model.policies import LINKED
 from matsnet.core.model.role import OwnedTable, Part, Settings, TableFacts
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.site import Baseline
@@ -24,7 +25,7 @@ class Episode:
     rounds: int
     baseline: Baseline | None = None
     live: bool = False
-    """Whether agents may be asked, between sweeps, to move or to read a sensor; or be told that one is silent."""
+    """Whether agents may be asked to move or to read a sensor, or be told of a silent one or of closed arms."""
     warm: Mapping[int, Statistics] = field(default_factory=dict)
     """What each trial starts from in some contexts."""
 
@@ -33,6 +34,11 @@ class Episode:
         """Whether each round's context has to be looked up."""
         return self.contexts[self.settings.context].name is not None
 
+    @property
+    def moving(self) -> bool:
+        """Whether agents that apply their own arms may have to move between sweeps."""
+        return self.changing or self.live
+
     @cached_property
     def whole_tables(self) -> bool:
         return any(table.posterior not in POSTERIORS for plan in self.plans.values() for table in plan.tables)
@@ -40,7 +46,7 @@ class Episode:
     @cached_property
     def numbered(self) -> bool:
         """Whether its messages need version 2, which numbers the contexts and has one trial at a time."""
-        return self.changing or self.live or self.whole_tables
+        return self.moving or self.whole_tables
 
     def parts(self, agent: int) -> list[Part]:
         """All that one agent is told of the plans."""

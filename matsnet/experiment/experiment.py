@@ -2,136 +2,108 @@
 
 from __future__ import annotations
 
-import copy
 import hashlib
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from enum import StrEnum, auto
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import accumulate
 
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.model.hypergraph import Restriction
 from matsnet.core.model.plan import Plan, make_plan
+from matsnet.core.model.policies import Policy
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
-from matsnet.core.process.callbacks import UserCalls
+from matsnet.core.network.links import Network
 from matsnet.experiment.episode import Episode
-from matsnet.experiment.policy import Policy, resolve_policy
-from matsnet.experiment.site import resolve_baseline, resolve_site
+from matsnet.experiment.feed import Feed
+from matsnet.experiment.policy import posterior_for, resolve_policy
+from matsnet.experiment.site import Baseline, Site, resolve_baseline, resolve_site
 from matsnet.experiment.sizes import (
     SweepMessage,
     check_links,
     check_setups,
+    largest_message,
     sweep_messages,
     trials_per_message,
 )
 from matsnet.scenarios.loading.scenario import Scenario
-from matsnet.scenarios.problem import Context, Pull, Round, World
-from matsnet.scenarios.worlds.environment import Environment, UserWorld, in_the_real_world
+from matsnet.scenarios.problem import Context, Problem, Pull, Round, Sight, World
+from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.spec.schema import CoordinationSection
+from matsnet.scenarios.worlds.environment import UserWorld, in_the_real_world
 from matsnet.scenarios.worlds.tables import TableWorld
 
 CURVE_POINTS = 10_000
-NEWER_WIND, NEWER_POLICY = "wind_farm.wind", "policy.name"
-"""Each `newer_key` that needs version 2 only because of how it is now played by default."""
 
 
-class Source(StrEnum):
-    """Where contexts and readings come from."""
-
-    SIMULATION = auto()
-    ENVIRONMENT = auto()
-    SENSORS = auto()
-    EQUIPMENT = auto()
-
-
+@dataclass(frozen=True, eq=False)
 class Experiment:
-    def __init__(self, scenario: Scenario, policy: Policy | None = None, *, released: bool = False) -> None:
-        """`policy` is the one that a stored run began with. If `released`, `auto` is the first release's."""
-        self.scenario, self.problem = scenario, scenario.problem
-        settings = scenario.settings
-        self.seed, self.trials, self.bits = settings.seed, settings.trials, settings.coordination.bits
-        self.trial_numbers = range(self.trials)
-        """Those that this process plays."""
-        self.curve_points = CURVE_POINTS
-        self.rounds_before = [0, *accumulate(self.problem.turns)]
-        self.source = Source.SIMULATION
-        self.warm: dict[int, Statistics] = {}
-        """What every trial starts from, by context. `results/warm_start.py` fills it in."""
-        self.warnings: list[str] = []
-        """What was given and has no effect, or may not have the effect that was meant."""
-        priors = [group.prior for context in self.contexts for group in context.graph.groups if group.prior]
-        with scenario.located():
-            linked = any(prior.links for prior in priors)
-            resolved, ignored = resolve_policy(
-                settings.policy, settings.coordination, self.problem.rounds, linked=linked
-            )
-            self.policy = policy or (resolved.as_released() if released else resolved)
-            self.network = settings.network.build(self.problem.agents)
-            self.plans = [self._plan(context) for context in self.contexts]
-            self.site = resolve_site(settings.site, self.problem, self.warnings)
-            self.baseline = resolve_baseline(settings.baseline, self.problem, self.seed) if settings.baseline else None
-        self.warnings += [f"policy.{key} is ignored: {self.policy.name} has its own" for key in ignored]
-        if priors and not self.policy.is_linked:
-            if not self.policy.is_own:
-                self.warnings.append(
-                    f"the priors are ignored: {self.policy.name}, as it is set up, starts from no knowledge"
-                )
-            elif settings.coordination.method == "none":
-                self.warnings.append("the priors of groups with several members are ignored: each agent learns alone")
+    """`make_experiment` makes one. Whatever differs from it is a copy."""
+
+    scenario: Scenario
+    problem: Problem
+    policy: Policy
+    network: Network
+    plans: Sequence[Plan]
+    site: Site
+    baseline: Baseline | None
+    trial_numbers: range
+    """Those that this process plays."""
+    warnings: tuple[str, ...] = ()
+    """What was given and has no effect, or may not have the effect that was meant."""
+    feed: Feed = Feed.SIMULATION
+    closed: Callable[[int, int], Restriction] | None = None
+    """Given a context and a round, the arms that may not be played in it."""
+    warm: Mapping[int, Statistics] = field(default_factory=dict)
+    """What every trial starts from, by context; and then what was read to get that."""
+    warm_account: Account = field(default_factory=Account)
+    curve_points: int = CURVE_POINTS
 
     @property
     def contexts(self) -> tuple[Context, ...]:
         return self.problem.contexts
 
     @property
+    def trials(self) -> int:
+        return self.scenario.settings.trials
+
+    @property
+    def bits(self) -> int:
+        return self.scenario.settings.coordination.bits
+
+    @property
+    def account(self) -> Account:
+        return self.problem.account + self.warm_account
+
+    @cached_property
     def simulated(self) -> bool:
-        return self.source is Source.SIMULATION
+        return self.feed is Feed.SIMULATION
 
-    def attach(self, environment: Environment, calls: UserCalls) -> None:
-        """Put the user's environment in place of the scenario's own world."""
-        self.leave_simulation(
-            Source.ENVIRONMENT, UserWorld(self.problem, environment, calls, self.site.keys.timeout_seconds)
-        )
-        if not self.problem.schedule and callable(getattr(environment, "context", None)):
-            self.warnings.append("the environment's context() is never called: the scenario has no contexts")
+    @cached_property
+    def rounds_before(self) -> list[int]:
+        return [0, *accumulate(self.problem.turns)]
 
-    def leave_simulation(self, source: Source, world: UserWorld | None = None) -> None:
-        problem = self.problem
+    def warning(self, *warnings: str) -> Experiment:
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def fed_by(self, feed: Feed, world: UserWorld | None = None) -> Experiment:
+        """With real readings in place of the scenario's own world. Only an environment has a `world`."""
         with self.scenario.located():
-            if len(problem.turns) > 1:
-                cause = "this run plays its direction bins in turn, which your own environment cannot"
-                raise BadKey(("wind_farm", "wind"), cause)
-            if source is not Source.ENVIRONMENT and self.trials > 1:
-                raise BadKey(("trials",), f"a site with {source} can play only one trial")
-            if source is not Source.ENVIRONMENT and problem.farm and not problem.schedule:
-                cause = "a real farm's wind changes; give its `rose` or a `series` in place of one steady wind"
-                raise BadKey(("wind_farm", "wind"), cause)
-        if (farm := self.scenario.settings.wind_farm) and farm.truth:
-            self.warnings.append("wind_farm.truth is ignored: the readings are from the real farm")
-        if self.scenario.settings.changes:
-            self.warnings.append("changes is ignored: the readings are real")
-        self.problem, self.source = in_the_real_world(problem, world), source
+            warnings = self.scenario.domain.check_real_readings(self.problem, from_a_site=feed.is_a_site)
+        real = replace(self, problem=in_the_real_world(self.problem, world), feed=feed).warning(*warnings)
+        if world and world.restricts:
+            return replace(real, closed=world.closed, plans=[plan.restrictable() for plan in self.plans])
+        return real
 
-    def do_without_applying(self) -> None:
+    def without_applying(self) -> Experiment:
         """For a site's scenario that is tried on one machine, where no agent has equipment."""
         keys = [key for key in ("apply", "safe_arms") if getattr(self.site, key)]
-        self.warnings += [f"site.{key} is ignored: no agent applies its arms in this run" for key in keys]
-        self.site = replace(self.site, apply=self.site.apply and None, safe_arms={})
-
-    def obstacle_to_applying(self) -> BadKey | None:
-        """What could not be promised if agents applied their own arms."""
-        if self.trials > 1:
-            return BadKey(("trials",), "agents that apply their own arms can play only one trial")
-        if any(plan.graph.rules and (self.network.deadline_ms or plan.method != "exact") for plan in self.plans):
-            return BadKey(
-                ("forbid",),
-                "an agent applies its arm before the coordinator could decline it, so forbid rules "
-                "need coordination.method=exact and no deadline",
-            )
-        return None
+        warned = self.warning(*(f"site.{key} is ignored: no agent applies its arms in this run" for key in keys))
+        return replace(warned, site=replace(self.site, apply=self.site.apply and None, safe_arms={}))
 
     def world(self, context: int) -> World:
         world = self.contexts[context].world
@@ -141,9 +113,14 @@ class Experiment:
                 raise BadKey(place, "'means' is missing; give it, or bring your own environment")
         return world
 
-    def context_of(self, trial: int, number: int) -> int:
-        assert self.problem.schedule
-        return self.problem.schedule.context(trial, number)
+    @property
+    def looks(self) -> bool:
+        """Whether each round has to be looked at before it is played."""
+        return bool(self.problem.schedule or self.closed)
+
+    def look(self, trial: int, number: int) -> Sight:
+        context = self.problem.schedule.context(trial, number) if self.problem.schedule else 0
+        return Sight(context, self.closed(context, number)) if self.closed else Sight(context)
 
     def play(self, pulls: Sequence[Pull]) -> list[Round]:
         """One round of some trials, all in one context."""
@@ -158,44 +135,34 @@ class Experiment:
         """Whether a pull is too short to be worth a thread."""
         return isinstance(self.contexts[0].world, TableWorld)
 
-    def settings(self, context: int, first_trial: int, trials: int) -> Settings:
-        return Settings(self.seed, context, first_trial, trials, self.policy.epsilon, self.policy.c, self.bits)
-
     def episode(self, turn: int, first_trial: int, trials: int) -> Episode:
-        numbers = range(len(self.contexts)) if self.problem.schedule else [turn]
+        numbers, policy = range(len(self.contexts)) if self.problem.schedule else [turn], self.policy
+        is_asked = self.feed is Feed.SENSORS or self.baseline or self.site.safe_arms or self.closed
         return Episode(
             {number: self.contexts[number] for number in numbers},
             {number: self.plans[number] for number in numbers},
-            self.settings(turn, first_trial, trials),
+            Settings(
+                self.scenario.settings.seed,
+                turn,
+                first_trial,
+                trials,
+                policy.epsilon,
+                policy.c,
+                self.scenario.settings.coordination.bits,
+            ),
             self.problem.turns[turn],
             self.baseline,
-            live=self._live_key is not None or (self.policy.skips_silent and not self.simulated),
+            live=bool(is_asked) or (policy.skips_silent and not self.simulated),
             warm=self.warm,
         )
 
-    @property
-    def _live_key(self) -> str | None:
-        if self.source is Source.SENSORS:
-            return "site.sense"
-        return "baseline" if self.baseline else "site.safe_arms" if self.site.safe_arms else None
-
     @cached_property
-    def newer_key(self) -> str | None:
-        """The scenario key, if any, that an agent of protocol version 1 could not play."""
-        policy, keys = self.policy, self.scenario.settings
-        if self._live_key:
-            return self._live_key
-        if self.problem.schedule and not keys.wind_farm:
-            return "contexts"
-        if policy.is_own:
-            return "policy"
-        if keys.policy.forget and policy.forget != "never":
-            return "policy.forget"
-        if keys.policy.posterior and policy.revision > 1:
-            return "policy.posterior"
-        if self.problem.schedule and keys.wind_farm:
-            return keys.wind_farm.newer_key or NEWER_WIND
-        return None if policy == policy.as_released() else NEWER_POLICY
+    def protocol(self) -> int:
+        """The lowest version that an agent must speak."""
+        policy = self.policy
+        if self.closed:
+            return 3
+        return 2 if self._numbered or policy.revision > 1 or policy.forget != "never" or policy.skips_silent else 1
 
     @cached_property
     def _numbered(self) -> bool:
@@ -225,12 +192,11 @@ class Experiment:
             for turn in range(len(self.problem.turns))
         ]
 
-    def only(self, trials: range) -> Experiment:
-        """A copy that plays some of the trials."""
-        part = copy.copy(self)
-        part.trial_numbers = trials
-        vars(part).pop("episodes", None)
-        return part
+    def largest_messages(self) -> tuple[int, int]:
+        """In bytes: the largest in one trial's sweep; and a bound for all trials and a restarted agent's totals."""
+        episode = self.episodes[0]
+        usual = max((each.size for context in episode.plans for each in self.sweep_messages(context)), default=0)
+        return usual, largest_message(episode, usual)
 
     def check_messages(self) -> None:
         """Refuse what the engines that send messages could not send."""
@@ -240,7 +206,7 @@ class Experiment:
                 for context in range(len(self.plans)):
                     check_links(self.problem.agents, self.network, self.sweep_messages(context, last))
             for turn in range(len(self.problem.turns)):
-                check_setups(self.episode(turn, 0, 1), farm=self.problem.farm is not None)
+                check_setups(self.episode(turn, 0, 1), domain=self.scenario.domain)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -251,8 +217,27 @@ class Experiment:
         ]
         return self.problem.fingerprint or hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
 
-    def _plan(self, context: Context) -> Plan:
-        coordination = self.scenario.settings.coordination
-        posteriors = list(map(self.policy.posterior_for, context.graph.groups, context.families))
-        how = coordination.method, coordination.iterations, coordination.damping
-        return make_plan(context.graph, posteriors, *how, first_ties=self.policy.revision == 1)
+
+def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experiment:
+    """`policy` has the values that a stored run began with, in place of those that the scenario gives now."""
+    settings, problem, (resolved, ignored) = scenario.settings, scenario.problem, resolve_policy(scenario)
+    policy, warnings = policy or resolved, list[str]()
+    with scenario.located():
+        network = settings.network.build(problem.agents)
+        plans = [_plan(context, policy, settings.coordination) for context in problem.contexts]
+        site = resolve_site(settings.site, problem, warnings)
+        baseline = resolve_baseline(settings.baseline, problem, settings.seed) if settings.baseline else None
+    warnings += [f"policy.{key} is ignored: {policy.name} has its own" for key in ignored]
+    if problem.priors and not (policy.is_linked or policy.is_own):
+        warnings.append(f"the priors are ignored: {policy.name}, as it is set up, starts from no knowledge")
+    elif problem.priors and policy.is_own and settings.coordination.method == "none":
+        warnings.append("the priors of groups with several members are ignored: each agent learns alone")
+    return Experiment(
+        scenario, problem, policy, network, plans, site, baseline, range(settings.trials), tuple(warnings)
+    )
+
+
+def _plan(context: Context, policy: Policy, coordination: CoordinationSection) -> Plan:
+    posteriors = list(map(partial(posterior_for, policy), context.graph.groups, context.families))
+    how = coordination.method, coordination.iterations, coordination.damping
+    return make_plan(context.graph, posteriors, *how, first_ties=policy.revision == 1)

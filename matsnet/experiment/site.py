@@ -23,6 +23,11 @@ class Site:
     sense: frozenset[int] | None
     safe_arms: Mapping[int, Arm]
 
+    @property
+    def demanded(self) -> str | None:
+        """The key, if any, that says where the readings must come from."""
+        return "site.equipment" if self.keys.equipment else "site.sense" if self.sense else None
+
     def duties(self, agent: int) -> Duties:
         return Duties(self.safe_arms.get(agent), self.keys.safe_after_seconds, self.keys.stall_seconds)
 
@@ -62,8 +67,8 @@ def resolve_baseline(section: BaselineSection, problem: Problem, seed: int) -> B
     for context in problem.contexts:
         graph, joint = context.graph, []
         for agent, arms in enumerate(graph.arms):
-            if agent in given or problem.farm:
-                arm, place = given.get(agent, (0, ("baseline",)))
+            if agent in given or problem.usual_arm is not None:
+                arm, place = given.get(agent, (problem.usual_arm or 0, ("baseline",)))
                 joint.append(arm_number(arm, arms, place))
             elif len(arms) == 1:
                 joint.append(0)

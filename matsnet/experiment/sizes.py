@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from matsnet.agents.methods import method_of
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_TABLE_ENTRIES
 from matsnet.core.model.hypergraph import entries
 from matsnet.core.model.plan import Plan
-from matsnet.core.model.role import Role, TreePlace
+from matsnet.core.model.role import Role
 from matsnet.core.model.statistics import BYTES_PER_LOCAL_ARM
 from matsnet.core.network.links import COORDINATOR, Network
 from matsnet.core.records import to_plain
-from matsnet.core.wire.messages import CODES, KINDS, Action, Belief, Down, Message, Open, Setup, Up, encode
-from matsnet.core.wire.quantise import packed_size
+from matsnet.core.wire.messages import CODES, KINDS, Action, Message, Open, Setup, encode
 from matsnet.experiment.episode import Episode
-
-if TYPE_CHECKING:
-    from matsnet.experiment.experiment import Experiment
+from matsnet.scenarios.domain import Domain
 
 MOST_TRIALS_TOGETHER = 256
 HEADER_BYTES = 64
@@ -46,23 +43,15 @@ def sweep_messages(
         found.append(SweepMessage(sender, receiver, CODES[type(message)], len(encode(message)), times))
 
     for role in plan.roles:
-        agent, place = role.agent, role.place
+        agent, method = role.agent, method_of(role)
         records = [[entries(table.scope, role.sizes) - 1, *record] for table in role.tables]
         if context is None:
             add(COORDINATOR, agent, Open(1, sweep, sweep, [records]))
         else:
             add(COORDINATOR, agent, Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context, []))
         add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1], context))
-        if not isinstance(place, TreePlace):
-            for host, factors in Counter(place.hosts).items():
-                data = bytes(factors * packed_size(len(role.arms), bits))
-                belief = Belief(1, sweep, 2 * place.iterations, data, context)
-                add(agent, host, belief, place.iterations)
-                add(host, agent, belief, place.iterations)
-        elif place.parent is not None:
-            data = bytes(packed_size(entries(place.separator, role.sizes), bits))
-            add(agent, place.parent, Up(1, sweep, 0, data, context))
-            add(place.parent, agent, Down(1, sweep, 1, bytes(4), context))
+        for sender, receiver, step, size, times in method.sendings(role, bits):
+            add(sender, receiver, method.kind(step)(1, sweep, step, bytes(size), context), times)
     return found
 
 
@@ -90,11 +79,11 @@ def check_links(agents: Sequence[str], network: Network, messages: Sequence[Swee
             )
 
 
-def check_setups(episode: Episode, *, farm: bool) -> None:
+def check_setups(episode: Episode, domain: Domain) -> None:
     """Refuse an episode in which an agent's totals, or its parts in all contexts, would not fit a message."""
     plans, room = list(episode.plans.values()), MAX_MESSAGE_BYTES - HEADER_BYTES
-    place = ("wind_farm" if farm else "contexts" if episode.changing else "groups",)
-    remedy = "fewer yaw_angles, neighbours or direction_bins" if farm else "smaller groups"
+    own_key = "contexts" if episode.changing else "groups"
+    place, remedy = (own_key if domain.key == "agents" else domain.key,), domain.smaller
     for agent, name in enumerate(plans[0].graph.agents):
         if (owned := sum(_owned_arms(plan, agent) for plan in plans)) * BYTES_PER_LOCAL_ARM > room:
             raise BadKey(
@@ -102,7 +91,7 @@ def check_setups(episode: Episode, *, farm: bool) -> None:
                 f"{name} would own {owned:,} local arms, and a message holds the totals of "
                 f"{room // BYTES_PER_LOCAL_ARM:,}; use {remedy}, or --engine fast",
             )
-        parts = to_plain(tuple(episode.parts(agent))) if episode.numbered else []
+        parts = to_plain(episode.parts(agent)) if episode.numbered else []
         if (size := len(encode(Setup(0, 0, 0, 0.0, "", parts, {}, {}, {})))) > room:
             raise BadKey(
                 place,
@@ -111,15 +100,13 @@ def check_setups(episode: Episode, *, farm: bool) -> None:
             )
 
 
-def largest_messages(experiment: Experiment) -> tuple[int, int]:
-    """In bytes: the largest in one trial's sweep; and a bound that covers all trials and a restarted agent's totals."""
-    episode = experiment.episodes[0]
-    usual = max((each.size for context in episode.plans for each in experiment.sweep_messages(context)), default=0)
-    agents = range(len(experiment.problem.agents))
+def largest_message(episode: Episode, usual: int) -> int:
+    """Given the largest in one trial's sweep."""
+    agents = range(len(episode.plans[episode.settings.context].roles))
     totals = BYTES_PER_LOCAL_ARM * max(
         sum(_owned_arms(plan, each) for plan in episode.plans.values()) for each in agents
     )
-    return usual, min(MAX_MESSAGE_BYTES, HEADER_BYTES + episode.settings.trials * max(usual, totals))
+    return min(MAX_MESSAGE_BYTES, HEADER_BYTES + episode.settings.trials * max(usual, totals))
 
 
 def _owned_arms(plan: Plan, agent: int) -> int:

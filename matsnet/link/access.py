@@ -6,15 +6,16 @@ import json
 import logging
 import os
 import re
-from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from msgspec import structs
+
 from matsnet.core.errors import BadMessage, InputError
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.files import read_versioned
-from matsnet.core.records import from_plain, to_plain
+from matsnet.core.records import Record, from_plain, to_plain
 
 log = logging.getLogger("matsnet")
 
@@ -30,31 +31,28 @@ PARTY_NAMES = {COORDINATOR: "the coordinator", WATCHER: "the watcher", EQUIPMENT
 
 _LABELS = {COORDINATOR: "coordinator", WATCHER: "watch", EQUIPMENT: "equipment"}
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
-_NEWER_KEYS = dict.fromkeys(["websocket_path", "cert_file", "key_file"])
-"""Written only when they are set, since an agent of release 0.1.0 refuses a key that it does not know."""
 
 
-@dataclass(frozen=True)
-class Broker:
+class Broker(Record, frozen=True, omit_defaults=True):
     host: str
     port: int
-    tls: bool = False
-    ca_file: str | None = None
+    tls: bool
+    ca_file: str | None
     """None trusts the system's authorities."""
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
+    username: str | None
+    password: str | None
     websocket_path: str | None = None
     cert_file: str | None = None
     """A client certificate, for a broker that demands one."""
     key_file: str | None = None
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
+        """Without the password."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'ws' if self.websocket_path else 'mqtt'}{'s' * self.tls}://{host}:{self.port}"
 
 
-@dataclass(frozen=True)
-class Access:
+class Access(Record, frozen=True):
     broker: Broker
     run: str
     scenario: str
@@ -76,9 +74,7 @@ class Access:
         return {"setpoints": f"{root}/setpoints/coordinator", **inbound}
 
     def to_json(self) -> str:
-        plain = to_plain(self)
-        plain["broker"] = {key: value for key, value in plain["broker"].items() if value or key not in _NEWER_KEYS}
-        return json.dumps({"format": ACCESS_FORMAT, **plain}, indent=2) + "\n"
+        return json.dumps({"format": ACCESS_FORMAT, **to_plain(self)}, indent=2) + "\n"
 
 
 def label(party: int) -> str:
@@ -141,8 +137,8 @@ def read_access(folder: Path) -> Access:
     except ValueError as error:
         raise InputError(f"{path}: damaged ({error}); copy the folder again") from None
     try:
-        access = from_plain(Access, data | {"broker": _NEWER_KEYS | data["broker"]})
-    except (BadMessage, KeyError, TypeError):
+        access = from_plain(Access, data)
+    except BadMessage:
         raise InputError(f"{path}: a key is missing or wrong; copy the folder again") from None
 
     def beside(name: str | None, usual: str | None = None) -> str | None:
@@ -151,9 +147,8 @@ def read_access(folder: Path) -> Access:
 
     broker = access.broker
     cert_file, key_file = beside(broker.cert_file, CERTIFICATE_FILE), beside(broker.key_file, KEY_FILE)
-    return replace(
-        access, broker=replace(broker, ca_file=beside(broker.ca_file), cert_file=cert_file, key_file=key_file)
-    )
+    broker = structs.replace(broker, ca_file=beside(broker.ca_file), cert_file=cert_file, key_file=key_file)
+    return structs.replace(access, broker=broker)
 
 
 def access_for(folder: Path, command: str) -> Access:

@@ -15,7 +15,7 @@ class Presence(NamedTuple):
     word: str
     text: str = ""
     version: int = FIRST_PROTOCOL
-    """The version that the sender needs, since a party of version 1 stops at any other."""
+    """The version that the sender needs, at which a party that does not speak it stops."""
 
     def encode(self) -> bytes:
         return f"matsnet {self.version} {self.word} {self.text[:500]}".encode(errors="replace")

@@ -6,10 +6,11 @@ import asyncio
 import contextlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+
+from msgspec import structs
 
 from matsnet.core.errors import RunError, printable
-from matsnet.core.records import from_plain, to_plain
+from matsnet.core.records import Record, from_plain, to_plain
 from matsnet.core.wire.messages import FIRST_PROTOCOL
 from matsnet.link.access import Access
 from matsnet.link.connection import LinkDown
@@ -19,8 +20,7 @@ from matsnet.link.presence import parse_presence
 QUIET_SECONDS = 3
 
 
-@dataclass(frozen=True)
-class Status:
+class Status(Record, frozen=True, omit_defaults=True):
     scenario: str
     trial: int
     round: int
@@ -35,10 +35,9 @@ class Status:
     troubles: tuple[str, ...] = ()
 
     def payloads(self) -> list[bytes]:
-        """A watcher of release 0.1.0 ignores a status with troubles, so one without them follows it."""
-        whole = to_plain(self)
-        without = {key: value for key, value in whole.items() if key != "troubles"}
-        return [json.dumps([FIRST_PROTOCOL, fields]).encode() for fields in [whole] * bool(self.troubles) + [without]]
+        """A watcher that does not know `troubles` ignores a status that has them, so one without them follows it."""
+        versions = dict.fromkeys([self, structs.replace(self, troubles=())])
+        return [json.dumps([FIRST_PROTOCOL, to_plain(status)]).encode() for status in versions]
 
 
 def _decode(payload: bytes) -> Status | str | None:
@@ -48,7 +47,7 @@ def _decode(payload: bytes) -> Status | str | None:
         version, fields = json.loads(payload)
         if type(version) is int and version != FIRST_PROTOCOL:
             raise RunError(f"the coordinator speaks protocol version {version}, not {FIRST_PROTOCOL}")
-        return from_plain(Status, {"troubles": []} | fields)
+        return from_plain(Status, fields)
     except (ValueError, TypeError, RecursionError, OverflowError):
         return None
 
@@ -71,9 +70,9 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
             return "waiting for the coordinator"
         if not isinstance(news, Status):
             return news
-        is_copy = shown is not None and shown.troubles and news == replace(shown, troubles=())
+        is_copy = shown is not None and shown.troubles and news == structs.replace(shown, troubles=())
         shown = news
-        return None if is_copy else replace(news, troubles=tuple(map(printable, news.troubles)))
+        return None if is_copy else structs.replace(news, troubles=tuple(map(printable, news.troubles)))
 
     while True:
         try:

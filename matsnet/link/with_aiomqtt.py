@@ -175,6 +175,6 @@ async def connected(access: Access, name: str, deliver: Deliver, will: Will) -> 
         await client.subscribe(access.inbox)
         listener, paho = group.create_task(listen()), _paho_in(client)
         if paho is None:
-            log.warning("warning: this release of aiomqtt is used through its slower, public interface")
+            log.warning("warning: this version of aiomqtt is used through its slower, public interface")
         yield _Paho(client, group, paho, deliver) if paho else _Aiomqtt(client, group)
         listener.cancel()

@@ -10,7 +10,7 @@ from typing import Any
 
 from matsnet.drawing.charts import draw_charts, draw_tradeoff
 from matsnet.drawing.formats import TextTable
-from matsnet.drawing.page import Page, Plot, Section
+from matsnet.drawing.parts import Page, Plot, Section
 from matsnet.report.glossary import glossary
 from matsnet.report.words import comparison_answer, comparison_note, comparison_table, measure_word
 from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json

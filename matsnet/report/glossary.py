@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 _MEANINGS = {
-    "Agent": "One decision maker, such as a turbine or a pump.",
-    "Arm": "One of the choices that an agent has, such as a yaw angle.",
+    "Agent": "One decision maker, such as a pump.",
+    "Arm": "One of the choices that an agent has, such as a speed.",
     "Joint arm": "An arm for every agent. One is played in each round.",
     "Group": "Some agents whose arms together decide one reward. A round's reward is the sum over the groups.",
     "Local arm": "One combination of the arms of a group's agents.",
@@ -15,13 +15,8 @@ _MEANINGS = {
     "agents that such a table covers, and the depth is the most steps from an agent to the root.",
     "Trial": "One repeat of the whole run, with random draws of its own.",
 }
-_CONTEXT = {"Context": "The situation that a round is played in, such as a shift or a wind direction."}
-_FARM = {
-    "Yaw": "The angle between a turbine's axis and the wind. A yawed turbine steers its wake aside.",
-    "Zero yaw": "The farm with no wake steering: every turbine faces the wind.",
-    "Model": "What is believed about the farm's wakes before any learning, as the simulator FLORIS computes it.",
-}
+_CONTEXT = {"Context": "The situation that a round is played in, such as a shift."}
 
 
-def glossary(*, contexts: bool = False, farm: bool = False) -> dict[str, str]:
-    return _MEANINGS | (_CONTEXT if contexts else {}) | (_FARM if farm else {})
+def glossary(*, contexts: bool = False) -> dict[str, str]:
+    return _MEANINGS | (_CONTEXT if contexts else {})

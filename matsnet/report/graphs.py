@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from matsnet.drawing.formats import size
+from matsnet.drawing.formats import short, size
 from matsnet.drawing.page import COLOURS, INK, MUTED, is_narrow
 from matsnet.runs.records import Structure
 
@@ -49,10 +49,6 @@ def agent_places(plan: Structure) -> Places:
         pulls = weights * hops / np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
         points = inverse @ (pulls.sum(axis=1)[:, None] * points - pulls @ points)
     return dict(zip(numbers, points @ np.linalg.svd(points, full_matrices=False)[2].T, strict=True))
-
-
-def short(name: str) -> str:
-    return name if len(name) <= 14 else f"{name[:13]}…"
 
 
 def _canvas(figure: Figure, places: Places, height: float, *, names_beside: bool = False) -> Axes:

@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matsnet.compat.folders import complete_claims
 from matsnet.core.process.files import slug
 from matsnet.drawing.charts import draw_charts
-from matsnet.drawing.page import Page, Plot, Section
+from matsnet.drawing.parts import Page, Plot, Section
 from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json
 
 Json = Mapping[str, Any]
@@ -35,10 +36,6 @@ _TERMS = [
     "each group's rewards, which the paper does not give. We take 1.",
     "auto is matsnet's own policy. It is not in the paper, and counts in no verdict.",
 ]
-_EARLIER = (
-    "An earlier release wrote these verdicts. They do not say what was tested, and they judge Theorems 1 and 2 by a "
-    "slope that the paper does not claim. Run matsnet reproduce again."
-)
 
 
 def verdicts_text(summary: Json) -> str:
@@ -56,19 +53,19 @@ def verdicts_text(summary: Json) -> str:
 
 def page(folder: Path) -> Page:
     summary = read_json(folder / SUMMARY_FILE)
+    warnings = complete_claims(summary["claims"])
     claims = {claim["claim"]: claim for claim in summary["claims"]}
     given = {claim["verdict"] for claim in claims.values()}
     failed = [claim for claim in claims.values() if claim["verdict"] == "failed"]
     key = {"Verdicts": [f"{word.capitalize()}: {text}" for word, text in _VERDICTS.items() if word in given]}
     command = f"matsnet reproduce --seed {summary['seed']}" + (" --quick" if summary["quick"] else "")
-    warnings = [] if all("tested" in claim for claim in claims.values()) else [_EARLIER]
     if summary["status"] != "complete":
         warnings.append("The command was stopped early, so some claims are missing.")
     return Page(
         "The ε-MATS paper, reproduced",
         f"Jin, Hsu, Chang and Xu, AAAI 2024. {_effort(summary)}",
         " ".join(_tallies(summary)),
-        [("Failed", f"{claim['claim']}. {claim.get('tested', '')}") for claim in failed],
+        [("Failed", f"{claim['claim']}. {claim['tested']}") for claim in failed],
         [
             Section("How to read this", lists={**key, "Terms": _TERMS}),
             *(_section(finding, claims) for finding in read_json(folder / DETAILS_FILE)["findings"]),
@@ -81,7 +78,7 @@ def page(folder: Path) -> Page:
 def _section(finding: Json, claims: Mapping[str, Json]) -> Section:
     own = [claims[text] for text, *_ in finding["claims"]]
     return Section(
-        f"{_part(own[0]).capitalize()}: {finding['title']}",
+        f"{own[0]['part'].capitalize()}: {finding['title']}",
         finding.get("paper_says", ""),
         [Plot(finding["title"], partial(draw_charts, finding["charts"]), f"{slug(finding['name'])}.png")],
         lists={f"{claim['verdict'].capitalize()} · {claim['claim']}": _grounds(claim) for claim in own},
@@ -89,18 +86,13 @@ def _section(finding: Json, claims: Mapping[str, Json]) -> Section:
 
 
 def _grounds(claim: Json) -> list[str]:
-    return list(filter(None, [claim.get("tested"), claim["evidence"] and f"Measured: {claim['evidence']}."]))
-
-
-def _part(claim: Json) -> str:
-    """Release 0.1.0 did not store it."""
-    return str(claim.get("part") or ("theory" if claim["claim"].startswith(("Theorem", "Lemma")) else "experiments"))
+    return list(filter(None, [claim["tested"], claim["evidence"] and f"Measured: {claim['evidence']}."]))
 
 
 def _by_part(summary: Json) -> dict[str, list[Json]]:
     parts: dict[str, list[Json]] = {}
     for claim in summary["claims"]:
-        parts.setdefault(_PARTS[_part(claim)], []).append(claim)
+        parts.setdefault(_PARTS[claim["part"]], []).append(claim)
     return parts
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from matsnet.drawing.charts import draw_charts, draw_lone_chart
 from matsnet.drawing.formats import TextTable, number, paid, size
-from matsnet.drawing.page import Page, Plot, Section
+from matsnet.drawing.parts import Additions, Page, Plot, Section
 from matsnet.drawing.series import Chart, Series
 from matsnet.report import graphs
 from matsnet.report.glossary import glossary
@@ -24,7 +23,6 @@ from matsnet.report.words import (
     structure_text,
     what_ran,
 )
-from matsnet.runs.learning_charts import of_a_run
 from matsnet.runs.records import Traffic
 from matsnet.runs.result import Result, stored_result
 
@@ -33,30 +31,22 @@ _UNFOLDED_AGENTS = 24
 
 def page(folder: Path) -> Page:
     result = stored_result(folder)
-    summary = result.summary
+    summary, added = result.summary, result.additions()
     sections = [
-        _learning(result),
+        _learning(result, added),
         _changes(result),
-        _contexts(result),
-        *_farm(result),
-        _coordination(result),
+        None if added.shows_recommendations else _contexts(result),
+        *added.sections,
+        _coordination(result, added),
         _preferences(result),
         _faults(result),
         _inputs(result),
         _repeat(result),
     ]
     warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
-    headline = summary["scenario"], what_ran(summary), run_answer(summary)
-    words = glossary(contexts="contexts" in summary, farm="farm" in result.details)
-    return Page(*headline, run_facts(summary), list(filter(None, sections)), warnings, words)
-
-
-def _farm(result: Result) -> Sequence[Section]:
-    if "farm" not in result.details:
-        return []
-    from matsnet.scenarios.domains.wind.report.sections import farm_sections  # other runs need not wait for its imports
-
-    return farm_sections(result.details["farm"])
+    headline = summary["scenario"], what_ran(summary), run_answer(summary, added)
+    words = glossary(contexts="contexts" in summary) | added.glossary
+    return Page(*headline, run_facts(summary, added), list(filter(None, sections)), warnings, words)
 
 
 def _inputs(result: Result) -> Section | None:
@@ -66,29 +56,17 @@ def _inputs(result: Result) -> Section | None:
     return Section("What was read and assumed", lists=lists) if lists else None
 
 
-def _learning(result: Result) -> Section | None:
-    summary, farm = result.summary, result.details.get("farm")
-    if farm and "gain_mwh" in farm.get("course", {}):
-        return None  # power mostly follows the wind, and the energy over zero yaw says more
-    reward = Plot(
-        "Reward by round", partial(draw_lone_chart, of_a_run(result, "reward")), "power.png" if farm else "reward.png"
-    )
-    notes = [" The band is a 95% confidence interval for the mean over trials."] if summary["trials"] > 1 else []
-    many_winds = farm and len(farm["bins"]) > 1
-    notes += [" Direction bins are played one after another."] if many_winds and "contexts" not in summary else []
+def _learning(result: Result, added: Additions) -> Section | None:
+    if added.reward_file is None:
+        return None
+    summary, note = result.summary, added.reward_note.strip()
+    reward = Plot("Reward by round", partial(draw_lone_chart, result.chart("reward", added)), added.reward_file)
+    band = " The band is a 95% confidence interval for the mean over trials." if summary["trials"] > 1 else ""
     if result.regret is None:
-        lead = (
-            "Power here mostly follows the wind; what was learned is below."
-            if many_winds
-            else "With no optimum to compare with, learning shows as "
-            + ("falling cost." if paid(summary) == "cost" else "rising reward.")
-        )
-        return Section(paid(summary).title(), lead + "".join(notes), [reward])
-    regret = Plot(
-        "Cumulative regret by round",
-        partial(draw_lone_chart, of_a_run(result, "regret")),
-        "regret.png",
-    )
+        trend = "falling cost" if paid(summary) == "cost" else "rising reward"
+        lead = note or f"With no optimum to compare with, learning shows as {trend}."
+        return Section(paid(summary).title(), lead + band, [reward])
+    regret = Plot("Cumulative regret by round", partial(draw_lone_chart, result.chart("regret", added)), "regret.png")
     against = (
         "the best joint arm"
         + (" of each round's context" if "contexts" in summary else " of the moment" * ("stated_changes" in summary))
@@ -97,8 +75,7 @@ def _learning(result: Result) -> Section | None:
     )
     lost = "extra cost" if paid(summary) == "cost" else "reward lost"
     text = f"The {lost} so far, compared with {against}. The curve flattens as the agents learn."
-    text += " The second chart is the farm's power in each round." if farm else ""
-    return Section("Regret", text + "".join(notes), [regret, reward] if farm else [regret])
+    return Section("Regret", f"{text} {note}".strip() + band, [regret, reward] if note else [regret])
 
 
 def _changes(result: Result) -> Section | None:
@@ -115,7 +92,7 @@ def _changes(result: Result) -> Section | None:
 
 
 def _contexts(result: Result) -> Section | None:
-    if "contexts" not in result.summary or "farm" in result.details:
+    if "contexts" not in result.summary:
         return None
     text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
     section = Section("Contexts", text, table=contexts_table(result.summary))
@@ -131,7 +108,7 @@ def _traffic_table(title: str, rows: list[tuple[str, Traffic]]) -> TextTable:
     return TextTable([title, "Messages", "Bytes", "Resent", "Lost"], cells)
 
 
-def _coordination(result: Result) -> Section:
+def _coordination(result: Result, added: Additions) -> Section:
     summary, plan = result.summary, result.details["structure"]
     section = Section("Who works with whom", structure_text(plan), folded={"Groups": groups_table(plan)})
     if summary["by_link"]:
@@ -143,13 +120,7 @@ def _coordination(result: Result) -> Section:
     if len(plan["agents"]) > graphs.MOST_DRAWN_AGENTS or len(plan["groups"]) > 4 * graphs.MOST_DRAWN_AGENTS:
         section.text += " The graph is too large to draw."
         return section
-    farm = result.details.get("farm")
-    on_site = farm and {
-        turbine["name"]: np.array([turbine["x"], turbine["y"]])
-        for turbine in farm["turbines"]
-        if turbine["state"] == "agent"
-    }
-    places = on_site or graphs.agent_places(plan)
+    places = {name: np.array(place) for name, place in added.positions.items()} or graphs.agent_places(plan)
     plots = [Plot("The hypergraph", partial(graphs.draw_hypergraph, plan, places))]
     section.text += " In the drawing, each dot is an agent and each coloured shape is a group."
     traffic: dict[frozenset[str], float] = defaultdict(float)

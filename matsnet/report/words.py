@@ -7,9 +7,9 @@ from itertools import groupby
 
 from matsnet.core.errors import listed
 from matsnet.drawing.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
+from matsnet.drawing.parts import Additions
 from matsnet.report.site_words import gain_answer, site_facts
 from matsnet.runs.records import ComparisonSummary, RunSummary, Structure
-from matsnet.scenarios.domains.wind.report.words import farm_answer, farm_facts, is_by_direction
 
 _LISTED_CONTEXTS = 8
 _UNMEASURED = "nothing, because nothing has been measured"
@@ -24,13 +24,11 @@ def what_ran(summary: RunSummary) -> str:
     )
 
 
-def run_answer(summary: RunSummary) -> str:
-    return _learning_answer(summary) + gain_answer(summary)
+def run_answer(summary: RunSummary, added: Additions) -> str:
+    return (added.answer or _learning_answer(summary)) + gain_answer(summary)
 
 
 def _learning_answer(summary: RunSummary) -> str:
-    if "power_mw" in summary:
-        return farm_answer(summary)
     rounds, several = counted(summary["rounds"], "round"), summary["trials"] > 1
     if summary["regret_mean"] is None:
         return (
@@ -56,8 +54,6 @@ def _verdict(summary: RunSummary) -> str:
 
 
 def _recommendations(summary: RunSummary) -> list[tuple[str, str]]:
-    if is_by_direction(summary):
-        return []
     if "contexts" in summary:
         rows = contexts_table(summary).rows
         facts = [(f"Recommended ({name})", arms) for name, arms, _ in rows[:_LISTED_CONTEXTS]]
@@ -103,13 +99,13 @@ def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
     return [("Changes", text + (f"; most recently in {listed(latest, 3)}" if latest else ""))]
 
 
-def run_facts(summary: RunSummary) -> list[tuple[str, str]]:
-    facts = _regret_facts(summary)
-    facts += _recommendations(summary)
+def run_facts(summary: RunSummary, added: Additions) -> list[tuple[str, str]]:
+    facts = _regret_facts(summary) if summary["regret_mean"] is not None or not added.shows_recommendations else []
+    facts += [] if added.shows_recommendations else _recommendations(summary)
     if paid(summary) == "cost" and "contexts" not in summary and summary.get("optimal_value") is not None:
         facts.append(("Least cost", f"{summary['optimal_value']:,.6g} a round"))
     facts += _change_facts(summary)
-    facts += farm_facts(summary) if "power_mw" in summary else []
+    facts += added.facts
     facts += site_facts(summary)
     return facts + _network_facts(summary)
 
@@ -122,8 +118,6 @@ def _regret_facts(summary: RunSummary) -> list[tuple[str, str]]:
         against = "the best joint arm" if summary["regret_against"] == "true optimum" else summary["regret_against"]
         lost = "extra cost" if paid(summary) == "cost" else "reward lost"
         return [("Regret", f"{regret}{error}: the total {lost} against {against}")]
-    if is_by_direction(summary):
-        return []
     mean = number(summary["reward_mean"] / summary["rounds"])
     return [(paid(summary).title(), f"{mean}{unit} a round; the best joint arm is not known, so neither is the regret")]
 

@@ -15,7 +15,7 @@ from matsnet.core.process.files import slug
 
 FOLDER_FORMAT = 1
 SUMMARY_FILE, DETAILS_FILE, RUN_FILE = "summary.json", "details.json", "run.json"
-KEPT_FOLDER = "unfinished"
+SCENARIO_FILE, KEPT_FOLDER = "scenario.yaml", "unfinished"
 
 
 def new_folder_name(name: str) -> Path:
@@ -60,6 +60,10 @@ def read_json(path: Path) -> Any:
     return data
 
 
+def json_if_there(path: Path) -> Any:
+    return read_json(path) if path.exists() else {}
+
+
 @contextmanager
 def reading(folder: Path) -> Iterator[None]:
     """Turns what a damaged file causes into one error."""
@@ -71,7 +75,4 @@ def reading(folder: Path) -> Iterator[None]:
 
 def is_ahead_of_its_results(folder: Path) -> bool:
     """Whether the run is playing or was killed, so that its journal has more than its summary."""
-    if not (folder / RUN_FILE).exists():
-        return False
-    status = read_json(folder / SUMMARY_FILE).get("status") if (folder / SUMMARY_FILE).exists() else "running"
-    return bool(status == "running")
+    return (folder / RUN_FILE).exists() and json_if_there(folder / SUMMARY_FILE).get("status", "running") == "running"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import fcntl
 import io
 import shutil
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,53 +13,42 @@ from pathlib import Path
 
 import numpy as np
 
+from matsnet.compat.folders import as_begun, domain_key
 from matsnet.coordinator.store.journal import JOURNAL_FILE, read_header
 from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.process.files import write_csv, write_file, write_json
 from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.experiment.experiment import Experiment
-from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
+from matsnet.runs.files import (
+    DETAILS_FILE,
+    FOLDER_FORMAT,
+    KEPT_FOLDER,
+    RUN_FILE,
+    SCENARIO_FILE,
+    SUMMARY_FILE,
+    claim,
+    read_json,
+)
+from matsnet.runs.learner_file import files_in
 from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.runs.records import RunStart
-from matsnet.report.painter import paint
 from matsnet.runs.result import CURVES_FILE, Result
-from matsnet.scenarios.domains.wind.tables.yaw_files import TABLE_FILE, YAWS_FILE, write_yaw_files
+from matsnet.scenarios.loading.installed import find_domain
 from matsnet.scenarios.loading.scenario import Scenario, load_scenario
-from matsnet.scenarios.reading.yaml_file import dump_yaml, read_yaml
+from matsnet.scenarios.reading.yaml_file import dump_yaml
 
-SCENARIO_FILE, WARM_START_FILE = "scenario.yaml", "inputs/warm-start.json"
-_AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "checkpoint.bin", "groups.bin", "inputs"
-_AT_END = (
-    SUMMARY_FILE,
-    DETAILS_FILE,
-    CURVES_FILE,
-    LEARNT_FILE,
-    "rounds.csv",
-    YAWS_FILE,
-    TABLE_FILE,
-    "report.html",
-    KEPT_FOLDER,
-)
-_PLOTS = (
-    "regret.png",
-    "reward.png",
-    "farm.png",
-    "wakes.png",
-    "power.png",
-    "directions.png",
-    "energy.png",
-    "schedule.png",
-    "travel.png",
-)
+WARM_START_FILE = "inputs/warm-start.json"
+_AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "inputs"
+_AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, LEARNT_FILE, KEPT_FOLDER
+_REPORTED = "rounds.csv", "report.html", "regret.png", "reward.png"
 
 
-def refuse_if_used(folder: Path) -> None:
-    if folder.exists():
-        claim(folder, _AT_END + _AT_START + _PLOTS)
+def claim_for(folder: Path, scenario: Scenario) -> None:
+    claim(folder, [*_AT_END, *_AT_START, *_REPORTED, *scenario.domain.own_files])
 
 
 def write_scenario(folder: Path, scenario: Scenario, warmed: Experiment | None = None) -> None:
-    """With its input files. Of a warm start it keeps what `warmed` took, since a log or a run may grow."""
+    """With its input files. Of an experiment it also keeps what may grow or change: its warm start, and its groups."""
     try:
         resolved = scenario.resolved(folder)
         if warmed and warmed.warm:
@@ -68,19 +58,8 @@ def write_scenario(folder: Path, scenario: Scenario, warmed: Experiment | None =
     except OSError as error:
         raise InputError(f"{folder}: the input files cannot be copied here: {error.strerror}") from None
     write_file(folder / SCENARIO_FILE, dump_yaml(resolved))
-
-
-def keep_groups(folder: Path, scenario: Scenario, released_as: str | None = None) -> None:
-    """So that a run goes on with the bins, groups and priors that it began with."""
-    if farm := scenario.problem.farm:
-        farm.keep_groups(folder, read_yaml(folder / SCENARIO_FILE).data, released_as=released_as)
-
-
-def fall_back(folder: Path, scenario: Scenario, fingerprint: str) -> None:
-    """Makes a deployment that has played no round one that is played as release 0.1.0 would have played it."""
-    (folder / JOURNAL_FILE).unlink(missing_ok=True)
-    if scenario.problem.schedule:
-        keep_groups(folder, scenario, fingerprint)
+    if warmed:
+        scenario.domain.keep_derived(folder)
 
 
 @contextmanager
@@ -90,16 +69,15 @@ def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[threadi
     Set what this gives once a round has been played.
     """
     played = threading.Event()
-    claim(folder, _AT_END + _AT_START + _PLOTS)
+    claim_for(folder, experiment.scenario)
     try:
         write_scenario(folder, experiment.scenario, experiment)
-        keep_groups(folder, experiment.scenario)
         note_start(folder, experiment, engine)
         yield played
     except (MatsnetError, Interrupted):
         if not played.is_set():
             shutil.rmtree(folder / "inputs", ignore_errors=True)
-            for name in _AT_START:
+            for name in (*_AT_START, *experiment.scenario.domain.own_files):
                 (folder / name).unlink(missing_ok=True)
         raise
 
@@ -117,9 +95,12 @@ def _has_begun(folder: Path) -> bool:
     return (folder / RUN_FILE).exists() and read_header(folder) is not None
 
 
-def stored_scenario(folder: Path, policy: OwnPolicy | PolicyFunction | None) -> Scenario:
-    """The scenario in a run folder, with the user's own policy given again."""
-    scenario = load_scenario(folder / SCENARIO_FILE, {}).as_begun()
+def stored_scenario(
+    folder: Path, policy: OwnPolicy | PolicyFunction | None, rounds: int | str | None = None
+) -> Scenario:
+    """The scenario in a run folder, with the user's own policy given again, and perhaps other rounds."""
+    scenario = as_begun(load_scenario(folder / SCENARIO_FILE, {}))
+    scenario = scenario if rounds is None else scenario.with_rounds(rounds)
     if policy is None:
         return scenario
     began, given = scenario.settings.policy, scenario.overridden({"policy.name": policy})
@@ -169,7 +150,12 @@ def write_result(result: Result, folder: Path) -> None:
     columns = result.mean_curves()
     cells = (np.where(np.isnan(column), np.array(None), column).tolist() for column in columns.values())
     write_csv(folder / "rounds.csv", list(columns), zip(*cells, strict=True))
-    if "farm" in result.details:
-        write_yaw_files(result.details["farm"], folder)
+    find_domain(domain_key(result.details)).write_files(result.details, folder)
     write_json(folder / SUMMARY_FILE, result.summary, indent=2)
-    paint(folder)
+
+
+def packed_inputs(experiment: Experiment) -> dict[str, bytes]:
+    """The files that a run folder would begin with, by their paths in it."""
+    with tempfile.TemporaryDirectory() as name:
+        write_scenario(Path(name), experiment.scenario, experiment)
+        return files_in(Path(name))

@@ -33,20 +33,20 @@ def structure(experiment: Experiment, context: int) -> Structure:
         }
         for group, owned_by in zip(graph.groups, owners, strict=True)
     ]
-    first_place, farm = plan.roles[0].place, experiment.problem.farm
+    first_place = plan.roles[0].place
     found: Structure = {
         "scenario": experiment.scenario.name,
         "method": plan.method,
         "width": order.width if order else None,
         "levels": order.levels if order else None,
         "largest_table": order.largest if order else None,
-        "iterations": None if isinstance(first_place, TreePlace) else first_place.iterations,
+        "iterations": getattr(first_place, "iterations", None),
         "local_arms": sum(entries(group.members, graph.sizes) for group in graph.groups),
         "rules": len(graph.rules),
         "messages_per_sweep": sum(message.times for message in messages),
         "bytes_per_sweep": sum(message.times * message.size for message in messages),
         "largest_message_bytes": max((message.size for message in messages), default=0),
-        "notes": farm.describe(context) if farm else [],
+        "notes": experiment.scenario.domain.describe(context),
         "agents": agents,
         "groups": groups,
     }

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matsnet.core.errors import InputError, suggestion
-from matsnet.runs.records import ComparisonSummary
 from matsnet.drawing.formats import paid
-from matsnet.drawing.series import Chart, Series, mean_series, thinned
-from matsnet.runs.result import Result
+from matsnet.drawing.parts import Additions
+from matsnet.drawing.series import Chart, Floats, Series, mean_series, thinned
+from matsnet.runs.records import ComparisonSummary, RunSummary
 
 MOST_CURVES = 24
 _OFF_THE_CHART = 8
@@ -26,28 +28,24 @@ def chosen_measure(kind: str | None, *, regret_is_known: bool) -> str:
     return "regret" if regret_is_known and kind in (None, "regret") else "reward"
 
 
-def of_a_run(result: Result, kind: str | None) -> Chart:
-    summary, measure = result.summary, chosen_measure(kind, regret_is_known=result.regret is not None)
-    if measure == "regret" and result.regret is not None:
+def of_a_run(
+    summary: RunSummary, rounds: NDArray[Any], reward: Floats, regret: Floats | None, kind: str | None, added: Additions
+) -> Chart:
+    if chosen_measure(kind, regret_is_known=regret is not None) == "regret" and regret is not None:
         unit = f" ({summary['unit']})" if summary["unit"] else ""
-        series = [mean_series(summary["policy"], result.round_numbers, result.regret)]
+        series = [mean_series(summary["policy"], rounds, regret)]
         chart = Chart(title="", x_label="Round", y_label=f"Cumulative regret{unit}", series=series, from_zero=True)
     else:
-        chart = _reward_chart(result)
+        rounds = rounds[kept := thinned(len(rounds))]
+        series = [mean_series("measured", rounds, np.diff(reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
+        if level := added.reward_level:
+            series.append(Series(label=level[0], x=[0, int(rounds[-1])], y=[level[1]] * 2, dashed=True))
+        chart = Chart(
+            title="", x_label="Round", y_label=added.reward_label or f"{paid(summary).title()} a round", series=series
+        )
     chart["stated"] = summary.get("stated_changes", [])
     chart["noticed"] = sorted({change["round"] for change in summary.get("changes", ())})
     return chart
-
-
-def _reward_chart(result: Result) -> Chart:
-    kept, summary = thinned(len(result.round_numbers)), result.summary
-    rounds = result.round_numbers[kept]
-    series = [mean_series("measured", rounds, np.diff(result.reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
-    if "power_mw" not in summary:
-        return Chart(title="", x_label="Round", y_label=f"{paid(summary).title()} a round", series=series)
-    if summary["energy_gain_mwh_per_year"] is None and (zero_yaw := summary["zero_yaw_power_mw"]) is not None:
-        series.append(Series(label="zero yaw", x=[0, int(rounds[-1])], y=[zero_yaw] * 2, dashed=True))
-    return Chart(title="", x_label="Round", y_label="Farm power (MW)", series=series)
 
 
 def of_a_comparison(summary: ComparisonSummary, measure: str, curves: Sequence[Series]) -> Chart:

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from matsnet.coordinator.learning.by_names import NamedTable, named_tables
 from matsnet.core.errors import BadMessage, InputError
-from matsnet.core.records import from_plain
+from matsnet.core.model.hypergraph import SUPPORTS
 from matsnet.core.model.statistics import Statistics, plausible
+from matsnet.core.records import from_plain
 from matsnet.experiment.experiment import Experiment
-from matsnet.experiment.policy import SUPPORTS
 from matsnet.runs.files import FOLDER_FORMAT, read_json
 
 LEARNT_FILE = "learnt.json"

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from matsnet.coordinator.learning.recommendation import unmeasured_agents, unread_groups
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.coordinator.tally.reading_counts import group_label
-from matsnet.coordinator.learning.recommendation import unmeasured_agents, unread_groups
 from matsnet.core.errors import listed
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.experiment.experiment import Experiment
@@ -29,7 +29,7 @@ class Measured:
             if not context.rests:
                 groups += len(plan.graph.groups)
                 self._unread += [group_label(context, group) for group in unread_groups(plan, statistics)]
-                # A farm rests, or follows its model, where it has measured nothing.
+                # A context with a resting arm recommends that, or what its model says, where it has measured nothing.
                 if context.rest is None:
                     self._left_out[number] = unmeasured_agents(plan, statistics, recommended[number])
         self.nothing = 0 < groups == len(self._unread)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, NotRequired, TypedDict
 
 from matsnet.core.model.hypergraph import Arm
-from matsnet.scenarios.domains.wind.tables.records import FarmDetails, Gains
 
 NamedArms = dict[str, Arm]
 
@@ -58,7 +57,9 @@ class BaselineRow(TypedDict):
     gain_percent_ci95: list[float] | None
 
 
-class RunSummary(Traffic, Gains):
+class RunSummary(Traffic):
+    """A domain adds keys of its own, here and in `RunDetails`."""
+
     format: int
     kind: str
     matsnet: str
@@ -166,7 +167,7 @@ class RunDetails(TypedDict):
     favourites: list[list[list[float]]]
     timeline: list[list[float]]
     cuts: list[list[Any]]
-    farm: NotRequired[FarmDetails]
+    domain: NotRequired[str]
 
 
 class RunStart(TypedDict):
@@ -175,8 +176,6 @@ class RunStart(TypedDict):
     format: int
     engine: str
     own_environment: bool
-    policy: NotRequired[dict[str, Any]]
-    """Only beside a journal of format 2. Later journals hold it themselves."""
 
 
 SettingRow = dict[str, Any]
@@ -198,23 +197,3 @@ class ComparisonSummary(TypedDict):
     stated_changes: NotRequired[list[int]]
     measure: str
     rows: list[SettingRow]
-
-
-class ClaimRow(TypedDict):
-    claim: str
-    verdict: str
-    evidence: str
-    tested: str
-    part: str
-
-
-class ReproductionSummary(TypedDict):
-    format: int
-    kind: str
-    matsnet: str
-    status: str
-    quick: bool
-    trials: int
-    mauce_trials: int
-    seed: int
-    claims: list[ClaimRow]

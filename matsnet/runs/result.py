@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matsnet.compat.folders import domain_key
 from matsnet.core.errors import InputError
 from matsnet.core.model.hypergraph import Arm
-from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, is_ahead_of_its_results, read_json
+from matsnet.drawing.parts import Additions
+from matsnet.drawing.series import Chart, Floats, standard_error
+from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json
+from matsnet.runs.learning_charts import of_a_run
 from matsnet.runs.records import RunDetails, RunSummary
-from matsnet.scenarios.domains.wind.tables.yaw_files import TABLE_COLUMNS, table_grid
+from matsnet.scenarios.loading.installed import find_domain, surviving, usable_domains
 from matsnet.scenarios.spec.given import Given, renamed
 
 if TYPE_CHECKING:
@@ -24,8 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CURVES_FILE = "curves.npz"
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(eq=False, repr=False)
@@ -46,8 +47,8 @@ class Result:
         reward: The reward so far, summed over groups and rounds. It is an array with a row for each trial and a
             column for each of `round_numbers`. With `objective: min` it holds the cost.
         regret: The regret so far, in an array of the same shape; or `None` if it is not known.
-        details: A dictionary of what the report draws, such as the groups and a farm's layout. Its keys may change
-            between releases.
+        details: A dictionary of what the report draws, such as the groups. Its keys may change
+            between versions.
         folder: The folder that holds the run's files, or `None` if it wrote none.
     """
 
@@ -82,7 +83,7 @@ class Result:
     def recommended_by_context(self) -> dict[Any, dict[Any, Arm]]:
         """The recommended joint arm in each context that the first trial played, by the context's name.
 
-        It is empty if the scenario has no contexts. A farm that starts from its model has one for every context.
+        It is empty if the scenario has no contexts. A policy that starts from a model has one for every context.
         """
         names, found = self._names, self.summary.get("recommended_by_context", {})
         return renamed(names.contexts, ((name, names.arms(arms)) for name, arms in found.items()))
@@ -145,10 +146,21 @@ class Result:
         Raises:
             InputError: If `kind` is none of these, or is `"regret"` and the regret is not known.
         """
-        from matsnet.drawing import charts
-        from matsnet.runs import learning_charts  # matplotlib takes a second to import
+        from matsnet.drawing import charts  # matplotlib takes a second to import
 
-        return charts.for_a_user(learning_charts.of_a_run(self, kind), ax)
+        return charts.for_a_user(self.chart(kind, self.additions()), ax)
+
+    def chart(self, kind: str | None, added: Additions) -> Chart:
+        """Internal: what `plot` draws."""
+        return of_a_run(self.summary, self.round_numbers, self.reward, self.regret, kind, added)
+
+    def additions(self) -> Additions:
+        """Internal: what the run's domain says of it."""
+        added = Additions()
+        for key, domain in usable_domains([domain_key(self.details)]):
+            with surviving(key, "the report"):
+                domain.report(self.summary, self.details, added)
+        return added
 
     def yaw_table(self) -> pd.DataFrame:
         """Give a wind farm's learned yaws in the form that FLORIS's optimisers return and Hycon's controller takes.
@@ -162,10 +174,9 @@ class Result:
         """
         import pandas as pd
 
-        if "farm" not in self.details:
+        if not (table := getattr(find_domain(domain_key(self.details)), "yaw_table", None)):
             raise InputError(f"{self.summary['scenario']}: only a wind farm has a yaw table")
-        winds, yaws = table_grid(self.details["farm"])
-        return pd.DataFrame(dict(zip(TABLE_COLUMNS, [*winds.T, list(yaws)], strict=True)))
+        return pd.DataFrame(table(self.details))
 
     def to_dataframe(self) -> pd.DataFrame:
         """Give every trial's curves as a pandas frame.
@@ -185,33 +196,6 @@ class Result:
                 "regret": np.nan if self.regret is None else self.regret.ravel(),
             }
         )
-
-
-def standard_error(rows: Floats) -> Floats:
-    """Of the mean over trials; 0 for one trial."""
-    return np.asarray(rows.std(axis=0, ddof=min(1, len(rows) - 1)) / np.sqrt(len(rows)))
-
-
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read the result of a run from its folder.
-
-    The run may still be playing, or have been killed. Its result is then that of the rounds so far, and
-    `summary["status"]` says `"running"` or `"interrupted"`.
-
-    Args:
-        folder: The folder that the run wrote.
-
-    Returns:
-        The result, as `run` returned it.
-
-    Raises:
-        InputError: If the folder is not that of one run, is damaged, or has no round yet.
-    """
-    if not is_ahead_of_its_results(path := Path(folder)):
-        return stored_result(path)
-    from matsnet.runs.live import live_result  # it builds on this file
-
-    return live_result(path)
 
 
 def stored_result(path: Path) -> Result:

@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
+from types import MappingProxyType
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matsnet import __version__
-from matsnet.coordinator.learning.experience import statistics_of
+from matsnet.coordinator.learning.learnt import statistics_of
+from matsnet.coordinator.learning.recommendation import recommend
 from matsnet.coordinator.tally.network_counts import Amounts, NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.coordinator.learning.recommendation import recommend
 from matsnet.coordinator.tally.trial_record import GONE, TrialRecord, trajectory_sha256
+from matsnet.core.errors import listed
 from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.version import __version__
 from matsnet.core.wire.messages import CODES, KINDS, MANAGEMENT
+from matsnet.drawing.series import Floats, standard_error
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import FOLDER_FORMAT
 from matsnet.runs.inspection import structure
 from matsnet.runs.measured import Measured, baseline_row
 from matsnet.runs.records import ChangeRow, ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
-from matsnet.runs.result import Floats, Result, standard_error
-from matsnet.scenarios.problem import Context, Finished
+from matsnet.runs.result import Result
+from matsnet.scenarios.domain import Finished
+from matsnet.scenarios.loading.installed import surviving
+from matsnet.scenarios.problem import Context
+from matsnet.scenarios.spec.overrides import plain_data
 
 
-def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_wakes: bool) -> Result | None:
+def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_report: bool) -> Result | None:
     """None if no round was played."""
     records = _comparable(outcome.records)
     if not records:
@@ -43,17 +51,18 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         main = max(recommended, key=lambda number: outcome.learnt[number].rounds, default=main)
     failed = measured.nothing if complete else outcome.failure is not None
     finished = Finished(
-        {} if measured.nothing else recommended, rounds, curves[2:], experiment.simulated, complete, with_wakes
+        {} if measured.nothing else recommended, rounds, curves[2:], experiment.simulated, complete, has_report
     )
-    farm = problem.farm.assess(finished) if problem.farm else None
-    if farm and farm.details["main"] in recommended:
-        main = farm.details["main"]
+    domain = experiment.scenario.domain
+    assessed = domain.assess(finished)
+    if assessed.main is not None and assessed.main in recommended:
+        main = assessed.main
     contexts = [context.after(records[0].played - 1) for context in experiment.contexts]
     graph, optimum = contexts[main].graph, contexts[main].optimum
     started = sum(record.played > 0 for record in outcome.records)
     traffic = _Traffic(counts, graph.agents, started)
     total = traffic.row("total")
-    told = problem.account.told()
+    told = experiment.account.told()
     summary: RunSummary = {
         "format": FOLDER_FORMAT,
         "kind": "run",
@@ -62,14 +71,14 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         "status": "failed" if failed else "complete" if complete else "interrupted",
         "rounds": int(rounds[-1]),
         "trials": len(records),
-        "seed": experiment.seed,
+        "seed": experiment.scenario.settings.seed,
         "engine": engine,
         "policy": policy.name,
         "epsilon": policy.epsilon,
         "c": policy.c,
         "hold": policy.hold,
         "forget": policy.forget,
-        "objective": "min" if experiment.scenario.settings.minimises else "max",
+        "objective": "min" if contexts[main].scale < 0 else "max",
         "regret_mean": float(regret[:, -1].mean()) if known else None,
         "regret_se": float(standard_error(regret[:, -1])) if known else None,
         "regret_against": optimum.label if optimum else None,
@@ -102,8 +111,9 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
     details: RunDetails = {
         "format": FOLDER_FORMAT,
         "structure": structure(experiment, main),
+        "domain": domain.key,
         "simulated": experiment.simulated,
-        "source": str(experiment.source),
+        "source": str(experiment.feed),
         "own_policy": bool(experiment.scenario.settings.policy.own),
         "favourites": _favourites(experiment, records[0], main),
         "timeline": _timeline(counts.timeline),
@@ -126,9 +136,13 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, with_w
         summary["unmeasured"] = measured.warnings()
     if outcome.edits:
         summary["edits"] = outcome.edits
-    if farm:
-        summary.update(farm.gains)  # type: ignore[typeddict-item]
-        details["farm"] = farm.details
+    cast(dict[str, Any], details).update(assessed.details)
+    cast(dict[str, Any], summary).update(assessed.summary)
+    with surviving(domain.key, "the summary"):
+        own = json.loads(json.dumps(plain_data(domain.summarise(MappingProxyType(summary))), allow_nan=False))
+        if taken := own.keys() & RunSummary.__annotations__.keys():
+            raise ValueError(f"{listed(sorted(taken))} is matsnet's own key")
+        summary.update(own)
     return Result(summary, rounds, reward, regret if known else None, details, given=problem.given)
 
 

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from matsnet import __version__
 from matsnet.core.process.files import write_csv, write_json
 from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.core.process.terminal import showing_progress
+from matsnet.core.version import __version__
 from matsnet.drawing.series import Series, half_interval, mean_series
-from matsnet.engines import tell_assumptions
+from matsnet.engines.checks import tell_assumptions
+from matsnet.engines.spread.share import Run
+from matsnet.report import write_report
 from matsnet.runs import folder as run_folder
+from matsnet.runs import learning_charts
 from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, SUMMARY_FILE, claim
 from matsnet.runs.records import ComparisonSummary, SettingRow
 from matsnet.runs.result import Result
@@ -24,7 +27,7 @@ from matsnet.studies.many_runs import crew_for
 from matsnet.studies.settings import (
     Setting,
     as_json,
-    checked_runs,
+    checked_uses,
     every_combination,
     has_trials,
     named_settings,
@@ -106,8 +109,7 @@ class Comparison:
         Raises:
             InputError: If `kind` is unknown, or is `"regret"` where the regret is not known.
         """
-        from matsnet.drawing import charts
-        from matsnet.runs import learning_charts  # matplotlib takes a second to import
+        from matsnet.drawing import charts  # matplotlib takes a second to import
 
         measure = learning_charts.chosen_measure(kind, regret_is_known=self.summary["measure"] == "regret")
         if len(self.results) > learning_charts.MOST_CURVES:
@@ -148,7 +150,7 @@ def compare(
         policy: The policies to compare, each a name or your own function. One function, given with nothing else to
             vary, is compared with the four policies above.
         engine: `"fast"`, `"sim"` or `"mqtt"`, as in `run`. The default is `fast` if it can play every setting, and
-            otherwise `sim`. By default `mauce` is always played on `fast`, the only engine that has it.
+            otherwise `sim`. By default a policy that chooses centrally is played on `fast`, which alone has it.
         rounds: The number of rounds in each trial. The default is the scenario's.
         trials: The number of independent repeats of each setting. The default is the scenario's, if it gives one.
             Otherwise it is 20 if every setting is played on `fast`, and 5 if not.
@@ -182,17 +184,18 @@ def compare(
         scenario, with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
     )
     with showing_progress(progress):
-        runs = checked_runs(base, combinations, engine, jobs, broker)
+        uses = checked_uses(base, combinations, engine, jobs, broker, cluster=cluster is not None)
+    runs = [Run(use.experiment, use.engine) for use in uses]
     folder = None if out is None else Path(out)
     with showing_progress(progress), crew_for(folder, jobs, broker, cluster) as crew:
         if folder and not (crew.kept and any(map(crew.kept.has_any, runs))):
             claim(folder, _FILES)
-        for run in runs:
-            tell_assumptions(run.experiment)
+        for use in uses:
+            tell_assumptions(use)
         results, ending = crew.play(base.name, runs)
     comparison = None
     if any(results):
-        base = base.overridden({} if has_trials(base) else {"trials": usual_trials(runs)})
+        base = base.overridden({} if has_trials(base) else {"trials": usual_trials(run.engine for run in runs)})
         summary = _summary(base, vary, named, combinations, results, engine)
         comparison = Comparison(summary, list(filter(None, results)), folder)
         if folder:
@@ -229,7 +232,7 @@ def _mark_unbeaten(rows: Sequence[SettingRow], measure: str, *, least_is_best: b
     """Unbeaten: no other setting is as good on both the measure and bytes, and better on one."""
     sign = 1 if least_is_best else -1
     points = [(sign * row[f"{measure}_mean"], row["bytes"]) for row in rows]
-    rivals = [point for point in points if point[1]]  # mauce is central, and has no bytes to compare
+    rivals = [point for point in points if point[1]]  # a central policy has no bytes to compare
     for row, point in zip(rows, points, strict=True):
         beaten = any(other != point and other[0] <= point[0] and other[1] <= point[1] for other in rivals)
         row["unbeaten"] = bool(point[1]) and not beaten
@@ -267,8 +270,6 @@ def _summary(
 
 
 def _write(comparison: Comparison, folder: Path, base: Scenario) -> None:
-    from matsnet.report import write_report  # matplotlib takes a second to import
-
     summary, rows = comparison.summary, comparison.summary["rows"]
     run_folder.write_scenario(folder, base)
     write_json(folder / DETAILS_FILE, {"format": FOLDER_FORMAT, "curves": comparison._curves(summary["measure"])})

@@ -30,8 +30,6 @@ class Crew:
 
     def play(self, title: str, runs: Sequence[Run]) -> tuple[list[Result | None], RunError | Interrupted | None]:
         """Each run's result if it was finished; and, if any was not, why."""
-        if self.cluster and any(run.engine == "mqtt" for run in runs):
-            raise InputError("--cluster: a cluster plays the sim and fast engines, not mqtt")
         total, ending = sum(run.experiment.trials * run.experiment.problem.rounds for run in runs), None
         with _stopped_by_signals() as stop, progress_bar(title, total) as show:
             workload = Workload(runs, self.kept, stop, show)
@@ -40,7 +38,7 @@ class Crew:
             except RunError as error:
                 ending = error
         results = [
-            make_result(run.experiment, run.engine, workload.outcome(run), with_wakes=False)
+            make_result(run.experiment, run.engine, workload.outcome(run), has_report=False)
             if workload.is_complete(run)
             else None
             for run in runs

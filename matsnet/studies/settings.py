@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, islice, product
 from typing import Any, NamedTuple
 
 from matsnet.core.errors import InputError
 from matsnet.core.process.own_policy import OwnPolicy, own_policy
-from matsnet.engines import check_engine, check_policy, needs_messages
-from matsnet.engines.real_world import stay_in_simulation
-from matsnet.engines.spread.share import Run
-from matsnet.experiment.experiment import Experiment
-from matsnet.runs.warm.start import warmed
+from matsnet.engines.checks import check, check_options
+from matsnet.engines.job import Options
+from matsnet.engines.real_world import fed
+from matsnet.experiment.traits import FAULTS, Use
+from matsnet.runs.past import prepared
 from matsnet.scenarios.loading.scenario import Scenario, with_shortcuts
 
 DEFAULT_POLICIES = "auto", "eps-mats", "mats", "random"
@@ -80,31 +80,36 @@ def _told_apart(policies: Sequence[Any]) -> list[Any]:
     return found
 
 
-def checked_runs(
-    base: Scenario, settings: Sequence[Setting], wanted: str | None, jobs: int | None, broker: str | None
-) -> list[Run]:
+def checked_uses(
+    base: Scenario,
+    settings: Sequence[Setting],
+    wanted: str | None,
+    jobs: int | None,
+    broker: str | None,
+    *,
+    cluster: bool,
+) -> list[Use]:
     """Checks every setting first, so that a typo in the last does not waste the others."""
-    experiments = [warmed(Experiment(base.overridden(setting.keys))) for setting in settings]
-    usual = "sim" if any(map(needs_messages, experiments)) else "fast"
-    runs = [Run(each, (wanted or ("fast" if each.policy.is_central else usual)).lower()) for each in experiments]
-    trials = usual_trials(runs)
-    for index, (setting, run) in enumerate(zip(settings, runs, strict=True)):
-        if not has_trials(run.experiment.scenario):
-            runs[index] = run = Run(warmed(Experiment(base.overridden({**setting.keys, "trials": trials}))), run.engine)
-        stay_in_simulation(run.experiment)
-        if run.experiment.problem.forever:
-            raise InputError("compare: runs with no end cannot be compared; give --rounds")
-        check_policy(run.experiment)
-        check_engine(run.engine, run.experiment, jobs, broker, actuated=False)
-    return runs
+    experiments = [prepared(base.overridden(setting.keys)) for setting in settings]
+    usual = "sim" if any(FAULTS.holds(Use(each, "fast")) for each in experiments) else "fast"
+    engines = [(wanted or ("fast" if each.policy.is_central else usual)).lower() for each in experiments]
+    uses = []
+    for setting, experiment, engine in zip(settings, experiments, engines, strict=True):
+        if not has_trials(experiment.scenario):
+            experiment = prepared(base.overridden({**setting.keys, "trials": usual_trials(engines)}))
+        spread = engine == "sim" and (jobs or 1) > 1
+        uses.append(Use(fed(experiment, Options()), engine, spread=spread, compared=True, cluster=cluster))
+        check_options(engine, jobs, broker)
+        check(uses[-1])
+    return uses
 
 
 def has_trials(scenario: Scenario) -> bool:
     return "trials" in scenario.settings.model_fields_set
 
 
-def usual_trials(runs: Sequence[Run]) -> int:
-    return FAST_TRIALS if all(run.engine == "fast" for run in runs) else OTHER_TRIALS
+def usual_trials(engines: Iterable[str]) -> int:
+    return FAST_TRIALS if set(engines) == {"fast"} else OTHER_TRIALS
 
 
 def _label(keys: Mapping[str, Any]) -> str:

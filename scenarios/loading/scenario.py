@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import operator
 import os
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from matsnet.core.errors import BadKey, InputError
+from matsnet.core.errors import BadKey, InputError, MatsnetError
 from matsnet.core.model.hypergraph import Arm, Hypergraph
 from matsnet.core.process.own_policy import OwnPolicy, own_policy
-from matsnet.scenarios.loading.overrides import plain_data, with_overrides
+from matsnet.scenarios.domain import Domain
+from matsnet.scenarios.loading.installed import domain_entries, find_domain, scenario_model
 from matsnet.scenarios.loading.sources import read_source
-from matsnet.scenarios.loading.validation import validate
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.reading.yaml_file import Document
 from matsnet.scenarios.spec.given import Given, renamed, with_text_names
+from matsnet.scenarios.spec.overrides import plain_data, with_overrides
+from matsnet.scenarios.spec.validation import validate
 from matsnet.scenarios.worlds.simulator import ContextSimulator, Simulator
-from matsnet.scenarios.written.contexts import table_problem
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -37,22 +37,25 @@ class Scenario:
     """
 
     def __init__(
-        self, document: Document, folder: Path, overrides: Mapping[str, Any], *, resumed: bool = False
+        self, document: Document, folder: Path, overrides: Mapping[str, Any], begun_by: type[Domain] | None = None
     ) -> None:
-        """Internal: the paths in `document` start from `folder`. If `resumed`, a farm's groups are read from there."""
-        self._resumed = resumed
-        self._document, self._folder, self._overrides = document, folder, dict(overrides)
+        """Internal: the paths in `document` start from `folder`. If its run goes on, `begun_by` builds its problem."""
+        self._document, self._folder, self._overrides, self._begun_by = document, folder, dict(overrides), begun_by
         with self.located():
-            data = with_overrides(document.data, self._overrides)
+            data, entries = with_overrides(document.data, self._overrides, _file_keys), domain_entries()
             self.own_policy = _take_own_policy(data)
-            self.settings = validate(data)
+            key = next((key for key in data if key in entries), "agents")
+            kind = begun_by or find_domain(key)
+            self.settings = validate(data, scenario_model(**{key: kind}), list(entries))
+            self.domain = kind(key, self.settings, folder, document.data if begun_by else None)
+            self.domain.check()
         self.name: str = self.settings.name or Path(document.name).stem
 
     @property
     def agents(self) -> dict[Any, list[Arm]]:
         """Each agent's name and the list of its arms.
 
-        On a wind farm an agent can have fewer arms in some wind directions. This gives its longest list.
+        In some domains an agent has fewer arms in some contexts. This gives its longest list.
         """
         by_agent = zip(*(context.graph.arms for context in self.problem.contexts), strict=True)
         given, named = self.problem.given, zip(self.problem.agents, by_agent, strict=True)
@@ -88,9 +91,8 @@ class Scenario:
 
         Returns:
             A new `Environment`, at its first round. Its `pull(arms)` returns a list with each group's reward. If the
-            scenario has contexts, its `context()` names the context of the next pull. For a farm whose wind is
-            measured, `context()` returns a dictionary with the `direction` in degrees and the `speed` in m/s, and
-            `pull` takes any yaw angles and returns each running turbine's megawatts by name.
+            scenario has contexts, its `context()` names the context of the next pull. In a domain that measures
+            its contexts, both methods give what an `Environment` must give there.
 
         Raises:
             InputError: The groups have no `means`, or `trial` is not a whole number from 0 on.
@@ -104,15 +106,15 @@ class Scenario:
 
     @property
     def written(self) -> Any:
-        """Internal: the file's own data, without overrides or the defaults that a later release may add."""
+        """Internal: the file's own data, without overrides or defaults."""
         return self._document.data
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
         """A copy builds its problem again, which holds caches that cannot be sent to another process."""
-        return {name: value for name, value in vars(self).items() if name != "problem"}
+        return Scenario, (self._document, self._folder, self._overrides, self._begun_by)
 
     @property
     def warm_start(self) -> Path | None:
@@ -136,48 +138,58 @@ class Scenario:
         if not overrides:
             return self
         kept = {key: value for key, value in self._overrides.items() if key not in overrides}
-        return Scenario(self._document, self._folder, {**kept, **overrides}, resumed=self._resumed)
+        return Scenario(self._document, self._folder, {**kept, **overrides}, self._begun_by)
 
-    def as_begun(self) -> Scenario:
-        """Internal: a run folder's scenario with the farm groups that its run began with, to go on with that run."""
-        return Scenario(self._document, self._folder, self._overrides, resumed=True)
+    def as_begun(self, kind: type[Domain]) -> Scenario:
+        """Internal: a run folder's scenario with what its domain derived when the run began, to go on with that run."""
+        return Scenario(self._document, self._folder, self._overrides, kind)
+
+    def with_rounds(self, rounds: int | str) -> Scenario:
+        """Internal: as if the file had been edited to give these rounds."""
+        value = self.overridden({"rounds": rounds}).settings.rounds
+        data, lines = self.written | {"rounds": value}, self._document.lines.get(id(self.written), {})
+        document = Document(self._document.name, data, self._document.lines | {id(data): lines})
+        return Scenario(document, self._folder, {**self._overrides, "rounds": value}, self._begun_by)
+
+    def is_overridden(self, key: str) -> bool:
+        """Internal: whether an override gave this dotted key, a part of it, or what it is a part of."""
+        return any(f"{key}.".startswith(f"{name}.") or name.startswith(f"{key}.") for name in self._overrides)
+
+    def error(self, error: BadKey) -> InputError:
+        """Internal: the same error, naming the file and the line."""
+        given = self.is_overridden(".".join(map(str, error.place)))
+        where = f"{self._document.name}, as overridden" if given else self._document.where(error.place)
+        return InputError(": ".join(filter(None, [where, error.dotted, error.cause])))
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Internal: turns a `BadKey` raised in the block into an `InputError` that names the file and the line."""
+        """Internal: does that for a `BadKey` raised in the block."""
         try:
             yield
         except BadKey as error:
-            key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.place)[1:]
-            dotted = ".".join(map(str, error.place)) + "."
-            given = [name for name in self._overrides if dotted.startswith(f"{name}.") or name.startswith(dotted)]
-            where = f"{self._document.name}, as overridden" if given else self._document.where(error.place)
-            raise InputError(": ".join(filter(None, [where, key, error.cause]))) from None
+            raise self.error(error) from None
 
     @cached_property
     def problem(self) -> Problem:
         """Internal: the hypergraphs and the simulated world, built on first use."""
-        settings = self.settings
-        with self.located():
-            if settings.wind_farm:
-                from matsnet.scenarios.domains.wind.build import farm_problem  # FLORIS takes seconds to import
-                from matsnet.scenarios.domains.wind.stored import read_derived
-
-                stored = read_derived(self._folder, self._document.data) if self._resumed else None
-                return farm_problem(settings, settings.wind_farm, self._folder, stored)
-            return table_problem(settings, self._folder)
+        try:
+            with self.located():
+                problem = self.domain.build()
+            if not isinstance(problem, Problem):
+                raise TypeError(f"build returned {problem!r:.40}, and not what self.tables() returns")
+        except MatsnetError:
+            raise
+        except Exception as error:
+            cause = f"the problem could not be built: {type(error).__name__}: {error}"
+            raise self.error(BadKey((self.domain.key,), cause)) from error
+        return problem
 
     def resolved(self, folder: Path) -> dict[str, Any]:
         """Internal: every key, as data that repeats the run from `folder`. Input files are copied there."""
-        data: dict[str, Any] = self.settings.model_dump(exclude_none=True) | {"name": self.name}
-        data["rounds"] = self.settings.rounds or self.problem.rounds
-        if self.problem.farm:
-            data["wind_farm"] = self.problem.farm.keep_inputs(folder)
-        if self.settings.instance:
-            (source,) = self.problem.account.files
-            (folder / "inputs").mkdir(exist_ok=True)
-            shutil.copyfile(source, folder / "inputs" / source.name)
-            data["instance"]["file"] = f"inputs/{source.name}"
+        keys, own = self.settings.model_dump(exclude_none=True), self.domain.key
+        data = {key: keys[key] for key in ("version", "name", "description", own) if key in keys} | keys
+        data |= {"name": self.name, "rounds": "forever" if self.problem.forever else self.problem.rounds}
+        data[own] = self.domain.keep_inputs(folder, keys[own])
         if self.warm_start:
             data["warm_start"] = str(self.warm_start)
         if self.settings.as_given:
@@ -198,17 +210,16 @@ def trial_number(given: Any) -> int:
     return operator.index(given)
 
 
-def earlier_scenario(data: Any, folder: Path) -> Scenario:
-    """What a run folder's scenario file held before it was edited."""
-    return Scenario(Document(f"{folder}: the scenario before the edit", data), folder.absolute(), {}, resumed=True)
-
-
 def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Scenario:
     if isinstance(source, Scenario):
         return source.overridden(overrides)
     if isinstance(source, Mapping):
         return Scenario(Document("scenario", plain_data(with_text_names(source))), Path.cwd(), overrides)
     return Scenario(*read_source(os.fspath(source)), overrides)
+
+
+def _file_keys(key: str) -> Sequence[str]:
+    return find_domain(key).file_keys if key in domain_entries() else ()
 
 
 def _groups(graph: Hypergraph, given: Given) -> dict[Any, list[Any]]:

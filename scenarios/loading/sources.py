@@ -1,20 +1,14 @@
-"""Finds the file that a user names as the scenario, and tells a scenario from a layout or an instance."""
+"""Finds the file that a user names as the scenario, and tells a scenario from a file that a domain reads."""
 
 from __future__ import annotations
 
-import re
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from matsnet.core.errors import InputError, suggestion
-from matsnet.scenarios.domains.tables.instances import SUFFIXES
 from matsnet.scenarios.loading.catalogue import shipped_scenarios
-from matsnet.scenarios.reading.text_file import LongText
+from matsnet.scenarios.loading.installed import domain_entries, usable_domains
 from matsnet.scenarios.reading.yaml_file import Document, read_yaml
-from matsnet.scenarios.spec.schema import PROBLEM_KEYS
-
-_FARM_FILES = ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".tab", ".nc"
 
 
 def read_source(source: str) -> tuple[Document, Path]:
@@ -24,21 +18,25 @@ def read_source(source: str) -> tuple[Document, Path]:
 
 
 def _document(path: Path) -> Document:
-    """A layout or an instance becomes a scenario that only names it."""
-    layout_only = Document(str(path), {"wind_farm": {"layout": path.name}})
-    if path.suffix.lower() in SUFFIXES:
-        return Document(str(path), {"instance": {"file": path.name}})
-    if _is_a_layout(path):
-        return layout_only
+    """A file that a domain reads becomes a scenario that only names it."""
+    if path.suffix.lower() not in (".yaml", ".yml") and (claimed := _claimed(path, None, None)):
+        return claimed
     document = read_yaml(path, include=lambda name: f"!include {name}")
-    if isinstance(document.data, list) and any(isinstance(each, dict) and "layouts" in each for each in document.data):
-        return layout_only
-    if not isinstance(document.data, dict):
+    data = document.data
+    own_keys = [key for key in data if key in domain_entries()] if isinstance(data, dict) else []
+    if claimed := _claimed(path, data, own_keys or None):
+        return claimed
+    if not isinstance(data, dict):
         raise InputError(
             f"{path}: expected keys such as 'agents' and 'groups'; `matsnet scenarios` shows examples, "
             "and a layout's name must end in .csv"
         )
-    return layout_only if _describes_a_farm(document.data) else document
+    return document
+
+
+def _claimed(path: Path, data: Any, among: list[str] | None) -> Document | None:
+    found = ({key: keys} for key, kind in usable_domains(among) if (keys := kind.keys_for(path, data)))
+    return next((Document(str(path), data) for data in found), None)
 
 
 def _path(source: str) -> Path:
@@ -50,33 +48,3 @@ def _path(source: str) -> Path:
     if not path.exists() and not path.suffix:
         raise InputError(f"{source}: no such file or shipped scenario; {suggestion(source, shipped)}")
     return path
-
-
-def _is_a_layout(path: Path) -> bool:
-    """Or some other file of a farm, which the reader of layouts will say what to do with."""
-    if path.suffix.lower() not in (".txt", ".dat"):
-        return path.suffix.lower() in _FARM_FILES
-    start = "".join(islice(LongText(path, fallback="Windows-1252").lines(), 1000))
-    return not re.search(rf"\b({'|'.join(PROBLEM_KEYS)})\W?\s*:", start)
-
-
-def _describes_a_farm(data: dict[str, Any]) -> bool:
-    """Whether this is a FLORIS, windIO or GeoJSON file rather than a scenario."""
-    floris = "farm" in data and "flow_field" in data
-    return (
-        floris
-        or bool(
-            {"layouts", "energy_resource", "wind_resource", "performance", "power_thrust_table", "features"}
-            & data.keys()
-        )
-        or isinstance(farm := data.get("wind_farm"), list)
-        or (isinstance(farm, dict) and "layouts" in farm)
-        or ("wind_farm" in data and "site" in data and (_is_windio(data["site"]) or _is_windio(farm)))
-    )
-
-
-def _is_windio(section: Any) -> bool:
-    """For the keys `site` and `wind_farm`, which a scenario has too."""
-    if isinstance(section, dict):
-        return bool({"name", "boundaries", "energy_resource"} & section.keys())
-    return isinstance(section, str) and section.startswith("!include")

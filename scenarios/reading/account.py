@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import operator
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
@@ -32,6 +33,9 @@ class Account:
         self.assumed += other.assumed
         self.warnings += other.warnings
         self.files += other.files
+
+    def __add__(self, other: Account) -> Account:
+        return Account(*map(operator.add, astuple(self), astuple(other)))
 
     def told(self) -> Told:
         """Each sentence once, and safe for a terminal, since it quotes the files."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -70,6 +71,25 @@ def parse_yaml(text: str, name: str, include: Callable[[str], Any] | None = None
 def dump_yaml(data: Any) -> str:
     """Text that `parse_yaml` reads back as `data`."""
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
+
+def with_value(text: str, key: str, value: int | str) -> str | None:
+    """`text` with one top-level key given a plain value, and its comments kept. None if that cannot be done."""
+    wanted, depth, tops = parse_yaml(text, "").data | {key: value}, 0, list[Any]()
+    for event in yaml.parse(text, Loader=yaml.SafeLoader):  # libyaml's marks may count bytes, not letters
+        tops += [event] if depth == 1 and isinstance(event, yaml.NodeEvent) else []
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+    old = next(
+        (old for name, old in zip(tops[::2], tops[1::2], strict=False) if getattr(name, "value", "") == key), None
+    )
+    if old is None:
+        edited = f"{text.rstrip()}\n{key}: {value}\n"
+    else:
+        before, after = text[: old.start_mark.index], text[old.end_mark.index :]
+        edited = before + " " * before.endswith(":") + str(value) + after
+    with suppress(InputError):
+        return edited if parse_yaml(edited, "").data == wanted else None
+    return None
 
 
 def _plain_value(text: str) -> Any:

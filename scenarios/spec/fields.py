@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import inspect
 import math
+import textwrap
 import unicodedata
 from collections.abc import Collection
 from itertools import pairwise
@@ -39,13 +40,20 @@ class Section(BaseModel):
         schema = handler(core_schema)
         properties = handler.resolve_ref_schema(schema)["properties"]
         for section in reversed(cls.__mro__[: cls.__mro__.index(Section)]):
-            match ast.parse(inspect.getsource(section)).body:
+            match _class_body(section):
                 case [ast.ClassDef(body=statements)]:
                     for pair in pairwise(statements):
                         match pair:
                             case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
                                 properties[cls.model_fields[key].alias or key]["description"] = inspect.cleandoc(text)
         return schema
+
+
+def _class_body(section: type) -> list[ast.stmt]:
+    try:
+        return ast.parse(textwrap.dedent(inspect.getsource(section))).body
+    except (OSError, TypeError):  # it was made at a prompt, or by pydantic
+        return []
 
 
 def as_number(value: Any) -> Any:

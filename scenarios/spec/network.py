@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated
 
+from msgspec import structs
 from pydantic import Field
 
 from matsnet.core.errors import BadKey, suggestion
@@ -34,7 +34,7 @@ class QualitySection(Section):
 
     def over(self, base: Quality, place: Place, deadline_ms: float | None) -> Quality:
         given = self.model_dump(include=set(QualitySection.model_fields), exclude_none=True)
-        quality = replace(base, **given)
+        quality = structs.replace(base, **given)
         if quality.loss == 1 and deadline_ms is None:
             raise BadKey((*place, "loss"), "with every message lost, no round would end; set deadline_ms")
         if quality.burst and quality.loss < 1 and quality.loss > quality.burst / (quality.burst + 1):

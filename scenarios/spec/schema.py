@@ -9,15 +9,14 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from matsnet.core import limits
 from matsnet.core.model.hypergraph import Family
-from matsnet.core.model.plan import Method
-from matsnet.scenarios.domains.wind.schema import FarmSection
+from matsnet.core.model.plan import MethodName
+from matsnet.core.model.policies import POLICIES
 from matsnet.scenarios.spec.fields import (
     ANY_CASE,
     NUMERIC,
     ArmValue,
     Name,
     NonNegative,
-    Number,
     Positive,
     Section,
     as_number,
@@ -27,9 +26,8 @@ from matsnet.scenarios.spec.site import Baseline, SiteSection
 
 SCENARIO_FORMAT = 1
 
-BUILT_IN_POLICIES = "auto", "eps-mats", "mats", "mauce", "random"
+
 Seed = Annotated[int, Field(ge=0, lt=2**63), NUMERIC]
-AgentCount = Annotated[int, Field(ge=1, le=limits.MAX_AGENTS), NUMERIC]
 
 
 def _as_c(value: Any) -> float | Literal["log"]:
@@ -67,10 +65,6 @@ def _as_policy(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
-def _as_instance(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str) else value
-
-
 Rounds = Annotated[
     int | Literal["forever"],
     PlainValidator(
@@ -100,7 +94,7 @@ class GroupSection(Section):
     means: list[Any] | None = None
     """One axis for each agent, in the order listed. Leave it out if your own environment pays the rewards."""
     range: Positive = 1
-    """The spread of the rewards, for `mauce`."""
+    """The spread of the rewards, for a policy whose bonus grows with it."""
     prior: Annotated[list[Any], Field(min_length=1)] | None = None
     """The means that a model expects, shaped like `means`. Your own policy gets them as `table.prior`."""
 
@@ -127,13 +121,6 @@ class ChangeSection(Section):
     """The one context that changes. By default all do."""
 
 
-class InstanceSection(Section):
-    file: str
-    """A .wcsp or .uai file."""
-    sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
-    """The standard deviation of the Gaussian noise on each cost; 1 if it is not given."""
-
-
 class GivenSection(Section):
     """Written by matsnet for a scenario made in Python: the names that were not text, by their text."""
 
@@ -147,46 +134,8 @@ class GivenSection(Section):
     """The agents whose arms `true` and `false` were booleans."""
 
 
-class ChainSection(Section):
-    agents: AgentCount = 10
-    """The number of agents."""
-    group_size: Annotated[Literal[2, 3], NUMERIC] = 2
-    """The number of neighbouring agents in each group."""
-    reward: Annotated[Literal["bernoulli", "poisson"], ANY_CASE] = "bernoulli"
-    """The distribution that rewards are drawn from."""
-
-
-class GemMiningSection(Section):
-    villages: AgentCount = 5
-    """The number of agents. There are three more mines than villages."""
-    seed: Seed = 0
-    """Chooses the instance: workers, reach and the mines' odds."""
-
-
-class GridSection(Section):
-    rows: AgentCount = 6
-    """The number of rows of agents."""
-    columns: AgentCount = 6
-    """The number of agents in a row."""
-    arms: Annotated[int, Field(ge=1, le=100), NUMERIC] = 2
-    """The number of arms that each agent has."""
-    seed: Seed = 0
-    """Chooses the random Bernoulli table of each pair of neighbours."""
-
-
-class LowerBoundSection(Section):
-    groups: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 4
-    """ρ: the number of agents, each a group of its own."""
-    decoys: Annotated[int, Field(ge=1, le=500), NUMERIC] = 8
-    """L: the number of worse arms that each agent has."""
-    mean: Annotated[Number, Field(ge=-1e6, le=1e6)] = 3.5
-    """X: the mean of a worse arm."""
-    gap: Annotated[Positive, Field(le=1e6)] = 0.5
-    """Δ: how much better the best arm is."""
-
-
 class PolicySection(Section):
-    name: Annotated[str, Field(max_length=200, examples=list(BUILT_IN_POLICIES)), ANY_CASE] = "auto"
+    name: Annotated[str, Field(max_length=200, examples=list(POLICIES)), ANY_CASE] = "auto"
     """A built-in policy, or one that an installed package offers."""
     own: bool | None = None
     """True if the name is that of your own function, which must be given again to play this file."""
@@ -203,7 +152,7 @@ class PolicySection(Section):
 
 
 class CoordinationSection(Section):
-    method: Annotated[Method, ANY_CASE] = "exact"
+    method: Annotated[MethodName, ANY_CASE] = "exact"
     """`exact` finds the best joint arm, `max-sum` suits graphs too wide for that, and `none` exchanges no tables."""
     hold: NonNegative | None = None
     """Keep a joint arm for this share of the pulls of its least pulled local arm. By default only `auto` holds."""
@@ -232,20 +181,6 @@ class ScenarioFile(Section):
     """With `agents`: the sets of agents that each get one reward."""
     contexts: dict[str, ContextSection] | None = None
     """In place of `groups`: situations that change from round to round, each with groups of its own."""
-    chain: ChainSection | None = None
-    """The paper's 0101-chain."""
-    gem_mining: GemMiningSection | None = None
-    """The paper's Gem Mining."""
-    grid: GridSection | None = None
-    """Agents on a grid, with a random table of rewards for each pair of neighbours."""
-    lower_bound: LowerBoundSection | None = None
-    """The instance of the paper's Theorem 3."""
-    wind_farm: FarmSection | None = None
-    """Turbines that choose their yaws, simulated by FLORIS."""
-    instance: (
-        Annotated[InstanceSection, BeforeValidator(_as_instance, json_schema_input_type=InstanceSection | str)] | None
-    ) = None
-    """A .wcsp or .uai file of costs."""
     objective: Annotated[Literal["max", "min"], ANY_CASE] | None = None
     """`min` if the groups are paid costs. By default `max`, except for an `instance`."""
     changes: list[ChangeSection] | None = None
@@ -253,7 +188,7 @@ class ScenarioFile(Section):
     forbid: Forbid = Field(default_factory=list)
     """Combinations that are never played: agent → an arm, or a list of arms."""
     rounds: Rounds | None = None
-    """A number, or `forever`. By default 1,000; a wind farm's default depends on its wind."""
+    """A number, or `forever`. By default 1,000, unless the problem has a default of its own."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
     """How many independent times the rounds are played."""
     seed: Seed = 0
@@ -276,13 +211,5 @@ class ScenarioFile(Section):
     """Written by matsnet, to keep the Python names that were not text."""
 
     @property
-    def minimises(self) -> bool:
-        return self.objective == "min" or self.instance is not None
-
-    @property
     def last_round(self) -> int | None:
         return limits.FOREVER if self.rounds == "forever" else self.rounds
-
-
-PROBLEM_KEYS = "agents", "chain", "gem_mining", "grid", "lower_bound", "wind_farm", "instance"
-"""A scenario has exactly one of these."""

@@ -42,9 +42,9 @@ class SiteSection(Section):
     """Whether setpoints go out, and readings and contexts come in, as JSON over MQTT."""
     safe_arms: Arms | None = None
     """Agent → arm, or one arm for all. It is applied when the coordinator is lost, and on stopping."""
-    safe_after_seconds: Annotated[float, Field(ge=3, le=1e9), NUMERIC] = Duties.safe_after_seconds
+    safe_after_seconds: Annotated[float, Field(ge=3, le=1e9), NUMERIC] = Duties().safe_after_seconds
     """How long an agent waits for a silent coordinator before it applies its safe arm."""
-    stall_seconds: Positive = Duties.stall_seconds
+    stall_seconds: Positive = Duties().stall_seconds
     """How long a wait lasts before it is named as a stall."""
     timeout_seconds: Annotated[float, Field(ge=0.001, le=1e6), NUMERIC] | None = None
     """The longest wait for a round's readings. An environment that takes longer stops the run."""
@@ -56,7 +56,7 @@ class BaselineSection(Section):
     share: Annotated[float, Field(ge=0.001, le=0.9), NUMERIC] = 0.1
     """The chance that a round plays the baseline."""
     arms: Arms | None = None
-    """Agent → arm, or one arm for all. On a wind farm, zero yaw by default."""
+    """Agent → arm, or one arm for all. Some domains have a default."""
 
 
 Baseline = Annotated[BaselineSection, BeforeValidator(_as_baseline, json_schema_input_type=BaselineSection | float)]

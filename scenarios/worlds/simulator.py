@@ -8,7 +8,7 @@ from typing import Any
 from matsnet.core.errors import InputError
 from matsnet.core.model.hypergraph import Arm
 from matsnet.scenarios.problem import Problem, Pull
-from matsnet.scenarios.worlds.environment import joint_arm
+from matsnet.scenarios.worlds.interpreter import joint_arm
 
 
 class Simulator:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from matsnet.core.model.hypergraph import BERNOULLI, FAMILY_CODES, POISSON, Hypergraph, JointArm, local_arm
 from matsnet.core.model.randomness import Purpose, branch, normal, poisson, stream, uniform
-from matsnet.scenarios.problem import Pull, Round
+from matsnet.scenarios.problem import Pull, Round, World
 
 
 class TrueTables(NamedTuple):
@@ -27,7 +27,7 @@ def reward(bits: int, family: int, mean: float, sd: float) -> float:
     return mean + sd * normal(bits)
 
 
-class TableWorld:
+class TableWorld(World):
     def __init__(self, graph: Hypergraph, tables: TrueTables, seed: int) -> None:
         self.means, self.sds = tables
         self.families = [FAMILY_CODES[group.family] for group in graph.groups]

@@ -1,10 +1,9 @@
-"""From a scenario's keys to a problem whose groups pay from tables: written out, generated, or read from a file."""
+"""From a scenario's keys to a problem whose groups pay from tables."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -13,10 +12,7 @@ from matsnet.core.limits import MAX_CONTEXTS, MAX_LOCAL_ARMS
 from matsnet.core.model.allowed import allowed_arm
 from matsnet.core.model.hypergraph import Group, Hypergraph, Prior, entries
 from matsnet.core.model.maximise import maximise
-from matsnet.scenarios.domains.tables import generators
-from matsnet.scenarios.domains.tables.instances import read_instance
 from matsnet.scenarios.problem import Context, Optimum, Problem
-from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.given import Given
 from matsnet.scenarios.spec.schema import ContextSection, ScenarioFile
 from matsnet.scenarios.worlds.schedule import WeightedSchedule
@@ -27,13 +23,14 @@ from matsnet.scenarios.written.graph import checked_names, written_problem, writ
 DEFAULT_ROUNDS = 1000
 
 
-def table_problem(settings: ScenarioFile, folder: Path) -> Problem:
-    turns, account = (settings.last_round or DEFAULT_ROUNDS,), Account()
-    if settings.instance:
-        graph, tables = read_instance(folder / settings.instance.file, settings.instance.sd, account)
-        problem = Problem((_context(graph, tables, settings, None),), turns, account=account)
-    elif settings.contexts is None:
-        problem = Problem((_context(*_graph_and_tables(settings), settings, None),), turns)
+def table_problem(settings: ScenarioFile, made: tuple[Hypergraph, TrueTables | None] | None = None) -> Problem:
+    """`made` is in place of the agents and groups that a scenario writes out."""
+    turns = (settings.last_round or DEFAULT_ROUNDS,)
+    if settings.contexts is None:
+        if settings.agents and not settings.groups:
+            raise BadKey(("groups",), "at least one group is needed")
+        graph, tables = made or written_problem(settings.agents or {}, settings.groups or [], ())
+        problem = Problem((_context(graph, tables, settings, None),), turns)
     else:
         contexts = _contexts(settings, settings.contexts)
         weights = [section.weight for section in settings.contexts.values()]
@@ -43,20 +40,6 @@ def table_problem(settings: ScenarioFile, folder: Path) -> Problem:
         problem = Problem(contexts, turns, WeightedSchedule(weights, settings.seed), main)
     problem.account.warnings += check_changes(settings.changes or (), problem.contexts, problem.rounds)
     return replace(problem, given=Given.of(settings))
-
-
-def _graph_and_tables(settings: ScenarioFile) -> tuple[Hypergraph, TrueTables | None]:
-    if settings.chain:
-        return generators.chain(settings.chain)
-    if settings.gem_mining:
-        return generators.gem_mining(settings.gem_mining)
-    if settings.grid:
-        return generators.grid(settings.grid)
-    if settings.lower_bound:
-        return generators.lower_bound(settings.lower_bound)
-    if settings.agents and not settings.groups:
-        raise BadKey(("groups",), "at least one group is needed")
-    return written_problem(settings.agents or {}, settings.groups or [], ())
 
 
 def _contexts(settings: ScenarioFile, sections: Mapping[str, ContextSection]) -> tuple[Context, ...]:
@@ -86,12 +69,9 @@ def _contexts(settings: ScenarioFile, sections: Mapping[str, ContextSection]) ->
 
 def _context(graph: Hypergraph, tables: TrueTables | None, settings: ScenarioFile, name: str | None) -> Context:
     graph = replace(graph, rules=graph.rules + written_rules(graph, settings.forbid))
-    try:
-        allowed_arm(graph)
-    except BadKey as error:
-        raise BadKey(("instance",), error.cause) if settings.instance and not settings.forbid else error from None
+    allowed_arm(graph)
     context = Context(graph, None, None, name)
-    if settings.minimises:  # one less a Bernoulli cost is a Bernoulli reward
+    if settings.objective == "min":  # one less a Bernoulli cost is a Bernoulli reward
         offsets = tuple(float(group.family == "bernoulli") for group in graph.groups)
         graph = replace(graph, groups=tuple(map(_with_prior_turned, graph.groups, offsets)))
         context = Context(graph, None, None, name, offsets, scale=-1.0)

@@ -17,19 +17,21 @@ from floris.turbine_library import build_cosine_loss_turbine_dict
 
 from matsnet.scenarios.domains.wind.files import projections
 from matsnet.scenarios.domains.wind.files.documents import YAML_SUFFIXES, read_document
-from matsnet.scenarios.domains.wind.files.layouts.assets import NAMES_OF_OLD
-from matsnet.scenarios.domains.wind.files.site import Definition, Floats, Site, Turbine, Winds, numbered_names
+from matsnet.scenarios.domains.wind.files.layouts.assets import PLAIN_NAMES
+from matsnet.scenarios.domains.wind.files.readers import Readers
+from matsnet.scenarios.domains.wind.files.site import Definition, Floats, Site, Sizes, Turbine, Winds, numbered_names
 from matsnet.scenarios.domains.wind.files.tabular.header import header_where, no_header
 from matsnet.scenarios.domains.wind.files.tabular.table import Table
 from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity
 from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
 from matsnet.scenarios.domains.wind.files.units import ANGLE, RATIO
+from matsnet.scenarios.domains.wind.schema import FarmSection, WindSection
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.rows import grids
 from matsnet.scenarios.reading.yaml_file import read_yaml
 
 _LAYOUT = (
-    Quantity("name", NAMES_OF_OLD, numeric=False),
+    Quantity("name", PLAIN_NAMES, numeric=False),
     Quantity("x", "x easting east eastings layoutx xcoord xcoordinate utmx utme utmeasting"),
     Quantity("y", "y northing north northings layouty ycoord ycoordinate utmy utmn utmnorthing"),
     Quantity("latitude", "latitude lat ylat", ANGLE),
@@ -47,7 +49,7 @@ _METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _METRES_A_SECOND = {"km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "kn": 0.514444, "kt": 0.514444, "knots": 0.514444}
 
 
-def read_layout(path: Path, account: Account) -> Site:
+def _layout(path: Path, section: FarmSection, account: Account) -> Site:
     account.assumed.append("the files are read as they were when this run began; a new run may find more in them")
     if path.suffix.lower() in YAML_SUFFIXES:
         return _from_yaml(read_document(path, account).value, path, account)
@@ -60,7 +62,8 @@ def read_layout(path: Path, account: Account) -> Site:
     return Site(_turbines(path, xs.tolist(), ys.tolist(), names, types), account, path.parent)
 
 
-def read_winds(path: Path, account: Account, *, rose: bool) -> Winds:
+def _table_of_winds(path: Path, section: WindSection, height: float, account: Account) -> Winds:
+    rose = bool(section.rose)
     table, columns = _table(path, _WIND, [("direction", "speed", "frequency")[: 2 + rose]], account)
     speeds = table.numbers(columns["speed"]) * _METRES_A_SECOND.get(columns["speed"].implied_unit, 1.0)
     turbulence = np.zeros(len(table))
@@ -70,7 +73,7 @@ def read_winds(path: Path, account: Account, *, rose: bool) -> Winds:
     return Winds(table.numbers(columns["direction"]), speeds, turbulence, weights, rose)
 
 
-def read_turbine(path: Path, account: Account) -> Definition:
+def _turbine(path: Path, sizes: Sizes, account: Account) -> Definition:
     account.files += [path] * (path.parent != LIBRARY)
     return _definition(read_yaml(path).data)
 
@@ -186,3 +189,6 @@ def _definition(turbine: dict[str, Any]) -> Definition:
     }
     name, height = str(turbine.get("name", "windIO turbine")), float(turbine["hub_height"])
     return dict(build_cosine_loss_turbine_dict(table, name, hub_height=height, rotor_diameter=diameter))
+
+
+OLD_READERS = Readers(_layout, _table_of_winds, _turbine, checks_turbines=False)

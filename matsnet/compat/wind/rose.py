@@ -7,21 +7,74 @@ because its readings are relative to the zero-yaw power in the same wind, which 
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
 from matsnet.core.errors import BadKey
+from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.model.randomness import uniform
 from matsnet.scenarios.domains.wind.climate import CALM, Sector
-from matsnet.scenarios.domains.wind.files.site import Wind
+from matsnet.scenarios.domains.wind.files.site import Floats, Wind
+from matsnet.scenarios.domains.wind.model.yaw_table import Bins
+from matsnet.scenarios.domains.wind.one_wind import ROUNDS_PER_SECTOR, sector_contexts
+from matsnet.scenarios.domains.wind.setting import Setting
+from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm
+from matsnet.scenarios.domains.wind.tables.records import BinRow
+from matsnet.scenarios.domains.wind.tables.year import YearFarm
+from matsnet.scenarios.domains.wind.truth.steady import SteadyFarm
+from matsnet.scenarios.problem import Problem
 
 DEFAULT_BINS = 36
 MOST_WINDS_KEPT_APART = 2000
 PROBED_SPEEDS = 6.0, 9.0
 
 
-def binned(winds: Sequence[Wind], bins: int | None) -> list[Sector]:
+class _SectorFarm(SteadyFarm):
+    """Draws one of its sector's winds each round."""
+
+    @cached_property
+    def _thresholds(self) -> list[float]:
+        return list(accumulate(self._weights.tolist()))[:-1]
+
+    @cached_property
+    def _unsteered(self) -> Floats:
+        return self._steering.by_group(self._model.power_grid(self._sector.winds, np.zeros(len(self._model.xy)))[0])
+
+    def compiled(self) -> None:
+        return None
+
+    def _draw_wind(self, bits: int) -> tuple[int, int, float]:
+        wind = bisect(self._thresholds, uniform(bits))
+        return wind, wind, 0.0
+
+    def _reading(self, arms: JointArm, wind: int) -> Floats:
+        return np.asarray(self._power(arms, wind) - self._unsteered[wind] + self._steering.zero_yaw_mw)
+
+
+class _RoseFarm(YearFarm):
+    def _most_gain(self, rows: list[BinRow], bias: float) -> int:
+        """Its recommended arm has always been that of the commonest wind."""
+        return max(range(len(rows)), key=lambda number: rows[number]["frequency"])
+
+
+def rose_problem(setting: Setting, stored: Derived) -> tuple[Problem, WindFarm]:
+    sectors = _binned(setting.climate.winds, setting.section.wind.direction_bins)
+    rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR * len(sectors)
+    contexts, derived = sector_contexts(setting, setting.fleet, sectors, stored, _SectorFarm)
+    main = max(range(len(sectors)), key=lambda index: sectors[index].frequency)
+    turns = tuple(_share_rounds(rounds, sectors))
+    bins = Bins([sector.typical.direction for sector in sectors], sectors[0].width or 0.0)
+    problem = Problem(contexts, turns, main=main, account=setting.site.account, unit="MW", usual_arm=0)
+    return problem, _RoseFarm(setting, derived, bins, setting.real_farm(rounds))
+
+
+def _binned(winds: Sequence[Wind], bins: int | None) -> list[Sector]:
     """Bins are centred on north. Calm counts as time, but belongs to no bin."""
     total = sum(wind.weight for wind in winds)
     blowing = [
@@ -65,7 +118,7 @@ def _sector(centre: float, winds: Sequence[Wind], total: float, width: float) ->
     return Sector(typical, tuple(wind._replace(weight=wind.weight / weight) for wind in winds), weight / total, width)
 
 
-def share_rounds(rounds: int, sectors: Sequence[Sector]) -> list[int]:
+def _share_rounds(rounds: int, sectors: Sequence[Sector]) -> list[int]:
     """Half evenly, so that a rare direction is learnt too, and half by how often the wind blows from there."""
     if rounds < len(sectors):
         raise BadKey(("rounds",), f"{len(sectors)} direction bins need at least as many rounds")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
-from matsnet.core.errors import BadKey
+from matsnet.core.errors import BadKey, listed
 from matsnet.core.limits import MAX_DEAD_ENDS
-from matsnet.core.model.hypergraph import Hypergraph, JointArm, Scope, local_arm
+from matsnet.core.model.hypergraph import Arm, Hypergraph, JointArm, Restriction, Scope, local_arm
 from matsnet.core.model.maximise import maximise
 from matsnet.core.model.ordering import eliminate, first_order
 
@@ -22,6 +22,23 @@ def allowed_arm(graph: Hypergraph) -> JointArm:
     if joint is None or not graph.allows(joint):
         raise BadKey(("forbid",), "these rules forbid every joint arm")
     return joint
+
+
+def is_open(joint: JointArm, closed: Restriction) -> bool:
+    return not (closed and any(joint[agent] in arms for agent, arms in closed.items()))
+
+
+def available_arm(graph: Hypergraph, closed: Restriction) -> JointArm:
+    """An allowed joint arm with none of the `closed` arms. Raises ValueError."""
+    try:
+        return allowed_arm(graph.without(closed))
+    except BadKey as error:
+        left = (f"{graph.agents[agent]} in {_left(graph.arms[agent], arms)}" for agent, arms in closed.items())
+        raise ValueError(f"with {listed(left)}, {error.cause.replace('these rules', 'the rules')}") from None
+
+
+def _left(arms: Sequence[Arm], closed: Collection[int]) -> list[Arm]:
+    return [arm for position, arm in enumerate(arms) if position not in closed]
 
 
 class _Search:

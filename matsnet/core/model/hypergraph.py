@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
+
+from matsnet.core.records import Record
 
 Arm = int | float | str
 """An arm as the scenario writes it. Everywhere inside, an arm is its position in its agent's list."""
@@ -23,9 +25,18 @@ BERNOULLI, POISSON, GAUSSIAN = range(3)
 FAMILY_CODES: dict[Family, int] = {"bernoulli": BERNOULLI, "poisson": POISSON, "gaussian": GAUSSIAN}
 """For compiled code."""
 
+SUPPORTS: dict[Family, tuple[float, float]] = {
+    "bernoulli": (0.0, 1.0),
+    "poisson": (0.0, math.inf),
+    "gaussian": (-math.inf, math.inf),
+}
+"""The rewards that each family can have."""
 
-@dataclass(frozen=True)
-class Links:
+Restriction = Mapping[int, tuple[int, ...]]
+"""The arms that some agents may not play in one round. To a method they are rules like any other."""
+
+
+class Links(Record, frozen=True):
     """How a prior's errors go together, as `linked_prior.py` packs it."""
 
     rest: tuple[int, ...]
@@ -36,8 +47,7 @@ class Links:
     arrays: bytes
 
 
-@dataclass(frozen=True)
-class Prior:
+class Prior(Record, frozen=True):
     """What a model expects of one group before any reward."""
 
     means: tuple[float, ...]
@@ -51,12 +61,11 @@ class Group:
     members: Scope
     family: Family = "gaussian"
     range: float = 1.0
-    """The spread of its rewards, which only MAUCE needs."""
+    """The spread of its rewards, for a policy whose bonus grows with it."""
     prior: Prior | None = None
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(Record, frozen=True):
     """Forbids every joint arm in which each of `members` plays one of its `arms`."""
 
     members: Scope
@@ -86,10 +95,8 @@ class Hypergraph:
     def allows(self, joint: Sequence[int]) -> bool:
         return not any(mask[local_arm(scope, self.sizes, joint)] for scope, mask in self.masks.items())
 
-    def vetted(self, proposed: Sequence[JointArm], previous: Sequence[JointArm]) -> tuple[list[JointArm], int]:
-        """Each trial's joint arm, with the previous one in place of a forbidden one; and how many those were."""
-        arms = [new if self.allows(new) else old for new, old in zip(proposed, previous, strict=True)]
-        return arms, sum(played != new for played, new in zip(arms, proposed, strict=True))
+    def without(self, closed: Restriction) -> Hypergraph:
+        return replace(self, rules=(*self.rules, *(Rule((agent,), (arms,)) for agent, arms in closed.items())))
 
     def named(self, joint: Sequence[int]) -> dict[str, Arm]:
         return {name: arms[arm] for name, arms, arm in zip(self.agents, self.arms, joint, strict=True)}

@@ -9,14 +9,16 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any, Literal
 
+from msgspec import structs
+
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_PLAN_ENTRIES, MAX_TABLE_ENTRIES
 from matsnet.core.model.allowed import allowed_arm
-from matsnet.core.model.hypergraph import Hypergraph, JointArm, Rule, Scope, entries
+from matsnet.core.model.hypergraph import Hypergraph, JointArm, Restriction, Rule, Scope, entries
 from matsnet.core.model.ordering import Elimination, eliminate, first_order
-from matsnet.core.model.role import Child, MaxSumPlace, OwnedTable, Role, TreePlace, factors_of
+from matsnet.core.model.role import Child, MaxSumPlace, OwnedTable, Place, Role, TreePlace, factors_of
 
-Method = Literal["exact", "max-sum", "none"]
+MethodName = Literal["exact", "max-sum", "none"]
 
 LOOPY_ITERATIONS = 20
 LOOPY_DAMPING = 0.5
@@ -25,7 +27,7 @@ LOOPY_DAMPING = 0.5
 @dataclass(frozen=True)
 class Plan:
     graph: Hypergraph
-    method: Method
+    method: MethodName
     roles: tuple[Role, ...]
     order: Elimination | None
     """None for max-sum, which follows no tree."""
@@ -54,17 +56,28 @@ class Plan:
         """An allowed joint arm, which stands in until agents have been heard."""
         return allowed_arm(self.graph)
 
+    def restrictable(self) -> Plan:
+        """For a run in which some rounds close some arms."""
+        return replace(self, roles=tuple(structs.replace(role, meets_rules=True) for role in self.roles))
+
+    def without(self, closed: Restriction) -> Plan:
+        roles = tuple(role.without(closed.get(role.agent, ())) for role in self.roles)
+        return replace(self, graph=self.graph.without(closed), roles=roles)
+
 
 def make_plan(
     graph: Hypergraph,
     posteriors: Sequence[str],
-    method: Method = "exact",
+    method: MethodName = "exact",
     iterations: int | None = None,
     damping: float | None = None,
     *,
     first_ties: bool = False,
 ) -> Plan:
-    """`posteriors` names one for each group. With `first_ties`, ties fall as they did in the first release."""
+    """`posteriors` names one for each group.
+
+    With `first_ties`, ties fall as the paper's policies need them to, since their trajectories never change.
+    """
     pairs = [(index, group.members) for index, group in enumerate(graph.groups)]
     rules = graph.rules
     if method == "none":
@@ -73,9 +86,8 @@ def make_plan(
         rules = tuple(rule for rule in rules if len(rule.members) == 1)
     tables = [OwnedTable(stream, group, scope, posteriors[group]) for stream, (group, scope) in enumerate(pairs)]
     if method == "max-sum":
-        return Plan(
-            graph, method, _max_sum_roles(graph, tables, iterations, damping, scaled_noise=not first_ties), None
-        )
+        roles = _max_sum_roles(graph, tables, iterations, damping, scaled_noise=not first_ties)
+        return Plan(graph, method, roles, None)
     scopes = [table.scope for table in tables] + [rule.members for rule in rules]
     if not (first_ties and _fits(order := first_order(graph.sizes, scopes))):
         order = eliminate(graph.sizes, scopes)
@@ -122,7 +134,7 @@ def _roles(
     tables: Sequence[OwnedTable],
     rules: Sequence[Rule],
     owner: Callable[[Scope], int],
-    places: Sequence[TreePlace | MaxSumPlace],
+    places: Sequence[Place],
 ) -> tuple[Role, ...]:
     owned_tables, owned_rules = defaultdict(list), defaultdict(list)
     for table in tables:
@@ -134,7 +146,7 @@ def _roles(
         its_tables, its_rules = tuple(owned_tables[agent]), tuple(owned_rules[agent])
         named = {agent, *(place.separator if isinstance(place, TreePlace) else ())}
         named.update(*(table.scope for table in its_tables), *(rule.members for rule in its_rules))
-        sizes = {other: graph.sizes[other] for other in sorted(named)}
+        sizes = tuple((other, graph.sizes[other]) for other in sorted(named))
         roles.append(Role(agent, graph.arms[agent], sizes, its_tables, its_rules, place, bool(rules)))
     return tuple(roles)
 
@@ -172,7 +184,8 @@ def _max_sum_roles(
     iterations = iterations or (_diameter(factor_graph) // 2 + 1 if tree else LOOPY_ITERATIONS)
     damping = (0.0 if tree else LOOPY_DAMPING) if damping is None else damping
     return tuple(
-        replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise)) for role in roles
+        structs.replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise))
+        for role in roles
     )
 
 

@@ -22,7 +22,7 @@ class Purpose(IntEnum):
     REWARD = 3
     NETWORK = 4
     INSTANCE = 5
-    WIND = 6
+    WORLD = 6
     CONTEXT = 7
     BASELINE = 8
 

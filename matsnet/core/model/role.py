@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
 
+from msgspec import Meta, structs
+
+from matsnet.core import limits
 from matsnet.core.model.hypergraph import Arm, Prior, Rule, Scope
-from matsnet.core.records import later
+from matsnet.core.records import Record
+
+AgentNumber = Annotated[int, Meta(ge=0, lt=limits.MAX_AGENTS)]
+Seconds = Annotated[float, Meta(gt=0)]
 
 
-@dataclass(frozen=True)
-class OwnedTable:
+class OwnedTable(Record, frozen=True):
     """The local arms of one group, as their owner learns them."""
 
     stream: int
@@ -20,51 +26,99 @@ class OwnedTable:
     posterior: str
 
 
-@dataclass(frozen=True)
-class Child:
-    agent: int
+class Child(Record, frozen=True):
+    agent: AgentNumber
     separator: Scope
 
 
-@dataclass(frozen=True)
-class TreePlace:
+class Place:
+    """Whom an agent exchanges messages with. Each method has its own kind."""
+
+    __slots__ = ()
+
+    @property
+    def hops(self) -> int:
+        """The longest chain of messages between agents in one sweep."""
+        raise NotImplementedError
+
+    def renumbered(self, numbers: Sequence[int]) -> Place:
+        raise NotImplementedError
+
+
+class TreePlace(Record, Place, frozen=True):
     """An agent's place in exact elimination."""
 
-    parent: int | None
+    parent: AgentNumber | None
     separator: Scope
     children: tuple[Child, ...]
     height: int
     depth: int
-    levels: int
+    levels: Annotated[int, Meta(ge=0)]
+
+    @property
+    def hops(self) -> int:
+        return 2 * self.levels
+
+    def renumbered(self, numbers: Sequence[int]) -> Place:
+        parent = None if self.parent is None else numbers[self.parent]
+        children = tuple(Child(numbers[child.agent], _mapped(child.separator, numbers)) for child in self.children)
+        return structs.replace(self, parent=parent, separator=_mapped(self.separator, numbers), children=children)
 
 
-@dataclass(frozen=True)
-class MaxSumPlace:
+class MaxSumPlace(Record, Place, frozen=True, omit_defaults=True):
     """An agent's place in iterated max-sum."""
 
-    hosts: tuple[int, ...]
+    hosts: tuple[AgentNumber, ...]
     """For each factor that holds this agent and lives elsewhere, the agent that it lives on."""
-    iterations: int
-    damping: float
-    scaled_noise: bool = later(False)
+    iterations: Annotated[int, Meta(ge=1, le=limits.MAX_AGENTS)]
+    """On a tree the plan takes as many as the graph is long."""
+    damping: Annotated[float, Meta(ge=0, lt=1)]
+    scaled_noise: bool = False
     """Whether the noise that breaks ties is in proportion to each factor's own values."""
 
+    @property
+    def hops(self) -> int:
+        return 2 * self.iterations
 
-@dataclass(frozen=True)
-class Role:
+    def renumbered(self, numbers: Sequence[int]) -> Place:
+        return structs.replace(self, hosts=_mapped(self.hosts, numbers))
+
+
+class Role(Record, frozen=True, dict=True, rename={"named": "sizes"}):
     agent: int
     arms: tuple[Arm, ...]
-    sizes: dict[int, int]
-    """The number of arms of each agent named in this role."""
+    named: tuple[tuple[AgentNumber, Annotated[int, Meta(ge=1, le=limits.MAX_ARMS)]], ...]
+    """Each agent named in this role, with the number of its arms."""
     tables: tuple[OwnedTable, ...]
     rules: tuple[Rule, ...]
-    place: TreePlace | MaxSumPlace
+    place: Place
     meets_rules: bool
-    """Whether the problem has rules at all, so that tables from others may hold −∞."""
+    """Whether any arms may be ruled out, so that tables from others may hold −∞."""
+
+    @cached_property
+    def sizes(self) -> dict[int, int]:
+        return dict(self.named)
+
+    def without(self, closed: tuple[int, ...]) -> Role:
+        """For a round in which the agent may not play these arms."""
+        return structs.replace(self, rules=(*self.rules, Rule((self.agent,), (closed,)))) if closed else self
+
+    def renumbered(self, numbers: Sequence[int]) -> Role:
+        return structs.replace(
+            self,
+            agent=numbers[self.agent],
+            named=tuple((numbers[agent], size) for agent, size in self.named),
+            tables=tuple(structs.replace(table, scope=_mapped(table.scope, numbers)) for table in self.tables),
+            rules=tuple(Rule(_mapped(rule.members, numbers), rule.arms) for rule in self.rules),
+            place=self.place.renumbered(numbers),
+        )
 
 
-@dataclass(frozen=True)
-class TableFacts:
+def _mapped(agents: Scope, numbers: Sequence[int]) -> Scope:
+    return tuple(numbers[agent] for agent in agents)
+
+
+class TableFacts(Record, frozen=True):
     """What a posterior that sees a whole table is told about it."""
 
     group: str
@@ -73,8 +127,7 @@ class TableFacts:
     prior: Prior | None
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(Record, frozen=True):
     """An agent's part in one context."""
 
     context: str | None
@@ -83,30 +136,28 @@ class Part:
     """For each of the role's tables, unless their posteriors take one local arm at a time."""
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(Record, frozen=True):
     seed: int
     context: int
     """The number of the first context played, which names its random numbers."""
     first_trial: int
-    trials: int
-    epsilon: float
-    c: float
-    bits: int
+    trials: Annotated[int, Meta(ge=1, le=limits.MAX_TRIALS)]
+    epsilon: Annotated[float, Meta(ge=0, le=1)]
+    c: Annotated[float, Meta(ge=limits.MIN_C, le=limits.MAX_C)]
+    bits: Literal[8, 16, 32, 64]
 
     @property
     def trial_numbers(self) -> range:
         return range(self.first_trial, self.first_trial + self.trials)
 
 
-@dataclass(frozen=True)
-class Duties:
+class Duties(Record, frozen=True):
     """What an agent on real equipment must do by itself."""
 
     safe_arm: Arm | None = None
-    safe_after_seconds: float = 30.0
+    safe_after_seconds: Seconds = 30.0
     """How long the coordinator may be silent before the safe arm is applied."""
-    stall_seconds: float = 10.0
+    stall_seconds: Seconds = 10.0
 
 
 class Factor(NamedTuple):

@@ -68,8 +68,3 @@ class Statistics:
         if not all(map(plausible, statistics.pulls, statistics.means, statistics.squares)):
             raise BadMessage("totals out of range")
         return statistics
-
-
-def hold_length(least_pulls: float, hold: float, cap: int) -> int:
-    """Rounds to keep a joint arm whose least pulled local arm has `least_pulls`."""
-    return max(1, int(min(hold * least_pulls, cap)))

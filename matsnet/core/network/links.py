@@ -1,29 +1,29 @@
-"""An imperfect network, applied by each party to what it sends. `sim` and `mqtt` share it."""
+"""The qualities of an imperfect network's links, and the times at which they are cut."""
 
 from __future__ import annotations
 
-import math
-import random
-from collections import deque
-from dataclasses import dataclass, replace
+import sys
+from typing import Annotated
+
+from msgspec import Meta, structs
+
+from matsnet.core.records import Record
 
 COORDINATOR = -1
 """The coordinator's number as a party; agents count from 0."""
 
-QUEUE_MESSAGES = 16
-"""A capped link drops what arrives while this many messages wait, as a radio's buffer does."""
+Amount = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
 
 
-@dataclass(frozen=True)
-class Quality:
+class Quality(Record, frozen=True):
     """How one direction of one link behaves."""
 
-    loss: float = 0.0
-    burst: float | None = None
-    delay_ms: float = 0.0
-    jitter_ms: float = 0.0
-    duplicates: float = 0.0
-    bandwidth_kbps: float | None = None
+    loss: Amount = 0.0
+    burst: Amount | None = None
+    delay_ms: Amount = 0.0
+    jitter_ms: Amount = 0.0
+    duplicates: Amount = 0.0
+    bandwidth_kbps: Amount | None = None
     max_message_bytes: int | None = None
 
     def sending_ms(self, size: float) -> float:
@@ -33,15 +33,13 @@ class Quality:
 PERFECT = Quality()
 
 
-@dataclass(frozen=True)
-class NamedLink:
+class NamedLink(Record, frozen=True):
     ends: tuple[int, ...]
     """Two parties, or one for all of that party's links."""
     quality: Quality
 
 
-@dataclass(frozen=True)
-class Cut:
+class Cut(Record, frozen=True):
     """For a time, nothing passes between `side` and everyone else."""
 
     side: tuple[int, ...]
@@ -49,13 +47,12 @@ class Cut:
     end_ms: float
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(Record, frozen=True):
     quality: Quality = PERFECT
     links: tuple[NamedLink, ...] = ()
     cuts: tuple[Cut, ...] = ()
     coordinator_suffers: bool = True
-    deadline_ms: float | None = None
+    deadline_ms: Amount | None = None
     resend_ms: float | None = None
     round_ms: float = 0.0
 
@@ -93,47 +90,4 @@ class Network:
     def seen_by(self, agent: int) -> Network:
         """Without the links that cannot concern `agent`."""
         links = (link for link in self.links if agent in link.ends or len(link.ends) == 1)
-        return replace(self, links=tuple(links))
-
-
-class Channel:
-    """One direction of one link."""
-
-    def __init__(self, network: Network, sender: int, receiver: int, seed: int) -> None:
-        self._quality = network.between(sender, receiver)
-        cuts = () if network.spared(sender, receiver) else network.cuts
-        self._cuts = [cut for cut in cuts if (sender in cut.side) != (receiver in cut.side)]
-        self._chance = random.Random(seed).random
-        self._in_burst = self._chance() < self._quality.loss
-        self._leaving: deque[float] = deque()
-
-    def delays(self, size: int, clock_ms: float, *, bulk: bool = False) -> list[float]:
-        """When each copy of a message arrives, from now: none if it is lost, two if it is duplicated."""
-        quality = self._quality
-        if not bulk and size > (quality.max_message_bytes or math.inf):
-            return []
-        waiting_ms = self._queue(size, clock_ms)
-        if waiting_ms is None or self._lost():
-            return []
-        if any(cut.start_ms <= clock_ms + waiting_ms < cut.end_ms for cut in self._cuts):
-            return []
-        copies = 2 if self._chance() < quality.duplicates else 1
-        return [waiting_ms + quality.delay_ms + self._chance() * quality.jitter_ms for _ in range(copies)]
-
-    def _queue(self, size: int, clock_ms: float) -> float | None:
-        leaving = self._leaving
-        while leaving and leaving[0] <= clock_ms:
-            leaving.popleft()
-        if len(leaving) >= QUEUE_MESSAGES:
-            return None
-        leaving.append((leaving[-1] if leaving else clock_ms) + self._quality.sending_ms(size))
-        return leaving[-1] - clock_ms
-
-    def _lost(self) -> bool:
-        loss, burst = self._quality.loss, self._quality.burst
-        if not burst or loss >= 1:
-            return self._chance() < loss
-        # Gilbert's two states, with rates that give `loss` overall and bursts of mean length `burst`.
-        stays_or_starts = 1 - 1 / burst if self._in_burst else loss / (burst * (1 - loss))
-        self._in_burst = self._chance() < stays_or_starts
-        return self._in_burst
+        return structs.replace(self, links=tuple(links))

@@ -1,7 +1,7 @@
 """The messages and their bytes. docs/protocol.md is the full description.
 
-Version 2 adds five kinds, and some last fields to the kinds of version 1. A message that has none of these
-goes out as version 1, so a run that needs nothing new can be joined by any agent.
+Each version of the protocol adds kinds, or last fields to a kind. A message goes out in the lowest version that can say
+it, so a run that needs nothing new can be joined by any agent.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import msgpack
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 
-FIRST_PROTOCOL, PROTOCOL = 1, 2
+FIRST_PROTOCOL, PROTOCOL = 1, 3
 
 Plain = dict[str, Any]
 """A record as `to_plain` writes it."""
@@ -57,6 +57,8 @@ class Open(NamedTuple):
     context: int | None = None
     silent: list[int] | None = None
     """Those of the agent's tables in this context whose readings have stopped."""
+    closed: list[int] | None = None
+    """The agent's arms that it may not play in this round."""
 
 
 class Stop(NamedTuple):
@@ -173,6 +175,8 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
         (int, int, int, bytes): 1,
         (int, int, int, list, int, int, int, list): 2,
         (int, int, int, bytes, int, int, int, list): 2,
+        (int, int, int, list, int, int, int, list, list): 3,
+        (int, int, int, bytes, int, int, int, list, list): 3,
     },
     Up: _EXCHANGE,
     Down: _EXCHANGE,
@@ -189,14 +193,13 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
 }
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
-_FIRST_LENGTHS = {kind: len(kind._fields) - len(kind._field_defaults) for kind in _CLASSES}
+_LENGTHS = {kind: sorted({(len(types), version) for types, version in _VERSIONS[kind].items()}) for kind in _CLASSES}
 _SHAPES = {
     (version, code, int, int, *types): (kind, [None] * (len(kind._fields) - len(types)))
     for code, kind in enumerate(_CLASSES)
     for types, version in _VERSIONS[kind].items()
 }
 """From a header and the types of all fields, to the kind and the fields that its version leaves out."""
-_NEVER_CHANGED = frozenset({Ask, Stop, Report})
 CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
 MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure})
@@ -206,13 +209,10 @@ _pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every messa
 
 def encode(message: Message) -> bytes:
     kind = type(message)
-    if message[-1] is None:
-        fields = FIRST_PROTOCOL, CODES[kind], *message[: _FIRST_LENGTHS[kind]]
-    elif kind in _NEVER_CHANGED:
-        fields = FIRST_PROTOCOL, CODES[kind], *message
-    else:
-        fields = PROTOCOL, CODES[kind], *message
-    payload: bytes = _pack(fields)
+    for length, version in _LENGTHS[kind]:  # noqa: B007
+        if length == len(message) or message[length] is None:
+            break
+    payload: bytes = _pack((version, CODES[kind], *message[:length]))
     return payload
 
 

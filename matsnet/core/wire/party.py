@@ -12,7 +12,8 @@ from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.model.randomness import Purpose, branch, stream
 from matsnet.core.model.role import Settings
-from matsnet.core.network.links import Channel, Network
+from matsnet.core.network.channel import Channel
+from matsnet.core.network.links import Network
 from matsnet.core.wire.messages import CODES, MANAGEMENT, Message, Open, decode, encode
 
 Packet = tuple[int, bytes, float]
@@ -47,9 +48,9 @@ class Party(ABC):
         """When `tick` is next due."""
         self.finished = False
         self.garbage = 0
-        self._now_ms = 0.0
-        self._clock_zero_ms = 0.0
-        self._network = Network()
+        self.now_ms = 0.0
+        self.clock_zero_ms = 0.0
+        self.network = Network()
         self._outbox: list[Packet] = []
         self._sent: dict[tuple[int, int], _Sent] = defaultdict(_Sent)
         """By receiver and kind."""
@@ -58,11 +59,11 @@ class Party(ABC):
 
     def connected(self, now_ms: float) -> None:
         """The link has come up, for the first time or again."""
-        self._now_ms = now_ms
+        self.now_ms = now_ms
         self._on_connected()
 
     def receive(self, sender: int, payload: bytes, now_ms: float) -> None:
-        self._now_ms = now_ms
+        self.now_ms = now_ms
         try:
             self._on_message(sender, decode(payload))
         except BadMessage:
@@ -70,7 +71,7 @@ class Party(ABC):
 
     def tick(self, now_ms: float) -> None:
         if now_ms >= self.wake_ms:
-            self._now_ms, self.wake_ms = now_ms, math.inf
+            self.now_ms, self.wake_ms = now_ms, math.inf
             self._on_wake()
 
     def take(self) -> list[Packet]:
@@ -88,18 +89,18 @@ class Party(ABC):
     def _on_wake(self) -> None: ...
 
     @property
-    def _clock_ms(self) -> float:
+    def clock_ms(self) -> float:
         """Time since the episode began, which timed faults refer to."""
-        return self._now_ms - self._clock_zero_ms
+        return self.now_ms - self.clock_zero_ms
 
     def _use_network(self, network: Network, settings: Settings, sweep: int) -> None:
-        self._network = network
+        self.network = network
         self._channels = None if network.faultless else {}
         self._fault_seed = stream(
             settings.seed, Purpose.NETWORK, settings.context, settings.first_trial, sweep, self.number + 1
         )
 
-    def _send(self, receiver: int, message: Message, *, again: bool = False) -> None:
+    def send(self, receiver: int, message: Message, *, again: bool = False) -> None:
         payload, kind = encode(message), type(message)
         if len(payload) > MAX_MESSAGE_BYTES:  # it would be refused for ever, and the run would hang
             raise RunError(
@@ -114,9 +115,9 @@ class Party(ABC):
             return
         if receiver not in self._channels:
             seed = branch(self._fault_seed, receiver + 1)
-            self._channels[receiver] = Channel(self._network, self.number, receiver, seed)
+            self._channels[receiver] = Channel(self.network, self.number, receiver, seed)
         totals = isinstance(message, Open) and isinstance(message.rewards, bytes)
-        delays = self._channels[receiver].delays(len(payload), self._clock_ms, bulk=totals)
+        delays = self._channels[receiver].delays(len(payload), self.clock_ms, bulk=totals)
         sent.losses += not delays
         self._outbox += [(receiver, payload, delay) for delay in delays]
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from matsnet.coordinator.learning.experience import Learnt
+from matsnet.coordinator.learning.learnt import Learnt
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, new_records
 from matsnet.coordinator.tally.reading_counts import group_label
@@ -23,8 +23,8 @@ from matsnet.engines.fast.learning import CONTEXT, HELD, WATCHED, Forgetting, St
 from matsnet.engines.fast.player import Layout, padded
 from matsnet.engines.fast.rounds import Trial, a_drawn_stage, make_play, stage_in, the_only_stage
 from matsnet.engines.fast.tree import Array
-from matsnet.engines.fast.worlds import CompiledWorld
 from matsnet.engines.job import Job
+from matsnet.scenarios.problem import CompiledWorld
 from matsnet.scenarios.worlds.schedule import WeightedSchedule
 
 CHUNK_VALUES = 2_000_000
@@ -59,7 +59,7 @@ class CompiledRun:
         job, counts, records = self._job, NetworkCounts(), new_records(self._job.experiment)
         self._play(*self._begin(0), np.empty((0, 1), np.uint16), np.empty((2, 0)))  # compiles before the clock starts
         started = time.perf_counter()
-        with ThreadPoolExecutor(job.jobs or cores()) as threads:
+        with ThreadPoolExecutor(job.options.jobs or cores()) as threads:
             try:
                 trials = job.experiment.trial_numbers
                 sweeps = np.sum(list(threads.map(self._trial, trials, records[trials.start :])), axis=0)

@@ -10,7 +10,9 @@ import hashlib
 import inspect
 import logging
 import threading
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CellType, FunctionType
@@ -27,6 +29,7 @@ log = logging.getLogger("matsnet")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_FILE_PARTS = "_dump", "_load_data", "_data_path", "_index_path"
 _lock = threading.Lock()
 
 
@@ -57,27 +60,46 @@ def _entry_point(function: Any) -> Any:
     except RuntimeError:
         result, note = numba.njit(entry, **_OPTIONS), "set NUMBA_CACHE_DIR to a folder that can be written to keep it"
     else:
-        _load_lightly(result)
+        _guard_cache(result)
     event.register("numba:compile", _Announcer(result, note))
     return result
 
 
-def _load_lightly(entry: Any) -> None:
-    """Before it reads its cache, numba imports all that it could compile, which takes half a second.
-
-    Code that is already compiled needs none of that. With a numba that is built otherwise, this does nothing.
-    """
+def _guard_cache(entry: Any) -> None:
+    """Makes a damaged cache count as none. With a numba that is built otherwise, this does nothing."""
     cache: Any = getattr(entry, "_cache", None)
-    if load := getattr(cache, "_load_overload", None):
-        usual = cache.load_overload
+    files: Any = getattr(cache, "_cache_file", None)
+    if not (hasattr(cache, "_load_overload") and all(hasattr(files, name) for name in _FILE_PARTS)):
+        return
+    usual_load, usual_save, dump, load_data = cache.load_overload, cache.save_overload, files._dump, files._load_data
 
-        def lightly(*arguments: Any) -> Any:
-            try:
-                return load(*arguments)
-            except Exception:
-                return usual(*arguments)
+    def checked_data(name: str) -> Any:
+        """Damaged machine code would be run as it is."""
+        content = Path(files._data_path(name)).read_bytes()
+        if zlib.crc32(content[:-4]).to_bytes(4) != content[-4:]:
+            raise ValueError("its checksum is wrong")
+        return load_data(name)
 
-        cache.load_overload = lightly
+    def load(*arguments: Any) -> Any:
+        # Before it reads its cache, numba imports all that it could compile, which takes half a second.
+        with suppress(Exception):
+            return cache._load_overload(*arguments)
+        try:
+            return usual_load(*arguments)
+        except Exception:
+            log.warning("warning: the cache of compiled code in %s is damaged, so it is made again", cache.cache_path)
+            with suppress(OSError):
+                Path(files._index_path).unlink()
+            return None
+
+    def save(*arguments: Any) -> None:
+        try:
+            usual_save(*arguments)
+        except Exception:
+            log.warning("warning: %s cannot be replaced, so every run will compile again", files._index_path)
+
+    cache.load_overload, cache.save_overload, files._load_data = load, save, checked_data
+    files._dump = lambda data: (content := dump(data)) + zlib.crc32(content).to_bytes(4)  # a reader stops before it
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

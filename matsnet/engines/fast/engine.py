@@ -13,7 +13,9 @@ from matsnet.coordinator.tally.network_counts import Amounts, Flow, NetworkCount
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
+from matsnet.engines.fast.player import Layouts
 from matsnet.engines.job import Job
+from matsnet.experiment.combinations import Effect, reason
 from matsnet.experiment.experiment import Experiment
 
 
@@ -26,7 +28,7 @@ def run(job: Job) -> Outcome:
 def play(job: Job) -> Outcome:
     """With no traffic counted."""
     experiment = job.experiment
-    if experiment.episodes[0].whole_tables:
+    if reason(job.use, Effect.PYTHON_SWEEPS):
         return _run_directly(job, partial(AgentsInPlace, agents=len(experiment.problem.agents), policy=job.policy))
     return _run_with_numba(job)
 
@@ -34,20 +36,16 @@ def play(job: Job) -> Outcome:
 def _run_with_numba(job: Job) -> Outcome:
     # numba takes a second to import.
     from matsnet.engines.fast.compiled_run import CompiledRun
-    from matsnet.engines.fast.player import CompiledChooser, layouts
+    from matsnet.engines.fast.player import CompiledChooser
     from matsnet.engines.fast.worlds import compiled_world
 
-    # Compiled rounds keep no journal and play no baseline.
-    experiment = job.experiment
-    if not (experiment.problem.forever or experiment.baseline or job.state.pulls) and (
-        world := compiled_world(experiment)
-    ):
-        return CompiledRun(job, world).run()
-    return _run_directly(job, partial(CompiledChooser, layouts(job.experiment)))
+    if reason(job.use, Effect.PYTHON_ROUNDS):
+        return _run_directly(job, partial(CompiledChooser, Layouts(job.experiment)))
+    return CompiledRun(job, compiled_world(job.experiment)).run()
 
 
 def charge_planned_traffic(counts: NetworkCounts, experiment: Experiment) -> None:
-    """What the protocol would have sent. MAUCE is central, and has no protocol."""
+    """What the protocol would have sent. A central policy has no protocol."""
     middle = counts.sweeps.total() // len(experiment.problem.turns) // experiment.trials // 2
     for context, sweeps in counts.sweeps.items() if not experiment.policy.is_central else ():
         for sender, receiver, code, size, times in experiment.sweep_messages(context, middle) if sweeps else ():
@@ -72,8 +70,9 @@ def _play_episode(job: Job, state: RunState, chooser: Chooser) -> None:
     experiment, experience, episode = job.experiment, state.experience, state.episode
     context, started = episode.settings.context, time.perf_counter()
     while not (experience.complete or job.stop.is_set()):
-        if episode.changing:
-            context = experiment.context_of(episode.settings.first_trial, experience.played[0])
+        if experiment.looks:
+            state.restrict(sight := experiment.look(episode.settings.first_trial, experience.played[0]))
+            context = sight.context
         if experience.needs_sweep(context):
             state.enter(sweep(chooser, experience, context))
         state.enter(Played(experiment.play(experience.due(context))))

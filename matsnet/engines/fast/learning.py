@@ -1,4 +1,4 @@
-"""What a compiled round works on, and how its rewards reach the statistics. `Experience` does the same in Python."""
+"""What a compiled round works on, and how its rewards reach the statistics. A `Ledger` does the same in Python."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Max-sum over flat arrays, adding and rounding in the same order as `agents/max_sum.py` does."""
+"""Max-sum over flat arrays, adding and rounding in the same order as `agents/methods/max_sum.py` does."""
 
 from __future__ import annotations
 

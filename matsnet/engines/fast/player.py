@@ -6,13 +6,14 @@ Each array has a row for each context, padded to the longest. `player_in` takes 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from matsnet.agents.posteriors.sampling import Arms
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.model.hypergraph import JointArm, Restriction
 from matsnet.core.model.randomness import Purpose, branch, stream
 from matsnet.engines.fast import mauce
 from matsnet.engines.fast.compiler import compiled
@@ -66,9 +67,10 @@ def padded(rows: Sequence[Any], dtype: Any) -> Array:
 class Layout:
     """What the trials of some contexts share."""
 
-    def __init__(self, experiment: Experiment, contexts: Sequence[int]) -> None:
+    def __init__(self, experiment: Experiment, contexts: Sequence[int], closed: Restriction | None = None) -> None:
         self.contexts, self.plans = contexts, [experiment.plans[context] for context in contexts]
-        self._seed, policy, plans = experiment.seed, experiment.policy, self.plans
+        self.plans = [plan.without(closed) for plan in self.plans] if closed else self.plans
+        self._seed, policy, plans = experiment.scenario.settings.seed, experiment.policy, self.plans
         trees = [flatten(plan, agent_nodes(plan) if plan.order else factor_nodes(plan)) for plan in plans]
         *arrays, tables = zip(*trees, strict=True)
         self.tree = Tree(*(padded(rows, rows[0].dtype) for rows in arrays), np.array(tables))  # type: ignore[call-arg]
@@ -112,27 +114,35 @@ class Layout:
         return player._replace(settings=mauce.mauce_settings(self.plans[0], player.tree, points))
 
 
-def layouts(experiment: Experiment) -> dict[int, Layout]:
-    """One for each context that has something to decide."""
-    numbers = [number for number, context in enumerate(experiment.contexts) if not context.rests]
-    return {number: Layout(experiment, [number]) for number in numbers}
+class Layouts:
+    """One for each context that has something to decide, and one for each restriction of the last few rounds."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        numbers = [number for number, context in enumerate(experiment.contexts) if not context.rests]
+        self.whole = {number: Layout(experiment, [number]) for number in numbers}
+        self.restricted = lru_cache(16)(lambda number, closed: Layout(experiment, [number], dict(closed)))
 
 
 class CompiledChooser:
     """Reads the statistics of `experience` in place."""
 
-    def __init__(self, layouts: dict[int, Layout], experience: Experience) -> None:
+    def __init__(self, layouts: Layouts, experience: Experience) -> None:
         self._layouts, self._experience = layouts, experience
         self._players: dict[int, list[Player]] = {}
         self._had_silence: set[int] = set()
-        for context in {layouts[each].choose: each for each in layouts.keys() & experience.episode.contexts}.values():
+        played = layouts.whole.keys() & experience.episode.contexts
+        for context in () if experience.closed else {layouts.whole[each].choose: each for each in played}.values():
             self.choose(context)  # compiles before the clock starts
 
     def choose(self, context: int) -> list[JointArm]:
-        experience, layout = self._experience, self._layouts[context]
-        if context not in self._players:
-            self._players[context] = [self._player(context, index) for index in range(len(experience.played))]
-        players = self._players[context]
+        experience, layout = self._experience, self._layouts.whole[context]
+        if experience.closed:
+            layout = self._layouts.restricted(context, tuple(experience.closed.items()))
+            players = [self._player(layout, 0)]
+        elif context in self._players:
+            players = self._players[context]
+        else:
+            players = self._players[context] = [self._player(layout, index) for index in range(len(experience.played))]
         if (silent := experience.silent_groups(context)) or context in self._had_silence:
             self._had_silence.add(context)
             runs = posterior_runs(layout.plans[0], layout.names, silent)
@@ -142,8 +152,8 @@ class CompiledChooser:
                 players[index] = layout.with_room(players[index])
         return [tuple(player.choice.joint.tolist()) for player in players]
 
-    def _player(self, context: int, index: int) -> Player:
-        experience, layout = self._experience, self._layouts[context]
+    def _player(self, layout: Layout, index: int) -> Player:
+        experience, (context,) = self._experience, layout.contexts
         player = layout.only(layout.players(experience.episode.settings.first_trial + index))
         known, start = experience.statistics, experience.start_of(context, index)
         columns = {

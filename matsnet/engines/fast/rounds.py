@@ -7,12 +7,11 @@ from functools import cache
 from typing import NamedTuple
 
 from matsnet.core.model.randomness import branch
-from matsnet.core.model.statistics import hold_length
 from matsnet.engines.fast.learning import Forgetting, Learn, Stage
 from matsnet.engines.fast.player import Player, player_in
 from matsnet.engines.fast.thompson import Choose
 from matsnet.engines.fast.tree import Array
-from matsnet.engines.fast.worlds import Pay, tables_in
+from matsnet.engines.fast.worlds import tables_in
 from matsnet.scenarios.worlds.schedule import weighted_choice
 
 
@@ -51,7 +50,7 @@ def a_drawn_stage(stages: Stage, trial: Trial, played: int, row: Array) -> tuple
 
 @cache
 def make_play(
-    choose: Choose, pay: Pay, learn: Learn, next_stage: Callable[..., tuple[Stage, int]]
+    choose: Choose, pay: Callable[..., float], learn: Learn, next_stage: Callable[..., tuple[Stage, int]]
 ) -> Callable[..., int]:
     def play(stages: Stage, trial: Trial, joint_arms: Array, scores: Array) -> int:
         """Play a round for each row of `joint_arms`. Returns fewer after a change, or if the chooser needs room."""
@@ -93,4 +92,4 @@ def _hold(player: Player, trial: Trial) -> int:
     least = pulls[landed[0]]
     for table in range(1, player.tree.tables):
         least = min(least, pulls[landed[table]])
-    return hold_length(least, trial.hold, trial.max_hold)
+    return max(1, int(min(trial.hold * least, trial.max_hold)))

@@ -2,30 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from matsnet.core.limits import MAX_PLAN_ENTRIES
 from matsnet.core.model.plan import Plan
 from matsnet.core.model.randomness import branch
 from matsnet.engines.fast.player import branches, padded
 from matsnet.engines.fast.tree import Array, Choice
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.problem import Context
+from matsnet.scenarios.problem import CompiledWorld, Context
 from matsnet.scenarios.worlds.tables import TableWorld, reward
-
-Pay = Callable[..., float]
-"""(truth, keys, choice, table of each group, round, rewards to fill) → the true mean of their sum."""
-
-
-class CompiledWorld(NamedTuple):
-    pay: Pay
-    truths: dict[int, Any]
-    """By the number of rounds after which each holds."""
-    keys: Callable[[int], Array]
-    """The random streams of a trial."""
 
 
 class Tables(NamedTuple):
@@ -49,30 +37,12 @@ def pay_tables(truth: Tables, keys: Array, choice: Choice, tables: Array, number
     return total
 
 
-def compiled_world(experiment: Experiment) -> CompiledWorld | None:
-    """None for a world that only Python can pull."""
-    plan, world = experiment.plans[0], experiment.world(0)
-    if plan.method == "none" or len(experiment.problem.turns) > 1:
-        return None
-    if plan.method == "max-sum" and (plan.graph.rules or experiment.problem.schedule):
-        return None  # a forbidden joint arm has to be declined, and each context has its own factors
-    if isinstance(world, TableWorld):
-        return _compiled_tables(experiment, world)
-    if not experiment.problem.farm:
-        return None
-    from matsnet.scenarios.domains.wind.truth.compiled import compiled_farm  # FLORIS takes seconds to import
-
-    return compiled_farm(world, plan)
-
-
-def _compiled_tables(experiment: Experiment, first: TableWorld) -> CompiledWorld | None:
+def compiled_world(experiment: Experiment) -> CompiledWorld:
     contexts, plans, changing = experiment.contexts, experiment.plans, experiment.problem.schedule is not None
-    if changing and (
-        experiment.policy.is_central
-        or any(context.rests and context.graph.groups for context in contexts)
-        or len(plans) * max(sum(plan.order.table_entries) for plan in plans if plan.order) > MAX_PLAN_ENTRIES
-    ):
-        return None
+    if not isinstance(first := experiment.world(0), TableWorld):
+        own = first.compiled()
+        assert own
+        return own
     moments = sorted({0, *(start for context in contexts for start, _ in context.changes)})
     truths = {start: _tables([context.after(start) for context in contexts], plans) for start in moments}
     groups = np.arange(truths[0].sds.shape[1])

@@ -11,9 +11,10 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from matsnet import __version__
+from matsnet.compat.folders import hashed_keys
 from matsnet.core.errors import RunError
 from matsnet.core.process.files import write_file
+from matsnet.core.version import __version__
 from matsnet.engines.spread.share import Run, Share, ShareOutcome
 from matsnet.runs.files import KEPT_FOLDER
 
@@ -67,7 +68,7 @@ class Kept:
 def _key(run: Run, written: bytes | None) -> str:
     experiment, scenario = run.experiment, run.experiment.scenario
     digest = hashlib.sha256(f"{SHARE_FORMAT} {__version__} {run.engine} {experiment.curve_points}".encode())
-    digest.update(written or json.dumps(scenario.settings.model_dump(), default=str).encode())
+    digest.update(written or json.dumps(hashed_keys(scenario.settings.model_dump()), default=str).encode())
     for path in () if written else experiment.problem.account.files:
         with suppress(OSError):
             digest.update(path.read_bytes())

@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import tempfile
 import threading
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
-from pathlib import Path
+from dataclasses import astuple, dataclass, replace
 from typing import Any, NamedTuple
 
 import msgpack
 
-from matsnet import __version__
-from matsnet.coordinator.learning.experience import PackedLearnt, pack_learnt, unpack_learnt
+from matsnet.coordinator.learning.learnt import PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, new_records
 from matsnet.core.errors import RunError
+from matsnet.core.model.policies import Policy
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import from_plain, to_plain
-from matsnet.engines import check_policy, play_on
+from matsnet.core.version import __version__
+from matsnet.engines.checks import check
 from matsnet.engines.fast import engine as fast
-from matsnet.engines.job import Job
-from matsnet.engines.real_world import stay_in_simulation
+from matsnet.engines.job import Job, Options
+from matsnet.engines.play import play_on
+from matsnet.engines.real_world import fed
 from matsnet.experiment.experiment import Experiment
-from matsnet.experiment.policy import Policy
+from matsnet.experiment.traits import Use
 from matsnet.runs import folder as run_folder
-from matsnet.runs.learner_file import files_in, packed, unpacked
-from matsnet.runs.warm.start import warmed
+from matsnet.runs.learner_file import packed, unpacked
+from matsnet.runs.past import prepared
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +59,9 @@ class ShareOutcome(NamedTuple):
         return cls(*msgpack.unpackb(data))
 
 
-def play(job: Job, engine: str) -> ShareOutcome:
+def play(job: Job) -> ShareOutcome:
     experiment = job.experiment
-    outcome = fast.play(job) if engine == "fast" else play_on(engine, job)
+    outcome = fast.play(job) if job.options.engine == "fast" else play_on(job)
     records = [outcome.records[trial] for trial in experiment.trial_numbers]
     return ShareOutcome(
         not outcome.failure and all(record.played == experiment.problem.rounds for record in records),
@@ -91,11 +91,7 @@ def merged(run: Run, shares: dict[int, ShareOutcome]) -> Outcome:
 
 def parcel(run: Run) -> bytes:
     """All that another machine needs to play the run, apart from the user's own policy."""
-    experiment = run.experiment
-    with tempfile.TemporaryDirectory() as folder:
-        run_folder.write_scenario(Path(folder), experiment.scenario, experiment)
-        run_folder.keep_groups(Path(folder), experiment.scenario)
-        files = packed(files_in(Path(folder)))
+    experiment, files = run.experiment, packed(run_folder.packed_inputs(run.experiment))
     return bytes(msgpack.packb([__version__, run.engine, to_plain(experiment.policy), experiment.curve_points, files]))
 
 
@@ -108,8 +104,8 @@ def play_parcel(
     """On one core."""
     if getattr(_last, "given", None) != (data, own):
         _last.run, _last.given = _opened(data, own), (data, own)
-    experiment = _last.run.experiment.only(range(first, end))
-    return play(Job(experiment, stop, progress, jobs=1), _last.run.engine)
+    experiment = replace(_last.run.experiment, trial_numbers=range(first, end))
+    return play(Job(experiment, Options(engine=_last.run.engine, jobs=1), stop, progress))
 
 
 def _opened(data: bytes, own: OwnPolicy | None) -> Run:
@@ -118,8 +114,7 @@ def _opened(data: bytes, own: OwnPolicy | None) -> Run:
         raise RunError(f"a worker has matsnet {__version__}; install {version} there, as on this machine")
     engine, policy, curve_points, files = contents
     with unpacked(files) as folder:
-        experiment = warmed(Experiment(run_folder.stored_scenario(folder, own), from_plain(Policy, policy)))
-    experiment.curve_points = curve_points
-    stay_in_simulation(experiment)
-    check_policy(experiment)
+        experiment = prepared(run_folder.stored_scenario(folder, own), from_plain(Policy, policy))
+    experiment = fed(replace(experiment, curve_points=curve_points), Options())
+    check(Use(experiment, engine))
     return Run(experiment, engine)

@@ -9,13 +9,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import msgpack
 
 from matsnet.core.errors import RunError
-from matsnet.engines.job import Job
+from matsnet.engines.job import Job, Options
 from matsnet.engines.spread.share import Share, ShareOutcome, parcel, play
 from matsnet.link.lifeline import Child
 
@@ -32,8 +33,9 @@ def in_this_process(
 ) -> Iterator[tuple[Share, ShareOutcome]]:
     for share in shares:
         if not stop.is_set():
-            job = Job(share.run.experiment.only(share.trials), stop, partial(progress, share), broker=broker, jobs=jobs)
-            yield share, play(job, share.run.engine)
+            experiment = replace(share.run.experiment, trial_numbers=share.trials)
+            options = Options(engine=share.run.engine, jobs=jobs, broker=broker)
+            yield share, play(Job(experiment, options, stop, partial(progress, share)))
 
 
 class _Worker:

@@ -15,7 +15,8 @@ from matsnet.core.process.cores import cores
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.share import Run, Share, merged
 from matsnet.engines.spread.workers import Workers, in_processes, in_this_process
-from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.combinations import Effect, reason
+from matsnet.experiment.traits import Use
 
 log = logging.getLogger("matsnet")
 
@@ -88,7 +89,7 @@ class Workload:
 
     def _ranges(self, run: Run, width: int) -> Iterator[range]:
         experiment, done = run.experiment, self._done(run)
-        if indivisible(experiment):
+        if reason(Use(experiment, run.engine, spread=True), Effect.IN_ORDER):
             width = experiment.trials
         elif run.engine == "sim":
             width = min(width, experiment.trials_together)
@@ -115,23 +116,5 @@ def _for_other_processes(shares: Sequence[Share], jobs: int | None) -> set[Share
         if share.run.engine == "sim" and (not own or (jobs and own.reference)):
             found.add(share)
             messages += 4 * len(experiment.problem.agents) * experiment.problem.rounds
-    for run in dict.fromkeys(share.run for share in shares if share.run.engine == "sim" and (jobs or 1) > 1):
-        if cause := unimportable(run.experiment) or indivisible(run.experiment):
-            log.warning("warning: the trials of a setting play on one core: %s", cause)
     worthwhile = jobs > 1 if jobs else cores() > 1 and messages >= WORTH_A_PROCESS
     return found if worthwhile and len(found) > 1 else set()
-
-
-def indivisible(experiment: Experiment) -> str | None:
-    """Why its trials must be played one after another, if they must."""
-    if experiment.baseline:
-        return "a baseline's estimate runs on from trial to trial"
-    if experiment.network.carries_over:
-        return "under this deadline, the timing of one trial can affect the next"
-    return None
-
-
-def unimportable(experiment: Experiment) -> str | None:
-    if (own := experiment.scenario.own_policy) and not own.reference:
-        return f"other processes cannot import the policy '{own.name}'; define it at the top level of a module"
-    return None

@@ -5,25 +5,25 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from matsnet.core.errors import InputError, listed
+from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.reading.account import Account
-from matsnet.scenarios.worlds.environment import new_interpreter
 from matsnet.scenarios.reading.cells import clean
 from matsnet.scenarios.reading.rows import Grid, NotCsv, grids
 from matsnet.scenarios.spec.fields import find
-from matsnet.scenarios.problem import Problem
+from matsnet.scenarios.worlds.interpreter import new_interpreter
 
 ARM, REWARD, CONTEXT = "arm", "reward", "context"
-_SUFFIXES = {"arm": ARM, "yaw": ARM, "reward": REWARD, "cost": REWARD, "power": REWARD}
-_SUFFIXED = re.compile(rf"(.*?)[ ._-]({'|'.join(_SUFFIXES)})", re.IGNORECASE)
+_SUFFIXES = {"arm": ARM, "reward": REWARD, "cost": REWARD}
 _HEADER_WITHIN_ROWS = 10
 
 Column = tuple[str, str]
-"""Its kind, and the name of its agent, its group or turbine, or its part of the context."""
+"""Its kind, and the name of its agent, its reading, or its part of the context."""
 _Names = Mapping[str, Collection[str]]
 """Those that each kind of column may have."""
 
@@ -46,19 +46,21 @@ class Columns(NamedTuple):
             yield number, {column: texts[place] for column, place in self.places.items()}
 
 
-def find_columns(path: Path, problem: Problem) -> Columns:
+def find_columns(path: Path, problem: Problem, account: Account) -> Columns:
     """The header is the first row, of any sheet and at any delimiter, with the most titles that mean something."""
-    parts = () if not problem.schedule else ("direction", "speed") if problem.farm else (CONTEXT,)
-    names: _Names = {ARM: dict.fromkeys(problem.agents), REWARD: new_interpreter(problem).names, CONTEXT: parts}
+    interpreter = new_interpreter(problem)
+    parts = (interpreter.parts or [CONTEXT]) if problem.schedule else ()
+    names: _Names = {ARM: dict.fromkeys(problem.agents), REWARD: interpreter.names, CONTEXT: parts}
+    meanings = partial(_meanings, names, _SUFFIXES | dict(interpreter.log_words))
     every = grids(path, None, opened := Account())  # a run keeps the statistics, and so no copy of the file
-    problem.account.assumed += opened.assumed
+    account.assumed += opened.assumed
     grid, number, titles = max(
         (header for grid in every for header in _first_rows(grid)),
-        key=lambda header: sum(bool(_meanings(title, names)) for title in header[2]),
+        key=lambda header: sum(bool(meanings(title)) for title in header[2]),
         default=(every[0], 0, []),
     )
-    columns = Columns(grid, number, titles, _places(titles, names, grid.where(number or None)))
-    _check(columns, names, problem)
+    columns = Columns(grid, number, titles, _places(titles, list(map(meanings, titles)), grid.where(number or None)))
+    _check(columns, names, problem, account)
     return columns
 
 
@@ -68,16 +70,19 @@ def _first_rows(grid: Grid) -> Iterator[tuple[Grid, int, list[str]]]:
             yield grid, number, list(map(clean, row))
 
 
-def _meanings(title: str, names: _Names) -> list[Column]:
+def _meanings(names: _Names, suffixes: Mapping[str, str], title: str) -> list[Column]:
     found = [(kind, name) for kind, known in names.items() if (name := find(title, known))]
-    if not found and (parts := _SUFFIXED.fullmatch(title)):
-        kind = _SUFFIXES[parts[2].lower()]
+    if (
+        not found
+        and (parts := re.fullmatch(r"(.*)[ ._-]([a-zA-Z]+)", title))
+        and (kind := suffixes.get(parts[2].lower()))
+    ):
         found = [(kind, name)] if (name := find(parts[1], names[kind])) else []
     return found
 
 
-def _places(titles: list[str], names: _Names, where: str) -> dict[Column, int]:
-    meanings, places = [_meanings(title, names) for title in titles], dict[Column, int]()
+def _places(titles: list[str], meanings: list[list[Column]], where: str) -> dict[Column, int]:
+    places = dict[Column, int]()
     certain = {found[0] for found in meanings if len(found) == 1}
     for place, (title, found) in enumerate(zip(titles, meanings, strict=True)):
         if len(found) > 1 and len(found := [each for each in found if each not in certain]) != 1:
@@ -87,7 +92,7 @@ def _places(titles: list[str], names: _Names, where: str) -> dict[Column, int]:
     return places
 
 
-def _check(columns: Columns, names: _Names, problem: Problem) -> None:
+def _check(columns: Columns, names: _Names, problem: Problem, account: Account) -> None:
     """Refuses a log that lacks what every row needs, and tells of the rest."""
     grid, number, titles, places = columns
     most_arms = map(max, zip(*(context.graph.sizes for context in problem.contexts), strict=True))
@@ -102,8 +107,8 @@ def _check(columns: Columns, names: _Names, problem: Problem) -> None:
     if len(unpaid) == len(names[REWARD]):
         raise InputError(f"{grid.where(number)}: no column has rewards; name each after one of {listed(unpaid)}")
     if unpaid:
-        problem.account.warnings.append(f"{grid.name}: there is no column of rewards for {listed(unpaid)}")
+        account.warnings.append(f"{grid.name}: there is no column of rewards for {listed(unpaid)}")
     if others := [f"'{title}'" for place, title in enumerate(titles) if title and place not in places.values()]:
-        problem.account.read.append(f"{grid.name}: ignored the column{'s' * (len(others) > 1)} {listed(others, 40)}")
+        account.read.append(f"{grid.name}: ignored the column{'s' * (len(others) > 1)} {listed(others, 40)}")
     if next(grid.rows())[0] < number:
-        problem.account.read.append(f"{grid.name}: ignored what is above the header in row {number}")
+        account.read.append(f"{grid.name}: ignored what is above the header in row {number}")

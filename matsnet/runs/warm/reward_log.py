@@ -6,20 +6,21 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from matsnet.coordinator.learning.experience import check_rewards
 from matsnet.core.errors import InputError, RunError, counted
 from matsnet.core.model.hypergraph import Arm, JointArm, local_arm
+from matsnet.core.model.ledger import check_rewards
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.warm.log_columns import ARM, CONTEXT, REWARD, Column, find_columns
-from matsnet.scenarios.worlds.environment import joint_arm, new_interpreter
-from matsnet.scenarios.reading import cells
 from matsnet.scenarios.problem import Observation, Problem, Pull
+from matsnet.scenarios.reading import cells
+from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.worlds.interpreter import joint_arm, new_interpreter
 
 
-def read_log(path: Path, experiment: Experiment) -> dict[int, Statistics]:
-    """By context. What it read and skipped goes to the problem's account."""
-    log, statistics = _Log(path, experiment.problem), dict[int, Statistics]()
+def read_log(path: Path, experiment: Experiment, account: Account) -> dict[int, Statistics]:
+    """By context. What it read and skipped goes to `account`."""
+    log, statistics = _Log(path, experiment.problem, account), dict[int, Statistics]()
     for _, number, joint, rewards in log.observations():
         context, plan = experiment.contexts[number], experiment.plans[number]
         for table, start in () if context.rests else zip(plan.tables, plan.starts, strict=False):
@@ -34,9 +35,9 @@ def read_log(path: Path, experiment: Experiment) -> dict[int, Statistics]:
 
 
 class _Log:
-    def __init__(self, path: Path, problem: Problem) -> None:
-        self._problem, self._interpreter = problem, new_interpreter(problem)
-        self._columns = columns = find_columns(path, problem)
+    def __init__(self, path: Path, problem: Problem, account: Account) -> None:
+        self._problem, self._interpreter, self._account = problem, new_interpreter(problem), account
+        self._columns = columns = find_columns(path, problem, account)
         numbers = (
             text
             for _, row in columns.rows()
@@ -45,9 +46,7 @@ class _Log:
         )
         self._decimal, doubtful = cells.decimal_mark(numbers, columns.grid.delimiter)
         if doubtful:
-            problem.account.assumed.append(
-                f"{columns.grid.name}: '{self._decimal}' is a decimal mark, as in {doubtful}"
-            )
+            account.assumed.append(f"{columns.grid.name}: '{self._decimal}' is a decimal mark, as in {doubtful}")
         self._rows = self._gaps = self._skipped = 0
         self.first_skipped = ""
 
@@ -62,10 +61,7 @@ class _Log:
                 raise InputError(f"{where}: {error}") from None
 
     def tell(self) -> None:
-        gaps, account = (
-            f", in which {self._gaps:,} of the rewards are missing" if self._gaps else "",
-            self._problem.account,
-        )
+        gaps, account = f", in which {self._gaps:,} of the rewards are missing" if self._gaps else "", self._account
         account.read.append(f"{self._columns.grid.name}: warm start from {counted(self._rows, 'row')}{gaps}")
         if self._skipped:
             account.warnings.append(f"skipped {counted(self._skipped, 'row')}; the first is {self.first_skipped}")
@@ -73,7 +69,7 @@ class _Log:
     def _observation(self, where: str, row: Mapping[Column, str]) -> Observation | None:
         """None if its context or joint arm is not one of the scenario's."""
         readings = self._numbers(row, REWARD)
-        named = self._numbers(row, CONTEXT) if self._problem.farm else row.get((CONTEXT, CONTEXT))
+        named = self._numbers(row, CONTEXT) if self._interpreter.parts else row.get((CONTEXT, CONTEXT))
         try:
             context = self._interpreter.context(named) if self._problem.schedule else 0
             joint = self._joint_arm(row, context)
@@ -84,7 +80,7 @@ class _Log:
         wanted = {name: readings[name] for name in self._interpreter.wanted(context) if name in readings}
         self._gaps += sum(map(math.isnan, wanted.values()))
         observation, _ = self._interpreter.paid(Pull(0, 0, context, joint), wanted)
-        check_rewards(self._problem.contexts[context].graph, observation.rewards)
+        check_rewards(self._problem.contexts[context].graph.groups, observation.rewards)
         return observation
 
     def _joint_arm(self, row: Mapping[Column, str], context: int) -> JointArm:

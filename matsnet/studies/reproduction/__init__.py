@@ -7,16 +7,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from matsnet import __version__
 from matsnet.core.process.files import write_csv, write_json
 from matsnet.core.process.terminal import showing_progress
+from matsnet.core.version import __version__
 from matsnet.engines.spread.kept import Kept
 from matsnet.report import write_report
 from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
-from matsnet.runs.records import ClaimRow, ReproductionSummary
 from matsnet.studies.many_runs import crew_for
 from matsnet.studies.reproduction.evidence import Effort, Finding
-from matsnet.studies.reproduction.experiments import ablation, applications, chains
+from matsnet.studies.reproduction.experiments import ablation, applications, chains, trial_counts
 from matsnet.studies.reproduction.run_time import run_time
 from matsnet.studies.reproduction.theory import elimination_cost, lower_bound, worst_case
 
@@ -34,7 +33,7 @@ def _findings(effort: Effort) -> Iterator[Finding]:
     yield elimination_cost()
 
 
-def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None, cluster: Any = None) -> ReproductionSummary:
+def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None, cluster: Any = None) -> dict[str, Any]:
     """Returns the summary. Interrupted, it still writes the findings so far, and can be asked again to go on."""
     with showing_progress(), crew_for(folder, jobs, None, cluster) as crew:
         if not _goes_on(folder, quick=quick, seed=seed):
@@ -51,16 +50,15 @@ def _goes_on(folder: Path, **wanted: object) -> bool:
     return is_same and (folder / KEPT_FOLDER).exists() and not (folder / RUN_FILE).exists()
 
 
-def _reproduce(folder: Path, effort: Effort, *, quick: bool) -> ReproductionSummary:
+def _reproduce(folder: Path, effort: Effort, *, quick: bool) -> dict[str, Any]:
     findings: list[Finding] = []
-    summary: ReproductionSummary = {
+    summary: dict[str, Any] = {
         "format": FOLDER_FORMAT,
         "kind": "reproduce",
         "matsnet": __version__,
         "status": "interrupted",
         "quick": quick,
-        "trials": effort.trials,
-        "mauce_trials": effort.mauce_trials,
+        **trial_counts(effort),
         "seed": effort.seed,
         "claims": [],
     }
@@ -75,13 +73,11 @@ def _reproduce(folder: Path, effort: Effort, *, quick: bool) -> ReproductionSumm
     return summary
 
 
-def _write(folder: Path, summary: ReproductionSummary, findings: Sequence[Finding]) -> None:
+def _write(folder: Path, summary: dict[str, Any], findings: Sequence[Finding]) -> None:
     rows = summary["claims"] = [
-        ClaimRow(claim=each.claim, verdict=each.verdict, evidence=each.evidence, tested=each.tested, part=finding.part)
-        for finding in findings
-        for each in finding.claims
+        {**each._asdict(), "part": finding.part} for finding in findings for each in finding.claims
     ]
-    # Readers of format 1 unpack a claim here as three values. The summary has the rest.
+    # The format has three values for a claim here. The summary has the rest.
     details = [{**finding._asdict(), "claims": [each[:3] for each in finding.claims]} for finding in findings]
     write_json(folder / DETAILS_FILE, {"format": FOLDER_FORMAT, "findings": details})
     write_csv(folder / "claims.csv", list(rows[0]), (list(row.values()) for row in rows))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
-from matsnet.drawing.series import POINTS, Chart, half_interval
+from matsnet.core.model.policies import POLICIES
+from matsnet.drawing.series import POINTS, Chart, Floats, half_interval
 from matsnet.engines.spread.share import Run
-from matsnet.experiment.experiment import Experiment
-from matsnet.runs.result import Floats
+from matsnet.experiment.experiment import make_experiment
 from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 from matsnet.studies.many_runs import Crew
 
@@ -63,7 +63,8 @@ def case(scenario: Any, overrides: Mapping[str, Any] | None = None, **shortcuts:
 @dataclass(frozen=True)
 class Effort:
     trials: int
-    mauce_trials: int
+    central_trials: int
+    """For a policy that chooses centrally, which is slow."""
     theory_rounds: int
     seed: int
     crew: Crew
@@ -80,10 +81,9 @@ class Effort:
         }
 
     def _run(self, case: Case) -> Run:
-        trials = self.mauce_trials if case.keys.get("policy.name") == "mauce" else self.trials
-        experiment = Experiment(load_scenario(case.scenario, {"trials": trials, "seed": self.seed, **case.keys}))
-        experiment.curve_points = 2 * POINTS
-        return Run(experiment, "fast")
+        is_central = POLICIES[case.keys.get("policy.name", "auto")].is_central
+        keys = {"trials": self.central_trials if is_central else self.trials, "seed": self.seed, **case.keys}
+        return Run(replace(make_experiment(load_scenario(case.scenario, keys)), curve_points=2 * POINTS), "fast")
 
 
 def all_of(verdicts: Iterable[str]) -> str:

@@ -32,6 +32,10 @@ _OUR_COIN = "We toss ε's coin for each local arm, as Algorithm 1 says; their co
 _OUR_TRIPLES = "The rewards of groups of three are our reading of the paper's table."
 
 
+def trial_counts(effort: Effort) -> dict[str, int]:
+    return {"trials": effort.trials, "mauce_trials": effort.central_trials}
+
+
 def _regret_chart(title: str, curves: dict[str, Curve]) -> Chart:
     learners = [curve.final.mean() for label, curve in curves.items() if label != "random"]
     series = [mean_series(label, *curve) for label, curve in curves.items()]

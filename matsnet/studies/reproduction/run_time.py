@@ -7,8 +7,7 @@ from itertools import product
 import numpy as np
 
 from matsnet.api import run
-from matsnet.drawing.series import Chart, Series
-from matsnet.runs.result import Floats
+from matsnet.drawing.series import Chart, Floats, Series
 from matsnet.studies.reproduction.evidence import UNCLEAR, Claim, Effort, Finding, all_of, is_below_one
 from matsnet.studies.reproduction.experiments import EPSILONS, FAMILIES, GROUP_SIZES
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from matsnet.api import load
 from matsnet.drawing.series import Chart, Series, mean_series
-from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.experiment import make_experiment
 from matsnet.runs.inspection import structure
 from matsnet.studies.reproduction.evidence import (
     CONSISTENT,
@@ -163,7 +163,7 @@ def worst_case(effort: Effort) -> Finding:
 
 def elimination_cost() -> Finding:
     def cost(rows: int, columns: int) -> tuple[int, int]:
-        plan = structure(Experiment(load({"grid": {"rows": rows, "columns": columns}})), 0)
+        plan = structure(make_experiment(load({"grid": {"rows": rows, "columns": columns}})), 0)
         return plan["local_arms"], sum(agent["table_entries"] for agent in plan["agents"])
 
     sides = range(2, 11)

@@ -11,7 +11,7 @@ from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_AGENTS, MAX_LOCAL_ARMS
 from matsnet.core.model.hypergraph import Group, Hypergraph, Rule
 from matsnet.core.model.randomness import Purpose, stream
-from matsnet.scenarios.spec.schema import ChainSection, GemMiningSection, GridSection, LowerBoundSection
+from matsnet.scenarios.domains.tables.schema import ChainSection, GemMiningSection, GridSection, LowerBoundSection
 from matsnet.scenarios.worlds.tables import TrueTables
 
 # From the paper's appendix.

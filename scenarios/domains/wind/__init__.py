@@ -1,1 +1,1 @@
-"""Wind farms on FLORIS."""
+"""Wind farms: turbines that choose their yaws, simulated by FLORIS."""

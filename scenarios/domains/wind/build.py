@@ -2,47 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from matsnet.core.errors import BadKey, InputError
+from matsnet.core.errors import InputError
 from matsnet.scenarios.domains.wind.climate import read_climate
+from matsnet.scenarios.domains.wind.files.readers import Readers
 from matsnet.scenarios.domains.wind.measured_wind import measured_wind_problem
 from matsnet.scenarios.domains.wind.model.fleet import assemble, read_layout
-from matsnet.scenarios.domains.wind.model.wakes import FlorisError
 from matsnet.scenarios.domains.wind.one_wind import one_wind_problem
 from matsnet.scenarios.domains.wind.schema import FarmSection
-from matsnet.scenarios.domains.wind.setting import Setting
-from matsnet.scenarios.domains.wind.stored import GROUPS_FILE, Derived
+from matsnet.scenarios.domains.wind.setting import Setting, blaming
+from matsnet.scenarios.domains.wind.stored import GROUPS_FILE, Derived, read_derived
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.spec.schema import ScenarioFile
 
 
-def farm_problem(settings: ScenarioFile, section: FarmSection, folder: Path, stored: Derived | None) -> Problem:
-    """`stored` is what a run that is being resumed began with."""
-    try:
-        return _problem(settings, section, folder, stored or Derived())
-    except FlorisError as error:
-        raise BadKey(("wind_farm", "layout"), str(error)) from None
-    except ValueError as error:
-        raise BadKey(("wind_farm", "layout"), f"this farm cannot be used: {error}") from None
-
-
-def read_setting(settings: ScenarioFile, section: FarmSection, folder: Path, stored: Derived) -> Setting:
-    mentioned = [*section.turbines, *(name for rule in settings.forbid for name in rule)]
-    mentioned += [name for group in section.groups or () for name in (*group.agents, *group.turbines)]
-    layout = read_layout(section, folder, mentioned, released=stored.released, old_readers=stored.old_readers)
-    climate = read_climate(section.wind, layout.site, folder, layout.air, as_released=stored.old_readers)
-    fleet = assemble(section, layout, climate, both_ways=climate.turns and not stored.released)
-    return Setting(settings, section, folder, layout.site, climate, fleet)
-
-
-def _problem(settings: ScenarioFile, section: FarmSection, folder: Path, stored: Derived) -> Problem:
+def farm_problem(
+    settings: ScenarioFile, section: FarmSection, folder: Path, begun_as: Mapping[str, Any] | None
+) -> tuple[Problem, WindFarm]:
+    """A run that goes on has the groups that it began with, unless their keys have been edited."""
+    stored, is_current = read_derived(folder, begun_as) if begun_as else (None, False)
+    stored = stored if stored and is_current else Derived()
     setting = read_setting(settings, section, folder, stored)
-    agents = tuple(setting.fleet.names[each] for each in setting.fleet.agents)
-    if stored.steerings and stored.steerings[0].graph.agents != agents:
+    is_measured = setting.climate.steady is None or section.measures_wind
+    with blaming("wind_farm"):
+        return (measured_wind_problem if is_measured else one_wind_problem)(setting, stored)
+
+
+def read_setting(
+    settings: ScenarioFile,
+    section: FarmSection,
+    folder: Path,
+    stored: Derived,
+    readers: Readers | None = None,
+    *,
+    may_turn: bool = True,
+) -> Setting:
+    """Where the wind turns, turbines yaw both ways by default, unless `may_turn` is false."""
+    readers, mentioned = readers or Readers(), [*section.turbines, *(name for rule in settings.forbid for name in rule)]
+    mentioned += [name for group in section.groups or () for name in (*group.agents, *group.turbines)]
+    with blaming("wind_farm"):
+        layout = read_layout(section, folder, mentioned, readers)
+        with blaming("wind_farm", "wind"):
+            climate = read_climate(section.wind, layout.site, folder, layout.air, readers)
+        fleet = assemble(section, layout, climate, both_ways=climate.turns and may_turn)
+    if stored.steerings and stored.steerings[0].graph.agents != tuple(fleet.names[each] for each in fleet.agents):
         raise InputError(
             f"{folder / GROUPS_FILE}: these are the groups of other turbines; to change the layout, "
             "restore the old file, and name a new one in the scenario"
         )
-    measured = not stored.released and (setting.climate.steady is None or section.measures_wind)
-    return measured_wind_problem(setting, stored) if measured else one_wind_problem(setting, stored)
+    return Setting(settings, section, folder, layout.site, climate, fleet)

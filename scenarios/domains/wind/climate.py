@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matsnet.core.errors import BadKey, counted
+from matsnet.scenarios.domains.wind.files.readers import Readers
 from matsnet.scenarios.domains.wind.files.site import Site, Wind, Winds
 from matsnet.scenarios.domains.wind.schema import WindSection
 from matsnet.scenarios.domains.wind.wind_at_hub import given_winds, moved, tell_speed
@@ -82,14 +83,14 @@ class Climate:
         return round(float(np.average(self.rows[:, 2], weights=within if within.any() else self.weights)), 4)
 
 
-def read_climate(section: WindSection, site: Site, folder: Path, air: Air, *, as_released: bool) -> Climate:
+def read_climate(section: WindSection, site: Site, folder: Path, air: Air, readers: Readers) -> Climate:
     account, one_wind = site.account, section.direction is not None or section.speed is not None
     if sum(map(bool, (one_wind or section.speed_sd, section.rose, section.series, section.generated))) > 1:
         raise BadKey(_PLACE, "give one of: direction and speed, a rose, a series, or generated")
     for key in ("columns", "sheet"):
         if getattr(section, key) is not None and not (section.rose or section.series):
             raise BadKey((*_PLACE, key), "applies only to a file; give wind.rose or wind.series")
-    winds = given_winds(section, site, folder, air.height, as_released=as_released)
+    winds = given_winds(section, site, folder, air.height, readers)
     changes = winds is not None and len(winds.speeds) > 1 and not one_wind
     if section.in_order and not (winds and changes and not winds.is_rose):
         raise BadKey((*_PLACE, "in_order"), "only a series of several rows has an order; give wind.series")

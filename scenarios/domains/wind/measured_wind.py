@@ -17,6 +17,7 @@ from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS
 from matsnet.scenarios.domains.wind.model.yaw_table import Bins, within
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm
 from matsnet.scenarios.domains.wind.tables.year import YearFarm
 from matsnet.scenarios.domains.wind.truth.changing import ChangingFarm, FarmSimulator
 from matsnet.scenarios.problem import Context, Problem
@@ -29,7 +30,7 @@ NEARLY_A_YEAR_DAYS = 360
 REST = "rest"
 
 
-def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
+def measured_wind_problem(setting: Setting, stored: Derived) -> tuple[Problem, WindFarm]:
     section, climate, notes = setting.section, setting.climate, setting.site.account.assumed
     setting = replace(setting, fleet=setting.fleet.with_zero_yaw(notes))
     count = len(stored.steerings) - 1 if stored.steerings else section.wind.direction_bins or DEFAULT_BINS
@@ -63,18 +64,19 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> Problem:
         for name, steering in zip(names, derived.steerings, strict=True)
     ]
     seen = np.bincount(bins.numbers(climate.rows[:, 0]), climate.weights, count)
-    return Problem(
+    problem = Problem(
         tuple(contexts),
         (rounds,),
         world,
         main=max(range(count), key=lambda number: (not contexts[number].rests, seen[number])),
-        farm=YearFarm(setting, derived, bins, farm),
+        usual_arm=0,
         account=setting.site.account,
         unit="MW",
         measures=3,
         interpreter=partial(FarmInterpreter, readings),
         simulator=partial(FarmSimulator, farm, readings),
     )
+    return problem, YearFarm(setting, derived, bins, farm)
 
 
 def _rounds(setting: Setting, bins: int) -> int:

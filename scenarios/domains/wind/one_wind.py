@@ -1,4 +1,4 @@
-"""The problem of a farm whose wind is not measured: one steady wind, or the bins of `released.py` in turn."""
+"""The problem of a farm whose wind is not measured, since it is steady."""
 
 from __future__ import annotations
 
@@ -7,18 +7,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from matsnet.compat.wind import rose as released
 from matsnet.core.model.allowed import allowed_arm
 from matsnet.scenarios.domains.wind.climate import Sector
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.steering import Steering, steer
-from matsnet.scenarios.domains.wind.model.yaw_table import Bins, within
+from matsnet.scenarios.domains.wind.model.yaw_table import within
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm
 from matsnet.scenarios.domains.wind.tables.one_wind import OneWindFarm
-from matsnet.scenarios.domains.wind.tables.year import YearFarm
 from matsnet.scenarios.domains.wind.truth.steady import SteadyFarm
-from matsnet.scenarios.problem import Context, Farm, Optimum, Problem
+from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.spec.fields import find
 from matsnet.scenarios.written.graph import written_rules
 
@@ -30,19 +29,27 @@ EXHAUSTIVE_WORK = 2_000_000
 """Up to this many cases × turbines², some ten seconds of FLORIS, every joint arm is run in advance."""
 
 
-def one_wind_problem(setting: Setting, stored: Derived) -> Problem:
-    section, fleet, climate = setting.section, setting.fleet, setting.climate
-    sectors = [climate.steady] if climate.steady else released.binned(climate.winds, section.wind.direction_bins)
-    rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR * len(sectors)
+def one_wind_problem(setting: Setting, stored: Derived, *, may_rest: bool = True) -> tuple[Problem, WindFarm]:
+    sector, account, fleet = setting.climate.steady, setting.site.account, setting.fleet
+    assert sector
+    for key in ("direction_bins", "round_minutes"):
+        if getattr(setting.section.wind, key):
+            account.warnings.append(f"wind.{key} is ignored, since there is only one wind")
+    if may_rest and not within(speed := sector.typical.speed, setting.steering_speeds):
+        account.assumed.append(f"every turbine rests, since {speed:g} m/s is outside the steering speeds")
+        fleet = fleet.resting()
+    contexts, derived = sector_contexts(setting, fleet, [sector], stored, SteadyFarm)
+    rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR
+    problem = Problem(contexts, (rounds,), account=account, unit="MW", usual_arm=0)
+    return problem, OneWindFarm(setting, derived, sector.typical, contexts[0].optimum)
+
+
+def sector_contexts(
+    setting: Setting, fleet: Fleet, sectors: Sequence[Sector], stored: Derived, new_world: type[SteadyFarm]
+) -> tuple[tuple[Context, ...], Derived]:
+    section = setting.section
     if len(fleet.names) ** 3 > SLOW_WORK or section.reference == "serial-refine":
         log.info("preparing the farm in FLORIS, which is slow only the first time")
-    for key in ("direction_bins", "round_minutes") if climate.steady else ():
-        if getattr(section.wind, key):
-            setting.site.account.warnings.append(f"wind.{key} is ignored, since there is only one wind")
-    speed = sectors[0].typical.speed
-    if climate.steady and not (stored.released or within(speed, setting.steering_speeds)):
-        setting.site.account.assumed.append(f"every turbine rests, since {speed:g} m/s is outside the steering speeds")
-        fleet = fleet.resting()
     steerings = stored.steerings or tuple(_steering(setting, fleet, sector) for sector in sectors)
     cases = sum(
         math.prod(steering.graph.sizes) * len(sector.winds) for steering, sector in zip(steerings, sectors, strict=True)
@@ -50,30 +57,14 @@ def one_wind_problem(setting: Setting, stored: Derived) -> Problem:
     exhaustive = cases * max(len(fleet.names), 7) ** 2 <= EXHAUSTIVE_WORK
     contexts = []
     for index, (sector, steering) in enumerate(zip(sectors, steerings, strict=True)):
-        world = SteadyFarm(fleet, steering, sector, setting.noise_kw, setting.scenario.seed, index)
+        world = new_world(fleet, steering, sector, setting.noise_kw, setting.scenario.seed, index)
         optimum = _true_optimum(world, steering) if exhaustive and section.reference == "auto" else None
         if section.reference == "serial-refine":
             optimum = _serial_refine(fleet, sector)
         scale = max(steering.swing_mw, setting.noise_kw / 1000, 1e-6)
         costs = steering.costs(section.negligible_gain_kw / 1000)
         contexts.append(Context(steering.graph, world, optimum, offsets=steering.zero_yaw_mw, scale=scale, costs=costs))
-    farm = _farm(setting, replace(stored, steerings=steerings), sectors, contexts[0], rounds)
-    return Problem(
-        tuple(contexts),
-        tuple(released.share_rounds(rounds, sectors)),
-        main=max(range(len(sectors)), key=lambda index: sectors[index].frequency),
-        account=setting.site.account,
-        unit="MW",
-        farm=farm,
-        fingerprint=stored.fingerprint,
-    )
-
-
-def _farm(setting: Setting, derived: Derived, sectors: Sequence[Sector], first: Context, rounds: int) -> Farm:
-    if sectors[0].width is None:
-        return OneWindFarm(setting, derived, sectors[0].typical, first.optimum)
-    bins = Bins([sector.typical.direction for sector in sectors], sectors[0].width)
-    return YearFarm(setting, derived, bins, setting.real_farm(rounds))
+    return tuple(contexts), replace(stored, steerings=steerings)
 
 
 def _steering(setting: Setting, fleet: Fleet, sector: Sector) -> Steering:

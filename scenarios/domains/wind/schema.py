@@ -215,17 +215,3 @@ class FarmSection(Section):
     def measures_wind(self) -> bool:
         """Whether even a steady wind has to be measured each round, as one that changes does."""
         return self.truth is not None or self.prior == "model" or bool(self.wind.direction_sd)
-
-    @property
-    def newer_key(self) -> str | None:
-        """A key that is given, and that release 0.1.0 could not play."""
-        given = {
-            "truth": self.truth,
-            "prior": self.prior,
-            "steering_speeds": self.steering_speeds,
-            "wind.in_order": self.wind.in_order or None,
-            "wind.generated": self.wind.generated,
-            "wind.direction_sd": self.wind.direction_sd,
-            "wind.sector_width": self.wind.sector_width,
-        }
-        return next((f"wind_farm.{key}" for key, value in given.items() if value is not None), None)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from matsnet.core.errors import BadKey
 from matsnet.scenarios.domains.wind.climate import Climate
 from matsnet.scenarios.domains.wind.files.site import Site, Wind
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
+from matsnet.scenarios.domains.wind.model.wakes import FlorisError
 from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Speeds
 from matsnet.scenarios.domains.wind.schema import FarmSection
 from matsnet.scenarios.domains.wind.truth.differences import true_model
@@ -81,10 +85,20 @@ class Setting:
             truth.power_noise if truth else 0.0,
             self.noise_kw / 1000,
         )
-        model = true_model(truth.wake_model if truth else None, self.fleet.model, self.site, self.folder)
+        with blaming("wind_farm", "truth"):
+            model = true_model(truth.wake_model if truth else None, self.fleet.model, self.site, self.folder)
         return RealFarm(model, self.fleet.at_rest, sensors, Weather(self.climate, sensors, seed, rounds), seed)
 
     def _or_default(self, key: str, given: float | None, default: float) -> float:
         if given is None:
             self.site.account.assumed.append(f"{key}: {default:g}")
         return default if given is None else given
+
+
+@contextmanager
+def blaming(*place: str) -> Iterator[None]:
+    """For an error that names no key of its own: the keys that were being used, and none more closely."""
+    try:
+        yield
+    except (FlorisError, ValueError) as error:
+        raise BadKey(place, str(error) if isinstance(error, FlorisError) else f"cannot be used: {error}") from error

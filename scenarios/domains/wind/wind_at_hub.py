@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from matsnet.compat.wind import readers as released
+from matsnet.scenarios.domains.wind.files.readers import Readers
 from matsnet.scenarios.domains.wind.files.site import Shear, Site, Winds
-from matsnet.scenarios.domains.wind.files.winds.any_file import read_winds
 from matsnet.scenarios.domains.wind.generated_wind import generated_wind
 from matsnet.scenarios.domains.wind.schema import WindSection
 from matsnet.scenarios.reading.account import Account
@@ -17,17 +16,15 @@ _USUAL_SHEARS = -0.05, 0.5
 _USUAL_TURBULENCE = 0.01, 0.4
 
 
-def given_winds(section: WindSection, site: Site, folder: Path, height: float, *, as_released: bool) -> Winds | None:
+def given_winds(section: WindSection, site: Site, folder: Path, height: float, readers: Readers) -> Winds | None:
     """From the scenario's file or generator, or else from the layout's file."""
     table = section.rose or section.series
     if site.winds and (table or section.generated):
         site.account.read.append("the scenario's wind is used, and the wind in the layout's file is ignored")
     if section.generated:
         return Winds.of(generated_wind(section.generated))
-    if table and as_released:
-        return released.read_winds(folder / table, site.account, rose=bool(section.rose))
     if table:
-        return read_winds(folder / table, section, height, site.account)
+        return readers.winds(folder / table, section, height, site.account)
     return site.winds(height) if site.winds else None
 
 

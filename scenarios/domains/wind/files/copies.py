@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.scenarios.domains.wind.files.site import Site
-from matsnet.scenarios.domains.wind.schema import FarmSection
 
-_FILE_KEYS = "layout", "turbine", "rose", "series", "wake_model"
+FILE_KEYS = "layout", "turbine", "rose", "series", "wake_model"
 
 
-def keep_inputs(section: FarmSection, site: Site, source: Path, folder: Path) -> dict[str, Any]:
-    """Returns the `wind_farm` keys that then repeat the run from `folder`. Their paths start from `source`."""
+def keep_inputs(data: dict[str, Any], site: Site, source: Path, folder: Path) -> dict[str, Any]:
+    """Changes the `wind_farm` keys in `data` to repeat the run from `folder`. Their paths start from `source`."""
     files = {Path(os.path.abspath(path)) for path in site.account.files}  # noqa: PTH100 - links stay as named
     # Files keep their places relative to each other, since they name each other by them.
     root = os.path.commonpath([path.parent for path in files]) if files else ""
@@ -30,7 +29,6 @@ def keep_inputs(section: FarmSection, site: Site, source: Path, folder: Path) ->
                     return str("inputs" / path.relative_to(root))
         return name
 
-    data = section.model_dump(exclude_none=True)
     for part in (data, data["wind"], data.get("truth", {}), *data["turbines"].values()):
-        part |= {key: moved(part[key]) for key in _FILE_KEYS if key in part}
+        part |= {key: moved(part[key]) for key in FILE_KEYS if key in part}
     return data

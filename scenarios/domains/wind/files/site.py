@@ -41,6 +41,9 @@ class Turbine:
     """Where its type is named, if that is elsewhere."""
 
 
+MAX_TURBINES = 1000  # FLORIS's time grows with their square: one case of 1,000 takes many seconds
+
+
 class Wind(NamedTuple):
     direction: float
     speed: float
@@ -93,7 +96,7 @@ class Site:
     model_origin: str | None = None
     """The file and the line of that wake model."""
     numbered_before: bool = False
-    """Whether release 0.1.0 overlooked these names, and called the turbines T01, T02 and so on."""
+    """Whether a scenario may have been written without these names, and call the turbines T01, T02 and so on."""
 
 
 def numbered_names(count: int) -> list[str]:

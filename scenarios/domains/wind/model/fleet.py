@@ -13,6 +13,7 @@ import numpy as np
 from matsnet.core.errors import BadKey, listed
 from matsnet.core.model.hypergraph import Arm
 from matsnet.scenarios.domains.wind.climate import Air, Climate
+from matsnet.scenarios.domains.wind.files.readers import Readers
 from matsnet.scenarios.domains.wind.files.site import Definition, Floats, Site, Turbine
 from matsnet.scenarios.domains.wind.model.turbine_types import turbine_types
 from matsnet.scenarios.domains.wind.model.turbines import check_spacing, keep_numbers, placed, read_site
@@ -83,20 +84,17 @@ class Layout(NamedTuple):
         return Air(hubs if stated == -1 else float(stated), float(flow["wind_shear"]))
 
 
-def read_layout(
-    section: FarmSection, folder: Path, mentioned: Collection[str], *, released: bool, old_readers: bool
-) -> Layout:
+def read_layout(section: FarmSection, folder: Path, mentioned: Collection[str], readers: Readers) -> Layout:
     """`mentioned` are the turbines that the scenario names."""
-    site = read_site(section, folder, as_released=old_readers)
+    site = read_site(section, folder, readers)
     keep_numbers(site, mentioned)
     turbines = placed(section, site)
     if all(own.offline or own.fixed is not None for _, own in turbines):
         raise BadKey(("wind_farm", "turbines"), "every turbine is fixed or offline, so there is nothing to learn")
-    # Release 0.1.0 never read the files of offline turbines, so its folders may not have them.
-    typed = [(turbine, own) for turbine, own in turbines if not (released and own.offline)]
+    typed = [(turbine, own) for turbine, own in turbines if readers.reads_offline_turbines or not own.offline]
     if site.model and site.model_origin:
         check_wake_model(site.model, site.model_origin)
-    return Layout(site, turbines, turbine_types(typed, section, site, folder, as_released=old_readers))
+    return Layout(site, turbines, turbine_types(typed, section, site, folder, readers))
 
 
 def assemble(section: FarmSection, farm: Layout, climate: Climate, *, both_ways: bool) -> Fleet:

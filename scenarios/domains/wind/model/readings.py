@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.steering import Steering
 from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS
 from matsnet.scenarios.domains.wind.model.yaw_table import Bins, Speeds, within
-from matsnet.scenarios.problem import Pull, Round, Score
+from matsnet.scenarios.problem import Interpreter, Pull, Round, Score
 from matsnet.scenarios.spec.given import by_text
 
 log = logging.getLogger("matsnet")
@@ -63,11 +63,14 @@ class Readings:
         return self._steerings[context].yaws(self.fleet, arms)
 
 
-class FarmInterpreter:
+class FarmInterpreter(Interpreter):
     """Takes the measured wind and the turbines' powers as a user gives them. Raises ValueError."""
 
+    measured, parts = "measured wind", MeasuredWind._fields
+    log_words: Mapping[str, str] = {"yaw": "arm", "power": "reward"}
+
     def __init__(self, readings: Readings) -> None:
-        self._readings, self.speed, self._warned = readings, math.nan, False
+        self._readings, self._warned = readings, False
 
     def context(self, given: Any) -> int:
         wind = _measured_wind(given)
@@ -76,8 +79,11 @@ class FarmInterpreter:
             if not self._warned:
                 log.warning("the measured wind is missing; the turbines rest in every such round")
                 self._warned = True
-        self.speed = wind.speed
+        self.memory = wind.speed
         return int(self._readings.contexts(*wind))
+
+    def context_in_doubt(self) -> int:
+        return self.context((None, None))
 
     def paid(self, pull: Pull, readings: Any) -> Round:
         fleet = self._readings.fleet
@@ -97,7 +103,7 @@ class FarmInterpreter:
         for name, power in zip(fleet.names, powers, strict=True):
             if abs(power) > _IMPLAUSIBLE * self._readings.most_mw:
                 raise ValueError(f"{name} cannot make {power:g} MW; give power in megawatts, and None for a gap")
-        return self._readings.paid(pull, self.speed, powers)
+        return self._readings.paid(pull, self.memory, powers)
 
     @property
     def names(self) -> Collection[str]:

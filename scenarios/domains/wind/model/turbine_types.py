@@ -7,13 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from matsnet.compat.wind import readers as released
 from matsnet.core.errors import BadKey, InputError, listed
+from matsnet.scenarios.domains.wind.files.readers import Readers
 from matsnet.scenarios.domains.wind.files.site import Definition, Site, Sizes, Turbine, TurbineType
 from matsnet.scenarios.domains.wind.files.turbines.any_file import (
     UnknownTurbine,
     is_a_table,
-    read_turbine,
     turbine_file,
 )
 from matsnet.scenarios.domains.wind.files.turbines.curves import resized, sizes_of
@@ -31,8 +30,7 @@ def turbine_types(
     section: FarmSection,
     site: Site,
     folder: Path,
-    *,
-    as_released: bool,
+    readers: Readers,
 ) -> dict[str, Definition]:
     """By the turbine's name."""
     alike: dict[tuple[str, Sizes], list[Turbine]] = defaultdict(list)
@@ -52,9 +50,9 @@ def turbine_types(
     for (key, sizes), group in alike.items():
         kind = kinds[key] or turbine_file(DEFAULT_TURBINE, [])
         if isinstance(kind, Path):
-            kind = released.read_turbine(kind, site.account) if as_released else read_turbine(kind, sizes, site.account)
+            kind = readers.turbine(kind, sizes, site.account)
         definition = _as_named(kind, sizes, group, site) if kinds[key] else _stand_in(kind, sizes, site)
-        if not as_released:
+        if readers.checks_turbines:
             _check(definition, group[0], site)
         found |= dict.fromkeys((turbine.name for turbine in group), definition)
     found = _named_apart({turbine.name: found[turbine.name] for turbine, _ in turbines})

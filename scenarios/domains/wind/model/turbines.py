@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from matsnet.compat.wind import readers as released
 from matsnet.core.errors import BadKey, InputError, suggestion
-from matsnet.core.limits import MAX_TURBINES
-from matsnet.scenarios.domains.wind.files.layouts.any_file import read_layout
-from matsnet.scenarios.domains.wind.files.site import Site, Turbine, numbered_names
+from matsnet.scenarios.domains.wind.files.readers import Readers
+from matsnet.scenarios.domains.wind.files.site import MAX_TURBINES, Site, Turbine, numbered_names
 from matsnet.scenarios.domains.wind.schema import FarmGridSection, FarmSection, TurbineSection
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.fields import as_name, find
@@ -24,14 +22,14 @@ _FAR_APART_DIAMETERS = 50
 _STRAY_M = 20_000
 
 
-def read_site(section: FarmSection, folder: Path, *, as_released: bool) -> Site:
+def read_site(section: FarmSection, folder: Path, readers: Readers) -> Site:
     if section.layout and section.grid:
         raise BadKey(("wind_farm", "grid"), "cannot be used together with 'layout'")
     if section.layout:
         path = folder / section.layout
         if not path.exists():
             raise BadKey(("wind_farm", "layout"), f"there is no file {path}")
-        return released.read_layout(path, Account()) if as_released else read_layout(path, section, Account())
+        return readers.layout(path, section, Account())
     if not (section.grid or section.turbines):
         raise BadKey(("wind_farm",), "there are no turbines; give 'layout', 'grid' or 'turbines'")
     for key in ("sheet", "columns", "crs"):

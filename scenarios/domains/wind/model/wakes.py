@@ -6,6 +6,7 @@ import contextlib
 import copy
 import hashlib
 import json
+import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +24,8 @@ from matsnet.core.process.terminal import progress_bar
 from matsnet.scenarios.domains.wind.climate import CALM
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
 from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
+
+log = logging.getLogger("matsnet")
 
 WindRows = Sequence[Wind] | Floats
 """An array has rows of direction, speed and turbulence."""
@@ -202,14 +205,19 @@ class FarmModel:
         key = json.dumps([floris.__version__, self._config, question], sort_keys=True, default=str).encode()
         key += b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "matsnet"
-        path = folder / f"{hashlib.sha256(key).hexdigest()}.npy"
-        with contextlib.suppress(OSError, ValueError, EOFError):
-            return np.asarray(np.load(path, allow_pickle=False))
+        path = folder / f"{hashlib.sha256(key).hexdigest()}.npz"
+        try:
+            with path.open("rb") as file:
+                return np.asarray(np.load(file, allow_pickle=False)["answer"])  # a zip file, so it has a checksum
+        except (FileNotFoundError, NotADirectoryError, PermissionError):
+            pass
+        except Exception:  # the readers of zip and of arrays have no common error
+            log.warning("warning: %s is damaged, so FLORIS is run again", path)
         answer = compute()
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft:
-                np.save(draft, answer)
+                np.savez(draft, answer=answer)
             Path(draft.name).replace(path)
         return answer
 

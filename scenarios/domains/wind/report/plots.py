@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from matsnet.drawing.formats import short
 from matsnet.drawing.page import COLOURS, INK, MUTED, is_narrow
-from matsnet.report.graphs import short
 from matsnet.scenarios.domains.wind.model.yaw_table import Bins
 from matsnet.scenarios.domains.wind.tables.records import FarmDetails
 from matsnet.scenarios.domains.wind.tables.yaw_files import in_layout_order, layout_order

@@ -2,20 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 from matsnet.drawing.charts import draw_charts
 from matsnet.drawing.formats import TextTable
-from matsnet.drawing.page import Plot, Section
+from matsnet.drawing.parts import Additions, Plot, Section
 from matsnet.drawing.series import Chart, Series
 from matsnet.scenarios.domains.wind.report import plots as farm_plots
+from matsnet.scenarios.domains.wind.report.words import farm_answer, farm_facts, is_by_direction
 from matsnet.scenarios.domains.wind.tables.records import Course, FarmDetails
 from matsnet.scenarios.domains.wind.tables.yaw_files import in_layout_order, layout_order
 
 _LEARNER, _MODELS = "as played", "the model's table"
+_GLOSSARY = {
+    "Yaw": "The angle between a turbine's axis and the wind. A yawed turbine steers its wake aside.",
+    "Zero yaw": "The farm with no wake steering: every turbine faces the wind.",
+    "Model": "What is believed about the farm's wakes before any learning, as the simulator FLORIS computes it.",
+}
 
 
-def farm_sections(farm: FarmDetails) -> list[Section]:
+def add_to(page: Additions, summary: Mapping[str, Any], farm: FarmDetails) -> None:
+    page.answer, page.facts, page.glossary = farm_answer(summary), farm_facts(summary), _GLOSSARY
+    page.sections, page.shows_recommendations = _sections(farm), is_by_direction(summary)
+    page.positions = {each["name"]: (each["x"], each["y"]) for each in farm["turbines"] if each["state"] == "agent"}
+    # In a year's run power mostly follows the wind, and the energy over zero yaw says more.
+    page.reward_label, page.reward_file = (
+        "Farm power (MW)",
+        None if "gain_mwh" in farm.get("course", {}) else "power.png",
+    )
+    if summary["regret_mean"] is not None:
+        page.reward_note = "The second chart is the farm's power in each round."
+    elif len(farm["bins"]) > 1:
+        page.reward_note = "Power here mostly follows the wind; what was learned is below."
+    if len(farm["bins"]) > 1 and "contexts" not in summary:
+        page.reward_note += " Direction bins are played one after another."
+    if summary["energy_gain_mwh_per_year"] is None and summary["zero_yaw_power_mw"] is not None:
+        page.reward_level = "zero yaw", summary["zero_yaw_power_mw"]
+
+
+def _sections(farm: FarmDetails) -> list[Section]:
     if farm["bins"][0]["width"] is None:
         return [_map(farm, "")]
     course, judged = farm.get("course"), farm["bins"][0]["power_mw"] is not None

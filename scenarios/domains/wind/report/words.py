@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from matsnet.drawing.formats import counted
-from matsnet.runs.records import RunSummary
 
 _UNKNOWN = (
     "The gain is not known, because the real farm's power at zero yaw in the same wind cannot be measured. "
@@ -11,7 +13,7 @@ _UNKNOWN = (
 )
 
 
-def is_by_direction(summary: RunSummary) -> bool:
+def is_by_direction(summary: Mapping[str, Any]) -> bool:
     """Whether the run learned a yaw table, as opposed to the yaws for one wind."""
     return "played_gain_percent" in summary or summary.get("energy_gain_mwh_per_year") is not None
 
@@ -20,12 +22,12 @@ def _gain(percent: float, mwh: float | None) -> str:
     return f"{percent:+.2f}%" + ("" if mwh is None else f" ({mwh:+,.0f} MWh a year)")
 
 
-def _power(summary: RunSummary) -> str:
+def _power(summary: Mapping[str, Any]) -> str:
     gain = f"{summary['power_gain_percent']:+.2f}% over zero yaw ({summary['zero_yaw_power_mw']:.4f} MW)"
     return f"{summary['power_mw']:.4f} MW, {gain} in this one wind"
 
 
-def farm_answer(summary: RunSummary) -> str:
+def farm_answer(summary: Mapping[str, Any]) -> str:
     after, gain = f"After {counted(summary['rounds'], 'round')}", summary["power_gain_percent"]
     if gain is None:
         return f"{after}, the learned yaws are in yaws.csv." + ("" if "baseline" in summary else f" {_UNKNOWN}")
@@ -37,11 +39,11 @@ def farm_answer(summary: RunSummary) -> str:
     return answer
 
 
-def farm_facts(summary: RunSummary) -> list[tuple[str, str]]:
+def farm_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return _table_facts(summary) if is_by_direction(summary) else _one_wind_facts(summary)
 
 
-def _one_wind_facts(summary: RunSummary) -> list[tuple[str, str]]:
+def _one_wind_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     facts = [("Power", f"{_power(summary)}, which is not the gain over a year")]
     if (rule := summary.get("simple_rule_gain_percent")) is not None:
         facts.append(
@@ -52,7 +54,7 @@ def _one_wind_facts(summary: RunSummary) -> list[tuple[str, str]]:
     return facts
 
 
-def _table_facts(summary: RunSummary) -> list[tuple[str, str]]:
+def _table_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     gains = [
         ("Learned table", summary["power_gain_percent"], summary["energy_gain_mwh_per_year"], "over zero yaw"),
         (

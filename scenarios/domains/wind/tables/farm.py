@@ -4,27 +4,26 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from matsnet.scenarios.domains.wind.files.copies import keep_inputs
+from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel, FlorisError
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived, write_derived
-from matsnet.scenarios.domains.wind.tables.records import FarmDetails, TurbineRow, Wakes
+from matsnet.scenarios.domains.wind.tables.records import FarmDetails, Gains, TurbineRow, Wakes
 
 log = logging.getLogger("matsnet")
 
 WAKE_POINTS = 25_000
 
 
-class WindFarm:
+class WindFarm(ABC):
     def __init__(self, setting: Setting, derived: Derived, wind: Wind) -> None:
-        self._setting, self._derived, self._fleet, self._wind = setting, derived, setting.fleet, wind
+        self.setting, self._derived, self._fleet, self._wind = setting, derived, setting.fleet, wind
 
     def describe(self, context: int) -> list[str]:
         fleet, steering = self._fleet, self._derived.steerings[context]
@@ -42,12 +41,11 @@ class WindFarm:
         )
         return [f"The farm has {len(fleet.layout)} turbines{states}.", *([left_out] if steering.graph.groups else [])]
 
-    def keep_inputs(self, folder: Path) -> dict[str, Any]:
-        return keep_inputs(self._setting.section, self._setting.site, self._setting.folder, folder)
+    @abstractmethod
+    def assess(self, run: Finished) -> tuple[Gains, FarmDetails]: ...
 
-    def keep_groups(self, folder: Path, scenario: Mapping[str, Any], *, released_as: str | None = None) -> None:
-        derived = Derived(released=True, fingerprint=released_as) if released_as else self._derived
-        write_derived(folder, derived, scenario)
+    def keep(self, folder: Path) -> None:
+        write_derived(folder, self._derived)
 
     def _turbines(self) -> list[TurbineRow]:
         fleet, places = self._fleet, {name: place for place, name in enumerate(self._fleet.layout)}

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.files.site import Wind
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
 from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
 from matsnet.scenarios.domains.wind.tables.records import BinRow, FarmDetails, Gains
 from matsnet.scenarios.domains.wind.tables.rivals import rule_of_thumb
-from matsnet.scenarios.problem import Assessment, Finished, Optimum
+from matsnet.scenarios.problem import Optimum
 
 
 class OneWindFarm(WindFarm):
@@ -18,7 +19,7 @@ class OneWindFarm(WindFarm):
         super().__init__(setting, derived, wind)
         self._optimum = optimum
 
-    def assess(self, run: Finished) -> Assessment:
+    def assess(self, run: Finished) -> tuple[Gains, FarmDetails]:
         fleet, wind, (steering,) = self._fleet, self._wind, self._derived.steerings
         yaws = steering.yaws(fleet, run.recommended[0]) if run.recommended else fleet.at_rest
         steers = wind.speed <= fleet.model.cut_out
@@ -46,6 +47,6 @@ class OneWindFarm(WindFarm):
             turbine_zero_yaw_power_mw=before.tolist(),
         )
         details = FarmDetails(turbines=self._turbines(), bins=[row], main=0, turbulence=wind.turbulence or 0.0)
-        if run.with_wakes:
+        if run.has_report:
             add_wakes(details, fleet.model, wind, yaws)
-        return Assessment(gains, details)
+        return gains, details

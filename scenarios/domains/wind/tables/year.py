@@ -6,6 +6,7 @@ import logging
 
 import numpy as np
 
+from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel
 from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, Bins, InterpolatedTable, YawTable
@@ -16,7 +17,6 @@ from matsnet.scenarios.domains.wind.tables.gains import FINE_STEP, Cases, Evalua
 from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, ModelTable
 from matsnet.scenarios.domains.wind.tables.rivals import serial_refine_table
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
-from matsnet.scenarios.problem import Assessment, Finished
 
 log = logging.getLogger("matsnet")
 
@@ -40,7 +40,7 @@ class YearFarm(WindFarm):
                 "FLORIS's own table is not made for so large a farm; `reference: serial-refine` asks for it"
             )
 
-    def assess(self, run: Finished) -> Assessment:
+    def assess(self, run: Finished) -> tuple[Gains, FarmDetails]:
         fleet, steerings = self._fleet, self._derived.steerings[: len(self._bins.centres)]
         rows = [
             steering.yaws(fleet, run.recommended[number]) if number in run.recommended else fleet.at_rest
@@ -62,17 +62,17 @@ class YearFarm(WindFarm):
             self._judge(table, run, gains, details)
         details["main"] = self._most_gain(details["bins"], bias)
         details["real_direction"] = (self._bins.centres[details["main"]] - bias) % 360
-        if run.with_wakes:
+        if run.has_report:
             wind = self._wind._replace(direction=details["real_direction"])
             add_wakes(details, self._farm.model if run.simulated else fleet.model, wind, rows[details["main"]])
-        return Assessment(gains, details)
+        return gains, details
 
     def _by_bin(self, directions: Floats, values: Floats) -> Floats:
         count = len(self._bins.centres)
         return np.asarray(np.bincount(self._bins.numbers(directions), values, count + 1)[:count], float)
 
     def _bin_rows(self, table: BinnedTable) -> list[BinRow]:
-        real, weights = spread_out(self._setting.climate, FINE_STEP)
+        real, weights = spread_out(self.setting.climate, FINE_STEP)
         frequencies = self._by_bin(real[:, 0], weights).tolist()
         return [
             BinRow(
@@ -93,7 +93,7 @@ class YearFarm(WindFarm):
         kept = np.unique(np.linspace(0, len(run.rounds) - 1, min(len(run.rounds), COURSE_POINTS)).round().astype(int))
         travel, power, zero_yaw = run.measures[:, :, kept]
         course = Course(rounds=run.rounds[kept].tolist(), travel_deg=travel[0].tolist())
-        if self._setting.climate.in_order:
+        if self.setting.climate.in_order:
             course["days"] = (run.rounds[kept] * self._hours / 24).tolist()
         gains["yaw_travel_deg"] = float(travel[:, -1].mean())
         if run.simulated:
@@ -105,12 +105,12 @@ class YearFarm(WindFarm):
 
     def _gain(self, power: float, zero_yaw: float) -> tuple[float, float | None]:
         """In percent, and in MWh a year unless there is only one wind."""
-        yearly = None if self._setting.climate.steady else (power - zero_yaw) * HOURS_A_YEAR
+        yearly = None if self.setting.climate.steady else (power - zero_yaw) * HOURS_A_YEAR
         return percent_gain(power, zero_yaw), yearly
 
     def _evaluation(self, bias: float) -> Evaluation:
         """A series in its order is judged as the first trial measured it, like what was played."""
-        climate, farm = self._setting.climate, self._farm
+        climate, farm = self.setting.climate, self._farm
         if climate.in_order:
             cases = Cases.as_played(farm.weather.first(0, len(climate.rows)))
         else:
@@ -155,7 +155,7 @@ class YearFarm(WindFarm):
             gains["model_table_yaw_travel_deg"] = details["course"]["model_table_travel_deg"][-1]
 
     def _refined(self, model: FarmModel, judge: Evaluation, title: str) -> InterpolatedTable:
-        wind = self._wind._replace(direction=0.0 if self._setting.climate.turns else float(judge.cases.real[0, 0]))
+        wind = self._wind._replace(direction=0.0 if self.setting.climate.turns else float(judge.cases.real[0, 0]))
         seen, sd = judge.cases.directions.ravel(), self._farm.sensors.direction_sd
         return serial_refine_table(self._fleet, model, wind, seen, sd, self._speeds, title)
 
@@ -170,8 +170,6 @@ class YearFarm(WindFarm):
 
     def _most_gain(self, rows: list[BinRow], bias: float) -> int:
         """The bin that is used when the real wind is in the one with most gain."""
-        if self._derived.released:  # its recommended arm has always been that of the commonest wind
-            return max(range(len(rows)), key=lambda number: rows[number]["frequency"])
 
         def worth(row: BinRow) -> tuple[float, bool, float]:
             gain = (row["power_mw"] or 0.0) - (row["zero_yaw_power_mw"] or 0.0)

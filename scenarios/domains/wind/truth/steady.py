@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, product
-from typing import TYPE_CHECKING
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matsnet.core.model.hypergraph import JointArm, local_arm
-from matsnet.core.model.randomness import Purpose, branch, normal, stream, uniform
+from matsnet.core.model.randomness import Purpose, branch, normal, stream
 from matsnet.scenarios.domains.wind.climate import SPEED_SDS, Sector
-from matsnet.scenarios.problem import Pull, Round
-
-if TYPE_CHECKING:  # the fast engine imports this file, and must not wait for FLORIS
-    from matsnet.scenarios.domains.wind.files.site import Floats
-    from matsnet.scenarios.domains.wind.model.fleet import Fleet
-    from matsnet.scenarios.domains.wind.model.steering import Steering
+from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.fleet import Fleet
+from matsnet.scenarios.domains.wind.model.steering import Steering
+from matsnet.scenarios.problem import CompiledWorld, Pull, Round, World
 
 CACHED_POWERS = 2_000_000
 CHEAP_BATCH = 4000
@@ -38,16 +35,34 @@ def reading(bits: int, slower: float, faster: float, share: float, noise: float)
     return slower + share * (faster - slower) + noise * normal(bits)
 
 
-class SteadyFarm:
+class Powers(NamedTuple):
+    powers: Any
+    """By joint arm, wind speed and group."""
+    means: Any
+    strides: Any
+    noise: Any
+
+
+def pay_powers(truth: Powers, keys: Any, choice: Any, tables: Any, number: int, rewards: Any) -> Any:
+    """`SteadyFarm.pull` for the fast engine to compile."""
+    joint = 0
+    for agent in range(len(choice.joint)):
+        joint += truth.strides[agent] * choice.joint[agent]
+    slower, faster, share = speed_position(branch(keys[-1], number), truth.powers.shape[1])
+    for group in range(len(rewards)):
+        low, high = truth.powers[joint, slower, group], truth.powers[joint, faster, group]
+        rewards[group] = reading(branch(keys[group], number), low, high, share, truth.noise[group])
+    return truth.means[joint]
+
+
+class SteadyFarm(World):
     def __init__(
         self, fleet: Fleet, steering: Steering, sector: Sector, noise_kw: float, seed: int, context: int
     ) -> None:
-        self._fleet, self._model = fleet, (model := fleet.model)
+        self._fleet, self._model = fleet, fleet.model
         self._steering, self._sector, self._seed, self._context = steering, sector, seed, context
         self.noise_mw = [noise_kw / 1000 * math.sqrt(len(turbines)) for turbines in steering.paid]
         self._weights = np.array([wind.weight for wind in sector.winds])
-        self._thresholds = list(accumulate(self._weights.tolist()))[:-1]
-        self._unsteered = steering.by_group(model.power_grid(sector.winds, np.zeros(len(model.xy)))[0])
         self._cache: OrderedDict[tuple[JointArm, int], Floats] = OrderedDict()
         self._keys: dict[int, list[int]] = {}
         self.table: Floats | None = None
@@ -62,11 +77,19 @@ class SteadyFarm:
         self.table_means = self.table.sum(axis=2) @ self._weights
         return joint_arms
 
+    def compiled(self) -> CompiledWorld | None:
+        if self.table is None:
+            return None
+        agents = range(len(sizes := self._steering.graph.sizes))
+        steps = np.array([math.prod(sizes[agent + 1 :]) for agent in agents])
+        powers = Powers(self.table, self.table_means, steps, np.array(self.noise_mw))
+        return CompiledWorld(pay_powers, {0: powers}, lambda trial: np.array(self.keys(trial), np.uint64))
+
     def keys(self, trial: int) -> list[int]:
         """The random stream of each group's sensors, and last that of the wind."""
         if trial not in self._keys:
             sensors = stream(self._seed, Purpose.REWARD, trial, self._context)
-            wind = stream(self._seed, Purpose.WIND, trial, self._context)
+            wind = stream(self._seed, Purpose.WORLD, trial, self._context)
             self._keys[trial] = [*(branch(sensors, group) for group in range(len(self.noise_mw))), wind]
         return self._keys[trial]
 
@@ -76,10 +99,7 @@ class SteadyFarm:
         rounds = []
         for pull, (slower, faster, share) in zip(pulls, draws, strict=True):
             trial, number, arms = pull.trial, pull.round, pull.arms
-            lows, highs = self._power(arms, slower), self._power(arms, faster)
-            if self._sector.width is not None:
-                # Only for `released.py`: the reading is relative to zero yaw in the same wind.
-                lows = highs = lows - self._unsteered[slower] + self._steering.zero_yaw_mw
+            lows, highs = self._reading(arms, slower), self._reading(arms, faster)
             columns = zip(self.keys(trial), lows.tolist(), highs.tolist(), self.noise_mw, strict=False)
             rewards = [reading(branch(key, number), low, high, share, noise) for key, low, high, noise in columns]
             rounds.append(pull.paid(rewards))
@@ -93,10 +113,10 @@ class SteadyFarm:
         return float(self._weights @ [self._power(arms, wind).sum() for wind in winds])
 
     def _draw_wind(self, bits: int) -> tuple[int, int, float]:
-        if self._sector.width is None:
-            return speed_position(bits, len(self._weights))
-        wind = bisect(self._thresholds, uniform(bits))
-        return wind, wind, 0.0
+        return speed_position(bits, len(self._weights))
+
+    def _reading(self, arms: JointArm, wind: int) -> Floats:
+        return self._power(arms, wind)
 
     def _row(self, arms: JointArm) -> int:
         return local_arm(tuple(range(len(arms))), self._steering.graph.sizes, arms)

@@ -52,7 +52,7 @@ class Weather:
         return Measured(*(np.concatenate(parts)[:rounds] for parts in zip(*blocks, strict=True)))
 
     def _block(self, trial: int, number: int) -> Measured:
-        climate, key = self._climate, stream(self._seed, Purpose.WIND, trial)
+        climate, key = self._climate, stream(self._seed, Purpose.WORLD, trial)
         rounds = range(number * self.block_rounds, (number + 1) * self.block_rounds)
         keys = [branch(key, each) for each in rounds]
         row, offset, direction_errors, speed_errors = (

@@ -8,10 +8,9 @@ import re
 import numpy as np
 
 from matsnet.core.errors import counted, listed
-from matsnet.core.limits import MAX_TURBINES
 from matsnet.scenarios.domains.wind.files.layouts.coordinates import Coordinates
 from matsnet.scenarios.domains.wind.files.projections import Crs
-from matsnet.scenarios.domains.wind.files.site import Site, Sizes, Turbine, numbered_names
+from matsnet.scenarios.domains.wind.files.site import MAX_TURBINES, Site, Sizes, Turbine, numbered_names
 from matsnet.scenarios.domains.wind.files.tabular.header import Header
 from matsnet.scenarios.domains.wind.files.tabular.table import Table, choose
 from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity
@@ -19,11 +18,11 @@ from matsnet.scenarios.domains.wind.files.units import LENGTH, POWER
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.cells import is_gap
 
-NAMES_OF_OLD = "name turbinename turbineid id turbine wtg wtgid label tag"
-"""The titles that release 0.1.0 knew."""
+PLAIN_NAMES = "name turbinename turbineid id turbine wtg wtgid label tag"
+"""The titles that always mean a turbine's name. Under the others, a column may name something else."""
 _NAME = Quantity(
     "name",
-    f"{NAMES_OF_OLD} windturbinename windturbineid windturbine wtgname wtname wtid assetname assetid title "
+    f"{PLAIN_NAMES} windturbinename windturbineid windturbine wtgname wtname wtid assetname assetid title "
     "turbinelabel turbinenumber turbineno wtgnumber wtgno caseid unitid unitname designation identifier wt",
     numeric=False,
 )
@@ -48,9 +47,7 @@ def site_from(header: Header, crs: Crs | None, account: Account) -> Site:
         raise table.error(MAX_TURBINES, f"more than the limit of {MAX_TURBINES:,} turbines")
     names, kinds = (table.texts(column) if column else [""] * len(table) for column in (name, kind))
     newly_read = (
-        name
-        and "name" not in header.named
-        and re.sub(r"\(.*|[\W_]", "", name.title.lower()) not in NAMES_OF_OLD.split()
+        name and "name" not in header.named and re.sub(r"\(.*|[\W_]", "", name.title.lower()) not in PLAIN_NAMES.split()
     )
     if newly_read and len(set(filter(None, names))) < len(list(filter(None, names))):
         name, names = None, [""] * len(table)  # it names something else, such as the farm

@@ -1,5 +1,5 @@
 """windIO's plants.
 
 Its own loader gives no line numbers and sets no limits, and its validator refuses files that lack only what matsnet
-never uses. So `documents.py` loads the files, and the library's schemas tell a misspelt key from one that is unused.
+never uses. So `documents.py` loads the files.
 """

@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection
 from difflib import get_close_matches
-from functools import cache
-from typing import Any
 
 from matsnet.core.errors import listed
 from matsnet.scenarios.domains.wind.files.documents import Node
 from matsnet.scenarios.reading.account import Account
 
+LOOKALIKES = frozenset(
+    """ABL_height Cp_curve Cp_values Cp_wind_speeds Ct_curve Ct_values Ct_wind_speeds cutin_wind_speed
+    cutout_wind_speed height hub_height power_values power_wind_speeds probability rated_wind_speed
+    sector_probability turbine_types turbines weibull_a weibull_k wind_speed""".split()  # noqa: SIM905
+)
+"""The keys of windIO that are spelt much like one that is read, so that they might be taken for a slip."""
+
 
 def tell_ignored(section: Node, used: Collection[str], account: Account) -> None:
     others = section.others([*used, "name", "description"])
     for key in others:
-        if (near := get_close_matches(key, used, 1, 0.75)) and key not in _windio_keys():
+        if (near := get_close_matches(key, used, 1, 0.75)) and key not in LOOKALIKES:
             account.warnings.append(
                 f"{section.file}: '{key}' is not a key of windIO, and is ignored; did you mean '{near[0]}'?"
             )
     if others:
         account.read.append(f"{section.file}: ignored {listed(others, 30)}" + f" in {section.key}" * bool(section.key))
-
-
-@cache
-def _windio_keys() -> set[str]:
-    with warnings.catch_warnings(action="ignore"):
-        import windIO
-
-    def keys(schema: Any) -> set[str]:
-        inner = schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else []
-        return set(schema.get("properties", ()) if isinstance(schema, dict) else ()).union(*map(keys, inner))
-
-    names = "common", "energy_resource", "site", "turbine", "wind_farm"
-    return keys([windIO.load_yaml(windIO.schemas.schemaPath / "plant" / f"{name}.yaml") for name in names])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +37,10 @@ def _is_scalar(value: Any) -> bool:
     return value is None or type(value) in (str, int, float, bool)
 
 
-def with_overrides(original: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy, with each dotted key set in turn."""
+def with_overrides(
+    original: dict[str, Any], overrides: Mapping[str, Any], file_keys: Callable[[str], Collection[str]]
+) -> dict[str, Any]:
+    """A copy, with each dotted key set in turn. `file_keys` gives those within a top-level key that may name files."""
     data: dict[str, Any] = plain_data(original)
     # A file's settings for a policy belong to the policy that it names.
     policy = data.get("policy")
@@ -52,7 +54,8 @@ def with_overrides(original: dict[str, Any], overrides: Mapping[str, Any]) -> di
             data["instance"] = {"file": data["instance"]}
         steps, plain = key.replace("[", ".").replace("]", "").split("."), plain_data(value)
         # Paths in a file start from that file, but one typed as an override starts from here.
-        names_a_file = steps[0] in ("wind_farm", "instance") and isinstance(plain, str) and os.path.isfile(plain)  # noqa: PTH113 - never raises
+        is_file = isinstance(plain, str) and os.path.isfile(plain)  # noqa: PTH113 - never raises
+        names_a_file = is_file and steps[-1] in file_keys(steps[0])
         if names_a_file or (key == "warm_start" and plain and isinstance(plain, str)):
             plain = str(Path(plain).absolute())
         _assign(data, steps, plain)

@@ -9,9 +9,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.model.policies import POLICIES
 from matsnet.core.process.own_policy import installed_policies
 from matsnet.scenarios.spec.fields import describe
-from matsnet.scenarios.spec.schema import BUILT_IN_POLICIES, PROBLEM_KEYS, SCENARIO_FORMAT, ScenarioFile
+from matsnet.scenarios.spec.schema import SCENARIO_FORMAT, ScenarioFile
 
 _EXPECTED = {
     "dict_type": "keys and values",
@@ -24,55 +25,52 @@ _EXPECTED = {
 }
 
 
-def validate(data: dict[str, Any]) -> ScenarioFile:
+def validate(data: dict[str, Any], model: type[ScenarioFile], domains: Sequence[str]) -> ScenarioFile:
+    """`model` has the key of the scenario's own domain, and `domains` are the keys of all."""
     version = data.get("version")
     if isinstance(version, int) and version > SCENARIO_FORMAT:
         raise BadKey(("version",), f"this matsnet reads version {SCENARIO_FORMAT}, not {version}; upgrade it")
+    if len(given := [key for key in data if key in domains]) > 1:
+        raise BadKey((given[1],), f"cannot be used together with '{given[0]}'")
     # `chain:` with nothing after it asks for the default chain.
-    data = {key: {} if value is None and key in (*PROBLEM_KEYS, "baseline") else value for key, value in data.items()}
+    data = {key: {} if value is None and key in (*given, "baseline") else value for key, value in data.items()}
     try:
-        settings = ScenarioFile.model_validate(data)
+        settings = model.model_validate(data)
     except ValidationError as error:
         # A misspelt key also makes the right one missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        raise BadKey(first["loc"], _cause(first)) from None
-    given = [key for key in data if key in PROBLEM_KEYS]
+        known = [*_keys_at(model, first["loc"][:-1]), *(domains if len(first["loc"]) == 1 else ())]
+        raise BadKey(first["loc"], _cause(first, known)) from None
     if not given:
-        raise BadKey((), f"there is no problem to learn; give one of {', '.join(PROBLEM_KEYS)}")
-    if len(given) > 1:
-        raise BadKey((given[1],), f"cannot be used together with '{given[0]}'")
+        raise BadKey((), f"there is no problem to learn; give one of {', '.join(domains)}")
     for key in ("groups", "contexts"):
         if getattr(settings, key) is not None and settings.agents is None:
             raise BadKey((key,), f"cannot be used together with '{given[0]}'")
     if settings.groups is not None and settings.contexts is not None:
         raise BadKey(("groups",), "cannot be used together with 'contexts'; give each context its own groups")
-    if settings.wind_farm and (settings.minimises or settings.changes):
-        raise BadKey(("changes" if settings.changes else "objective",), "cannot be used together with 'wind_farm'")
-    if settings.instance and settings.objective == "max":
-        raise BadKey(("objective",), "the numbers of an instance are costs, so its objective is min")
     if settings.rounds == "forever" and settings.trials > 1:
         raise BadKey(("trials",), "a run with no end has one trial")
     if settings.rounds == "forever" and settings.policy.c == "log":
         raise BadKey(("policy", "c"), "'log' needs a number of rounds; give c as a number")
-    if not settings.policy.own and settings.policy.name not in BUILT_IN_POLICIES:
+    if not settings.policy.own and settings.policy.name not in POLICIES:
         _check_installed(settings.policy.name)
     return settings
 
 
 def _check_installed(name: str) -> None:
     if name not in (installed := installed_policies()):
-        hint = suggestion(name, [*BUILT_IN_POLICIES, *installed])
+        hint = suggestion(name, [*POLICIES, *installed])
         if ":" in name:
             hint = "a scenario key never names code, so give it as --policy MODULE:NAME, or in Python as a function"
         raise BadKey(("policy", "name"), f"{describe(name)} is not allowed; {hint}")
 
 
-def _cause(details: ErrorDetails) -> str:
+def _cause(details: ErrorDetails, known_keys: Sequence[str]) -> str:
     kind, place, value, context = details["type"], details["loc"], details["input"], details.get("ctx", {})
     if kind == "extra_forbidden":
         if value is None and str(place[-1]).isdecimal():
             return "unknown key; if this is the end of a number, write a decimal point instead of a comma"
-        return f"unknown key; {suggestion(place[-1], _keys_at(place[:-1]))}"
+        return f"unknown key; {suggestion(place[-1], known_keys)}"
     if kind == "missing":
         return "this key is needed"
     if kind == "value_error":
@@ -88,8 +86,7 @@ def _cause(details: ErrorDetails) -> str:
     return f"{details['msg'].replace('Input should', 'must')}, not {describe(value)}"
 
 
-def _keys_at(place: Sequence[str | int]) -> list[str]:
-    model: type[BaseModel] = ScenarioFile
+def _keys_at(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
     for step in place:
         if step in model.model_fields:
             model = _model_in(model.model_fields[str(step)].annotation) or model

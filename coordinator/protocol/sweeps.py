@@ -1,0 +1,82 @@
+"""The steps that bring the agents to a round's arms."""
+
+from matsnet.coordinator.protocol.session import Session
+from matsnet.coordinator.store.events import Swept
+from matsnet.core.wire.messages import Hello, Message
+
+NUDGE_ALL_EVERY = 4
+"""An agent that acted and then restarted may hold what others need, so some reminders go to everyone."""
+
+
+def open_sweep(now: Session) -> None:
+    now.ask(now.agents)
+
+
+def opening(now: Session, agent: int) -> Message:
+    return now.outgoing.open(agent, now.context, now.roster.credited[agent])
+
+
+def remind_of_sweep(now: Session) -> None:
+    if now.network.deadline_ms:
+        end_sweep(now)
+    else:
+        now.nudge(now.roster.unheard if (now.nudges + 1) % NUDGE_ALL_EVERY else now.agents)
+
+
+def join_sweep(now: Session, agent: int, hello: Hello, is_new: bool) -> None:
+    if is_new and now.network.deadline_ms:
+        now.roster.in_doubt.add(agent)  # under a deadline it may choose differently the second time
+    if is_new or hello.credited < now.experience.ended:
+        now.roster.unheard.add(agent)
+        now.request([agent])
+    if now.nudges:
+        now.wake_ms = min(now.wake_ms, now.now_ms + now.patience.again_ms(0))
+
+
+def end_sweep(now: Session) -> None:
+    roster, context, latency_ms = now.roster, now.context, now.waited_ms
+    now.patience.learn(latency_ms)
+    now.planned_peer_messages += now.patience.peer_messages
+    arms, declined = roster.joint_arms(context)
+    counts = now.clock_ms, latency_ms, len(roster.unheard), now.resends
+    now.state.enter(
+        Swept(context, arms, declined, roster.settle(context, arms[0]), *counts, bool(now.experience.closed))
+    )
+    now.placed = True
+    now.go_on()
+
+
+def recall(now: Session) -> None:
+    now.ask(sorted(now.roster.out_of_place(now.context)))
+
+
+def recalling(now: Session, agent: int) -> Message:
+    return now.outgoing.apply(agent, now.context)
+
+
+def remind_of_move(now: Session) -> None:
+    if now.network.deadline_ms:
+        end_moves(now)
+    else:
+        now.nudge(now.roster.unheard)
+
+
+def join_moves(now: Session, agent: int, hello: Hello, is_new: bool) -> None:
+    if not hello.actuates:
+        now.hear(agent)
+    elif is_new:
+        now.roster.unheard.add(agent)
+        now.request([agent])
+
+
+def end_moves(now: Session) -> None:
+    now.unsure, now.placed = now.roster.settle(now.context, now.experience.next_arms(now.context)), True
+    now.go_on()
+
+
+def pause(now: Session) -> None:
+    now.wake_ms = now.next_pull_ms
+
+
+def start_clock(now: Session) -> None:
+    now.next_pull_ms = now.now_ms + now.network.round_ms

@@ -1,0 +1,61 @@
+"""A policy's values, and the policies that are built in."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.process.own_policy import OWN
+from matsnet.core.records import Record
+
+LINKED = "linked"
+"""The whole-table posterior that starts from a model."""
+
+
+class Policy(Record, frozen=True):
+    """A run folder stores this, so that a run resumes with the values that it began with."""
+
+    name: str
+    posterior: str | None
+    """None goes by each group's reward family."""
+    epsilon: float
+    c: float = 1.0
+    hold: float = 0.0
+    max_hold: int = MAX_ROUNDS
+    min_hold: int = 1
+    revision: int = 1
+    """Says how ties fall, and which posterior goes with each family. The paper's policies stay at 1."""
+    forget: int | Literal["auto", "never"] = "never"
+    skips_silent: bool = False
+    """Whether a group whose readings have stopped is no longer explored."""
+
+    @property
+    def memory(self) -> float:
+        """In rounds."""
+        return math.inf if isinstance(self.forget, str) else self.forget
+
+    @property
+    def is_own(self) -> bool:
+        return (self.posterior or "").startswith(OWN)
+
+    @property
+    def is_central(self) -> bool:
+        """Whether one chooser sees every table, in compiled code, so that there are no messages."""
+        return self.name == "mauce" and not self.is_own
+
+    @property
+    def is_linked(self) -> bool:
+        return self.posterior == LINKED
+
+
+POLICIES = {
+    policy.name: policy
+    for policy in (
+        Policy("auto", None, epsilon=1.0, c=0.8, hold=0.15, revision=2, forget="auto", skips_silent=True),
+        Policy("eps-mats", "gaussian", epsilon=0.1),
+        Policy("mats", "gaussian", epsilon=1.0),
+        Policy("mauce", "flat", epsilon=0.0),
+        Policy("random", "flat", epsilon=0.0),
+    )
+}

@@ -1,0 +1,53 @@
+"""What an imperfect link does to each message. Each party applies it to what it sends, on `sim` and on `mqtt`."""
+
+import math
+import random
+from collections import deque
+
+from matsnet.core.network.links import Network
+
+QUEUE_MESSAGES = 16
+"""A capped link drops what arrives while this many messages wait, as a radio's buffer does."""
+
+
+class Channel:
+    """One direction of one link."""
+
+    def __init__(self, network: Network, sender: int, receiver: int, seed: int) -> None:
+        self._quality = network.between(sender, receiver)
+        cuts = () if network.spared(sender, receiver) else network.cuts
+        self._cuts = [cut for cut in cuts if (sender in cut.side) != (receiver in cut.side)]
+        self._chance = random.Random(seed).random
+        self._in_burst = self._chance() < self._quality.loss
+        self._leaving: deque[float] = deque()
+
+    def delays(self, size: int, clock_ms: float, *, bulk: bool = False) -> list[float]:
+        """When each copy of a message arrives, from now: none if it is lost, two if it is duplicated."""
+        quality = self._quality
+        if not bulk and size > (quality.max_message_bytes or math.inf):
+            return []
+        waiting_ms = self._queue(size, clock_ms)
+        if waiting_ms is None or self._lost():
+            return []
+        if any(cut.start_ms <= clock_ms + waiting_ms < cut.end_ms for cut in self._cuts):
+            return []
+        copies = 2 if self._chance() < quality.duplicates else 1
+        return [waiting_ms + quality.delay_ms + self._chance() * quality.jitter_ms for _ in range(copies)]
+
+    def _queue(self, size: int, clock_ms: float) -> float | None:
+        leaving = self._leaving
+        while leaving and leaving[0] <= clock_ms:
+            leaving.popleft()
+        if len(leaving) >= QUEUE_MESSAGES:
+            return None
+        leaving.append((leaving[-1] if leaving else clock_ms) + self._quality.sending_ms(size))
+        return leaving[-1] - clock_ms
+
+    def _lost(self) -> bool:
+        loss, burst = self._quality.loss, self._quality.burst
+        if not burst or loss >= 1:
+            return self._chance() < loss
+        # Gilbert's two states, with rates that give `loss` overall and bursts of mean length `burst`.
+        stays_or_starts = 1 - 1 / burst if self._in_burst else loss / (burst * (1 - loss))
+        self._in_burst = self._chance() < stays_or_starts
+        return self._in_burst

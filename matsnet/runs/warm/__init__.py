@@ -1,0 +1,1 @@
+"""Warm starts, from what was stored or logged."""

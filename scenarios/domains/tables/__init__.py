@@ -1,0 +1,1 @@
+"""The domains whose groups pay from tables: written out, generated, or read from a file."""

@@ -1,0 +1,81 @@
+"""The wind farm as a domain. FLORIS takes seconds to import, so only a farm that is built or drawn waits for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from matsnet.core.errors import BadKey
+from matsnet.drawing.parts import Additions
+from matsnet.scenarios.domain import Assessment, Domain, Finished
+from matsnet.scenarios.domains.wind.files.copies import FILE_KEYS, keep_inputs
+from matsnet.scenarios.domains.wind.files.recognition import is_a_farms
+from matsnet.scenarios.domains.wind.schema import FarmSection
+from matsnet.scenarios.domains.wind.tables import yaw_files
+from matsnet.scenarios.problem import Problem
+
+if TYPE_CHECKING:
+    from matsnet.scenarios.domains.wind.tables.farm import WindFarm
+
+_PLOTS = "farm", "wakes", "power", "directions", "energy", "schedule", "travel"
+
+
+class WindFarms(Domain):
+    """Turbines that choose their yaws, simulated by FLORIS."""
+
+    Keys, file_keys = FarmSection, FILE_KEYS
+    own_files = "groups.bin", yaw_files.YAWS_FILE, yaw_files.TABLE_FILE, *(f"{name}.png" for name in _PLOTS)
+    smaller = "fewer yaw_angles, neighbours or direction_bins"
+    farm: WindFarm
+
+    @classmethod
+    def keys_for(cls, path: Path, data: Any) -> Any:
+        return {"layout": path.name} if is_a_farms(path, data) else None
+
+    def check(self) -> None:
+        if self.settings.objective == "min" or self.settings.changes:
+            raise BadKey(
+                ("changes" if self.settings.changes else "objective",), "cannot be used together with 'wind_farm'"
+            )
+
+    def build(self) -> Problem:
+        from matsnet.scenarios.domains.wind.build import farm_problem
+
+        problem, self.farm = farm_problem(self.settings, self.keys, self.folder, self.begun_as)
+        return problem
+
+    def check_real_readings(self, problem: Problem, *, from_a_site: bool) -> list[str]:
+        if from_a_site and not problem.schedule:
+            cause = "a real farm's wind changes; give its `rose` or a `series` in place of one steady wind"
+            raise BadKey(("wind_farm", "wind"), cause)
+        return ["wind_farm.truth is ignored: the readings are from the real farm"] if self.keys.truth else []
+
+    def describe(self, context: int) -> list[str]:
+        return self.farm.describe(context)
+
+    def assess(self, run: Finished) -> Assessment:
+        gains, details = self.farm.assess(run)
+        return Assessment(gains, {"farm": details}, details["main"])
+
+    def keep_inputs(self, folder: Path, keys: Any) -> Any:
+        return keep_inputs(keys, self.farm.setting.site, self.folder, folder)
+
+    def keep_derived(self, folder: Path) -> None:
+        self.farm.keep(folder)
+
+    @classmethod
+    def write_files(cls, details: Mapping[str, Any], folder: Path) -> None:
+        yaw_files.write_yaw_files(details["farm"], folder)
+
+    @classmethod
+    def report(cls, summary: Mapping[str, Any], details: Mapping[str, Any], page: Additions) -> None:
+        from matsnet.scenarios.domains.wind.report.sections import add_to
+
+        add_to(page, summary, details["farm"])
+
+    @staticmethod
+    def yaw_table(details: Mapping[str, Any]) -> dict[str, Any]:
+        """By column."""
+        winds, yaws = yaw_files.table_grid(details["farm"])
+        return dict(zip(yaw_files.TABLE_COLUMNS, [*winds.T, list(yaws)], strict=True))

@@ -1,0 +1,109 @@
+"""Makes positions and rewards of the names and numbers that a user's code gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.model.hypergraph import Hypergraph, JointArm, Restriction
+from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round
+from matsnet.scenarios.spec.fields import as_arm, find
+from matsnet.scenarios.spec.given import as_text, by_text
+from matsnet.scenarios.written.graph import arm_number
+
+
+def reward_row(graph: Hypergraph, readings: Any) -> list[float]:
+    """A user's `Rewards` in the order of the groups, with NaN for what is missing. Raises ValueError."""
+    names = dict.fromkeys(group.name for group in graph.groups)
+    if readings is None and not names:
+        return []
+    if hasattr(readings, "keys") and not _is_unlabelled(readings, names):
+        readings = by_text(readings)
+        for name in readings.keys() - names.keys():
+            raise ValueError(f"there is no group '{name}'; {suggestion(name, names) if names else 'expected none'}")
+        readings = [readings.get(name) for name in names]
+    if not hasattr(readings, "__len__") or len(readings) != len(names):
+        raise ValueError(f"expected one for each of the {len(names)} groups, not {readings!r:.80}")
+    try:
+        return [math.nan if reading is None else float(reading) for reading in readings]
+    except TypeError as error:
+        raise ValueError(error) from None
+
+
+def _is_unlabelled(readings: Any, names: Collection[str]) -> bool:
+    """A Series that was given no index is a list, unless some group is named by a number."""
+    numbered = type(getattr(readings, "index", None)).__name__ == "RangeIndex"
+    return numbered and not any(name.isdecimal() for name in names)
+
+
+def joint_arm(graph: Hypergraph, arms: Any) -> JointArm:
+    """A user's mapping from agents to arms, as positions. An agent with one arm may be left out. Raises ValueError."""
+    given = _by_agent(graph, arms, "each agent to its arm")
+    for name, options in zip(graph.agents, graph.arms, strict=True):
+        if name not in given and len(options) > 1:
+            raise ValueError(f"the arm of '{name}' is missing")
+    return tuple(
+        _position(graph, agent, given[name]) if name in given else 0 for agent, name in enumerate(graph.agents)
+    )
+
+
+def restriction(graph: Hypergraph, available: Any) -> Restriction:
+    """Of a user's mapping from agents to the arms that they may play, or to one arm. Raises ValueError."""
+    given, closed = {} if available is None else _by_agent(graph, available, "agents to their arms"), {}
+    for agent, name in enumerate(graph.agents) if given else ():
+        if name in given:
+            arms = (
+                given[name] if isinstance(given[name], Iterable) and not isinstance(given[name], str) else [given[name]]
+            )
+            if not (left := {_position(graph, agent, arm) for arm in arms}):
+                raise ValueError(f"no arm is available to {name}, so there is no joint arm to play")
+            closed[agent] = tuple(arm for arm in range(graph.sizes[agent]) if arm not in left)
+    return {agent: arms for agent, arms in closed.items() if arms}
+
+
+def _by_agent(graph: Hypergraph, given: Any, what: str) -> dict[str, Any]:
+    if not hasattr(given, "keys"):
+        raise ValueError(f"expected a mapping from {what}, not {given!r:.80}")
+    for name in (named := by_text(given)).keys() - set(graph.agents):
+        raise ValueError(f"there is no agent '{name}'; {suggestion(name, graph.agents)}")
+    return named
+
+
+def _position(graph: Hypergraph, agent: int, given: Any) -> int:
+    try:
+        arm, options = as_arm(given.item() if hasattr(given, "item") else given), graph.arms[agent]
+        return options.index(arm) if arm in options else arm_number(arm, options, ())
+    except (ValueError, BadKey) as error:
+        raise ValueError(f"{graph.agents[agent]}: {error}") from None
+
+
+class NamesAndGroups(Interpreter):
+    """The usual `Interpreter`: a context is given by its name, and a reward for each group."""
+
+    def __init__(self, contexts: Sequence[Context]) -> None:
+        self._contexts = contexts
+        self._numbers = {context.name: number for number, context in enumerate(contexts) if context.name is not None}
+
+    def context(self, given: Any) -> int:
+        """A number names the context whose key in the scenario is that number."""
+        if (name := find(as_text(given), self._numbers)) is None:
+            hint = suggestion(given, self._numbers) if self._numbers else "the scenario has no contexts"
+            raise ValueError(f"there is no context {given!r:.80}; {hint}")
+        return self._numbers[name]
+
+    def paid(self, pull: Pull, readings: Any) -> Round:
+        return pull.paid(reward_row(self._contexts[pull.context].graph, readings))
+
+    @cached_property
+    def names(self) -> Collection[str]:
+        return dict.fromkeys(group.name for context in self._contexts for group in context.graph.groups)
+
+    def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
+        return [group.name for group in self._contexts[context].graph.groups if agent is None or agent in group.members]
+
+
+def new_interpreter(problem: Problem) -> Interpreter:
+    return problem.interpreter() if problem.interpreter else NamesAndGroups(problem.contexts)
