@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from common import check, finish, note
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/support"))
 from baseline_worlds import KINDS, measured_and_true
 
 RUNS, ROUNDS = 200, 600

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from common import check, finish, note
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/support"))
 from site_schedule import play_schedule
 
 logging.disable()

@@ -13,7 +13,7 @@ import pytest
 
 from matsnet.broker_config.mosquitto import find_mosquitto
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("MATSNET_SHARED", ROOT.parent / "shared"))
 FARMS = SHARED / "farms"
 
