@@ -1,0 +1,152 @@
+"""Deployment folders that a release wrote go on, and its agents play with today's coordinator."""
+
+import json
+import re
+import shutil
+import socket
+from pathlib import Path
+
+import pytest
+from helpers import needs_mosquitto, output, read_json
+from releases import EACH_RELEASE, V1, V2, as_released, invoke
+from stored.make import free_port
+from stored.plays import copy_of
+
+import matsnet
+
+APPLY = "--apply", "hardware:apply"
+
+
+@pytest.fixture
+def first(tmp_path_factory):
+    return as_released(V1, tmp_path_factory)
+
+
+@pytest.fixture(autouse=True)
+def _hardware(tmp_path):
+    (tmp_path / "hardware.py").write_text("def apply(agent, arm):\n    open(agent + '.arm', 'w').write(str(arm))\n")
+
+
+def deploy(*arguments, port=None, out="site"):
+    invoke("deploy", *arguments, "--broker-host", "localhost", "--port", port or free_port(), "--out", out)
+
+
+def coordinator(folder):
+    return json.loads(invoke("coordinator", Path(folder).absolute(), "--json"))  # certificates are cached by path
+
+
+def stored_site(release, port):
+    """The stored deployment on this port, with the secrets of a new one."""
+    site = copy_of(release / "deployment", "site")
+    deploy("pump-valve", port=port, out="new")
+    for path in site.glob("*/access.json"):
+        access, new = read_json(path), Path("new", path.parent.name)
+        access["broker"] |= {"port": port, "password": read_json(new / "access.json")["broker"]["password"]}
+        path.write_text(json.dumps(access))
+        shutil.copy(new / "ca.pem", path.parent)
+    for name in ("passwords", "broker.pem", "broker.key"):
+        shutil.copy(Path("new/broker", name), site / "broker")
+    config = site / "broker/mosquitto.conf"
+    config.write_text(re.sub(r"(?m)^listener \d+", f"listener {port}", config.read_text()))
+    return site
+
+
+@needs_mosquitto
+@pytest.mark.slow
+@EACH_RELEASE
+def test_a_stored_deployment_goes_on_with_one_released_agent_and_one_new(spawn, tmp_path_factory, release):
+    prefix, site, flags = (
+        as_released(release, tmp_path_factory),
+        stored_site(release, free_port()),
+        APPLY * (release == V2),
+    )
+    spawn("broker", site / "broker")
+    agents = spawn("agent", site / "agent-pump", *flags, prefix=prefix), spawn("agent", site / "agent-valve", *flags)
+    summary = coordinator(site / "coordinator")
+    assert summary["trajectory_sha256"] == read_json(release / "deployment.json")["trajectory_sha256"]
+    assert [agent.wait() for agent in agents] == [0, 0], output(agents[0])
+
+
+def test_a_stored_agent_knows_its_safe_arm_before_it_has_heard_from_anyone(spawn):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        agent = spawn("agent", stored_site(V2, silent.getsockname()[1]) / "agent-pump", *APPLY)
+        silent.settimeout(60)
+        silent.accept()[0].close()
+        agent.terminate()
+        agent.wait()
+    assert Path("pump.arm").read_text() == "low"
+
+
+@pytest.mark.slow
+def test_new_credentials_for_a_released_farm_fit_the_groups_that_it_began_with():
+    folder = copy_of(V1 / "rose-interrupted")
+    deploy(folder, out="afresh")
+    shutil.copy(V1 / "deployment/coordinator/access.json", folder)
+    deploy(folder)
+    began = read_json(V1 / "rose.json")["fingerprint"]
+    assert (
+        read_json("site/agent-Ash/access.json")["scenario"]
+        == began
+        != read_json("afresh/agent-Ash/access.json")["scenario"]
+    )
+
+
+def test_new_credentials_for_a_stored_site_fit_its_agents():
+    deploy(copy_of(V2 / "deployment/coordinator"), *APPLY)
+    for name in ("agent-pump", "agent-valve"):
+        now, released = (read_json(site / name / "access.json") for site in (Path("site"), V2 / "deployment"))
+        assert (now["scenario"], now["party"]) == (released["scenario"], released["party"])
+
+
+@needs_mosquitto
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("key", "arguments"), [("contexts", ["day-night"]), ("policy", ["pump-valve", "--policy", "stored.plays:optimist"])]
+)
+def test_an_agent_of_version_1_is_named_with_the_key_that_it_cannot_play(spawn, first, key, arguments):
+    deploy(*arguments)
+    spawn("broker", "site/broker")
+    agent = spawn("agent", "site/agent-pump", prefix=first)
+    with pytest.raises(
+        matsnet.RunError, match=f"pump speaks protocol version 1, and the scenario's '{key}' needs version 2"
+    ):
+        coordinator("site/coordinator")
+    assert agent.wait() == 1
+    assert "the coordinator speaks protocol version 2" in output(agent)
+
+
+def assert_refused_after_edit(old, new, key):
+    scenario = Path("newer/scenario.yaml")
+    scenario.write_text(scenario.read_text().replace(old, new))
+    with pytest.raises(matsnet.RunError, match=f"'{key}' needs version 2"):
+        coordinator("newer")
+
+
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_1_makes_a_new_farm_deployment_fall_back_unless_a_key_is_new(spawn, first, caplog):
+    deploy(V1 / "rose-finished", "--set", "wind_farm.reference=none")
+    spawn("broker", "site/broker")
+    agents = spawn("agent", "site/agent-Ash", prefix=first), spawn("agent", "site/agent-Birch", "site/agent-Cedar")
+    shutil.copytree("site/coordinator", "newer")
+    summary = coordinator("site/coordinator")
+    assert "Ash speaks only protocol version 1, so the wind is played as its release played it" in caplog.text
+    assert summary["trajectory_sha256"] == read_json(V1 / "runs.json")["rose"]["trajectory_sha256"]
+    assert [agent.wait() for agent in agents] == [0, 0]
+    spawn("agent", "site/agent-Ash", prefix=first)
+    assert_refused_after_edit("  scale: 1", "  prior: model\n  scale: 1", "wind_farm.prior")
+
+
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_1_makes_auto_fall_back_unless_forgetting_is_asked_for(spawn, first, caplog):
+    deploy("pump-valve", "--rounds", 300)
+    spawn("broker", "site/broker")
+    agents = spawn("agent", "site/agent-pump"), spawn("agent", "site/agent-valve", prefix=first)
+    shutil.copytree("site/coordinator", "newer")
+    summary = coordinator("site/coordinator")
+    assert "valve speaks only protocol version 1, so auto is played as its release played it" in caplog.text
+    assert summary["trajectory_sha256"] == read_json(V1 / "deployment.json")["trajectory_sha256"]
+    assert [agent.wait() for agent in agents] == [0, 0]
+    spawn("agent", "site/agent-valve", prefix=first)
+    assert_refused_after_edit("name: auto", "name: auto, forget: auto", "policy.forget")

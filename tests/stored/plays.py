@@ -1,0 +1,112 @@
+"""What `make.py` has a release play, and the tests have today's code play again."""
+
+import shutil
+import signal
+from pathlib import Path
+
+import matsnet
+
+FILES = {
+    "farm.csv": "name,x,y\nAsh,0,0\nBirch,650,40\nCedar,1300,0\n",
+    "pair.csv": "name,x,y\nAsh,0,0\nBirch,650,40\n",
+    "rose.csv": "direction,speed,frequency\n270,8,3\n270,6,1\n90,9,2\n0,8,3\n",
+    "series.csv": "direction,speed\n268,8\n272,7\n95,9\n270,3\n265,10\n10,8\n88,6\n",
+    "log.csv": "pump,valve,fan,g0,g1,g2\nlow,0,slow,0.52,1,2\nhigh,1,fast,0.88,0,\noff,1,slow,,1,0\n",
+}
+FIGURES = (
+    *("rounds", "trials", "trajectory_sha256", "recommended_arm", "recommended_by_context", "reward_mean"),
+    *("regret_mean", "sweeps", "missing_readings", "rejected_readings", "baseline", "changes"),
+)
+
+
+def write_files():
+    for name, content in FILES.items():
+        Path(name).write_text(content)
+
+
+def figures(result):
+    return {key: result.summary[key] for key in FIGURES if key in result.summary}
+
+
+def optimist(table, rng):
+    """A user's own policy, which uses all that a table holds."""
+    start = 0 if table.prior is None else table.prior
+    spread = (1 + table.squares) / (1 + table.pulls)
+    return table.means + (start + spread**0.5 * rng.random(table.means.shape)) / (1 + table.pulls) + 1 / table.round
+
+
+class Plant:
+    """Its readings depend only on the round and the arms, so a new one can carry on from any round."""
+
+    def __init__(self, played=0, stop_in=None):
+        self._at, self._played, self._stop_in = {}, played, stop_in
+
+    def apply(self, agent, arm):
+        self._at[agent] = arm
+
+    def context(self, agent):
+        return "night" if self._played % 3 == 2 else "day"
+
+    def read(self, agent, arm, round):
+        self._played = round
+        speed, noise = ["off", "low", "high"].index(self._at["pump"]), round * 7 % 11 / 32
+        if agent == "valve":
+            return {"flow": "jammed" if round % 25 == 0 else speed * arm + noise + 8 * (round > 100)}
+        if round == self._stop_in:
+            signal.raise_signal(signal.SIGINT)
+        return {"wear": None if 118 <= round <= 122 else noise - speed**2 / 4}
+
+
+def code_for(case, played=0, stop_in=None):
+    """The arguments for what a case needs and no file can hold."""
+    plant = Plant(played, stop_in)
+    return {"policy": {"policy": optimist}, "hardware": {"apply": plant.apply, "sense": plant}}.get(case.get("own"), {})
+
+
+def run(case, **arguments):
+    keys = {"engine": case.get("engine", "sim"), "overrides": case.get("overrides")}
+    return matsnet.run(case["scenario"], **keys, **code_for(case), **arguments)
+
+
+def copy_of(example, name="run"):
+    """A stored folder, which is zipped if it is large."""
+    if example.exists():
+        shutil.copytree(example, name)
+    else:
+        shutil.unpack_archive(example.with_suffix(".zip"), name)
+    return Path(name)
+
+
+def run_or_resume(case, stored):
+    if "folder" not in case:
+        return run(case)
+    return matsnet.resume(copy_of(stored / case["folder"]), rounds=case["rounds"])
+
+
+def teach(learner, simulator, rounds):
+    """Every seventh result is told with its arms, as a late one is."""
+    for number in range(rounds):
+        context = simulator.context() if hasattr(simulator, "context") else None
+        rewards = simulator.pull(arms := learner.ask(context))
+        learner.tell(rewards, **({"arms": arms, "context": context} if number % 7 == 6 else {}))
+    return learner
+
+
+def learnt(learner):
+    return {
+        "trajectory_sha256": learner.trajectory_sha256,
+        "recommended_arm": learner.recommended_arm,
+        "recommended_by_context": learner.recommended_by_context,
+        "changes": [list(change) for change in learner.changes],
+    }
+
+
+def taught(case):
+    scenario = matsnet.load(case["scenario"], case.get("overrides"))
+    return teach(matsnet.Learner(scenario, **code_for(case)), scenario.simulator(), case["told"])
+
+
+def carry_on(learner, case):
+    """Answers the question that was open when the learner was saved, and goes on with other rewards."""
+    learner.tell(case["answer"])
+    return teach(learner, matsnet.load(case["scenario"], case.get("later")).simulator(1), case["told"])

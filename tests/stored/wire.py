@@ -1,0 +1,71 @@
+"""Messages as lines of sender, receiver and bytes. Only `replay` and `recording` know an agent's insides."""
+
+from contextlib import contextmanager
+from unittest.mock import patch
+
+import msgpack
+
+from matsnet.agents.machine import Agent
+
+COORDINATOR = -1
+KINDS = "hello setup open up down belief ask action stop report apply applied failure sense sensed".split()  # noqa: SIM905
+
+
+def to_line(sender, receiver, data):
+    return " ".join(
+        [*("coordinator" if party == COORDINATOR else str(party) for party in (sender, receiver)), data.hex()]
+    )
+
+
+def from_lines(lines):
+    """Leaves out the lines of presence, which are text."""
+    return [
+        (*(COORDINATOR if party == "coordinator" else int(party) for party in parties), bytes.fromhex(data))
+        for *parties, data in map(str.split, lines)
+        if not bytes.fromhex(data).startswith(b"matsnet ")
+    ]
+
+
+def kind(data):
+    return KINDS[msgpack.unpackb(data)[1]]
+
+
+def fields(data):
+    return msgpack.unpackb(data)[2:]
+
+
+@contextmanager
+def recording():
+    """A list that gets every message of the runs on `sim`, as (sender, receiver, bytes)."""
+    packets, receive, take = [], Agent.receive, Agent.take
+
+    def receiving(agent, sender, data, now_ms):
+        packets.append((sender, agent.number, data))
+        receive(agent, sender, data, now_ms)
+
+    def taking(agent):
+        sent = take(agent)
+        packets.extend((agent.number, receiver, data) for receiver, data, _ in sent if receiver == COORDINATOR)
+        return sent
+
+    with patch.object(Agent, "receive", receiving), patch.object(Agent, "take", taking):
+        yield packets
+
+
+def replay(number, hello, received, readings, policy=None):
+    """What a new agent sends, as (receiver, bytes), when it is given these messages and these answers of its sensor."""
+    from matsnet.core.own_policy import own_policy  # release 0.1.0 has none
+
+    _, _, scenario, actuates, *senses = fields(hello)
+    agent = Agent(
+        number, scenario, actuates=actuates, senses=senses[0] if senses else (), policy=policy and own_policy(policy)
+    )
+    agent.connected(0.0)
+    for sender, data in received:
+        agent.receive(sender, data, 0.0)
+        if agent.to_apply:
+            agent.applied(agent.to_apply, 0.0)
+        if agent.to_sense:
+            agent.sensed(agent.to_sense, next(readings), 0.0)
+    assert (agent.finished, agent.garbage) == (True, 0)
+    return [(receiver, data) for receiver, data, _ in agent.take()]
