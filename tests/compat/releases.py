@@ -39,16 +39,20 @@ def like(found, expected):
     return found
 
 
+def unreported():
+    """Leaves a run's page empty, since drawing it takes most of a short run's time."""
+    return patch("jinja2.Template.render", return_value="")
+
+
 @contextmanager
-def undrawn():
-    """Reports get empty pictures, since drawing takes most of a short run's time."""
+def _without_pictures():
     with patch("matplotlib.figure.Figure.savefig"), patch("matplotlib.layout_engine.ConstrainedLayoutEngine.execute"):
         yield
 
 
 def invoke(*arguments):
     """What a command prints. It runs in this process, which has the libraries loaded, and raises its errors."""
-    with undrawn(), patch.object(sys, "path", list(sys.path)):
+    with _without_pictures() if arguments[0] == "report" else unreported(), patch.object(sys, "path", list(sys.path)):
         done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return done.stdout

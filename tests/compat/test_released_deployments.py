@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import needs_mosquitto, output, read_json
 from releases import EACH_RELEASE, V1, V2, as_released, invoke
-from stored.make import free_port
-from stored.plays import copy_of
+from stored.plays import copy_of, free_port
 
 import matsnet
 

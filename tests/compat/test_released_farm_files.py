@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import FARMS, needs_farms, read_json
 from reading import Read, saved, wind
-from releases import V1, as_released, like, undrawn
+from releases import V1, as_released, like, unreported
 from stored.plays import copy_of
 
 import matsnet
@@ -22,7 +22,7 @@ MISREAD = read_json(V1 / "misread.json")
 def test_a_run_on_files_that_the_release_misread_goes_on_as_it_began(name):
     journal = copy_of(V1 / f"misread-{name}-interrupted") / "journal.bin"
     for _ in range(2):  # the first resume stores the groups, and the second reads them
-        with undrawn():
+        with unreported():
             summary = matsnet.resume("run").summary
         assert like(summary, MISREAD[name]) == MISREAD[name]
         Path("run/summary.json").unlink()

@@ -2,7 +2,7 @@
 
 import pytest
 from helpers import read_json
-from releases import V1, V2, slow_if, undrawn
+from releases import V1, V2, slow_if, unreported
 from stored import plays, wire
 from stored.wire import COORDINATOR
 
@@ -54,7 +54,7 @@ def test_the_coordinator_sends_the_same_bytes(name):
         return by_receiver(each for each in sent if name not in ("lossy", "farm") or wire.kind(each[1]) == "setup")
 
     plays.write_files()
-    with wire.recording() as packets, undrawn():
+    with wire.recording() as packets, unreported():
         plays.run_or_resume(SECOND[name], V2)
     now, released = told(packets), told(wire.from_lines(SECOND[name]["messages"]))
     assert [wire.fields(data) for _, data in now] == [wire.fields(data) for _, data in released]  # easier to read

@@ -10,7 +10,7 @@ from pathlib import Path
 import msgpack
 import pytest
 from helpers import read_json
-from releases import STORED, V1, V2, close_to, invoke, like, slow_if, undrawn
+from releases import STORED, V1, V2, close_to, invoke, like, slow_if, unreported
 from stored import cases, plays, public
 from stored.plays import copy_of
 
@@ -20,10 +20,9 @@ FORMAT_2 = STORED / "6629862"
 FIRST, BETWEEN, SECOND = (read_json(folder / "runs.json") for folder in (V1, FORMAT_2, V2))
 
 
-@pytest.fixture(autouse=True)
-def _undrawn():
-    with undrawn():
-        yield
+def resume(folder, **arguments):
+    with unreported():
+        return matsnet.resume(folder, **arguments)
 
 
 def marked(names):
@@ -56,7 +55,7 @@ def test_the_stored_journals_hold_every_format_and_every_kind_of_event():
 
 @pytest.mark.parametrize("name", marked(FIRST))
 def test_an_interrupted_run_in_format_1_resumes_to_its_undisturbed_trajectory(name):
-    result, expected = matsnet.resume(copy_of(V1 / f"{name}-interrupted")), FIRST[name]
+    result, expected = resume(copy_of(V1 / f"{name}-interrupted")), FIRST[name]
     if "lossy" in name:  # under a deadline, the faults after a restart are other faults
         expected = {"rounds": 150, "trials": 2, "recommended_arm": expected["recommended_arm"]}
     assert_figures(result, expected | {"status": "complete"})
@@ -65,14 +64,14 @@ def test_an_interrupted_run_in_format_1_resumes_to_its_undisturbed_trajectory(na
 def test_a_failed_run_in_format_1_opens_and_resumes():
     folder = copy_of(V1 / "chain-failed")
     assert matsnet.load_result(folder).summary["status"] == "failed"
-    assert_figures(matsnet.resume(folder), read_json(folder / "expected.json"))
+    assert_figures(resume(folder), read_json(folder / "expected.json"))
 
 
 @pytest.mark.parametrize("name", marked(["table", "rose"]))
 def test_a_finished_run_in_format_1_loads_and_makes_its_report(name):
     folder = copy_of(V1 / f"{name}-finished")
     assert matsnet.load_result(folder).to_dataframe()["regret"].notna().all()
-    assert matsnet.resume(folder).trajectory_sha256 == FIRST[name]["trajectory_sha256"]
+    assert resume(folder).trajectory_sha256 == FIRST[name]["trajectory_sha256"]
     invoke("report", folder)
     assert FIRST[name]["trajectory_sha256"][:16] in Path("run/report.html").read_text()
 
@@ -95,14 +94,14 @@ def test_a_journal_is_converted_whole_or_not_at_all(monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(matsnet.RunError, match="No space left"):
         patch.setattr(os, "write", filling)
-        matsnet.resume("run")
+        resume("run")
     assert journal.read_bytes() == before
-    assert matsnet.resume("run").trajectory_sha256 == FIRST["table"]["trajectory_sha256"]
+    assert resume("run").trajectory_sha256 == FIRST["table"]["trajectory_sha256"]
 
 
 @pytest.mark.parametrize("name", BETWEEN)
 def test_an_interrupted_run_in_format_2_resumes_to_its_undisturbed_trajectory(name):
-    assert_figures(matsnet.resume(copy_of(FORMAT_2 / name)), BETWEEN[name]["resumed"] | {"status": "complete"})
+    assert_figures(resume(copy_of(FORMAT_2 / name)), BETWEEN[name]["resumed"] | {"status": "complete"})
 
 
 # Journals in format 3
@@ -120,7 +119,7 @@ def test_a_run_is_read_from_its_journal_alone(name):
 def test_a_run_goes_on_as_it_did_in_its_release(name):
     folder, case = copy_of(V2 / name), SECOND[name]
     groups = {path: path.read_bytes() for path in folder.glob("groups.bin")}
-    result = matsnet.resume(folder, rounds=case["rounds"], **plays.code_for(case, case["stopped"]["rounds"]))
+    result = resume(folder, rounds=case["rounds"], **plays.code_for(case, case["stopped"]["rounds"]))
     assert_figures(result, case["resumed"] | {"status": "complete"})
     assert {path: path.read_bytes() for path in groups} == groups  # a farm did not derive them again
 
@@ -142,7 +141,7 @@ def test_a_farm_writes_the_yaw_table_that_it_wrote_in_its_release():
     released = {name: (folder / name).read_text() for name in ("yaw_table.csv", "yaws.csv")}
     for name in [*released, "summary.json", "details.json", "curves.npz"]:
         (folder / name).unlink()
-    matsnet.resume(folder)
+    resume(folder)
     for name, text in released.items():
         assert (folder / name).read_text().splitlines() == text.splitlines(), name
 
@@ -150,7 +149,7 @@ def test_a_farm_writes_the_yaw_table_that_it_wrote_in_its_release():
 def test_a_site_still_needs_what_its_agents_joined_with():
     plant = plays.Plant()
     with pytest.raises(matsnet.InputError, match="valve must apply its arms"):
-        matsnet.resume(copy_of(V2 / "site-interrupted"), sense=plant, apply={"pump": plant.apply})
+        resume(copy_of(V2 / "site-interrupted"), sense=plant, apply={"pump": plant.apply})
 
 
 def test_a_site_gives_a_warm_start_without_its_journal():
@@ -162,7 +161,7 @@ def test_a_site_gives_a_warm_start_without_its_journal():
 def test_kept_trials_are_used_by_their_own_version_and_played_again_by_any_other(caplog):
     expected = read_json(V2 / "spread.json")
     with caplog.at_level(logging.INFO, "matsnet"):
-        assert_figures(matsnet.resume(copy_of(V2 / "spread-interrupted"), jobs=1), expected["resumed"])
+        assert_figures(resume(copy_of(V2 / "spread-interrupted"), jobs=1), expected["resumed"])
     same = matsnet.__version__ == expected["matsnet"]
     assert ("finished earlier and will not be played again" if same else "every trial is played again") in caplog.text
     assert "damaged" not in caplog.text

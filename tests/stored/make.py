@@ -10,7 +10,6 @@ import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -39,11 +38,6 @@ def write_json(path, data):
 def write_lines(path, entries):
     """A list in JSON, with one line for each entry."""
     path.write_text("[\n" + ",\n".join(json.dumps(entry, ensure_ascii=False) for entry in entries) + "\n]\n")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def wait_until(condition):
@@ -77,7 +71,7 @@ def public_face(out):
 def deployment(out, scenario="pump-valve", *keys, hardware=()):
     """Killed part of the way, and with every secret taken out."""
     site = out / "deployment"
-    address = "--broker-host", "localhost", "--port", free_port()
+    address = "--broker-host", "localhost", "--port", plays.free_port()
     keys = *keys, "--rounds", 300, "--set", "network.round_ms=10"
     subprocess.run(command("deploy", scenario, *address, "--out", site, *keys, *hardware), check=True)
     parts = [
@@ -134,7 +128,8 @@ def misread_runs(out):
         Path(name).write_text(content)
     expected = {}
     for name in ("table", "system"):
-        summary = matsnet.run(f"{name}.yaml", engine="sim", rounds=120, out=name).summary
+        keys = {"rounds": 120, "wind_farm.reference": "none"}
+        summary = matsnet.run(f"{name}.yaml", engine="sim", overrides=keys, out=name).summary
         expected[name] = {key: summary[key] for key in ("trajectory_sha256", "recommended_arm")}
         keep_killed(name, out / f"misread-{name}-interrupted", 0.5)
     write_json(out / "misread.json", expected)
@@ -142,7 +137,7 @@ def misread_runs(out):
 
 def first_exchanges(out):
     """Every message of a run, as a subscriber to its broker saw them."""
-    port = free_port()
+    port = plays.free_port()
     Path("open.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
     broker = subprocess.Popen([shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin"), "-c", "open.conf"])
     seen, subscribed = [], threading.Event()

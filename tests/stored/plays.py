@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import socket
 from pathlib import Path
 
 import matsnet
@@ -17,6 +18,11 @@ FIGURES = (
     *("rounds", "trials", "trajectory_sha256", "recommended_arm", "recommended_by_context", "reward_mean"),
     *("regret_mean", "sweeps", "missing_readings", "rejected_readings", "baseline", "changes"),
 )
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 def write_files():

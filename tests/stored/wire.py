@@ -1,4 +1,4 @@
-"""Messages as lines of sender, receiver and bytes. Only `replay` and `recording` know an agent's insides."""
+"""Messages as lines of sender, receiver and bytes. Only `recording` and `replay` know an agent's insides."""
 
 from contextlib import contextmanager
 from unittest.mock import patch

@@ -6,7 +6,7 @@ wind_farm:
   wind: {speed_sd: 0}
   neighbours: 2
   negligible_gain_kw: 1
-  reference: auto
+  reference: none
 forbid: []
 rounds: 120
 trials: 1
