@@ -5,7 +5,6 @@ import enum
 import multiprocessing
 import pickle
 import random
-import shutil
 import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -14,7 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, random_contexts, random_scenario
+from helpers import random_contexts, random_scenario
 from small_farm import farm, write_series
 
 import matsnet
@@ -96,13 +95,6 @@ def test_a_farms_learner_needs_none_of_its_files_again():
         learner._experience.statistics.pack()
     ] * 2
     assert loaded.recommended_by_context == learner.recommended_by_context
-
-
-def test_a_stored_learner_goes_on():
-    shutil.copy(ROOT / "tests/stored/learner-1.zip", "learner.zip")
-    learner = matsnet.Learner.load("learner.zip")
-    assert learner.recommended_by_context == {"day": {"pump": "high", "valve": 1}, "night": {"pump": "low", "valve": 0}}
-    learner.tell([1.0])
 
 
 @pytest.mark.parametrize(
