@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli
+from helpers import invoke
 
 import matsnet
 
@@ -218,7 +218,7 @@ def test_named_settings_are_compared_and_plotted():
     }
     assert [line.get_label() for line in lines] == list(settings)
     assert alone.plot("reward", ax=figure.axes[0]) is figure
-    cli("report", "both", "--format", "pdf,svg")
+    invoke("report", "both", "--format", "pdf,svg")
     assert b"/Type3" not in Path("both/regret.pdf").read_bytes()
     assert "mine $1" in Path("both/regret.svg").read_text()
     with pytest.raises(matsnet.InputError, match=r"policy.name is varied, and the setting 'mine .1' gives it too"):

@@ -12,7 +12,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 import yaml
-from helpers import cli, needs_mosquitto, output, read_json, wait_for_rounds, wait_until
+from helpers import cli, invoke, needs_mosquitto, output, read_json, wait_for_rounds, wait_until
 from live import start_broker
 
 import matsnet
@@ -24,19 +24,8 @@ AGENTS = [f"site/agent-a{number}" for number in range(3)]
 
 
 def deploy(*arguments, rounds=10**7):
-    keys = "--set", "chain.agents=3", "--set", "network.round_ms=5", "--rounds", rounds
-    cli(
-        "deploy",
-        "bernoulli-chain",
-        "--broker-host",
-        "localhost",
-        "--port",
-        free_port(),
-        "--out",
-        "site",
-        *keys,
-        *arguments,
-    )
+    keys = "--set", "chain.agents=3", "--set", "network.round_ms=5", "--rounds", rounds, *arguments
+    invoke("deploy", "bernoulli-chain", "--broker-host", "localhost", "--port", free_port(), "--out", "site", *keys)
 
 
 def edit_access(folder, **changes):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import aiomqtt
 import pytest
-from helpers import ROOT, cli, needs_mosquitto, output, read_json, wait_until
+from helpers import ROOT, cli, invoke, needs_mosquitto, output, read_json, wait_until
 from live import APPLY, SENSE, at, await_rounds, deploy_plant, figure, start_broker, start_coordinator
 
 import matsnet
@@ -76,7 +76,7 @@ def test_one_agent_is_replaced_by_another_and_one_credential_renewed_while_the_t
     fan, valve = spawn("agent", "site/agent-fan"), spawn("agent", "site/agent-valve")
     await_rounds(coordinator, 30)
 
-    cli("credential", "renew", "site", "valve")
+    invoke("credential", "renew", "site", "valve")
     assert valve.wait() == 1
     assert "refused the password of 'agent-valve'" in output(valve)
     spawn("agent", "site/agent-valve")
@@ -88,7 +88,7 @@ def test_one_agent_is_replaced_by_another_and_one_credential_renewed_while_the_t
     coordinator.kill()
     coordinator.wait()
     assert "matsnet credential add SITE 'new heater'" in cli("coordinator", "site/coordinator", status=2).stderr
-    cli("credential", "add", "site", "new heater")
+    invoke("credential", "add", "site", "new heater")
     coordinator = start_coordinator(spawn)
     assert fan.wait() == 2
     assert "the scenario has no agent 'fan'" in output(fan)
@@ -96,7 +96,7 @@ def test_one_agent_is_replaced_by_another_and_one_credential_renewed_while_the_t
     await_rounds(coordinator)
     assert re.search(r"kept the statistics of ([234]) of the \1 local arms that had readings", output(coordinator))
 
-    cli("credential", "revoke", "site", "fan")
+    invoke("credential", "revoke", "site", "fan")
     wait_until(lambda: output(broker).count("Reloading config") == 3)
     assert "refused the password" in cli("agent", "site/agent-fan", status=1).stderr
     assert matsnet.load_result("site/coordinator").recommended_arm["pump"] == "low"

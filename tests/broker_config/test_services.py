@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 import typer
-from helpers import ROOT, cli, needs_mosquitto, output, read_json, wait_for_rounds, wait_until
+from helpers import ROOT, cli, invoke, needs_mosquitto, output, read_json, wait_for_rounds, wait_until
 from live import APPLY, SENSE, deploy_plant, start_broker
 
 import matsnet
@@ -99,7 +99,7 @@ def test_agents_in_javascript_play_beside_one_in_python_and_survive_a_kill(spawn
         "network": {"round_ms": 4},
     }
     Path("chain.yaml").write_text(json.dumps(scenario))
-    cli("deploy", "chain.yaml", "--broker-host", "localhost", "--port", free_port(), "--out", "site")
+    invoke("deploy", "chain.yaml", "--broker-host", "localhost", "--port", free_port(), "--out", "site")
     start_broker(spawn)
 
     def node(name):

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import cli, read_json, wait_until
+from helpers import cli, invoke, read_json, wait_until
 from typer.testing import CliRunner
 
 from matsnet.cli import app
@@ -101,7 +101,7 @@ def test_help_and_agents_load_nothing_heavy(arguments):
 
 @pytest.mark.slow
 def test_the_quick_reproduction_reports_failed_claims_as_failed():
-    summary = json.loads(cli("reproduce", "--quick", "--out", "paper", "--json").stdout)
+    summary = json.loads(invoke("reproduce", "--quick", "--out", "paper", "--json"))
     verdicts = {claim["claim"]: claim["verdict"] for claim in summary["claims"]}
     assert verdicts["Regret falls as ε goes from 1 to 0.1: Bernoulli"] == "held"
     assert verdicts["Lemma 1: elimination costs O(A_loc), on square grids"] == "failed"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from baseline_worlds import measured_and_true
-from helpers import cli
+from helpers import invoke
 
 import matsnet
 from matsnet.broker_config.local import free_port
@@ -88,7 +88,7 @@ def test_too_few_rounds_give_no_gain():
 @pytest.mark.slow
 def test_the_terminal_and_the_report_give_the_gain():
     arms = "baseline.arms={pump: low, valve: 0}"
-    printed = cli("run", "pump-valve", "--engine", "sim", "--set", arms, "--out", "run").stdout
+    printed = invoke("run", "pump-valve", "--engine", "sim", "--set", arms, "--out", "run")
     row = matsnet.load_result("run").summary["baseline"]
     assert row["gain_ci95"][0] < 0.9 - 0.5 < row["gain_ci95"][1]
     words = f"+{row['gain']:.3f} a round (95% interval"

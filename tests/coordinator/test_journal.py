@@ -14,6 +14,8 @@ from matsnet.coordinator import run_state
 from matsnet.coordinator.journal import Journal, JournalReader, is_in_use
 from matsnet.experiment.policy import POLICIES
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 KEYS = {"rounds": 300, "trials": 2, "chain.agents": 3}
 
 
@@ -122,7 +124,7 @@ journal.compact(["event"])
 
 
 def test_a_folder_stored_in_format_1_opens_and_resumes():
-    shutil.copytree(ROOT / "tests/stored/format-1", "run")
+    shutil.copytree(ROOT / "tests/stored/b2ec6bd/chain-failed", "run")
     assert matsnet.load_result("run").summary["status"] == "failed"
     assert matsnet.resume("run").trajectory_sha256 == read_json("run/expected.json")["trajectory_sha256"]
 

@@ -1,6 +1,7 @@
 """Runs every example in the docs as a reader would: a page at a time, from top to bottom."""
 
 import contextlib
+import importlib
 import os
 import re
 import shutil
@@ -11,6 +12,9 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, needs_mosquitto
+
+import matsnet
+from matsnet.agents.posteriors import POSTERIORS, _posterior
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -87,18 +91,13 @@ def test_the_example_programs_run(name, answer):
 
 
 @pytest.mark.slow
-def test_the_documented_posterior_works_alike_on_sim_and_fast():
+def test_the_documented_posterior_works_alike_on_sim_and_fast(monkeypatch):
     Path("uniform.py").write_text(BLOCK.search((ROOT / "docs/contributing.md").read_text())[2])
-    Path("check.py").write_text(
-        "import matsnet, uniform\n"
-        "from matsnet.agents.posteriors import POSTERIORS, _posterior\n"
-        "POSTERIORS['uniform'] = _posterior(uniform)\n"
-        "for engine in 'sim', 'fast':\n"
-        "    keys = {'policy.posterior': 'uniform', 'rounds': 99}\n"
-        "    print(matsnet.run('gem-mining', engine=engine, overrides=keys).trajectory_sha256)\n"
-    )
-    sim, fast = run("python check.py").split()
-    assert sim == fast
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setitem(POSTERIORS, "uniform", _posterior(importlib.import_module("uniform")))
+    keys = {"policy.posterior": "uniform", "rounds": 99}
+    sim, fast = (matsnet.run("gem-mining", engine=engine, overrides=keys) for engine in ("sim", "fast"))
+    assert sim.trajectory_sha256 == fast.trajectory_sha256
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

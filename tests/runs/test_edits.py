@@ -15,17 +15,14 @@ from matsnet.coordinator.run_state import RunState
 from matsnet.results import folder as run_folder
 from matsnet.results.edits import read_past
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 SITE = {
     "agents": {"pump": ["off", "low", "high"], "valve": [0, 1], "fan": [0, 1]},
     "groups": [{"agents": ["fan"]}, {"agents": ["pump", "valve"]}, {"name": "noise", "agents": ["valve", "fan"]}],
     "rounds": 120,
     "policy": "random",
 }
-
-
-@pytest.fixture(autouse=True)
-def _no_plots(monkeypatch):
-    monkeypatch.setattr("matsnet.results.report.write_report", lambda folder: None)
 
 
 class Logged:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BROKERS, allowed_arms, cli, random_contexts, true_value
+from helpers import BROKERS, allowed_arms, invoke, random_contexts, true_value
 from scipy import stats
 from simulation import Watched
 
@@ -209,10 +209,10 @@ def test_an_error_in_a_context_names_its_line(old, new, message):
 
 
 def test_inspect_the_terminal_and_the_report_show_contexts():
-    plan = json.loads(cli("inspect", "day-night", "--context", "night", "--json").stdout)
+    plan = json.loads(invoke("inspect", "day-night", "--context", "night", "--json"))
     assert (plan["context"], len(plan["groups"])) == ("night", 2)
     assert [(row["name"], row["messages_per_sweep"]) for row in plan["contexts"]] == [("day", 6), ("night", 4)]
-    shown = cli("run", "day-night", "--engine", "sim", "--out", "run").stdout
+    shown = invoke("run", "day-night", "--engine", "sim", "--out", "run")
     for text in (shown, Path("run/report.html").read_text()):
         assert "pump=high, valve=1 (optimal)" in text
         assert "pump=low, valve=0 (optimal)" in text
@@ -222,5 +222,5 @@ def test_inspect_gives_one_row_to_a_run_of_contexts_with_nothing_to_decide():
     contexts = {name: {"groups": []} for name in ("dusk", "night", "dawn", "noon", "storm")}
     contexts["noon"]["groups"] = [{"agents": ["pump"], "means": [0, 1]}]
     Path("day.json").write_text(json.dumps({"agents": {"pump": [0, 1]}, "contexts": contexts}))
-    rows = [" ".join(line.split()) for line in cli("inspect", "day.json").stdout.splitlines()[-3:]]
+    rows = [" ".join(line.split()) for line in invoke("inspect", "day.json").splitlines()[-3:]]
     assert rows == ["dusk … dawn 0 0 – agents rest", "noon 1 2 2 2", "storm 0 0 – agents rest"]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import jsonschema
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT, invoke
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -151,7 +151,7 @@ def test_what_is_written_reads_back_the_same(items):
 
 def test_the_published_schema_is_current_and_accepts_every_shipped_scenario():
     schema = json.loads((ROOT / "docs/scenario.schema.json").read_text())
-    assert schema == json.loads(cli("schema").stdout), "run: matsnet schema > docs/scenario.schema.json"
+    assert schema == json.loads(invoke("schema")), "run: matsnet schema > docs/scenario.schema.json"
     for section in (schema, *schema["$defs"].values()):
         assert [key for key, about in section["properties"].items() if "description" not in about] == []
     for path in shipped_scenarios().values():

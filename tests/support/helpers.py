@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from typer.testing import CliRunner
 
 from matsnet.broker_config.mosquitto import find_mosquitto
+from matsnet.cli import app
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("MATSNET_SHARED", ROOT.parent / "shared"))
@@ -31,6 +33,13 @@ def cli(*arguments, status=0):
     assert "Traceback" not in done.stderr
     assert done.returncode == status, done.stderr
     return done
+
+
+def invoke(*arguments):
+    """The standard output of a command that succeeds. It runs in this process, which saves loading the libraries."""
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def wait_until(condition, seconds=60):

@@ -9,7 +9,7 @@ import urllib.request
 from pathlib import Path
 
 import pytest
-from helpers import cli, output, wait_until
+from helpers import invoke, output, wait_until
 
 from matsnet.broker_config.local import free_port
 from matsnet.broker_config.mosquitto import find_mosquitto
@@ -55,7 +55,7 @@ def write_plant(**keys):
 
 def deploy_plant(*flags, **keys):
     write_plant(**keys)
-    cli("deploy", "plant.yaml", "--broker-host", "localhost", "--port", free_port(), "--out", "site", *flags)
+    invoke("deploy", "plant.yaml", "--broker-host", "localhost", "--port", free_port(), "--out", "site", *flags)
 
 
 def start_broker(spawn):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from floris import FlorisModel
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
-from helpers import cli, read_json
+from helpers import invoke, read_json
 
 import matsnet
 from matsnet.experiment.experiment import Experiment
@@ -192,7 +192,7 @@ def test_odd_names_work_everywhere():
 
 def test_wakes_too_faint_to_matter_do_not_count_as_left_out():
     Path("abreast.csv").write_text("x,y\n0,0\n300,0\n600,0\n")
-    shown = " ".join(cli("inspect", "abreast.csv", "--set", "wind_farm.wind.direction=200").stdout.split())
+    shown = " ".join(invoke("inspect", "abreast.csv", "--set", "wind_farm.wind.direction=200").split())
     assert "3 at 0° because nobody is behind them" in shown
     assert "leave out 0.0%" in shown
 

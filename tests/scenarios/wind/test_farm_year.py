@@ -97,6 +97,7 @@ def test_what_one_direction_shows_corrects_another_that_never_came_up():
     assert yaws_in_an_easterly(7) * yaws_in_an_easterly(-7) < 0
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     scenario, write, writes = year(), os.write, itertools.count()
     whole = matsnet.run(scenario, engine="sim").summary
@@ -120,6 +121,7 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
     assert any(note.startswith("the series covers 2.08 days") for note in whole["assumed"])
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_rounds_are_kept_if_floris_fails_while_the_table_is_judged(monkeypatch):
     scenario = year(60, reference="auto", yaw_angles=[0, 19])
     with monkeypatch.context() as patch, pytest.raises(matsnet.RunError, match="FLORIS cannot run this farm: Zero"):
@@ -206,6 +208,7 @@ def test_each_wake_model_runs_with_its_companions(name):
     assert (powers["T2"] == pytest.approx(floris_powers([270], [8], [[0] * 3])[0, 1])) == (name == "gauss")
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_truth_can_be_a_floris_file_which_is_kept_with_the_run():
     settings = FlorisModel.get_defaults()
     settings["wake"]["wake_velocity_parameters"]["gauss"]["ka"] = 0.1

@@ -91,6 +91,7 @@ def test_public_files_that_are_no_farm_get_the_right_message(name, message):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_report")
 def test_a_windio_system_runs_with_its_includes_and_again_from_its_folder():
     shutil.copytree(FARMS / "windio", "windio")
     system = next(Path("windio/wind_energy_system").iterdir())

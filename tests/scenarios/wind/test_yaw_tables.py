@@ -15,7 +15,7 @@ from small_farm import XS, YS, farm, floris_powers, write_rose, write_series
 
 import matsnet
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 
 
 def written_table():
