@@ -18,6 +18,8 @@ from matsnet.agents.posteriors import POSTERIORS, _posterior
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# Now and then Dask's scheduler logs a traceback, as mere information, about a worker that was stopped in good order.
+QUIET_DASK = {"DASK_LOGGING": "{'distributed.batched': 'warning'}"}
 
 
 def script_of(page):
@@ -41,7 +43,7 @@ def run(script):
             ["bash", "-c", script],
             stdout=output,
             stderr=output,
-            env=os.environ | {"PATH": path},
+            env=os.environ | QUIET_DASK | {"PATH": path},
             start_new_session=True,
         )
     try:
