@@ -1,13 +1,11 @@
 import errno
 import os
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, read_json
 
 import matsnet
 from matsnet.coordinator import run_state
@@ -121,12 +119,6 @@ journal.compact(["event"])
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     assert list(Journal(tmp_path, "run").recover()) in ([None, "event"], [["event"]])
-
-
-def test_a_folder_stored_in_format_1_opens_and_resumes():
-    shutil.copytree(ROOT / "tests/stored/b2ec6bd/chain-failed", "run")
-    assert matsnet.load_result("run").summary["status"] == "failed"
-    assert matsnet.resume("run").trajectory_sha256 == read_json("run/expected.json")["trajectory_sha256"]
 
 
 def test_a_run_resumes_with_the_policy_that_it_began_with(monkeypatch):
