@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test test-slow test-lowest javascript lint types install
+.PHONY: demo docs test test-slow test-lowest javascript lint types view install
 
 demo: install
 	$(BIN)/matsnet run windfarm-11
@@ -31,16 +31,19 @@ test-lowest:
 javascript:
 	cd examples/javascript && npm install --no-audit --no-fund --no-package-lock
 
-lint: install
+lint: install view
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cd build/view && PYTHONPATH=. ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
-# mypy does not follow setuptools' package-dir, so it reads a linked view of the package.
-types: install
+types: install view
+	cd build/view && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p matsnet
+
+# mypy and import-linter do not follow setuptools' package-dir, so they read a linked view of the package.
+view:
 	rm -rf build/view && mkdir -p build/view/matsnet
 	cd build/view/matsnet && ln -s ../../../matsnet/* ../../../agents ../../../broker_config \
 		../../../coordinator ../../../scenarios .
-	cd build/view && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p matsnet
 
 install: .venv/installed
 

@@ -6,7 +6,7 @@ from statistics import median
 from common import check, finish, note, yardstick
 
 import matsnet
-from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.experiment import make_experiment
 
 
 def round_us(policy, agents=10, trials=50, rounds=10_000, **options):
@@ -49,6 +49,6 @@ check("time for each agent at 1,000 agents, over 10", ratio("1,000 agents", "mat
 check("mauce's round, over the yardstick's", ratio("mauce", "yardstick"), at_most=60)
 
 started = time.perf_counter()
-Experiment(matsnet.load("bernoulli-chain", {"chain.agents": 10_000}))
+make_experiment(matsnet.load("bernoulli-chain", {"chain.agents": 10_000}))
 check("seconds to load and plan 10,000 agents", time.perf_counter() - started, at_most=10)
 finish()

@@ -22,9 +22,9 @@ from common import check, command, finish, note
 
 from matsnet.broker_config.credentials import Credentials
 from matsnet.broker_config.local import free_port
-from matsnet.coordinator.journal import JournalReader
-from matsnet.coordinator.run_state import RunState
-from matsnet.results.edits import read_past
+from matsnet.coordinator.store.journal import JournalReader
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.runs.past import read_past
 
 KILLS = int(sys.argv[1]) if sys.argv[1:] else 1000
 KILLS_BETWEEN_EDITS = 40
@@ -54,7 +54,7 @@ GROUPS = {"a": ["a", "b"], "b": ["b", "c"], "c": ["c"]}
 """Each agent reads the group that has its name."""
 COMPACTING = """
 from matsnet.cli import main
-from matsnet.coordinator import run_state
+from matsnet.coordinator.store import run_state
 run_state.ENDLESS_COMPACT_EVERY_PULLS = 2  # so that many kills land in a compaction
 main()
 """

@@ -8,10 +8,10 @@ import numpy as np
 from common import check, finish, note
 
 import matsnet
-from matsnet.agents import arithmetic
-from matsnet.agents.assignment import make_solver
-from matsnet.agents.lockstep import choose_together
-from matsnet.experiment.experiment import Experiment
+from matsnet.agents.methods import make_method
+from matsnet.agents.methods import method as arithmetic
+from matsnet.agents.methods.lockstep import choose_together
+from matsnet.experiment.experiment import make_experiment
 
 ABOVE = arithmetic.ARRAYS_ARE_QUICKER
 
@@ -26,9 +26,9 @@ def clique(sizes):
 
 def elimination_ms(scenario, threshold):
     arithmetic.ARRAYS_ARE_QUICKER = threshold
-    experiment = Experiment(scenario)
+    experiment = make_experiment(scenario)
     plan, rng = experiment.plans[0], np.random.default_rng(1)
-    solvers = [make_solver(role, experiment.settings(0, 0, 1)) for role in plan.roles]
+    solvers = [make_method(role, experiment.settings(0, 0, 1)) for role in plan.roles]
     theta = rng.random(plan.starts[-1]).tolist()
     thetas, times = [theta[plan.owned(agent)] for agent in range(len(solvers))], []
     for sweep in range(15):

@@ -4,9 +4,9 @@ import numpy as np
 from common import check, finish, note
 
 import matsnet
-from matsnet.agents.assignment import make_solver
-from matsnet.agents.lockstep import choose_together
-from matsnet.experiment.experiment import Experiment
+from matsnet.agents.methods import make_method
+from matsnet.agents.methods.lockstep import choose_together
+from matsnet.experiment.experiment import make_experiment
 
 for name in ("bernoulli-chain", "poisson-chain"):
     lossless = matsnet.run(name, engine="fast", trials=400)
@@ -20,10 +20,10 @@ for name in ("bernoulli-chain", "poisson-chain"):
 for arms in (2, 3):
     shares = []
     for seed in range(50):
-        experiment = Experiment(matsnet.load("grid", {"grid.seed": seed, "grid.arms": arms}))
+        experiment = make_experiment(matsnet.load("grid", {"grid.seed": seed, "grid.arms": arms}))
         context, roles = experiment.contexts[0], experiment.plans[0].roles
         thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
-        joint = choose_together([make_solver(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas)[0]
+        joint = choose_together([make_method(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas)[0]
         chance = sum(np.mean(means) for means in context.world.means)
         shares.append((context.world.mean_reward(joint) - chance) / (context.optimum.value - chance))
     check(f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum", np.mean(shares), at_least=0.97)

@@ -16,9 +16,9 @@ from common import check, command, finish, note
 
 import matsnet
 from matsnet.broker_config.local import free_port
-from matsnet.coordinator.journal import JOURNAL_FILE, JournalReader
-from matsnet.coordinator.run_state import RunState
-from matsnet.results.edits import read_past
+from matsnet.coordinator.store.journal import JOURNAL_FILE, JournalReader
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.runs.past import read_past
 
 
 def start(folder, *arguments):

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
@@ -18,7 +19,6 @@ from matsnet.coordinator.protocol.roll_call import SILENCE_MS, RollCall
 from matsnet.coordinator.protocol.session import Phase
 from matsnet.coordinator.protocol.status import run_status
 from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
-from matsnet.coordinator.store.events import Timed
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import Abandoned, RunError

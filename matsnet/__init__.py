@@ -43,9 +43,9 @@ if TYPE_CHECKING:
     from matsnet.runs.result import Result
     from matsnet.scenarios.domain import Domain
     from matsnet.scenarios.loading.from_graph import from_networkx
+    from matsnet.scenarios.loading.petting_zoo import PettingZoo
     from matsnet.scenarios.loading.scenario import Scenario
     from matsnet.scenarios.worlds.environment import Environment
-    from matsnet.scenarios.worlds.petting_zoo import PettingZoo
     from matsnet.studies.comparison import Comparison, compare
 
 # Loaded on first use: agent processes and `matsnet --help` import this package too, and must stay light.
@@ -61,7 +61,7 @@ _HOMES = {
     "scenarios.loading.from_graph": ("from_networkx",),
     "scenarios.loading.scenario": ("Scenario",),
     "scenarios.worlds.environment": ("Environment",),
-    "scenarios.worlds.petting_zoo": ("PettingZoo",),
+    "scenarios.loading.petting_zoo": ("PettingZoo",),
 }
 
 

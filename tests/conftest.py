@@ -49,7 +49,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Runs in this process write their folders without the page and its plots, which can take longer than the run."""
-    monkeypatch.setattr("matsnet.results.folder.paint", lambda folder: None)
+    monkeypatch.setattr("matsnet.engines.runner.paint", lambda folder: None)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matsnet.agents.methods.arithmetic import LEAST_NOISE, TIE_NOISE, FlatTable, Lists
+from matsnet.agents.methods.lists import LEAST_NOISE, TIE_NOISE, FlatTable, Lists
 from matsnet.core.limits import MAX_TABLE_VALUE
 from matsnet.core.model.randomness import branch, uniform
 from matsnet.core.wire.quantise import packed_size, wanted_step

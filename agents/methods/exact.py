@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 from typing import Any, cast
 
-from matsnet.agents.methods.arithmetic import FlatTable
+from matsnet.agents.methods.lists import FlatTable
 from matsnet.agents.methods.method import Method, OwnTerms, Sending, repeated
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.errors import BadMessage

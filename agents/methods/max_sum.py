@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 from operator import add
 from typing import Any, cast
 
-from matsnet.agents.methods.arithmetic import LISTS, TIE_NOISE, FlatTable
+from matsnet.agents.methods.lists import LISTS, TIE_NOISE, FlatTable
 from matsnet.agents.methods.method import Method, OwnTerms, Sending, repeated
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.model.hypergraph import projection

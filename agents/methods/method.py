@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import logging
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from matsnet.agents.methods.arithmetic import LISTS, FlatTable, arithmetic_for
+from matsnet.agents.methods.lists import LISTS, FlatTable, Lists
 from matsnet.core.model.hypergraph import Rule, Scope, entries, masks, penalties, projection
 from matsnet.core.model.randomness import Purpose, stream
 from matsnet.core.model.role import Role, Settings
 from matsnet.core.wire.messages import Belief, Exchange
+
+log = logging.getLogger("matsnet")
+
+# Both come from benchmarks/large_tables.py, and count the entries of all the trials played together.
+ARRAYS_ARE_QUICKER = 128
+ARRAYS_REPAY_THEIR_IMPORT = 2000
+"""NumPy makes an agent's process half as large again. From here on it saves a quarter of a millisecond a sweep."""
 
 
 class Sending(NamedTuple):
@@ -110,3 +120,18 @@ class OwnTerms:
         for indices in self._indices:
             total = self.sums.plus(total, values, indices)
         return total
+
+
+def arithmetic_for(entries: int) -> Lists:
+    worthwhile = ARRAYS_ARE_QUICKER if "numpy" in sys.modules else ARRAYS_REPAY_THEIR_IMPORT
+    return _arrays() if entries >= worthwhile else LISTS
+
+
+@cache
+def _arrays() -> Lists:
+    try:
+        from matsnet.agents.methods.arrays import Arrays
+    except ModuleNotFoundError:
+        log.warning("this agent's tables are large; `pip install numpy` on its machine would make it much quicker")
+        return LISTS
+    return Arrays()

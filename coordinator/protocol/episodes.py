@@ -2,9 +2,9 @@
 
 import math
 
+from matsnet.coordinator.events import EpisodeEnded
 from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Session
 from matsnet.coordinator.site.admission import check_sensors
-from matsnet.coordinator.store.events import EpisodeEnded
 from matsnet.core.wire.messages import Hello
 
 ABSENCE_MS = 3000.0

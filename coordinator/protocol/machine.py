@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from matsnet.coordinator.events import Counted
 from matsnet.coordinator.protocol import polls
 from matsnet.coordinator.protocol.phases import PHASES
 from matsnet.coordinator.protocol.session import Phase, Session
 from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
 from matsnet.coordinator.site.roster import checked_traffic
-from matsnet.coordinator.store.events import Counted
 from matsnet.core.errors import BadMessage, RunError, printable
 from matsnet.core.wire.messages import Action, Applied, Failure, Hello, Message, Report, Sensed, encode
 from matsnet.core.wire.party import Packet

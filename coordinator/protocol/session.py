@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from matsnet.coordinator.events import Counted, EpochBegun
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.outgoing import Outgoing
 from matsnet.coordinator.protocol.patience import Costs, Patience
@@ -14,7 +15,6 @@ from matsnet.coordinator.site.admission import required
 from matsnet.coordinator.site.intake import Intake
 from matsnet.coordinator.site.poll import Poll
 from matsnet.coordinator.site.roster import Roster
-from matsnet.coordinator.store.events import Counted, EpochBegun
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.wire.messages import READING, Hello, Message

@@ -1,7 +1,7 @@
 """The steps that bring the agents to a round's arms."""
 
+from matsnet.coordinator.events import Swept
 from matsnet.coordinator.protocol.session import Session
-from matsnet.coordinator.store.events import Swept
 from matsnet.core.wire.messages import Hello, Message
 
 NUDGE_ALL_EVERY = 4

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from enum import Enum, auto
 
+from matsnet.coordinator.events import APPLY, Equipped
 from matsnet.coordinator.site.roster import Roster
-from matsnet.coordinator.store.events import APPLY, Equipped
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import BadMessage, RunError
 from matsnet.core.wire.messages import CONTEXT, READING, Hello

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from statistics import fmean
 from typing import Any
 
-from matsnet.coordinator.store.events import Rejected
+from matsnet.coordinator.events import Rejected
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import RunError, listed, printable, suggestion
 from matsnet.scenarios.problem import Interpreter, Pull, Round

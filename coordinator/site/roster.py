@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
+from matsnet.coordinator.events import APPLY
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.store.events import APPLY
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.hypergraph import Arm, JointArm
 from matsnet.core.network.links import COORDINATOR

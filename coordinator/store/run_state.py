@@ -10,9 +10,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
-from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, unpack_learnt
-from matsnet.coordinator.store.events import (
+from matsnet.coordinator.events import (
     Counted,
     EpisodeEnded,
     EpochBegun,
@@ -25,6 +23,8 @@ from matsnet.coordinator.store.events import (
     from_record,
     to_record,
 )
+from matsnet.coordinator.learning.experience import Experience
+from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.store.journal import Journal, JournalReader
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from operator import add
 from typing import Any, NamedTuple
 
-from matsnet.coordinator.store.events import Counted, Swept
+from matsnet.coordinator.events import Counted, Swept
 from matsnet.experiment.sizes import envelope_bytes
 
 _MOST_MARKS = 300

@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from matsnet.coordinator.events import Counted, EpisodeEnded, EpochBegun, Event, Played, Swept, Timed, from_record
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.store.events import Counted, EpisodeEnded, EpochBegun, Event, Played, Swept, Timed, from_record
 from matsnet.coordinator.store.journal import JOURNAL_FILE, Journal, JournalReader
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import InputError

@@ -8,8 +8,8 @@ from matsnet.agents.beliefs import Beliefs
 from matsnet.agents.methods import make_method
 from matsnet.agents.methods.lockstep import choose_together
 from matsnet.agents.methods.method import Method
+from matsnet.coordinator.events import Swept
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.store.events import Swept
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.process.own_policy import OwnPolicy
 

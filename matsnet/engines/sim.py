@@ -9,11 +9,11 @@ from dataclasses import replace
 from itertools import count
 
 from matsnet.agents.swept import Agent
+from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
 from matsnet.coordinator.protocol.session import Phase
-from matsnet.coordinator.store.events import Timed
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError

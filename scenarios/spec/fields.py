@@ -7,7 +7,7 @@ import inspect
 import math
 import textwrap
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -21,6 +21,7 @@ from pydantic import (
     model_validator,
 )
 
+from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.model.hypergraph import Arm
 
 
@@ -130,3 +131,15 @@ def find(name: str, known: Collection[str]) -> str | None:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def spelling(arm: Arm) -> str:
+    return arm if isinstance(arm, str) else str(arm + 0).removesuffix(".0")
+
+
+def arm_number(arm: Arm, arms: Sequence[Arm], place: tuple[str | int, ...]) -> int:
+    spellings = [spelling(other) for other in arms]
+    known = find(spelling(arm), spellings)
+    if known is None:
+        raise BadKey(place, f"unknown arm {describe(arm)}; {suggestion(arm, spellings)}")
+    return spellings.index(known)

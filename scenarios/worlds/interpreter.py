@@ -10,9 +10,8 @@ from typing import Any
 from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.model.hypergraph import Hypergraph, JointArm, Restriction
 from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round
-from matsnet.scenarios.spec.fields import as_arm, find
+from matsnet.scenarios.spec.fields import arm_number, as_arm, find
 from matsnet.scenarios.spec.given import as_text, by_text
-from matsnet.scenarios.written.graph import arm_number
 
 
 def reward_row(graph: Hypergraph, readings: Any) -> list[float]:

@@ -8,7 +8,7 @@ from typing import Any
 from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.limits import MAX_AGENTS, MAX_LOCAL_ARMS, MAX_REWARD, MAX_TABLE_ENTRIES
 from matsnet.core.model.hypergraph import Arm, Family, Group, Hypergraph, Prior, Rule, entries
-from matsnet.scenarios.spec.fields import as_name, as_number, describe, find
+from matsnet.scenarios.spec.fields import arm_number, as_name, as_number, describe, find, spelling
 from matsnet.scenarios.spec.schema import GroupSection
 from matsnet.scenarios.worlds.tables import TrueTables
 
@@ -120,18 +120,6 @@ def members_named(names: Sequence[str], numbers: Mapping[str, int], place: Place
             raise BadKey(place, f"duplicate agent '{name}'")
         members[numbers[known]] = None
     return tuple(members)
-
-
-def spelling(arm: Arm) -> str:
-    return arm if isinstance(arm, str) else str(arm + 0).removesuffix(".0")
-
-
-def arm_number(arm: Arm, arms: Sequence[Arm], place: Place) -> int:
-    spellings = [spelling(other) for other in arms]
-    known = find(spelling(arm), spellings)
-    if known is None:
-        raise BadKey(place, f"unknown arm {describe(arm)}; {suggestion(arm, spellings)}")
-    return spellings.index(known)
 
 
 def _flat(table: Any, axes: Sequence[tuple[str, int]], family: Family, place: Place) -> list[float]:

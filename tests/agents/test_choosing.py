@@ -9,18 +9,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import matsnet
-from matsnet.agents.assignment import make_solver
-from matsnet.agents.lockstep import choose_together
-from matsnet.core.quantise import pack_tables, unpack_tables
-from matsnet.experiment.experiment import Experiment
+from matsnet.agents.methods import make_method
+from matsnet.agents.methods.lockstep import choose_together
+from matsnet.core.wire.quantise import pack_tables, unpack_tables
+from matsnet.experiment.experiment import make_experiment
 
 
 def choice(scenario, sweep=0, **coordination):
     """What the agents choose when θ is the true means, and the context."""
-    experiment = Experiment(matsnet.load(scenario, {"coordination": coordination}))
+    experiment = make_experiment(matsnet.load(scenario, {"coordination": coordination}))
     context, roles = experiment.contexts[0], experiment.plans[0].roles
     thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
-    solvers = [make_solver(role, experiment.settings(0, 0, 1)) for role in roles]
+    solvers = [make_method(role, experiment.settings(0, 0, 1)) for role in roles]
     return choose_together(solvers, sweep, thetas)[0], context
 
 

@@ -10,8 +10,8 @@ from scipy import stats
 from simulation import Watched
 
 import matsnet
-from matsnet.core.forgetting import has_changed, watch
-from matsnet.core.hypergraph import BERNOULLI, GAUSSIAN, POISSON
+from matsnet.core.model.forgetting import has_changed, watch
+from matsnet.core.model.hypergraph import BERNOULLI, GAUSSIAN, POISSON
 
 SWAP = {"changes": [{"after": 400, "reverse_arms": "all"}], "rounds": 800}
 ONE_GROUP = {"agents": {"a": [0, 1, 2]}, "groups": [{"name": "g", "agents": ["a"]}]}

@@ -6,7 +6,7 @@ from scipy import stats
 
 from matsnet.agents.posteriors import linked
 from matsnet.core.errors import BadMessage
-from matsnet.core.linked_prior import LinkedPrior
+from matsnet.core.model.linked_prior import LinkedPrior
 
 HYPOTHESES, SHARED = 3, 2
 

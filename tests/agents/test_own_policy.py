@@ -13,9 +13,9 @@ from helpers import cli, needs_mosquitto, output, read_json
 from simulation import Watched
 
 import matsnet
-from matsnet.agents.machine import Agent
+from matsnet.agents.swept import Agent
 from matsnet.broker_config.local import free_port
-from matsnet.core.messages import Setup, decode
+from matsnet.core.wire.messages import Setup, decode
 
 ENGINES = "mqtt", "sim", "fast"
 MINE = """

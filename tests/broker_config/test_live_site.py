@@ -15,10 +15,10 @@ from helpers import ROOT, cli, invoke, needs_mosquitto, output, read_json, wait_
 from live import APPLY, SENSE, at, await_rounds, deploy_plant, figure, start_broker, start_coordinator
 
 import matsnet
-from matsnet.agents.machine import Agent
+from matsnet.agents.swept import Agent
 from matsnet.broker_config.agent_numbers import agent_numbers
 from matsnet.broker_config.credentials import Credentials
-from matsnet.core.health import Health
+from matsnet.core.process.health import Health
 from matsnet.link import driver
 from matsnet.link.access import Access, Broker, read_access
 from matsnet.link.connection import LinkDown
@@ -57,7 +57,7 @@ async def test_a_party_ends_although_its_connection_breaks_as_it_is_closed(monke
             raise LinkDown("gone") from None
 
     monkeypatch.setattr(driver, "connect", breaking)
-    connecting, access = asyncio.Event(), Access(Broker("127.0.0.1", 1), "run", "site", 0, "a")
+    connecting, access = asyncio.Event(), Access(Broker("127.0.0.1", 1, False, None, None, None), "run", "site", 0, "a")
     party = driver.Driver(Agent(0, "site"), access, Health(), deployed=True)
     running = asyncio.create_task(party.run())
     await connecting.wait()

@@ -10,7 +10,7 @@ from helpers import invoke
 
 import matsnet
 from matsnet.broker_config.local import free_port
-from matsnet.coordinator.gain import Gain
+from matsnet.coordinator.tally.gain import Gain
 from matsnet.engines import lookout
 
 KEYS = {"baseline": {"share": 0.2, "arms": {"pump": "off", "valve": 0}}, "rounds": 400}

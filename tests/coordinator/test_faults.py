@@ -10,10 +10,10 @@ import pytest
 from helpers import forbidden, random_contexts, random_scenario
 from simulation import Watched
 
-from matsnet.coordinator import run_state
 from matsnet.coordinator.events import Played
-from matsnet.coordinator.journal import Journal
-from matsnet.core.hypergraph import local_arm
+from matsnet.coordinator.store import run_state
+from matsnet.coordinator.store.journal import Journal
+from matsnet.core.model.hypergraph import local_arm
 
 SCHEDULES = [
     pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 60))

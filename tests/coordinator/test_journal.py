@@ -2,15 +2,15 @@ import errno
 import os
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from msgspec import structs
 
 import matsnet
-from matsnet.coordinator import run_state
-from matsnet.coordinator.journal import Journal, JournalReader, is_in_use
-from matsnet.experiment.policy import POLICIES
+from matsnet.coordinator.store import run_state
+from matsnet.coordinator.store.journal import Journal, JournalReader, is_in_use
+from matsnet.core.model.policies import POLICIES
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -105,7 +105,7 @@ def test_compaction_replaces_the_events_and_keeps_the_lock(tmp_path):
 def test_a_kill_at_any_step_of_a_compaction_loses_nothing(tmp_path, step, calls_before):
     script = f"""
 import os, pathlib
-from matsnet.coordinator.journal import Journal
+from matsnet.coordinator.store.journal import Journal
 journal = Journal(pathlib.Path(), "run")
 list(journal.recover())
 journal.append("event")
@@ -125,5 +125,5 @@ def test_a_run_resumes_with_the_policy_that_it_began_with(monkeypatch):
     keys = KEYS | {"policy": "auto", "rounds": 900}
     undisturbed = whole(keys).trajectory_sha256
     run_until_the_disk_is_full(monkeypatch, 10_000, keys)
-    monkeypatch.setitem(POLICIES, "auto", replace(POLICIES["auto"], c=2.0, hold=0.5))
+    monkeypatch.setitem(POLICIES, "auto", structs.replace(POLICIES["auto"], c=2.0, hold=0.5))
     assert matsnet.resume("run").trajectory_sha256 == undisturbed != whole(keys).trajectory_sha256

@@ -10,7 +10,7 @@ import pytest
 from small_farm import farm, write_rose
 
 import matsnet
-from matsnet.scenarios.scenario import load_scenario
+from matsnet.scenarios.loading.scenario import load_scenario
 
 PLANT = {
     "agents": {"pump": ["off", "low", "high"], "valve": [0, 1]},

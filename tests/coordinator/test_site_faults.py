@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 from site_schedule import play_schedule
 
-from matsnet.coordinator.poll import Poll
-from matsnet.coordinator.roster import Roster
+from matsnet.coordinator.site.poll import Poll
+from matsnet.coordinator.site.roster import Roster
 
 
 def schedules(seeds, tmp_path):

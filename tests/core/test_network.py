@@ -6,7 +6,8 @@ from helpers import BROKERS
 from simulation import Watched
 
 import matsnet
-from matsnet.core.network import Channel, Network, Quality
+from matsnet.core.network.channel import Channel
+from matsnet.core.network.links import Network, Quality
 
 
 def sent(count=30_000, size=10, **quality):

@@ -6,7 +6,7 @@ import pytest
 
 from matsnet.broker_config.agent_numbers import read_numbers
 from matsnet.core.errors import InputError, RunError
-from matsnet.core.files import write_file
+from matsnet.core.process.files import write_file
 from matsnet.link.access import read_access
 from matsnet.link.duties_file import read_duties
 

@@ -9,15 +9,15 @@ from helpers import allowed_arms, forbidden
 from networkx.algorithms.approximation.treewidth import treewidth_min_fill_in
 
 import matsnet
-from matsnet.core.allowed import _Search
-from matsnet.core.hypergraph import Hypergraph, Rule
-from matsnet.core.ordering import eliminate, first_order
-from matsnet.experiment.experiment import Experiment
-from matsnet.results.inspection import structure
+from matsnet.core.model.allowed import _Search
+from matsnet.core.model.hypergraph import Hypergraph, Rule
+from matsnet.core.model.ordering import eliminate, first_order
+from matsnet.experiment.experiment import make_experiment
+from matsnet.runs.inspection import structure
 
 
 def plan(scenario):
-    return structure(Experiment(matsnet.load(scenario)), 0)
+    return structure(make_experiment(matsnet.load(scenario)), 0)
 
 
 @pytest.mark.parametrize("agents", [2, 10, 11, 3000])
@@ -140,7 +140,7 @@ def test_an_allowed_arm_is_found_on_a_graph_too_wide_to_eliminate():
     scenario = matsnet.from_networkx(
         grid, range(3), lambda u, v, a, b: None if a == b else 0, coordination={"method": "max-sum"}
     )
-    arms = dict(zip(grid, Experiment(scenario).plans[0].fallback, strict=True))
+    arms = dict(zip(grid, make_experiment(scenario).plans[0].fallback, strict=True))
     assert all(arms[u] != arms[v] for u, v in grid.edges)
 
 
@@ -159,6 +159,6 @@ def test_the_search_finds_an_allowed_arm_exactly_when_brute_force_does():
 
 
 def test_a_search_that_gives_up_says_what_to_do(monkeypatch):
-    monkeypatch.setattr("matsnet.core.allowed.MAX_DEAD_ENDS", 50)
+    monkeypatch.setattr("matsnet.core.model.allowed.MAX_DEAD_ENDS", 50)
     with pytest.raises(matsnet.InputError, match=r"after 50 dead ends.*list each agent's arm in it first"):
         matsnet.from_networkx(nx.complete_graph(12), range(11), lambda u, v, a, b: None if a == b else 0)

@@ -12,10 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from simulation import Watched
 
-from matsnet.agents.machine import Agent
+from matsnet.agents.swept import Agent
 from matsnet.core.errors import BadMessage, RunError
-from matsnet.core.hypergraph import local_arm
-from matsnet.core.messages import (
+from matsnet.core.model.hypergraph import local_arm
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.wire.messages import (
     CODES,
     MANAGEMENT,
     Action,
@@ -36,7 +37,6 @@ from matsnet.core.messages import (
     decode,
     encode,
 )
-from matsnet.core.network import COORDINATOR
 
 SMALL = {"chain": {"agents": 3}, "rounds": 6, "policy": "mats"}
 

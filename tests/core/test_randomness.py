@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from matsnet.core.randomness import Purpose, branch, gamma, normal, poisson, stream, uniform
+from matsnet.core.model.randomness import Purpose, branch, gamma, normal, poisson, stream, uniform
 
 
 def draws(function, *arguments, count=40_000):

@@ -23,7 +23,7 @@ with event.install_recorder("numba:compile") as compiled:
 print(json.dumps([len(compiled.buffer), *(run.trajectory_sha256 for run in runs)]))
 """
 FORMULA = """
-from matsnet.core.randomness import uniform
+from matsnet.core.model.randomness import uniform
 SUPPORT = -float("inf"), float("inf")
 def sample(bits, pulls, mean, c, prior):
     return mean + {width} * uniform(bits) / (pulls + 1.0)

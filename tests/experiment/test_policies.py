@@ -8,7 +8,7 @@ from scipy import stats
 
 import matsnet
 from matsnet.agents.beliefs import Beliefs
-from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.experiment import make_experiment
 
 
 def regrets(scenario, **options):
@@ -21,7 +21,7 @@ def test_theta_is_drawn_as_in_algorithm_1():
         "groups": [{"agents": ["a"]}],
         "policy": {"name": "eps-mats", "epsilon": 0.3, "c": 2},
     }
-    experiment = Experiment(matsnet.load(scenario))
+    experiment = make_experiment(matsnet.load(scenario))
     beliefs = Beliefs(experiment.episodes[0].parts(0), experiment.settings(0, 0, 1))
     beliefs.catch_up(3, 0, [[[0, 1.0]], [[0, 2.0]], [[0, 6.0]]])
     theta = np.array([beliefs.draw(sweep) for sweep in range(20_000)])

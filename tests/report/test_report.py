@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import matsnet
-from matsnet.results.report import write_report
+from matsnet.report import write_report
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 NAMES = ["<b>T1</b>", "$x^$", "</style><script>alert(1)</script>"]

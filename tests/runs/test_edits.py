@@ -10,10 +10,10 @@ from helpers import ROOT, cli, read_json, wait_until
 from small_farm import farm, write_rose
 
 import matsnet
-from matsnet.coordinator.journal import JournalReader
-from matsnet.coordinator.run_state import RunState
-from matsnet.results import folder as run_folder
-from matsnet.results.edits import read_past
+from matsnet.coordinator.store.journal import JournalReader
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.runs import folder as run_folder
+from matsnet.runs.past import read_past
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

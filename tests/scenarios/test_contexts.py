@@ -12,8 +12,8 @@ from scipy import stats
 from simulation import Watched
 
 import matsnet
-from matsnet.core.messages import MANAGEMENT, Apply, Setup
-from matsnet.scenarios.schedule import WeightedSchedule
+from matsnet.core.wire.messages import MANAGEMENT, Apply, Setup
+from matsnet.scenarios.worlds.schedule import WeightedSchedule
 
 ENGINES = "mqtt", "sim", "fast"
 SHIFTS = {

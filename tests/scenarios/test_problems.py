@@ -13,8 +13,8 @@ from pettingzoo import ParallelEnv
 from pettingzoo.test import parallel_api_test
 
 import matsnet
-from matsnet.experiment.experiment import Experiment
-from matsnet.results.report.words import comparison_answer
+from matsnet.experiment.experiment import make_experiment
+from matsnet.report.words import comparison_answer
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -31,7 +31,7 @@ def test_costs_are_minimised_and_reported_in_their_own_sign(family, seed):
 
 
 def test_with_no_optimum_the_least_cost_wins_a_comparison(monkeypatch):
-    monkeypatch.setattr("matsnet.core.maximise.MAX_OPTIMUM_ENTRIES", 0)
+    monkeypatch.setattr("matsnet.core.model.maximise.MAX_OPTIMUM_ENTRIES", 0)
     scenario = {"grid": {"rows": 2, "columns": 2}, "objective": "min"}
     comparison = matsnet.compare(scenario, policy=["eps-mats", "random"], engine="sim", rounds=200, trials=1)
     assert comparison_answer(comparison.summary).startswith("'eps-mats' had the least cost")
@@ -78,7 +78,7 @@ def test_a_wrong_graph_is_named(arguments, message):
     [("4queens.wcsp", 0), ("example.wcsp", 27), ("warehouse.wcsp", 328), ("zebra.wcsp", 0), ("network.uai", -362)],
 )
 def test_public_instances_have_the_optima_that_toulbar2_finds(name, least):
-    experiment = Experiment(matsnet.load(SHARED / "instances" / name))
+    experiment = make_experiment(matsnet.load(SHARED / "instances" / name))
     assert experiment.plans[0].method == "exact"
     assert experiment.contexts[0].optimum.value == pytest.approx(least, abs=1e-3)
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import matsnet
-from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.catalogue import shipped_scenarios
-from matsnet.scenarios.yaml_file import dump_yaml, parse_yaml, read_yaml
+from matsnet.experiment.experiment import make_experiment
+from matsnet.scenarios.loading.catalogue import shipped_scenarios
+from matsnet.scenarios.reading.yaml_file import dump_yaml, parse_yaml, read_yaml
 
 CLEAN = """\
 version: 1
@@ -130,9 +130,9 @@ def test_a_wrong_override_is_blamed_rather_than_the_file():
 
 
 def test_another_policy_does_not_inherit_the_files_epsilon():
-    assert Experiment(matsnet.load("bernoulli-chain", {"policy.name": "auto"})).policy.epsilon == 1
+    assert make_experiment(matsnet.load("bernoulli-chain", {"policy.name": "auto"})).policy.epsilon == 1
     assert (
-        Experiment(matsnet.load("bernoulli-chain", {"policy.name": "auto", "policy.epsilon": 0.3})).policy.epsilon
+        make_experiment(matsnet.load("bernoulli-chain", {"policy.name": "auto", "policy.epsilon": 0.3})).policy.epsilon
         == 0.3
     )
 

@@ -5,7 +5,10 @@ from unittest.mock import patch
 
 import msgpack
 
-from matsnet.agents.machine import Agent
+try:
+    from matsnet.agents.swept import Agent
+except ModuleNotFoundError:  # the maker runs under releases up to 0.2.0 too
+    from matsnet.agents.swept import Agent
 
 COORDINATOR = -1
 KINDS = "hello setup open up down belief ask action stop report apply applied failure sense sensed".split()  # noqa: SIM905
@@ -54,7 +57,7 @@ def recording():
 
 def replay(number, hello, received, readings, policy=None):
     """What a new agent sends, as (receiver, bytes), when it is given these messages and these answers of its sensor."""
-    from matsnet.core.own_policy import own_policy  # release 0.1.0 has none
+    from matsnet.core.process.own_policy import own_policy  # releases, which only record, have none here
 
     _, _, scenario, actuates, *senses = fields(hello)
     agent = Agent(

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from matsnet.results.report import write_report
-from matsnet.results.report.reproduction_page import verdicts_text
+from matsnet.report import write_report
+from matsnet.report.reproduction_page import verdicts_text
 from matsnet.studies import reproduction
 from matsnet.studies.reproduction import theory
 from matsnet.studies.reproduction.evidence import Curve, Finding, is_below_one

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from matsnet.scenarios.farm.build import read_setting
-from matsnet.scenarios.farm.stored import Derived
-from matsnet.scenarios.scenario import load_scenario
+from matsnet.scenarios.domains.wind.build import read_setting
+from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.loading.scenario import load_scenario
 
 
 class Read:

@@ -1,17 +1,17 @@
 """The sim engine, opened up: every message and pull is kept, and parties can be killed."""
 
 import matsnet
-from matsnet.coordinator.run_state import RunState
-from matsnet.coordinator.trial_record import trajectory_sha256
-from matsnet.core.messages import decode
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.trial_record import trajectory_sha256
+from matsnet.core.wire.messages import decode
 from matsnet.engines.job import Job
 from matsnet.engines.sim import Simulation
-from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.experiment import make_experiment
 
 
 class Watched(Simulation):
     def __init__(self, scenario, overrides=None, journal=None, actuators=None):
-        self.experiment = Experiment(matsnet.load(scenario, overrides))
+        self.experiment = make_experiment(matsnet.load(scenario, overrides))
         self.sent, self.paid = [], {}
         self.drops = lambda: False
         play = self.experiment.play
@@ -21,7 +21,7 @@ class Watched(Simulation):
             self.paid |= {(pull.trial, pull.round): seen for pull, (seen, _) in zip(pulls, rounds, strict=True)}
             return rounds
 
-        self.experiment.play = noting
+        vars(self.experiment)["play"] = noting
         super().__init__(Job(self.experiment, actuators=actuators or {}), RunState(self.experiment, journal))
 
     def post(self, sender, receiver, payload, delay_ms):

@@ -12,16 +12,17 @@ from math import isclose, isnan
 
 import matsnet
 from matsnet.agents.hardware import Sensor
-from matsnet.coordinator import run_state
-from matsnet.coordinator.addresses import Addresses
-from matsnet.coordinator.carry_over import carry_over
 from matsnet.coordinator.events import Played
-from matsnet.coordinator.journal import Journal, JournalReader
-from matsnet.coordinator.trial_record import trajectory_sha256
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.store import run_state
+from matsnet.coordinator.store.carry_over import carry_over
+from matsnet.coordinator.store.journal import Journal, JournalReader
+from matsnet.coordinator.tally.trial_record import trajectory_sha256
 from matsnet.core.errors import Refused
 from matsnet.engines.job import Job
 from matsnet.engines.sim import Simulation
-from matsnet.experiment.experiment import Experiment, Source
+from matsnet.experiment.experiment import make_experiment
+from matsnet.experiment.feed import Feed
 
 
 def value(context, group, arms, number):
@@ -96,9 +97,7 @@ def edited(scenario, chance, new_name):
 
 
 def sensed(scenario):
-    experiment = Experiment(matsnet.load(scenario))
-    experiment.leave_simulation(Source.SENSORS)
-    return experiment
+    return make_experiment(matsnet.load(scenario)).fed_by(Feed.SENSORS)
 
 
 class Meter:

@@ -29,6 +29,7 @@ log = logging.getLogger("matsnet")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # a third less to compile
 _FILE_PARTS = "_dump", "_load_data", "_data_path", "_index_path"
 _lock = threading.Lock()
 
@@ -148,7 +149,7 @@ def _converted(value: Any) -> Any:
 @cache
 def _callee(function: FunctionType) -> Any:
     # A leading underscore marks a rare path, which is better kept out of the hot loop.
-    inner = numba.njit(forceinline=not function.__name__.startswith("_"), **_OPTIONS)(_twin(function))
+    inner = numba.njit(forceinline=not function.__name__.startswith("_"), **_INNER_OPTIONS)(_twin(function))
     if function is not branch:
         return inner
 
@@ -156,4 +157,4 @@ def _callee(function: FunctionType) -> Any:
         # numba would turn a mix of signed and unsigned words into a float.
         return np.uint64(inner(np.uint64(bits), np.uint64(index)))
 
-    return numba.njit(forceinline=True, **_OPTIONS)(unsigned)
+    return numba.njit(forceinline=True, **_INNER_OPTIONS)(unsigned)

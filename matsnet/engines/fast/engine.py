@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from matsnet.coordinator.events import EpisodeEnded, Played, Timed
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.store.events import EpisodeEnded, Played, Timed
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.network_counts import Amounts, Flow, NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matsnet.agents.methods.arithmetic import LEAST_NOISE, TIE_NOISE
+from matsnet.agents.methods.lists import LEAST_NOISE, TIE_NOISE
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.model.hypergraph import strides
 from matsnet.core.model.plan import Plan

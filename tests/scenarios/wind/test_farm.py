@@ -10,7 +10,7 @@ from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizatio
 from helpers import invoke, read_json
 
 import matsnet
-from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.experiment import make_experiment
 
 PAPER_X = [1000, 1500, 0, 1000, 1500, 0, 1000, 1500, 0, 1000, 1500]
 PAPER_Y = [0, 0, 750, 1125, 1125, 1875, 2250, 2250, 2625, 3375, 3375]
@@ -114,7 +114,7 @@ def test_groups_are_limited_so_that_elimination_stays_cheap():
         neighbours=6,
         yaw_angles=[-20, -10, 0, 10, 20],
     )
-    assert Experiment(matsnet.load(dense)).plans[0].order.largest <= 2500
+    assert make_experiment(matsnet.load(dense)).plans[0].order.largest <= 2500
 
 
 def test_regret_can_be_against_serial_refine():

@@ -16,10 +16,10 @@ from simulation import Watched
 from small_farm import farm, floris_powers, write_rose, write_series
 
 import matsnet
-from matsnet.coordinator import run_state
-from matsnet.scenarios.farm.generated_wind import generated_wind
-from matsnet.scenarios.farm.model import prior, wakes
-from matsnet.scenarios.farm.schema import GeneratedWindSection
+from matsnet.coordinator.store import run_state
+from matsnet.scenarios.domains.wind.generated_wind import generated_wind
+from matsnet.scenarios.domains.wind.model import prior, wakes
+from matsnet.scenarios.domains.wind.schema import GeneratedWindSection
 
 pytestmark = pytest.mark.slow
 

@@ -5,7 +5,7 @@ import pytest
 from reading import layout, saved
 
 import matsnet
-from matsnet.scenarios.farm.files.turbines.any_file import LIBRARY
+from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
 
 SPEEDS, KILOWATTS, CT = np.array([4, 8, 12, 25]), np.array([100, 1500, 4000, 4000]), np.array([0.8, 0.8, 0.5, 0.1])
 AREA = np.pi * 60**2

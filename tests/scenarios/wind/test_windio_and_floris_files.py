@@ -13,7 +13,7 @@ from floris.turbine_library import build_cosine_loss_turbine_dict
 from reading import Read, layout, rose, saved, wind
 
 import matsnet
-from matsnet.scenarios.farm.files.turbines.any_file import LIBRARY
+from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
 
 EXAMPLES = Path(windIO.plant_ex.__file__).parent
 THRUST = {"Ct_wind_speeds": [3, 11, 25], "Ct_values": [0.8, 0.8, 0.1]}

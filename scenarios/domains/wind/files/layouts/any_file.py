@@ -9,11 +9,11 @@ from matsnet.scenarios.domains.wind.files import projections
 from matsnet.scenarios.domains.wind.files.documents import YAML_SUFFIXES, read_document
 from matsnet.scenarios.domains.wind.files.floris_input import floris_site
 from matsnet.scenarios.domains.wind.files.layouts import assets, coordinates, maps
+from matsnet.scenarios.domains.wind.files.layouts.windio import has_a_farm, windio_site
 from matsnet.scenarios.domains.wind.files.site import Site
 from matsnet.scenarios.domains.wind.files.tabular.header import find_header, no_header
 from matsnet.scenarios.domains.wind.files.tabular.table import choose_header
 from matsnet.scenarios.domains.wind.files.turbines import curve_table
-from matsnet.scenarios.domains.wind.files.windio.farm import has_a_farm, windio_site
 from matsnet.scenarios.domains.wind.files.winds import quantities
 from matsnet.scenarios.domains.wind.schema import FarmSection
 from matsnet.scenarios.reading.account import Account

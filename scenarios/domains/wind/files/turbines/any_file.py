@@ -15,7 +15,7 @@ from matsnet.scenarios.domains.wind.files.floris_checks import check_turbine
 from matsnet.scenarios.domains.wind.files.site import Definition, Sizes
 from matsnet.scenarios.domains.wind.files.turbines.curve_table import read_curve_table
 from matsnet.scenarios.domains.wind.files.turbines.curves import check_efficiency
-from matsnet.scenarios.domains.wind.files.windio.turbine import windio_turbine
+from matsnet.scenarios.domains.wind.files.turbines.windio import windio_turbine
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.text_file import read_bytes
 from matsnet.scenarios.reading.yaml_file import read_yaml

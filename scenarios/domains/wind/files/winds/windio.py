@@ -10,9 +10,9 @@ from matsnet.core.errors import counted
 from matsnet.scenarios.domains.wind.files.documents import Node
 from matsnet.scenarios.domains.wind.files.site import Floats, Shear, Winds
 from matsnet.scenarios.domains.wind.files.units import DURATION, factor
-from matsnet.scenarios.domains.wind.files.windio.keys import tell_ignored
-from matsnet.scenarios.domains.wind.files.windio.variables import Variables
+from matsnet.scenarios.domains.wind.files.windio_keys import tell_ignored
 from matsnet.scenarios.domains.wind.files.winds import distributions, heights, series, times
+from matsnet.scenarios.domains.wind.files.winds.windio_variables import Variables
 from matsnet.scenarios.reading.account import Account
 
 _ALWAYS_KNOWN = "turbulence_intensity", "reference_height", "shear", "density", "sector_probability"

@@ -1,4 +1,8 @@
-"""Names the keys of a windIO file that are not used."""
+"""Names the keys of a windIO file that are not used.
+
+windIO's own loader gives no line numbers and sets no limits, and its validator refuses files that lack only what
+matsnet never uses. So `documents.py` loads the files.
+"""
 
 from __future__ import annotations
 

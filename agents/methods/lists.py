@@ -2,23 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import math
-import sys
 from collections.abc import Sequence
-from functools import cache
 from operator import add
 from typing import Any
 
 from matsnet.core.model.randomness import branch, uniform
 from matsnet.core.wire.quantise import pack_tables, unpack_tables
-
-log = logging.getLogger("matsnet")
-
-# Both come from benchmarks/large_tables.py, and count the entries of all the trials played together.
-ARRAYS_ARE_QUICKER = 128
-ARRAYS_REPAY_THEIR_IMPORT = 2000
-"""NumPy makes an agent's process half as large again. From here on it saves a quarter of a millisecond a sweep."""
 
 TIE_NOISE = 1e-10
 """In max-sum agents choose separately, so they must all see the same one of several equally good joint arms."""
@@ -79,18 +69,3 @@ class Lists:
 
 
 LISTS = Lists()
-
-
-def arithmetic_for(entries: int) -> Lists:
-    worthwhile = ARRAYS_ARE_QUICKER if "numpy" in sys.modules else ARRAYS_REPAY_THEIR_IMPORT
-    return _arrays() if entries >= worthwhile else LISTS
-
-
-@cache
-def _arrays() -> Lists:
-    try:
-        from matsnet.agents.methods.arrays import Arrays
-    except ModuleNotFoundError:
-        log.warning("this agent's tables are large; `pip install numpy` on its machine would make it much quicker")
-        return LISTS
-    return Arrays()
