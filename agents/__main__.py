@@ -1,7 +1,5 @@
 """The agent process of a local run. Its orders, secrets included, come on standard input."""
 
-from __future__ import annotations
-
 import os
 import sys
 from typing import Any

@@ -1,7 +1,5 @@
 """Turns a `Setup` message into an agent's working parts, refusing one that could not be played."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

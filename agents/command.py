@@ -1,7 +1,5 @@
 """`matsnet agent`. The small install has only this command, and parses it without the libraries that the others use."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 import sys

@@ -1,7 +1,5 @@
 """An agent on a machine of its own."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import signal

@@ -1,7 +1,5 @@
 """The user's functions that move one agent's equipment and read its sensor."""
 
-from __future__ import annotations
-
 import inspect
 import logging
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Agents on MQTT, one or several to a process."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Sequence
 from pathlib import Path

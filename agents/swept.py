@@ -1,7 +1,5 @@
 """The agent of a swept run, as a state machine: rewards and peers' messages in, messages and an arm out."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

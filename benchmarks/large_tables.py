@@ -28,7 +28,7 @@ def elimination_ms(scenario, threshold):
     arithmetic.ARRAYS_ARE_QUICKER = threshold
     experiment = make_experiment(scenario)
     plan, rng = experiment.plans[0], np.random.default_rng(1)
-    solvers = [make_method(role, experiment.settings(0, 0, 1)) for role in plan.roles]
+    solvers = [make_method(role, experiment.episode(0, 0, 1).settings) for role in plan.roles]
     theta = rng.random(plan.starts[-1]).tolist()
     thetas, times = [theta[plan.owned(agent)] for agent in range(len(solvers))], []
     for sweep in range(15):

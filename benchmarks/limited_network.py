@@ -23,7 +23,9 @@ for arms in (2, 3):
         experiment = make_experiment(matsnet.load("grid", {"grid.seed": seed, "grid.arms": arms}))
         context, roles = experiment.contexts[0], experiment.plans[0].roles
         thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
-        joint = choose_together([make_method(role, experiment.settings(0, 0, 1)) for role in roles], 0, thetas)[0]
+        joint = choose_together([make_method(role, experiment.episode(0, 0, 1).settings) for role in roles], 0, thetas)[
+            0
+        ]
         chance = sum(np.mean(means) for means in context.world.means)
         shares.append((context.world.mean_reward(joint) - chance) / (context.optimum.value - chance))
     check(f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum", np.mean(shares), at_least=0.97)

@@ -1,7 +1,5 @@
 """The coordinator's record of which number each agent's credential has. It outlives edits of the scenario."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path

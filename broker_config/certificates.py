@@ -1,7 +1,5 @@
 """The broker's TLS certificate: made under a private authority, or the user's own."""
 
-from __future__ import annotations
-
 import ipaddress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Adds, renews or revokes one credential of a deployment, and leaves the others as they are."""
 
-from __future__ import annotations
-
 import re
 from itertools import count
 from pathlib import Path

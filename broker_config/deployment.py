@@ -1,7 +1,5 @@
 """`matsnet deploy`: one small folder for each machine."""
 
-from __future__ import annotations
-
 import ipaddress
 import re
 import secrets

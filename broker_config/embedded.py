@@ -1,7 +1,5 @@
 """The process that runs amqtt, for machines without Mosquitto."""
 
-from __future__ import annotations
-
 import asyncio
 import hmac
 import logging

@@ -1,7 +1,5 @@
 """The process that holds a local Mosquitto, and ends it and removes its files when the parent goes."""
 
-from __future__ import annotations
-
 import signal
 import subprocess
 import sys

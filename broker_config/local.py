@@ -1,7 +1,5 @@
 """A broker for one run: on loopback, on a free port, with a password made for it."""
 
-from __future__ import annotations
-
 import logging
 import socket
 import time

@@ -1,7 +1,5 @@
 """Finds Mosquitto and writes its configuration, passwords and ACL."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import os

@@ -3,8 +3,6 @@
 A revoked credential would otherwise go on working until somebody remembered to reload the broker.
 """
 
-from __future__ import annotations
-
 import os
 import select
 import signal

@@ -1,7 +1,5 @@
 """Everything that can change a run's state, as the journal stores it: an event's code, and then its fields."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 

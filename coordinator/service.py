@@ -1,7 +1,5 @@
 """The coordinator on MQTT: plays the pulls, notes who is there and publishes the run's status."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import logging

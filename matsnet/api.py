@@ -1,7 +1,5 @@
 """`matsnet.load`, `run`, `run_async` and `resume`."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import os

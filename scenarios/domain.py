@@ -1,7 +1,5 @@
 """A domain makes a problem and judges its results. General code knows a domain only through this class."""
 
-from __future__ import annotations
-
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

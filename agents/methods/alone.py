@@ -1,7 +1,5 @@
 """An agent that exchanges nothing: under the method `none`, or because it shares no group and no rule."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from matsnet.agents.methods.exact import Exact

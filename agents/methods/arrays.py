@@ -1,7 +1,5 @@
 """The arithmetic of `Lists` in NumPy. Each result equals the other's bit for bit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

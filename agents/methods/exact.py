@@ -1,7 +1,5 @@
 """One agent's share of exact variable elimination: a table up the tree, then a choice down it."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Collection, Mapping, Sequence
 from itertools import chain

@@ -1,7 +1,5 @@
 """What methods do to whole tables. Small tables are Python lists, and large ones NumPy arrays with the same sums."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from operator import add

@@ -1,7 +1,5 @@
 """Runs every agent's method in one place, with no protocol around them."""
 
-from __future__ import annotations
-
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any

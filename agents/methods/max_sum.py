@@ -4,8 +4,6 @@ An agent is a variable and also hosts factors. Even steps send each variable's p
 factors; odd steps send each factor's advice back. Every vector is as long as one agent's list of arms.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence

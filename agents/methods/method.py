@@ -1,7 +1,5 @@
 """The interface of a method, and the sums that every method starts from."""
 
-from __future__ import annotations
-
 import logging
 import sys
 from abc import ABC, abstractmethod

@@ -4,8 +4,6 @@ Those in `POSTERIORS` take one local arm at a time. Each is one file of plain fu
 and the fast engine compiles; docs/contributing.md shows how to add one. `whole_table.py` has those that see a table.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

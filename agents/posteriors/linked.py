@@ -4,8 +4,6 @@
 coefficients, such as a sensor's bias, changes θ in all the others, in every context.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Algorithm 1's draw of θ, and its tie-break. Agents run these as they are; the fast engine compiles them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, MutableSequence, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The tables that one agent holds, and what it is told about each."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from matsnet.core.errors import CannotPlay, printable

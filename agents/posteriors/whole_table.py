@@ -1,7 +1,5 @@
 """Posteriors that see a whole table, as NumPy arrays. A user's own policy is one."""
 
-from __future__ import annotations
-
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass

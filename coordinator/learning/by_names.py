@@ -1,7 +1,5 @@
 """What has been learnt, keyed by the names of contexts, groups, agents and arms rather than by positions in a plan."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

@@ -4,8 +4,6 @@ Agents learn from a copy of the same sums. The coordinator keeps them to time ho
 restarted agent up to date, never to choose an arm.
 """
 
-from __future__ import annotations
-
 from array import array
 from collections import deque
 from collections.abc import Collection, Sequence

@@ -1,7 +1,5 @@
 """One trial's joint arm in one context, and the ledgers that take its rewards while it is held."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest

@@ -1,7 +1,5 @@
 """The joint arm that looks best after learning. It is for the result alone and is never played."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -4,8 +4,6 @@ Inside the coordinator an agent is its position in the scenario. A deployed agen
 so once an edit has moved or removed agents, the two differ.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 
 from msgspec import structs

@@ -1,7 +1,5 @@
 """The coordinator's messages in one episode, each in the lowest protocol version that can say it."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How long the coordinator waits before it asks again."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple

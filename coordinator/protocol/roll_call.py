@@ -1,7 +1,5 @@
 """Who is answering, and what the run is waiting for."""
 
-from __future__ import annotations
-
 import math
 import re
 

@@ -1,7 +1,5 @@
 """What `matsnet watch` is told about a running system."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 

@@ -1,7 +1,5 @@
 """Who may join a run, and with what, so that no reward is credited to an arm that nobody applied."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from enum import Enum, auto
 

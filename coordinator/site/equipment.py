@@ -1,7 +1,5 @@
 """Equipment that speaks plain JSON: setpoints out, readings and contexts in. docs/equipment.md has the topics."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import json

@@ -1,7 +1,5 @@
 """Makes a round of what sensors or equipment say. What cannot be used is counted and never learnt."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections import Counter, defaultdict

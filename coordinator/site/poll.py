@@ -1,7 +1,5 @@
 """One question put to some agents during a round, and what their answers come to."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """What the coordinator knows about each agent during one episode."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """Moves a run's state to an edited scenario. Everything is matched by name, since an edit shifts positions."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -3,8 +3,6 @@
 A record is its length and its CRC-32 (little-endian, four bytes each) and then msgpack.
 """
 
-from __future__ import annotations
-
 import fcntl
 import os
 import struct

@@ -1,7 +1,5 @@
 """Everything a run has done so far. It changes only by events, so replaying a journal rebuilds it."""
 
-from __future__ import annotations
-
 import copy
 import logging
 import math

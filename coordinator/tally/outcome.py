@@ -1,7 +1,5 @@
 """What an engine hands back."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from matsnet.coordinator.learning.learnt import Learnt

@@ -1,7 +1,5 @@
 """Counts of the real readings that never came, or were not learnt."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A bounded record of something that has a value every round."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The list of commands. Each imports what it needs when it runs, so that `--help` is instant."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

@@ -1,7 +1,5 @@
 """Commands that write a deployment's folders."""
 
-from __future__ import annotations
-
 import re
 from enum import StrEnum, auto
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Commands that play rounds on this machine."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Any
 

@@ -1,7 +1,5 @@
 """The commands that each machine of a deployment runs."""
 
-from __future__ import annotations
-
 import logging
 import os
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Options that several commands share, and how their text is read."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Deployed agents of release 0.1.0, which speak only the first version of the protocol."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

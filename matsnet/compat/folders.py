@@ -1,7 +1,5 @@
 """What the other files of earlier releases lack, or hold in another form."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Journals in formats 1 and 2. They hold no state and no scenario: only a hash of that, and then every event."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Mapping

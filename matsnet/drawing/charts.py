@@ -1,7 +1,5 @@
 """Line charts, and regret against bytes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Numbers, lists and small tables as text."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

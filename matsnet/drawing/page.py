@@ -1,7 +1,5 @@
 """How a page becomes one self-contained HTML file."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings

@@ -1,7 +1,5 @@
 """Line charts as plain data, so that a page can be drawn again from its folder alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NotRequired, TypedDict
 

@@ -1,7 +1,5 @@
 """What is done in a run's folder now and then while it plays."""
 
-from __future__ import annotations
-
 import threading
 import time
 from pathlib import Path

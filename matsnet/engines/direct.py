@@ -1,7 +1,5 @@
 """Plays without messages: joint arms are worked out in this process, straight from the experience."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 from matsnet.agents.beliefs import Beliefs

@@ -1,7 +1,5 @@
 """What a run is asked for, and what every engine is then given."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """A thread beside a run on any engine. It names stalls, keeps the figures, and sees that a stop ends the run."""
 
-from __future__ import annotations
-
 import logging
 import math
 import os

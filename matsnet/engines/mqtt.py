@@ -1,7 +1,5 @@
 """A process for each agent, over a real broker, with the coordinator in this process."""
 
-from __future__ import annotations
-
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """Connects a run to the user's environment, sensors and actuators."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

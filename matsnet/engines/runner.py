@@ -1,7 +1,5 @@
 """Takes one run from its scenario to its result, on whichever engine."""
 
-from __future__ import annotations
-
 import logging
 import threading
 import time

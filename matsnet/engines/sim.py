@@ -1,7 +1,5 @@
 """The agents and the coordinator in one process, in virtual time, exchanging the same bytes as on MQTT."""
 
-from __future__ import annotations
-
 import heapq
 import math
 import time

@@ -1,7 +1,5 @@
 """Starts the processes of a local run, restarts those that die, and ends them all."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 import logging

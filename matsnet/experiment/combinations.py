@@ -20,7 +20,7 @@ class Effect(Enum):
     APART = "slower: the trials share no messages, because "
     IN_ORDER = "warning: --jobs is ignored, since "
     ONE_PROCESS = "warning: --jobs is ignored: "
-    HOSTED = "slower: agents run in this process, because "
+    HOSTED = "slower: the agents run in this process, because "
 
 
 class Combination(NamedTuple):

@@ -1,7 +1,5 @@
 """An episode: some trials that play together, in the same messages, between a setup and a stop."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

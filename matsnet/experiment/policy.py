@@ -1,7 +1,5 @@
 """From a scenario's keys to its policy's values, and to a posterior for each group."""
 
-from __future__ import annotations
-
 import math
 
 from msgspec import structs

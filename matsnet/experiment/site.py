@@ -1,7 +1,5 @@
 """The `site` and `baseline` sections, checked against the problem and put in its numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The messages of one undisturbed sweep, worked out from the plan without playing it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The things about a run that `combinations.py` sets against each other, each with its words for the manual."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

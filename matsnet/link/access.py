@@ -1,7 +1,5 @@
 """How a party reaches its run: the broker's address, a credential, and the topics."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

@@ -1,7 +1,5 @@
 """Finds the two settings of a broker that spoil a run without a word: Nagle's algorithm, and a limit on size."""
 
-from __future__ import annotations
-
 import math
 
 from matsnet.link.driver import Driver, now_ms

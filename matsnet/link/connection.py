@@ -1,7 +1,5 @@
 """What a connection to the broker offers, and how it fails, whichever MQTT library makes it."""
 
-from __future__ import annotations
-
 import ssl
 from collections.abc import Callable
 from typing import Protocol

@@ -1,7 +1,5 @@
 """Every connection takes a file descriptor, and a process starts with about a thousand."""
 
-from __future__ import annotations
-
 import contextlib
 import resource
 

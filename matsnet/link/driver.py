@@ -1,7 +1,5 @@
 """Runs one state machine over MQTT: connects, reconnects, keeps its alarm and passes its packets."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import math

@@ -1,7 +1,5 @@
 """An agent's copy of its duties, so that it knows its safe arm when it starts with no coordinator to tell it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from matsnet.core.errors import InputError

@@ -4,8 +4,6 @@ The parent holds the child's standard input open. However the parent ends, even 
 closes, and the child takes that as its signal to go.
 """
 
-from __future__ import annotations
-
 import contextlib
 import json
 import os

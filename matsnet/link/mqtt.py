@@ -3,8 +3,6 @@
 aiomqtt is the default. `MATSNET_MQTT=gmqtt` chooses gmqtt on uvloop, which is quicker and has no websockets.
 """
 
-from __future__ import annotations
-
 import asyncio
 import os
 import secrets

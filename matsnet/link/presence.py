@@ -1,7 +1,5 @@
 """Short lines of text about who is there. Their form is the same in every version of the protocol."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

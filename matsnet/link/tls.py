@@ -1,7 +1,5 @@
 """TLS towards the broker, and what its failures mean."""
 
-from __future__ import annotations
-
 import socket
 import ssl
 from functools import cache

@@ -1,7 +1,5 @@
 """The status that a deployed coordinator publishes every second, and how to follow it."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import json

@@ -1,7 +1,5 @@
 """A connection made with aiomqtt, the default library."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import socket

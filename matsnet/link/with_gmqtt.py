@@ -1,7 +1,5 @@
 """A connection made with gmqtt, and the uvloop that it runs on. Both are optional, so this is imported on demand."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 from collections.abc import AsyncIterator

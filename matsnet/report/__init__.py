@@ -1,7 +1,5 @@
 """Plots and pages, made from the files in a results folder and nothing else."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """What the words on a page mean, for a reader who has seen nothing else of matsnet."""
 
-from __future__ import annotations
-
 _MEANINGS = {
     "Agent": "One decision maker, such as a pump.",
     "Arm": "One of the choices that an agent has, such as a speed.",

@@ -1,7 +1,5 @@
 """Draws the hypergraph, and the links that messages follow."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """A process that loads matplotlib while a short run plays, and then writes its report. That saves half the wait."""
 
-from __future__ import annotations
-
 import gc
 import json
 import os

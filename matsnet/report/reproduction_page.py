@@ -1,7 +1,5 @@
 """The verdicts of `matsnet reproduce`, as a page and as text for the terminal."""
 
-from __future__ import annotations
-
 import shutil
 import textwrap
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The page of one run."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The gain over a baseline, and the state of the readings, in words."""
 
-from __future__ import annotations
-
 from matsnet.coordinator.tally.gain import LEAST_ROUNDS
 from matsnet.core.errors import listed
 from matsnet.drawing.formats import counted, number, paid

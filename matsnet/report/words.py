@@ -1,7 +1,5 @@
 """Results in words and small tables, for the terminal and the page alike."""
 
-from __future__ import annotations
-
 import math
 from itertools import groupby
 

@@ -1,7 +1,5 @@
 """Opens a run folder's journal, and carries it over if the folder's scenario has been edited since."""
 
-from __future__ import annotations
-
 import json
 import logging
 import shutil

@@ -1,7 +1,5 @@
 """A results folder: its name, its format, and reading its files back."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

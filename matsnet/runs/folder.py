@@ -1,7 +1,5 @@
 """The run folder: what is put there before the first round, and what after the last."""
 
-from __future__ import annotations
-
 import fcntl
 import io
 import shutil

@@ -1,7 +1,5 @@
 """A plan as plain data, for `matsnet inspect` and the report."""
 
-from __future__ import annotations
-
 from matsnet.core.model.hypergraph import entries
 from matsnet.core.model.role import TreePlace
 from matsnet.experiment.experiment import Experiment

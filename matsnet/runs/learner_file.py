@@ -1,7 +1,5 @@
 """A saved learner: a zip file of its scenario with the input files, its state, and what it has learnt by names."""
 
-from __future__ import annotations
-
 import io
 import json
 import os

@@ -1,7 +1,5 @@
 """The charts of how a run or a comparison learnt, for its page and for `plot()`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`learnt.json`: the statistics of local arms by names, which a later run can start from."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping

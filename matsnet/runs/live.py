@@ -1,7 +1,5 @@
 """Reads a run's result from its folder; and, if it is still playing or was killed, from its journal."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

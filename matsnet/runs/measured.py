@@ -1,7 +1,5 @@
 """What a result says about real readings: what was never measured, and the gain over the baseline."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from matsnet.coordinator.learning.recommendation import unmeasured_agents, unread_groups

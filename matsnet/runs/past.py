@@ -1,7 +1,5 @@
 """What a folder's journal was played under; and the making of an experiment, which may start from such a folder."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The records in a run folder's JSON files. docs/results.md explains the summary's keys."""
 
-from __future__ import annotations
-
 from typing import Any, NotRequired, TypedDict
 
 from matsnet.core.model.hypergraph import Arm

@@ -160,6 +160,8 @@ class Result:
         for key, domain in usable_domains([domain_key(self.details)]):
             with surviving(key, "the report"):
                 domain.report(self.summary, self.details, added)
+            for section in added.sections:
+                section.plots = [plot._replace(draw=surviving(key, "a plot")(plot.draw)) for plot in section.plots]
         return added
 
     def yaw_table(self) -> pd.DataFrame:

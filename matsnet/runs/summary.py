@@ -1,7 +1,5 @@
 """Makes a `Result` of what an engine hands back."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections import Counter, defaultdict

@@ -1,7 +1,5 @@
 """Plays the runs of a study on this machine's cores or on a cluster, and keeps what is finished."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator, Sequence

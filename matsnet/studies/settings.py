@@ -1,7 +1,5 @@
 """The settings that a comparison is asked for, and the run that plays each."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

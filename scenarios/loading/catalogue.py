@@ -1,7 +1,5 @@
 """The scenarios that ship with matsnet."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 

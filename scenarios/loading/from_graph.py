@@ -1,7 +1,5 @@
 """A scenario from a networkx graph and functions that give its means."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product

@@ -1,7 +1,5 @@
 """Finds the domains by their entry points. A scenario names only a key, and never the code behind it."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager

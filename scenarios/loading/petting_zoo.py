@@ -1,7 +1,5 @@
 """A PettingZoo parallel environment as a matsnet environment. PettingZoo itself is never imported."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """Finds the file that a user names as the scenario, and tells a scenario from a file that a domain reads."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

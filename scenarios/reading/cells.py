@@ -1,7 +1,5 @@
 """What one cell says: a number, a gap, a compass point or a latitude."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

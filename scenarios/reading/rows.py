@@ -1,7 +1,5 @@
 """Rows of cells from a text file or a workbook, one at a time and within limits."""
 
-from __future__ import annotations
-
 import csv
 import io
 import warnings

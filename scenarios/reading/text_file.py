@@ -1,7 +1,5 @@
 """Reads users' text files, however they were saved."""
 
-from __future__ import annotations
-
 import codecs
 import io
 from collections.abc import Iterator

@@ -4,8 +4,6 @@ libyaml does the parsing. Its events become values by YAML 1.2's core schema, so
 `no` stay text and `1e-3` is a number. Building from events is what lets a file be refused part-way.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The building blocks of the scenario schema: values as people type them."""
 
-from __future__ import annotations
-
 import ast
 import inspect
 import math

@@ -1,7 +1,5 @@
 """The `network` section of a scenario."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Annotated

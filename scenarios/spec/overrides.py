@@ -1,7 +1,5 @@
 """Copies a scenario's data as plain values, and sets dotted keys in it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Collection, Hashable, Mapping
 from pathlib import Path

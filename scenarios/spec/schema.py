@@ -1,7 +1,5 @@
 """The keys of a scenario file."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Annotated, Any, Literal
 

@@ -1,7 +1,5 @@
 """The `site` and `baseline` sections of a scenario."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator

@@ -1,7 +1,5 @@
 """Checks plain data against the schema, and says the first thing wrong in the user's terms."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, get_args
 

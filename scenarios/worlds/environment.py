@@ -1,7 +1,5 @@
 """A user's own simulator or hardware behind the coordinator."""
 
-from __future__ import annotations
-
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol

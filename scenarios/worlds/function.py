@@ -1,7 +1,5 @@
 """The world whose rewards a domain's own function draws."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Makes positions and rewards of the names and numbers that a user's code gives."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Draws each round's context by weight."""
 
-from __future__ import annotations
-
 from bisect import bisect
 from collections.abc import Sequence
 from functools import cache

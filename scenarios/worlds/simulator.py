@@ -1,7 +1,5 @@
 """A scenario's own simulation behind the interface of a user's environment."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The world whose groups each pay from a table of true means."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple

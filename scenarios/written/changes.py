@@ -1,7 +1,5 @@
 """The true means of a simulated context after each of the scenario's `changes`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

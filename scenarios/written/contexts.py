@@ -1,7 +1,5 @@
 """From a scenario's keys to a problem whose groups pay from tables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

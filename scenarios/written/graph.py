@@ -1,7 +1,5 @@
 """The hypergraph, tables and rules that a user writes out under `agents`, `groups` and `forbid`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

@@ -20,7 +20,7 @@ def choice(scenario, sweep=0, **coordination):
     experiment = make_experiment(matsnet.load(scenario, {"coordination": coordination}))
     context, roles = experiment.contexts[0], experiment.plans[0].roles
     thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
-    solvers = [make_method(role, experiment.settings(0, 0, 1)) for role in roles]
+    solvers = [make_method(role, experiment.episode(0, 0, 1).settings) for role in roles]
     return choose_together(solvers, sweep, thetas)[0], context
 
 

@@ -179,9 +179,9 @@ async def test_another_protocol_version_is_named(spawn):
     agent = spawn("agent", AGENTS[0])
     wait_until(lambda: "connected" in output(agent))
     async with client("site/coordinator") as newer:
-        await newer.publish(read_access(Path("site/coordinator")).topic(0), b"matsnet 3 ping ", qos=1)
+        await newer.publish(read_access(Path("site/coordinator")).topic(0), b"matsnet 4 ping ", qos=1)
     assert agent.wait() == 1
-    assert "speaks protocol version 3" in output(agent)
+    assert "speaks protocol version 4" in output(agent)
 
 
 @needs_mosquitto

@@ -82,7 +82,7 @@ def test_the_small_install_has_the_same_flags_and_needs_nothing_that_it_does_not
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert {name for name in loaded if name.startswith("matsnet")} == set(small["tool"]["setuptools"]["packages"])
     libraries = {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names
-    assert libraries == {"matsnet", "aiomqtt", "paho", "msgpack"}
+    assert libraries == {"matsnet", "aiomqtt", "paho", "msgpack", "msgspec"}
 
 
 @needs_mosquitto

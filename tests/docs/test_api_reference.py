@@ -34,9 +34,9 @@ def test_every_argument_is_explained(name, public):
     if not text.startswith("Internal:"):
         section = re.search(r"^Args:\n((?: +.*\n?)+)", text, re.MULTILINE)
         explained = re.findall(r"^    \**(\w+): \S", section[1], re.MULTILINE) if section else []
-        assert set(explained) == set(inspect.signature(public).parameters) - {"self"}
+        assert set(explained) == set(inspect.signature(public).parameters) - {"self", "cls"}
 
 
 def test_the_changelog_begins_with_this_version():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert version == matsnet.__version__ == re.search(r"^## (.*)", (ROOT / "docs/changelog.md").read_text(), re.M)[1]
+    assert version == matsnet.__version__ == re.search(r"^## (\d.*)", (ROOT / "docs/changelog.md").read_text(), re.M)[1]

@@ -22,7 +22,7 @@ def test_theta_is_drawn_as_in_algorithm_1():
         "policy": {"name": "eps-mats", "epsilon": 0.3, "c": 2},
     }
     experiment = make_experiment(matsnet.load(scenario))
-    beliefs = Beliefs(experiment.episodes[0].parts(0), experiment.settings(0, 0, 1))
+    beliefs = Beliefs(experiment.episodes[0].parts(0), experiment.episode(0, 0, 1).settings)
     beliefs.catch_up(3, 0, [[[0, 1.0]], [[0, 2.0]], [[0, 6.0]]])
     theta = np.array([beliefs.draw(sweep) for sweep in range(20_000)])
     sampled = theta != [3.0, 0.0]

@@ -12,7 +12,6 @@ from small_farm import farm, write_rose
 import matsnet
 from matsnet.coordinator.store.journal import JournalReader
 from matsnet.coordinator.store.run_state import RunState
-from matsnet.runs import folder as run_folder
 from matsnet.runs.past import read_past
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -178,7 +177,7 @@ def test_an_edit_that_cannot_be_carried_over_changes_nothing(trials, change, mes
 def test_a_crash_after_an_edit_does_not_leave_the_run_looking_complete(monkeypatch):
     matsnet.run("pump-valve", engine="sim", rounds=40, out="run")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(run_folder, "keep_groups", lambda *_: 1 / 0)
+        patch.setattr(matsnet.Domain, "keep_derived", lambda *_: 1 / 0)
         matsnet.resume("run", rounds=60)
     assert matsnet.resume("run").summary["rounds"] == 60
 

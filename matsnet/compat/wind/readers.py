@@ -4,8 +4,6 @@ That release overlooked some units, names and keys. Reading them now would chang
 It had already accepted these files, so nothing is checked here.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection

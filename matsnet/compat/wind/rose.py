@@ -4,8 +4,6 @@ It is kept for the runs and deployments which that release began, and for its ag
 because its readings are relative to the zero-yaw power in the same wind, which no farm can measure.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect
 from collections import defaultdict

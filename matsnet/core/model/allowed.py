@@ -1,7 +1,5 @@
 """Finds a joint arm that no rule forbids."""
 
-from __future__ import annotations
-
 import heapq
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence

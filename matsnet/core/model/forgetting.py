@@ -4,8 +4,6 @@ A change is noticed by a two-sided CUSUM test. It adds up the log likelihood rat
 and never lets the sum fall below zero. Within a hold the ratio is linear in the reward, so it costs little.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import MutableSequence, Sequence
 

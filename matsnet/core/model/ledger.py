@@ -3,8 +3,6 @@
 It has no I/O and needs no NumPy, and it knows nothing of other groups, so a coordinator or an agent can host it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import MutableSequence, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Variable elimination in one place, for true optima and recommendations. Agents do not use it."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """Chooses the order in which agents are eliminated: small tables first, a shallow tree second."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections import Counter

@@ -1,7 +1,5 @@
 """A policy's values, and the policies that are built in."""
 
-from __future__ import annotations
-
 import math
 from typing import Literal
 

@@ -7,8 +7,6 @@ no generator to restore, and the order in which processes run cannot change a dr
 Everything from `branch` down is also compiled by the fast engine: keep to what numba supports.
 """
 
-from __future__ import annotations
-
 import math
 from enum import IntEnum
 

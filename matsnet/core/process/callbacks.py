@@ -1,7 +1,5 @@
 """Calls users' code, sync or async, for engines that make only plain calls. It tracks the calls under way."""
 
-from __future__ import annotations
-
 import asyncio
 import inspect
 import queue

@@ -1,7 +1,5 @@
 """What surrounds every command: its log, its signals, and how an error ends it."""
 
-from __future__ import annotations
-
 import logging
 import os
 import signal

@@ -1,7 +1,5 @@
 """Writes files whole or not at all, with users' text kept as text; and reads JSON that has a format number."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json

@@ -1,7 +1,5 @@
 """What process 1 of a container must do: the kernel gives it no default signals, and every orphan to reap."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import signal

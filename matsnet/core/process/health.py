@@ -1,7 +1,5 @@
 """What is wrong with a running process just now, and its figures. The log, `watch` and the metrics all read this."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Progress and messages on standard error: live in a terminal, plain when piped."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Iterator

@@ -4,8 +4,6 @@ Each version of the protocol adds kinds, or last fields to a kind. A message goe
 it, so a run that needs nothing new can be joined by any agent.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import msgpack

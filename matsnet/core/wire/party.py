@@ -1,7 +1,5 @@
 """What the agent and the coordinator share as state machines: bytes and time in, packets out."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict

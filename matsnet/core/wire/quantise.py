@@ -5,8 +5,6 @@ below the table's maximum. The maximum itself is not sent: a constant cannot cha
 The largest code stands for −∞.
 """
 
-from __future__ import annotations
-
 import math
 import struct
 from collections.abc import Sequence

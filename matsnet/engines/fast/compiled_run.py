@@ -1,7 +1,5 @@
 """A run whose every round is played in compiled code, with trials on every core."""
 
-from __future__ import annotations
-
 import math
 import threading
 import time

@@ -4,8 +4,6 @@ The formulas then have one source: agents run it as it is, with no numba or NumP
 Compiled code may not allocate, which lets numba leave out all reference counting.
 """
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import logging

@@ -1,7 +1,5 @@
 """The fast engine: no messages, and as much as possible in compiled code."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from functools import partial

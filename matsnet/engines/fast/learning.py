@@ -1,7 +1,5 @@
 """What a compiled round works on, and how its rewards reach the statistics. A `Ledger` does the same in Python."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

@@ -7,8 +7,6 @@ front of (mean, bonus) pairs that could still be part of the best joint arm. A f
 mean, and lives in a pool of points that remember what they were added up from.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

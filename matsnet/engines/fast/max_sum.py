@@ -1,7 +1,5 @@
 """Max-sum over flat arrays, adding and rounding in the same order as `agents/methods/max_sum.py` does."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from typing import NamedTuple

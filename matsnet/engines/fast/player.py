@@ -3,8 +3,6 @@
 Each array has a row for each context, padded to the longest. `player_in` takes one context's rows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The compiled loop over rounds: see the context, choose, pull, learn."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple

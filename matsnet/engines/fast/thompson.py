@@ -1,7 +1,5 @@
 """Choosing a joint arm by ε-MATS, in compiled code."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from itertools import groupby

@@ -1,7 +1,5 @@
 """The plan as flat arrays, and exact elimination over them, adding in the same order as the agents do."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The simulated worlds as arrays, so that whole rounds can be played in compiled code."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

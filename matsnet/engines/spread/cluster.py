@@ -1,7 +1,5 @@
 """Plays shares on Dask's distributed scheduler. This is the only file that knows Dask."""
 
-from __future__ import annotations
-
 import logging
 import queue
 import sys

@@ -1,7 +1,5 @@
 """Finished shares, kept in a results folder until all are done, so that none is played twice."""
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import json

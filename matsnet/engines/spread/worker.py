@@ -1,7 +1,5 @@
 """A process that plays shares. It reads msgpack orders, and answers with rounds played, printed text and outcomes."""
 
-from __future__ import annotations
-
 import io
 import os
 import queue

@@ -1,7 +1,5 @@
 """Who plays the shares: this process, or others on this machine."""
 
-from __future__ import annotations
-
 import os
 import selectors
 import sys

@@ -1,7 +1,5 @@
 """Divides runs into shares, has them played, and puts each run's outcome together again."""
 
-from __future__ import annotations
-
 import logging
 import math
 import threading

@@ -1,7 +1,5 @@
 """Finds which columns of a log give arms, rewards and the context."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Reads a table of joint arms that were played, and their rewards, into statistics."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Gives an experiment the statistics that its scenario's `warm_start` names."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path

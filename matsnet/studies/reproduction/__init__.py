@@ -1,7 +1,5 @@
 """The paper's experiments and checks of its theory, each with a verdict that says what was tested."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path

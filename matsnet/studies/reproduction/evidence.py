@@ -1,7 +1,5 @@
 """Measurements, and how they become a verdict on a claim."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The experiments on regret that the paper reports."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from itertools import product
 

@@ -1,7 +1,5 @@
 """The paper's claims on run time, measured on the `fast` engine."""
 
-from __future__ import annotations
-
 from itertools import product
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Checks of the paper's theorems and of its lemma on the cost of elimination."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from statistics import NormalDist

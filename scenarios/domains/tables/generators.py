@@ -1,7 +1,5 @@
 """The problems that a few numbers describe: the paper's, and a grid."""
 
-from __future__ import annotations
-
 import random
 from itertools import product
 

@@ -1,7 +1,5 @@
 """Reads the benchmark files of constraint solvers: weighted constraint problems (.wcsp) and graphical models (.uai)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product

@@ -1,7 +1,5 @@
 """From the `wind_farm` section to a problem."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any

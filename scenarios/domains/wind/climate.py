@@ -1,7 +1,5 @@
 """The real wind at a site: one steady wind, a rose, or a series."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property

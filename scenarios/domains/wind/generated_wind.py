@@ -1,7 +1,5 @@
 """A made-up series of ten-minute winds, for trying things out where there is no mast."""
 
-from __future__ import annotations
-
 import math
 
 from matsnet.core.model.randomness import Purpose, branch, normal, stream

@@ -1,7 +1,5 @@
 """The problem of a farm whose measured wind is each round's context: a bin of direction, or rest."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

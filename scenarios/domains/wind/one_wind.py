@@ -1,7 +1,5 @@
 """The problem of a farm whose wind is not measured, since it is steady."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A farm's keys and files, read and put together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What a run took from FLORIS before its first round. It resumes with this, whatever FLORIS would say now."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import zlib

@@ -1,7 +1,5 @@
 """Reads a farm's wind, brings it to the height of the hubs, and says how strong it is."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Copies a farm's input files into a run folder."""
 
-from __future__ import annotations
-
 import os
 import shutil
 from pathlib import Path

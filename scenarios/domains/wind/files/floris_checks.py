@@ -1,7 +1,5 @@
 """Checks FLORIS inputs against FLORIS's own classes, so that a fault is named by its file, line and key."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import Any
 

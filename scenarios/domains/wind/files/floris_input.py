@@ -1,7 +1,5 @@
 """A site from a FLORIS 4 input file."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Collection
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A netCDF file as the data that windIO's `!include` makes of it."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from pathlib import Path

@@ -1,7 +1,5 @@
 """From map grids and degrees to metres on the ground, with y to true north."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Units as headers spell them. Pint knows their sizes; this file knows only spellings that Pint does not."""
 
-from __future__ import annotations
-
 import re
 from functools import cache, lru_cache
 from typing import Any, NamedTuple

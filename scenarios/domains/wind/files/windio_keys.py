@@ -4,8 +4,6 @@ windIO's own loader gives no line numbers and sets no limits, and its validator 
 matsnet never uses. So `documents.py` loads the files.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from difflib import get_close_matches
 

@@ -1,7 +1,5 @@
 """From what a farm can measure to contexts and rewards. The simulated farm and a user's own both go through this."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Collection, Mapping, Sequence

@@ -3,8 +3,6 @@
 The groups are only the learner's approximation. Rewards always come from the whole model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

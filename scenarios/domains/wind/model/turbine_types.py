@@ -1,7 +1,5 @@
 """What kind of turbine stands in each place: the one that is named, fitted to the sizes that are given."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Where each turbine stands, once the scenario's keys have been applied to its layout."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Draws a wind farm: its map, its wakes and its yaw table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

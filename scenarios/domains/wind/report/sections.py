@@ -1,7 +1,5 @@
 """The sections that a wind farm adds to the page of a run."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """A wind farm's results in words, for the terminal and the page alike."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

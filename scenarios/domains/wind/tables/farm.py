@@ -1,7 +1,5 @@
 """What every wind farm adds to `inspect` and to a run folder, whatever its wind."""
 
-from __future__ import annotations
-
 import logging
 import math
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """What the learned yaws give in one steady wind."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from matsnet.scenarios.domain import Finished

@@ -1,7 +1,5 @@
 """What a run folder's `details.json` says of a farm. Keys that are not required are absent from some folders."""
 
-from __future__ import annotations
-
 from typing import NotRequired, TypedDict
 
 

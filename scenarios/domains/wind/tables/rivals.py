@@ -1,7 +1,5 @@
 """The yaws that a learner has to beat: FLORIS's own optimiser, and a rule of thumb."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

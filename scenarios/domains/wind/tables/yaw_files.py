@@ -1,7 +1,5 @@
 """A farm's learned yaws, for people and for other programs. Every turbine is there, in the layout's order."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from pathlib import Path

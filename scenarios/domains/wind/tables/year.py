@@ -1,7 +1,5 @@
 """What a learned table gives over all winds, beside what was played and beside FLORIS's own tables."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

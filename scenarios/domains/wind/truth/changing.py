@@ -1,7 +1,5 @@
 """Plays rounds on the simulated real farm, where the measured wind is the context."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from numbers import Real

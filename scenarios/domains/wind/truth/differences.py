@@ -1,7 +1,5 @@
 """The wake model of the simulated real farm, from the key `truth.wake_model`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The simulated real farm: its own wake model, its wind, and its noisy sensors."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Pays each group the power that the whole FLORIS model gives its turbines, with noisy wind and sensors."""
 
-from __future__ import annotations
-
 import math
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """Each round's real wind, and what the site's sensors make of it."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Layouts, from whichever kind of file."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from matsnet.core.errors import BadKey, InputError

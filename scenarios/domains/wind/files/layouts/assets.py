@@ -1,7 +1,5 @@
 """Turbines from a table: their names, places, types and sizes."""
 
-from __future__ import annotations
-
 import math
 import re
 

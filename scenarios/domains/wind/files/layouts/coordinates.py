@@ -1,7 +1,5 @@
 """Where a table puts its turbines: by x and y, by latitude and longitude, or by both."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The points of a GeoJSON or KML file, as a table with a row for each."""
 
-from __future__ import annotations
-
 import json
 import zipfile
 from collections import Counter

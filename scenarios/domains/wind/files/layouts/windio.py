@@ -1,7 +1,5 @@
 """A site from a windIO wind farm, a list of them, or a whole wind energy system."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

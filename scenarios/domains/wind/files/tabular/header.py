@@ -1,7 +1,5 @@
 """Finds a table's header among titles, preambles and rows of units."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The chosen columns of a table, as text and as numbers in our units."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence

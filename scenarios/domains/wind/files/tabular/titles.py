@@ -1,7 +1,5 @@
 """What a column's title says: its quantity, and perhaps a unit, a height, a statistic and a sensor."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence

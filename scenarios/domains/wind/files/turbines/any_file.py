@@ -1,7 +1,5 @@
 """Turbine definitions: from FLORIS's library, or from the user's FLORIS, windIO or CSV file."""
 
-from __future__ import annotations
-
 import copy
 import hashlib
 from collections.abc import Collection, Sequence

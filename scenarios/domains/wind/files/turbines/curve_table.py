@@ -1,7 +1,5 @@
 """A turbine from a table of power and thrust by wind speed."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From curves of power and thrust to a FLORIS turbine, and from one turbine to another of other sizes."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A turbine from windIO's plant format."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from matsnet.scenarios.domains.wind.files.documents import Node

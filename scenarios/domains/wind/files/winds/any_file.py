@@ -1,7 +1,5 @@
 """Winds, from whichever kind of file. What the file holds decides whether it is a rose or a series."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The labels of a rose's bins: `6`, `4-6 m/s`, `>25`, `270°`, `345-15` or `WNW`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What every kind of rose has in common."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from matsnet.core.errors import InputError

@@ -1,7 +1,5 @@
 """Chooses among the heights that a wind was measured at, and fits the shear between them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """A series from a table, which may have several sensors at several heights."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

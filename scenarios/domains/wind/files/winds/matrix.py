@@ -1,7 +1,5 @@
 """A rose as a matrix of frequencies, with directions down one side and speeds along the other."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The columns that a table of winds may have."""
 
-from __future__ import annotations
-
 from matsnet.scenarios.domains.wind.files.tabular.titles import DEVIATION, Quantity
 from matsnet.scenarios.domains.wind.files.units import ANGLE, LENGTH, RATIO, SPEED
 

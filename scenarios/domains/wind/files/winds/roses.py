@@ -1,7 +1,5 @@
 """A rose from a table with a row for each direction and speed, or for each Weibull sector."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

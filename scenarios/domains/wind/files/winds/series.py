@@ -1,7 +1,5 @@
 """Takes the gaps, the codes for gaps and the repeated rows out of a measured series, and counts them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Finds the columns that hold the times of a series."""
 
-from __future__ import annotations
-
 import re
 
 from matsnet.scenarios.domains.wind.files.tabular.header import Header

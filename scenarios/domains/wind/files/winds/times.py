@@ -1,7 +1,5 @@
 """The times of a series, however they are spelt, and their repeats and holes."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Sequence

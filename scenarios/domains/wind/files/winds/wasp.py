@@ -4,8 +4,6 @@ After a title come latitude, longitude and height; then the number of sectors, a
 directions; then each sector's frequency. Every further line is a bin's upper speed and its share of each sector.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Winds from a windIO resource: a series, a table of probabilities, or Weibull sectors."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

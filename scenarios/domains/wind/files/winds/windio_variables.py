@@ -1,7 +1,5 @@
 """The variables of a windIO wind resource, each on the same three axes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
