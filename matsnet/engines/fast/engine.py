@@ -11,7 +11,6 @@ from matsnet.coordinator.tally.network_counts import Amounts, Flow, NetworkCount
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
-from matsnet.engines.fast.player import Layouts
 from matsnet.engines.job import Job
 from matsnet.experiment.combinations import Effect, reason
 from matsnet.experiment.experiment import Experiment
@@ -34,7 +33,7 @@ def play(job: Job) -> Outcome:
 def _run_with_numba(job: Job) -> Outcome:
     # numba takes a second to import.
     from matsnet.engines.fast.compiled_run import CompiledRun
-    from matsnet.engines.fast.player import CompiledChooser
+    from matsnet.engines.fast.player import CompiledChooser, Layouts
     from matsnet.engines.fast.worlds import compiled_world
 
     if reason(job.use, Effect.PYTHON_ROUNDS):
