@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.records import from_plain
 from matsnet.core.wire.party import TrafficRow
-from matsnet.scenarios.problem import Observation, Round, Score
+from matsnet.scenarios.problem import Round
 
 
 class EpochBegun(NamedTuple):
@@ -80,15 +81,5 @@ def to_record(event: Event) -> tuple[Any, ...]:
 
 def from_record(record: list[Any]) -> Event:
     code, *fields = record
-    event: Event = _KINDS[code](*fields)
-    if isinstance(event, Swept):
-        return event._replace(arms=list(map(tuple, event.arms)))
-    if isinstance(event, Counted):
-        return event._replace(rows=[TrafficRow(*row) for row in event.rows])
-    if isinstance(event, Played):
-        rounds = [
-            (Observation(trial, context, tuple(arms), rewards), Score(*score))
-            for (trial, context, arms, rewards), score in event.rounds
-        ]
-        return event._replace(rounds=rounds)
+    event: Event = from_plain(_KINDS[code], fields)
     return event

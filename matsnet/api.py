@@ -202,7 +202,7 @@ def resume(
     path = Path(folder)
     if not (path / RUN_FILE).exists():
         load_result(path)  # refuses what is no run folder; a complete run's may have been tidied
-    if rounds is None and edits.is_complete(path):
+    if edits.is_complete(path, rounds):
         return load_result(path)
     engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)
     code: dict[str, Any] = {"environment": environment, "apply": apply, "sense": sense}

@@ -2,16 +2,23 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated
+
+from msgspec import Meta
 
 from matsnet.coordinator.events import APPLY
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.hypergraph import Arm, JointArm
 from matsnet.core.network.links import COORDINATOR
+from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import KINDS, Action, Hello, Report
 from matsnet.core.wire.party import TrafficRow
 
-_MAX_COUNT = 2**53
+_Count = Annotated[int, Meta(ge=0, lt=2**53)]
+_Row = tuple[
+    Annotated[int, Meta(ge=COORDINATOR)], Annotated[int, Meta(ge=0, lt=len(KINDS))], _Count, _Count, _Count, _Count
+]
 
 
 class Roster:
@@ -115,14 +122,6 @@ class Roster:
 
 def checked_traffic(report: Report, positions: Mapping[int, int]) -> list[TrafficRow]:
     """With receivers as their `positions`. What was sent before an edit to an agent that has left is dropped."""
-
-    def sound(row: object) -> bool:
-        if type(row) is not list or len(row) != len(TrafficRow._fields) or any(type(value) is not int for value in row):
-            return False
-        receiver, code, *counts = row
-        return receiver >= COORDINATOR and 0 <= code < len(KINDS) and all(0 <= n < _MAX_COUNT for n in counts)
-
-    if not (0 <= report.garbage < _MAX_COUNT and all(map(sound, report.traffic))):
-        raise BadMessage("not a count of traffic")
-    known = (row for row in report.traffic if row[0] == COORDINATOR or row[0] in positions)
+    rows, _ = from_plain(tuple[list[_Row], _Count], [report.traffic, report.garbage])
+    known = (row for row in rows if row[0] == COORDINATOR or row[0] in positions)
     return [TrafficRow(positions.get(receiver, COORDINATOR), *rest) for receiver, *rest in known]

@@ -60,20 +60,11 @@ class Job:
 
     @property
     def use(self) -> Use:
-        options, folder = self.options, self.options.folder
-        spread = options.engine == "sim" and (
-            (options.jobs or 1) > 1 or bool(folder and (folder / KEPT_FOLDER).exists())
-        )
-        has_rounds = bool(self.journal and self.state.pulls)
-        return Use(
-            self.experiment,
-            options.engine,
-            bool(self.actuators),
-            bool(self.sensors),
-            bool(options.deployed),
-            has_rounds,
-            spread,
-        )
+        engine, folder, deployed = self.options.engine, self.options.folder, bool(self.options.deployed)
+        has_shares = bool(folder and (folder / KEPT_FOLDER).exists())
+        spread = engine == "sim" and ((self.options.jobs or 1) > 1 or has_shares)
+        resumed = bool(self.journal and self.state.pulls)
+        return Use(self.experiment, engine, bool(self.actuators), bool(self.sensors), deployed, resumed, spread)
 
     @property
     def policy(self) -> OwnPolicy | None:

@@ -21,9 +21,8 @@ def fed(experiment: Experiment, options: Options, calls: UserCalls | None = None
     """With the feed that its readings come from."""
     site, environment, problem = experiment.site, options.environment, experiment.problem
     if environment is not None and calls:
-        experiment = experiment.fed_by(
-            Feed.ENVIRONMENT, UserWorld(problem, environment, calls, site.keys.timeout_seconds)
-        )
+        world = UserWorld(problem, environment, calls, site.keys.timeout_seconds)
+        experiment = experiment.fed_by(Feed.ENVIRONMENT, world)
         if not problem.schedule and callable(getattr(environment, "context", None)):
             experiment = experiment.warning("the environment's context() is never called: the scenario has no contexts")
     elif options.deployed and site.keys.equipment:
@@ -31,10 +30,8 @@ def fed(experiment: Experiment, options: Options, calls: UserCalls | None = None
     elif options.sense is not None or (options.deployed and site.demanded):
         experiment = experiment.fed_by(Feed.SENSORS)
     elif options.deployed and experiment.contexts[0].world is None:
-        assumed = Account(assumed=["the groups have no means, so the agents' sensors pay them"])
-        experiment = replace(experiment, problem=replace(problem, account=problem.account + assumed)).fed_by(
-            Feed.SENSORS
-        )
+        account = problem.account + Account(assumed=["the groups have no means, so the agents' sensors pay them"])
+        experiment = replace(experiment, problem=replace(problem, account=account)).fed_by(Feed.SENSORS)
     else:
         experiment.world(0)  # refuses a scenario with nothing to pay its rewards
     may_apply = options.apply is not None or options.deployed or experiment.feed is Feed.SENSORS

@@ -102,10 +102,9 @@ def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: Exi
     lookout = Lookout(job, calls, chores.do, serves_metrics=options.metrics is not None)
     lookout.count(job.state.pulls)
     stack.enter_context(lookout.watching())
+    total = None if forever else experiment.problem.rounds * experiment.trials
     try:
-        with progress_bar(
-            experiment.scenario.name, None if forever else experiment.problem.rounds * experiment.trials
-        ) as show:
+        with progress_bar(experiment.scenario.name, total) as show:
             if options.deployed and addresses:
                 from matsnet.engines import mqtt
 

@@ -16,6 +16,7 @@ from matsnet.core.records import to_plain
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import RUN_FILE, SCENARIO_FILE, SUMMARY_FILE, json_if_there, read_json
 from matsnet.runs.past import Past, read_past, scenario_data
+from matsnet.scenarios.loading.scenario import load_scenario
 from matsnet.scenarios.reading.text_file import read_text
 from matsnet.scenarios.reading.yaml_file import dump_yaml, with_value
 
@@ -27,14 +28,15 @@ _WORDS = {"name", "description"}
 """The keys that change no round."""
 
 
-def is_complete(folder: Path) -> bool:
-    """Whether there is nothing left to play or to carry over."""
-    summary = json_if_there(folder / SUMMARY_FILE)
+def is_complete(folder: Path, rounds: int | str | None = None) -> bool:
+    """Whether there is nothing left to play or to carry over, also if the run is given these `rounds`."""
+    summary, path = json_if_there(folder / SUMMARY_FILE), folder / SCENARIO_FILE
     if summary.get("status") != "complete":
         return False
+    asked = None if rounds is None else load_scenario(path, {"rounds": rounds}).settings.rounds
     if past := read_past(folder):
-        return not past.differs_from(scenario_data(folder))
-    asked = scenario_data(folder).get("rounds") if (folder / SCENARIO_FILE).exists() else None
+        return asked in (None, summary["rounds"]) and not past.differs_from(scenario_data(folder))
+    asked = asked or (scenario_data(folder).get("rounds") if path.exists() else None)
     if asked in (None, summary["rounds"]):
         return True
     if read_json(folder / RUN_FILE).get("own_environment"):
@@ -109,10 +111,7 @@ def _refuse_if_impossible(old: RunState, experiment: Experiment, fixed_keys: lis
     elif now.rounds < played:
         place, cause = "rounds", f"{played:,} rounds have been played already"
     elif was.measures != now.measures:
-        place, cause = (
-            experiment.scenario.domain.key,
-            "a run cannot change to a problem whose results measure other things",
-        )
+        place, cause = experiment.scenario.domain.key, "a run cannot change to a problem with other measures"
     else:
         return
     remedy = "give more" if experiment.scenario.is_overridden(place) else "undo the edit"

@@ -56,3 +56,11 @@ def test_a_refused_command_leaves_the_folder_as_it_was(file, options, error):
         matsnet.resume("a", **options)
     assert {path: path.read_bytes() for path in file.parent.iterdir()} == before
     assert matsnet.resume("a").summary["rounds"] == 150
+
+
+def test_a_real_run_whose_journal_is_gone_is_not_played_again_over_its_results():
+    world = matsnet.load("pump-valve").simulator()
+    matsnet.run("pump-valve", engine="sim", rounds=20, environment=world, out="a")
+    Path("a/journal.bin").unlink()
+    with pytest.raises(matsnet.InputError, match="cannot be given more rounds"):
+        matsnet.resume("a", rounds=30, environment=world)
