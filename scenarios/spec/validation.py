@@ -38,7 +38,9 @@ def validate(data: dict[str, Any], model: type[ScenarioFile], domains: Sequence[
         # A misspelt key also makes the right one missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
         known = [*_keys_at(model, first["loc"][:-1]), *(domains if len(first["loc"]) == 1 else ())]
-        raise BadKey(first["loc"], _cause(first, known)) from None
+        may_be_a_domain = not given and first["type"] == "extra_forbidden" and len(first["loc"]) == 1
+        hint = " (if it is a domain's key, install that domain)" * may_be_a_domain
+        raise BadKey(first["loc"], _cause(first, known) + hint) from None
     if not given:
         raise BadKey((), f"there is no problem to learn; give one of {', '.join(domains)}")
     for key in ("groups", "contexts"):

@@ -114,6 +114,18 @@ def test_an_agent_of_version_1_is_named_with_the_key_that_it_cannot_play(spawn, 
     assert "the coordinator speaks protocol version 2" in output(agent)
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_2_is_named_in_a_run_that_restricts_arms(spawn, tmp_path_factory):
+    Path("stock.py").write_text("class Stock:\n    available_arms = pull = dict\n")
+    deploy("pump-valve")
+    spawn("broker", "site/broker")
+    agent = spawn("agent", "site/agent-pump", prefix=as_released(V2, tmp_path_factory))
+    with pytest.raises(matsnet.RunError, match="pump speaks protocol version 2, and this run needs version 3"):
+        invoke("coordinator", Path("site/coordinator").absolute(), "--environment", "stock:Stock")
+    assert agent.wait() == 1
+
+
 def assert_refused_after_edit(old, new, key):
     scenario = Path("newer/scenario.yaml")
     scenario.write_text(scenario.read_text().replace(old, new))
