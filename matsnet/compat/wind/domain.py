@@ -21,11 +21,10 @@ class BegunFarms(WindFarms):
         readers = (OLD_READERS if stored.old_readers else Readers())._replace(reads_offline_turbines=False)
         setting = read_setting(self.settings, self.keys, self.folder, stored, readers, may_turn=False)
         with blaming("wind_farm"):
-            problem, self.farm = (
-                one_wind_problem(setting, stored, may_rest=False)
-                if setting.climate.steady
-                else rose_problem(setting, stored)
-            )
+            if setting.climate.steady:
+                problem, self.farm = one_wind_problem(setting, stored, may_rest=False)
+            else:
+                problem, self.farm = rose_problem(setting, stored)
         return replace(problem, fingerprint=stored.fingerprint)
 
     def _as_released(self) -> Derived | None:

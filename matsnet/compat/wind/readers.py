@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from floris.turbine_library import build_cosine_loss_turbine_dict
 
 from matsnet.scenarios.domains.wind.files import projections
 from matsnet.scenarios.domains.wind.files.documents import YAML_SUFFIXES, read_document
@@ -22,6 +21,7 @@ from matsnet.scenarios.domains.wind.files.tabular.header import header_where, no
 from matsnet.scenarios.domains.wind.files.tabular.table import Table
 from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity
 from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
+from matsnet.scenarios.domains.wind.files.turbines.curves import Curve, tabulated
 from matsnet.scenarios.domains.wind.files.units import ANGLE, RATIO
 from matsnet.scenarios.domains.wind.schema import FarmSection, WindSection
 from matsnet.scenarios.reading.account import Account
@@ -84,12 +84,9 @@ def _table(
         columns = []
         for quantity in quantities:
             for place in [plain.index(each) for each in quantity.spellings.split() if each in plain][:1]:
-                unit = _UNIT.search(cells[place].casefold())
-                columns.append(
-                    Column(
-                        place, cells[place], quantity, implied_unit=(unit[1] or unit[2] or "").strip() if unit else ""
-                    )
-                )
+                found = _UNIT.search(cells[place].casefold())
+                unit = (found[1] or found[2] or "").strip() if found else ""
+                columns.append(Column(place, cells[place], quantity, implied_unit=unit))
         return columns if any({each.quantity.key for each in columns} >= set(form) for form in forms) else []
 
     found = grids(path, None, account)
@@ -100,16 +97,12 @@ def _table(
 
 
 def _turbines(path: Path, xs: list[Any], ys: list[Any], names: list[Any], types: list[Any]) -> list[Turbine]:
-    return [
-        Turbine(
-            str(names[at] if names else "") or number,
-            float(xs[at]),
-            float(ys[at]),
-            (types[at % len(types)] if types else None) or None,
-            f"{path}, turbine {at + 1}",
-        )
-        for at, number in enumerate(numbered_names(len(xs)))
-    ]
+    turbines = []
+    for at, number in enumerate(numbered_names(len(xs))):
+        name, kind = str(names[at]) if names else "", types[at % len(types)] if types else None
+        origin = f"{path}, turbine {at + 1}"
+        turbines.append(Turbine(name or number, float(xs[at]), float(ys[at]), kind or None, origin))
+    return turbines
 
 
 def _from_yaml(data: dict[str, Any], path: Path, account: Account) -> Site:
@@ -121,7 +114,7 @@ def _from_yaml(data: dict[str, Any], path: Path, account: Account) -> Site:
             for kind, file in zip(farm["turbine_type"], own, strict=True)
         ]
         keys = "wind_directions", "wind_speeds", "turbulence_intensities"
-        winds = _winds(*(np.array(flow[key], float) for key in keys), np.ones(1), rose=False)
+        winds = Winds.on_grid(*(np.array(flow[key], float) for key in keys), np.ones(1))
         turbines = _turbines(path, farm["layout_x"], farm["layout_y"], [], types)
         return Site(turbines, account, path.parent, data, (lambda _: winds) if len(winds.speeds) else None)
     farm = data.get("wind_farm", data)
@@ -134,31 +127,24 @@ def _from_yaml(data: dict[str, Any], path: Path, account: Account) -> Site:
     return Site(turbines, account, path.parent, winds=(lambda _: _resource(resource)) if resource else None)
 
 
-def _winds(*columns: Floats, rose: bool) -> Winds:
-    directions, speeds, turbulence, weights = (column.ravel() for column in np.broadcast_arrays(*columns))
-    return Winds(directions, speeds, turbulence, weights, rose)
-
-
 def _resource(resource: dict[str, Any]) -> Winds:
     def values(key: str) -> Floats:
         entry = resource.get(key, 0)
         return np.atleast_1d(np.array(entry["data"] if isinstance(entry, dict) else entry, float))
 
-    def on_grid(key: str) -> Floats:
+    def grid(key: str) -> Floats:
         by_speed = resource.get(key, {}).get("dims", [])[:1] == ["wind_speed"]
         return np.atleast_2d(values(key).T) if by_speed else values(key).reshape(len(values(key)), -1)
 
     if "time" in resource:
-        return _winds(
-            values("wind_direction"), values("wind_speed"), values("turbulence_intensity"), np.ones(1), rose=False
-        )
+        return Winds.on_grid(values("wind_direction"), values("wind_speed"), values("turbulence_intensity"), 1.0)
     if "weibull_a" in resource:
-        speeds, scale, shape = np.arange(1.0, 31.0), on_grid("weibull_a"), on_grid("weibull_k")
+        speeds, scale, shape = np.arange(1.0, 31.0), grid("weibull_a"), grid("weibull_k")
         weights = np.exp(-(((speeds - 0.5) / scale) ** shape)) - np.exp(-(((speeds + 0.5) / scale) ** shape))
     else:
-        speeds, weights = values("wind_speed"), on_grid("probability")
-    weights = weights * on_grid("sector_probability") if "sector_probability" in resource else weights
-    return _winds(values("wind_direction")[:, None], speeds, on_grid("turbulence_intensity"), weights, rose=True)
+        speeds, weights = values("wind_speed"), grid("probability")
+    weights = weights * grid("sector_probability") if "sector_probability" in resource else weights
+    return Winds.on_grid(values("wind_direction")[:, None], speeds, grid("turbulence_intensity"), weights, is_rose=True)
 
 
 def _definition(turbine: dict[str, Any]) -> Definition:
@@ -166,9 +152,9 @@ def _definition(turbine: dict[str, Any]) -> Definition:
         return dict(turbine)
     performance, diameter = turbine["performance"], float(turbine["rotor_diameter"])
 
-    def curve(name: str) -> tuple[Floats, Floats]:
+    def curve(name: str) -> Curve:
         table = performance[f"{name}_curve"]
-        return np.array(table[f"{name}_wind_speeds"], float), np.array(table[f"{name}_values"], float)
+        return Curve(np.array(table[f"{name}_wind_speeds"], float), np.array(table[f"{name}_values"], float))
 
     if "power_curve" in performance:
         known, watts = curve("power")
@@ -179,14 +165,9 @@ def _definition(turbine: dict[str, Any]) -> Definition:
         cut_in, rated, cut_out = (float(performance[f"{key}_wind_speed"]) for key in ("cutin", "rated", "cutout"))
         known = np.append(np.linspace(cut_in, rated, 60), cut_out)
         watts = float(performance["rated_power"]) * np.minimum((known - cut_in) / (rated - cut_in), 1) ** 3
-    speeds = np.unique(np.concatenate([[0.0, known[-1] + 0.01], known, curve("Ct")[0]]))
-    table = {
-        "wind_speed": speeds.tolist(),
-        "power": (np.interp(speeds, known, watts, left=0, right=0) / 1000).tolist(),
-        "thrust_coefficient": np.interp(speeds, *curve("Ct"), left=0, right=0).tolist(),
-    }
+    speeds = np.unique(np.concatenate([[0.0, known[-1] + 0.01], known, curve("Ct").speeds]))
     name, height = str(turbine.get("name", "windIO turbine")), float(turbine["hub_height"])
-    return dict(build_cosine_loss_turbine_dict(table, name, hub_height=height, rotor_diameter=diameter))
+    return tabulated(name, Curve(speeds, Curve(known, watts).at(speeds) / 1000), curve("Ct"), diameter, height)
 
 
 OLD_READERS = Readers(_layout, _table_of_winds, _turbine, checks_turbines=False)

@@ -88,9 +88,8 @@ def _binned(winds: Sequence[Wind], bins: int | None) -> list[Sector]:
         blowing = _rounded(blowing, None if own else width / 3)
     by_centre = defaultdict(list)
     for wind in blowing:
-        by_centre[wind.direction if own else round(math.floor(wind.direction / width + 0.5) * width, 6) % 360].append(
-            wind
-        )
+        centre = wind.direction if own else round(math.floor(wind.direction / width + 0.5) * width, 6) % 360
+        by_centre[centre].append(wind)
     return [_sector(centre, by_centre[centre], total, width) for centre in sorted(by_centre)]
 
 

@@ -25,11 +25,8 @@ def generated_wind(section: GeneratedWindSection) -> list[Wind]:
         wander = kept * wander + math.sqrt(1 - kept * kept) * shock
         vectors.append(DRIFT + wander)
     scale = section.mean_speed * len(vectors) / math.fsum(map(abs, vectors))
-    return [
-        Wind(
-            round(section.prevailing_direction + math.degrees(math.atan2(vector.imag, vector.real)), 1) % 360,
-            round(scale * abs(vector), 2),
-            None,
-        )
-        for vector in vectors
-    ]
+    winds = []
+    for vector in vectors:
+        direction = section.prevailing_direction + math.degrees(math.atan2(vector.imag, vector.real))
+        winds.append(Wind(round(direction, 1) % 360, round(scale * abs(vector), 2), None))
+    return winds

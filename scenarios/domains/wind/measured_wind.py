@@ -50,17 +50,10 @@ def measured_wind_problem(setting: Setting, stored: Derived) -> tuple[Problem, W
     world = ChangingFarm(farm, readings)
     cost = section.negligible_gain_kw / 1000 / _free_power(setting, derived.free_mw)
     names = [*(f"{centre:g}" for centre in bins.centres), REST]
-    contexts = [
-        Context(
-            steering.graph,
-            world,
-            None,
-            name,
-            costs=steering.costs(cost),
-            rest=tuple(arms.index(0) for arms in steering.graph.arms),
-        )
-        for name, steering in zip(names, derived.steerings, strict=True)
-    ]
+    contexts = []
+    for name, steering in zip(names, derived.steerings, strict=True):
+        rest = tuple(arms.index(0) for arms in steering.graph.arms)
+        contexts.append(Context(steering.graph, world, None, name, costs=steering.costs(cost), rest=rest))
     seen = np.bincount(bins.numbers(climate.rows[:, 0]), climate.weights, count)
     problem = Problem(
         tuple(contexts),
@@ -88,11 +81,9 @@ def _rounds(setting: Setting, bins: int) -> int:
 
 
 def _free_power(setting: Setting, curve: tuple[float, ...]) -> float:
-    power = float(np.interp(setting.typical_wind.speed, CURVE_SPEEDS, curve))
-    if power <= 0:
-        raise BadKey(
-            ("wind_farm", "steering_speeds"), f"the turbines make no power at {setting.typical_wind.speed:g} m/s"
-        )
+    speed = setting.typical_wind.speed
+    if (power := float(np.interp(speed, CURVE_SPEEDS, curve))) <= 0:
+        raise BadKey(("wind_farm", "steering_speeds"), f"the turbines make no power at {speed:g} m/s")
     return power
 
 

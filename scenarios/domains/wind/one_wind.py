@@ -39,7 +39,7 @@ def one_wind_problem(setting: Setting, stored: Derived, *, may_rest: bool = True
     contexts, derived = sector_contexts(setting, fleet, [sector], stored, SteadyFarm)
     rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR
     problem = Problem(contexts, (rounds,), account=account, unit="MW", usual_arm=0)
-    return problem, OneWindFarm(setting, derived, sector.typical, contexts[0].optimum)
+    return problem, OneWindFarm(setting, derived, contexts[0].optimum)
 
 
 def sector_contexts(

@@ -12,7 +12,7 @@ from matsnet.scenarios.domains.wind.files.site import Site, Wind
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.wakes import FlorisError
 from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Speeds
-from matsnet.scenarios.domains.wind.schema import FarmSection
+from matsnet.scenarios.domains.wind.schema import FarmSection, TruthSection
 from matsnet.scenarios.domains.wind.truth.differences import true_model
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
 from matsnet.scenarios.domains.wind.truth.weather import Sensors, Weather
@@ -68,23 +68,16 @@ class Setting:
         if self.climate.steady:
             return self.climate.steady.typical
         low, high = self.steering_speeds
-        return Wind(
-            0.0,
-            TYPICAL_SPEED if low <= TYPICAL_SPEED <= high else (low + high) / 2,
-            self.climate.turbulence((low, high)),
-        )
+        speed = TYPICAL_SPEED if low <= TYPICAL_SPEED <= high else (low + high) / 2
+        return Wind(0.0, speed, self.climate.turbulence((low, high)))
 
     def real_farm(self, rounds: int) -> RealFarm:
-        truth, seed, given_sd = self.section.truth, self.scenario.seed, self.section.wind.direction_sd
-        sensors = Sensors(
-            self._or_default("wind.direction_sd", given_sd, DEFAULT_DIRECTION_SD * self.climate.turns),
-            truth.direction_bias if truth else 0.0,
-            truth.speed_noise if truth else 0.0,
-            truth.power_noise if truth else 0.0,
-            self.noise_kw / 1000,
-        )
+        truth, seed, given_sd = self.section.truth or TruthSection(), self.scenario.seed, self.section.wind.direction_sd
+        direction_sd = self._or_default("wind.direction_sd", given_sd, DEFAULT_DIRECTION_SD * self.climate.turns)
+        noise_mw = self.noise_kw / 1000
+        sensors = Sensors(direction_sd, truth.direction_bias, truth.speed_noise, truth.power_noise, noise_mw)
         with blaming("wind_farm", "truth"):
-            model = true_model(truth.wake_model if truth else None, self.fleet.model, self.site, self.folder)
+            model = true_model(truth.wake_model, self.fleet.model, self.site, self.folder)
         return RealFarm(model, self.fleet.at_rest, sensors, Weather(self.climate, sensors, seed, rounds), seed)
 
     def _or_default(self, key: str, given: float | None, default: float) -> float:

@@ -73,15 +73,12 @@ def _check_fields(section: Node, kind: Any, optional: Collection[str] = ()) -> N
         if not needed and name not in section.value:
             continue
         entry, declared = section[name], getattr(field.type, "__name__", field.type)
+        left_unset = entry.value is None and field.default is None
         if declared == "bool":
             if (word := str(entry.value).lower()) not in _FLAGS:
                 raise entry.error(f"expected true or false, not {describe(entry.value)}")
             section.value[name] = _FLAGS[word]
-        elif (
-            declared in ("float", "int")
-            and not isinstance(entry.value, list)
-            and (entry.value, field.default) != (None,) * 2
-        ):
+        elif declared in ("float", "int") and not (isinstance(entry.value, list) or left_unset):
             section.value[name] = entry.number()
         elif declared == "list":
             section.value[name] = entry.numbers()

@@ -1,7 +1,7 @@
 """A site from a FLORIS 4 input file."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -52,14 +52,7 @@ def floris_site(root: Node, folder: Path, account: Account) -> Site:
     winds = _winds(root["flow_field"])
     model = settings["wake"]["model_strings"]["velocity_model"]
     account.read.append(f"{root.file}: a FLORIS input with {counted(len(xs), 'turbine')} and the wake model {model}")
-    return Site(
-        turbines,
-        account,
-        folder,
-        settings,
-        (lambda _: winds) if len(winds.speeds) else None,
-        model_origin=root["wake"].where,
-    )
+    return Site(turbines, account, folder, settings, winds, model_origin=root["wake"].where)
 
 
 def _type(entry: Node, farm: Node, folder: Path, account: Account) -> TurbineType:
@@ -70,7 +63,7 @@ def _type(entry: Node, farm: Node, folder: Path, account: Account) -> TurbineTyp
     return own if library and (folder / own).is_file() else entry.value
 
 
-def _winds(flow: Node) -> Winds:
+def _winds(flow: Node) -> Callable[[float], Winds] | None:
     columns = {
         key: flow[key].numbers(*bounds) if isinstance(flow[key].value, list) else [flow[key].number(*bounds)]
         for key, bounds in _WIND_BOUNDS.items()
@@ -80,7 +73,7 @@ def _winds(flow: Node) -> Winds:
         if len(values) not in (1, count):
             raise flow[key].error(f"has {counted(len(values), 'value')}, and another of the wind's lists has {count}")
     directions, speeds, turbulence = (np.resize(np.array(values, float), count) for values in columns.values())
-    return Winds(directions, speeds, turbulence, np.ones(count))
+    return (lambda _: Winds(directions, speeds, turbulence, np.ones(count))) if count else None
 
 
 def _warn_of_others(section: Node, known: Collection[str], account: Account) -> None:

@@ -9,6 +9,7 @@ from matsnet.scenarios.loading.installed import domain_entries
 from matsnet.scenarios.reading.text_file import LongText
 
 _FARM_FILES = ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".tab", ".nc"
+_FARM_KEYS = {"layouts", "energy_resource", "wind_resource", "performance", "power_thrust_table", "features"}
 
 
 def is_a_farms(path: Path, data: Any) -> bool:
@@ -28,17 +29,12 @@ def _is_a_layout(path: Path) -> bool:
 
 def _describes_a_farm(data: dict[str, Any]) -> bool:
     """Whether this is a FLORIS, windIO or GeoJSON file rather than a scenario."""
-    floris = "farm" in data and "flow_field" in data
-    return (
-        floris
-        or bool(
-            {"layouts", "energy_resource", "wind_resource", "performance", "power_thrust_table", "features"}
-            & data.keys()
-        )
-        or isinstance(farm := data.get("wind_farm"), list)
-        or (isinstance(farm, dict) and "layouts" in farm)
-        or ("wind_farm" in data and "site" in data and (_is_windio(data["site"]) or _is_windio(farm)))
-    )
+    farm = data.get("wind_farm")
+    if {"farm", "flow_field"} <= data.keys() or _FARM_KEYS & data.keys():
+        return True
+    if isinstance(farm, list) or (isinstance(farm, dict) and "layouts" in farm):
+        return True
+    return "wind_farm" in data and "site" in data and (_is_windio(data["site"]) or _is_windio(farm))
 
 
 def _is_windio(section: Any) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from matsnet.scenarios.reading.account import Account
 
@@ -73,9 +73,15 @@ class Winds:
     step_minutes: float | None = None
 
     @classmethod
-    def of(cls, winds: Iterable[Wind], *, is_rose: bool = False) -> Winds:
+    def of(cls, winds: Iterable[Wind]) -> Winds:
         rows = [(wind.direction, wind.speed, wind.turbulence or 0.0, wind.weight) for wind in winds]
         directions, speeds, turbulence, weights = np.array(rows, float).T
+        return cls(directions, speeds, turbulence, weights)
+
+    @classmethod
+    def on_grid(cls, *columns: ArrayLike, is_rose: bool = False) -> Winds:
+        """From directions, speeds, turbulence and weights, which are broadcast against each other."""
+        directions, speeds, turbulence, weights = (column.ravel() for column in np.broadcast_arrays(*columns))
         return cls(directions, speeds, turbulence, weights, is_rose)
 
     @property

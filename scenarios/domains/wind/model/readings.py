@@ -90,9 +90,8 @@ class FarmInterpreter(Interpreter):
             for name in readings.keys() - set(fleet.layout):
                 raise ValueError(f"there is no turbine '{name}'; {suggestion(name, fleet.layout)}")
         elif hasattr(readings, "__len__") and len(readings) in (len(fleet.layout), len(fleet.names)):
-            readings = dict(
-                zip(fleet.layout if len(readings) > len(fleet.names) else fleet.names, readings, strict=True)
-            )
+            names = fleet.layout if len(readings) > len(fleet.names) else fleet.names
+            readings = dict(zip(names, readings, strict=True))
         else:
             raise ValueError(
                 f"expected the megawatts of each of the {len(fleet.layout)} turbines, not {readings!r:.80}"

@@ -70,14 +70,10 @@ def _kind(
         return turbine_file(kind, [folder, site.folder]) if isinstance(kind, str) else kind
     except UnknownTurbine as error:
         if own.turbine or section.turbine:
-            raise BadKey(
-                ("wind_farm", *(("turbines", turbine.name) if own.turbine else ()), "turbine"), str(error)
-            ) from None
-        if (
-            turbine.sizes.rotor_diameter
-            and not error.near
-            and not str(kind).lower().endswith((".yaml", ".yml", ".csv"))
-        ):
+            place = ("turbines", turbine.name) if own.turbine else ()
+            raise BadKey(("wind_farm", *place, "turbine"), str(error)) from None
+        names_a_file = str(kind).lower().endswith((".yaml", ".yml", ".csv"))
+        if turbine.sizes.rotor_diameter and not (error.near or names_a_file):
             site.account.warnings.append(
                 f"there are no curves for the turbine type '{kind}', so its sizes alone are used"
             )
@@ -114,18 +110,16 @@ def _stand_in(default: Definition, sizes: Sizes, site: Site) -> Definition:
     )
     rotor = sizes.rotor_diameter or round(diameter * ((sizes.rating_kw or rating) / rating) ** 0.5)
     # A rotor with no height given clears the ground by as much as the default's does.
-    return resized(default, rotor, sizes.rating_kw) | {
-        "hub_height": sizes.hub_height or round(height + (rotor - diameter) / 2)
-    }
+    hub_height = sizes.hub_height or round(height + (rotor - diameter) / 2)
+    return resized(default, rotor, sizes.rating_kw) | {"hub_height": hub_height}
 
 
 def _check(definition: Definition, turbine: Turbine, site: Site) -> None:
     sizes, name = sizes_of(definition), definition["turbine_type"]
     if definition["hub_height"] < definition["rotor_diameter"] / 2:
         raise InputError(f"{turbine.origin}: the blades of {name} ({_in_words(sizes)}) would hit the ground")
-    if definition.get("multi_dimensional_cp_ct") and not (site.model or {}).get("flow_field", {}).get(
-        "multidim_conditions"
-    ):
+    conditions = (site.model or {}).get("flow_field", {}).get("multidim_conditions")
+    if definition.get("multi_dimensional_cp_ct") and not conditions:
         raise InputError(
             f"{turbine.type_origin or turbine.origin}: the curves of {name} depend on conditions, which only a FLORIS "
             "input can give, as flow_field.multidim_conditions"
@@ -144,12 +138,11 @@ def _named_apart(types: dict[str, Definition]) -> dict[str, Definition]:
     by_name: dict[str, list[Definition]] = defaultdict(list)
     found = {}
     for turbine, definition in types.items():
-        namesakes = by_name[definition["turbine_type"]]
-        namesakes += [definition] * (definition not in namesakes)
-        number = namesakes.index(definition) + 1
-        found[turbine] = (
-            definition | {"turbine_type": f"{definition['turbine_type']} #{number}"} if number > 1 else definition
-        )
+        name = definition["turbine_type"]
+        if definition not in by_name[name]:
+            by_name[name].append(definition)
+        number = by_name[name].index(definition) + 1
+        found[turbine] = definition | {"turbine_type": f"{name} #{number}"} if number > 1 else definition
     return found
 
 

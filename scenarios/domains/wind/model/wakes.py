@@ -89,11 +89,8 @@ class FarmModel:
         xs, ys = (xy - self._origin).T.tolist()
         alike = all(kind == types[0] for kind in types)
         config["farm"] = {"layout_x": xs, "layout_y": ys, "turbine_type": list(types[:1] if alike else types)}
-        self._config = config
+        self.config = config
         self._kept_model = lru_cache(maxsize=64)(self._new_model)
-
-    def with_wake(self, wake: dict[str, Any]) -> FarmModel:
-        return self.with_settings(self._config | {"wake": wake})
 
     def with_settings(self, settings: dict[str, Any]) -> FarmModel:
         """The same turbines, with wind at the same height, in another wake model."""
@@ -114,7 +111,7 @@ class FarmModel:
     def _free_powers(self) -> Floats:
         kinds = [kind for index, kind in enumerate(self._types) if self._types.index(kind) == index]
         abreast = np.column_stack([np.zeros(len(kinds)), 1e4 * np.arange(len(kinds))])
-        alone = FarmModel(abreast, kinds, self._config, self.height)
+        alone = FarmModel(abreast, kinds, self.config, self.height)
         powers = alone.kept_powers([Wind(270.0, speed, 0.06) for speed in CURVE_SPEEDS.tolist()], 0.0)
         return powers[:, [kinds.index(kind) for kind in self._types]]
 
@@ -135,10 +132,8 @@ class FarmModel:
     def power_grid(self, winds: Sequence[Wind], yaws: ArrayLike) -> Floats:
         """`kept_powers` by row of `yaws`, wind and turbine."""
         rows = np.atleast_2d(np.asarray(yaws, float))
-        powers = self.kept_powers(
-            np.tile(_rows(winds), (len(rows), 1)), np.repeat(rows, len(winds), axis=0), "running FLORIS"
-        )
-        return powers.reshape(len(rows), len(winds), -1)
+        cases = np.tile(_rows(winds), (len(rows), 1)), np.repeat(rows, len(winds), axis=0)
+        return self.kept_powers(*cases, "running FLORIS").reshape(len(rows), len(winds), -1)
 
     def serial_refine(self, winds: WindRows, lowest: Floats, highest: Floats, direction_sd: float = 0.0) -> Floats:
         """For each wind, the yaws that FLORIS's own optimiser finds, free to use any angle in range.
@@ -160,10 +155,9 @@ class FarmModel:
     def wind_speeds(self, wind: Wind, yaws: Floats, xs: Floats, ys: Floats) -> Floats:
         """At hub height, on a grid with a row for each of `ys`."""
         x, y = (axis.ravel() for axis in np.meshgrid(xs - self._origin[0], ys - self._origin[1]))
+        z = np.full(x.shape, self._hub_height)
         with _floris_errors():
-            speeds = self._floris(_rows([wind]), yaws[None]).sample_flow_at_points(
-                x, y, np.full(x.shape, self._hub_height)
-            )
+            speeds = self._floris(_rows([wind]), yaws[None]).sample_flow_at_points(x, y, z)
         return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
 
     def _batches(self, winds: WindRows, yaws: ArrayLike) -> list[tuple[Floats, Floats]]:
@@ -179,13 +173,9 @@ class FarmModel:
         return model
 
     def _new_model(self, winds: WindRows) -> Any:
-        config = copy.deepcopy(self._config)
-        directions, speeds, turbulence = _rows(winds).T.tolist()
-        config["flow_field"] |= {
-            "wind_directions": directions,
-            "wind_speeds": speeds,
-            "turbulence_intensities": turbulence,
-        }
+        config = copy.deepcopy(self.config)
+        keys = "wind_directions", "wind_speeds", "turbulence_intensities"
+        config["flow_field"].update(zip(keys, _rows(winds).T.tolist(), strict=True))
         return floris.FlorisModel(config)
 
     def _run(self, winds: Floats, yaws: Floats) -> Floats:
@@ -202,7 +192,7 @@ class FarmModel:
         return np.round(powers / 1e6, 9)
 
     def _cached(self, question: str, arrays: Sequence[Floats], compute: Callable[[], Floats]) -> Floats:
-        key = json.dumps([floris.__version__, self._config, question], sort_keys=True, default=str).encode()
+        key = json.dumps([floris.__version__, self.config, question], sort_keys=True, default=str).encode()
         key += b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "matsnet"
         path = folder / f"{hashlib.sha256(key).hexdigest()}.npz"

@@ -4,20 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from matsnet.scenarios.domains.wind.files.site import Floats
+
 Speeds = tuple[float, float]
 
 DEFAULT_STEERING_SPEEDS = 4.5, 11.5
-
-
-class YawTable(Protocol):
-    def yaws(self, directions: Floats, speeds: Floats) -> Floats:
-        """A row for each measured wind."""
 
 
 def within(speeds: ArrayLike, steering: Speeds) -> NDArray[np.bool_]:
@@ -53,6 +48,7 @@ class BinnedTable:
     steering: Speeds
 
     def yaws(self, directions: Floats, speeds: Floats) -> Floats:
+        """A row for each measured wind."""
         numbers = np.where(within(speeds, self.steering), self.bins.numbers(directions), len(self.rows))
         return np.asarray(np.vstack([self.rows, self.rest])[numbers])
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from matsnet.drawing.formats import short
@@ -20,12 +21,12 @@ def _kilometres(farm: FarmDetails) -> tuple[Any, Any]:
     return (xy - xy.min(axis=0)) / 1000, xy.min(axis=0)
 
 
-def _rotors(axes: Axes, xy: Any, direction: float, yaws: Any, length: float, **style: Any) -> Any:
+def _rotors(axes: Axes, xy: Any, direction: float, yaws: Any, length: float, **style: Any) -> None:
     # A rotor lies across the wind, and a positive yaw turns it anticlockwise.
     angles = np.radians(-direction + np.asarray(yaws))
     half = np.column_stack([np.cos(angles), np.sin(angles)]) * length / 2
     lines = LineCollection(list(np.stack([xy - half, xy + half], axis=1)), capstyle="round", zorder=3, **style)
-    return axes.add_collection(lines)
+    axes.add_collection(lines)
 
 
 def draw_map(farm: FarmDetails, figure: Figure) -> None:
@@ -42,16 +43,9 @@ def draw_map(farm: FarmDetails, figure: Figure) -> None:
     gap = "\n" if is_narrow(figure) else " "
     measured = "" if direction == sector["direction"] else f",{gap}measured as {sector['direction']:g}°"
     axes.set_title(f"Learned yaws in wind from {direction:g}°{measured}")
+    arrow = {"arrowstyle": "->", "connectionstyle": "arc3,rad=0.12", "shrinkA": 5, "shrinkB": 5}
     for upstream, downstream in sector["links"]:
-        arrow = {
-            "arrowstyle": "->",
-            "color": COLOURS[0],
-            "alpha": 0.45,
-            "connectionstyle": "arc3,rad=0.12",
-            "shrinkA": 5,
-            "shrinkB": 5,
-        }
-        axes.annotate("", xy[downstream], xy[upstream], arrowprops=arrow, zorder=1)
+        axes.annotate("", xy[downstream], xy[upstream], arrowprops=dict(arrow, color=COLOURS[0], alpha=0.45), zorder=1)
     states = [turbine["state"] for turbine in farm["turbines"]]
     colours = [
         MUTED if state == "fixed" else COLOURS[1] if yaw else INK
@@ -68,12 +62,8 @@ def draw_map(farm: FarmDetails, figure: Figure) -> None:
         axes.annotate(text, xy[index] - (0, rotor / 2), (0, -3), **label)  # type: ignore[arg-type]
     towards = -np.array([np.sin(np.radians(direction)), np.cos(np.radians(direction))])
     corner = np.where(towards >= -1e-9, -margin / 2, xy.max(axis=0) + margin / 2)
-    axes.annotate(
-        "",
-        corner + 0.45 * margin * towards,
-        corner - 0.45 * margin * towards,
-        arrowprops={"arrowstyle": "-|>", "color": COLOURS[2], "linewidth": 2},
-    )
+    half, arrow = 0.45 * margin * towards, {"arrowstyle": "-|>", "color": COLOURS[2], "linewidth": 2}
+    axes.annotate("", corner + half, corner - half, arrowprops=arrow)
 
 
 def draw_wakes(farm: FarmDetails, figure: Figure) -> None:
@@ -86,26 +76,13 @@ def draw_wakes(farm: FarmDetails, figure: Figure) -> None:
     figure.set_layout_engine("compressed")  # the usual layout crops the titles of maps drawn to scale
     panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True)
     low, high = np.percentile(wakes["before"], [0.2, 99])
+    extent, direction = (west, east, south, north), farm.get("real_direction", sector["direction"])
     cases = ("Zero yaw", wakes["before"], [0.0] * len(sector["yaws"])), ("Learned yaws", wakes["after"], sector["yaws"])
     for axes, (title, speeds, yaws) in zip(panels, cases, strict=True):
         image = axes.imshow(
-            speeds,
-            extent=(west, east, south, north),
-            origin="lower",
-            cmap="Blues_r",
-            vmin=low,
-            vmax=high,
-            interpolation="none",
+            speeds, "Blues_r", Normalize(low, high), extent=extent, origin="lower", interpolation="none"
         )
-        _rotors(
-            axes,
-            xy[: len(yaws)],
-            farm.get("real_direction", sector["direction"]),
-            yaws,
-            0.13,
-            colors=COLOURS[1],
-            linewidths=1.5,
-        )
+        _rotors(axes, xy[: len(yaws)], direction, yaws, 0.13, colors=COLOURS[1], linewidths=1.5)
         axes.set(title=title, xlabel="km east", ylabel="km north")
         axes.label_outer()
     figure.colorbar(image, ax=panels, location="bottom", label="Wind speed at hub height (m/s)", aspect=40, shrink=0.8)
@@ -126,17 +103,10 @@ def draw_schedule(farm: FarmDetails, figure: Figure) -> None:
     figure.set_figheight(1.1 + len(tables) * min(0.5 + 0.16 * len(names), 4))
     panels = figure.subplots(len(tables), 1, sharex=True, squeeze=False)[:, 0]
     labelled = range(0, len(names), 1 + len(names) // 25)
+    extent = 0, 360, len(names) - 0.5, -0.5
     for axes, (title, table) in zip(panels, tables.items(), strict=True):
-        extent = 0, 360, len(names) - 0.5, -0.5
-        image = axes.imshow(
-            in_layout_order(farm, table).T,
-            extent=extent,
-            aspect="auto",
-            cmap="RdBu_r",
-            vmin=-most,
-            vmax=most,
-            interpolation="none",
-        )
+        yaws = in_layout_order(farm, table).T
+        image = axes.imshow(yaws, "RdBu_r", Normalize(-most, most), extent=extent, aspect="auto", interpolation="none")
         axes.set(title=title, xticks=range(0, 361, 90), yticks=labelled, yticklabels=[names[row] for row in labelled])
     panels[-1].set_xlabel("Measured wind from (°)")
     figure.colorbar(image, ax=panels, location="bottom", label="Yaw offset (°)", aspect=40, shrink=0.8)

@@ -26,10 +26,8 @@ def add_to(page: Additions, summary: Mapping[str, Any], farm: FarmDetails) -> No
     page.sections, page.shows_recommendations = _sections(farm), is_by_direction(summary)
     page.positions = {each["name"]: (each["x"], each["y"]) for each in farm["turbines"] if each["state"] == "agent"}
     # In a year's run power mostly follows the wind, and the energy over zero yaw says more.
-    page.reward_label, page.reward_file = (
-        "Farm power (MW)",
-        None if "gain_mwh" in farm.get("course", {}) else "power.png",
-    )
+    page.reward_file = None if "gain_mwh" in farm.get("course", {}) else "power.png"
+    page.reward_label = "Farm power (MW)"
     if summary["regret_mean"] is not None:
         page.reward_note = "The second chart is the farm's power in each round."
     elif len(farm["bins"]) > 1:
@@ -44,13 +42,12 @@ def _sections(farm: FarmDetails) -> list[Section]:
     if farm["bins"][0]["width"] is None:
         return [_map(farm, "")]
     course, judged = farm.get("course"), farm["bins"][0]["power_mw"] is not None
-    lead = (
-        "This is the wind direction in which the learned table gains most. "
-        if judged
-        else "This is the commonest wind in which turbines are yawed. The wakes are the model's. "
-    )
     if course is None:
         lead = "This is the commonest wind. "
+    elif judged:
+        lead = "This is the wind direction in which the learned table gains most. "
+    else:
+        lead = "This is the commonest wind in which turbines are yawed. The wakes are the model's. "
     sections = [
         _energy(course) if course and "gain_mwh" in course else None,
         _schedule(farm),
@@ -70,10 +67,8 @@ def _map(farm: FarmDetails, lead: str) -> Section:
     plots = [Plot("Map of the farm", partial(farm_plots.draw_map, farm), "farm.png")]
     if "wakes" not in farm:
         return Section("The farm", f"{text} FLORIS cannot draw the wakes of this wake model.", plots)
-    text += " Below the map are the wakes, at zero yaw and with the learned yaws."
-    return Section(
-        "The farm", text, [*plots, Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png")]
-    )
+    plots.append(Plot("Wakes before and after", partial(farm_plots.draw_wakes, farm), "wakes.png"))
+    return Section("The farm", f"{text} Below the map are the wakes, at zero yaw and with the learned yaws.", plots)
 
 
 def _chart(course: Course, y_label: str, lines: dict[str, list[float] | None]) -> Chart:
@@ -85,10 +80,8 @@ def _chart(course: Course, y_label: str, lines: dict[str, list[float] | None]) -
 def _energy(course: Course) -> Section:
     lines = {_LEARNER: course["gain_mwh"], _MODELS: course.get("model_table_gain_mwh")}
     chart = _chart(course, "Energy over zero yaw (MWh)", lines)
-    chart["series"] = [
-        *chart["series"],
-        Series(label="zero yaw", x=chart["series"][0]["x"], y=[0.0] * (1 + len(course["rounds"])), dashed=True),
-    ]
+    x = chart["series"][0]["x"]
+    chart["series"] = [*chart["series"], Series(label="zero yaw", x=x, y=[0.0] * len(x), dashed=True)]
     text = "The energy that the simulated farm made while it learned, minus what zero yaw makes in the same wind."
     return Section("Energy", text, [Plot("Cumulative energy", partial(draw_charts, [chart]), "energy.png")])
 

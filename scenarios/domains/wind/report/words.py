@@ -9,6 +9,11 @@ _UNKNOWN = (
     "The gain is not known, because the real farm's power at zero yaw in the same wind cannot be measured. "
     "The scenario key `baseline` would estimate it."
 )
+_OTHER_GAINS = {
+    "played": ("As played", "while learning, in the winds of the rounds played"),
+    "model_table": ("Model's table", "from FLORIS's optimiser (Serial-Refine) on the model, with no learning"),
+    "true_table": ("Truth's table", "from that optimiser, if it knew the real wakes and the wind vane's bias"),
+}
 
 
 def is_by_direction(summary: Mapping[str, Any]) -> bool:
@@ -53,28 +58,12 @@ def _one_wind_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _table_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    gains = [
-        ("Learned table", summary["power_gain_percent"], summary["energy_gain_mwh_per_year"], "over zero yaw"),
-        (
-            "As played",
-            summary.get("played_gain_percent"),
-            summary.get("played_gain_mwh_per_year"),
-            "while learning, in the winds of the rounds played",
-        ),
-        (
-            "Model's table",
-            summary.get("model_table_gain_percent"),
-            summary.get("model_table_gain_mwh_per_year"),
-            "from FLORIS's optimiser (Serial-Refine) on the model, with no learning",
-        ),
-        (
-            "Truth's table",
-            summary.get("true_table_gain_percent"),
-            summary.get("true_table_gain_mwh_per_year"),
-            "from that optimiser, if it knew the real wakes and the wind vane's bias",
-        ),
-    ]
-    facts = [(name, f"{_gain(percent, mwh)} {words}") for name, percent, mwh, words in gains if percent is not None]
+    facts = []
+    if (percent := summary["power_gain_percent"]) is not None:
+        facts.append(("Learned table", f"{_gain(percent, summary['energy_gain_mwh_per_year'])} over zero yaw"))
+    for key, (name, words) in _OTHER_GAINS.items():
+        if (percent := summary.get(f"{key}_gain_percent")) is not None:
+            facts.append((name, f"{_gain(percent, summary.get(f'{key}_gain_mwh_per_year'))} {words}"))
     if (zero_yaw := summary["zero_yaw_power_mw"]) is None:
         facts += [("Power", f"{summary['reward_mean'] / summary['rounds']:.4f} MW as measured")]
         facts += [] if "baseline" in summary else [("Gain", _UNKNOWN)]

@@ -20,8 +20,8 @@ WAKE_POINTS = 25_000
 
 
 class WindFarm(ABC):
-    def __init__(self, setting: Setting, derived: Derived, wind: Wind) -> None:
-        self.setting, self._derived, self._fleet, self._wind = setting, derived, setting.fleet, wind
+    def __init__(self, setting: Setting, derived: Derived) -> None:
+        self.setting, self._derived, self._fleet, self._wind = setting, derived, setting.fleet, setting.typical_wind
 
     def describe(self, context: int) -> list[str]:
         fleet, steering = self._fleet, self._derived.steerings[context]
@@ -59,13 +59,6 @@ class WindFarm(ABC):
 
 
 def add_wakes(details: FarmDetails, model: FarmModel, wind: Wind, yaws: Floats) -> None:
-    try:
-        details["wakes"] = _wake_fields(model, wind, yaws)
-    except FlorisError as error:  # some wake models give power but no flow field
-        log.warning("the wakes are not drawn: %s", error.args[0])
-
-
-def _wake_fields(model: FarmModel, wind: Wind, yaws: Floats) -> Wakes:
     """Wind speeds on a grid, at zero yaw and at `yaws`."""
     margin = 5 * max(model.diameters)
     low, high = model.xy.min(axis=0) - margin, model.xy.max(axis=0) + margin
@@ -73,8 +66,11 @@ def _wake_fields(model: FarmModel, wind: Wind, yaws: Floats) -> Wakes:
     xs, ys = (
         np.linspace(start, end, max(2, round((end - start) / step))) for start, end in zip(low, high, strict=True)
     )
-    before, after = (model.wind_speeds(wind, angles, xs, ys).round(2).tolist() for angles in (0 * yaws, yaws))
-    return Wakes(extent=[xs[0], xs[-1], ys[0], ys[-1]], before=before, after=after)
+    try:
+        before, after = (model.wind_speeds(wind, angles, xs, ys).round(2).tolist() for angles in (0 * yaws, yaws))
+        details["wakes"] = Wakes(extent=[xs[0], xs[-1], ys[0], ys[-1]], before=before, after=after)
+    except FlorisError as error:  # some wake models give power but no flow field
+        log.warning("the wakes are not drawn: %s", error.args[0])
 
 
 def percent_gain(power: float, zero_yaw: float) -> float:

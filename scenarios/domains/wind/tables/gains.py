@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from matsnet.scenarios.domains.wind.climate import Climate
 from matsnet.scenarios.domains.wind.files.site import Floats
-from matsnet.scenarios.domains.wind.model.yaw_table import Speeds, YawTable, within
+from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, InterpolatedTable, Speeds, within
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
 from matsnet.scenarios.domains.wind.truth.weather import Measured, Sensors
 
@@ -35,9 +35,8 @@ class Cases(NamedTuple):
 
     @classmethod
     def as_played(cls, winds: Measured) -> Cases:
-        return cls(
-            winds.real, np.full(len(winds.real), 1 / len(winds.real)), winds.directions[None], winds.speeds[None]
-        )
+        weights = np.full(len(winds.real), 1 / len(winds.real))
+        return cls(winds.real, weights, winds.directions[None], winds.speeds[None])
 
 
 def spread_out(climate: Climate, step: float) -> tuple[Floats, Floats]:
@@ -45,9 +44,8 @@ def spread_out(climate: Climate, step: float) -> tuple[Floats, Floats]:
     parts = max(1, math.ceil(climate.sector_width / step - 1e-9))
     blows = climate.weights > 0
     real = np.repeat(climate.rows[blows], parts, axis=0)
-    real[:, 0] = (
-        real[:, 0] + np.tile((np.arange(parts) + 0.5) / parts - 0.5, blows.sum()) * climate.sector_width
-    ) % 360
+    offsets = np.tile((np.arange(parts) + 0.5) / parts - 0.5, blows.sum()) * climate.sector_width
+    real[:, 0] = (real[:, 0] + offsets) % 360
     return real, np.repeat(climate.weights[blows], parts) / parts
 
 
@@ -75,7 +73,7 @@ class Evaluation:
     def at_zero_yaw(self) -> Floats:
         return self._farm.farm_powers(self.cases.real, np.zeros(len(self._farm.rest)), "zero yaw in all winds")
 
-    def under(self, table: YawTable, title: str) -> Floats:
+    def under(self, table: BinnedTable | InterpolatedTable, title: str) -> Floats:
         """Averaged over each wind's measurements."""
         farm, (real, _, directions, speeds) = self._farm, self.cases
         resting = farm.farm_powers(real, farm.rest, "resting in all winds") if farm.rest.any() else self.at_zero_yaw

@@ -3,7 +3,6 @@
 import numpy as np
 
 from matsnet.scenarios.domain import Finished
-from matsnet.scenarios.domains.wind.files.site import Wind
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
 from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
@@ -13,8 +12,8 @@ from matsnet.scenarios.problem import Optimum
 
 
 class OneWindFarm(WindFarm):
-    def __init__(self, setting: Setting, derived: Derived, wind: Wind, optimum: Optimum | None) -> None:
-        super().__init__(setting, derived, wind)
+    def __init__(self, setting: Setting, derived: Derived, optimum: Optimum | None) -> None:
+        super().__init__(setting, derived)
         self._optimum = optimum
 
     def assess(self, run: Finished) -> tuple[Gains, FarmDetails]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from matsnet.core.errors import InputError
 from matsnet.core.process.files import write_csv
-from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, BinnedTable, Bins, Floats
+from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, BinnedTable, Bins
 from matsnet.scenarios.domains.wind.tables.records import FarmDetails
 
 YAWS_FILE, TABLE_FILE = "yaws.csv", "yaw_table.csv"
@@ -39,9 +40,8 @@ def table_grid(farm: FarmDetails) -> tuple[Floats, Floats]:
             "this folder does not say where its offline turbines are in the layout; run its scenario again"
         )
     if (width := bins[0]["width"]) is None:
-        return np.array([[bins[0]["direction"], bins[0]["speed"], turbulence]]), in_layout_order(
-            farm, [bins[0]["yaws"]]
-        )
+        winds = np.array([[bins[0]["direction"], bins[0]["speed"], turbulence]])
+        return winds, in_layout_order(farm, [bins[0]["yaws"]])
     low, high = farm.get("steering_speeds", DEFAULT_STEERING_SPEEDS)
     rest = np.array([turbine.get("rest", 0.0) for turbine in turbines if turbine["state"] != "offline"])
     rows = np.array([row["yaws"] for row in bins])

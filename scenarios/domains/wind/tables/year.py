@@ -7,7 +7,7 @@ import numpy as np
 from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel
-from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, Bins, InterpolatedTable, YawTable
+from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, Bins, InterpolatedTable
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
 from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
@@ -27,13 +27,11 @@ COURSE_POINTS = 1500
 
 class YearFarm(WindFarm):
     def __init__(self, setting: Setting, derived: Derived, bins: Bins, farm: RealFarm) -> None:
-        super().__init__(setting, derived, setting.typical_wind)
+        super().__init__(setting, derived)
         self._bins, self._farm, self._speeds, self._hours = bins, farm, setting.steering_speeds, setting.round_hours
-        reference = setting.section.reference
-        self._refines = reference == "serial-refine" or (
-            reference == "auto" and len(setting.fleet.names) <= MOST_TURBINES_REFINED
-        )
-        if reference == "auto" and not self._refines:
+        reference, is_small = setting.section.reference, len(setting.fleet.names) <= MOST_TURBINES_REFINED
+        self._refines = reference == "serial-refine" or (reference == "auto" and is_small)
+        if reference == "auto" and not is_small:
             setting.site.account.assumed.append(
                 "FLORIS's own table is not made for so large a farm; `reference: serial-refine` asks for it"
             )
@@ -113,18 +111,16 @@ class YearFarm(WindFarm):
             cases = Cases.as_played(farm.weather.first(0, len(climate.rows)))
         else:
             cases = all_winds(climate, farm.sensors, self._speeds)
-        return Evaluation(
-            farm, cases._replace(directions=(cases.directions + bias - farm.sensors.direction_bias) % 360)
-        )
+        directions = (cases.directions + bias - farm.sensors.direction_bias) % 360
+        return Evaluation(farm, cases._replace(directions=directions))
 
     def _judge(self, table: BinnedTable, run: Finished, gains: Gains, details: FarmDetails) -> None:
         judge = self._evaluation(self._farm.sensors.direction_bias)
         real, weights = judge.cases.real[:, 0], judge.cases.weights
+        shares = np.maximum(self._by_bin(real, weights), 1e-300)
 
         def by_bin(powers: Floats) -> list[float]:
-            return list(
-                (self._by_bin(real, weights * powers) / np.maximum(self._by_bin(real, weights), 1e-300)).tolist()
-            )
+            return list((self._by_bin(real, weights * powers) / shares).tolist())
 
         powers, zero_yaw = judge.under(table, "the learned table in all winds"), judge.mean(judge.at_zero_yaw)
         gains["power_mw"], gains["zero_yaw_power_mw"] = judge.mean(powers), zero_yaw
@@ -138,9 +134,8 @@ class YearFarm(WindFarm):
             return
         models = self._refined(self._fleet.model, judge, "Serial-Refine in the model")
         powers = judge.under(models, "the model's table in all winds")
-        gains["model_table_gain_percent"], gains["model_table_gain_mwh_per_year"] = self._gain(
-            judge.mean(powers), zero_yaw
-        )
+        power = judge.mean(powers)
+        gains["model_table_gain_percent"], gains["model_table_gain_mwh_per_year"] = self._gain(power, zero_yaw)
         details["model_table"] = ModelTable(directions=models.directions.tolist(), yaws=models.rows.tolist())
         for row, power in zip(details["bins"], by_bin(powers), strict=True):
             row["model_table_power_mw"] = power
@@ -157,7 +152,7 @@ class YearFarm(WindFarm):
         seen, sd = judge.cases.directions.ravel(), self._farm.sensors.direction_sd
         return serial_refine_table(self._fleet, model, wind, seen, sd, self._speeds, title)
 
-    def _replay(self, table: YawTable, course: Course) -> None:
+    def _replay(self, table: InterpolatedTable, course: Course) -> None:
         """What the model's table would have done in the first trial's rounds."""
         winds, ends = self._farm.weather.first(0, course["rounds"][-1]), np.array(course["rounds"]) - 1
         judge = Evaluation(self._farm, Cases.as_played(winds))

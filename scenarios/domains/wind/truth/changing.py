@@ -21,22 +21,23 @@ _GUESSED_HOLD = 12
 _MOST_YAW = 90
 
 
-class _TruePowers:
-    """FLORIS takes about as long for one round as for a hundred, so the rounds of a hold are run together."""
+class ChangingFarm(World):
+    """The world of every context, and their schedule. Rewards are made from measurements alone."""
 
     def __init__(self, farm: RealFarm, readings: Readings) -> None:
-        self._farm = farm
+        self._farm, self._readings = farm, readings
         self._ahead: dict[int, tuple[tuple[int, bytes], dict[int, list[float]]]] = {}
         """By context: a trial and its yaws, and the powers in the rounds to come."""
-        self.contexts = lru_cache(maxsize=2)(
+        self._contexts = lru_cache(maxsize=2)(
             lambda trial, block: readings.contexts(*farm.weather.block(trial, block)[1:])
         )
 
     def context(self, trial: int, number: int) -> int:
         block, row = divmod(number, self._farm.weather.block_rounds)
-        return int(self.contexts(trial, block)[row])
+        return int(self._contexts(trial, block)[row])
 
-    def of(self, trial: int, number: int, yaws: Floats, held: int) -> list[float]:
+    def true_powers(self, trial: int, number: int, yaws: Floats, held: int) -> list[float]:
+        """FLORIS takes about as long for one round as for a hundred, so the rounds of a hold are run together."""
         farm = self._farm
         if not (yaws != farm.rest).any():
             return farm.unsteered(trial, number)[0]
@@ -44,27 +45,17 @@ class _TruePowers:
         known, powers = self._ahead.get(context, (None, {}))
         if known != wanted or number not in powers:
             block, row = divmod(number, farm.weather.block_rounds)
-            coming = np.flatnonzero(self.contexts(trial, block)[row:] == context)[: min(held, farm.model.batch_size)]
+            coming = np.flatnonzero(self._contexts(trial, block)[row:] == context)[: min(held, farm.model.batch_size)]
             powers = farm.steered(trial, (number + coming).tolist(), yaws)
             self._ahead[context] = wanted, powers
         return powers[number]
-
-
-class ChangingFarm(World):
-    """The world of every context, and their schedule. Rewards are made from measurements alone."""
-
-    def __init__(self, farm: RealFarm, readings: Readings) -> None:
-        self._farm, self._readings, self._true = farm, readings, _TruePowers(farm, readings)
-
-    def context(self, trial: int, number: int) -> int:
-        return self._true.context(trial, number)
 
     def pull(self, pulls: Sequence[Pull]) -> list[Round]:
         return [self._round(pull) for pull in pulls]
 
     def _round(self, pull: Pull) -> Round:
         farm, trial, number = self._farm, pull.trial, pull.round
-        true = self._true.of(trial, number, self._readings.yaws(pull.context, pull.arms), pull.held)
+        true = self.true_powers(trial, number, self._readings.yaws(pull.context, pull.arms), pull.held)
         speed, measured = farm.measured_wind(trial, number).speed, farm.measured_powers(trial, number, true)
         observation, score = self._readings.paid(pull, speed, measured)
         measures = score.measures[0], sum(true), farm.unsteered(trial, number)[1]
@@ -75,7 +66,7 @@ class FarmSimulator:
     """The simulated real farm as an `Environment`, which tells only what it measures."""
 
     def __init__(self, farm: RealFarm, readings: Readings, trial: int) -> None:
-        self._farm, self._fleet, self._true = farm, readings.fleet, _TruePowers(farm, readings)
+        self._farm, self._fleet, self._world = farm, readings.fleet, ChangingFarm(farm, readings)
         self._trial, self._played = trial, 0
 
     def context(self) -> dict[str, float]:
@@ -87,7 +78,7 @@ class FarmSimulator:
             yaws = _given_yaws(fleet, arms)
         except ValueError as error:
             raise InputError(f"pull: {error}") from None
-        true = self._true.of(self._trial, number, yaws, _GUESSED_HOLD)
+        true = self._world.true_powers(self._trial, number, yaws, _GUESSED_HOLD)
         self._played += 1
         return dict(zip(fleet.names, self._farm.measured_powers(self._trial, number, true), strict=True))
 

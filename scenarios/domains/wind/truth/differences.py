@@ -45,7 +45,7 @@ def true_model(wake_model: str | None, model: FarmModel, site: Site, folder: Pat
         wake["enable_yaw_added_recovery"] = usual.recovery
         if usual.deflection == "none":
             site.account.assumed.append(f"in {name}, yaw does not deflect a wake")
-        return model.with_wake(wake)
+        return model.with_settings(model.config | {"wake": wake})
     path = folder / wake_model
     if not path.is_file():
         raise BadKey(

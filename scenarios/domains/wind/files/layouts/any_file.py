@@ -62,10 +62,5 @@ def _refuse_keys(section: FarmSection, *keys: str) -> None:
 
 
 def _what_else(found: list[Grid]) -> str:
-    for forms, hint in (
-        (curve_table.FORMS, f"{_TURBINE}, with rotor_diameter and hub_height"),
-        (quantities.FORMS, _WIND),
-    ):
-        if any(find_header(grid, forms, {}) for grid in found):
-            return f"; {hint}"
-    return ""
+    hints = (curve_table.FORMS, f"; {_TURBINE}, with rotor_diameter and hub_height"), (quantities.FORMS, f"; {_WIND}")
+    return next((hint for forms, hint in hints if any(find_header(grid, forms, {}) for grid in found)), "")

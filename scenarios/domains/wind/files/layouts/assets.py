@@ -44,9 +44,8 @@ def site_from(header: Header, crs: Crs | None, account: Account) -> Site:
     if len(table) > MAX_TURBINES:
         raise table.error(MAX_TURBINES, f"more than the limit of {MAX_TURBINES:,} turbines")
     names, kinds = (table.texts(column) if column else [""] * len(table) for column in (name, kind))
-    newly_read = (
-        name and "name" not in header.named and re.sub(r"\(.*|[\W_]", "", name.title.lower()) not in PLAIN_NAMES.split()
-    )
+    is_plain = name and re.sub(r"\(.*|[\W_]", "", name.title.lower()) in PLAIN_NAMES.split()
+    newly_read = name and "name" not in header.named and not is_plain
     if newly_read and len(set(filter(None, names))) < len(list(filter(None, names))):
         name, names = None, [""] * len(table)  # it names something else, such as the farm
     names = [given or number for given, number in zip(names, numbered_names(len(table)), strict=True)]
@@ -61,15 +60,9 @@ def site_from(header: Header, crs: Crs | None, account: Account) -> Site:
     xs, ys = coordinates.read(table, names, crs, said)
     table.tell(counted(len(table), "turbine"), [name, *coordinates.columns, kind, *sizes], account)
     account.add(said)
+    types = [None if is_gap(each) else each for each in kinds]
     turbines = [
-        Turbine(
-            names[at],
-            x,
-            y,
-            None if is_gap(kinds[at]) else kinds[at],
-            table.where(at),
-            Sizes(*(each[at] for each in values)),
-        )
+        Turbine(names[at], x, y, types[at], table.where(at), Sizes(*(each[at] for each in values)))
         for at, (x, y) in enumerate(zip(xs.tolist(), ys.tolist(), strict=True))
     ]
     return Site(turbines, account, header.grid.path.parent, numbered_before=bool(name and newly_read))

@@ -112,10 +112,9 @@ class Coordinates:
         column, beside = self._chosen[key], self._hemispheres.get(key)
         titled = {label[0].upper() for label in column.labels if cells.compass_point(label) is not None}
         usual = titled.pop() if len(titled) == 1 else ""
-        texts, size, values = table.texts(column), table.scale(column), []
-        for index, (text, side) in enumerate(
-            zip(texts, table.texts(beside) if beside else [""] * len(texts), strict=True)
-        ):
+        size, values = table.scale(column), []
+        given_sides = table.texts(beside) if beside else [""] * len(table)
+        for index, (text, side) in enumerate(zip(table.texts(column), given_sides, strict=True)):
             if (angle := cells.degrees_and_hemisphere(text)) is None:
                 raise table.error(index, f"{key} is '{text[:40]}', not an angle" if text else f"{key} is missing")
             value, side = angle[0] * size, angle[1] or side[:1].upper() or usual

@@ -132,11 +132,8 @@ def _placemark(placemark: Element) -> Feature:
         properties[data.get("name", "")] = data.findtext("value", data.text or "")
     positions = [f"{point.findtext('coordinates', '')},".split(",") for point in placemark.iter("Point")]
     others = [shape.tag for shape in placemark.iter() if shape.tag in ("LineString", "Polygon", "Model", "Track")]
-    return Feature(
-        [(parts[0], parts[1]) for parts in positions],
-        properties,
-        others if others or positions else ["empty placemark"],
-    )
+    points = [(parts[0], parts[1]) for parts in positions]
+    return Feature(points, properties, others if others or points else ["empty placemark"])
 
 
 def _kmz(path: Path) -> Map:

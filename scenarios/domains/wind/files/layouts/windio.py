@@ -1,7 +1,7 @@
 """A site from a windIO wind farm, a list of them, or a whole wind energy system."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -64,9 +64,8 @@ def _turbines(farm: Node, layout: Node, account: Account) -> list[Turbine]:
     types, defining = _types(farm, layout, len(xs), account)
     for key, count in (("y", len(ys)), ("turbine_identifiers", len(names) or len(xs)), ("turbine_types", len(types))):
         if count != len(xs):
-            raise (coordinates if key == "y" else layout)[key].error(
-                f"has {counted(count, 'value')}, and x has {len(xs)}"
-            )
+            entry = (coordinates if key == "y" else layout)[key]
+            raise entry.error(f"has {counted(count, 'value')}, and x has {len(xs)}")
     level = "z" in coordinates and len(np.unique(coordinates["z"].array())) <= 1
     tell_ignored(farm, ["layouts", defining], account)
     tell_ignored(layout, ["coordinates", "turbine_types", "turbine_identifiers"], account)
@@ -84,10 +83,8 @@ def _types(farm: Node, layout: Node, count: int, account: Account) -> tuple[list
         for entry in entries:
             if str(entry.value) not in defined:
                 raise entry.error(f"there is no such turbine type; {suggestion(entry.value, defined.keys())}")
-        known = {
-            key: windio_turbine(defined[key], account) for key in dict.fromkeys(str(each.value) for each in entries)
-        }
-        return [known[str(entry.value)] for entry in entries], "turbine_types"
+        read = cache(lambda key: windio_turbine(defined[key], account))
+        return [read(str(entry.value)) for entry in entries], "turbine_types"
     if "turbines" in farm or "turbine_types" not in farm:
         return [windio_turbine(farm["turbines"], account) if "turbines" in farm else None] * count, "turbines"
     if len(keys := farm["turbine_types"].keys()) != 1:

@@ -96,16 +96,10 @@ class Table:
         """NaN for a gap. Numbers that are `small` have no thousands, so a mark in them is a decimal one."""
         decimal, doubtful = self._decimal_mark
         texts, size = self._cells[column.place], self.scale(column)
-        if (
-            doubtful
-            and not small
-            and (index := next((i for i, t in enumerate(texts) if decimal in t), None)) is not None
-        ):
-            raise self.error(
-                index,
-                f"'{texts[index].strip()}' may hold a decimal mark or a thousands separator; add a digit after it, "
-                "or remove the separator",
-            )
+        if doubtful and not small:
+            for index in (index for index, text in enumerate(texts) if decimal in text):
+                cause = f"'{texts[index].strip()}' may hold a decimal mark or a thousands separator"
+                raise self.error(index, f"{cause}; add a digit after it, or remove the separator")
         slowly = lru_cache(maxsize=100_000)(lambda text: self._value(cells.clean(text), column, decimal, size))
         values = np.empty(len(texts))
         for index, text in enumerate(texts):

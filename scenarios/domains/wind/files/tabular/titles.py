@@ -68,10 +68,8 @@ class Column(NamedTuple):
 
 def recognise(place: int, title: Title, quantity: Quantity) -> Column | None:
     """None unless every word of the title is accounted for."""
-    letters, spellings = (
-        "".join(filter(str.isalpha, _ASIDE.sub("", title.text[:_LONGEST_TITLE]).casefold())),
-        quantity.spellings.split(),
-    )
+    letters = "".join(filter(str.isalpha, _ASIDE.sub("", title.text[:_LONGEST_TITLE]).casefold()))
+    spellings = quantity.spellings.split()
     if len(title.text) > _LONGEST_TITLE or not any(each[:2] in letters for each in spellings):
         return None  # most cells that are searched for a header end here
     text, asides, height, statistic = _taken_apart(title, quantity)
@@ -108,10 +106,8 @@ def resembles(title: Title, quantity: Quantity) -> bool:
 
 def _taken_apart(title: Title, quantity: Quantity) -> tuple[str, list[str], float | None, str]:
     """The title without its brackets; what they and the rows below hold; the height; and the statistic."""
-    below = (cell.strip("()[]{}") for cell in title.below)
-    parts = [
-        _plain(part[:_LONGEST_TITLE]) for part in (_ASIDE.sub(" ", title.text), *_ASIDE.findall(title.text), *below)
-    ]
+    asides = [*_ASIDE.findall(title.text), *(cell.strip("()[]{}") for cell in title.below)]
+    parts = [_plain(part[:_LONGEST_TITLE]) for part in (_ASIDE.sub(" ", title.text), *asides)]
     height, statistic = None, ""
     if quantity.on_a_mast:
         for name, pattern in _STATISTICS.items():

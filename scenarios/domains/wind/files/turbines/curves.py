@@ -40,11 +40,13 @@ def from_curves(name: str, power_kw: Curve, thrust: Curve, diameter: float, hub_
     """It makes no power outside the curve's speeds, and loses power to yaw as FLORIS's own turbines do."""
     edges = [0.0, max(power_kw.speeds[0] - 0.01, 0.0), power_kw.speeds[-1] + 0.01]
     speeds = np.unique(np.concatenate([edges, power_kw.speeds, thrust.speeds]))
-    table = {
-        "wind_speed": speeds.tolist(),
-        "power": power_kw.at(speeds).tolist(),
-        "thrust_coefficient": thrust.at(speeds).tolist(),
-    }
+    return tabulated(name, Curve(speeds, power_kw.at(speeds)), thrust, diameter, hub_height)
+
+
+def tabulated(name: str, power_kw: Curve, thrust: Curve, diameter: float, hub_height: float) -> Definition:
+    """At just the speeds of `power_kw`."""
+    speeds, power = power_kw
+    table = {"wind_speed": speeds.tolist(), "power": power.tolist(), "thrust_coefficient": thrust.at(speeds).tolist()}
     return dict(build_cosine_loss_turbine_dict(table, name, hub_height=hub_height, rotor_diameter=diameter))
 
 
@@ -75,10 +77,8 @@ def resized(turbine: Definition, diameter: float, rating_kw: float | None) -> De
     running, stretch = power.speeds[power.values > 0], (rating / area) ** (1 / 3)
     speeds = np.append(running[running * stretch < running[-1]] * stretch, running[-1])
     own = np.clip(speeds / stretch, running[0], running[-1])
-    name = f"{turbine['turbine_type']} resized"
-    return from_curves(
-        name, Curve(speeds, rating * power.at(own)), Curve(speeds, thrust.at(own)), diameter, turbine["hub_height"]
-    )
+    power, thrust = Curve(speeds, rating * power.at(own)), Curve(speeds, thrust.at(own))
+    return from_curves(f"{turbine['turbine_type']} resized", power, thrust, diameter, turbine["hub_height"])
 
 
 def _curve(turbine: Definition, key: str) -> Curve:

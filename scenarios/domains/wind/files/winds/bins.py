@@ -54,11 +54,8 @@ def directions_of(bins: Sequence[Bin], scale: float) -> Floats | None:
     if sizes is None or any(each.high == np.inf for each in bins):
         return None
     low, high = np.array([each[:2] for each in bins]).T * sizes
-    return (
-        np.where(low == high, low, (low + (high - low) % 360 / 2) % 360)
-        if max(low.max(), high.max()) <= 360.5
-        else None
-    )
+    is_possible = max(low.max(), high.max()) <= 360.5
+    return np.where(low == high, low, (low + (high - low) % 360 / 2) % 360) if is_possible else None
 
 
 def _sizes(bins: Sequence[Bin], kind: Kind, scale: float) -> Floats | None:

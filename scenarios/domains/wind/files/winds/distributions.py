@@ -1,6 +1,7 @@
 """What every kind of rose has in common."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from matsnet.core.errors import InputError
 from matsnet.scenarios.domains.wind.files.site import Floats, Winds
@@ -27,10 +28,11 @@ def within_sectors(by_speed: Floats, sectors: Floats) -> Floats:
     return np.asarray(by_speed / np.where(sums > 0, sums, 1) * sectors)
 
 
-def rose(
-    directions: Floats, speeds: Floats, turbulence: Floats, weights: Floats, *, where: str, file: str, account: Account
-) -> Winds:
-    if not (weights * speeds).any():
+def rose(*columns: ArrayLike, where: str, file: str, account: Account) -> Winds:
+    """`columns` are as for `Winds.on_grid`."""
+    winds = Winds.on_grid(*columns, is_rose=True)
+    directions, weights = winds.directions, winds.weights
+    if not (weights * winds.speeds).any():
         raise InputError(f"{where}: the wind never blows: every row has no speed or no frequency")
     total = float(weights.sum())
     unit = next((name for whole, name in _WHOLES.items() if abs(total / whole - 1) < 0.01), None)
@@ -41,13 +43,10 @@ def rose(
         account.warnings.append(f"{file}: north is given as both 0 and 360, and both count; remove one if it is a copy")
     sectors = np.bincount(np.unique(directions, return_inverse=True)[1], weights)
     sectors = sectors[sectors > 0]
-    if (
-        1 < len(sectors) < len(weights)
-        and np.ptp(weights)
-        and any(np.allclose(sectors, whole, 0.01) for whole in _WHOLES)
-    ):
+    each_is_whole = any(np.allclose(sectors, whole, 0.01) for whole in _WHOLES)
+    if 1 < len(sectors) < len(weights) and np.ptp(weights) and each_is_whole:
         account.warnings.append(
             f"{file}: the frequencies of each direction add up to {sectors[0]:.3g}, so every direction is taken to be "
             "as common; give frequencies over all directions"
         )
-    return Winds(directions, speeds, turbulence, weights, is_rose=True)
+    return winds

@@ -66,9 +66,8 @@ def _sensors(header: Header, quantity: Quantity, hub_height: float, account: Acc
             f"wind_farm.wind.columns: {{{quantity.key}: TITLE}}"
         )
     nearest = min(found, key=lambda column: heights.distance(column.height or 0, hub_height))
-    return sorted((column for column in found if column.height == nearest.height), key=lambda each: each.place)[
-        :_MOST_TWINS
-    ]
+    twins = [column for column in found if column.height == nearest.height]
+    return sorted(twins, key=lambda column: column.place)[:_MOST_TWINS]
 
 
 def _shown(header: Header, column: Column) -> str:

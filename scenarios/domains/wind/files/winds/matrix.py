@@ -130,16 +130,12 @@ def _bins(labels: Sequence[str], *, calm: bool) -> list[bins.Bin]:
 def _unit(matrix: Matrix, kind: Kind) -> str:
     """From the corner, which may speak of both sides: `Direction (deg) \\ Speed (kts)`."""
     parts = re.split(r"\\|\||\s/\s|(?<=[)\]])/|/(?=[A-Za-z]{5})", matrix.header[1][0])
-    units = [
-        unit for part in parts for unit in as_named(0, Title(part), WIND_SPEED if kind is SPEED else DIRECTION).units
-    ]
+    quantity, where = WIND_SPEED if kind is SPEED else DIRECTION, matrix.grid.where(matrix.header[0])
+    units = [unit for part in parts for unit in as_named(0, Title(part), quantity).units]
     for unit in units:
-        if not (
-            factor(unit, SPEED) or factor(unit, ANGLE) or _is_frequency(f"frequency {unit}") or unit in ("h", "hours")
-        ):
-            raise InputError(
-                f"{matrix.grid.where(matrix.header[0])}: '{unit}' is not a known unit of speed or of angle"
-            )
+        of_frequency = unit in ("h", "hours") or _is_frequency(f"frequency {unit}")
+        if not (factor(unit, SPEED) or factor(unit, ANGLE) or of_frequency):
+            raise InputError(f"{where}: '{unit}' is not a known unit of speed or of angle")
     return next((unit for unit in units if factor(unit, kind)), "")
 
 
@@ -158,11 +154,8 @@ def _axes(matrix: Matrix) -> tuple[Floats, Floats] | None:
     ordered = (np.diff(speeds) > 0).all() or (np.diff(speeds) < 0).all()
     # A series may have the columns ws10, ws50 and ws100, which are heights.
     spread = any(each.unit for each in sectors) or np.ptp(directions) > 40 or directions.max() > FASTEST
-    return (
-        (directions, speeds)
-        if regular and ordered and spread and speeds.min() < 10 and speeds.max() <= FASTEST
-        else None
-    )
+    plausible = speeds.min() < 10 and speeds.max() <= FASTEST
+    return (directions, speeds) if regular and ordered and spread and plausible else None
 
 
 def _certainty(labels: Sequence[str]) -> tuple[bool, float]:

@@ -10,18 +10,8 @@ from matsnet.scenarios.domains.wind.files.tabular.header import Header
 from matsnet.scenarios.domains.wind.files.tabular.table import Table, choose
 from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity, resembles
 from matsnet.scenarios.domains.wind.files.units import ANGLE
-from matsnet.scenarios.domains.wind.files.winds import bins, distributions, heights
+from matsnet.scenarios.domains.wind.files.winds import bins, distributions, heights, quantities
 from matsnet.scenarios.domains.wind.files.winds.mast import fractions
-from matsnet.scenarios.domains.wind.files.winds.quantities import (
-    DIRECTION,
-    FREQUENCY,
-    HEIGHT,
-    SECTOR,
-    TURBULENCE,
-    WEIBULL_A,
-    WEIBULL_K,
-    WIND_SPEED,
-)
 from matsnet.scenarios.domains.wind.files.winds.series import FASTEST
 from matsnet.scenarios.reading.account import Account
 
@@ -33,12 +23,14 @@ def read_rose(header: Header, hub_height: float, account: Account) -> Winds:
             return min(found, key=lambda each: heights.distance(each.height or 0, hub_height))
         return choose(header, quantity, account)
 
-    direction, frequency, turbulence = column(DIRECTION) or column(SECTOR), column(FREQUENCY), column(TURBULENCE)
-    weibull = header.has(WEIBULL_A, WEIBULL_K) and "speed" not in header.named
-    speed, shape = (column(WEIBULL_A), column(WEIBULL_K)) if weibull else (column(WIND_SPEED), None)
+    direction = column(quantities.DIRECTION) or column(quantities.SECTOR)
+    frequency, turbulence = column(quantities.FREQUENCY), column(quantities.TURBULENCE)
+    weibull = header.has(quantities.WEIBULL_A, quantities.WEIBULL_K) and "speed" not in header.named
+    speed = column(quantities.WEIBULL_A if weibull else quantities.WIND_SPEED)
+    shape = column(quantities.WEIBULL_K) if weibull else None
     if not (direction and speed and frequency):
         raise InputError(f"{header.where}: no column gives the frequency; name it as wind_farm.wind.columns.frequency")
-    level = None if speed.height else column(HEIGHT)
+    level = None if speed.height else column(quantities.HEIGHT)
     table, said = Table(header, [direction, speed, shape, frequency, turbulence, level]), Account()
 
     def columns(account: Account) -> list[Floats]:
@@ -57,11 +49,11 @@ def read_rose(header: Header, hub_height: float, account: Account) -> Winds:
         return float((speeds * weights).sum() / (weights.sum() or 1))
 
     height, shear = heights.keep_one_height(table, level, hub_height, mean_speed, said) if level else (None, None)
-    flat = [each.ravel() for each in columns(said)]
+    grid = columns(said)
     what = counted(len(table), "Weibull sector") if shape else f"a rose of {counted(len(table), 'row')}"
     table.tell(what, [direction, speed, shape, frequency, turbulence, level], account)
     account.add(said)
-    winds = distributions.rose(*flat, where=table.grid.where(), file=table.grid.name, account=account)
+    winds = distributions.rose(*grid, where=table.grid.where(), file=table.grid.name, account=account)
     return replace(winds, height=speed.height or height, shear=shear)
 
 
@@ -86,12 +78,12 @@ def _turbulence(table: Table, column: Column, account: Account) -> Floats:
 
 def _directions(table: Table, column: Column, account: Account) -> Floats:
     directions = _middles(table, column, 360.5, account)
-    if "from" in column.labels and sum(resembles(title, DIRECTION) for title in table.header.titles) > 1:
+    if "from" in column.labels and sum(resembles(title, quantities.DIRECTION) for title in table.header.titles) > 1:
         account.warnings.append(
             f"{table.grid.name}: '{column.title}' is taken as the middle of each sector, not its start"
         )
     numbered = None if table.has_unit(column) else bins.numbered_sectors(directions)
-    if numbered is not None and (column.quantity is SECTOR or "sector" in column.labels):
+    if numbered is not None and (column.quantity is quantities.SECTOR or "sector" in column.labels):
         account.assumed.append(
             f"the sectors of {table.grid.name} are numbered clockwise, with the first centred on north"
         )
@@ -109,11 +101,10 @@ def _middles(table: Table, column: Column, most: float, account: Account) -> Flo
     texts, is_direction = table.texts(column), column.quantity.kind is ANGLE
     labels = [bins.read_bin(text) for text in texts]
     known = list(filter(None, labels))
-    if len(known) == len(labels) and any(
-        each.low != each.high or text.isalpha() for each, text in zip(known, texts, strict=True)
-    ):
+    has_ranges = any(each.low != each.high for each in known)
+    if len(known) == len(labels) and (has_ranges or any(map(str.isalpha, texts))):
         middles = (bins.directions_of if is_direction else bins.speeds_of)(known, table.scale(column))
-        if middles is not None and any(each.low != each.high for each in known):
+        if middles is not None and has_ranges:
             account.read.append(f"{table.grid.name}: a range in '{column.title}' stands for its middle")
         if middles is not None and middles.max() <= most:
             return middles

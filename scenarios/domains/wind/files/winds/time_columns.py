@@ -43,14 +43,12 @@ def clock_of(table: Table, columns: list[Column]) -> Clock:
     parts = [table.texts(column) for column in columns]
     if len(parts) > 2:
         zeros = [["0"] * len(table)] * (len(_PARTS) - len(parts))
-        return read_clock(
-            ["{:0>4}-{:0>2}-{:0>2} {:0>2}:{:0>2}".format(*row) for row in zip(*parts, *zeros, strict=True)]
-        )
+        rows = zip(*parts, *zeros, strict=True)
+        return read_clock(["{:0>4}-{:0>2}-{:0>2} {:0>2}:{:0>2}".format(*row) for row in rows])
     if len(parts) == 2:
         return read_clock([f"{day.removesuffix('T00:00:00')} {time}" for day, time in zip(*parts, strict=True)])
-    unit = re.search(
-        r"(?i)(?<![a-z])(s|sec|seconds?|min|minutes?|h|hours?|days?)\W*$", table.header.titles[columns[0].place].whole
-    )
+    title = table.header.titles[columns[0].place].whole
+    unit = re.search(r"(?i)(?<![a-z])(s|sec|seconds?|min|minutes?|h|hours?|days?)\W*$", title)
     return read_clock(parts[0], unit and (1.0 if unit[1].lower().startswith("min") else factor(unit[1], DURATION)))
 
 

@@ -64,9 +64,8 @@ def describe(clock: Clock) -> str:
     known, step = np.unique(clock.times[np.isfinite(clock.times)]), clock.step
     if not len(known):
         return "the times could not be read, so repeats and holes are not looked for"
-    parts = [
-        f"from {_shown(known[0], clock)} to {_shown(known[-1], clock)}" + f" ({clock.reading})" * bool(clock.reading)
-    ]
+    reading = f" ({clock.reading})" if clock.reading else ""
+    parts = [f"from {_shown(known[0], clock)} to {_shown(known[-1], clock)}{reading}"]
     if step:
         steps = np.diff(known)
         holes = np.flatnonzero(steps > 1.5 * step)

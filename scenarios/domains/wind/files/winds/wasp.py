@@ -24,9 +24,8 @@ def is_wasp(path: Path) -> bool:
     """Other programs give the same ending to any table with tabs in it."""
     if path.suffix.lower() != ".tab":
         return False
-    titles, *rows = [
-        line.rstrip("\n").split("\t") for line in islice(LongText(path, fallback=_CODE_PAGE).lines(), 4)
-    ] or [[]]
+    lines = islice(LongText(path, fallback=_CODE_PAGE).lines(), 4)
+    titles, *rows = [line.rstrip("\n").split("\t") for line in lines] or [[]]
     return len(titles) < 2 or any(len(row) != len(titles) or not row[0] for row in rows)
 
 
@@ -45,11 +44,10 @@ def read_wasp(path: Path, account: Account) -> Winds:
 
     height = numbers(0, "latitude, longitude and height", 3)[2]
     count, speed_factor, offset, *variant = numbers(1, "the number of sectors, a speed factor and an offset", 3, 4)
-    if any(variant) or not (1 <= count <= 360 and count % 1 == 0 and 0 < speed_factor <= 100):
-        cause = (
-            f"tables of type {variant[0]:g} are not supported" if any(variant) else "these are not sectors and a factor"
-        )
-        raise InputError(f"{path}, line {rows[1][0]}: {cause}")
+    if any(variant):
+        raise InputError(f"{path}, line {rows[1][0]}: tables of type {variant[0]:g} are not supported")
+    if not (1 <= count <= 360 and count % 1 == 0 and 0 < speed_factor <= 100):
+        raise InputError(f"{path}, line {rows[1][0]}: these are not sectors and a factor")
     sectors = int(count)
     shares = numbers(2, f"{sectors} frequencies", sectors)
     body = np.array([numbers(at, f"a speed and {sectors} frequencies", sectors + 1) for at in range(3, len(rows))])
@@ -66,13 +64,7 @@ def read_wasp(path: Path, account: Account) -> Winds:
         f"{path.name}: a WAsP table of {counted(sectors, 'sector')} from {offset:g}° and {counted(len(body), 'bin')} "
         f"of speed up to {edges[-1]:g} m/s, each taken at its middle"
     )
-    directions = (offset + np.arange(sectors) * 360 / sectors) % 360
-    grid = (
-        directions[:, None],
-        (edges[1:] + edges[:-1]) / 2,
-        0.0,
-        distributions.within_sectors(body[:, 1:].T, shares[:, None]),
-    )
-    columns = (each.ravel() for each in np.broadcast_arrays(*grid))
-    winds = distributions.rose(*columns, where=str(path), file=path.name, account=account)
+    directions = (offset + np.arange(sectors)[:, None] * 360 / sectors) % 360
+    speeds, weights = (edges[1:] + edges[:-1]) / 2, distributions.within_sectors(body[:, 1:].T, shares[:, None])
+    winds = distributions.rose(directions, speeds, 0.0, weights, where=str(path), file=path.name, account=account)
     return replace(winds, height=float(height) if height > 0 else None)

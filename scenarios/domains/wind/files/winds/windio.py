@@ -61,19 +61,14 @@ def _series(variables: Variables, levels: list[int], account: Account) -> tuple[
         values = np.broadcast_to(_at(variables[name], level)[:, 0], count)
         return series.Signal(values, variables.scale(name))
 
-    turbulent = "turbulence_intensity" in variables
-    source = series.Source(
-        resource.file, lambda index: f"{resource.where}: time[{index}]", lambda index: f"time[{index}]"
-    )
+    def row(index: int) -> str:
+        return f"time[{index}]"
+
     account.read.append(f"{resource.file}: a series of {counted(count, 'row')}")
-    winds = series.usable(
-        source,
-        signal("wind_direction", levels[0]),
-        signal("wind_speed", levels[0]),
-        signal("turbulence_intensity", levels[0]).values if turbulent else None,
-        _clock(variables),
-        account,
-    )
+    source = series.Source(resource.file, lambda index: f"{resource.where}: {row(index)}", row)
+    direction, speed = signal("wind_direction", levels[0]), signal("wind_speed", levels[0])
+    turbulence = signal("turbulence_intensity", levels[0]).values if "turbulence_intensity" in variables else None
+    winds = series.usable(source, direction, speed, turbulence, _clock(variables), account)
     return winds, [series.real_speeds(signal("wind_speed", level)) for level in levels]
 
 
@@ -94,7 +89,7 @@ def _rose(variables: Variables, level: int, account: Account) -> Winds:
         if turbulence.shape[1] > 1:
             given = values("wind_speed", 0, 100).ravel()
             turbulence = np.array([np.interp(speeds, np.sort(given), row[given.argsort()]) for row in turbulence])
-        what = f"{counted(directions.size, 'Weibull sector')}"
+        what = counted(directions.size, "Weibull sector")
     else:
         speeds, weights = values("wind_speed", 0, 100), values("probability", 0, 1e12)
         what = f"a rose of {counted(directions.size, 'direction')} and {counted(speeds.size, 'speed')}"
@@ -107,7 +102,7 @@ def _rose(variables: Variables, level: int, account: Account) -> Winds:
     elif "weibull_a" in variables and directions.size > 1:
         raise resource.error("the key 'sector_probability' is missing")
     account.read.append(f"{resource.file}: {what}")
-    columns = (column.ravel() for column in np.broadcast_arrays(directions, speeds, turbulence, weights))
+    columns = directions, speeds, turbulence, weights
     return distributions.rose(*columns, where=resource.where, file=resource.file, account=account)
 
 
