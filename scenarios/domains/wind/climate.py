@@ -1,4 +1,4 @@
-"""The real wind at a site: one steady wind, a rose, or a series."""
+"""The real wind at a site, at the height of its hubs: one steady wind, a rose, or a series."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from matsnet.core.errors import BadKey, counted
 from matsnet.scenarios.domains.wind.files.readers import Readers
-from matsnet.scenarios.domains.wind.files.site import Site, Wind, Winds
+from matsnet.scenarios.domains.wind.files.site import Shear, Site, Wind, Winds
+from matsnet.scenarios.domains.wind.generated_wind import generated_wind
 from matsnet.scenarios.domains.wind.schema import WindSection
-from matsnet.scenarios.domains.wind.wind_at_hub import given_winds, moved, tell_speed
 from matsnet.scenarios.reading.account import Account
 
 DEFAULT_WIND = Wind(270.0, 8.0, 0.06)
@@ -25,6 +25,9 @@ CALM = 1.0
 """Below this speed no turbine turns, and FLORIS is not asked."""
 
 _PLACE = "wind_farm", "wind"
+_USUAL_MEAN_SPEEDS = 3, 14
+_USUAL_SHEARS = -0.05, 0.5
+_USUAL_TURBULENCE = 0.01, 0.4
 
 
 class Air(NamedTuple):
@@ -88,7 +91,7 @@ def read_climate(section: WindSection, site: Site, folder: Path, air: Air, reade
     for key in ("columns", "sheet"):
         if getattr(section, key) is not None and not (section.rose or section.series):
             raise BadKey((*_PLACE, key), "applies only to a file; give wind.rose or wind.series")
-    winds = given_winds(section, site, folder, air.height, readers)
+    winds = _given_winds(section, site, folder, air.height, readers)
     changes = winds is not None and len(winds.speeds) > 1 and not one_wind
     if section.in_order and not (winds and changes and not winds.is_rose):
         raise BadKey((*_PLACE, "in_order"), "only a series of several rows has an order; give wind.series")
@@ -97,10 +100,10 @@ def read_climate(section: WindSection, site: Site, folder: Path, air: Air, reade
     if winds and section.turbulence_intensity and winds.turbulence.any():
         account.read.append("wind.turbulence_intensity is used in place of the file's turbulence")
     winds = _changing(section, winds, account) if winds and changes else _one_wind(section, winds, account)
-    winds = moved(winds, section, *air, account)
-    tell_speed(winds, air.height, account)
+    winds = _moved(winds, section, *air, account)
+    _tell_speed(winds, air.height, account)
     if not changes:
-        sector = steady(Climate(winds).winds[0], section.speed_sd)
+        sector = _steady(Climate(winds).winds[0], section.speed_sd)
         return Climate(replace(Winds.of(sector.winds), shear=winds.shear, air_density=winds.air_density), sector)
     return Climate(winds, None, _sector_width(section, winds, account), section.in_order)
 
@@ -151,7 +154,7 @@ def _one_wind(section: WindSection, winds: Winds | None, account: Account) -> Wi
     return replace(one, height=height, shear=winds.shear, air_density=winds.air_density)
 
 
-def steady(wind: Wind, speed_sd: float) -> Sector:
+def _steady(wind: Wind, speed_sd: float) -> Sector:
     if speed_sd == 0:
         return Sector(wind, (wind,))
     reach = SPEED_SDS * speed_sd
@@ -165,3 +168,58 @@ def steady(wind: Wind, speed_sd: float) -> Sector:
     return Sector(
         wind, tuple(wind._replace(speed=speed, weight=w) for speed, w in zip(speeds.tolist(), weights, strict=True))
     )
+
+
+def _given_winds(section: WindSection, site: Site, folder: Path, height: float, readers: Readers) -> Winds | None:
+    """From the scenario's file or generator, or else from the layout's file."""
+    table = section.rose or section.series
+    if site.winds and (table or section.generated):
+        site.account.read.append("the scenario's wind is used, and the wind in the layout's file is ignored")
+    if section.generated:
+        return Winds.of(generated_wind(section.generated))
+    if table:
+        return readers.winds(folder / table, section, height, site.account)
+    return site.winds(height) if site.winds else None
+
+
+def _moved(winds: Winds, section: WindSection, height: float, model_shear: float, account: Account) -> Winds:
+    """By a power law. What comes back has a shear only if the model is to use that one."""
+    measured = section.height or winds.height or height
+    if section.height and winds.height and section.height != winds.height:
+        account.read.append(f"wind.height is used in place of the file's {winds.height:g} m")
+    shear = winds.shear if section.shear is None else Shear(section.shear, "from wind.shear")
+    if measured == height:
+        shear = None if shear and shear.fitted else shear
+    elif shear is None:
+        shear = Shear(model_shear, "the model's")
+        account.assumed.append(f"wind.shear: {model_shear:g}")
+    if shear and not _USUAL_SHEARS[0] <= shear.exponent <= _USUAL_SHEARS[1]:
+        account.warnings.append(
+            f"a shear exponent of {shear.exponent:.2f}, {shear.source}, is unusual; wind.shear sets another"
+        )
+    factor = (height / measured) ** shear.exponent if shear else 1.0
+    return replace(
+        winds, speeds=winds.speeds * factor, height=measured if section.height or winds.height else None, shear=shear
+    )
+
+
+def _tell_speed(winds: Winds, height: float, account: Account) -> None:
+    """`winds` have been moved to `height`."""
+    mean, changes = winds.mean_speed, len(winds.speeds) > 1
+    said = f"the {'mean ' * changes}wind speed is {mean:.2f} m/s at a height of {height:g} m"
+    if winds.shear and winds.height and winds.height != height:
+        said += f", from {mean * (winds.height / height) ** winds.shear.exponent:.2f} m/s at {winds.height:g} m"
+    if winds.shear:
+        said += f", with a shear exponent of {winds.shear.exponent:.3g} ({winds.shear.source})"
+    if changes and not winds.height:
+        said += "; if it was measured at another, set wind.height"
+    account.read.append(said)
+    turbulence = float(winds.weights @ winds.turbulence / winds.weights.sum())
+    air = f", and the air's density is {winds.air_density:.4g} kg/m³" if winds.air_density else ""
+    account.read.append(f"the {'mean ' * changes}turbulence intensity is {turbulence:.3g}{air}")
+    if mean > (_USUAL_MEAN_SPEEDS[1] if changes else 25) or mean < _USUAL_MEAN_SPEEDS[0]:
+        account.warnings.append(
+            f"a {'mean ' * changes}wind speed of {mean:.1f} m/s is implausible for a wind farm; check its unit"
+        )
+    if not _USUAL_TURBULENCE[0] <= turbulence <= _USUAL_TURBULENCE[1]:
+        account.warnings.append(f"a turbulence intensity of {turbulence:.3g} is implausible; 0.06 means 6%")

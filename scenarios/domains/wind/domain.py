@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from matsnet.core.errors import BadKey
 from matsnet.drawing.parts import Additions
 from matsnet.scenarios.domain import Assessment, Domain, Finished
-from matsnet.scenarios.domains.wind.files.copies import FILE_KEYS, keep_inputs
 from matsnet.scenarios.domains.wind.files.recognition import is_a_farms
 from matsnet.scenarios.domains.wind.schema import FarmSection
 from matsnet.scenarios.domains.wind.tables import yaw_files
@@ -24,7 +25,8 @@ _PLOTS = "farm", "wakes", "power", "directions", "energy", "schedule", "travel"
 class WindFarms(Domain):
     """Turbines that choose their yaws, simulated by FLORIS."""
 
-    Keys, file_keys = FarmSection, FILE_KEYS
+    Keys = FarmSection
+    file_keys = "layout", "turbine", "rose", "series", "wake_model"
     own_files = "groups.bin", yaw_files.YAWS_FILE, yaw_files.TABLE_FILE, *(f"{name}.png" for name in _PLOTS)
     smaller = "fewer yaw_angles, neighbours or direction_bins"
     farm: WindFarm
@@ -59,7 +61,26 @@ class WindFarms(Domain):
         return Assessment(gains, {"farm": details}, details["main"])
 
     def keep_inputs(self, folder: Path, keys: Any) -> Any:
-        return keep_inputs(keys, self.farm.setting.site, self.folder, folder)
+        """Copies the input files into a run folder, and changes `keys` to repeat the run from there."""
+        site = self.farm.setting.site
+        files = {Path(os.path.abspath(path)) for path in site.account.files}  # noqa: PTH100 - links stay as named
+        # Files keep their places relative to each other, since they name each other by them.
+        root = os.path.commonpath([path.parent for path in files]) if files else ""
+        for path in files:
+            copy = folder / "inputs" / path.relative_to(root)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+
+        def moved(name: str) -> str:
+            for start in (self.folder, site.folder):
+                for suffix in ("", ".yaml"):
+                    if (path := Path(os.path.abspath(start / f"{name}{suffix}"))) in files:  # noqa: PTH100
+                        return str("inputs" / path.relative_to(root))
+            return name
+
+        for part in (keys, keys["wind"], keys.get("truth", {}), *keys["turbines"].values()):
+            part |= {key: moved(part[key]) for key in self.file_keys if key in part}
+        return keys
 
     def keep_derived(self, folder: Path) -> None:
         self.farm.keep(folder)

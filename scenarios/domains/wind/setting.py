@@ -14,8 +14,7 @@ from matsnet.scenarios.domains.wind.model.wakes import FlorisError
 from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Speeds
 from matsnet.scenarios.domains.wind.schema import FarmSection, TruthSection
 from matsnet.scenarios.domains.wind.truth.differences import true_model
-from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
-from matsnet.scenarios.domains.wind.truth.weather import Sensors, Weather
+from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm, Sensors, Weather
 from matsnet.scenarios.spec.schema import ScenarioFile
 
 DEFAULT_NOISE_KW = 50.0

@@ -8,7 +8,7 @@ import windIO
 from small_farm import farm
 
 import matsnet
-from matsnet.scenarios.domains.wind.files.windio_keys import LOOKALIKES
+from matsnet.scenarios.domains.wind.files.documents import LOOKALIKES
 
 
 @pytest.mark.parametrize(

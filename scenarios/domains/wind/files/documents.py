@@ -1,8 +1,13 @@
-"""FLORIS and windIO files with their includes, as values that know their file, line and key."""
+"""FLORIS and windIO files with their includes, as values that know their file, line and key.
+
+windIO's own loader gives no line numbers and sets no limits, and its validator refuses files that lack only what
+matsnet never uses. So the files are loaded here.
+"""
 
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,15 +16,23 @@ from typing import Any
 
 import numpy as np
 
-from matsnet.core.errors import InputError
-from matsnet.scenarios.domains.wind.files.netcdf import read_netcdf
+from matsnet.core.errors import InputError, listed
+from matsnet.core.limits import MAX_UNPACKED_BYTES
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.reading.rows import damaged_as
+from matsnet.scenarios.reading.text_file import read_bytes
 from matsnet.scenarios.reading.yaml_file import Document, read_yaml
 from matsnet.scenarios.spec.fields import as_number, describe
 
 MAX_INCLUDES = 64
 YAML_SUFFIXES = ".yaml", ".yml"
+LOOKALIKES = frozenset(
+    """ABL_height Cp_curve Cp_values Cp_wind_speeds Ct_curve Ct_values Ct_wind_speeds cutin_wind_speed
+    cutout_wind_speed height hub_height power_values power_wind_speeds probability rated_wind_speed
+    sector_probability turbine_types turbines weibull_a weibull_k wind_speed""".split()  # noqa: SIM905
+)
+"""The keys of windIO that are spelt much like one that is read, so that they might be taken for a slip."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +118,7 @@ def _with_includes(path: Path, files: list[Path]) -> Document:
     if len(files) > MAX_INCLUDES:
         raise InputError(f"{files[0]}: more than {MAX_INCLUDES} included files; does {path.name} include itself?")
     if path.suffix.lower() == ".nc":
-        return Document(str(path), read_netcdf(path))
+        return Document(str(path), _netcdf(path))
     parts: list[Document] = []
 
     def include(name: str) -> Any:
@@ -121,3 +134,37 @@ def _with_includes(path: Path, files: list[Path]) -> Document:
         document.lines |= part.lines
         document.included |= ({id(part.data): part.name} if isinstance(part.data, dict | list) else {}) | part.included
     return document
+
+
+def _netcdf(path: Path) -> dict[str, Any]:
+    """As the data that windIO's `!include` makes of it."""
+    with warnings.catch_warnings(action="ignore"):  # about the NumPy that it was built with
+        import netCDF4
+
+    # Given a name in place of the bytes, the library would fetch one that looks like a URL.
+    content = read_bytes(path, MAX_UNPACKED_BYTES)
+    with damaged_as(path, "a netCDF file"), netCDF4.Dataset("memory.nc", memory=content) as file:
+        size = 8 * sum(math.prod(variable.shape) for variable in file.variables.values())
+        if size > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{path}: it expands to {size / 1e6:,.0f} MB, past the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
+            )
+        return {name: _entry(variable) for name, variable in file.variables.items()}
+
+
+def _entry(variable: Any) -> dict[str, Any]:
+    values = np.ma.asarray(variable[...])
+    data = np.ma.filled(values.astype(float), np.nan) if values.dtype.kind in "fiub" else values.tolist()
+    return {"data": data, "dims": list(variable.dimensions), "attrs": {"units": str(getattr(variable, "units", ""))}}
+
+
+def tell_ignored(section: Node, used: Collection[str], account: Account) -> None:
+    """Names the keys of a windIO file that are not used."""
+    others = section.others([*used, "name", "description"])
+    for key in others:
+        if (near := get_close_matches(key, used, 1, 0.75)) and key not in LOOKALIKES:
+            account.warnings.append(
+                f"{section.file}: '{key}' is not a key of windIO, and is ignored; did you mean '{near[0]}'?"
+            )
+    if others:
+        account.read.append(f"{section.file}: ignored {listed(others, 30)}" + f" in {section.key}" * bool(section.key))

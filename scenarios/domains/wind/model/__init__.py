@@ -1,4 +1,4 @@
 """What the learner may know of a farm: its model, and the groups, priors and readings made from that.
 
-Nothing here imports the truth, which `tests/test_imports.py` checks.
+Nothing here imports the truth, which `make lint` checks.
 """

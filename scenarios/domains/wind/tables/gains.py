@@ -12,8 +12,7 @@ from scipy.special import ndtri
 from matsnet.scenarios.domains.wind.climate import Climate
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, InterpolatedTable, Speeds, within
-from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
-from matsnet.scenarios.domains.wind.truth.weather import Measured, Sensors
+from matsnet.scenarios.domains.wind.truth.real_farm import Measured, RealFarm, Sensors
 
 FINE_STEP, BLURRED_STEP = 0.5, 1.0
 """Degrees between the directions that stand for a sector, if direction is measured exactly and if it is not."""

@@ -8,10 +8,9 @@ import numpy as np
 
 from matsnet.core.errors import counted, suggestion
 from matsnet.scenarios.domains.wind.files import projections
-from matsnet.scenarios.domains.wind.files.documents import Node
+from matsnet.scenarios.domains.wind.files.documents import Node, tell_ignored
 from matsnet.scenarios.domains.wind.files.site import Definition, Site, Turbine, numbered_names
 from matsnet.scenarios.domains.wind.files.turbines.windio import windio_turbine
-from matsnet.scenarios.domains.wind.files.windio_keys import tell_ignored
 from matsnet.scenarios.domains.wind.files.winds.windio import find_resource, read_resource
 from matsnet.scenarios.reading.account import Account
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from matsnet.scenarios.domains.wind.files.documents import Node
+from matsnet.scenarios.domains.wind.files.documents import Node, tell_ignored
 from matsnet.scenarios.domains.wind.files.site import Definition
 from matsnet.scenarios.domains.wind.files.turbines import curves
 from matsnet.scenarios.domains.wind.files.turbines.curves import Curve
-from matsnet.scenarios.domains.wind.files.windio_keys import tell_ignored
 from matsnet.scenarios.reading.account import Account
 
 _CUTS = "cutin_wind_speed", "cutout_wind_speed"

@@ -10,7 +10,7 @@ from matsnet.scenarios.domains.wind.files.site import Winds
 from matsnet.scenarios.domains.wind.files.tabular.header import Header, no_header
 from matsnet.scenarios.domains.wind.files.tabular.table import Table, choose_header
 from matsnet.scenarios.domains.wind.files.winds import mast, matrix, quantities, roses, wasp
-from matsnet.scenarios.domains.wind.files.winds.time_columns import time_columns
+from matsnet.scenarios.domains.wind.files.winds.times import time_columns
 from matsnet.scenarios.domains.wind.files.winds.windio import find_resource, read_resource
 from matsnet.scenarios.domains.wind.schema import WindSection
 from matsnet.scenarios.reading.account import Account

@@ -11,7 +11,7 @@ from matsnet.scenarios.domains.wind.files.tabular.table import Table, choose
 from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity
 from matsnet.scenarios.domains.wind.files.winds import heights, series
 from matsnet.scenarios.domains.wind.files.winds.quantities import DIRECTION, HEIGHT, SPEED_SD, TURBULENCE, WIND_SPEED
-from matsnet.scenarios.domains.wind.files.winds.time_columns import clock_of, time_columns
+from matsnet.scenarios.domains.wind.files.winds.times import clock_of, time_columns
 from matsnet.scenarios.reading.account import Account
 
 _MOST_TWINS = 3
