@@ -11,7 +11,7 @@ from matsnet.scenarios.domains.wind.files.tabular.table import Table, choose
 from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity
 from matsnet.scenarios.domains.wind.files.winds import heights, series
 from matsnet.scenarios.domains.wind.files.winds.quantities import DIRECTION, HEIGHT, SPEED_SD, TURBULENCE, WIND_SPEED
-from matsnet.scenarios.domains.wind.files.winds.time_columns import clock_of, time_columns
+from matsnet.scenarios.domains.wind.files.winds.times import clock_of, time_columns
 from matsnet.scenarios.reading.account import Account
 
 _MOST_TWINS = 3
@@ -66,9 +66,8 @@ def _sensors(header: Header, quantity: Quantity, hub_height: float, account: Acc
             f"wind_farm.wind.columns: {{{quantity.key}: TITLE}}"
         )
     nearest = min(found, key=lambda column: heights.distance(column.height or 0, hub_height))
-    return sorted((column for column in found if column.height == nearest.height), key=lambda each: each.place)[
-        :_MOST_TWINS
-    ]
+    twins = [column for column in found if column.height == nearest.height]
+    return sorted(twins, key=lambda column: column.place)[:_MOST_TWINS]
 
 
 def _shown(header: Header, column: Column) -> str:
