@@ -9,8 +9,8 @@ LEAD = """\
 <!-- Written by combinations.py. Do not edit. -->
 # What goes with what
 
-Any engine, method, policy and source of readings can be combined, except as this page says. When a row applies, matsnet tells
-you before the run begins.
+Any engine, method, policy and source of readings can be combined, except as this page says. When a row applies,
+matsnet tells you before the run begins.
 """
 HEADINGS = {
     Effect.REFUSED: "Refused",

@@ -92,7 +92,7 @@ def test_the_examples_keys_are_checked_and_are_in_the_schema(installed, on_the_p
         matsnet.InputError, match=r"house.yaml, line 3: greenhouse.heater: unknown key; did you mean 'heaters'"
     ):
         matsnet.load("house.yaml")
-    with pytest.raises(matsnet.InputError, match="did you mean 'greenhouse'.*install that domain"):
+    with pytest.raises(matsnet.InputError, match=r"did you mean 'greenhouse'.*install that domain"):
         matsnet.load({"greenhose": {}})
     assert "How many stand in the row." in json.dumps(json.loads(cli("schema").stdout)["$defs"])
 

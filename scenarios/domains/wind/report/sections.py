@@ -15,6 +15,8 @@ from matsnet.scenarios.domains.wind.tables.yaw_files import in_layout_order, lay
 
 _LEARNER, _MODELS = "as played", "the model's table"
 _GLOSSARY = {
+    "Agent": "One decision maker: here, a turbine.",
+    "Arm": "One of the choices that an agent has: here, a yaw angle.",
     "Yaw": "The angle between a turbine's axis and the wind. A yawed turbine steers its wake aside.",
     "Zero yaw": "The farm with no wake steering: every turbine faces the wind.",
     "Model": "What is believed about the farm's wakes before any learning, as the simulator FLORIS computes it.",
