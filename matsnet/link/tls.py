@@ -1,8 +1,11 @@
 """TLS towards the broker, and what its failures mean."""
 
+import hashlib
 import socket
 import ssl
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from matsnet.core.errors import RunError
 from matsnet.link.access import CERTIFICATE_FILE, KEY_FILE, Broker
@@ -14,11 +17,20 @@ _WANTS_ANOTHER = "ALERT_UNKNOWN_CA", "_CERTIFICATE", "ALERT_CERTIFICATE_", "ALER
 
 
 def tls_context(broker: Broker) -> ssl.SSLContext:
-    return _context(broker.ca_file, broker.cert_file, broker.key_file)
+    files = broker.ca_file, broker.cert_file, broker.key_file
+    return _context(*files, tuple(map(_digest, files)))
+
+
+def _digest(name: str | None) -> bytes | None:
+    with suppress(OSError):  # `_context` says what is wrong
+        if name and Path(name).is_file():  # a pipe can be read only once
+            return hashlib.sha256(Path(name).read_bytes()).digest()
+    return None
 
 
 @cache
-def _context(ca_file: str | None, cert_file: str | None, key_file: str | None) -> ssl.SSLContext:
+def _context(ca_file: str | None, cert_file: str | None, key_file: str | None, digests: object) -> ssl.SSLContext:
+    """`digests` is for the cache, since a name may come to stand for another file."""
     try:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:

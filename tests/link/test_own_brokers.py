@@ -2,6 +2,7 @@
 
 import re
 import socket
+import ssl
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -20,6 +21,7 @@ from matsnet.broker_config.local import LocalBroker, free_port
 from matsnet.link import with_aiomqtt
 from matsnet.link.access import Access, parse_url
 from matsnet.link.mqtt import connect
+from matsnet.link.tls import tls_context
 
 NO_DELAY = "set_tcp_nodelay true"
 
@@ -97,6 +99,19 @@ async def test_a_websocket_has_nagles_algorithm_off(stack):
     broker = parse_url(f"ws://127.0.0.1:{own_broker(stack, 'protocol websockets')}")
     async with connect(Access(broker, "run", "scenario", 0, "a"), print, None) as connection:
         assert connection._paho.socket()._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+@pytest.mark.parametrize("second", ["first", "second"], ids=["replaced", "in another folder"])
+def test_a_new_authority_under_the_same_name_is_the_one_trusted(monkeypatch, second):
+    monkeypatch.setenv("MATSNET_CA_FILE", "ca.pem")
+    broker = parse_url("mqtts://localhost")
+    for folder in (Path("first").absolute(), Path(second).absolute()):
+        folder.mkdir(exist_ok=True)
+        monkeypatch.chdir(folder)
+        Path("ca.pem").write_bytes(make_certificates("localhost").authority)
+        context = tls_context(broker)
+        assert context.get_ca_certs(binary_form=True) == [ssl.PEM_cert_to_DER_cert(Path("ca.pem").read_text())]
+        assert tls_context(broker) is context
 
 
 @needs_mosquitto
