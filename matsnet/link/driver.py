@@ -10,7 +10,7 @@ from collections.abc import Callable, Coroutine
 from functools import cache
 from typing import Any
 
-from matsnet.core.errors import MatsnetError, RunError
+from matsnet.core.errors import RunError
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Health, Trouble
 from matsnet.core.wire.messages import PROTOCOL
@@ -146,12 +146,8 @@ class Driver:
         if presence.word == "ping":
             self.send(sender, HERE.encode())
         if presence.version > PROTOCOL and sender == COORDINATOR:
-            self.end(
-                RunError(
-                    f"the coordinator speaks protocol version {presence.version} and this agent version "
-                    f"{PROTOCOL}; install the same matsnet on both"
-                )
-            )
+            speaks = f"the coordinator speaks protocol version {presence.version} and this agent version {PROTOCOL}"
+            self.end(RunError(f"{speaks}; install the same matsnet on both"))
 
     def on_heard(self, sender: int) -> None:
         """Anything at all has come from `sender`."""
@@ -225,15 +221,11 @@ class Driver:
                 self.down_reason = str(error)
             except Refused as error:
                 if self.ever_connected or not may_be_new:
-                    self.end(error)
-                    return
+                    raise
                 log.warning("%s: %s; trying once more, in case the password is new", self.access.name, error)
                 may_be_new = False
                 await asyncio.sleep(NEW_PASSWORD_SECONDS)
                 continue
-            except MatsnetError as error:
-                self.end(error)
-                return
             self._connection = None
             self.down_since_ms = self.down_since_ms or now_ms()
             if self._deployed and not (told or self.ended):

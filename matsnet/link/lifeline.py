@@ -45,6 +45,9 @@ class Child:
             stderr=self._errors,
             start_new_session=True,
         )
+        self.tell(orders)
+
+    def tell(self, orders: Any) -> None:
         assert self.process.stdin
         with contextlib.suppress(BrokenPipeError):
             self.process.stdin.write(json.dumps(orders).encode() + b"\n")
@@ -58,14 +61,11 @@ class Child:
         lines = self._errors.read().decode(errors="replace").strip().splitlines()
         return lines[-1] if lines else f"exit status {status}"
 
-    def release(self) -> None:
-        """Tell it to go."""
+    def stop(self) -> None:
+        """Tell it to go, and kill it if it does not."""
         for pipe in filter(None, (self.process.stdin, self.process.stdout)):
             with contextlib.suppress(BrokenPipeError):
                 pipe.close()
-
-    def stop(self) -> None:
-        self.release()
         try:
             self.process.wait(GRACE_SECONDS)
         except subprocess.TimeoutExpired:

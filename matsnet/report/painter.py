@@ -6,7 +6,7 @@ import os
 import select
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -34,10 +34,8 @@ def painter_at_hand() -> Iterator[None]:
 
 
 def paint(folder: Path) -> None:
-    if (child := _painter.get()) and child.process.stdin and child.process.stdout:
-        with suppress(BrokenPipeError):
-            child.process.stdin.write(json.dumps(str(folder.absolute())).encode() + b"\n")
-            child.process.stdin.flush()
+    if (child := _painter.get()) and child.process.stdout:
+        child.tell(str(folder.absolute()))
         if child.process.stdout.readline() == b"done\n":
             return
     write_report(folder)  # which also gives the right error
