@@ -45,11 +45,11 @@ class Credentials:
         party = self._party(name)
         if party in self._users:
             raise InputError(f"'{name}' has a credential already; `matsnet credential renew` replaces it")
-        if is_new := party is None:
+        is_new = party is None
+        if party is None:
             party = self._numbers[name] = max(*self._numbers.values(), *self._users, -1) + 1
             if party >= MAX_AGENTS:
                 raise InputError(f"{self._site}: all {MAX_AGENTS:,} agents' numbers are used; deploy it again")
-        assert party is not None
         return Change(self._issue(name, party, self._free_folder(name, party)), is_new)
 
     def renew(self, name: str) -> Change:
@@ -97,13 +97,10 @@ class Credentials:
     def _issue(self, name: str, party: int, user: str) -> Path:
         template, password, folder = self._template, new_password(), self._site / user
         authority = AUTHORITY_FILE if self._authority else None
-        broker = structs.replace(template.broker, username=user, password=password, ca_file=authority)
-        access = structs.replace(
-            template,
-            broker=structs.replace(broker, cert_file=None, key_file=None),
-            party=party,
-            name=PARTY_NAMES.get(party, name),
+        broker = structs.replace(
+            template.broker, username=user, password=password, ca_file=authority, cert_file=None, key_file=None
         )
+        access = structs.replace(template, broker=broker, party=party, name=PARTY_NAMES.get(party, name))
         try:
             is_new = not folder.exists()
             write_access(folder, access, self._authority)

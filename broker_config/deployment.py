@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import jinja2
 import yaml
 
-from matsnet import broker_config
 from matsnet.broker_config.agent_numbers import write_numbers
 from matsnet.broker_config.certificates import Certificates
 from matsnet.broker_config.mosquitto import ACL_FILE, acl, new_password, write_config, write_secret
@@ -50,38 +49,32 @@ class Site(NamedTuple):
     equipment: bool
 
 
-def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
-    """Everything but the coordinator's scenario. Returns each agent's name and folder."""
+def deploy(site: Site, certificates: Certificates, out: Path) -> list[str]:
+    """Everything but the coordinator's scenario. Returns the agents' folders."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: is not an empty folder, and nothing is ever overwritten; choose another --out")
     agents, host, port, run = site.agents, site.host, site.port, secrets.token_hex(6)
     others = [party for party in PARTY_NAMES if party != EQUIPMENT or site.equipment]
-    folders = dict(enumerate(_agent_folders(agents))) | {party: label(party) for party in others}
-    names = dict(enumerate(agents)) | PARTY_NAMES
+    agent_folders = _agent_folders(agents)
+    holders = [(folder, number, agents[number]) for number, folder in enumerate(agent_folders)]
+    holders += [(label(party), party, PARTY_NAMES[party]) for party in others]
     authority = AUTHORITY_FILE if certificates.authority else None
     accesses = {
-        folder: Access(
-            Broker(host, port, True, authority, folder, new_password()),
-            run,
-            site.fingerprint,
-            party,
-            names[party],
-        )
-        for party, folder in folders.items()
+        folder: Access(Broker(host, port, True, authority, folder, new_password()), run, site.fingerprint, party, name)
+        for folder, party, name in holders
     }
     try:
         out.mkdir(parents=True, exist_ok=True)
         _write_broker(out / "broker", site, certificates, list(accesses.values()))
         for folder, access in accesses.items():
             write_access(out / folder, access, certificates.authority)
-        for agent, duties in enumerate(site.duties):
-            write_duties(out / folders[agent], duties)
+        for folder, duties in zip(agent_folders, site.duties, strict=True):
+            write_duties(out / folder, duties)
         write_numbers(out / "coordinator", run, {name: number for number, name in enumerate(agents)})
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
-    commands = {"broker": ["broker"], "coordinator": ["coordinator"]} | {
-        folders[agent]: ["agent", *site.agent_flags] for agent in range(len(agents))
-    }
+    commands = {"broker": ["broker"], "coordinator": ["coordinator"]}
+    commands |= {folder: ["agent", *site.agent_flags] for folder in agent_folders}
     for folder, command in commands.items():
         write_unit(out / folder, command)
     write_file(
@@ -89,7 +82,7 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> dict[str, str]:
         "# Needs an image built from matsnet's Dockerfile: docker build -t matsnet .\n"
         + yaml.safe_dump(_compose(commands, host, port), sort_keys=False, default_flow_style=None),
     )
-    return {name: folders[agent] for agent, name in enumerate(agents)}
+    return agent_folders
 
 
 def write_access(folder: Path, access: Access, authority: bytes | None) -> None:
@@ -125,7 +118,7 @@ def _write_broker(folder: Path, site: Site, certificates: Certificates, accesses
 
 
 def write_unit(folder: Path, command: Sequence[str]) -> None:
-    template = Path(broker_config.__file__).with_name("service.jinja").read_text(encoding="utf-8")
+    template = Path(__file__).with_name("service.jinja").read_text(encoding="utf-8")
     unit = jinja2.Template(template, keep_trailing_newline=True)
     name = f"matsnet-{folder.name}.service"
     write_file(folder / name, unit.render(folder=folder.name, command=" ".join(command), unit=name))

@@ -6,6 +6,7 @@ import time
 
 from matsnet.broker_config.mosquitto import NOT_INSTALLED, find_mosquitto, new_password
 from matsnet.core.errors import InputError, RunError
+from matsnet.core.records import to_plain
 from matsnet.link.access import Broker
 from matsnet.link.lifeline import Child
 
@@ -40,19 +41,10 @@ class LocalBroker:
             self._program = None
             self.start()
 
-    @property
-    def kind(self) -> str:
-        return "mosquitto" if self._program else "embedded"
-
     def start(self) -> None:
         """Returns once it accepts connections."""
         address = self.address
-        orders = {
-            "program": self._program,
-            "port": address.port,
-            "username": address.username,
-            "password": address.password,
-        }
+        orders = {"program": self._program, **to_plain(address)}
         self.child = Child(f"matsnet.broker_config.{'guardian' if self._program else 'embedded'}", orders, talks=True)
         assert self.child.process.stdout
         self.pid = int(self.child.process.stdout.readline() or 0)
@@ -66,7 +58,7 @@ class LocalBroker:
                 return
         cause = "it did not open its port" if self.child.process.poll() is None else self.child.cause_of_death()
         self.stop()
-        raise RunError(f"the {self.kind} broker did not start: {cause}")
+        raise RunError(f"the {'mosquitto' if self._program else 'embedded'} broker did not start: {cause}")
 
     def stop(self) -> None:
         self.child.stop()

@@ -1,9 +1,8 @@
 """Commands that write a deployment's folders."""
 
 import re
-from enum import StrEnum, auto
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -66,13 +65,8 @@ def deploy(
         raise InputError("--cert and --key go together, and --ca goes with them")
     host = deployment.check_host(broker_host)
     certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
-    keys = with_shortcuts(
-        options.assignments("--set", sets),
-        policy=options.policy_from(policy),
-        rounds=rounds,
-        seed=seed,
-        warm_start=warm_start,
-    )
+    assigned, chosen = options.assignments("--set", sets), options.policy_from(policy)
+    keys = with_shortcuts(assigned, policy=chosen, rounds=rounds, seed=seed, warm_start=warm_start)
     flags = _reference("--apply", apply) + _reference("--sense", sense)
     keys = {f"site.{flag[2:]}": "all" for flag in flags[::2]} | keys
     loaded = load_scenario(scenario, keys)
@@ -93,13 +87,9 @@ def deploy(
     folders = deployment.deploy(site, certificates, out)
     write_scenario(out / "coordinator", loaded, experiment)
     print(f"Wrote {out}. Copy each folder in it to its machine, keeping it private, and start them in any order:\n")
-    for command, folder in [
-        ("broker", "broker"),
-        ("coordinator", "coordinator"),
-        *(("agent", name) for name in list(folders.values())[:12]),
-        ("watch", "watch"),
-    ]:
-        print(" ", "matsnet", command, folder, *(flags if command == "agent" else []))
+    agent_commands = [" ".join(["agent", folder, *flags]) for folder in folders[:12]]
+    for command in ["broker broker", "coordinator coordinator", *agent_commands, "watch watch"]:
+        print(f"  matsnet {command}")
     if len(folders) > 12:
         print(f"\nand likewise for the other {len(folders) - 12} agents.")
     if live.keys.equipment:
@@ -115,18 +105,13 @@ def _reference(flag: str, reference: str | None) -> list[str]:
     return [] if reference is None else [flag, reference]
 
 
-class Action(StrEnum):
-    ADD = auto()
-    RENEW = auto()
-    REVOKE = auto()
+Action = Literal["add", "renew", "revoke"]
 
 
 def credential(
-    action: Annotated[Action, Argument(metavar="ACTION", help="What to do with the password.", show_default=False)],
-    site: Annotated[Path, Argument(metavar="DIR", help="The folder from `matsnet deploy`.", show_default=False)],
-    name: Annotated[
-        str, Argument(metavar="NAME", help="An agent's name; or equipment, watch or coordinator.", show_default=False)
-    ],
+    action: Annotated[Action, Argument(metavar="ACTION", help="What to do with the password.")],
+    site: Annotated[Path, Argument(metavar="DIR", help="The folder from `matsnet deploy`.")],
+    name: Annotated[str, Argument(metavar="NAME", help="An agent's name; or equipment, watch or coordinator.")],
 ) -> None:
     """Add, renew or revoke one credential. The other agents are not touched.
 
@@ -142,9 +127,7 @@ def credential(
         name = as_name(name)
     except ValueError as error:
         raise InputError(str(error)) from None
-    credentials = Credentials(site)
-    actions = {Action.ADD: credentials.add, Action.RENEW: credentials.renew, Action.REVOKE: credentials.revoke}
-    change = actions[action](name)
+    change = getattr(Credentials(site), action)(name)
     print(f"The credential of '{name}' is {action.removesuffix('e')}ed. Where they are on other machines, copy:\n")
     print(f"  {site / 'broker/passwords'} and {site / 'broker/acl'} to the broker, which reads them within a second")
     if change.folder:

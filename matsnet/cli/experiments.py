@@ -8,15 +8,12 @@ from typer import Argument, Option
 import matsnet
 from matsnet.cli import options
 from matsnet.cli.options import assignments, environment_from, results_folder
-from matsnet.cli.output import print_json, print_run, print_table, say, saying_how_to_go_on, showing_what_was_kept
+from matsnet.cli.output import print_json, print_run, print_table, say, showing_what_was_kept, study_folder
 from matsnet.core.errors import InputError, suggestion
 
 
 def run(
-    scenario: Annotated[
-        str | None,
-        Argument(metavar="SCENARIO", help=options.SCENARIO_HELP, show_default=False),
-    ] = None,
+    scenario: Annotated[str | None, Argument(metavar="SCENARIO", help=options.SCENARIO_HELP)] = None,
     engine: Annotated[
         str | None,
         Option(metavar="NAME", help="mqtt (default): a process for each agent. sim: virtual time. fast: compiled."),
@@ -133,11 +130,7 @@ def compare(
     varied = assignments("--vary", vary, lists=True)
     names = [name.strip() for some in policy or [] for name in some.split(",") if name.strip()]
     loaded = load_scenario(scenario, with_shortcuts(assignments("--set", sets), warm_start=warm_start))
-    with (
-        showing_what_was_kept(show),
-        results_folder(out, f"compare-{loaded.name}") as folder,
-        saying_how_to_go_on(folder),
-    ):
+    with showing_what_was_kept(show), study_folder(out, f"compare-{loaded.name}") as folder:
         comparison = matsnet.compare(
             loaded,
             varied,
@@ -172,7 +165,7 @@ def reproduce(
     from matsnet.report.reproduction_page import verdicts_text
     from matsnet.studies import reproduction
 
-    with results_folder(out, "reproduce") as folder, saying_how_to_go_on(folder):
+    with study_folder(out, "reproduce") as folder:
         say(f"Writing to {folder}")
         summary = reproduction.reproduce(folder, quick=quick, seed=seed, jobs=jobs, cluster=cluster)
     if as_json:
@@ -182,9 +175,7 @@ def reproduce(
 
 
 def report(
-    folder: Annotated[
-        Path, Argument(metavar="DIR", help="A folder from run, compare or reproduce.", show_default=False)
-    ],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder from run, compare or reproduce.")],
     formats: Annotated[
         list[str] | None, Option("--format", metavar="pdf,svg", help="Also save the plots in these formats.")
     ] = None,

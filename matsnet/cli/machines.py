@@ -11,6 +11,7 @@ from typer import Argument, Option
 from matsnet.cli import options
 from matsnet.cli.output import print_run, showing_what_was_kept
 from matsnet.core.errors import InputError, RunError
+from matsnet.core.process.own_policy import imported_policy
 
 log = logging.getLogger("matsnet")
 
@@ -76,7 +77,7 @@ def coordinator(
         folder=folder,
         resuming=True,
     )
-    scenario = run_folder.stored_scenario(folder, options.own_policy_from(policy), rounds)
+    scenario = run_folder.stored_scenario(folder, None if policy is None else imported_policy(policy), rounds)
     again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, metrics)]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         try:
@@ -89,8 +90,7 @@ def coordinator(
 
 def agent(
     folders: Annotated[
-        list[Path] | None,
-        Argument(metavar="DIR", help="A folder for each agent to host. Default: here.", show_default=False),
+        list[Path] | None, Argument(metavar="DIR", help="A folder for each agent to host. Default: here.")
     ] = None,
     apply: Annotated[
         str | None, Option(metavar="MODULE:NAME", help="A function of (agent, arm) that applies each chosen arm here.")

@@ -10,13 +10,10 @@ from typer import Argument, Option
 
 from matsnet.core.errors import InputError
 from matsnet.core.model.policies import POLICIES
-from matsnet.core.process.own_policy import OwnPolicy, imported, imported_policy
+from matsnet.core.process.own_policy import imported, imported_policy
 
 SCENARIO_HELP = "A name from `matsnet scenarios`, a YAML file, or a domain's own file: a layout, a .wcsp or a .uai."
-ScenarioName = Annotated[
-    str,
-    Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False),
-]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help=SCENARIO_HELP)]
 Policy = Annotated[
     str | None,
     Option(
@@ -102,10 +99,6 @@ def assignments(option: str, items: list[str] | None, *, lists: bool = False) ->
 def policy_from(text: str | None) -> Any:
     """A name as it is, and MODULE:NAME as the user's function."""
     return imported_policy(text) if text and ":" in text else text
-
-
-def own_policy_from(text: str | None) -> OwnPolicy | None:
-    return None if text is None else imported_policy(text)
 
 
 def environment_from(reference: str | None) -> Any:

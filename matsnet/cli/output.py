@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from matsnet.cli.options import results_folder
 from matsnet.core.errors import Interrupted, RunError
 from matsnet.core.process.command import log_line
 from matsnet.runs.files import KEPT_FOLDER
@@ -74,12 +75,13 @@ def showing_what_was_kept(show: Callable[[Any], None], again: Sequence[str | Pat
 
 
 @contextmanager
-def saying_how_to_go_on(folder: Path) -> Iterator[None]:
-    """For a study, which goes on when it is given its folder again."""
-    try:
-        yield
-    except (RunError, KeyboardInterrupt):
-        if (folder / KEPT_FOLDER).exists():
-            advice = f"To go on, give the same command with --out {shlex.quote(str(folder))}"
-            say(log_line("info", f"The finished trials are kept. {advice}"))
-        raise
+def study_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """A study goes on when it is given its folder again, so this says how if it ends early."""
+    with results_folder(out, name) as folder:
+        try:
+            yield folder
+        except (RunError, KeyboardInterrupt):
+            if (folder / KEPT_FOLDER).exists():
+                advice = f"To go on, give the same command with --out {shlex.quote(str(folder))}"
+                say(log_line("info", f"The finished trials are kept. {advice}"))
+            raise

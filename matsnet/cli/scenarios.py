@@ -19,7 +19,7 @@ _DEEPEST_INDENT = 20
 
 
 def scenarios(
-    name: Annotated[str | None, Argument(metavar="NAME", help="Print this one's YAML.", show_default=False)] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="Print this one's YAML.")] = None,
 ) -> None:
     """List the shipped scenarios, or print one as a starting point.
 
@@ -99,14 +99,8 @@ def _print_tree(agents: list[AgentRow]) -> None:
     while waiting:
         depth, agent = waiting.pop()
         sizes = number(agent["table_entries"]), number(agent["message_entries"] or None)
-        rows.append(
-            [
-                "  " * min(depth, _DEEPEST_INDENT) + agent["name"],
-                agent["parent"] or "(root)",
-                listed(map(str, agent["arms"]), 5),
-                *sizes,
-            ]
-        )
+        name = "  " * min(depth, _DEEPEST_INDENT) + agent["name"]
+        rows.append([name, agent["parent"] or "(root)", listed(map(str, agent["arms"]), 5), *sizes])
         waiting += [(depth + 1, child) for child in children[agent["name"]]]
     print_table(TextTable(["Tree", "Parent", "Arms", "Table entries", "Sent up"], rows, 3))
 

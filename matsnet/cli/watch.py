@@ -65,17 +65,14 @@ def _status_facts(status: Status) -> list[tuple[str, str]]:
         return "unknown" if value is None else f"{value:,.6g}"
 
     end = ", with no end" if status.rounds == FOREVER else f" of {status.rounds:,}"
+    names = f": {listed(status.up, 12)}" if status.up else ""
     return [
         ("Scenario", status.scenario),
         ("Round", f"{status.round:,}{end}" + (f" in trial {status.trial + 1}" if status.trial else "")),
         ("Reward", figure(status.reward)),
         ("Regret", figure(status.regret)),
         ("Messages", f"{status.messages_per_second:,.0f} a second"),
-        (
-            "Up",
-            f"{len(status.up)} of {len(status.up) + len(status.down)}"
-            + (f": {listed(status.up, 12)}" if status.up else ""),
-        ),
+        ("Up", f"{len(status.up)} of {len(status.up) + len(status.down)}{names}"),
         ("Down", listed(status.down, 12) or "none"),
         ("Slowest", status.slowest or "none"),
         *(("Trouble", text) for text in status.troubles),
