@@ -57,13 +57,8 @@ class PettingZoo:
             if agent not in agents or agent not in (neighbours or ()):
                 cause = "has nothing for" if agent in agents else f"names no agent ({suggestion(agent, agents)}) in"
                 raise InputError(f"PettingZoo: neighbours {cause} {agent!r}")
-        groups = [
-            {
-                "name": agent,
-                "agents": list(dict.fromkeys([agent, *(agents if neighbours is None else neighbours[agent])])),
-            }
-            for agent in agents
-        ]
+        others = dict.fromkeys(agents, agents) if neighbours is None else neighbours
+        groups = [{"name": agent, "agents": list(dict.fromkeys([agent, *others[agent]]))} for agent in agents]
         self.scenario: Scenario = load_scenario({"name": "pettingzoo", "agents": agents, "groups": groups}, {})
         _ = self.scenario.problem  # building it finds what the schema cannot
 

@@ -5,15 +5,8 @@ from __future__ import annotations
 import operator
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
-from typing import TypedDict
 
 from matsnet.core.errors import printable
-
-
-class Told(TypedDict):
-    read: list[str]
-    assumed: list[str]
-    warnings: list[str]
 
 
 @dataclass
@@ -37,13 +30,10 @@ class Account:
     def __add__(self, other: Account) -> Account:
         return Account(*map(operator.add, astuple(self), astuple(other)))
 
-    def told(self) -> Told:
+    def told(self) -> dict[str, list[str]]:
         """Each sentence once, and safe for a terminal, since it quotes the files."""
-        kinds = self.read, self.assumed + self.assumed_by_simulation, self.warnings
-        read, assumed, warnings = (list(dict.fromkeys(map(printable, lines))) for lines in kinds)
-        return Told(read=read, assumed=assumed, warnings=warnings)
+        kinds = {"read": self.read, "assumed": self.assumed + self.assumed_by_simulation, "warnings": self.warnings}
+        return {kind: list(dict.fromkeys(map(printable, texts))) for kind, texts in kinds.items()}
 
     def lines(self) -> list[tuple[str, str]]:
-        told = self.told()
-        kinds = {"read": told["read"], "assumed": told["assumed"], "warning": told["warnings"]}
-        return [(kind, text) for kind, texts in kinds.items() for text in texts]
+        return [(kind.removesuffix("s"), text) for kind, texts in self.told().items() for text in texts]
