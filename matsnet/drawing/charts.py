@@ -36,8 +36,11 @@ def _finish(axes: Axes, log_x: bool, log_y: bool) -> None:
     axes.grid()
 
 
-def _legend_columns(figure: Figure, labels: Sequence[str]) -> int:
-    return max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))
+def _legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str], **style: Any) -> int:
+    """Returns its number of rows."""
+    across = max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.075 * max(map(len, labels))))))
+    figure.legend(handles, labels, loc="outside lower center", ncols=across, **style)
+    return math.ceil(len(labels) / across)
 
 
 def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
@@ -47,11 +50,7 @@ def draw_charts(charts: Sequence[Chart], figure: Figure) -> None:
     for index, chart in enumerate(charts, 1):
         _draw_lines(chart, axes := figure.add_subplot(rows, columns, index))
     handles, labels = axes.get_legend_handles_labels()
-    legend_rows = 0
-    if len(labels) > 1:
-        across = _legend_columns(figure, labels)
-        figure.legend(handles, labels, loc="outside lower center", ncols=across)
-        legend_rows = math.ceil(len(labels) / across)
+    legend_rows = _legend_below(figure, handles, labels) if len(labels) > 1 else 0
     figure.set_figheight(rows * (2.6 if is_narrow(figure) or columns > 1 else 3.2) + 0.2 * legend_rows)
 
 
@@ -138,6 +137,4 @@ def draw_tradeoff(rows: Sequence[Mapping[str, Any]], measure: str, word: str, fi
     _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))
     axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {word}")
-    across = _legend_columns(figure, labels)
-    figure.legend(handles, labels, loc="outside lower center", ncols=across, labelspacing=0.8)
-    figure.set_figheight(3 + 0.24 * math.ceil(len(labels) / across))
+    figure.set_figheight(3 + 0.24 * _legend_below(figure, handles, labels, labelspacing=0.8))

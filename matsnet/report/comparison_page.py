@@ -22,13 +22,10 @@ def page(folder: Path) -> Page:
     chart, word = of_a_comparison(summary, measure, curves), measure_word(summary)
     text = "Bands are 95% confidence intervals for the mean over trials."
     text += f" Only the first {MOST_CURVES} settings are drawn." if len(curves) > MOST_CURVES else ""
+    plot = Plot(f"Cumulative {word} by round", partial(draw_charts, [chart]), f"{measure}.png")
     sections = [
         Section("Settings", comparison_note(summary), table=comparison_table(summary)),
-        Section(
-            word.title(),
-            text,
-            [Plot(f"Cumulative {word} by round", partial(draw_charts, [chart]), f"{measure}.png")],
-        ),
+        Section(word.title(), text, [plot]),
     ]
     if rows := [row for row in summary["rows"] if row["bytes"]]:
         plot = Plot(f"{word.title()} against bytes", partial(draw_tradeoff, rows[:40], measure, word), "tradeoff.png")
@@ -41,9 +38,8 @@ def page(folder: Path) -> Page:
     else:
         text = "Run this in the folder that holds this page."
         sections.append(Section("Repeat this comparison", text, command=_command(summary)))
-    subtitle = f"A comparison of {', '.join([*(settings or ()), *summary['vary']])}; seed {summary['seed']}" + (
-        "" if summary["status"] == "complete" else ", interrupted"
-    )
+    subtitle = f"A comparison of {', '.join([*(settings or ()), *summary['vary']])}; seed {summary['seed']}"
+    subtitle += "" if summary["status"] == "complete" else ", interrupted"
     return Page(summary["scenario"], subtitle, comparison_answer(summary), [], sections, glossary=glossary())
 
 
@@ -51,18 +47,12 @@ def _command(summary: ComparisonSummary) -> str:
     def typed(value: Any) -> str:
         if value in summary.get("own_policies", ()):
             return f"MODULE:{value.replace('-', '_')}"
-        return (
-            value
-            if isinstance(value, str) and value.replace("-", "").isalpha()
-            else json.dumps(value, ensure_ascii=False)
-        )
+        is_word = isinstance(value, str) and value.replace("-", "").isalpha()
+        return value if is_word else json.dumps(value, ensure_ascii=False)
 
     words = ["matsnet", "compare", "scenario.yaml", *(["--engine", summary["engine"]] if summary["engine"] else [])]
     for key, values in summary["vary"].items():
         listed = ",".join(map(typed, values))
-        words += (
-            ["--policy", listed]
-            if key == "policy.name" and summary.get("own_policies")
-            else ["--vary", f"{key}={listed}"]
-        )
+        needs_code = key == "policy.name" and summary.get("own_policies")
+        words += ["--policy", listed] if needs_code else ["--vary", f"{key}={listed}"]
     return shlex.join(words)

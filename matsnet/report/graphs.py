@@ -81,17 +81,10 @@ def draw_hypergraph(plan: Structure, places: Places, figure: Figure) -> None:
     thickness = max(5.0, 20 - len(places) / 4) * (0.7 if is_narrow(figure) else 1)
     for index, group in enumerate(plan["groups"]):
         points, colour = np.array([places[name] for name in group["agents"]]), COLOURS[index % 7]
-        if len(points) <= 2:
-            style = "o" if len(points) == 1 else "-"
-            axes.plot(
-                *points.T,
-                style,
-                color=colour,
-                alpha=0.3,
-                linewidth=thickness,
-                markersize=1.3 * thickness,
-                solid_capstyle="round",
-            )
+        if len(points) == 1:
+            axes.plot(*points.T, "o", color=colour, alpha=0.3, markersize=1.3 * thickness)
+        elif len(points) == 2:
+            axes.plot(*points.T, "-", color=colour, alpha=0.3, linewidth=thickness, solid_capstyle="round")
         else:
             around = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))]
             axes.add_patch(Polygon(around, color=colour, alpha=0.2, linewidth=thickness, joinstyle="round"))

@@ -1,6 +1,7 @@
 """The page of one run."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -93,12 +94,11 @@ def _contexts(result: Result) -> Section | None:
     if "contexts" not in result.summary:
         return None
     text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
-    section = Section("Contexts", text, table=contexts_table(result.summary))
-    section.folded = {"The size of each context": context_plans_table(result.details["structure"])}
-    return section
+    sizes = {"The size of each context": context_plans_table(result.details["structure"])}
+    return Section("Contexts", text, table=contexts_table(result.summary), folded=sizes)
 
 
-def _traffic_table(title: str, rows: list[tuple[str, Traffic]]) -> TextTable:
+def _traffic_table(title: str, rows: Iterable[tuple[str, Traffic]]) -> TextTable:
     cells = [
         [name, number(row["messages"]), size(row["bytes"]), number(row["resends"]), number(row["losses"])]
         for name, row in rows
@@ -111,10 +111,9 @@ def _coordination(result: Result, added: Additions) -> Section:
     section = Section("Who works with whom", structure_text(plan), folded={"Groups": groups_table(plan)})
     if summary["by_link"]:
         links = sorted(summary["by_link"], key=lambda link: -link["bytes"])
-        section.folded["Traffic by kind"] = _traffic_table("Kind", list(summary["by_kind"].items()))
-        section.folded["Traffic by link"] = _traffic_table(
-            "Link", [(f"{link['from']} → {link['to']}", link) for link in links]
-        )
+        named = [(f"{link['from']} → {link['to']}", link) for link in links]
+        section.folded["Traffic by kind"] = _traffic_table("Kind", summary["by_kind"].items())
+        section.folded["Traffic by link"] = _traffic_table("Link", named)
     if len(plan["agents"]) > graphs.MOST_DRAWN_AGENTS or len(plan["groups"]) > 4 * graphs.MOST_DRAWN_AGENTS:
         section.text += " The graph is too large to draw."
         return section
@@ -140,9 +139,8 @@ def _preferences(result: Result) -> Section:
     for agent, favourites in zip(agents, result.details["favourites"] or [[]] * len(agents), strict=True):
         played = ", ".join(f"{agent['arms'][int(arm)]}\N{NO-BREAK SPACE}({share:.0%})" for arm, share in favourites)
         best = [str(optimal[agent["name"]])] if optimal else []
-        rows.append(
-            [agent["name"], str(result.summary["recommended_arm"].get(agent["name"], "–")), *best, played or "–"]
-        )
+        recommended = str(result.summary["recommended_arm"].get(agent["name"], "–"))
+        rows.append([agent["name"], recommended, *best, played or "–"])
     table = TextTable(["Agent", "Recommended", *(["Optimal"] if optimal else []), "Played lately"], rows, 4)
     context = result.details["structure"].get("context")
     where = "the first trial" + ("" if context is None else f", in context '{context}'")
@@ -171,16 +169,8 @@ def _faults(result: Result) -> Section | None:
     ]
     label, counts = ("Agents not heard", unheard) if unheard.any() else ("Reminders sent", resends)
     lines = {"Rounds played": rounds[1:], label: np.diff(counts) / np.diff(rounds)}
-    charts = [
-        Chart(
-            title="",
-            x_label="Seconds",
-            y_label=name,
-            series=[Series(label=name, x=seconds[1:], y=values.tolist())],
-            shaded=shaded,
-        )
-        for name, values in lines.items()
-    ]
+    series = [Series(label=name, x=seconds[1:], y=values.tolist()) for name, values in lines.items()]
+    charts = [Chart(title="", x_label="Seconds", y_label=one["label"], series=[one], shaded=shaded) for one in series]
     fault = (
         "agents had not answered the coordinator by the deadline"
         if unheard.any()

@@ -90,9 +90,8 @@ def context_plans_table(plan: Structure) -> TextTable:
 def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
     if not (summary.get("change_count") or (summary.get("stated_changes") and "change_count" in summary)):
         return []
-    text = f"{number(summary['change_count'])} noticed" + (
-        " in each trial, on average" if summary["trials"] > 1 else ""
-    )
+    each = " in each trial, on average" if summary["trials"] > 1 else ""
+    text = f"{number(summary['change_count'])} noticed{each}"
     latest = [f"{change['group']} (round {number(change['round'])})" for change in reversed(summary["changes"])]
     return [("Changes", text + (f"; most recently in {listed(latest, 3)}" if latest else ""))]
 
@@ -215,14 +214,8 @@ def structure_text(plan: Structure) -> str:
 
 
 def groups_table(plan: Structure) -> TextTable:
-    rows = [
-        [
-            group["name"],
-            ", ".join(group["agents"]),
-            ", ".join(group["owners"]),
-            group["reward"],
-            number(group["local_arms"]),
-        ]
-        for group in plan["groups"]
-    ]
+    rows = []
+    for group in plan["groups"]:
+        agents, owners = ", ".join(group["agents"]), ", ".join(group["owners"])
+        rows.append([group["name"], agents, owners, group["reward"], number(group["local_arms"])])
     return TextTable(["Group", "Agents", "Owner", "Reward", "Local arms"], rows, 4)

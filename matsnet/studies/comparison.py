@@ -180,9 +180,8 @@ def compare(
     named = named_settings(settings)
     vary = varied_keys(vary or {}, policy, alone=not named)
     combinations = every_combination(named, vary)
-    base = load_scenario(
-        scenario, with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
-    )
+    keys = with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
+    base = load_scenario(scenario, keys)
     with showing_progress(progress):
         uses = checked_uses(base, combinations, engine, jobs, broker, cluster=cluster is not None)
     runs = [Run(use.experiment, use.engine) for use in uses]

@@ -10,7 +10,7 @@ from matsnet.core.process.terminal import showing_progress
 from matsnet.core.version import __version__
 from matsnet.engines.spread.kept import Kept
 from matsnet.report import write_report
-from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, read_json
+from matsnet.runs.files import DETAILS_FILE, FOLDER_FORMAT, KEPT_FOLDER, RUN_FILE, SUMMARY_FILE, claim, json_if_there
 from matsnet.studies.many_runs import crew_for
 from matsnet.studies.reproduction.evidence import Effort, Finding
 from matsnet.studies.reproduction.experiments import ablation, applications, chains, trial_counts
@@ -34,7 +34,7 @@ def _findings(effort: Effort) -> Iterator[Finding]:
 def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None, cluster: Any = None) -> dict[str, Any]:
     """Returns the summary. Interrupted, it still writes the findings so far, and can be asked again to go on."""
     with showing_progress(), crew_for(folder, jobs, None, cluster) as crew:
-        if not _goes_on(folder, quick=quick, seed=seed):
+        if not _goes_on(folder, kind="reproduce", quick=quick, seed=seed):
             claim(folder, [SUMMARY_FILE, DETAILS_FILE, KEPT_FOLDER, "claims.csv", "report.html"])
         effort = Effort(6, 4, 32_000, seed, crew) if quick else Effort(50, 50, 256_000, seed, crew)
         summary = _reproduce(folder, effort, quick=quick)
@@ -43,8 +43,8 @@ def reproduce(folder: Path, *, quick: bool, seed: int, jobs: int | None, cluster
 
 
 def _goes_on(folder: Path, **wanted: object) -> bool:
-    began = read_json(folder / SUMMARY_FILE) if (folder / SUMMARY_FILE).exists() else {"kind": "reproduce", **wanted}
-    is_same = all(began.get(key) == value for key, value in {"kind": "reproduce", **wanted}.items())
+    began = json_if_there(folder / SUMMARY_FILE)
+    is_same = not began or all(began.get(key) == value for key, value in wanted.items())
     return is_same and (folder / KEPT_FOLDER).exists() and not (folder / RUN_FILE).exists()
 
 

@@ -49,15 +49,6 @@ class Finding(NamedTuple):
     paper_says: str
 
 
-class Case(NamedTuple):
-    scenario: Any
-    keys: Mapping[str, Any]
-
-
-def case(scenario: Any, overrides: Mapping[str, Any] | None = None, **shortcuts: Any) -> Case:
-    return Case(scenario, with_shortcuts(overrides, **shortcuts))
-
-
 @dataclass(frozen=True)
 class Effort:
     trials: int
@@ -67,9 +58,9 @@ class Effort:
     seed: int
     crew: Crew
 
-    def regrets(self, title: str, cases: Mapping[Key, Case]) -> dict[Key, Curve]:
+    def regrets(self, title: str, cases: Mapping[Key, Run]) -> dict[Key, Curve]:
         """All are asked for at once, so that a cluster can play them side by side."""
-        results, ending = self.crew.play(title, list(map(self._run, cases.values())))
+        results, ending = self.crew.play(title, list(cases.values()))
         if ending:
             raise ending
         return {
@@ -78,10 +69,10 @@ class Effort:
             if result and result.regret is not None
         }
 
-    def _run(self, case: Case) -> Run:
-        is_central = POLICIES[case.keys.get("policy.name", "auto")].is_central
-        keys = {"trials": self.central_trials if is_central else self.trials, "seed": self.seed, **case.keys}
-        return Run(replace(make_experiment(load_scenario(case.scenario, keys)), curve_points=2 * POINTS), "fast")
+    def case(self, scenario: Any, overrides: Mapping[str, Any] | None = None, **shortcuts: Any) -> Run:
+        trials = self.central_trials if POLICIES[shortcuts.get("policy", "auto")].is_central else self.trials
+        keys = {"trials": trials, "seed": self.seed} | with_shortcuts(overrides, **shortcuts)
+        return Run(replace(make_experiment(load_scenario(scenario, keys)), curve_points=2 * POINTS), "fast")
 
 
 def all_of(verdicts: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from matsnet.drawing.series import Chart, mean_series
+from matsnet.engines.spread.share import Run
 from matsnet.studies.reproduction.evidence import (
     FAILED,
     HELD,
@@ -15,7 +16,6 @@ from matsnet.studies.reproduction.evidence import (
     Effort,
     Finding,
     all_of,
-    case,
     has_less_regret,
 )
 
@@ -82,7 +82,7 @@ def choice_of_epsilon(family: str, curves: Mapping[float, Curve]) -> list[Claim]
 
 def ablation(effort: Effort) -> Finding:
     charts, claims = [], []
-    cases = {(family, eps): case(f"{family}-chain", epsilon=eps) for family in FAMILIES for eps in EPSILONS}
+    cases = {(family, eps): effort.case(f"{family}-chain", epsilon=eps) for family in FAMILIES for eps in EPSILONS}
     regrets = effort.regrets("The choice of ε", cases)
     for family in FAMILIES:
         curves = {eps: regrets[family, eps] for eps in EPSILONS}
@@ -97,10 +97,9 @@ def ablation(effort: Effort) -> Finding:
 
 def chains(effort: Effort, agents: int) -> Finding:
     title, shapes = f"Chains of {agents} agents", list(product(GROUP_SIZES, FAMILIES))
+    chain = {size: {"chain.agents": agents, "chain.group_size": size} for size in GROUP_SIZES}
     cases = {
-        (size, family, policy): case(
-            f"{family}-chain", {"chain.agents": agents, "chain.group_size": size}, policy=policy
-        )
+        (size, family, policy): effort.case(f"{family}-chain", chain[size], policy=policy)
         for size, family in shapes
         for policy in POLICIES
     }
@@ -121,17 +120,17 @@ def chains(effort: Effort, agents: int) -> Finding:
 def applications(effort: Effort) -> Finding:
     mines = range(min(10, effort.trials // 2))
     trials = effort.trials // len(mines)
-    cases = {
-        (policy, n): case("gem-mining", {"gem_mining.seed": n}, policy=policy, trials=trials, seed=effort.seed + n)
-        for policy in POLICIES
-        for n in mines
-    }
-    mined = effort.regrets("Gem Mining", cases)
+
+    def mine(policy: str, number: int) -> Run:
+        keys = {"gem_mining.seed": number, "trials": trials, "seed": effort.seed + number}
+        return effort.case("gem-mining", keys, policy=policy)
+
+    mined = effort.regrets("Gem Mining", {(policy, n): mine(policy, n) for policy in POLICIES for n in mines})
     pooled = {
         policy: Curve(mined[policy, 0].rounds, np.concatenate([mined[policy, n].regret for n in mines]))
         for policy in POLICIES
     }
-    on_the_farm = {policy: case("windfarm-11", policy=policy, rounds=10_000) for policy in POLICIES}
+    on_the_farm = {policy: effort.case("windfarm-11", policy=policy, rounds=10_000) for policy in POLICIES}
     farm = effort.regrets("The wind farm", on_the_farm)
     charts = [_regret_chart("Gem Mining", pooled), _regret_chart("Wind farm", farm)]
     charts[1]["y_label"] = "Cumulative regret (MW)"

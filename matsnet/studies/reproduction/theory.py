@@ -9,6 +9,7 @@ import numpy as np
 
 from matsnet.api import load
 from matsnet.drawing.series import Chart, Series, mean_series
+from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import make_experiment
 from matsnet.runs.inspection import structure
 from matsnet.studies.reproduction.evidence import (
@@ -17,12 +18,10 @@ from matsnet.studies.reproduction.evidence import (
     HELD,
     NOT_TESTED,
     UNCLEAR,
-    Case,
     Claim,
     Curve,
     Effort,
     Finding,
-    case,
 )
 
 WORSE_ARMS, GAP = 2, 0.5
@@ -37,6 +36,10 @@ def _fit(x: Any, y: Any) -> tuple[float, float]:
 
 def _finals(label: str, x: Sequence[float], curves: Sequence[Curve]) -> Series:
     return mean_series(label, x, np.column_stack([curve.final for curve in curves]))
+
+
+def _log_log(title: str, x_label: str, y_label: str, series: Sequence[Series]) -> Chart:
+    return Chart(title=title, x_label=x_label, y_label=y_label, series=series, log_x=True, log_y=True)
 
 
 def worse_arms_in_the_proof(groups: int) -> int:
@@ -64,14 +67,12 @@ def exponential_growth(groups: Sequence[int], mild: Sequence[float], harsh: Sequ
 def lower_bound(effort: Effort) -> Finding:
     rounds, means = effort.theory_rounds, (1.5, 3.5)
     groups = list(range(1, 8 if rounds > 100_000 else 7))
-    cases = {
-        (mean, n): case(
-            "lower-bound", {"lower_bound": {"groups": n, "decoys": WORSE_ARMS, "mean": mean, "gap": GAP}}, rounds=rounds
-        )
-        for mean in means
-        for n in groups
-    }
-    regrets = effort.regrets("Theorem 3", cases)
+
+    def instance(mean: float, count: int) -> Run:
+        keys = {"groups": count, "decoys": WORSE_ARMS, "mean": mean, "gap": GAP}
+        return effort.case("lower-bound", {"lower_bound": keys}, rounds=rounds)
+
+    regrets = effort.regrets("Theorem 3", {(mean, n): instance(mean, n) for mean in means for n in groups})
     mild, harsh = (_finals(f"X = {mean}", groups, [regrets[mean, n] for n in groups]) for mean in means)
     ceiling = Series(label="never finding the optimum", x=[*groups], y=[n * GAP * rounds for n in groups], dashed=True)
     chart = Chart(
@@ -93,10 +94,10 @@ def lower_bound(effort: Effort) -> Finding:
 def _worst_regrets(effort: Effort, title: str, sizes: Sequence[tuple[int, int]]) -> list[Curve]:
     """Two groups of one agent, each with one better arm, at whichever gap up to 1 hurts most."""
 
-    def with_gap(local_arms: int, rounds: int, gap: float) -> Case:
+    def with_gap(local_arms: int, rounds: int, gap: float) -> Run:
         agents, means = {name: list(range(local_arms // 2)) for name in "ab"}, [-gap] * (local_arms // 2 - 1) + [0.0]
         scenario = {"agents": agents, "groups": [{"agents": [name], "means": means} for name in agents]}
-        return case(scenario, policy="eps-mats", c="log", rounds=rounds)
+        return effort.case(scenario, policy="eps-mats", c="log", rounds=rounds)
 
     gaps = [0.5**halvings for halvings in range(7)]
     regrets = effort.regrets(title, {(size, gap): with_gap(*size, gap) for size in sizes for gap in gaps})
@@ -126,14 +127,8 @@ def under_the_bound(name: str, x: Sequence[int], sizes: Sequence[tuple[int, int]
 def _growth(effort: Effort, name: str, x: Sequence[int], sizes: Sequence[tuple[int, int]]) -> tuple[Chart, Claim]:
     """How regret grows over `sizes` of (local arms, rounds), in which `name` takes the values `x`."""
     measured = _finals("ε = 0.1, c = log T", x, _worst_regrets(effort, f"Regret against {name}", sizes))
-    chart = Chart(
-        title=f"Against {name}",
-        x_label=name,
-        y_label="Regret at the worst of seven gaps",
-        series=[measured, Series(label="ρ √(A_loc T) log(A_loc T)", x=[*x], y=_bounds(sizes), dashed=True)],
-        log_x=True,
-        log_y=True,
-    )
+    bound = Series(label="ρ √(A_loc T) log(A_loc T)", x=[*x], y=_bounds(sizes), dashed=True)
+    chart = _log_log(f"Against {name}", name, "Regret at the worst of seven gaps", [measured, bound])
     return chart, under_the_bound(name, x, sizes, measured["y"])
 
 
@@ -183,14 +178,7 @@ def elimination_cost() -> Finding:
         evidence = f"table entries for each local arm go from {first:.1f} to {last:.1f}"
         verdict = HELD if last < 2 * first else FAILED
         claims.append(Claim(f"Lemma 1: elimination costs O(A_loc), on {label}", verdict, evidence, tested[label]))
-    chart = Chart(
-        title="Cost of elimination",
-        x_label="A_loc",
-        y_label="Table entries a round",
-        series=series,
-        log_x=True,
-        log_y=True,
-    )
+    chart = _log_log("Cost of elimination", "A_loc", "Table entries a round", series)
     paper_says = (
         "Lemma 1 says that variable elimination finds the best joint arm in a time proportional to A_loc. "
         "It puts no condition on how the groups overlap."
