@@ -118,7 +118,7 @@ def draw_links(plan: Structure, places: Places, traffic: Traffic, figure: Figure
         height = float(np.clip(0.6 + (0.65 if downwards else 0.45) * rows, 1.2, 7))
     axes = _canvas(figure, places, height, names_beside=downwards and len(places) <= 24)
     links = {pair: count for pair, count in traffic.items() if pair <= places.keys()}
-    lines = [[places[name] for name in pair] for pair in links]
+    lines = [[places[name] for name in sorted(pair)] for pair in links]
     widths = [0.6 + 2.4 * count / max(links.values()) for count in links.values()]
     axes.add_collection(LineCollection(lines, linewidths=widths, colors=COLOURS[0], alpha=0.55))
     if len(links) <= 24:

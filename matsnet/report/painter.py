@@ -2,6 +2,7 @@
 
 import gc
 import json
+import logging
 import os
 import select
 import sys
@@ -13,6 +14,8 @@ from pathlib import Path
 from matsnet.core.process.cores import cores
 from matsnet.link.lifeline import Child
 from matsnet.report import write_report
+
+log = logging.getLogger("matsnet")
 
 PATIENCE_SECONDS = 20
 """A longer run is not worth the memory, and writes its own report."""
@@ -52,6 +55,7 @@ def _serve() -> None:
     gc.freeze()
     gc.enable()
     if select.select([0], [], [], PATIENCE_SECONDS)[0] and (line := sys.stdin.readline()):
+        log.addFilter(lambda warning: os._exit(1))  # nobody would see it here, so the run writes its own report
         write_report(Path(json.loads(line)))
         print("done", flush=True)
     os._exit(0)

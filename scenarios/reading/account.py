@@ -22,10 +22,8 @@ class Account:
     """What no longer holds once the readings are real."""
 
     def add(self, other: Account) -> None:
-        self.read += other.read
-        self.assumed += other.assumed
-        self.warnings += other.warnings
-        self.files += other.files
+        for kind, lines in vars(other).items():
+            vars(self)[kind] += lines
 
     def __add__(self, other: Account) -> Account:
         return Account(*map(operator.add, astuple(self), astuple(other)))

@@ -109,6 +109,11 @@ def test_a_wcsp_file_with_a_constant_a_shared_table_and_hard_costs():
         assert cost == math.inf or sum(scenario.simulator().pull({"x0": x0, "x1": x1, "x2": x2})) == cost
 
 
+def test_the_noise_that_an_instance_is_given_is_said():
+    Path("small.wcsp").write_text(WCSP)
+    assert "Gaussian noise of sd 1" in matsnet.run("small.wcsp", engine="sim", rounds=1).summary["assumed"][0]
+
+
 def test_a_uai_file_is_learnt_and_its_folder_repeats_the_run():
     Path("small.uai").write_text(UAI)
     result = matsnet.run("small.uai", engine="sim", overrides={"instance.sd": 0.1}, rounds=100, out="run")

@@ -1,6 +1,7 @@
 """One domain for each key. The first line of its docstring describes that key."""
 
 import random
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -136,5 +137,4 @@ class Instance(Domain):
         except BadKey as error:
             is_its_own = error.place == ("forbid",) and not self.settings.forbid
             raise BadKey(("instance",), error.cause) if is_its_own else error from None
-        problem.account.add(account)
-        return problem
+        return replace(problem, account=account + problem.account)
