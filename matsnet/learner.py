@@ -118,7 +118,7 @@ class Learner:
         experience, number = self._experience, self._number("ask", self._interpreter, context)
         self._asked, graph = None, self._experiment.contexts[number].graph
         try:
-            experience.restrict(number, closed := restriction(graph, available))
+            experience.restrict(number, closed := restriction(self._experiment.contexts, number, available))
         except ValueError as error:
             raise InputError(f"ask: available: {error}") from None
         chosen = sweep(self._chooser, experience, number).arms if experience.needs_sweep(number) else None

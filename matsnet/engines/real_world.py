@@ -25,6 +25,8 @@ def fed(experiment: Experiment, options: Options, calls: UserCalls | None = None
         experiment = experiment.fed_by(Feed.ENVIRONMENT, world)
         if not problem.schedule and callable(getattr(environment, "context", None)):
             experiment = experiment.warning("the environment's context() is never called: the scenario has no contexts")
+        if not world.restricts and getattr(environment, "available_arms", None) is not None:
+            experiment = experiment.warning("the environment's available_arms is ignored: it is not a method")
     elif options.deployed and site.keys.equipment:
         experiment = experiment.fed_by(Feed.EQUIPMENT)
     elif options.sense is not None or (options.deployed and site.demanded):

@@ -72,7 +72,7 @@ class UserWorld(World):
     def closed(self, context: int, number: int) -> Restriction:
         available = self._called("available_arms", number, self._environment.available_arms)
         try:
-            return restriction(self._contexts[context].graph, available)
+            return restriction(self._contexts, context, available)
         except ValueError as error:
             raise RunError(f"the arms available in round {number + 1} are not usable: {error}") from None
 

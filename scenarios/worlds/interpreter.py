@@ -1,7 +1,7 @@
 """Makes positions and rewards of the names and numbers that a user's code gives."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -47,18 +47,28 @@ def joint_arm(graph: Hypergraph, arms: Any) -> JointArm:
     )
 
 
-def restriction(graph: Hypergraph, available: Any) -> Restriction:
-    """Of a user's mapping from agents to the arms that they may play, or to one arm. Raises ValueError."""
-    given, closed = {} if available is None else _by_agent(graph, available, "agents to their arms"), {}
-    for agent, name in enumerate(graph.agents) if given else ():
+def restriction(contexts: Sequence[Context], number: int, available: Any) -> Restriction:
+    """In one context, of a user's mapping from agents to the arms that they may play. Raises ValueError."""
+    if available is None:
+        return {}
+    graph, closed = contexts[number].graph, {}
+    given = _by_agent(graph, available, "agents to their arms")
+    for agent, name in enumerate(graph.agents):
         if name in given:
-            arms = (
-                given[name] if isinstance(given[name], Iterable) and not isinstance(given[name], str) else [given[name]]
-            )
-            if not (left := {_position(graph, agent, arm) for arm in arms}):
+            if not (left := set(_open_positions(contexts, graph, agent, given[name]))):
                 raise ValueError(f"no arm is available to {name}, so there is no joint arm to play")
             closed[agent] = tuple(arm for arm in range(graph.sizes[agent]) if arm not in left)
     return {agent: arms for agent, arms in closed.items() if arms}
+
+
+def _open_positions(contexts: Sequence[Context], graph: Hypergraph, agent: int, arms: Any) -> Iterator[int]:
+    """Of one arm or several. An arm that the agent has only in other contexts is passed over."""
+    for arm in arms if isinstance(arms, Iterable) and not isinstance(arms, str | Mapping) else [arms]:
+        try:
+            yield _position(graph, agent, arm)
+        except ValueError:
+            if not any(arm in context.graph.arms[agent] for context in contexts):
+                raise
 
 
 def _by_agent(graph: Hypergraph, given: Any, what: str) -> dict[str, Any]:

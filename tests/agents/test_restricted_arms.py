@@ -187,3 +187,36 @@ def test_an_environment_that_leaves_no_joint_arm_stops_the_run_and_keeps_its_rou
     ) as error:
         matsnet.run(scenario, engine=engine, environment=shop)
     assert error.value.result.summary["rounds"] == 5
+
+
+def test_a_mapping_of_arms_is_not_taken_for_a_list_of_its_keys():
+    with pytest.raises(matsnet.InputError, match=r"pump: .*not a mapping"):
+        matsnet.Learner(PAIR).ask(available={"pump": {"off": True, "high": False}})
+
+
+def test_available_arms_that_is_no_method_is_not_ignored_in_silence(caplog):
+    shop = Shop(PAIR)
+    shop.available_arms, shop.pull = {"pump": ["off"]}, shop.world.pull
+    matsnet.run(PAIR, engine="sim", environment=shop, rounds=3)
+    assert "available_arms is ignored" in caplog.text
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("engine", ["sim", "fast"])
+def test_a_finished_run_with_restricted_rounds_can_be_given_more(engine):
+    shop = Shop(scenario := PAIR | {"rounds": 120, "policy": "mats"})
+    matsnet.run(scenario, engine=engine, environment=shop, rounds=58, out="a")
+    assert matsnet.resume("a", environment=shop, rounds=120).trajectory_sha256 == by_a_learner(scenario)
+
+
+@pytest.mark.slow
+def test_an_available_arm_may_be_one_that_the_agent_lacks_in_this_context():
+    from small_farm import farm, write_series
+
+    write_series(50, spread=8)
+    scenario = matsnet.load(farm({"series": "mast.csv"}))
+    learner, gale = matsnet.Learner(scenario), {"direction": 270, "speed": 20}
+    assert max(map(len, scenario.agents.values())) > 1
+    assert learner.ask(gale, available=scenario.agents) == learner.ask(gale)
+    with pytest.raises(matsnet.InputError, match="unknown arm 89"):
+        learner.ask(gale, available=dict.fromkeys(scenario.agents, (0, 89)))
