@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,6 +15,7 @@ from matsnet.core.model.hypergraph import JointArm
 from matsnet.drawing.parts import Additions
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.spec.fields import Section
+from matsnet.scenarios.spec.given import with_text_names
 from matsnet.scenarios.spec.overrides import plain_data
 from matsnet.scenarios.spec.schema import ScenarioFile
 from matsnet.scenarios.spec.validation import validate
@@ -91,8 +93,9 @@ class Domain:
         if pay and self.settings.changes:
             raise BadKey(("changes",), f"cannot be used together with '{self.key}'")
         try:
-            own = validate(plain_data(keys), ScenarioFile, ["agents"])
-            given = {key: getattr(own, key) for key in _TABLE_KEYS} | {"forbid": self.settings.forbid + own.forbid}
+            own = validate(plain_data(with_text_names(keys)), ScenarioFile, ["agents"])
+            given = {key: getattr(own, key) for key in (*_TABLE_KEYS, "as_given")}
+            given["forbid"] = self.settings.forbid + own.forbid
             problem = table_problem(self.settings.model_copy(update=given))
         except BadKey as error:
             if error.place[:1] == ("changes",) or (error.place[:1] == ("forbid",) and self.settings.forbid):
@@ -100,7 +103,8 @@ class Domain:
             raise BadKey((self.key,), f"in the tables that it made: {error.dotted}: {error.cause}") from None
         if pay is None:
             return problem
-        contexts = (replace(each, world=FunctionWorld(each, pay, self.settings.seed)) for each in problem.contexts)
+        seed, names = self.settings.seed, problem.given
+        contexts = (replace(each, world=FunctionWorld(each, pay, seed, names)) for each in problem.contexts)
         return replace(problem, contexts=tuple(contexts))
 
     def summarise(self, summary: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -147,11 +151,12 @@ class Domain:
 
     def keep_inputs(self, folder: Path, keys: Any) -> Any:
         """Internal: copies the input files into a run folder. Returns what `keys` are in the scenario there."""
-        for key in (key for key in self.file_keys if keys.get(key)):
-            source = self.folder / keys[key]
-            is_shared = (
-                sum(Path(getattr(self.keys, each, None) or "").name == source.name for each in self.file_keys) > 1
-            )
+        if isinstance(self.keys, Section):  # as a file would write them, with any None that replaces a default
+            dump = partial(self.keys.model_dump, mode="json", by_alias=True)
+            keys = dump(exclude_none=True) | dump(exclude_defaults=True)
+        sources = {key: self.folder / keys[key] for key in self.file_keys if keys.get(key)}
+        for key, source in sources.items():
+            is_shared = sum(other.name == source.name for other in sources.values()) > 1
             keys[key] = f"inputs/{key + '-' if is_shared else ''}{source.name}"
             (folder / "inputs").mkdir(exist_ok=True)
             shutil.copyfile(source, folder / keys[key])

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,8 @@ class Past:
         if not self.differs_from(scenario.written):
             return []
         was, now = (each.settings.model_dump() for each in (self.scenario, scenario))
-        return [key for key in now | was if json.dumps(was.get(key)) != json.dumps(now.get(key))]
+        as_text = partial(json.dumps, default=str)  # a domain's keys may have any type
+        return [key for key in now | was if as_text(was.get(key)) != as_text(now.get(key))]
 
     def policy_for(self, scenario: Scenario) -> Policy:
         """A run keeps the policy's values that it began with, unless an edit touches what they come from."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from matsnet.core.errors import InputError, MatsnetError
+from matsnet.core.errors import InputError
 from matsnet.scenarios.domain import Domain
 from matsnet.scenarios.spec.schema import ScenarioFile
 
@@ -68,7 +68,5 @@ def surviving(key: str, what: str) -> Iterator[None]:
     """A run's results are worth more than a domain's part of them."""
     try:
         yield
-    except MatsnetError:
-        raise
     except Exception as error:
         log.warning("warning: %s of the domain '%s' is left out: %s: %s", what, key, type(error).__name__, error)

@@ -155,3 +155,35 @@ def test_a_domain_cannot_take_a_key_that_is_in_use(offer, caplog, key):
     offer([BUILDS], key)
     assert len(matsnet.load({"chain": {}, "rounds": 3}).agents) == 10
     assert f"its key '{key}' is taken" in caplog.text
+
+
+def test_a_summary_that_raises_matsnets_own_error_costs_only_that_part(offer, caplog):
+    offer([BUILDS, "def summarise(self, summary): raise matsnet.InputError('no tariff')"])
+    assert matsnet.run({"mine": {}}, engine="sim", rounds=5, out="a").summary["status"] == "complete"
+    assert "no tariff" in caplog.text
+
+
+def test_pay_and_the_results_get_names_and_booleans_as_the_domain_gave_them(offer):
+    offer([
+        "def build(self):",
+        "    keys = {'agents': {(0, 1): [False, True]}, 'contexts': {7: {'groups': [{'agents': [(0, 1)]}]}}}",
+        "    return self.tables(keys, lambda context, arms, rng: [context * bool(arms[0, 1])])",
+    ])  # fmt: skip
+    for result in (matsnet.run({"mine": {}}, engine="sim", rounds=50, out="a"), matsnet.resume("a", rounds=60)):
+        assert dict(result.recommended_by_context) == {7: {(0, 1): True}}
+
+
+def test_a_run_folder_keeps_a_domains_keys_whatever_their_types(offer):
+    offer([
+        "class Keys(matsnet.Domain.Keys):",
+        "    global datetime, pathlib, pydantic; import datetime, pathlib, pydantic",
+        "    cap: int | None = 3",
+        "    start: datetime.date = pydantic.Field(alias='from')",
+        "    table: pathlib.Path",
+        "file_keys = ['table']",
+        BUILDS,
+        "def summarise(self, summary): return {'seen': [self.keys.cap, self.keys.start.day]}",
+    ])  # fmt: skip
+    Path("table.txt").touch()
+    matsnet.run({"mine": {"cap": None, "from": "2024-05-06", "table": "table.txt"}}, engine="sim", rounds=5, out="a")
+    assert matsnet.resume("a", rounds=9).summary["seen"] == [None, 6]
