@@ -39,7 +39,7 @@ def is_complete(folder: Path, rounds: int | str | None = None) -> bool:
     asked = asked or (scenario_data(folder).get("rounds") if path.exists() else None)
     if asked in (None, summary["rounds"]):
         return True
-    if read_json(folder / RUN_FILE).get("own_environment"):
+    if json_if_there(folder / RUN_FILE).get("own_environment"):
         raise InputError(f"{folder}: this run cannot be given more rounds, since its {JOURNAL_FILE} is gone")
     return False
 
