@@ -5,7 +5,6 @@ import contextlib
 import os
 import threading
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -114,11 +113,8 @@ def run(
     keys = with_shortcuts(
         overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
     )
-    code: dict[str, Any] = {"environment": environment, "apply": apply, "sense": sense}
     folder = None if out is None else Path(out)
-    options = Options(
-        engine=engine, jobs=jobs, broker=broker, metrics=metrics, progress=progress, folder=folder, **code
-    )
+    options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=folder)
     return execute(load_scenario(scenario, keys), options)
 
 
@@ -205,6 +201,5 @@ def resume(
     if edits.is_complete(path, rounds):
         return load_result(path)
     engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)
-    code: dict[str, Any] = {"environment": environment, "apply": apply, "sense": sense}
-    options = Options(engine=engine, jobs=jobs, broker=broker, metrics=metrics, progress=progress, folder=path, **code)
-    return execute(run_folder.stored_scenario(path, policy, rounds), replace(options, resuming=True))
+    options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=path, resuming=True)
+    return execute(run_folder.stored_scenario(path, policy, rounds), options)

@@ -261,13 +261,9 @@ class Learner:
                 self._closed = {agent: tuple(some) for agent, some in closed}
 
     def _state(self) -> bytes:
-        asked, policy = (
-            self._asked and (self._asked.context, self._asked.arms, *self._closed.items()),
-            to_plain(self._experiment.policy),
-        )
-        saved = _Saved(
-            policy, self._trial, self._experience.save(), self._record.save(), asked, self._interpreter.memory
-        )
+        asked = self._asked and (self._asked.context, self._asked.arms, *self._closed.items())
+        policy, memory = to_plain(self._experiment.policy), self._interpreter.memory
+        saved = _Saved(policy, self._trial, self._experience.save(), self._record.save(), asked, memory)
         return bytes(msgpack.packb(saved))
 
     @cached_property

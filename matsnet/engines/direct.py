@@ -5,7 +5,6 @@ from typing import Protocol
 from matsnet.agents.beliefs import Beliefs
 from matsnet.agents.methods import make_method
 from matsnet.agents.methods.lockstep import choose_together
-from matsnet.agents.methods.method import Method
 from matsnet.coordinator.events import Swept
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.core.model.hypergraph import JointArm
@@ -40,14 +39,11 @@ class AgentsInPlace:
             known.draw(experience.opened, part, played, experience.silent_tables(context, agent))
             for agent, known in enumerate(self._beliefs)
         ]
-        return choose_together(
-            self._restricted(context, part) if experience.closed else self._methods[part], experience.opened, thetas
-        )
-
-    def _restricted(self, context: int, part: int) -> list[Method]:
-        episode = self._experience.episode
-        roles = episode.plans[context].restrictable().without(self._experience.closed).roles
-        return [make_method(role, episode.settings, part) for role in roles]
+        methods = self._methods[part]
+        if experience.closed:
+            roles = experience.episode.plans[context].restrictable().without(experience.closed).roles
+            methods = [make_method(role, experience.episode.settings, part) for role in roles]
+        return choose_together(methods, experience.opened, thetas)
 
 
 def sweep(chooser: Chooser, experience: Experience, context: int) -> Swept:

@@ -20,7 +20,7 @@ from matsnet.runs.files import KEPT_FOLDER
 from matsnet.scenarios.worlds.environment import Environment
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Options:
     """How to run a scenario: all that is given as an argument, and is not a key of the scenario."""
 
@@ -29,11 +29,11 @@ class Options:
     broker: str | None = None
     environment: Environment | None = None
     apply: Apply | Mapping[str, Apply] | None = None
+    sense: Any = None
+    metrics: str | None = None
     progress: bool = False
     deployed: Access | None = None
     """For a coordinator whose broker and agents are started by others."""
-    sense: Any = None
-    metrics: str | None = None
     folder: Path | None = None
     resuming: bool = False
     policy: Policy | None = None

@@ -66,9 +66,8 @@ class Lookout:
 
     def _look(self) -> None:
         health, now = self._job.health, time.monotonic()
-        health.report(
-            "calls", [stalled(call.what) for call in self._calls.running if call.seconds > self._stall_seconds]
-        )
+        slow = (call for call in self._calls.running if call.seconds > self._stall_seconds)
+        health.report("calls", [stalled(call.what) for call in slow])
         health.report("readings", self._unread(now))
         health.figures["rounds_total"] = self._rounds  # the chores read it too
         if self._serves_metrics:

@@ -11,7 +11,6 @@ from matsnet.broker_config.local import LOCAL_KINDS, LocalBroker
 from matsnet.compat.agents import DeployedService
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.service import CoordinatorService
-from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.network.links import COORDINATOR
 from matsnet.engines.job import Job
@@ -25,7 +24,6 @@ MOST_PROCESSES = 256
 
 
 def run(job: Job) -> Outcome:
-    state = job.state
     raise_descriptor_limit()
     with ExitStack() as stack:
         local = None
@@ -37,7 +35,7 @@ def run(job: Job) -> Outcome:
         # A thread of its own, because the caller's may be running a loop already, as a notebook's is.
         with ThreadPoolExecutor(1) as thread:
             try:
-                return thread.submit(run_loop, _play(job, state, access, local)).result()
+                return thread.submit(run_loop, _play(job, access, local)).result()
             except KeyboardInterrupt:
                 job.stop.set()
                 raise
@@ -52,8 +50,8 @@ def serve(job: Job, access: Access, addresses: Addresses) -> Outcome:
     return run_loop(play())
 
 
-async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | None) -> Outcome:
-    service = CoordinatorService(state, access, job.stop, job.progress, job.health)
+async def _play(job: Job, access: Access, local: LocalBroker | None) -> Outcome:
+    service = CoordinatorService(job.state, access, job.stop, job.progress, job.health)
     names = service.names
     # A function cannot be sent to another process, so an agent that needs one lives in this one.
     hosted = {*job.actuators, *job.sensors}
@@ -65,14 +63,8 @@ async def _play(job: Job, state: RunState, access: Access, local: LocalBroker | 
     supervisor = Supervisor(service, local, teams, job.options.folder, job.policy)
     if not service.machine.finished:
         service.spawn(supervisor.watch())
-        here = [
-            Hosted(
-                structs.replace(access, party=agent, name=names[agent]),
-                job.actuators.get(agent),
-                job.sensors.get(agent),
-            )
-            for agent in sorted(hosted)
-        ]
+        accesses = (structs.replace(access, party=agent, name=names[agent]) for agent in sorted(hosted))
+        here = [Hosted(each, job.actuators.get(each.party), job.sensors.get(each.party)) for each in accesses]
         service.spawn(host(here, job.policy))
     try:
         return await service.play()

@@ -115,7 +115,8 @@ def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: Exi
                 outcome = play_on(job)
     finally:
         chores.close()
-        _leave_safely(job)
+        names, safe_arms = experiment.problem.agents, experiment.site.safe_arms.items()
+        apply_safe_arms({names[each]: (job.actuators[each], arm) for each, arm in safe_arms if each in job.actuators})
     if forever:
         with suppress(RunError):  # a full disk has been reported already
             job.state.compact()
@@ -137,13 +138,6 @@ def _spread(job: Job) -> Outcome:
     outcome = workload.outcome(run)
     outcome.failure, outcome.counts.loop_seconds = failure, time.perf_counter() - started
     return outcome
-
-
-def _leave_safely(job: Job) -> None:
-    names, safe_arms = job.experiment.problem.agents, job.experiment.site.safe_arms
-    apply_safe_arms(
-        {names[each]: (job.actuators[each], arm) for each, arm in safe_arms.items() if each in job.actuators}
-    )
 
 
 def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Path | None) -> Result:

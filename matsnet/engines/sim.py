@@ -119,6 +119,4 @@ def run(job: Job) -> Outcome:
             simulation.interrupt()
     except RunError as error:
         failure = failure or error
-    outcome = state.outcome()
-    outcome.failure = failure
-    return outcome
+    return replace(state.outcome(), failure=failure)

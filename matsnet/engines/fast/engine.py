@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from matsnet.coordinator.events import EpisodeEnded, Played, Timed
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.network_counts import Amounts, Flow, NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError
@@ -27,18 +27,14 @@ def play(job: Job) -> Outcome:
     experiment = job.experiment
     if reason(job.use, Effect.PYTHON_SWEEPS):
         return _run_directly(job, partial(AgentsInPlace, agents=len(experiment.problem.agents), policy=job.policy))
-    return _run_with_numba(job)
-
-
-def _run_with_numba(job: Job) -> Outcome:
     # numba takes a second to import.
     from matsnet.engines.fast.compiled_run import CompiledRun
     from matsnet.engines.fast.player import CompiledChooser, Layouts
     from matsnet.engines.fast.worlds import compiled_world
 
     if reason(job.use, Effect.PYTHON_ROUNDS):
-        return _run_directly(job, partial(CompiledChooser, Layouts(job.experiment)))
-    return CompiledRun(job, compiled_world(job.experiment)).run()
+        return _run_directly(job, partial(CompiledChooser, Layouts(experiment)))
+    return CompiledRun(job, compiled_world(experiment)).run()
 
 
 def charge_planned_traffic(counts: NetworkCounts, experiment: Experiment) -> None:
@@ -53,22 +49,21 @@ def _run_directly(job: Job, new_chooser: Callable[[Experience], Chooser]) -> Out
     state, failure = job.state, None
     try:
         while not (state.complete or job.stop.is_set()):
-            _play_episode(job, state, new_chooser(state.experience))
+            _play_episode(job, new_chooser(state.experience))
             if state.experience.complete:
                 state.enter(EpisodeEnded())
     except RunError as error:
         failure = error
-    outcome = state.outcome()
-    outcome.failure = failure
-    return outcome
+    return replace(state.outcome(), failure=failure)
 
 
-def _play_episode(job: Job, state: RunState, chooser: Chooser) -> None:
-    experiment, experience, episode = job.experiment, state.experience, state.episode
-    context, started = episode.settings.context, time.perf_counter()
+def _play_episode(job: Job, chooser: Chooser) -> None:
+    experiment, state, started = job.experiment, job.state, time.perf_counter()
+    experience, settings = state.experience, state.episode.settings
+    context = settings.context
     while not (experience.complete or job.stop.is_set()):
         if experiment.looks:
-            state.restrict(sight := experiment.look(episode.settings.first_trial, experience.played[0]))
+            state.restrict(sight := experiment.look(settings.first_trial, experience.played[0]))
             context = sight.context
         if experience.needs_sweep(context):
             state.enter(sweep(chooser, experience, context))

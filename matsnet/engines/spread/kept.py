@@ -7,6 +7,7 @@ import logging
 import shutil
 import zlib
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 
 from matsnet.compat.folders import hashed_keys
@@ -26,9 +27,8 @@ class Kept:
 
     def __init__(self, results: Path, written: bytes | None = None) -> None:
         """A run folder gives its scenario file as `written`, since that is what a resumed run is read from."""
-        self._written = written
         self._folder = results / KEPT_FOLDER
-        self._keys: dict[Run, str] = {}
+        self._key = cache(partial(_key, written=written))
 
     def has_any(self, run: Run) -> bool:
         return bool(self._paths(run))
@@ -56,11 +56,6 @@ class Kept:
 
     def _paths(self, run: Run) -> list[Path]:
         return sorted(self._folder.glob(f"{self._key(run)}-*.bin")) if self._folder.exists() else []
-
-    def _key(self, run: Run) -> str:
-        if run not in self._keys:
-            self._keys[run] = _key(run, self._written)
-        return self._keys[run]
 
 
 def _key(run: Run, written: bytes | None) -> str:

@@ -48,7 +48,7 @@ class Workload:
         """One run, over that many processes."""
         (run,) = self._runs
         left = run.experiment.trials - len(self._done(run))
-        self._play(partial(in_processes, jobs), self._shares(run, math.ceil(left / jobs) or 1))
+        self._play(partial(in_processes, jobs), list(self._shares(run, math.ceil(left / jobs) or 1)))
 
     def play(self, jobs: int | None, broker: str | None, cluster: Workers | None) -> None:
         shares = [share for run in self._runs for share in self._shares(run, _width(run, spread=bool(cluster)))]
@@ -82,10 +82,7 @@ class Workload:
         shares = self._played[run].items()
         return {first + index for first, played in shares if played.complete for index in range(len(played.records))}
 
-    def _shares(self, run: Run, width: int) -> list[Share]:
-        return [Share(run, trials) for trials in self._ranges(run, width)]
-
-    def _ranges(self, run: Run, width: int) -> Iterator[range]:
+    def _shares(self, run: Run, width: int) -> Iterator[Share]:
         experiment, done = run.experiment, self._done(run)
         if reason(Use(experiment, run.engine, spread=True), Effect.IN_ORDER):
             width = experiment.trials
@@ -94,7 +91,7 @@ class Workload:
         for is_done, alike in groupby(range(experiment.trials), done.__contains__):
             trials = list(alike)
             for first in () if is_done else trials[::width]:
-                yield range(first, min(first + width, trials[-1] + 1))
+                yield Share(run, range(first, min(first + width, trials[-1] + 1)))
 
 
 def _width(run: Run, *, spread: bool) -> int:
