@@ -19,16 +19,15 @@ SCENARIO_FILE, KEPT_FOLDER = "scenario.yaml", "unfinished"
 def new_folder_name(name: str) -> Path:
     """An unused folder under `runs/`, which this makes so that no other run can take it."""
     stem = f"{slug(name)}-{datetime.now():%Y%m%d-%H%M%S}"
-    for attempt in count(1):
-        folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
+    folder, attempts = Path("runs", stem), count(2)
+    while True:
         try:
             folder.mkdir(parents=True)
+            return folder
         except FileExistsError:
-            continue
+            folder = Path("runs", f"{stem}-{next(attempts)}")
         except OSError as error:
             raise InputError(f"{folder}: cannot be made: {error.strerror}; choose a place with --out") from None
-        break
-    return folder
 
 
 def claim(folder: Path, names: Iterable[str]) -> None:
@@ -51,10 +50,8 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     if not isinstance(data, dict) or not isinstance(data.get("format"), int):
         raise InputError(f"{path}: not written by matsnet")
-    if data["format"] > FOLDER_FORMAT:
-        raise InputError(
-            f"{path}: written in format {data['format']}, and this matsnet reads {FOLDER_FORMAT}; upgrade it"
-        )
+    if (version := data["format"]) > FOLDER_FORMAT:
+        raise InputError(f"{path}: written in format {version}, and this matsnet reads {FOLDER_FORMAT}; upgrade it")
     return data
 
 

@@ -29,7 +29,6 @@ from matsnet.runs.files import (
 )
 from matsnet.runs.learner_file import files_in
 from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
-from matsnet.runs.records import RunStart
 from matsnet.runs.result import CURVES_FILE, Result
 from matsnet.scenarios.loading.installed import find_domain
 from matsnet.scenarios.loading.scenario import Scenario, load_scenario
@@ -81,16 +80,12 @@ def begun(folder: Path, experiment: Experiment, engine: str) -> Iterator[threadi
 
 
 def note_start(folder: Path, experiment: Experiment, engine: str) -> None:
-    """Records how the run is played, or checks that against an earlier start."""
+    """Records how the run is played, which a resumed run must keep to; or checks that against an earlier start."""
     own_environment = not experiment.simulated
-    if _has_begun(folder):
+    if (folder / RUN_FILE).exists() and read_header(folder) is not None:
         engine_of(folder, own_environment=own_environment)
     else:
-        write_json(folder / RUN_FILE, RunStart(format=FOLDER_FORMAT, engine=engine, own_environment=own_environment))
-
-
-def _has_begun(folder: Path) -> bool:
-    return (folder / RUN_FILE).exists() and read_header(folder) is not None
+        write_json(folder / RUN_FILE, {"format": FOLDER_FORMAT, "engine": engine, "own_environment": own_environment})
 
 
 def stored_scenario(

@@ -7,9 +7,8 @@ from matsnet.runs.records import AgentRow, ContextPlan, GroupRow, Structure
 
 
 def structure(experiment: Experiment, context: int) -> Structure:
-    plan = experiment.plans[context]
+    plan, messages = experiment.plans[context], experiment.sweep_messages(context)
     graph, order, names = plan.graph, plan.order, plan.graph.agents
-    messages = experiment.sweep_messages(context)
     owners: list[list[str]] = [[] for _ in graph.groups]
     agents = []
     for role in plan.roles:
@@ -31,15 +30,14 @@ def structure(experiment: Experiment, context: int) -> Structure:
         }
         for group, owned_by in zip(graph.groups, owners, strict=True)
     ]
-    first_place = plan.roles[0].place
     found: Structure = {
         "scenario": experiment.scenario.name,
         "method": plan.method,
         "width": order.width if order else None,
         "levels": order.levels if order else None,
         "largest_table": order.largest if order else None,
-        "iterations": getattr(first_place, "iterations", None),
-        "local_arms": sum(entries(group.members, graph.sizes) for group in graph.groups),
+        "iterations": getattr(plan.roles[0].place, "iterations", None),
+        "local_arms": sum(group["local_arms"] for group in groups),
         "rules": len(graph.rules),
         "messages_per_sweep": sum(message.times for message in messages),
         "bytes_per_sweep": sum(message.times * message.size for message in messages),

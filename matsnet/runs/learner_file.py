@@ -9,10 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from matsnet.coordinator.learning.by_names import NamedTable
 from matsnet.core.errors import InputError
 from matsnet.core.limits import MAX_SAVED_BYTES
-from matsnet.runs.learnt_file import LEARNT_FILE, read_learnt
 from matsnet.scenarios.reading.rows import archive, damaged_as
 
 LEARNER_FORMAT = 1
@@ -21,9 +19,8 @@ _WHAT = "a learner that matsnet saved"
 
 
 def files_in(folder: Path) -> dict[str, bytes]:
-    return {
-        path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()
-    }
+    files = filter(Path.is_file, sorted(folder.rglob("*")))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 def packed(files: Mapping[str, bytes]) -> bytes:
@@ -53,8 +50,3 @@ def unpacked(source: Path | bytes) -> Iterator[Path]:
             yield Path(folder)
         except InputError as error:
             raise InputError(str(error).replace(folder + os.sep, f"{path}: ").replace(folder, str(path))) from None
-
-
-def saved_tables(path: Path) -> list[NamedTable]:
-    with unpacked(path) as folder:
-        return read_learnt(folder / LEARNT_FILE)

@@ -38,9 +38,8 @@ def of_a_run(
         series = [mean_series("measured", rounds, np.diff(reward[:, kept], prepend=0) / np.diff(rounds, prepend=0))]
         if level := added.reward_level:
             series.append(Series(label=level[0], x=[0, int(rounds[-1])], y=[level[1]] * 2, dashed=True))
-        chart = Chart(
-            title="", x_label="Round", y_label=added.reward_label or f"{paid(summary).title()} a round", series=series
-        )
+        label = added.reward_label or f"{paid(summary).title()} a round"
+        chart = Chart(title="", x_label="Round", y_label=label, series=series)
     chart["stated"] = summary.get("stated_changes", [])
     chart["noticed"] = sorted({change["round"] for change in summary.get("changes", ())})
     return chart

@@ -32,10 +32,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 def live_result(folder: Path, *, has_report: bool = False) -> Result:
     past, result = read_past(folder), None
     if past:
-        outcome = past.state().outcome()
-        result = make_result(
-            past.experiment, str(read_json(folder / RUN_FILE)["engine"]), outcome, has_report=has_report
-        )
+        engine = str(read_json(folder / RUN_FILE)["engine"])
+        result = make_result(past.experiment, engine, past.state().outcome(), has_report=has_report)
     if result is None and (folder / SUMMARY_FILE).exists():  # compiled rounds are not journalled
         result = stored_result(folder)
         result.summary["status"] = "interrupted"

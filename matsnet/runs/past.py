@@ -95,6 +95,5 @@ def _tables_in_journal(folder: Path) -> list[NamedTable]:
     read_json(folder / RUN_FILE)  # refuses what is no run folder
     if (past := read_past(folder)) and (learnt := past.state().outcome().learnt):
         return named_tables(past.experiment, statistics_of(learnt))
-    raise InputError(
-        f"{folder}: this folder has no {LEARNT_FILE}, and no rounds in its journal; play its scenario again"
-    )
+    cause = f"this folder has no {LEARNT_FILE}, and no rounds in its journal; play its scenario again"
+    raise InputError(f"{folder}: {cause}")

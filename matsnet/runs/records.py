@@ -168,14 +168,6 @@ class RunDetails(TypedDict):
     domain: NotRequired[str]
 
 
-class RunStart(TypedDict):
-    """`run.json`: how the run is played, which a resumed run must keep to."""
-
-    format: int
-    engine: str
-    own_environment: bool
-
-
 SettingRow = dict[str, Any]
 """A row of `comparison.csv`. Its columns include whichever keys were varied, so it has no fixed type."""
 

@@ -108,9 +108,8 @@ class Result:
 
     def __repr__(self) -> str:
         regret = "unknown" if self.regret_mean is None else f"{self.regret_mean:.4g}"
-        return "<Result {scenario}: {policy}, {trials} × {rounds} rounds, regret {regret}>".format(
-            **self.summary, regret=regret
-        )
+        played = "{scenario}: {policy}, {trials} × {rounds} rounds".format_map(self.summary)
+        return f"<Result {played}, regret {regret}>"
 
     def mean_curves(self) -> dict[str, NDArray[Any]]:
         """Average the curves over the trials, as `rounds.csv` does.

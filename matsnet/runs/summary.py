@@ -48,19 +48,15 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
     if main not in recommended:
         main = max(recommended, key=lambda number: outcome.learnt[number].rounds, default=main)
     failed = measured.nothing if complete else outcome.failure is not None
-    finished = Finished(
-        {} if measured.nothing else recommended, rounds, curves[2:], experiment.simulated, complete, has_report
-    )
-    domain = experiment.scenario.domain
-    assessed = domain.assess(finished)
+    domain, supported = experiment.scenario.domain, {} if measured.nothing else recommended
+    assessed = domain.assess(Finished(supported, rounds, curves[2:], experiment.simulated, complete, has_report))
     if assessed.main is not None and assessed.main in recommended:
         main = assessed.main
     contexts = [context.after(records[0].played - 1) for context in experiment.contexts]
     graph, optimum = contexts[main].graph, contexts[main].optimum
     started = sum(record.played > 0 for record in outcome.records)
     traffic = _Traffic(counts, graph.agents, started)
-    total = traffic.row("total")
-    told = experiment.account.told()
+    total, told = traffic.row("total"), experiment.account.told()
     summary: RunSummary = {
         "format": FOLDER_FORMAT,
         "kind": "run",
@@ -159,18 +155,15 @@ def _add_contexts(
             summary["recommended_by_context"][name] = named
         if optimum and optimum.arms:
             summary["optimal_by_context"][name] = context.graph.named(optimum.arms)
-        rounds, gap = (
-            outcome.learnt[number].rounds if number in outcome.learnt else 0,
-            context.gap(arms) if arms and optimum else None,
-        )
+        rounds = outcome.learnt[number].rounds if number in outcome.learnt else 0
+        gap = context.gap(arms) if arms and optimum else None
         summary["contexts"].append(ContextRow(name=name, rounds=rounds, recommended_gap=gap))
 
 
 def _comparable(records: Sequence[TrialRecord]) -> Sequence[TrialRecord]:
     """Of an unfinished run, the first trials that have the most rounds in common."""
-    in_common = [
-        count * played for count, played in enumerate(accumulate((record.played for record in records), min), 1)
-    ]
+    fewest = accumulate((record.played for record in records), min)
+    in_common = [count * played for count, played in enumerate(fewest, 1)]
     if not max(in_common):
         return []
     kept = records[: in_common.index(max(in_common)) + 1]

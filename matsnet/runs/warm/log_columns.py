@@ -70,13 +70,10 @@ def _first_rows(grid: Grid) -> Iterator[tuple[Grid, int, list[str]]]:
 
 def _meanings(names: _Names, suffixes: Mapping[str, str], title: str) -> list[Column]:
     found = [(kind, name) for kind, known in names.items() if (name := find(title, known))]
-    if (
-        not found
-        and (parts := re.fullmatch(r"(.*)[ ._-]([a-zA-Z]+)", title))
-        and (kind := suffixes.get(parts[2].lower()))
-    ):
-        found = [(kind, name)] if (name := find(parts[1], names[kind])) else []
-    return found
+    if found or not (parts := re.fullmatch(r"(.*)[ ._-]([a-zA-Z]+)", title)):
+        return found
+    kind = suffixes.get(parts[2].lower())
+    return [(kind, name)] if kind and (name := find(parts[1], names[kind])) else []
 
 
 def _places(titles: list[str], meanings: list[list[Column]], where: str) -> dict[Column, int]:
@@ -98,9 +95,8 @@ def _check(columns: Columns, names: _Names, problem: Problem, account: Account) 
     needed += [(CONTEXT, part) for part in names[CONTEXT]]
     if absent := [name for kind, name in needed if (kind, name) not in places]:
         what = "each agent's arm" + (" and for the context" if problem.schedule else "")
-        raise InputError(
-            f"{grid.where(number or None)}: a log needs a column for {what}; there is none for {listed(absent)}"
-        )
+        cause = f"a log needs a column for {what}; there is none for {listed(absent)}"
+        raise InputError(f"{grid.where(number or None)}: {cause}")
     unpaid = [name for name in names[REWARD] if (REWARD, name) not in places]
     if len(unpaid) == len(names[REWARD]):
         raise InputError(f"{grid.where(number)}: no column has rewards; name each after one of {listed(unpaid)}")

@@ -36,12 +36,8 @@ class _Log:
     def __init__(self, path: Path, problem: Problem, account: Account) -> None:
         self._problem, self._interpreter, self._account = problem, new_interpreter(problem), account
         self._columns = columns = find_columns(path, problem, account)
-        numbers = (
-            text
-            for _, row in columns.rows()
-            for (kind, _), text in row.items()
-            if kind == REWARD or cells.is_number(text)
-        )
+        every_cell = (cell for _, row in columns.rows() for cell in row.items())
+        numbers = (text for (kind, _), text in every_cell if kind == REWARD or cells.is_number(text))
         self._decimal, doubtful = cells.decimal_mark(numbers, columns.grid.delimiter)
         if doubtful:
             account.assumed.append(f"{columns.grid.name}: '{self._decimal}' is a decimal mark, as in {doubtful}")

@@ -9,7 +9,7 @@ from matsnet.core.errors import BadKey, InputError, counted, listed
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import is_ahead_of_its_results
-from matsnet.runs.learner_file import is_a_learner, saved_tables
+from matsnet.runs.learner_file import is_a_learner, unpacked
 from matsnet.runs.learnt_file import LEARNT_FILE, read_learnt
 from matsnet.runs.warm.reward_log import read_log
 from matsnet.scenarios.reading.account import Account
@@ -29,7 +29,9 @@ def warmed(experiment: Experiment, in_journal: Callable[[Path], list[NamedTable]
     elif path.suffix.lower() == ".json":
         warm = _placed(read_learnt(path), path, experiment, account)
     elif is_a_learner(path):
-        warm = _placed(saved_tables(path), path, experiment, account)
+        with unpacked(path) as folder:
+            tables = read_learnt(folder / LEARNT_FILE)
+        warm = _placed(tables, path, experiment, account)
     else:
         warm = read_log(path, experiment, account)
     if experiment.policy.posterior == "flat" and not experiment.policy.is_central:
