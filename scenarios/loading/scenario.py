@@ -59,9 +59,8 @@ class Scenario:
         """
         by_agent = zip(*(context.graph.arms for context in self.problem.contexts), strict=True)
         given, named = self.problem.given, zip(self.problem.agents, by_agent, strict=True)
-        return renamed(
-            given.agents, ((name, [given.arm(name, arm) for arm in max(arms, key=len)]) for name, arms in named)
-        )
+        longest = ((name, [given.arm(name, arm) for arm in max(arms, key=len)]) for name, arms in named)
+        return renamed(given.agents, longest)
 
     @property
     def groups(self) -> dict[Any, list[Any]]:
@@ -75,10 +74,8 @@ class Scenario:
     @property
     def contexts(self) -> dict[Any, dict[Any, list[Any]]]:
         """Each context's name and its groups, as in `groups`. Empty if the scenario has no contexts."""
-        given, contexts = self.problem.given, self.problem.contexts
-        return renamed(
-            given.contexts, ((each.name, _groups(each.graph, given)) for each in contexts if each.name is not None)
-        )
+        given, named = self.problem.given, (each for each in self.problem.contexts if each.name is not None)
+        return renamed(given.contexts, ((str(each.name), _groups(each.graph, given)) for each in named))
 
     def simulator(self, trial: int = 0) -> Any:
         """Make an environment that pays the scenario's simulated rewards.

@@ -5,22 +5,17 @@ import inspect
 import math
 import textwrap
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    GetJsonSchemaHandler,
-    PlainValidator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.model.hypergraph import Arm
+
+Place = tuple[str | int, ...]
+"""The keys that lead to a value in a scenario."""
 
 
 class Section(BaseModel):
@@ -34,23 +29,21 @@ class Section(BaseModel):
         return {} if data is None else data
 
     @classmethod
-    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> dict[str, Any]:
         """pydantic's own `use_attribute_docstrings` would read the source at every start, which takes 0.1 s."""
-        schema = handler(core_schema)
+        schema: dict[str, Any] = handler(core_schema)
         properties = handler.resolve_ref_schema(schema)["properties"]
         for section in reversed(cls.__mro__[: cls.__mro__.index(Section)]):
-            match _class_body(section):
-                case [ast.ClassDef(body=statements)]:
-                    for pair in pairwise(statements):
-                        match pair:
-                            case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
-                                properties[cls.model_fields[key].alias or key]["description"] = inspect.cleandoc(text)
+            for pair in pairwise(_class_body(section)):
+                match pair:
+                    case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
+                        properties[cls.model_fields[key].alias or key]["description"] = inspect.cleandoc(text)
         return schema
 
 
 def _class_body(section: type) -> list[ast.stmt]:
     try:
-        return ast.parse(textwrap.dedent(inspect.getsource(section))).body
+        return getattr(ast.parse(textwrap.dedent(inspect.getsource(section))).body[0], "body", [])
     except (OSError, TypeError):  # it was made at a prompt, or by pydantic
         return []
 
@@ -127,6 +120,12 @@ def find(name: str, known: Collection[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
+def agent_number(name: str, numbers: Mapping[str, int], place: Place) -> int:
+    if (known := find(name, numbers)) is None:
+        raise BadKey(place, f"unknown agent '{name}'; {suggestion(name, numbers)}")
+    return numbers[known]
+
+
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
@@ -135,9 +134,8 @@ def spelling(arm: Arm) -> str:
     return arm if isinstance(arm, str) else str(arm + 0).removesuffix(".0")
 
 
-def arm_number(arm: Arm, arms: Sequence[Arm], place: tuple[str | int, ...]) -> int:
+def arm_number(arm: Arm, arms: Sequence[Arm], place: Place) -> int:
     spellings = [spelling(other) for other in arms]
-    known = find(spelling(arm), spellings)
-    if known is None:
+    if (known := find(spelling(arm), spellings)) is None:
         raise BadKey(place, f"unknown arm {describe(arm)}; {suggestion(arm, spellings)}")
     return spellings.index(known)

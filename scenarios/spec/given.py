@@ -5,13 +5,10 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matsnet.core.errors import InputError
 from matsnet.core.model.hypergraph import Arm
-
-if TYPE_CHECKING:
-    from matsnet.scenarios.spec.schema import ScenarioFile
 
 _KINDS = "agents", "groups", "contexts"
 
@@ -54,15 +51,9 @@ class Given:
     booleans: Collection[str] = ()
 
     @classmethod
-    def of(cls, settings: ScenarioFile) -> Given:
-        return cls.from_data(settings.as_given.model_dump() if settings.as_given else {})
-
-    @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Given:
-        agents, groups, contexts = (
-            {text: _native(name) for text, name in data.get(kind, {}).items()} for kind in _KINDS
-        )
-        return cls(agents, groups, contexts, frozenset(data.get("booleans", ())))
+        names = {kind: {text: _native(name) for text, name in data.get(kind, {}).items()} for kind in _KINDS}
+        return cls(**names, booleans=frozenset(data.get("booleans", ())))
 
     def storable(self) -> dict[str, Any]:
         """What JSON and YAML can hold. Any other name comes back from a file as its text."""

@@ -7,11 +7,18 @@ from typing import Annotated
 from msgspec import structs
 from pydantic import Field
 
-from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.errors import BadKey
 from matsnet.core.network.links import COORDINATOR, PERFECT, Cut, NamedLink, Network, Quality
-from matsnet.scenarios.spec.fields import NUMERIC, Name, NonNegative, Positive, Probability, Section, find
-
-Place = tuple[str | int, ...]
+from matsnet.scenarios.spec.fields import (
+    NUMERIC,
+    Name,
+    NonNegative,
+    Place,
+    Positive,
+    Probability,
+    Section,
+    agent_number,
+)
 
 
 class QualitySection(Section):
@@ -57,18 +64,10 @@ class PartitionSection(Period):
     agents: Annotated[list[Name], Field(min_length=1)]
     """These can talk among themselves but to nobody else."""
 
-    @property
-    def side(self) -> list[str]:
-        return self.agents
-
 
 class OutageSection(Period):
     agent: Name
     """The agent that can reach nobody."""
-
-    @property
-    def side(self) -> list[str]:
-        return [self.agent]
 
 
 class NetworkSection(QualitySection):
@@ -91,10 +90,10 @@ class NetworkSection(QualitySection):
         numbers = {"coordinator": COORDINATOR} | {name: number for number, name in enumerate(agents)}
 
         def parties(names: Sequence[str], place: Place) -> tuple[int, ...]:
-            for name in names:
-                if find(name, numbers) is None:
-                    raise BadKey(place, f"unknown agent '{name}'; {suggestion(name, numbers)}")
-            return tuple(numbers[find(name, numbers) or name] for name in names)
+            return tuple(agent_number(name, numbers, place) for name in names)
+
+        def cut(side: Sequence[str], period: Period, place: Place) -> Cut:
+            return Cut(parties(side, place), period.start_ms, self._end_ms(period, place))
 
         quality = self.over(PERFECT, ("network",), self.deadline_ms)
         links = []
@@ -103,13 +102,8 @@ class NetworkSection(QualitySection):
             ends = parties(link.between, (*place, "between"))
             base = PERFECT if COORDINATOR in ends and not self.coordinator_links else quality
             links.append(NamedLink(ends, link.over(base, place, self.deadline_ms)))
-        cuts = []
-        faults: dict[str, Sequence[PartitionSection | OutageSection]]
-        faults = {"partitions": self.partitions, "outages": self.outages}
-        for key, periods in faults.items():
-            for index, period in enumerate(periods):
-                place = "network", key, index
-                cuts.append(Cut(parties(period.side, place), period.start_ms, self._end_ms(period, place)))
+        cuts = [cut(each.agents, each, ("network", "partitions", index)) for index, each in enumerate(self.partitions)]
+        cuts += [cut([each.agent], each, ("network", "outages", index)) for index, each in enumerate(self.outages)]
         return Network(
             quality, tuple(links), tuple(cuts), self.coordinator_links, self.deadline_ms, self.resend_ms, self.round_ms
         )

@@ -11,6 +11,7 @@ from matsnet.core.process.own_policy import OwnPolicy, own_policy, policy_name
 from matsnet.scenarios.spec.given import as_text
 
 _NAME_LISTS = "agents", "reverse_arms", "apply", "sense", "between"
+_SCALARS = str, int, float, bool, type(None)
 
 
 def plain_data(value: Any, depth: int = 0, key: str = "") -> Any:
@@ -22,17 +23,13 @@ def plain_data(value: Any, depth: int = 0, key: str = "") -> Any:
         return {name: plain_data(item, depth + 1, name) for name, item in zip(names, value.values(), strict=True)}
     if key in _NAME_LISTS and depth > 1 and isinstance(value, list | tuple):
         return [plain_data(name, depth + 1, "agent") for name in value]
-    if key == "agent" and isinstance(value, Hashable) and not _is_scalar(value):
+    if key == "agent" and isinstance(value, Hashable) and type(value) not in _SCALARS:
         return as_text(value)
     if isinstance(value, list | tuple | range):
         return [plain_data(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _is_scalar(value: Any) -> bool:
-    return value is None or type(value) in (str, int, float, bool)
 
 
 def with_overrides(

@@ -1,7 +1,7 @@
 """The keys of a scenario file."""
 
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
@@ -9,21 +9,11 @@ from matsnet.core import limits
 from matsnet.core.model.hypergraph import Family
 from matsnet.core.model.plan import MethodName
 from matsnet.core.model.policies import POLICIES
-from matsnet.scenarios.spec.fields import (
-    ANY_CASE,
-    NUMERIC,
-    ArmValue,
-    Name,
-    NonNegative,
-    Positive,
-    Section,
-    as_number,
-)
+from matsnet.scenarios.spec.fields import ANY_CASE, NUMERIC, ArmValue, Name, NonNegative, Positive, Section, as_number
 from matsnet.scenarios.spec.network import NetworkSection
 from matsnet.scenarios.spec.site import Baseline, SiteSection
 
 SCENARIO_FORMAT = 1
-
 
 Seed = Annotated[int, Field(ge=0, lt=2**63), NUMERIC]
 
@@ -63,20 +53,16 @@ def _as_policy(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
-Rounds = Annotated[
-    int | Literal["forever"],
-    PlainValidator(
-        partial(_as_rounds, ("forever",), 1),
-        json_schema_input_type=Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS)] | Literal["forever"],
-    ),
-]
-Forget = Annotated[
-    int | Literal["auto", "never"],
-    PlainValidator(
-        partial(_as_rounds, ("auto", "never"), 2),
-        json_schema_input_type=Annotated[int, Field(ge=2, le=limits.MAX_ROUNDS)] | Literal["auto", "never"],
-    ),
-]
+def _rounds_or(words: Any, least: int) -> PlainValidator:
+    """`words` is a `Literal`."""
+    number = Annotated[int, Field(ge=least, le=limits.MAX_ROUNDS)]
+    return PlainValidator(partial(_as_rounds, get_args(words), least), json_schema_input_type=number | words)
+
+
+Rounds = Annotated[int | Literal["forever"], _rounds_or(Literal["forever"], 1)]
+Forget = Annotated[int | Literal["auto", "never"], _rounds_or(Literal["auto", "never"], 2)]
+Factor = Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])]
+Names = Annotated[list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name)]
 Forbid = list[dict[str, Annotated[list[ArmValue], BeforeValidator(_as_list, json_schema_input_type=Any)]]]
 
 
@@ -111,9 +97,7 @@ class ChangeSection(Section):
     """The last round before the change."""
     means: dict[str, list[Any]] = Field(default_factory=dict)
     """The new means of some groups, by name."""
-    reverse_arms: Annotated[list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name)] | None = (
-        None
-    )
+    reverse_arms: Names | None = None
     """`all`, or some agents. Each one's first arm then pays what its last did, and so on."""
     context: Name | None = None
     """The one context that changes. By default all do."""
@@ -139,9 +123,7 @@ class PolicySection(Section):
     """True if the name is that of your own function, which must be given again to play this file."""
     epsilon: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
     """The chance that a local arm is sampled rather than taken at its estimate."""
-    c: (
-        Annotated[float | Literal["log"], PlainValidator(_as_c, json_schema_input_type=float | Literal["log"])] | None
-    ) = None
+    c: Factor | None = None
     """The factor on the posterior's variance; `log` is the logarithm of the number of rounds."""
     posterior: Annotated[str, ANY_CASE] | None = None
     """A named posterior, such as gaussian, beta, gamma or adaptive, in place of the policy's own."""

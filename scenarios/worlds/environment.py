@@ -103,6 +103,5 @@ def in_the_real_world(problem: Problem, world: UserWorld | None) -> Problem:
     """The problem without its simulation. With no `world`, the coordinator gathers contexts and readings itself."""
     contexts = tuple(replace(context, world=world, optimum=None, changes=()) for context in problem.contexts)
     account = replace(problem.account, assumed_by_simulation=[])
-    return replace(
-        problem, contexts=contexts, account=account, schedule=problem.schedule and (world or problem.schedule)
-    )
+    schedule = problem.schedule and (world or problem.schedule)
+    return replace(problem, contexts=contexts, account=account, schedule=schedule)

@@ -42,9 +42,8 @@ def joint_arm(graph: Hypergraph, arms: Any) -> JointArm:
     for name, options in zip(graph.agents, graph.arms, strict=True):
         if name not in given and len(options) > 1:
             raise ValueError(f"the arm of '{name}' is missing")
-    return tuple(
-        _position(graph, agent, given[name]) if name in given else 0 for agent, name in enumerate(graph.agents)
-    )
+    agents = enumerate(graph.agents)
+    return tuple(_position(graph, agent, given[name]) if name in given else 0 for agent, name in agents)
 
 
 def restriction(contexts: Sequence[Context], number: int, available: Any) -> Restriction:

@@ -57,8 +57,5 @@ class TableWorld(World):
         return [branch(key, group) for group in range(len(self.means))]
 
     def _local_means(self, arms: JointArm) -> list[float]:
-        sizes = self._graph.sizes
-        return [
-            means[local_arm(group.members, sizes, arms)]
-            for group, means in zip(self._graph.groups, self.means, strict=True)
-        ]
+        sizes, tables = self._graph.sizes, zip(self._graph.groups, self.means, strict=True)
+        return [means[local_arm(group.members, sizes, arms)] for group, means in tables]

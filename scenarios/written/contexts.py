@@ -37,7 +37,7 @@ def table_problem(settings: ScenarioFile, made: tuple[Hypergraph, TrueTables | N
         main = max(range(len(contexts)), key=lambda number: (not contexts[number].rests, weights[number]))
         problem = Problem(contexts, turns, WeightedSchedule(weights, settings.seed), main)
     problem.account.warnings += check_changes(settings.changes or (), problem.contexts, problem.rounds)
-    return replace(problem, given=Given.of(settings))
+    return replace(problem, given=Given.from_data(settings.as_given.model_dump() if settings.as_given else {}))
 
 
 def _contexts(settings: ScenarioFile, sections: Mapping[str, ContextSection]) -> tuple[Context, ...]:
@@ -59,9 +59,8 @@ def _contexts(settings: ScenarioFile, sections: Mapping[str, ContextSection]) ->
         try:
             contexts.append(_context(graph, (tables or TrueTables([], [])) if simulated else None, settings, name))
         except BadKey as error:
-            raise (
-                BadKey((*place, "forbid"), error.cause) if section.forbid and error.place == ("forbid",) else error
-            ) from None
+            is_its_own = section.forbid and error.place == ("forbid",)
+            raise BadKey((*place, "forbid"), error.cause) if is_its_own else error from None
     return tuple(contexts)
 
 

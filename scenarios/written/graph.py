@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_AGENTS, MAX_LOCAL_ARMS, MAX_REWARD, MAX_TABLE_ENTRIES
 from matsnet.core.model.hypergraph import Arm, Family, Group, Hypergraph, Prior, Rule, entries
-from matsnet.scenarios.spec.fields import arm_number, as_name, as_number, describe, find, spelling
+from matsnet.scenarios.spec.fields import Place as Place
+from matsnet.scenarios.spec.fields import agent_number, arm_number, as_name, as_number, describe, spelling
 from matsnet.scenarios.spec.schema import GroupSection
 from matsnet.scenarios.worlds.tables import TrueTables
-
-Place = tuple[str | int, ...]
 
 # A reward may stray well above its mean, and must still pass the check on the wire.
 _MEAN_RANGES = {
@@ -29,24 +28,18 @@ def written_problem(
     groups: dict[str, Group] = {}
     local_arms = 0
     for index, section in enumerate(sections):
-        members = members_named(section.agents, numbers, (*place, "groups", index, "agents"))
-        name = section.name or f"g{index}"
+        here, name = (*place, "groups", index), section.name or f"g{index}"
+        members = members_named(section.agents, numbers, (*here, "agents"))
         if name in groups:
-            raise BadKey((*place, "groups", index, "name"), f"duplicate group name '{name}'")
+            raise BadKey((*here, "name"), f"duplicate group name '{name}'")
         if section.sd is not None and section.reward != "gaussian":
-            raise BadKey(
-                (*place, "groups", index, "sd"), f"only Gaussian rewards have an sd, and these are {section.reward}"
-            )
+            raise BadKey((*here, "sd"), f"only Gaussian rewards have an sd, and these are {section.reward}")
         local_arms += entries(members, sizes)
         if local_arms > MAX_LOCAL_ARMS:
-            raise BadKey(
-                (*place, "groups", index), f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms"
-            )
+            raise BadKey(here, f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms")
         axes = [(names[member], sizes[member]) for member in members]
-        prior = section.prior and Prior(
-            tuple(_flat(section.prior, axes, section.reward, (*place, "groups", index, "prior")))
-        )
-        groups[name] = Group(name, members, section.reward, section.range, prior or None)
+        prior = Prior(tuple(_flat(section.prior, axes, section.reward, (*here, "prior")))) if section.prior else None
+        groups[name] = Group(name, members, section.reward, section.range, prior)
     graph = Hypergraph(tuple(numbers), tuple(map(tuple, agents.values())), tuple(groups.values()))
     if all(section.means is None for section in sections):
         return graph, None
@@ -111,12 +104,9 @@ def checked_names(keys: Iterable[str], kind: str) -> list[str]:
 def members_named(names: Sequence[str], numbers: Mapping[str, int], place: Place) -> tuple[int, ...]:
     members: dict[int, None] = {}
     for name in names:
-        known = find(name, numbers)
-        if known is None:
-            raise BadKey(place, f"unknown agent '{name}'; {suggestion(name, numbers)}")
-        if numbers[known] in members:
+        if (number := agent_number(name, numbers, place)) in members:
             raise BadKey(place, f"duplicate agent '{name}'")
-        members[numbers[known]] = None
+        members[number] = None
     return tuple(members)
 
 
@@ -132,7 +122,6 @@ def _flat(table: Any, axes: Sequence[tuple[str, int]], family: Family, place: Pl
         return [mean]
     (agent, size), rest = axes[0], axes[1:]
     if not isinstance(table, list) or len(table) != size:
-        raise BadKey(
-            place, f"wrong shape: expected a list of {size}, one for each arm of '{agent}', not {describe(table)}"
-        )
+        expected = f"a list of {size}, one for each arm of '{agent}'"
+        raise BadKey(place, f"wrong shape: expected {expected}, not {describe(table)}")
     return [mean for index, row in enumerate(table) for mean in _flat(row, rest, family, (*place, index))]
