@@ -118,7 +118,7 @@ class Learner:
         experience, number = self._experience, self._number("ask", self._interpreter, context)
         self._asked, graph = None, self._experiment.contexts[number].graph
         try:
-            experience.restrict(number, closed := restriction(graph, available))
+            experience.restrict(number, closed := restriction(self._experiment.contexts, number, available))
         except ValueError as error:
             raise InputError(f"ask: available: {error}") from None
         chosen = sweep(self._chooser, experience, number).arms if experience.needs_sweep(number) else None
@@ -261,13 +261,9 @@ class Learner:
                 self._closed = {agent: tuple(some) for agent, some in closed}
 
     def _state(self) -> bytes:
-        asked, policy = (
-            self._asked and (self._asked.context, self._asked.arms, *self._closed.items()),
-            to_plain(self._experiment.policy),
-        )
-        saved = _Saved(
-            policy, self._trial, self._experience.save(), self._record.save(), asked, self._interpreter.memory
-        )
+        asked = self._asked and (self._asked.context, self._asked.arms, *self._closed.items())
+        policy, memory = to_plain(self._experiment.policy), self._interpreter.memory
+        saved = _Saved(policy, self._trial, self._experience.save(), self._record.save(), asked, memory)
         return bytes(msgpack.packb(saved))
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,8 @@ class Past:
         if not self.differs_from(scenario.written):
             return []
         was, now = (each.settings.model_dump() for each in (self.scenario, scenario))
-        return [key for key in now | was if json.dumps(was.get(key)) != json.dumps(now.get(key))]
+        as_text = partial(json.dumps, default=str)  # a domain's keys may have any type
+        return [key for key in now | was if as_text(was.get(key)) != as_text(now.get(key))]
 
     def policy_for(self, scenario: Scenario) -> Policy:
         """A run keeps the policy's values that it began with, unless an edit touches what they come from."""
@@ -94,6 +95,5 @@ def _tables_in_journal(folder: Path) -> list[NamedTable]:
     read_json(folder / RUN_FILE)  # refuses what is no run folder
     if (past := read_past(folder)) and (learnt := past.state().outcome().learnt):
         return named_tables(past.experiment, statistics_of(learnt))
-    raise InputError(
-        f"{folder}: this folder has no {LEARNT_FILE}, and no rounds in its journal; play its scenario again"
-    )
+    cause = f"this folder has no {LEARNT_FILE}, and no rounds in its journal; play its scenario again"
+    raise InputError(f"{folder}: {cause}")

@@ -72,7 +72,7 @@ class UserWorld(World):
     def closed(self, context: int, number: int) -> Restriction:
         available = self._called("available_arms", number, self._environment.available_arms)
         try:
-            return restriction(self._contexts[context].graph, available)
+            return restriction(self._contexts, context, available)
         except ValueError as error:
             raise RunError(f"the arms available in round {number + 1} are not usable: {error}") from None
 
@@ -103,6 +103,5 @@ def in_the_real_world(problem: Problem, world: UserWorld | None) -> Problem:
     """The problem without its simulation. With no `world`, the coordinator gathers contexts and readings itself."""
     contexts = tuple(replace(context, world=world, optimum=None, changes=()) for context in problem.contexts)
     account = replace(problem.account, assumed_by_simulation=[])
-    return replace(
-        problem, contexts=contexts, account=account, schedule=problem.schedule and (world or problem.schedule)
-    )
+    schedule = problem.schedule and (world or problem.schedule)
+    return replace(problem, contexts=contexts, account=account, schedule=schedule)
