@@ -1,7 +1,6 @@
 """`matsnet agent`. The small install has only this command, and parses it without the libraries that the others use."""
 
 import argparse
-import logging
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from matsnet.agents.deployed import host_deployed
 from matsnet.agents.hardware import Sensor, actuator
 from matsnet.agents.process import Hosted
-from matsnet.core.errors import InputError
+from matsnet.core.errors import InputError, log
 from matsnet.core.process.callbacks import user_calls
 from matsnet.core.process.command import run_command
 from matsnet.core.process.health import Health
@@ -18,8 +17,6 @@ from matsnet.core.version import __version__
 from matsnet.link.access import access_for
 from matsnet.link.metrics import serving_metrics
 from matsnet.link.mqtt import run_loop
-
-log = logging.getLogger("matsnet")
 
 
 def serve(

@@ -1,13 +1,12 @@
 """An agent on a machine of its own."""
 
 import asyncio
-import logging
 import signal
 from collections.abc import Sequence
 
 from matsnet.agents.hardware import Actuator, apply_safe_arms
 from matsnet.agents.process import AgentDriver, Hosted, run_together
-from matsnet.core.errors import RunError
+from matsnet.core.errors import RunError, log
 from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import UserCalls, stalled
@@ -16,8 +15,6 @@ from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.link.driver import now_ms
 from matsnet.link.duties_file import read_duties, write_duties
 from matsnet.link.presence import Presence
-
-log = logging.getLogger("matsnet")
 
 LOOK_EVERY_SECONDS = 0.25
 KNOCK_EVERY_MS = 4000.0

@@ -1,19 +1,16 @@
 """The user's functions that move one agent's equipment and read its sensor."""
 
 import inspect
-import logging
 from collections.abc import Callable
 from concurrent.futures import wait
 from functools import partial
 from typing import Any
 
 from matsnet.agents.swept import Question
-from matsnet.core.errors import InputError, Overdue, RunError
+from matsnet.core.errors import InputError, Overdue, RunError, log
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.process.callbacks import UserCalls, Worker
 from matsnet.core.wire.messages import CONTEXT, FAULT, READING, Plain
-
-log = logging.getLogger("matsnet")
 
 Apply = Callable[[Any, Arm], object]
 """(agent's name, arm). It may be async."""

@@ -1,16 +1,13 @@
 """A broker for one run: on loopback, on a free port, with a password made for it."""
 
-import logging
 import socket
 import time
 
 from matsnet.broker_config.mosquitto import NOT_INSTALLED, find_mosquitto, new_password
-from matsnet.core.errors import InputError, RunError
+from matsnet.core.errors import InputError, RunError, log
 from matsnet.core.records import to_plain
 from matsnet.link.access import Broker
 from matsnet.link.lifeline import Child
-
-log = logging.getLogger("matsnet")
 
 LOCAL_KINDS = "embedded", "mosquitto"
 START_SECONDS = 30

@@ -13,13 +13,12 @@ from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
-from matsnet.coordinator.protocol.roll_call import SILENCE_MS, RollCall
+from matsnet.coordinator.protocol.roll_call import SILENCE_MS, RollCall, run_status
 from matsnet.coordinator.protocol.session import Phase
-from matsnet.coordinator.protocol.status import run_status
 from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import Abandoned, RunError
+from matsnet.core.errors import Abandoned, RunError, log
 from matsnet.core.process.callbacks import GRACE_SECONDS, Worker
 from matsnet.core.process.health import Health, Trouble
 from matsnet.core.wire.messages import PROTOCOL
@@ -29,8 +28,6 @@ from matsnet.link.broker_checks import SizeCheck, holds_messages_back
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
 from matsnet.scenarios.problem import Sight
-
-log = logging.getLogger("matsnet")
 
 COSTS = Costs(hop_ms=1.0, message_ms=0.3, hiccup_ms=500.0)
 LOOK_EVERY_SECONDS = 0.1

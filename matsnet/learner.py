@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,9 +14,9 @@ import msgpack
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.learning.recommendation import recommend
-from matsnet.coordinator.tally.reading_counts import CHANGED, group_label
+from matsnet.coordinator.tally.outcome import CHANGED, group_label
 from matsnet.coordinator.tally.trial_record import TrialRecord, trajectory_sha256
-from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.errors import InputError, RunError, listed, log
 from matsnet.core.limits import FOREVER
 from matsnet.core.model.hypergraph import Arm, Restriction
 from matsnet.core.model.policies import Policy
@@ -38,8 +37,6 @@ from matsnet.scenarios.problem import Interpreter, Pull
 from matsnet.scenarios.spec.given import Given, renamed
 from matsnet.scenarios.worlds.environment import Rewards
 from matsnet.scenarios.worlds.interpreter import joint_arm, new_interpreter, restriction
-
-log = logging.getLogger("matsnet")
 
 
 class _Saved(NamedTuple):

@@ -1,6 +1,5 @@
 """The interface of a method, and the sums that every method starts from."""
 
-import logging
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -9,12 +8,11 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from matsnet.agents.methods.lists import LISTS, FlatTable, Lists
+from matsnet.core.errors import log
 from matsnet.core.model.hypergraph import Rule, Scope, entries, masks, penalties, projection
 from matsnet.core.model.randomness import Purpose, stream
 from matsnet.core.model.role import Role, Settings
 from matsnet.core.wire.messages import Belief, Exchange
-
-log = logging.getLogger("matsnet")
 
 # Both come from benchmarks/large_tables.py, and count the entries of all the trials played together.
 ARRAYS_ARE_QUICKER = 128

@@ -1,6 +1,5 @@
 """Makes a round of what sensors or equipment say. What cannot be used is counted and never learnt."""
 
-import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -9,11 +8,9 @@ from typing import Any
 
 from matsnet.coordinator.events import Rejected
 from matsnet.coordinator.store.run_state import RunState
-from matsnet.core.errors import RunError, listed, printable, suggestion
+from matsnet.core.errors import RunError, listed, log, printable, suggestion
 from matsnet.scenarios.problem import Interpreter, Pull, Round
 from matsnet.scenarios.worlds.interpreter import new_interpreter
-
-log = logging.getLogger("matsnet")
 
 
 class Intake:

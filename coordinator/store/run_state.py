@@ -1,7 +1,6 @@
 """Everything a run has done so far. It changes only by events, so replaying a journal rebuilds it."""
 
 import copy
-import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -26,14 +25,11 @@ from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learn
 from matsnet.coordinator.store.journal import Journal, JournalReader
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
-from matsnet.coordinator.tally.outcome import Outcome, new_records
-from matsnet.coordinator.tally.reading_counts import CHANGED, ReadingCounts, group_label
-from matsnet.core.errors import RunError
+from matsnet.coordinator.tally.outcome import CHANGED, Outcome, ReadingCounts, group_label, new_records
+from matsnet.core.errors import RunError, log
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
 from matsnet.scenarios.problem import Sight
-
-log = logging.getLogger("matsnet")
 
 COMPACT_EVERY_PULLS = 5000
 ENDLESS_COMPACT_EVERY_PULLS = 500

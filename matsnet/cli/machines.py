@@ -1,6 +1,5 @@
 """The commands that each machine of a deployment runs."""
 
-import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +9,8 @@ from typer import Argument, Option
 
 from matsnet.cli import options
 from matsnet.cli.output import print_run, showing_what_was_kept
-from matsnet.core.errors import InputError, RunError
+from matsnet.core.errors import InputError, RunError, log
 from matsnet.core.process.own_policy import imported_policy
-
-log = logging.getLogger("matsnet")
 
 Folder = Annotated[
     Path, Argument(metavar="DIR", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)

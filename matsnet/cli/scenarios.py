@@ -27,7 +27,7 @@ def scenarios(
     Example:
       matsnet scenarios pump-valve > mine.yaml
     """
-    from matsnet.scenarios.loading.catalogue import shipped_scenarios
+    from matsnet.scenarios.loading.sources import shipped_scenarios
     from matsnet.scenarios.reading.yaml_file import read_yaml
 
     shipped = shipped_scenarios()

@@ -1,21 +1,18 @@
 """Deployed agents of release 0.1.0, which speak only the first version of the protocol."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 from matsnet.compat.folders import as_begun, as_first_meant
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.coordinator.store.journal import JOURNAL_FILE
-from matsnet.core.errors import RunError
+from matsnet.core.errors import RunError, log
 from matsnet.core.model.policies import Policy
 from matsnet.core.wire.messages import FIRST_PROTOCOL
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.policy import resolve_policy
 from matsnet.scenarios.loading.scenario import Scenario
-
-log = logging.getLogger("matsnet")
 
 _AUTO_AS_RELEASED = (
     "auto is played as its release played it, and will not notice changes or silent groups. "

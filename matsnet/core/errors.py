@@ -1,8 +1,11 @@
-"""The errors that a user is meant to read, and helpers for wording them."""
+"""The errors and the log that a user is meant to read, and helpers for wording them."""
 
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
+
+log = logging.getLogger("matsnet")
 
 
 class MatsnetError(Exception):

@@ -3,13 +3,11 @@
 import logging
 
 from matsnet.broker_config.local import LOCAL_KINDS
-from matsnet.core.errors import BadKey, InputError, suggestion
+from matsnet.core.errors import BadKey, InputError, log, suggestion
 from matsnet.core.process.own_policy import installed_policy
 from matsnet.experiment.combinations import notices, refuse_what_does_not_fit
 from matsnet.experiment.traits import Use
 from matsnet.link.access import parse_url
-
-log = logging.getLogger("matsnet")
 
 ENGINES = "mqtt", "sim", "fast"
 

@@ -1,6 +1,5 @@
 """A thread beside a run on any engine. It names stalls, keeps the figures, and sees that a stop ends the run."""
 
-import logging
 import math
 import os
 import signal
@@ -9,12 +8,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from matsnet.core.errors import listed
+from matsnet.core.errors import listed, log
 from matsnet.core.process.callbacks import GRACE_SECONDS, BrokenOff, UserCalls, stalled
 from matsnet.core.process.health import Trouble
 from matsnet.engines.job import Job
-
-log = logging.getLogger("matsnet")
 
 LOOK_EVERY_SECONDS = 0.25
 LAST_RESORT_SECONDS = 9.0

@@ -1,6 +1,5 @@
 """Takes one run from its scenario to its result, on whichever engine."""
 
-import logging
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
@@ -12,7 +11,7 @@ from matsnet.broker_config.agent_numbers import agent_numbers
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import Abandoned, Interrupted, RunError
+from matsnet.core.errors import Abandoned, Interrupted, RunError, log
 from matsnet.core.process.callbacks import Caller, UserCalls, async_caller, user_calls
 from matsnet.core.process.cores import cores
 from matsnet.core.process.files import write_file
@@ -41,8 +40,6 @@ from matsnet.runs.past import Past, prepared, read_past
 from matsnet.runs.result import Result
 from matsnet.runs.summary import make_result
 from matsnet.scenarios.loading.scenario import Scenario
-
-log = logging.getLogger("matsnet")
 
 
 def execute(scenario: Scenario, options: Options) -> Result:

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import os
 import sys
 from collections import Counter
@@ -12,13 +11,11 @@ from pathlib import Path
 
 from matsnet.broker_config.local import LocalBroker
 from matsnet.coordinator.service import CoordinatorService
-from matsnet.core.errors import RunError, listed
+from matsnet.core.errors import RunError, listed, log
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import to_plain
 from matsnet.link.driver import now_ms
 from matsnet.link.lifeline import Child
-
-log = logging.getLogger("matsnet")
 
 MAX_RESTARTS = 5
 FROZEN_MS = 10_000.0

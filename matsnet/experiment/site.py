@@ -8,9 +8,8 @@ from matsnet.core.model.hypergraph import Arm, JointArm
 from matsnet.core.model.randomness import Purpose, stream, uniform
 from matsnet.core.model.role import Duties
 from matsnet.scenarios.problem import Problem
-from matsnet.scenarios.spec.fields import arm_number, find
+from matsnet.scenarios.spec.fields import Place, arm_number, find
 from matsnet.scenarios.spec.site import BaselineSection, SiteSection
-from matsnet.scenarios.written.graph import Place
 
 
 @dataclass(frozen=True)

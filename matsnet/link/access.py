@@ -1,7 +1,6 @@
 """How a party reaches its run: the broker's address, a credential, and the topics."""
 
 import json
-import logging
 import os
 import re
 from functools import lru_cache
@@ -10,12 +9,10 @@ from urllib.parse import unquote, urlsplit
 
 from msgspec import structs
 
-from matsnet.core.errors import BadMessage, InputError
+from matsnet.core.errors import BadMessage, InputError, log
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.files import read_versioned
 from matsnet.core.records import Record, from_plain, to_plain
-
-log = logging.getLogger("matsnet")
 
 WATCHER, EQUIPMENT = -2, -3
 """Their numbers as parties, after `COORDINATOR`."""

@@ -1,7 +1,6 @@
 """Runs one state machine over MQTT: connects, reconnects, keeps its alarm and passes its packets."""
 
 import asyncio
-import logging
 import math
 import random
 import secrets
@@ -10,7 +9,7 @@ from collections.abc import Callable, Coroutine
 from functools import cache
 from typing import Any
 
-from matsnet.core.errors import RunError
+from matsnet.core.errors import RunError, log
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Health, Trouble
 from matsnet.core.wire.messages import PROTOCOL
@@ -19,8 +18,6 @@ from matsnet.link.access import Access, sender_of
 from matsnet.link.connection import TIMEOUT_SECONDS, Connection, LinkDown, Refused, Will
 from matsnet.link.mqtt import connect
 from matsnet.link.presence import HERE, Presence, parse_presence
-
-log = logging.getLogger("matsnet")
 
 TWIN_SECONDS = 0.3
 """How long a deployed party listens for another running under its name, before it takes part."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import aiomqtt
 
+from matsnet.core.errors import log
 from matsnet.link.access import Access, Broker
 from matsnet.link.connection import (
     BAD_CREDENTIALS,
@@ -27,7 +28,6 @@ LibraryError = aiomqtt.MqttError
 
 _READ_BYTES = 65_536
 
-log = logging.getLogger("matsnet")
 _quiet = logging.getLogger("matsnet.mqtt")
 _quiet.disabled = True
 

@@ -2,7 +2,6 @@
 
 import gc
 import json
-import logging
 import os
 import select
 import sys
@@ -11,11 +10,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from matsnet.core.errors import log
 from matsnet.core.process.cores import cores
 from matsnet.link.lifeline import Child
 from matsnet.report import write_report
-
-log = logging.getLogger("matsnet")
 
 PATIENCE_SECONDS = 20
 """A longer run is not worth the memory, and writes its own report."""

@@ -10,7 +10,7 @@ from matsnet.compat.journals import convert
 from matsnet.coordinator.store.carry_over import carry_over
 from matsnet.coordinator.store.journal import JOURNAL_FILE, JOURNAL_FORMAT, Journal
 from matsnet.coordinator.store.run_state import RunState
-from matsnet.core.errors import BadKey, InputError, RunError, listed
+from matsnet.core.errors import BadKey, InputError, RunError, listed, log
 from matsnet.core.process.files import write_file, write_json
 from matsnet.core.records import to_plain
 from matsnet.experiment.experiment import Experiment
@@ -19,8 +19,6 @@ from matsnet.runs.past import Past, read_past, scenario_data
 from matsnet.scenarios.loading.scenario import load_scenario
 from matsnet.scenarios.reading.text_file import read_text
 from matsnet.scenarios.reading.yaml_file import dump_yaml, with_value
-
-log = logging.getLogger("matsnet")
 
 BACKUP_FILE = "journal.before-edit.bin"
 EDITS_KEPT = 20

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 from matsnet.coordinator.learning.recommendation import unmeasured_agents, unread_groups
 from matsnet.coordinator.tally.gain import Gain
-from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.coordinator.tally.reading_counts import group_label
+from matsnet.coordinator.tally.outcome import Outcome, group_label
 from matsnet.core.errors import listed
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.experiment.experiment import Experiment

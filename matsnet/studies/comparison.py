@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from matsnet.core.errors import log
 from matsnet.core.process.files import write_csv, write_json
 from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.core.process.terminal import showing_progress
@@ -40,7 +40,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-log = logging.getLogger("matsnet")
 
 _FILES = (
     SUMMARY_FILE,

@@ -1,6 +1,5 @@
 """Finds the domains by their entry points. A scenario names only a key, and never the code behind it."""
 
-import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -9,11 +8,9 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from matsnet.core.errors import InputError
+from matsnet.core.errors import InputError, log
 from matsnet.scenarios.domain import Domain
 from matsnet.scenarios.spec.schema import ScenarioFile
-
-log = logging.getLogger("matsnet")
 
 ENTRY_POINTS = "matsnet.domains"
 

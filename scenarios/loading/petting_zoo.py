@@ -1,15 +1,12 @@
 """A PettingZoo parallel environment as a matsnet environment. PettingZoo itself is never imported."""
 
-import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from matsnet.core.errors import InputError, suggestion
+from matsnet.core.errors import InputError, log, suggestion
 from matsnet.core.model.hypergraph import Arm
 from matsnet.scenarios.loading.scenario import Scenario, load_scenario
-
-log = logging.getLogger("matsnet")
 
 MOST_STEPS = 1_000_000
 

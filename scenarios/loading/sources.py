@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.core.errors import InputError, suggestion
-from matsnet.scenarios.loading.catalogue import shipped_scenarios
 from matsnet.scenarios.loading.installed import domain_entries, usable_domains
 from matsnet.scenarios.reading.yaml_file import Document, read_yaml
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parents[1].glob("*.yaml"))}
 
 
 def read_source(source: str) -> tuple[Document, Path]:

@@ -6,8 +6,7 @@ from typing import Any
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_AGENTS, MAX_LOCAL_ARMS, MAX_REWARD, MAX_TABLE_ENTRIES
 from matsnet.core.model.hypergraph import Arm, Family, Group, Hypergraph, Prior, Rule, entries
-from matsnet.scenarios.spec.fields import Place as Place
-from matsnet.scenarios.spec.fields import agent_number, arm_number, as_name, as_number, describe, spelling
+from matsnet.scenarios.spec.fields import Place, agent_number, arm_number, as_name, as_number, describe, spelling
 from matsnet.scenarios.spec.schema import GroupSection
 from matsnet.scenarios.worlds.tables import TrueTables
 

@@ -187,3 +187,9 @@ def test_a_run_folder_keeps_a_domains_keys_whatever_their_types(offer):
     Path("table.txt").touch()
     matsnet.run({"mine": {"cap": None, "from": "2024-05-06", "table": "table.txt"}}, engine="sim", rounds=5, out="a")
     assert matsnet.resume("a", rounds=9).summary["seen"] == [None, 6]
+
+
+def test_the_command_warns_of_a_plot_that_fails(offer):
+    offer([BUILDS, "report = classmethod(lambda *a: a[3].add('T', plot=lambda figure: 1 / 0))"])
+    Path("mine.yaml").write_text("mine:\nrounds: 5\n")
+    assert "a plot of the domain 'mine' is left out" in cli("run", "mine.yaml", "--engine", "sim").stderr

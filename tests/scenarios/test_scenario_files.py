@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import matsnet
 from matsnet.experiment.experiment import make_experiment
-from matsnet.scenarios.loading.catalogue import shipped_scenarios
+from matsnet.scenarios.loading.sources import shipped_scenarios
 from matsnet.scenarios.reading.yaml_file import dump_yaml, parse_yaml, read_yaml
 
 CLEAN = """\

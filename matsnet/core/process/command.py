@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from matsnet.core.errors import InputError, MatsnetError
+from matsnet.core.errors import InputError, MatsnetError, log
 from matsnet.core.process.first_process import leave_an_init_behind
 
 _SAID_ONCE = "read:", "assumed:", "warning:", "slower:", "preparing", "compiling"
@@ -43,7 +43,6 @@ def run_command(command: Callable[[], object], say: Callable[[str], None]) -> No
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a terminal that lacks ε is no reason to fail
-    log = logging.getLogger("matsnet")
     log.addHandler(_Handler(say))
     log.setLevel(logging.INFO)
     try:

@@ -1,10 +1,9 @@
 """What is wrong with a running process just now, and its figures. The log, `watch` and the metrics all read this."""
 
-import logging
 from collections.abc import Iterable
 from typing import NamedTuple
 
-log = logging.getLogger("matsnet")
+from matsnet.core.errors import log
 
 
 class Trouble(NamedTuple):

@@ -1,6 +1,5 @@
 """Progress and messages on standard error: live in a terminal, plain when piped."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,9 +7,10 @@ from contextvars import ContextVar
 
 from rich.console import Console
 
+from matsnet.core.errors import log
+
 # No markup or emoji, so that a name such as [red] or :x: stays text.
 errors = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-log = logging.getLogger("matsnet")
 
 LOG_EVERY_SECONDS = 15.0
 ENDLESS_LOG_EVERY_SECONDS = 600.0

@@ -10,8 +10,7 @@ import numpy as np
 
 from matsnet.coordinator.learning.learnt import Learnt
 from matsnet.coordinator.tally.network_counts import NetworkCounts
-from matsnet.coordinator.tally.outcome import Outcome, new_records
-from matsnet.coordinator.tally.reading_counts import group_label
+from matsnet.coordinator.tally.outcome import Outcome, group_label, new_records
 from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.model.hypergraph import FAMILY_CODES
 from matsnet.core.model.statistics import Statistics

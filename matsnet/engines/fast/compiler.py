@@ -6,7 +6,6 @@ Compiled code may not allocate, which lets numba leave out all reference countin
 
 import hashlib
 import inspect
-import logging
 import threading
 import zlib
 from collections.abc import Callable
@@ -20,9 +19,8 @@ import numba
 import numpy as np
 from numba.core import event
 
+from matsnet.core.errors import log
 from matsnet.core.model.randomness import branch
-
-log = logging.getLogger("matsnet")
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -1,6 +1,5 @@
 """Plays shares on Dask's distributed scheduler. This is the only file that knows Dask."""
 
-import logging
 import queue
 import sys
 import threading
@@ -10,12 +9,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
-from matsnet.core.errors import InputError, MatsnetError, RunError, printable
+from matsnet.core.errors import InputError, MatsnetError, RunError, log, printable
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.engines.spread.share import Run, Share, ShareOutcome, parcel, play_parcel
 from matsnet.engines.spread.workers import LOOK_EVERY_SECONDS, Progress, Workers
-
-log = logging.getLogger("matsnet")
 
 CONNECT_SECONDS = 10
 COUNT_WORKERS_EVERY_SECONDS = 2.0

@@ -3,7 +3,6 @@
 import hashlib
 import inspect
 import json
-import logging
 import shutil
 import zlib
 from contextlib import suppress
@@ -11,13 +10,11 @@ from functools import cache, partial
 from pathlib import Path
 
 from matsnet.compat.folders import hashed_keys
-from matsnet.core.errors import RunError
+from matsnet.core.errors import RunError, log
 from matsnet.core.process.files import write_file
 from matsnet.core.version import __version__
 from matsnet.engines.spread.share import Run, Share, ShareOutcome
 from matsnet.runs.files import KEPT_FOLDER
-
-log = logging.getLogger("matsnet")
 
 SHARE_FORMAT = 1
 

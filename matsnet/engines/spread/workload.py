@@ -1,6 +1,5 @@
 """Divides runs into shares, has them played, and puts each run's outcome together again."""
 
-import logging
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -8,15 +7,13 @@ from functools import partial
 from itertools import groupby
 
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import RunError, counted
+from matsnet.core.errors import RunError, counted, log
 from matsnet.core.process.cores import cores
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.share import Run, Share, merged
 from matsnet.engines.spread.workers import Workers, in_processes, in_this_process
 from matsnet.experiment.combinations import Effect, reason
 from matsnet.experiment.traits import Use
-
-log = logging.getLogger("matsnet")
 
 SIM_TRIALS = 25
 """The most that share their messages in a comparison. It must not depend on the workers, or the bytes would."""

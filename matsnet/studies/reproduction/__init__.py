@@ -1,10 +1,10 @@
 """The paper's experiments and checks of its theory, each with a verdict that says what was tested."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from matsnet.core.errors import log
 from matsnet.core.process.files import write_csv, write_json
 from matsnet.core.process.terminal import showing_progress
 from matsnet.core.version import __version__
@@ -16,8 +16,6 @@ from matsnet.studies.reproduction.evidence import Effort, Finding
 from matsnet.studies.reproduction.experiments import ablation, applications, chains, trial_counts
 from matsnet.studies.reproduction.run_time import run_time
 from matsnet.studies.reproduction.theory import elimination_cost, lower_bound, worst_case
-
-log = logging.getLogger("matsnet")
 
 
 def _findings(effort: Effort) -> Iterator[Finding]:

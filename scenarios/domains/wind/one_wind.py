@@ -1,12 +1,12 @@
 """A farm whose wind is not measured, since it is steady: its problem, and what the learned yaws give."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from matsnet.core.errors import log
 from matsnet.core.model.allowed import allowed_arm
 from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.climate import Sector
@@ -22,8 +22,6 @@ from matsnet.scenarios.domains.wind.truth.steady import SteadyFarm
 from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.spec.fields import find
 from matsnet.scenarios.written.graph import written_rules
-
-log = logging.getLogger("matsnet")
 
 ROUNDS_PER_SECTOR = 300
 SLOW_WORK = 400_000

@@ -1,6 +1,5 @@
 """From what a farm can measure to contexts and rewards. The simulated farm and a user's own both go through this."""
 
-import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matsnet.core.errors import suggestion
+from matsnet.core.errors import log, suggestion
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
@@ -18,8 +17,6 @@ from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS
 from matsnet.scenarios.domains.wind.model.yaw_table import Bins, Speeds, within
 from matsnet.scenarios.problem import Interpreter, Pull, Round, Score
 from matsnet.scenarios.spec.given import by_text
-
-log = logging.getLogger("matsnet")
 
 LEAST_SHARE = 0.01
 """Where the model's free turbine makes less than this share of its most, a reading would be all noise."""

@@ -6,7 +6,6 @@ import contextlib
 import copy
 import hashlib
 import json
-import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -19,13 +18,11 @@ import numpy as np
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
 from numpy.typing import ArrayLike
 
-from matsnet.core.errors import InputError, RunError, listed
+from matsnet.core.errors import InputError, RunError, listed, log
 from matsnet.core.process.terminal import progress_bar
 from matsnet.scenarios.domains.wind.climate import CALM
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
 from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
-
-log = logging.getLogger("matsnet")
 
 WindRows = Sequence[Wind] | Floats
 """An array has rows of direction, speed and turbulence."""

@@ -1,20 +1,18 @@
 """What every wind farm adds to `inspect` and to a run folder, whatever its wind."""
 
-import logging
 import math
 from abc import ABC, abstractmethod
 from pathlib import Path
 
 import numpy as np
 
+from matsnet.core.errors import log
 from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel, FlorisError
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived, write_derived
 from matsnet.scenarios.domains.wind.tables.records import FarmDetails, Gains, TurbineRow, Wakes
-
-log = logging.getLogger("matsnet")
 
 WAKE_POINTS = 25_000
 

@@ -1,9 +1,8 @@
 """What a learned table gives over all winds, beside what was played and beside FLORIS's own tables."""
 
-import logging
-
 import numpy as np
 
+from matsnet.core.errors import log
 from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel
@@ -15,8 +14,6 @@ from matsnet.scenarios.domains.wind.tables.gains import FINE_STEP, Cases, Evalua
 from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, ModelTable
 from matsnet.scenarios.domains.wind.tables.rivals import serial_refine_table
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
-
-log = logging.getLogger("matsnet")
 
 HOURS_A_YEAR = 8760
 MOST_TURBINES_REFINED = 16
