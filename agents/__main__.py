@@ -2,25 +2,16 @@
 
 import os
 import sys
-from typing import Any
 
 from msgspec import structs
 
 from matsnet.agents.process import Hosted, host
 from matsnet.core.errors import MatsnetError
-from matsnet.core.process.own_policy import OwnPolicy, imported
+from matsnet.core.process.own_policy import policy_from_parent
 from matsnet.core.records import from_plain
 from matsnet.link.access import Access
 from matsnet.link.lifeline import read_orders
 from matsnet.link.mqtt import run_loop
-
-
-def _policy(orders: Any) -> OwnPolicy | None:
-    if orders["policy"] is None:
-        return None
-    sys.path[:] = orders["path"]
-    name, reference = orders["policy"]
-    return OwnPolicy(name, imported("--policy", reference), reference)
 
 
 def main() -> None:
@@ -28,7 +19,7 @@ def main() -> None:
     shared = from_plain(Access, orders["access"])
     agents = [Hosted(structs.replace(shared, party=number, name=name)) for number, name in orders["agents"]]
     try:
-        run_loop(host(agents, _policy(orders)))
+        run_loop(host(agents, orders["policy"] and policy_from_parent(*orders["policy"])))
     except MatsnetError as error:
         sys.exit(str(error))
 

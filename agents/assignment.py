@@ -43,9 +43,7 @@ class Assignment(NamedTuple):
 def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
     settings, network = from_plain(Settings, setup.settings), from_plain(Network, setup.network)
     numbered, duties = isinstance(setup.role, list), from_plain(Duties, setup.duties) if setup.duties else Duties()
-    parts = (
-        [from_plain(Part, part) for part in setup.role] if numbered else [Part(None, from_plain(Role, setup.role), ())]
-    )
+    parts = from_plain(list[Part], setup.role) if numbered else [Part(None, from_plain(Role, setup.role), ())]
     if not (
         0 <= setup.sweep <= limits.FOREVER
         and 1 <= len(parts) <= limits.MAX_CONTEXTS

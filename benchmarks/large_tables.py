@@ -8,9 +8,8 @@ import numpy as np
 from common import check, finish, note
 
 import matsnet
-from matsnet.agents.methods import make_method
+from matsnet.agents.methods import choose_together, make_method
 from matsnet.agents.methods import method as arithmetic
-from matsnet.agents.methods.lockstep import choose_together
 from matsnet.experiment.experiment import make_experiment
 
 ABOVE = arithmetic.ARRAYS_ARE_QUICKER

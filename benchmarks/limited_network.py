@@ -4,8 +4,7 @@ import numpy as np
 from common import check, finish, note
 
 import matsnet
-from matsnet.agents.methods import make_method
-from matsnet.agents.methods.lockstep import choose_together
+from matsnet.agents.methods import choose_together, make_method
 from matsnet.experiment.experiment import make_experiment
 
 for name in ("bernoulli-chain", "poisson-chain"):

@@ -6,10 +6,10 @@ from itertools import chain
 from typing import Any, cast
 
 from matsnet.agents.methods.lists import FlatTable
-from matsnet.agents.methods.method import Method, OwnTerms, Sending, repeated
+from matsnet.agents.methods.method import Method, OwnTerms, Sending
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.errors import BadMessage
-from matsnet.core.model.hypergraph import Scope, entries, projection
+from matsnet.core.model.hypergraph import Scope, entries
 from matsnet.core.model.role import Role, Settings, TreePlace
 from matsnet.core.wire.messages import Down, Exchange, Up
 from matsnet.core.wire.quantise import packed_size
@@ -31,12 +31,7 @@ class Exact(Method):
         self._own = OwnTerms(role, self._trials, axes, range(len(role.tables)), role.rules)
         self._sums = self._own.sums
         self._child_rows = {child.agent: entries(child.separator, role.sizes) for child in place.children}
-        self._child_indices = {
-            child.agent: self._sums.indices(
-                repeated(projection(axes, child.separator, role.sizes), 0, self._child_rows[child.agent], self._trials)
-            )
-            for child in place.children
-        }
+        self._child_indices = {child.agent: self._own.indices(child.separator) for child in place.children}
         self._needs = self._child_rows.keys(), () if place.parent is None else (place.parent,)
         self._row_numbers = struct.Struct(f"<{self._trials}I")
         self._sweep = 0
@@ -99,9 +94,7 @@ class Exact(Method):
         chosen = []
         for trial, key in enumerate(self._tie_keys):
             # With no word from a parent, as at a root, every row is open.
-            start, count = (
-                (trial * length, length) if rows is None else (trial * length + rows[trial] * columns, columns)
-            )
+            start, count = trial * length + (rows[trial] * columns if rows else 0), columns if rows else length
             row = self._sums.plain(self._table[start : start + count])
             chosen.append(start + best_arm(row, 0, count, key, self._sweep))
         self.arms = [entry % columns for entry in chosen]

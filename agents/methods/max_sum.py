@@ -11,9 +11,8 @@ from operator import add
 from typing import Any, cast
 
 from matsnet.agents.methods.lists import LISTS, TIE_NOISE, FlatTable
-from matsnet.agents.methods.method import Method, OwnTerms, Sending, repeated
+from matsnet.agents.methods.method import Method, OwnTerms, Sending
 from matsnet.agents.posteriors.sampling import best_arm
-from matsnet.core.model.hypergraph import projection
 from matsnet.core.model.randomness import branch, uniform
 from matsnet.core.model.role import Factor, MaxSumPlace, Role, Settings, factors_of
 from matsnet.core.wire.quantise import pack_tables, packed_size, unpack_tables
@@ -26,12 +25,7 @@ class _Factor:
         self.scope, self._sizes = factor.scope, role.sizes
         self._terms, self._trials = OwnTerms(role, trials, *factor), trials
         self._sums = self._terms.sums
-        self._arm_of = {
-            member: self._sums.indices(
-                repeated(projection(self.scope, (member,), role.sizes), 0, role.sizes[member], trials)
-            )
-            for member in self.scope
-        }
+        self._arm_of = {member: self._terms.indices((member,)) for member in self.scope}
         self._values: FlatTable = []
         self.preferences: dict[int, Vector] = {}
         self.advice: dict[int, Vector] = {}

@@ -89,27 +89,23 @@ class Method(ABC):
         return []
 
 
-def repeated(indices: Sequence[int], start: int, stride: int, trials: int) -> list[int]:
-    """Indices into one trial's row, for every trial."""
-    return [start + trial * stride + index for trial in range(trials) for index in indices]
-
-
 class OwnTerms:
     """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
 
     def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[Rule]) -> None:
         self.sums = sums = arithmetic_for(trials * entries(scope, role.sizes))
+        self._scope, self._sizes, self._trials = scope, role.sizes, trials
         starts = [0, *accumulate(entries(table.scope, role.sizes) for table in role.tables)]
-        self._indices = [
-            sums.indices(
-                repeated(projection(scope, role.tables[table].scope, role.sizes), starts[table], starts[-1], trials)
-            )
-            for table in tables
-        ]
+        self._indices = [self.indices(role.tables[table].scope, starts[table], starts[-1]) for table in tables]
         total = [0.0] * entries(scope, role.sizes)
         for members, mask in masks(rules, role.sizes).items():
             total = LISTS.plus(total, penalties(mask), projection(scope, members, role.sizes))
         self._penalties = sums.table(total * trials)
+
+    def indices(self, inner: Scope, start: int = 0, stride: int = 0) -> FlatTable:
+        """Where each entry falls in a table over `inner`. Those begin at `start`, and are `stride` apart by trial."""
+        places, stride = projection(self._scope, inner, self._sizes), stride or entries(inner, self._sizes)
+        return self.sums.indices([start + trial * stride + place for trial in range(self._trials) for place in places])
 
     def total(self, theta: Sequence[float]) -> FlatTable:
         total, values = self._penalties, self.sums.table(theta)

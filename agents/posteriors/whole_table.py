@@ -170,8 +170,7 @@ def _own_theta(policy: OwnPolicy, table: Table, rng: np.random.Generator) -> Flo
         raise failure(f"it returned an array of shape {theta.shape}, not {shape}")
     if np.isnan(theta).any():
         first = np.argwhere(np.isnan(theta))[0]
-        where = ", ".join(
-            f"{name}={arms[arm]}" for name, arms, arm in zip(table.members, table.arms, first, strict=True)
-        )
+        axes = zip(table.members, table.arms, first, strict=True)
+        where = ", ".join(f"{name}={arms[arm]}" for name, arms, arm in axes)
         raise failure(f"it returned NaN for {where}")
     return np.clip(theta.astype(np.float64), -MAX_THETA, MAX_THETA)

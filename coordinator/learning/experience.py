@@ -137,9 +137,8 @@ class Experience:
         """The same, as positions among one agent's tables."""
         place = self._places[context]
         first, end = place.plan.first_tables[agent : agent + 2]
-        return [
-            index for index, ledger in enumerate(place.holds[0].ledgers[first:end]) if ledger.gap and ledger.is_silent
-        ]
+        ledgers = enumerate(place.holds[0].ledgers[first:end])
+        return [index for index, ledger in ledgers if ledger.gap and ledger.is_silent]
 
     def begin(self, context: int, arms: Sequence[JointArm], unsure: Collection[int] = (), once: bool = False) -> None:
         """Start holding one joint arm in each trial that has rounds left; for a restricted round, only `once`."""

@@ -43,9 +43,8 @@ class Hold:
         arms, summaries = [ledger.arm for ledger in ledgers], [ledger.summary for ledger in ledgers]
         watches = [ledger.watched for ledger in ledgers if ledger.watched]
         changed = [table for table, ledger in enumerate(ledgers) if ledger.changed]
-        return _Saved(
-            self.arms, self.left, arms, summaries, self.unsure, self.played, self.sweeps, self.age, watches, changed
-        )
+        counts = self.played, self.sweeps, self.age
+        return _Saved(self.arms, self.left, arms, summaries, self.unsure, *counts, watches, changed)
 
     def load(self, state: Sequence[Any]) -> None:
         """Into ledgers that have been made."""

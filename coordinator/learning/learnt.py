@@ -27,7 +27,4 @@ def pack_learnt(learnt: Mapping[int, Learnt]) -> PackedLearnt:
 
 
 def unpack_learnt(packed: PackedLearnt, plans: Sequence[Plan]) -> dict[int, Learnt]:
-    return {
-        context: Learnt(Statistics.unpack(totals, plans[context].starts[-1]), rounds)
-        for context, totals, rounds in packed
-    }
+    return {each: Learnt(Statistics.unpack(data, plans[each].starts[-1]), rounds) for each, data, rounds in packed}

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from matsnet.agents.methods import make_method
-from matsnet.agents.methods.lockstep import choose_together
+from matsnet.agents.methods import choose_together, make_method
 from matsnet.agents.posteriors import linked
 from matsnet.core.model.hypergraph import JointArm, local_arm
 from matsnet.core.model.linked_prior import Floats, LinkedPrior
@@ -38,11 +37,8 @@ def recommend(experiment: Experiment, learnt: Mapping[int, Statistics]) -> dict[
 
 
 def unread_groups(plan: Plan, statistics: Statistics) -> list[int]:
-    read = {
-        table.group
-        for table, (pulls, _, _) in zip(plan.tables, _by_table(plan, statistics), strict=True)
-        if pulls.any()
-    }
+    tables = zip(plan.tables, _by_table(plan, statistics), strict=True)
+    read = {table.group for table, (pulls, _, _) in tables if pulls.any()}
     return [group for group in range(len(plan.graph.groups)) if group not in read]
 
 

@@ -26,9 +26,8 @@ class Addresses:
 
     def network(self, network: Network) -> Network:
         links = tuple(structs.replace(link, ends=self._of(link.ends)) for link in network.links)
-        return structs.replace(
-            network, links=links, cuts=tuple(structs.replace(cut, side=self._of(cut.side)) for cut in network.cuts)
-        )
+        cuts = tuple(structs.replace(cut, side=self._of(cut.side)) for cut in network.cuts)
+        return structs.replace(network, links=links, cuts=cuts)
 
     def _of(self, parties: Iterable[int]) -> tuple[int, ...]:
         return tuple(party if party == COORDINATOR else self.numbers[party] for party in parties)

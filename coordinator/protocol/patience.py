@@ -25,9 +25,8 @@ class Patience:
         hops = 2 + plan.roles[0].place.hops
         # Twice the size, because a message may wait behind another or carry rewards that were missed.
         size = 2 * max((message.size for message in messages), default=0)
-        hop_ms = costs.hop_ms + max(
-            quality.delay_ms + quality.jitter_ms + quality.sending_ms(size) for quality in network.qualities
-        )
+        slowest_ms = max(each.delay_ms + each.jitter_ms + each.sending_ms(size) for each in network.qualities)
+        hop_ms = costs.hop_ms + slowest_ms
         self._fixed_ms = network.resend_ms
         self._lossy = any(quality.loss for quality in network.qualities)
         spare_ms = 0.0 if self._lossy else costs.hiccup_ms

@@ -39,9 +39,8 @@ def end_sweep(now: Session) -> None:
     now.planned_peer_messages += now.patience.peer_messages
     arms, declined = roster.joint_arms(context)
     counts = now.clock_ms, latency_ms, len(roster.unheard), now.resends
-    now.state.enter(
-        Swept(context, arms, declined, roster.settle(context, arms[0]), *counts, bool(now.experience.closed))
-    )
+    unsure, once = roster.settle(context, arms[0]), bool(now.experience.closed)
+    now.state.enter(Swept(context, arms, declined, unsure, *counts, once))
     now.placed = True
     now.go_on()
 

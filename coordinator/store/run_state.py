@@ -7,19 +7,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
-from matsnet.coordinator.events import (
-    Counted,
-    EpisodeEnded,
-    EpochBegun,
-    Equipped,
-    Event,
-    Played,
-    Rejected,
-    Swept,
-    Timed,
-    from_record,
-    to_record,
-)
+from matsnet.coordinator import events
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.store.journal import Journal, JournalReader
@@ -91,21 +79,20 @@ class RunState:
     def compaction_due(self) -> bool:
         return self.pulls >= self._compacted + self._compact_every
 
-    def enter(self, event: Event) -> None:
-        if isinstance(event, Played) and not self.experiment.simulated:
+    def enter(self, event: events.Event) -> None:
+        if isinstance(event, events.Played) and not self.experiment.simulated:
             for observation, _ in event.rounds:
                 self.experience.check(observation)
         if self._journal:
-            self._journal.append(to_record(event))
+            self._journal.append(events.to_record(event))
         self._apply(event)
 
     def restrict(self, sight: Sight) -> None:
         try:
             self.experience.restrict(*sight)
         except ValueError as error:
-            raise RunError(
-                f"the arms available in round {self.experience.played[0] + 1} are not usable: {error}"
-            ) from None
+            number = self.experience.played[0] + 1
+            raise RunError(f"the arms available in round {number} are not usable: {error}") from None
 
     def compact(self) -> None:
         self._compacted = self.pulls
@@ -124,28 +111,28 @@ class RunState:
         if saved := next(records):
             self.load(saved)
         for record in records:
-            self._apply(from_record(record))
+            self._apply(events.from_record(record))
         self.readings.in_a_row.clear()
 
-    def _apply(self, event: Event) -> None:
+    def _apply(self, event: events.Event) -> None:
         match event:
-            case Played():
+            case events.Played():
                 self._on_played(event)
-            case Swept():
+            case events.Swept():
                 self.experience.begin(event.context, event.arms, event.unsure, event.once)
                 self.clock_ms = event.clock_ms
                 self.counts.add_sweep(event)
-            case EpochBegun():
+            case events.EpochBegun():
                 self.epoch += 1
-            case Counted():
+            case events.Counted():
                 self.counts.add_traffic(event)
-            case Timed():
+            case events.Timed():
                 self.counts.loop_seconds += event.seconds
-            case Equipped():
+            case events.Equipped():
                 self.equipped[event.name] = list(event.abilities)
-            case Rejected():
+            case events.Rejected():
                 self.readings.rejected.update(event.counts)
-            case EpisodeEnded():
+            case events.EpisodeEnded():
                 # The last episode stays open, so that an edit can give it more rounds.
                 if self.position + 1 == len(self.experiment.episodes):
                     self.position += 1
@@ -154,7 +141,7 @@ class RunState:
                 self.position, self.clock_ms = self.position + 1, 0.0
                 self.experience = Experience(self.episode, self.experiment.policy)
 
-    def _on_played(self, event: Played) -> None:
+    def _on_played(self, event: events.Played) -> None:
         for observation, score in event.rounds:
             self.records[observation.trial].add(observation, score)
         self.last_reward = score.reward
@@ -174,7 +161,7 @@ class RunState:
             before = self.experiment.rounds_before[self.experience.episode.settings.context]
             self.counts.mark(before + self.experience.played[0], self.clock_ms)
 
-    def _compare_with_baseline(self, event: Played, share: float) -> None:
+    def _compare_with_baseline(self, event: events.Played, share: float) -> None:
         ((observation, score),) = event.rounds
         context = self.experiment.contexts[observation.context]
         is_baseline = self.experience.plays_baseline(observation.context)

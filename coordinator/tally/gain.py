@@ -6,12 +6,10 @@ reward that earlier rounds did not predict is weighted, which keeps the interval
 inverse-propensity estimator (Robins, Rotnitzky and Zhao, 1994).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 LEAST_ROUNDS = 20
 """With fewer rounds than this on either side, no gain is given."""
@@ -99,6 +97,6 @@ class Gain:
         return float(stdtrit(fewest - 1, 0.975))
 
     @classmethod
-    def load(cls, saved: Sequence[Any]) -> Gain:
+    def load(cls, saved: Sequence[Any]) -> Self:
         """From what `dataclasses.astuple` gives."""
         return cls(Side(*saved[0]), Side(*saved[1]), *saved[2:])

@@ -65,12 +65,9 @@ class NetworkCounts:
 
     def add_traffic(self, event: Counted) -> None:
         self.garbage += event.garbage
-        for row in event.rows:
-            flow, sent = (
-                Flow(event.sender, row.receiver, row.code),
-                Amounts(row.messages, row.bytes, row.resends, row.losses),
-            )
-            self._shared[flow] = self._shared.get(flow, Amounts()).plus(sent)
+        for receiver, code, *sent in event.rows:
+            flow = Flow(event.sender, receiver, code)
+            self._shared[flow] = self._shared.get(flow, Amounts()).plus(Amounts(*sent))
 
     def add_sweep(self, event: Swept) -> None:
         self._latencies[round(math.log(max(event.latency_ms, 1e-6)) * _BINS_PER_E)] += 1

@@ -3,8 +3,7 @@
 from typing import Protocol
 
 from matsnet.agents.beliefs import Beliefs
-from matsnet.agents.methods import make_method
-from matsnet.agents.methods.lockstep import choose_together
+from matsnet.agents.methods import choose_together, make_method
 from matsnet.coordinator.events import Swept
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.core.model.hypergraph import JointArm

@@ -24,10 +24,10 @@ from matsnet.engines.job import Job, Options
 from matsnet.engines.lookout import Lookout
 from matsnet.engines.play import play_on
 from matsnet.engines.spread.kept import Kept
-from matsnet.engines.spread.share import Run
 from matsnet.engines.spread.workload import Workload
 from matsnet.experiment.combinations import Effect, reason
 from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.traits import Use
 from matsnet.link.access import Access
 from matsnet.link.metrics import serving_metrics
 from matsnet.report.painter import paint
@@ -122,7 +122,7 @@ def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: Exi
 
 def _spread(job: Job) -> Outcome:
     """The journal gets no rounds. Finished shares are kept in their place, until the results are written."""
-    run, started, failure = Run(job.experiment, "sim"), time.perf_counter(), None
+    run, started, failure = Use(job.experiment, "sim"), time.perf_counter(), None
     folder = job.options.folder
     kept = Kept(folder, (folder / SCENARIO_FILE).read_bytes()) if folder else None
     if folder and kept and (folder / KEPT_FOLDER).exists() and not kept.has_any(run):

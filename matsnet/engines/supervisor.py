@@ -3,7 +3,6 @@
 import asyncio
 import json
 import os
-import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -40,7 +39,7 @@ class Supervisor:
         """Each of `teams` is the agents of one process."""
         self._service, self._broker, self._teams = service, broker, teams
         self._record = folder / "processes.json" if folder else None
-        self._policy = policy and (policy.name, policy.reference)
+        self._policy = policy and policy.for_a_child()
         self._children: list[Child] = []
         self._restarts: Counter[str] = Counter()
         self._expected_ms: dict[int, float] = {}
@@ -77,8 +76,7 @@ class Supervisor:
         for agent, _ in agents:
             self._service.roll.heard_ms.pop(agent, None)
         self._expected_ms[team] = now_ms() + START_MS
-        path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
-        orders = {"access": to_plain(self._service.access), "agents": agents, "policy": self._policy, "path": path}
+        orders = {"access": to_plain(self._service.access), "agents": agents, "policy": self._policy}
         return Child("matsnet.agents", orders)
 
     def _starting(self) -> int:

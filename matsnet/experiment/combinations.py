@@ -116,20 +116,13 @@ def reason(use: Use, *effects: Effect) -> str | None:
 
 def refuse_what_does_not_fit(use: Use) -> None:
     for row in found_in(use, Effect.REFUSED):
-        raise (
-            use.experiment.scenario.error(BadKey(tuple(row.key.split(".")), row.why))
-            if row.key
-            else InputError(row.why)
-        )
+        error = BadKey(tuple(row.key.split(".")), row.why)
+        raise use.experiment.scenario.error(error) if row.key else InputError(row.why)
 
 
 def notices(use: Use) -> list[str]:
     """Whatever is ignored, and the first cause of each kind of fallback."""
-    kinds = (
-        [Effect.PYTHON_SWEEPS, Effect.PYTHON_ROUNDS],
-        [Effect.APART],
-        [Effect.ONE_PROCESS, Effect.IN_ORDER],
-        [Effect.HOSTED],
-    )
+    python, one_core = [Effect.PYTHON_SWEEPS, Effect.PYTHON_ROUNDS], [Effect.ONE_PROCESS, Effect.IN_ORDER]
+    kinds = python, [Effect.APART], one_core, [Effect.HOSTED]
     rows = [*found_in(use, Effect.IGNORED), *(row for kind in kinds for row in islice(found_in(use, *kind), 1))]
     return [row.effect.value.format(key=row.key) + row.why for row in rows]

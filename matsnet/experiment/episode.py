@@ -61,9 +61,5 @@ def _facts(plan: Plan, table: OwnedTable) -> TableFacts:
     prior = group.prior if table.scope == group.members else None
     if prior:  # a setup has room only for the half that the posterior uses
         prior = Prior((), prior.links) if table.posterior == LINKED else Prior(prior.means)
-    return TableFacts(
-        group.name,
-        tuple(graph.agents[member] for member in table.scope),
-        tuple(graph.arms[member] for member in table.scope),
-        prior,
-    )
+    members = tuple(graph.agents[member] for member in table.scope)
+    return TableFacts(group.name, members, tuple(graph.arms[member] for member in table.scope), prior)

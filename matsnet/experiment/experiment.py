@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import accumulate
+from typing import Literal
 
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_ROUNDS
@@ -18,18 +19,11 @@ from matsnet.core.model.policies import Policy
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
+from matsnet.experiment import sizes
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.policy import posterior_for, resolve_policy
 from matsnet.experiment.site import Baseline, Site, resolve_baseline, resolve_site
-from matsnet.experiment.sizes import (
-    SweepMessage,
-    check_links,
-    check_setups,
-    largest_message,
-    sweep_messages,
-    trials_per_message,
-)
 from matsnet.scenarios.loading.scenario import Scenario
 from matsnet.scenarios.problem import Context, Problem, Pull, Round, Sight, World
 from matsnet.scenarios.reading.account import Account
@@ -72,7 +66,7 @@ class Experiment:
         return self.scenario.settings.trials
 
     @property
-    def bits(self) -> int:
+    def bits(self) -> Literal[8, 16, 32, 64]:
         return self.scenario.settings.coordination.bits
 
     @property
@@ -138,23 +132,11 @@ class Experiment:
     def episode(self, turn: int, first_trial: int, trials: int) -> Episode:
         numbers, policy = range(len(self.contexts)) if self.problem.schedule else [turn], self.policy
         is_asked = self.feed is Feed.SENSORS or self.baseline or self.site.safe_arms or self.closed
-        return Episode(
-            {number: self.contexts[number] for number in numbers},
-            {number: self.plans[number] for number in numbers},
-            Settings(
-                self.scenario.settings.seed,
-                turn,
-                first_trial,
-                trials,
-                policy.epsilon,
-                policy.c,
-                self.scenario.settings.coordination.bits,
-            ),
-            self.problem.turns[turn],
-            self.baseline,
-            live=bool(is_asked) or (policy.skips_silent and not self.simulated),
-            warm=self.warm,
-        )
+        contexts = {number: self.contexts[number] for number in numbers}
+        plans = {number: self.plans[number] for number in numbers}
+        settings = Settings(self.scenario.settings.seed, turn, first_trial, trials, policy.epsilon, policy.c, self.bits)
+        live = bool(is_asked) or (policy.skips_silent and not self.simulated)
+        return Episode(contexts, plans, settings, self.problem.turns[turn], self.baseline, live, self.warm)
 
     @cached_property
     def protocol(self) -> int:
@@ -168,20 +150,20 @@ class Experiment:
     def _numbered(self) -> bool:
         return self.episode(0, 0, 1).numbered
 
-    def sweep_messages(self, context: int, sweep: int = 1000) -> list[SweepMessage]:
+    def sweep_messages(self, context: int, sweep: int = 1000) -> list[sizes.SweepMessage]:
         if self.contexts[context].rests:
             return []
         number = context if self.problem.schedule else 0 if self._numbered else None
         fades, holds = math.isfinite(self.policy.memory), self.policy.hold > 0
         record = (sweep, 0.0, 0.0, 0.0) if fades else (sweep, 0.0, 0.0) if holds else (0.0,)
-        return sweep_messages(self.plans[context], self.bits, record, sweep, number)
+        return sizes.sweep_messages(self.plans[context], self.bits, record, sweep, number)
 
     @cached_property
     def trials_together(self) -> int:
         """The most that one episode plays."""
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
-        return 1 if apart else min(trials_per_message(plan, self.bits) for plan in self.plans)
+        return 1 if apart else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
 
     @cached_property
     def episodes(self) -> list[Episode]:
@@ -196,7 +178,7 @@ class Experiment:
         """In bytes: the largest in one trial's sweep; and a bound for all trials and a restarted agent's totals."""
         episode = self.episodes[0]
         usual = max((each.size for context in episode.plans for each in self.sweep_messages(context)), default=0)
-        return usual, largest_message(episode, usual)
+        return usual, sizes.largest_message(episode, usual)
 
     def check_messages(self) -> None:
         """Refuse what the engines that send messages could not send."""
@@ -204,17 +186,15 @@ class Experiment:
             last = max(MAX_ROUNDS, self.problem.rounds)
             if any(quality.max_message_bytes for quality in self.network.qualities):
                 for context in range(len(self.plans)):
-                    check_links(self.problem.agents, self.network, self.sweep_messages(context, last))
+                    sizes.check_links(self.problem.agents, self.network, self.sweep_messages(context, last))
             for turn in range(len(self.problem.turns)):
-                check_setups(self.episode(turn, 0, 1), domain=self.scenario.domain)
+                sizes.check_setups(self.episode(turn, 0, 1), domain=self.scenario.domain)
 
     @cached_property
     def fingerprint(self) -> str:
         """Of the agents, arms, groups and rules: what a site is known by, from the day it is deployed."""
-        graphs = [
-            [graph.agents, graph.arms, graph.scopes, [rule.arms for rule in graph.rules]]
-            for graph in (context.graph for context in self.contexts)
-        ]
+        every = (context.graph for context in self.contexts)
+        graphs = [[graph.agents, graph.arms, graph.scopes, [rule.arms for rule in graph.rules]] for graph in every]
         return self.problem.fingerprint or hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
 
 
@@ -232,9 +212,8 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
         warnings.append(f"the priors are ignored: {policy.name}, as it is set up, starts from no knowledge")
     elif problem.priors and policy.is_own and settings.coordination.method == "none":
         warnings.append("the priors of groups with several members are ignored: each agent learns alone")
-    return Experiment(
-        scenario, problem, policy, network, plans, site, baseline, range(settings.trials), tuple(warnings)
-    )
+    trials = range(settings.trials)
+    return Experiment(scenario, problem, policy, network, plans, site, baseline, trials, tuple(warnings))
 
 
 def _plan(context: Context, policy: Policy, coordination: CoordinationSection) -> Plan:

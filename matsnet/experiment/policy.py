@@ -53,9 +53,8 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
     elif coordination.method == "none":  # to an agent that learns alone, every move of another looks like a change
         policy = structs.replace(policy, forget="never")
     hold = policy.hold if coordination.hold is None else coordination.hold
-    policy = structs.replace(
-        policy, hold=hold, max_hold=coordination.max_hold or MAX_ROUNDS, min_hold=policy.min_hold if hold else 1
-    )
+    most, least = coordination.max_hold or MAX_ROUNDS, policy.min_hold if hold else 1
+    policy = structs.replace(policy, hold=hold, max_hold=most, min_hold=least)
     return policy, [key for key, value in given.items() if value != getattr(policy, key)]
 
 

@@ -56,9 +56,8 @@ def sweep_messages(
 def envelope_bytes(code: int, sweeps: int) -> float:
     """The part of a message that is the same however many trials share it, averaged over an episode."""
     # msgpack spends more on a sweep's number as it passes 2⁷, 2⁸ and 2¹⁶.
-    number = 1 + sum(extra * max(0, sweeps - limit) for limit, extra in ((2**7, 1), (2**8, 1), (2**16, 2))) / max(
-        sweeps, 1
-    )
+    extras = sum(extra * max(0, sweeps - limit) for limit, extra in ((2**7, 1), (2**8, 1), (2**16, 2)))
+    number = 1 + extras / max(sweeps, 1)
     return {CODES[Open]: 6 + 2 * number, CODES[Action]: 5 + 2 * number}.get(code, 7 + number)
 
 
@@ -81,30 +80,23 @@ def check_setups(episode: Episode, domain: Domain) -> None:
     """Refuse an episode in which an agent's totals, or its parts in all contexts, would not fit a message."""
     plans, room = list(episode.plans.values()), MAX_MESSAGE_BYTES - HEADER_BYTES
     own_key = "contexts" if episode.changing else "groups"
-    place, remedy = (own_key if domain.key == "agents" else domain.key,), domain.smaller
+    place = (own_key if domain.key == "agents" else domain.key,)
+    remedy = f"use {domain.smaller}, or --engine fast"
     for agent, name in enumerate(plans[0].graph.agents):
-        if (owned := sum(_owned_arms(plan, agent) for plan in plans)) * BYTES_PER_LOCAL_ARM > room:
-            raise BadKey(
-                place,
-                f"{name} would own {owned:,} local arms, and a message holds the totals of "
-                f"{room // BYTES_PER_LOCAL_ARM:,}; use {remedy}, or --engine fast",
-            )
+        if (owned := sum(_owned_arms(plan, agent) for plan in plans)) > (most := room // BYTES_PER_LOCAL_ARM):
+            cause = f"{name} would own {owned:,} local arms, and a message holds the totals of {most:,}"
+            raise BadKey(place, f"{cause}; {remedy}")
         parts = to_plain(episode.parts(agent)) if episode.numbered else []
         if (size := len(encode(Setup(0, 0, 0, 0.0, "", parts, {}, {}, {})))) > room:
-            raise BadKey(
-                place,
-                f"the setup of {name} would take {size:,} bytes, and a message holds {room:,}; "
-                f"use {remedy}, or --engine fast",
-            )
+            cause = f"the setup of {name} would take {size:,} bytes, and a message holds {room:,}"
+            raise BadKey(place, f"{cause}; {remedy}")
 
 
 def largest_message(episode: Episode, usual: int) -> int:
     """Given the largest in one trial's sweep."""
     agents = range(len(episode.plans[episode.settings.context].roles))
-    totals = BYTES_PER_LOCAL_ARM * max(
-        sum(_owned_arms(plan, each) for plan in episode.plans.values()) for each in agents
-    )
-    return min(MAX_MESSAGE_BYTES, HEADER_BYTES + episode.settings.trials * max(usual, totals))
+    most_arms = max(sum(_owned_arms(plan, each) for plan in episode.plans.values()) for each in agents)
+    return min(MAX_MESSAGE_BYTES, HEADER_BYTES + episode.settings.trials * max(usual, most_arms * BYTES_PER_LOCAL_ARM))
 
 
 def _owned_arms(plan: Plan, agent: int) -> int:
@@ -120,9 +112,7 @@ def trials_per_message(plan: Plan, bits: int) -> int:
     """How many trials fit in every message, counting the totals that a restarted agent is sent."""
     most_arms = max(_owned_arms(plan, role.agent) for role in plan.roles)
     room = MAX_MESSAGE_BYTES - HEADER_BYTES
-    largest = max(
-        most_arms * BYTES_PER_LOCAL_ARM,
-        *(message.size for message in sweep_messages(plan, bits, (0, 0.0, 0.0, 0.0), 0)),
-    )
+    sizes = (message.size for message in sweep_messages(plan, bits, (0, 0.0, 0.0, 0.0), 0))
+    largest = max(most_arms * BYTES_PER_LOCAL_ARM, *sizes)
     table = max(plan.order.largest if plan.order else most_arms, *map(_rule_entries, plan.roles))
     return max(1, min(MOST_TRIALS_TOGETHER, room // largest, MAX_TABLE_ENTRIES // table))

@@ -15,7 +15,6 @@ from matsnet.core.process.terminal import showing_progress
 from matsnet.core.version import __version__
 from matsnet.drawing.series import Series, half_interval, mean_series
 from matsnet.engines.checks import tell_assumptions
-from matsnet.engines.spread.share import Run
 from matsnet.report import write_report
 from matsnet.runs import folder as run_folder
 from matsnet.runs import learning_charts
@@ -182,14 +181,13 @@ def compare(
     keys = with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
     base = load_scenario(scenario, keys)
     with showing_progress(progress):
-        uses = checked_uses(base, combinations, engine, jobs, broker, cluster=cluster is not None)
-    runs = [Run(use.experiment, use.engine) for use in uses]
+        runs = checked_uses(base, combinations, engine, jobs, broker, cluster=cluster is not None)
     folder = None if out is None else Path(out)
     with showing_progress(progress), crew_for(folder, jobs, broker, cluster) as crew:
         if folder and not (crew.kept and any(map(crew.kept.has_any, runs))):
             claim(folder, _FILES)
-        for use in uses:
-            tell_assumptions(use)
+        for run in runs:
+            tell_assumptions(run)
         results, ending = crew.play(base.name, runs)
     comparison = None
     if any(results):

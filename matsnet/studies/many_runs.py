@@ -12,9 +12,9 @@ from matsnet.core.errors import InputError, Interrupted, RunError
 from matsnet.core.process.terminal import progress_bar
 from matsnet.engines.spread.cluster import connected
 from matsnet.engines.spread.kept import Kept
-from matsnet.engines.spread.share import Run
 from matsnet.engines.spread.workers import Workers
 from matsnet.engines.spread.workload import Workload
+from matsnet.experiment.traits import Use
 from matsnet.runs.result import Result
 from matsnet.runs.summary import make_result
 
@@ -26,7 +26,7 @@ class Crew:
     cluster: Workers | None
     kept: Kept | None
 
-    def play(self, title: str, runs: Sequence[Run]) -> tuple[list[Result | None], RunError | Interrupted | None]:
+    def play(self, title: str, runs: Sequence[Use]) -> tuple[list[Result | None], RunError | Interrupted | None]:
         """Each run's result if it was finished; and, if any was not, why."""
         total, ending = sum(run.experiment.trials * run.experiment.problem.rounds for run in runs), None
         with _stopped_by_signals() as stop, progress_bar(title, total) as show:

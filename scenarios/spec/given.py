@@ -1,11 +1,9 @@
 """Names as a Python program gave them. Inside matsnet, on the wire and in files, every name is text."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from matsnet.core.errors import InputError
 from matsnet.core.model.hypergraph import Arm
@@ -51,7 +49,7 @@ class Given:
     booleans: Collection[str] = ()
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> Given:
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
         names = {kind: {text: _native(name) for text, name in data.get(kind, {}).items()} for kind in _KINDS}
         return cls(**names, booleans=frozenset(data.get("booleans", ())))
 

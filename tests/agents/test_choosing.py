@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import matsnet
-from matsnet.agents.methods import make_method
-from matsnet.agents.methods.lockstep import choose_together
+from matsnet.agents.methods import choose_together, make_method
 from matsnet.core.wire.quantise import pack_tables, unpack_tables
 from matsnet.experiment.experiment import make_experiment
 

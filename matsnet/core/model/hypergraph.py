@@ -1,12 +1,10 @@
 """Agents, their arms, their groups and the combinations they may not play."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 from matsnet.core.records import Record
 
@@ -95,7 +93,7 @@ class Hypergraph:
     def allows(self, joint: Sequence[int]) -> bool:
         return not any(mask[local_arm(scope, self.sizes, joint)] for scope, mask in self.masks.items())
 
-    def without(self, closed: Restriction) -> Hypergraph:
+    def without(self, closed: Restriction) -> Self:
         return replace(self, rules=(*self.rules, *(Rule((agent,), (arms,)) for agent, arms in closed.items())))
 
     def named(self, joint: Sequence[int]) -> dict[str, Arm]:

@@ -69,9 +69,7 @@ class Ledger:
     @property
     def is_silent(self) -> bool:
         """Whether its readings have stopped, so that it should no longer be explored."""
-        return (
-            self.gap >= SILENT_ROUNDS and self.gap >= LONGER_THAN_EVER * self.longest_gap and self.policy.skips_silent
-        )
+        return self.policy.skips_silent and self.gap >= max(SILENT_ROUNDS, LONGER_THAN_EVER * self.longest_gap)
 
     def begin(self, arm: int) -> float:
         """Start a hold. Returns the most rounds that it should last."""
@@ -84,10 +82,7 @@ class Ledger:
         """One round's reading, or NaN. It is learnt only if the arm was surely played. Returns `changed`."""
         sums, terms, place = self.sums, self.terms, self.start + self.arm
         if sums and not self.watched:
-            known = self.statistics
-            self.watched = watch(
-                terms.family, known.pulls[place], known.means[place], known.squares[place], terms.groups
-            )
+            self.watched = watch(terms.family, *self.statistics.of(place), terms.groups)
         if self._has_come(reward) and is_sure:
             reward = (reward - terms.offset) / terms.scale
             self.summary = merge(*self.summary, 1, reward, 0.0)

@@ -5,10 +5,9 @@ A local arm's mean is `factor * (offset + an effect of each member's arm)`. The 
 The hypothesis and the *shared* coefficients are common to all tables; the *local* coefficients are the table's own.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,12 +59,11 @@ class LinkedPrior:
         arrays = self.log_weights, self.factors, self.mean, self.bonus, self.shared, self.scales, self.local
         data = b"".join(np.asarray(array, "<f4").tobytes() for array in arrays)
         hypotheses, _, shared = self.shared.shape
-        return Prior(
-            tuple(means.round(6).tolist()), Links(self.rest, hypotheses, shared, self.noise, self.misfit, data)
-        )
+        links = Links(self.rest, hypotheses, shared, self.noise, self.misfit, data)
+        return Prior(tuple(means.round(6).tolist()), links)
 
     @classmethod
-    def unpack(cls, links: Links, shape: tuple[int, ...]) -> LinkedPrior:
+    def unpack(cls, links: Links, shape: tuple[int, ...]) -> Self:
         count, parts = links.hypotheses, 1 + sum(shape) - len(shape)
         by_part = count, parts
         shapes = [(count,), (sum(shape),), by_part, by_part, (*by_part, links.shared), by_part, (parts, parts)]

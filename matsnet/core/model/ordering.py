@@ -39,10 +39,8 @@ class Elimination:
 
     @cached_property
     def parents(self) -> dict[int, int | None]:
-        return {
-            agent: min(separator, key=self.position.__getitem__, default=None)
-            for agent, separator in self.separators.items()
-        }
+        first = partial(min, key=self.position.__getitem__, default=None)
+        return {agent: first(separator) for agent, separator in self.separators.items()}
 
     @cached_property
     def heights(self) -> dict[int, int]:

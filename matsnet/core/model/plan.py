@@ -1,13 +1,11 @@
 """Divides a hypergraph among its agents: who owns which group, and who talks to whom."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from msgspec import structs
 
@@ -56,11 +54,11 @@ class Plan:
         """An allowed joint arm, which stands in until agents have been heard."""
         return allowed_arm(self.graph)
 
-    def restrictable(self) -> Plan:
+    def restrictable(self) -> Self:
         """For a run in which some rounds close some arms."""
         return replace(self, roles=tuple(structs.replace(role, meets_rules=True) for role in self.roles))
 
-    def without(self, closed: Restriction) -> Plan:
+    def without(self, closed: Restriction) -> Self:
         roles = tuple(role.without(closed.get(role.agent, ())) for role in self.roles)
         return replace(self, graph=self.graph.without(closed), roles=roles)
 
@@ -116,16 +114,10 @@ def _tree_places(order: Elimination) -> list[TreePlace]:
     children = defaultdict(list)
     for agent, parent in order.parents.items():
         children[parent].append(Child(agent, order.separators[agent]))
+    parents, separators, heights, depths = order.parents, order.separators, order.heights, order.depths
     return [
-        TreePlace(
-            order.parents[agent],
-            order.separators[agent],
-            tuple(children[agent]),
-            order.heights[agent],
-            order.depths[agent],
-            order.levels,
-        )
-        for agent in range(len(order.sizes))
+        TreePlace(parents[each], separators[each], tuple(children[each]), heights[each], depths[each], order.levels)
+        for each in range(len(order.sizes))
     ]
 
 
@@ -183,10 +175,8 @@ def _max_sum_roles(
     tree = nx.is_forest(factor_graph)
     iterations = iterations or (_diameter(factor_graph) // 2 + 1 if tree else LOOPY_ITERATIONS)
     damping = (0.0 if tree else LOOPY_DAMPING) if damping is None else damping
-    return tuple(
-        structs.replace(role, place=MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise))
-        for role in roles
-    )
+    places = [MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise) for role in roles]
+    return tuple(structs.replace(role, place=places[role.agent]) for role in roles)
 
 
 def _diameter(forest: Any) -> int:

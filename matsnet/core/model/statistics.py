@@ -32,6 +32,9 @@ class Statistics:
     def __init__(self, size: int) -> None:
         self.pulls, self.means, self.squares = (array("d", bytes(8 * size)) for _ in range(3))
 
+    def of(self, arm: int) -> Summary:
+        return self.pulls[arm], self.means[arm], self.squares[arm]
+
     def add(self, arm: int, pulls: float, mean: float, squares: float) -> None:
         self.pulls[arm], self.means[arm], self.squares[arm] = merge(
             self.pulls[arm], self.means[arm], self.squares[arm], pulls, mean, squares

@@ -1,9 +1,7 @@
 """The qualities of an imperfect network's links, and the times at which they are cut."""
 
-from __future__ import annotations
-
 import sys
-from typing import Annotated
+from typing import Annotated, Self
 
 from msgspec import Meta, structs
 
@@ -87,7 +85,7 @@ class Network(Record, frozen=True):
                 return link.quality
         return PERFECT if spared else self.quality
 
-    def seen_by(self, agent: int) -> Network:
+    def seen_by(self, agent: int) -> Self:
         """Without the links that cannot concern `agent`."""
         links = (link for link in self.links if agent in link.ends or len(link.ends) == 1)
         return structs.replace(self, links=tuple(links))

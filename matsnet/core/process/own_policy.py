@@ -6,6 +6,7 @@ Messages and scenario files carry only its name. The code comes from a Python ar
 from __future__ import annotations
 
 import importlib
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -32,6 +33,15 @@ class OwnPolicy:
     function: PolicyFunction
     reference: str | None
     """MODULE:NAME, if another process could import it."""
+
+    def for_a_child(self) -> list[Any]:
+        """What `policy_from_parent` takes in a process that this one starts."""
+        return [self.name, self.reference, [os.path.abspath(entry) for entry in sys.path]]  # noqa: PTH100
+
+
+def policy_from_parent(name: str, reference: str, path: list[str]) -> OwnPolicy:
+    sys.path[:] = path
+    return OwnPolicy(name, imported("--policy", reference), reference)
 
 
 def own_policy(function: PolicyFunction, reference: str | None = None) -> OwnPolicy:

@@ -94,9 +94,8 @@ class Party(ABC):
     def _use_network(self, network: Network, settings: Settings, sweep: int) -> None:
         self.network = network
         self._channels = None if network.faultless else {}
-        self._fault_seed = stream(
-            settings.seed, Purpose.NETWORK, settings.context, settings.first_trial, sweep, self.number + 1
-        )
+        path = settings.context, settings.first_trial, sweep, self.number + 1
+        self._fault_seed = stream(settings.seed, Purpose.NETWORK, *path)
 
     def send(self, receiver: int, message: Message, *, again: bool = False) -> None:
         payload, kind = encode(message), type(message)

@@ -11,8 +11,9 @@ from typing import Any
 
 from matsnet.core.errors import InputError, MatsnetError, RunError, log, printable
 from matsnet.core.process.own_policy import OwnPolicy
-from matsnet.engines.spread.share import Run, Share, ShareOutcome, parcel, play_parcel
+from matsnet.engines.spread.share import Share, ShareOutcome, parcel, play_parcel
 from matsnet.engines.spread.workers import LOOK_EVERY_SECONDS, Progress, Workers
+from matsnet.experiment.traits import Use
 
 CONNECT_SECONDS = 10
 COUNT_WORKERS_EVERY_SECONDS = 2.0
@@ -45,7 +46,7 @@ def _play(
     client: Any, shares: Sequence[Share], stop: threading.Event, progress: Progress
 ) -> Iterator[tuple[Share, ShareOutcome]]:
     @cache
-    def sent(run: Run) -> tuple[Any, bytes | None]:
+    def sent(run: Use) -> tuple[Any, bytes | None]:
         own = run.experiment.scenario.own_policy
         # Made by a task and not scattered, so that the scheduler can make it again when a worker dies.
         return client.submit(bytes, parcel(run), pure=False), _by_value(own) if own else None

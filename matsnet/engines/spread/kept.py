@@ -13,7 +13,8 @@ from matsnet.compat.folders import hashed_keys
 from matsnet.core.errors import RunError, log
 from matsnet.core.process.files import write_file
 from matsnet.core.version import __version__
-from matsnet.engines.spread.share import Run, Share, ShareOutcome
+from matsnet.engines.spread.share import Share, ShareOutcome
+from matsnet.experiment.traits import Use
 from matsnet.runs.files import KEPT_FOLDER
 
 SHARE_FORMAT = 1
@@ -27,10 +28,10 @@ class Kept:
         self._folder = results / KEPT_FOLDER
         self._key = cache(partial(_key, written=written))
 
-    def has_any(self, run: Run) -> bool:
+    def has_any(self, run: Use) -> bool:
         return bool(self._paths(run))
 
-    def load(self, run: Run) -> dict[int, ShareOutcome]:
+    def load(self, run: Use) -> dict[int, ShareOutcome]:
         found = {}
         for path in self._paths(run):
             try:
@@ -51,11 +52,11 @@ class Kept:
     def clear(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _paths(self, run: Run) -> list[Path]:
+    def _paths(self, run: Use) -> list[Path]:
         return sorted(self._folder.glob(f"{self._key(run)}-*.bin")) if self._folder.exists() else []
 
 
-def _key(run: Run, written: bytes | None) -> str:
+def _key(run: Use, written: bytes | None) -> str:
     experiment, scenario = run.experiment, run.experiment.scenario
     digest = hashlib.sha256(f"{SHARE_FORMAT} {__version__} {run.engine} {experiment.curve_points}".encode())
     digest.update(written or json.dumps(hashed_keys(scenario.settings.model_dump()), default=str).encode())

@@ -1,11 +1,9 @@
 """A share is some trials of one run. It is given as files and plain data, and its outcome comes back as msgpack."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import astuple, replace
+from typing import Any, NamedTuple, Self
 
 import msgpack
 
@@ -23,21 +21,14 @@ from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job, Options
 from matsnet.engines.play import play_on
 from matsnet.engines.real_world import fed
-from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.traits import Use
 from matsnet.runs import folder as run_folder
 from matsnet.runs.learner_file import packed, unpacked
 from matsnet.runs.past import prepared
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    experiment: Experiment
-    engine: str
-
-
 class Share(NamedTuple):
-    run: Run
+    run: Use
     trials: range
 
 
@@ -55,7 +46,7 @@ class ShareOutcome(NamedTuple):
         return bytes(msgpack.packb(self))
 
     @classmethod
-    def unpack(cls, data: bytes) -> ShareOutcome:
+    def unpack(cls, data: bytes) -> Self:
         return cls(*msgpack.unpackb(data))
 
 
@@ -73,7 +64,7 @@ def play(job: Job) -> ShareOutcome:
     )
 
 
-def merged(run: Run, shares: dict[int, ShareOutcome]) -> Outcome:
+def merged(run: Use, shares: dict[int, ShareOutcome]) -> Outcome:
     """`shares` are by their first trial."""
     experiment = run.experiment
     outcome = Outcome(new_records(experiment), {}, NetworkCounts())
@@ -89,7 +80,7 @@ def merged(run: Run, shares: dict[int, ShareOutcome]) -> Outcome:
     return outcome
 
 
-def parcel(run: Run) -> bytes:
+def parcel(run: Use) -> bytes:
     """All that another machine needs to play the run, apart from the user's own policy."""
     experiment, files = run.experiment, packed(run_folder.packed_inputs(run.experiment))
     return bytes(msgpack.packb([__version__, run.engine, to_plain(experiment.policy), experiment.curve_points, files]))
@@ -108,7 +99,7 @@ def play_parcel(
     return play(Job(experiment, Options(engine=_last.run.engine, jobs=1), stop, progress))
 
 
-def _opened(data: bytes, own: OwnPolicy | None) -> Run:
+def _opened(data: bytes, own: OwnPolicy | None) -> Use:
     version, *contents = msgpack.unpackb(data)
     if version != __version__:
         raise RunError(f"a worker has matsnet {__version__}; install {version} there, as on this machine")
@@ -117,4 +108,4 @@ def _opened(data: bytes, own: OwnPolicy | None) -> Run:
         experiment = prepared(run_folder.stored_scenario(folder, own), from_plain(Policy, policy))
     experiment = fed(replace(experiment, curve_points=curve_points), Options())
     check(Use(experiment, engine))
-    return Run(experiment, engine)
+    return Use(experiment, engine)

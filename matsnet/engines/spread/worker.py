@@ -11,7 +11,7 @@ from typing import Any
 import msgpack
 
 from matsnet.core.errors import MatsnetError
-from matsnet.core.process.own_policy import OwnPolicy, imported
+from matsnet.core.process.own_policy import policy_from_parent
 from matsnet.engines.spread.share import play_parcel
 
 PROGRESS_EVERY_SECONDS = 0.2
@@ -49,11 +49,6 @@ def _listen(orders: queue.Queue[Any], stop: threading.Event) -> None:
     os._exit(0)  # the parent has gone, or is done
 
 
-def _own_policy(name: str, reference: str, path: list[str]) -> OwnPolicy:
-    sys.path[:] = path
-    return OwnPolicy(name, imported("--policy", reference), reference)
-
-
 def main() -> None:
     orders, stop, parent = queue.Queue[Any](), threading.Event(), _Parent()
     threading.Thread(target=_listen, args=(orders, stop), daemon=True).start()
@@ -61,7 +56,7 @@ def main() -> None:
     try:
         while True:
             parcel, first, end, own = orders.get()
-            parent.say(play_parcel(parcel, first, end, own and _own_policy(*own), stop, parent.progress))
+            parent.say(play_parcel(parcel, first, end, own and policy_from_parent(*own), stop, parent.progress))
     except Exception as error:
         os.write(2, f"{error if isinstance(error, MatsnetError) else repr(error)}\n".encode())
         os._exit(1)

@@ -62,7 +62,7 @@ class _Worker:
 def in_processes(
     count: int, shares: Sequence[Share], stop: threading.Event, progress: Progress
 ) -> Iterator[tuple[Share, ShareOutcome]]:
-    waiting, parcel_of, path = deque(shares), lru_cache(1)(parcel), [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
+    waiting, parcel_of = deque(shares), lru_cache(1)(parcel)
     with ExitStack() as stack:
         selector, workers = stack.enter_context(selectors.DefaultSelector()), []
         for _ in range(min(count, len(shares))):
@@ -76,7 +76,7 @@ def in_processes(
                 elif waiting and not worker.share:
                     worker.share = run, trials = waiting.popleft()
                     own = run.experiment.scenario.own_policy
-                    worker.tell([parcel_of(run), trials.start, trials.stop, own and [own.name, own.reference, path]])
+                    worker.tell([parcel_of(run), trials.start, trials.stop, own and own.for_a_child()])
             for ready, _ in selector.select(LOOK_EVERY_SECONDS):
                 for said in ready.data.hear():
                     if isinstance(said, str):

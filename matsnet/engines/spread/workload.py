@@ -10,7 +10,7 @@ from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import RunError, counted, log
 from matsnet.core.process.cores import cores
 from matsnet.engines.spread.kept import Kept
-from matsnet.engines.spread.share import Run, Share, merged
+from matsnet.engines.spread.share import Share, merged
 from matsnet.engines.spread.workers import Workers, in_processes, in_this_process
 from matsnet.experiment.combinations import Effect, reason
 from matsnet.experiment.traits import Use
@@ -25,7 +25,7 @@ WORTH_A_PROCESS = 100_000
 
 class Workload:
     def __init__(
-        self, runs: Sequence[Run], kept: Kept | None, stop: threading.Event, progress: Callable[[int], None]
+        self, runs: Sequence[Use], kept: Kept | None, stop: threading.Event, progress: Callable[[int], None]
     ) -> None:
         self._runs, self._kept, self._stop, self._progress = runs, kept, stop, progress
         self._played = {run: kept.load(run) if kept else {} for run in runs}
@@ -34,11 +34,11 @@ class Workload:
         if done := sum(len(self._done(run)) for run in runs):
             log.info("%s finished earlier and will not be played again", counted(done, "trial"))
 
-    def outcome(self, run: Run) -> Outcome:
+    def outcome(self, run: Use) -> Outcome:
         """Of whatever has been played."""
         return merged(run, self._played[run])
 
-    def is_complete(self, run: Run) -> bool:
+    def is_complete(self, run: Use) -> bool:
         return len(self._done(run)) == run.experiment.trials
 
     def play_evenly(self, jobs: int) -> None:
@@ -75,11 +75,11 @@ class Workload:
         self._rounds[share] = rounds
         self._progress(self._total)
 
-    def _done(self, run: Run) -> set[int]:
+    def _done(self, run: Use) -> set[int]:
         shares = self._played[run].items()
         return {first + index for first, played in shares if played.complete for index in range(len(played.records))}
 
-    def _shares(self, run: Run, width: int) -> Iterator[Share]:
+    def _shares(self, run: Use, width: int) -> Iterator[Share]:
         experiment, done = run.experiment, self._done(run)
         if reason(Use(experiment, run.engine, spread=True), Effect.IN_ORDER):
             width = experiment.trials
@@ -91,7 +91,7 @@ class Workload:
                 yield Share(run, range(first, min(first + width, trials[-1] + 1)))
 
 
-def _width(run: Run, *, spread: bool) -> int:
+def _width(run: Use, *, spread: bool) -> int:
     experiment = run.experiment
     if run.engine == "sim":
         return SIM_TRIALS

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from matsnet.core.model.policies import POLICIES
 from matsnet.drawing.series import POINTS, Chart, Floats, half_interval
-from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import make_experiment
+from matsnet.experiment.traits import Use
 from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 from matsnet.studies.many_runs import Crew
 
@@ -58,7 +58,7 @@ class Effort:
     seed: int
     crew: Crew
 
-    def regrets(self, title: str, cases: Mapping[Key, Run]) -> dict[Key, Curve]:
+    def regrets(self, title: str, cases: Mapping[Key, Use]) -> dict[Key, Curve]:
         """All are asked for at once, so that a cluster can play them side by side."""
         results, ending = self.crew.play(title, list(cases.values()))
         if ending:
@@ -69,10 +69,10 @@ class Effort:
             if result and result.regret is not None
         }
 
-    def case(self, scenario: Any, overrides: Mapping[str, Any] | None = None, **shortcuts: Any) -> Run:
+    def case(self, scenario: Any, overrides: Mapping[str, Any] | None = None, **shortcuts: Any) -> Use:
         trials = self.central_trials if POLICIES[shortcuts.get("policy", "auto")].is_central else self.trials
         keys = {"trials": trials, "seed": self.seed} | with_shortcuts(overrides, **shortcuts)
-        return Run(replace(make_experiment(load_scenario(scenario, keys)), curve_points=2 * POINTS), "fast")
+        return Use(replace(make_experiment(load_scenario(scenario, keys)), curve_points=2 * POINTS), "fast")
 
 
 def all_of(verdicts: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from matsnet.drawing.series import Chart, mean_series
-from matsnet.engines.spread.share import Run
+from matsnet.experiment.traits import Use
 from matsnet.studies.reproduction.evidence import (
     FAILED,
     HELD,
@@ -121,7 +121,7 @@ def applications(effort: Effort) -> Finding:
     mines = range(min(10, effort.trials // 2))
     trials = effort.trials // len(mines)
 
-    def mine(policy: str, number: int) -> Run:
+    def mine(policy: str, number: int) -> Use:
         keys = {"gem_mining.seed": number, "trials": trials, "seed": effort.seed + number}
         return effort.case("gem-mining", keys, policy=policy)
 

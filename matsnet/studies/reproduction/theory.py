@@ -9,8 +9,8 @@ import numpy as np
 
 from matsnet.api import load
 from matsnet.drawing.series import Chart, Series, mean_series
-from matsnet.engines.spread.share import Run
 from matsnet.experiment.experiment import make_experiment
+from matsnet.experiment.traits import Use
 from matsnet.runs.inspection import structure
 from matsnet.studies.reproduction.evidence import (
     CONSISTENT,
@@ -68,7 +68,7 @@ def lower_bound(effort: Effort) -> Finding:
     rounds, means = effort.theory_rounds, (1.5, 3.5)
     groups = list(range(1, 8 if rounds > 100_000 else 7))
 
-    def instance(mean: float, count: int) -> Run:
+    def instance(mean: float, count: int) -> Use:
         keys = {"groups": count, "decoys": WORSE_ARMS, "mean": mean, "gap": GAP}
         return effort.case("lower-bound", {"lower_bound": keys}, rounds=rounds)
 
@@ -94,7 +94,7 @@ def lower_bound(effort: Effort) -> Finding:
 def _worst_regrets(effort: Effort, title: str, sizes: Sequence[tuple[int, int]]) -> list[Curve]:
     """Two groups of one agent, each with one better arm, at whichever gap up to 1 hurts most."""
 
-    def with_gap(local_arms: int, rounds: int, gap: float) -> Run:
+    def with_gap(local_arms: int, rounds: int, gap: float) -> Use:
         agents, means = {name: list(range(local_arms // 2)) for name in "ab"}, [-gap] * (local_arms // 2 - 1) + [0.0]
         scenario = {"agents": agents, "groups": [{"agents": [name], "means": means} for name in agents]}
         return effort.case(scenario, policy="eps-mats", c="log", rounds=rounds)

@@ -1,11 +1,9 @@
 """What the readers give: turbines and winds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -73,13 +71,13 @@ class Winds:
     step_minutes: float | None = None
 
     @classmethod
-    def of(cls, winds: Iterable[Wind]) -> Winds:
+    def of(cls, winds: Iterable[Wind]) -> Self:
         rows = [(wind.direction, wind.speed, wind.turbulence or 0.0, wind.weight) for wind in winds]
         directions, speeds, turbulence, weights = np.array(rows, float).T
         return cls(directions, speeds, turbulence, weights)
 
     @classmethod
-    def on_grid(cls, *columns: ArrayLike, is_rose: bool = False) -> Winds:
+    def on_grid(cls, *columns: ArrayLike, is_rose: bool = False) -> Self:
         """From directions, speeds, turbulence and weights, which are broadcast against each other."""
         directions, speeds, turbulence, weights = (column.ravel() for column in np.broadcast_arrays(*columns))
         return cls(directions, speeds, turbulence, weights, is_rose)

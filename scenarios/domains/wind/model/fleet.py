@@ -1,12 +1,10 @@
 """The turbines that run, after the scenario's settings have been applied to its layout."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -49,10 +47,10 @@ class Fleet:
         yaws[list(self.agents)] = angles
         return yaws
 
-    def resting(self) -> Fleet:
+    def resting(self) -> Self:
         return replace(self, yaws=tuple((0,) if each in self.agents else yaws for each, yaws in enumerate(self.yaws)))
 
-    def with_zero_yaw(self, notes: list[str]) -> Fleet:
+    def with_zero_yaw(self, notes: list[str]) -> Self:
         lacking = [turbine for turbine in self.agents if 0 not in self.yaws[turbine]]
         if lacking:
             notes.append(f"0 is added to the yaw_angles of {listed(self.names[each] for each in lacking)}, to rest at")

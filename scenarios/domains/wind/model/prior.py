@@ -3,11 +3,9 @@
 The hypotheses are biases of the wind vane. Under each, a bin sees the model's response to wind from another direction.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -52,7 +50,7 @@ class _Response(NamedTuple):
     turbines: Floats
     angles: Floats
 
-    def seen_through(self, kernel: Floats) -> _Response:
+    def seen_through(self, kernel: Floats) -> Self:
         """With two axes in place of direction: for the value and its slope, and for the hypothesis."""
         used = np.flatnonzero(np.abs(kernel).max(axis=(0, 1)) > 1e-9)
         rest, effects = (np.tensordot(kernel[..., used], array[used], 1) for array in (self.rest, self.effects))

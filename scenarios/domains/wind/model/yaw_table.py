@@ -1,9 +1,8 @@
 """A yaw for each turbine, by measured wind."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +26,7 @@ class Bins:
     width: float
 
     @classmethod
-    def around(cls, count: int, first: float = 0.0) -> Bins:
+    def around(cls, count: int, first: float = 0.0) -> Self:
         return cls([round(first + 360 * index / count, 6) for index in range(count)], 360 / count)
 
     def numbers(self, directions: ArrayLike) -> NDArray[np.intp]:

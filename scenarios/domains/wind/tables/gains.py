@@ -1,10 +1,8 @@
 """What a yaw table gains in the truth, over all winds."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -33,7 +31,7 @@ class Cases(NamedTuple):
     speeds: Floats
 
     @classmethod
-    def as_played(cls, winds: Measured) -> Cases:
+    def as_played(cls, winds: Measured) -> Self:
         weights = np.full(len(winds.real), 1 / len(winds.real))
         return cls(winds.real, weights, winds.directions[None], winds.speeds[None])
 
