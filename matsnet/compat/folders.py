@@ -1,12 +1,14 @@
 """What the other files of earlier releases lack, or hold in another form."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 
 from matsnet.core.model.policies import Policy
-from matsnet.scenarios.loading.scenario import Scenario
+
+if TYPE_CHECKING:  # a report needs this file, and must not wait for pydantic
+    from matsnet.scenarios.loading.scenario import Scenario
 
 _KEYS_OF_0_2 = (
     "version name description agents groups contexts chain gem_mining grid lower_bound wind_farm instance objective "
@@ -18,7 +20,7 @@ _EARLIER_VERDICTS = (
 )
 
 
-def as_begun(scenario: Scenario) -> Scenario:
+def as_begun(scenario: "Scenario") -> "Scenario":
     """A run folder's scenario, to go on with its run as whichever release began it."""
     if scenario.domain.key != "wind_farm":
         return scenario.as_begun(type(scenario.domain))
@@ -38,9 +40,9 @@ def policy_after_an_edit(began: Policy | None, now: Policy, *, is_renamed: bool)
     return as_first_meant(now) if is_old and not is_renamed else now
 
 
-def domain_key(details: Mapping[str, Any]) -> str:
-    """Up to release 0.2.0, a run's details did not name its domain."""
-    return str(details.get("domain") or ("wind_farm" if "farm" in details else "agents"))
+def reporting_domain(details: Mapping[str, Any]) -> str | None:
+    """The key of a run's domain, if that adds to the report. Up to release 0.2.0 only farms did, and were not named."""
+    return details.get("domain") or ("wind_farm" if "farm" in details else None)
 
 
 def hashed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,17 +11,8 @@ from matsnet.drawing.charts import draw_charts, draw_lone_chart
 from matsnet.drawing.formats import TextTable, number, paid, size
 from matsnet.drawing.parts import Additions, Page, Plot, Section
 from matsnet.drawing.series import Chart, Series
-from matsnet.report import graphs
+from matsnet.report import graphs, words
 from matsnet.report.glossary import glossary
-from matsnet.report.words import (
-    context_plans_table,
-    contexts_table,
-    groups_table,
-    run_answer,
-    run_facts,
-    structure_text,
-    what_ran,
-)
 from matsnet.runs.records import Traffic
 from matsnet.runs.result import Result, stored_result
 
@@ -43,9 +34,9 @@ def page(folder: Path) -> Page:
         _repeat(result),
     ]
     warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
-    headline = summary["scenario"], what_ran(summary), run_answer(summary, added)
-    words = glossary(contexts="contexts" in summary) | added.glossary
-    return Page(*headline, run_facts(summary, added), list(filter(None, sections)), warnings, words)
+    headline = summary["scenario"], words.what_ran(summary), words.run_answer(summary, added)
+    meanings = glossary(contexts="contexts" in summary) | added.glossary
+    return Page(*headline, words.run_facts(summary, added), list(filter(None, sections)), warnings, meanings)
 
 
 def _inputs(result: Result) -> Section | None:
@@ -94,8 +85,8 @@ def _contexts(result: Result) -> Section | None:
     if "contexts" not in result.summary:
         return None
     text = "Each context has its own groups and statistics. These are the first trial's rounds and recommendations."
-    sizes = {"The size of each context": context_plans_table(result.details["structure"])}
-    return Section("Contexts", text, table=contexts_table(result.summary), folded=sizes)
+    sizes = {"The size of each context": words.context_plans_table(result.details["structure"])}
+    return Section("Contexts", text, table=words.contexts_table(result.summary), folded=sizes)
 
 
 def _traffic_table(title: str, rows: Iterable[tuple[str, Traffic]]) -> TextTable:
@@ -108,7 +99,7 @@ def _traffic_table(title: str, rows: Iterable[tuple[str, Traffic]]) -> TextTable
 
 def _coordination(result: Result, added: Additions) -> Section:
     summary, plan = result.summary, result.details["structure"]
-    section = Section("Who works with whom", structure_text(plan), folded={"Groups": groups_table(plan)})
+    section = Section("Who works with whom", words.structure_text(plan), folded={"Groups": words.groups_table(plan)})
     if summary["by_link"]:
         links = sorted(summary["by_link"], key=lambda link: -link["bytes"])
         named = [(f"{link['from']} → {link['to']}", link) for link in links]

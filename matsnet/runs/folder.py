@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from matsnet.compat.folders import as_begun, domain_key
+from matsnet.compat.folders import as_begun, reporting_domain
 from matsnet.coordinator.store.journal import JOURNAL_FILE, read_header
 from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.process.files import write_csv, write_file, write_json
@@ -143,7 +143,8 @@ def write_result(result: Result, folder: Path) -> None:
     columns = result.mean_curves()
     cells = (np.where(np.isnan(column), np.array(None), column).tolist() for column in columns.values())
     write_csv(folder / "rounds.csv", list(columns), zip(*cells, strict=True))
-    find_domain(domain_key(result.details)).write_files(result.details, folder)
+    if key := reporting_domain(result.details):
+        find_domain(key).write_files(result.details, folder)
     write_json(folder / SUMMARY_FILE, result.summary, indent=2)
 
 

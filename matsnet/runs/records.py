@@ -165,7 +165,8 @@ class RunDetails(TypedDict):
     favourites: list[list[list[float]]]
     timeline: list[list[float]]
     cuts: list[list[Any]]
-    domain: NotRequired[str]
+    domain: NotRequired[str | None]
+    """Its key, if it adds to the report."""
 
 
 SettingRow = dict[str, Any]

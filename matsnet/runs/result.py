@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matsnet.compat.folders import domain_key
+from matsnet.compat.folders import reporting_domain
 from matsnet.core.errors import InputError
 from matsnet.core.model.hypergraph import Arm
 from matsnet.drawing.parts import Additions
@@ -18,7 +18,6 @@ from matsnet.drawing.series import Chart, Floats, standard_error
 from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json
 from matsnet.runs.learning_charts import of_a_run
 from matsnet.runs.records import RunDetails, RunSummary
-from matsnet.scenarios.loading.installed import find_domain, surviving, usable_domains
 from matsnet.scenarios.spec.given import Given, renamed
 
 if TYPE_CHECKING:
@@ -155,13 +154,11 @@ class Result:
 
     def additions(self) -> Additions:
         """Internal: what the run's domain says of it."""
-        added = Additions()
-        for key, domain in usable_domains([domain_key(self.details)]):
-            with surviving(key, "the report"):
-                domain.report(self.summary, self.details, added)
-            for section in added.sections:
-                section.plots = [plot._replace(draw=surviving(key, "a plot")(plot.draw)) for plot in section.plots]
-        return added
+        if (key := reporting_domain(self.details)) is None:
+            return Additions()
+        from matsnet.scenarios.loading.installed import additions  # most reports need not wait for pydantic
+
+        return additions(key, self.summary, self.details)
 
     def yaw_table(self) -> pd.DataFrame:
         """Give a wind farm's learned yaws in the form that FLORIS's optimisers return and Hycon's controller takes.
@@ -175,7 +172,9 @@ class Result:
         """
         import pandas as pd
 
-        if not (table := getattr(find_domain(domain_key(self.details)), "yaw_table", None)):
+        from matsnet.scenarios.loading.installed import find_domain
+
+        if not (table := getattr(find_domain(reporting_domain(self.details) or "agents"), "yaw_table", None)):
             raise InputError(f"{self.summary['scenario']}: only a wind farm has a yaw table")
         return pd.DataFrame(table(self.details))
 

@@ -1,5 +1,6 @@
 """Makes a `Result` of what an engine hands back."""
 
+import inspect
 import json
 import math
 from collections import Counter, defaultdict
@@ -27,7 +28,7 @@ from matsnet.runs.inspection import structure
 from matsnet.runs.measured import Measured, baseline_row
 from matsnet.runs.records import ChangeRow, ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
 from matsnet.runs.result import Result
-from matsnet.scenarios.domain import Finished
+from matsnet.scenarios.domain import Domain, Finished
 from matsnet.scenarios.loading.installed import surviving
 from matsnet.scenarios.problem import Context
 from matsnet.scenarios.spec.overrides import plain_data
@@ -105,7 +106,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
     details: RunDetails = {
         "format": FOLDER_FORMAT,
         "structure": structure(experiment, main),
-        "domain": domain.key,
+        "domain": None if inspect.getattr_static(domain, "report") is vars(Domain)["report"] else domain.key,
         "simulated": experiment.simulated,
         "source": str(experiment.feed),
         "own_policy": bool(experiment.scenario.settings.policy.own),

@@ -1,6 +1,6 @@
 """Finds the domains by their entry points. A scenario names only a key, and never the code behind it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field, create_model
 
 from matsnet.core.errors import InputError, log
+from matsnet.drawing.parts import Additions
 from matsnet.scenarios.domain import Domain
 from matsnet.scenarios.spec.schema import ScenarioFile
 
@@ -67,3 +68,13 @@ def surviving(key: str, what: str) -> Iterator[None]:
         yield
     except Exception as error:
         log.warning("warning: %s of the domain '%s' is left out: %s: %s", what, key, type(error).__name__, error)
+
+
+def additions(key: str, summary: Mapping[str, Any], details: Mapping[str, Any]) -> Additions:
+    added = Additions()
+    for _, domain in usable_domains([key]):
+        with surviving(key, "the report"):
+            domain.report(summary, details, added)
+        for section in added.sections:
+            section.plots = [plot._replace(draw=surviving(key, "a plot")(plot.draw)) for plot in section.plots]
+    return added
