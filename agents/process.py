@@ -12,9 +12,9 @@ from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import Worker
 from matsnet.core.process.health import Health
 from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.system import raise_descriptor_limit
 from matsnet.core.wire.messages import Failure, encode
 from matsnet.link.access import Access
-from matsnet.link.descriptors import raise_descriptor_limit
 from matsnet.link.driver import Driver
 from matsnet.link.presence import Presence
 

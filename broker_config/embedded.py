@@ -10,7 +10,7 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.plugins.base import BaseAuthPlugin
 
-from matsnet.link.descriptors import raise_descriptor_limit
+from matsnet.core.process.system import raise_descriptor_limit
 from matsnet.link.lifeline import read_orders
 
 

@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 from matsnet.broker_config.mosquitto import CONFIG_FILE, write_config
-from matsnet.link.descriptors import raise_descriptor_limit
+from matsnet.core.process.system import raise_descriptor_limit
 from matsnet.link.lifeline import read_orders
 
 

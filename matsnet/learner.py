@@ -24,8 +24,8 @@ from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.files import write_file
 from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.core.records import from_plain, to_plain
-from matsnet.engines.checks import check, tell_assumptions
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
+from matsnet.engines.dispatch import check, tell_assumptions
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.traits import Use
 from matsnet.runs import folder as run_folder
@@ -59,12 +59,9 @@ class Learner:
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
-        policy: The name of a built-in or an installed policy, such as `"auto"`, `"eps-mats"` or `"mats"`; or your
-            own function. That takes a `Table` and a NumPy generator, and returns a value for each local arm.
-        epsilon: The chance that a local arm's value is drawn at random and not taken at its estimate. It is above
-            0 and at most 1.
-        c: The factor on the variance of those draws, so that a larger one explores more. `"log"` is the logarithm
-            of the number of rounds.
+        policy: The name of a built-in or an installed policy, or your own function, as in `run`.
+        epsilon: The chance that a local arm's value is drawn at random, as in `run`.
+        c: The factor on the variance of those draws, as in `run`.
         seed: The seed of every random draw.
         trial: Which trial of a run with this seed to play as, counted from 0. Learners that differ in it draw
             independently.

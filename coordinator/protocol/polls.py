@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from matsnet.coordinator.events import APPLY, Played
 from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Session
 from matsnet.coordinator.protocol.sweeps import start_clock
-from matsnet.coordinator.site.poll import Poll
+from matsnet.coordinator.site.intake import Poll
 from matsnet.core.wire.messages import CONTEXT, IN_PLACE, READING, Hello, Message
 from matsnet.scenarios.problem import Round
 

@@ -12,8 +12,7 @@ from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.outgoing import Outgoing
 from matsnet.coordinator.protocol.patience import Costs, Patience
 from matsnet.coordinator.site.admission import required
-from matsnet.coordinator.site.intake import Intake
-from matsnet.coordinator.site.poll import Poll
+from matsnet.coordinator.site.intake import Intake, Poll
 from matsnet.coordinator.site.roster import Roster
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.network.links import COORDINATOR

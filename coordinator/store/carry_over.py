@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matsnet.coordinator.learning.by_names import named_tables, place
-from matsnet.coordinator.learning.learnt import Learnt, statistics_of
+from matsnet.coordinator.learning.learnt import Learnt, named_tables, place, statistics_of
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.trial_record import GONE

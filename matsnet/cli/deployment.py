@@ -53,7 +53,7 @@ def deploy(
     from matsnet.broker_config.certificates import make_certificates, read_certificates
     from matsnet.compat.folders import as_begun
     from matsnet.core.process.terminal import showing_progress
-    from matsnet.engines.checks import check, tell_assumptions
+    from matsnet.engines.dispatch import check, tell_assumptions
     from matsnet.experiment.feed import Feed
     from matsnet.experiment.traits import Use
     from matsnet.link.access import ACCESS_FILE

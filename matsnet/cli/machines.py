@@ -26,7 +26,7 @@ def broker(folder: Folder = Path()) -> None:
     """
     from matsnet.broker_config.mosquitto import CONFIG_FILE, NOT_INSTALLED, find_mosquitto
     from matsnet.broker_config.reloader import become_mosquitto
-    from matsnet.link.descriptors import raise_descriptor_limit
+    from matsnet.core.process.system import raise_descriptor_limit
 
     if not os.access(folder / CONFIG_FILE, os.R_OK):
         raise InputError(f"{folder / CONFIG_FILE}: cannot be read; give the broker's folder from `matsnet deploy`")

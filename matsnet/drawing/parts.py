@@ -1,18 +1,13 @@
 """The parts of a page. Naming them needs no matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from matsnet.drawing.formats import TextTable, number
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Draw = Callable[["Figure"], None]
-"""Draws on a figure of a given width, and sets its height."""
+Draw = Callable[[Any], None]
+"""Draws on a matplotlib figure of a given width, and sets its height."""
 
 
 class Plot(NamedTuple):

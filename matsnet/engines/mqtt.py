@@ -13,10 +13,10 @@ from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.system import raise_descriptor_limit
 from matsnet.engines.job import Job
 from matsnet.engines.supervisor import Supervisor
 from matsnet.link.access import Access, parse_url
-from matsnet.link.descriptors import raise_descriptor_limit
 from matsnet.link.mqtt import run_loop
 
 MOST_PROCESSES = 256

@@ -13,16 +13,15 @@ from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import Abandoned, Interrupted, RunError, log
 from matsnet.core.process.callbacks import Caller, UserCalls, async_caller, user_calls
-from matsnet.core.process.cores import cores
 from matsnet.core.process.files import write_file
 from matsnet.core.process.health import Health
+from matsnet.core.process.system import cores
 from matsnet.core.process.terminal import progress_bar, showing_progress
 from matsnet.engines import real_world
-from matsnet.engines.checks import check, check_options, tell_assumptions
 from matsnet.engines.chores import Chores
+from matsnet.engines.dispatch import check, check_options, play_on, tell_assumptions
 from matsnet.engines.job import Job, Options
 from matsnet.engines.lookout import Lookout
-from matsnet.engines.play import play_on
 from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.workload import Workload
 from matsnet.experiment.combinations import Effect, reason

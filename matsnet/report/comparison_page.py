@@ -9,8 +9,7 @@ from typing import Any
 from matsnet.drawing.charts import draw_charts, draw_tradeoff
 from matsnet.drawing.formats import TextTable
 from matsnet.drawing.parts import Page, Plot, Section
-from matsnet.report.glossary import glossary
-from matsnet.report.words import comparison_answer, comparison_note, comparison_table, measure_word
+from matsnet.report.words import comparison_answer, comparison_note, comparison_table, glossary, measure_word
 from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json
 from matsnet.runs.learning_charts import MOST_CURVES, of_a_comparison
 from matsnet.runs.records import ComparisonSummary

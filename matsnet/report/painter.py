@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from matsnet.core.errors import log
-from matsnet.core.process.cores import cores
+from matsnet.core.process.system import cores
 from matsnet.link.lifeline import Child
 from matsnet.report import write_report
 

@@ -12,7 +12,7 @@ from matsnet.drawing.formats import TextTable, number, paid, size
 from matsnet.drawing.parts import Additions, Page, Plot, Section
 from matsnet.drawing.series import Chart, Series
 from matsnet.report import graphs, words
-from matsnet.report.glossary import glossary
+from matsnet.report.words import glossary
 from matsnet.runs.records import Traffic
 from matsnet.runs.result import Result, stored_result
 

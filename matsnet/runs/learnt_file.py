@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from matsnet.coordinator.learning.by_names import NamedTable, named_tables
+from matsnet.coordinator.learning.learnt import NamedTable, named_tables
 from matsnet.core.errors import BadMessage, InputError
 from matsnet.core.model.hypergraph import SUPPORTS
 from matsnet.core.model.statistics import Statistics, plausible

@@ -8,8 +8,7 @@ from typing import Any
 
 from matsnet.compat import journals
 from matsnet.compat.folders import as_begun, policy_after_an_edit
-from matsnet.coordinator.learning.by_names import NamedTable, named_tables
-from matsnet.coordinator.learning.learnt import statistics_of
+from matsnet.coordinator.learning.learnt import NamedTable, named_tables, statistics_of
 from matsnet.coordinator.store.journal import JOURNAL_FORMAT, JournalReader, read_header
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import InputError

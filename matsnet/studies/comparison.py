@@ -14,7 +14,7 @@ from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
 from matsnet.core.process.terminal import showing_progress
 from matsnet.core.version import __version__
 from matsnet.drawing.series import Series, half_interval, mean_series
-from matsnet.engines.checks import tell_assumptions
+from matsnet.engines.dispatch import tell_assumptions
 from matsnet.report import write_report
 from matsnet.runs import folder as run_folder
 from matsnet.runs import learning_charts

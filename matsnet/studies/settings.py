@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from matsnet.core.errors import InputError
 from matsnet.core.process.own_policy import OwnPolicy, own_policy
-from matsnet.engines.checks import check, check_options
+from matsnet.engines.dispatch import check, check_options
 from matsnet.engines.job import Options
 from matsnet.engines.real_world import fed
 from matsnet.experiment.traits import FAULTS, Use

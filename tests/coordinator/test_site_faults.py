@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 from site_schedule import play_schedule
 
-from matsnet.coordinator.site.poll import Poll
+from matsnet.coordinator.site.intake import Poll
 from matsnet.coordinator.site.roster import Roster
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 
 from matsnet.core.errors import InputError, MatsnetError, log
-from matsnet.core.process.first_process import leave_an_init_behind
+from matsnet.core.process.system import leave_an_init_behind
 
 _SAID_ONCE = "read:", "assumed:", "warning:", "slower:", "preparing", "compiling"
 """A line that starts with one of these is logged only once, however many runs a comparison makes."""

@@ -14,7 +14,7 @@ from matsnet.coordinator.tally.outcome import Outcome, group_label, new_records
 from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.model.hypergraph import FAMILY_CODES
 from matsnet.core.model.statistics import Statistics
-from matsnet.core.process.cores import cores
+from matsnet.core.process.system import cores
 from matsnet.engines.fast.compiler import compiled
 from matsnet.engines.fast.learning import CONTEXT, HELD, WATCHED, Forgetting, Stage, credit, learn, learn_and_forget
 from matsnet.engines.fast.player import Layout, padded

@@ -16,10 +16,9 @@ from matsnet.core.model.policies import Policy
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import from_plain, to_plain
 from matsnet.core.version import __version__
-from matsnet.engines.checks import check
+from matsnet.engines.dispatch import check, play_on
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job, Options
-from matsnet.engines.play import play_on
 from matsnet.engines.real_world import fed
 from matsnet.experiment.traits import Use
 from matsnet.runs import folder as run_folder

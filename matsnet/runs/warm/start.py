@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from matsnet.coordinator.learning.by_names import NamedTable, place
+from matsnet.coordinator.learning.learnt import NamedTable, place
 from matsnet.core.errors import BadKey, InputError, counted, listed
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.experiment import Experiment

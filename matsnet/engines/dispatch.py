@@ -1,10 +1,14 @@
-"""What is refused, and what is said, before anything is started or written."""
+"""Hands a job to its engine, once what cannot be played has been refused and what is assumed has been said."""
 
 import logging
 
 from matsnet.broker_config.local import LOCAL_KINDS
+from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import BadKey, InputError, log, suggestion
 from matsnet.core.process.own_policy import installed_policy
+from matsnet.engines import sim
+from matsnet.engines.fast import engine as fast
+from matsnet.engines.job import Job
 from matsnet.experiment.combinations import notices, refuse_what_does_not_fit
 from matsnet.experiment.traits import Use
 from matsnet.link.access import parse_url
@@ -37,3 +41,11 @@ def tell_assumptions(use: Use) -> None:
         log.log(logging.WARNING if kind == "warning" else logging.INFO, "%s: %s", kind, text)
     for warning in (*use.experiment.warnings, *notices(use)):
         log.warning("%s", warning)
+
+
+def play_on(job: Job) -> Outcome:
+    if job.options.engine != "mqtt":
+        return fast.run(job) if job.options.engine == "fast" else sim.run(job)
+    from matsnet.engines import mqtt  # the other engines do without its libraries
+
+    return mqtt.run(job)
