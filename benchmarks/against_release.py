@@ -5,12 +5,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import combinations
 from statistics import median
 
 from common import check, finish
 
 CHAIN, MAX_SUM = {"scenario": "bernoulli-chain"}, {"coordination.method": "max-sum"}
 FAST, SIM = CHAIN | {"engine": "fast", "jobs": 1}, CHAIN | {"engine": "sim"}
+MEANS = [[(3 * row + 7 * column) % 11 / 11 for column in range(10)] for row in range(10)]
+CLIQUE = {
+    "agents": {agent: list(range(10)) for agent in "abcde"},
+    "groups": [{"agents": pair, "means": MEANS} for pair in combinations("abcde", 2)],
+}
 # The machine's speed drifts within a second, so many short passes give a steadier ratio than a few long ones.
 CASES = {
     "fast, mats": (100, FAST | {"policy": "mats", "trials": 10}),
@@ -27,6 +33,7 @@ CASES = {
     "sim, max-sum": (100, SIM | {"rounds": 15, "overrides": MAX_SUM}),
     "sim, losses": (100, SIM | {"rounds": 40, "overrides": {"network.loss": 0.2}}),
     "sim, 50 trials": (100, SIM | {"rounds": 10, "trials": 50}),
+    "sim, 100,000 entries": (60, SIM | {"scenario": CLIQUE, "policy": "eps-mats", "rounds": 40}),
     "mqtt": (15, CHAIN | {"rounds": 200}),
     "mqtt, 50 trials": (15, CHAIN | {"rounds": 100, "trials": 50}),
     "Learner": (100, CHAIN | {"learner": 500, "policy": "auto"}),
