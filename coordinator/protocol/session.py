@@ -104,7 +104,7 @@ class Session(Party):
                 return
 
     def enter(self, phase: Phase) -> None:
-        self._enter(self.table[phase.value])
+        self._enter(next(row for row in self.table if row.phase is phase))
 
     def _enter(self, row: Row) -> None:
         self.row, self.phase, self.phase_began_ms, self.wake_ms = row, row.phase, self.now_ms, math.inf

@@ -46,11 +46,11 @@ def open_journal(folder: Path, experiment: Experiment, past: Past | None, *, res
     """Rounds that were given as an argument reach the scenario's file here, once nothing can refuse them."""
     scenario = experiment.scenario
     data = scenario.written if resuming else scenario_data(folder)
-    journal = Journal(folder, [json.dumps(data), to_plain(experiment.policy), str(experiment.feed)])
+    journal = Journal(folder, _basis(data, experiment))
     try:
         state = _carried_over(past, experiment) if past and past.differs_from(data) else None
         if past and past.format < JOURNAL_FORMAT:
-            convert(journal, past.state(), [json.dumps(past.data), to_plain(past.experiment.policy), str(past.feed)])
+            convert(journal, past.state(), _basis(past.data, past.experiment))
         if resuming and scenario.is_overridden("rounds"):
             _write_rounds(folder / SCENARIO_FILE, data)
         if past:
@@ -61,6 +61,10 @@ def open_journal(folder: Path, experiment: Experiment, past: Past | None, *, res
         journal.close()
         raise
     return journal
+
+
+def _basis(data: Any, experiment: Experiment) -> list[Any]:
+    return [json.dumps(data), to_plain(experiment.policy), str(experiment.feed)]
 
 
 def _write_rounds(path: Path, data: Any) -> None:
