@@ -48,7 +48,7 @@ def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
         0 <= setup.sweep <= limits.FOREVER
         and 1 <= len(parts) <= limits.MAX_CONTEXTS
         and (settings.trials == 1 or not numbered)
-        and all(_sound_role(part.role, agent, settings) and _sound_facts(part) for part in parts)
+        and all(_sound_role(part.role, agent, settings) and sound_facts(part) for part in parts)
         and sum(entries(table.scope, part.role.sizes) for part in parts for table in part.role.tables)
         <= limits.MAX_PLAN_ENTRIES
     ):
@@ -59,7 +59,7 @@ def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
     return Assignment(roles, methods, network, settings, beliefs, duties, [part.context for part in parts])
 
 
-def _sound_facts(part: Part) -> bool:
+def sound_facts(part: Part) -> bool:
     def sound(table: OwnedTable, facts: TableFacts) -> bool:
         sizes = [part.role.sizes[member] for member in table.scope]
         fits = facts.prior is None or len(facts.prior.means) in (0, math.prod(sizes))
@@ -69,7 +69,7 @@ def _sound_facts(part: Part) -> bool:
     return not part.facts or (len(part.facts) == len(tables) and all(map(sound, tables, part.facts)))
 
 
-def _sound_rule(rule: Rule, role: Role) -> bool:
+def sound_rule(rule: Rule, role: Role) -> bool:
     return len(rule.members) == len(rule.arms) and all(
         0 <= arm < role.sizes[member] for member, arms in zip(rule.members, rule.arms, strict=True) for arm in arms
     )
@@ -84,6 +84,6 @@ def _sound_role(role: Role, agent: int, settings: Settings) -> bool:
         and sizes.get(agent) == len(role.arms)
         and all(agent in scope for scope in own)
         and all(len(set(scope)) == len(scope) and sizes.keys() >= set(scope) for scope in own + others)
-        and all(_sound_rule(rule, role) for rule in role.rules)
+        and all(sound_rule(rule, role) for rule in role.rules)
         and settings.trials * sum(entries(scope, sizes) for scope in own + others) <= limits.MAX_PLAN_ENTRIES
     )

@@ -69,6 +69,10 @@ class Beliefs:
                 theta[starts[first] : starts[end]] = self._whole.draw(range(first, end), sweep, played, calm)
         return theta[starts[self._first_tables[context]] : starts[self._first_tables[context + 1]]]
 
+    def start_of(self, context: int, table: int) -> int:
+        """Where a table begins in `statistics`."""
+        return self._starts[self._first_tables[context] + table]
+
     def catch_up(self, ended: int, since: int, rewards: list[Any] | bytes) -> None:
         """Take the rewards of the holds from number `since` on, or the totals of all `ended` holds."""
         if not 0 <= since <= ended - (0 if isinstance(rewards, bytes) else len(rewards)) or ended > FOREVER:

@@ -141,7 +141,7 @@ class Agent(Party):
         if isinstance(message, Setup):
             self._on_setup(message)
         elif isinstance(message, Failure):
-            raise Refused(f"the coordinator refuses this agent: {printable(message.cause[:1000])}")
+            raise refusal(message)
         elif self.assignment is None or message.epoch != self._epoch:
             if sender == COORDINATOR:
                 self._on_connected()
@@ -160,11 +160,7 @@ class Agent(Party):
             self._on_sense(self.assignment, message)
 
     def _on_setup(self, setup: Setup) -> None:
-        if setup.scenario != self._scenario:
-            raise RunError(
-                "the coordinator runs another scenario than this agent was deployed for; "
-                "copy both folders from the same `matsnet deploy`"
-            )
+        check_scenario(setup.scenario, self._scenario)
         if setup.token != self._token:
             assignment = accept(setup, self.number, self._policy)
             if self._reported:
@@ -328,6 +324,18 @@ class Agent(Party):
         action = Action(self._epoch, sweep.number, assignment.beliefs.credited, arms, sweep.context)
         self.send(COORDINATOR, action, again=sweep.acted)
         sweep.acted = True
+
+
+def refusal(failure: Failure) -> Refused:
+    return Refused(f"the coordinator refuses this agent: {printable(failure.cause[:1000])}")
+
+
+def check_scenario(coordinators: str, own: str) -> None:
+    if coordinators != own:
+        raise RunError(
+            "the coordinator runs another scenario than this agent was deployed for; "
+            "copy both folders from the same `matsnet deploy`"
+        )
 
 
 def _are_within(positions: list[Any], items: Sequence[Any]) -> bool:

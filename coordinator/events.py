@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.records import from_plain
+from matsnet.core.wire.news import Page, Summing
 from matsnet.core.wire.party import TrafficRow
 from matsnet.scenarios.problem import Round
 
@@ -66,12 +67,46 @@ class Rejected(NamedTuple):
     counts: Mapping[str, int]
 
 
-Event = EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected
+class Chartered(NamedTuple):
+    """Autonomous agents are about to be given the charters of a trial, or those of an edit."""
+
+    epoch: int
+    edition: int
+    zero_ms: float
+    round_ms: float
+
+
+class Appointed(NamedTuple):
+    """An autonomous agent that has nothing is about to be given its charter."""
+
+    name: str
+
+
+class Reported(NamedTuple):
+    """A digest that has been checked."""
+
+    agent: int
+    number: int
+    through: int
+    is_final: bool
+    pages: Sequence[Page]
+    books: Sequence[tuple[int, int, bytes]]
+    """A context, a table's stream, and its totals."""
+    summing: Summing
+    traffic: Sequence[TrafficRow]
+    """Since its last report; and likewise `garbage`."""
+    garbage: int
+
+
+Event = (EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected) | (
+    Chartered | Appointed | Reported
+)
 
 APPLY = "apply"
 
 # A code is a position here.
 _KINDS: list[Any] = [EpochBegun, Swept, Played, Counted, Timed, EpisodeEnded, Equipped, Rejected]
+_KINDS += [Chartered, Appointed, Reported]
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 
 

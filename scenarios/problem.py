@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from matsnet.core.limits import FOREVER
+from matsnet.core.model.charter import Gauge
 from matsnet.core.model.hypergraph import Arm, Family, Hypergraph, JointArm, Prior, Restriction
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.given import Given
@@ -108,6 +109,8 @@ class Interpreter(Protocol):
     parts: Sequence[str] = ()
     log_words: Mapping[str, str] = {}
     """Its own words for `arm` and `reward` in the titles of a log."""
+    gauge: Gauge | None = None
+    """If contexts are measured: how an autonomous agent, which has no domain, makes contexts and rewards."""
 
     def context(self, given: Any) -> int: ...
 
@@ -123,6 +126,12 @@ class Interpreter(Protocol):
 
     def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
         """The readings that make a round; or those of them that one agent's sensor may give."""
+
+    def paid_by(self, context: int, group: int) -> Sequence[str]:
+        """The readings whose sum is a group's reward."""
+
+    def can_read(self, context: int, member: int, group: int) -> bool:
+        return set(self.paid_by(context, group)) <= set(self.wanted(context, member))
 
 
 @dataclass(frozen=True)

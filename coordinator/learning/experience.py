@@ -24,6 +24,7 @@ from matsnet.scenarios.problem import Context, Observation, Pull
 
 RECENT_HOLDS = 32
 """An agent further behind than this, and one hold for each other context, is sent its totals instead."""
+GUESSED_HOLD = 12
 
 
 class _Place(NamedTuple):
@@ -200,6 +201,27 @@ class Experience:
                     each.holds[0].left = each.holds[0].age = 0
                     self._end_holds(other)
         return sorted(changes)
+
+    def pull(self, context: int, arms: JointArm) -> Pull:
+        """The next round of an autonomous run, in which nobody knows how long the arms will stay."""
+        held = max(GUESSED_HOLD, self.holds(context)[0].played // GUESSED_HOLD)
+        return Pull(self._first_trial, self.played[0], context, arms, held, self._before)
+
+    def count(self, observation: Observation) -> None:
+        """A round of an autonomous run, whose agents host the ledgers."""
+        (hold,) = self.holds(observation.context)
+        if not self.plays_baseline(observation.context):
+            hold.arms = observation.arms
+        self.played[0] += 1
+        hold.played += 1
+        if self.episode.changing:
+            self._before = observation.context, observation.arms
+
+    def adopt(self, context: int, stream: int, totals: bytes) -> None:
+        """A copy of such a ledger. Like a warm start, it reaches swept agents as totals."""
+        place, span = self._places[context], self._places[context].plan.spans[stream]
+        self.statistics.paste(place.start + span.start, Statistics.unpack(totals, len(span)))
+        self.opened, self.ended = max(self.opened, 1), max(self.ended, 1)
 
     def is_due(self, observation: Observation) -> bool:
         """Whether it is of the joint arm that the only trial would play next in its context."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matsnet.coordinator.events import Counted
 from matsnet.coordinator.protocol import polls
 from matsnet.coordinator.protocol.phases import PHASES
-from matsnet.coordinator.protocol.session import Phase, Session
+from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Session
 from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
 from matsnet.coordinator.site.roster import checked_traffic
@@ -21,6 +21,16 @@ class Coordinator(Session):
     table = PHASES
     _dismissals: Sequence[Packet] = ()
     """For agents that an edit has removed, which have a number on the wire and no position."""
+
+    @property
+    def quiet_ms(self) -> float:
+        """How long an agent may be silent before it is pinged."""
+        return REPEAT_MS
+
+    @property
+    def goes_on_without(self) -> bool:
+        """Whether rounds are played while an agent is away."""
+        return bool(self.network.deadline_ms) and self.phase is not Phase.GATHER
 
     @property
     def coming(self) -> tuple[int, int]:

@@ -53,6 +53,7 @@ class Session(Party):
         super().__init__(COORDINATOR)
         self.state, self._costs, self._nonce = state, costs, nonce
         self.names = state.experiment.problem.agents
+        self.is_deployed = addresses is not None
         self.addresses = addresses or Addresses(state.experiment.fingerprint, self.names)
         self.agents, self.sensed = range(len(self.names)), state.experiment.feed is Feed.SENSORS
         self.intake, self.poll = Intake(state), Poll(READING, 0, ())

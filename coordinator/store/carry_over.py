@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from matsnet.coordinator.learning.learnt import Learnt, named_tables, place, statistics_of
 from matsnet.coordinator.store.run_state import RunState
@@ -26,11 +27,15 @@ def carry_over(old: RunState, experiment: Experiment) -> Carried:
     """`old` has one episode of one trial, unless the two experiments have the same tables."""
     new, before = RunState(experiment), old.experiment
     same_tables = _tables(before) == _tables(experiment)
-    if same_tables and experiment.problem.rounds >= before.problem.rounds:
+    same_mode = before.autonomous == experiment.autonomous
+    if same_tables and same_mode and experiment.problem.rounds >= before.problem.rounds:
         new.load(old.save())
         carried = Carried(new, "everything that was learnt is kept", lost=False)
     else:
         carried = _by_names(old, new)
+    if same_mode and experiment.autonomous:
+        agents = {name: heard for name, heard in old.reports.agents.items() if name in experiment.problem.agents}
+        new.reports = structs.replace(old.reports, is_edited=True, agents=agents)
     if not new.experience.complete and len(experiment.episodes) == 1:
         new.position = 0
     baselines = [each.baseline and each.baseline.arms for each in (before, experiment)]

@@ -11,13 +11,17 @@ from matsnet.coordinator import events
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, unpack_learnt
 from matsnet.coordinator.store.journal import Journal, JournalReader
+from matsnet.coordinator.store.reports import Reports
+from matsnet.coordinator.tally.autonomy import TROUBLES_KEPT
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import CHANGED, Outcome, ReadingCounts, group_label, new_records
-from matsnet.core.errors import RunError, log
+from matsnet.core.errors import RunError, log, printable
+from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.problem import Sight
+from matsnet.experiment.feed import Feed
+from matsnet.scenarios.problem import Observation, Sight
 
 COMPACT_EVERY_PULLS = 5000
 ENDLESS_COMPACT_EVERY_PULLS = 500
@@ -36,6 +40,8 @@ class _Saved(NamedTuple):
     readings: Sequence[dict[str, int]]
     equipped: dict[str, list[str]]
     edits: list[str]
+    reports: Any = None
+    """It is written only for an autonomous run."""
 
 
 class RunState:
@@ -57,6 +63,7 @@ class RunState:
         """By an agent's name, what it has joined with."""
         self.edits: list[str] = []
         """What each of the last few edits of the scenario kept."""
+        self.reports = Reports()
         self._learnt: dict[int, Learnt] = {}
         self._journal, self._compacted = journal if isinstance(journal, Journal) else None, 0
         every = ENDLESS_COMPACT_EVERY_PULLS if experiment.problem.forever else COMPACT_EVERY_PULLS
@@ -132,13 +139,22 @@ class RunState:
                 self.equipped[event.name] = list(event.abilities)
             case events.Rejected():
                 self.readings.rejected.update(event.counts)
+            case events.Chartered():
+                agents = self.reports.agents if event.edition else {}
+                self.reports = Reports(event.epoch, event.edition, False, *event[2:], self.episode.rounds, agents)
+                for heard in agents.values():
+                    heard.is_final = False
+            case events.Appointed():
+                self.reports.of(event.name).lives += 1
+            case events.Reported():
+                self._on_reported(event)
             case events.EpisodeEnded():
                 # The last episode stays open, so that an edit can give it more rounds.
                 if self.position + 1 == len(self.experiment.episodes):
                     self.position += 1
                     return
                 self._close_episode(self.counts, self._learnt)
-                self.position, self.clock_ms = self.position + 1, 0.0
+                self.position, self.clock_ms, self.reports = self.position + 1, 0.0, Reports()
                 self.experience = Experience(self.episode, self.experiment.policy)
 
     def _on_played(self, event: events.Played) -> None:
@@ -150,6 +166,9 @@ class RunState:
             self._compare_with_baseline(event, self.experiment.baseline.share)
         if not self.experiment.simulated:
             self.readings.add(self.experiment.contexts[observation.context], observation.rewards)
+        if self.experiment.autonomous:
+            self._count_autonomous(observation, is_known=not event.unsure or self.experiment.feed is not Feed.SENSORS)
+            return
         for trial, group in self.experience.add(observations, event.unsure):
             number = self.experience.played[trial - self.episode.settings.first_trial]
             label = group_label(self.experiment.contexts[observation.context], group)
@@ -160,6 +179,43 @@ class RunState:
         if observations[0].trial == 0:
             before = self.experiment.rounds_before[self.experience.episode.settings.context]
             self.counts.mark(before + self.experience.played[0], self.clock_ms)
+
+    def _count_autonomous(self, observation: Observation, *, is_known: bool) -> None:
+        def unreported() -> int:
+            return max(played - 1 - min(self.reports.of(name).through for name in graph.agents), 0)
+
+        graph = self.experiment.contexts[observation.context].graph
+        self.counts.autonomy.forbidden_rounds += is_known and not graph.allows(observation.arms)
+        self.experience.count(observation)
+        self.pulls, played = self.pulls + 1, self.experience.played[0]
+        self.clock_ms = played * self.experiment.network.round_ms
+        if observation.trial == 0:
+            self.counts.mark(played, self.clock_ms, unreported)
+
+    def _on_reported(self, event: events.Reported) -> None:
+        name, trial = self.experiment.problem.agents[event.agent], self.episode.settings.first_trial
+        record, autonomy, is_sensed = self.records[trial], self.counts.autonomy, self.experiment.feed is Feed.SENSORS
+        heard = self.reports.of(name)
+        since = max(event.through - heard.through, 0) if heard.number >= 0 else 0
+        fresh = heard.take(event, self.experience.played[0] if is_sensed else None)
+        for book in event.books:
+            self.experience.adopt(*book)
+        self.counts.add_traffic(events.Counted(event.agent, event.traffic, event.garbage))
+        autonomy.readings, autonomy.total = autonomy.readings + fresh.readings, autonomy.total + fresh.total
+        autonomy.late += fresh.late
+        autonomy.drop(fresh.dropped)
+        autonomy.note_staleness(name, since * self.reports.round_ms, event.summing.worst_ms)
+        self.readings.rejected += Counter(fresh.dropped)
+        if is_sensed and fresh.late:
+            record.add_late(fresh.late_total)
+        record.change_count += fresh.change_count - len(fresh.changes)
+        for number, label in fresh.changes:
+            record.note_change(number, label := printable(label))
+            if self._is_live and not self.experiment.simulated:
+                log.warning(CHANGED, label, number)
+        if trial == 0:
+            notes = [(number, printable(text)) for number, text in fresh.notes]
+            autonomy.troubles = sorted([*autonomy.troubles, *notes])[-TROUBLES_KEPT:]
 
     def _compare_with_baseline(self, event: events.Played, share: float) -> None:
         ((observation, score),) = event.rounds
@@ -178,7 +234,7 @@ class RunState:
             learnt |= experience.learnt()
 
     def save(self) -> Sequence[Any]:
-        return _Saved(
+        saved = _Saved(
             self.epoch,
             self.position,
             self.clock_ms,
@@ -192,11 +248,13 @@ class RunState:
             self.equipped,
             self.edits,
         )
+        return saved[:-1] if self.reports == Reports() else saved._replace(reports=to_plain(self.reports))
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
         self.gain, self.readings = Gain.load(saved.gain), ReadingCounts(*map(Counter, saved.readings))
         self.equipped, self.edits = saved.equipped, saved.edits
+        self.reports = from_plain(Reports, saved.reports or {})
         self.epoch, self.position, self.clock_ms = saved.epoch, saved.position, saved.clock_ms
         self.pulls = self._compacted = saved.pulls
         self.experience = Experience(self.episode, self.experiment.policy)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import add
 from typing import Any, NamedTuple
 
 from matsnet.coordinator.events import Counted, Swept
+from matsnet.coordinator.tally.autonomy import Autonomy
+from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.sizes import envelope_bytes
 
 _MOST_MARKS = 300
@@ -40,6 +42,7 @@ class Mark(NamedTuple):
     played: int
     clock_ms: float
     unheard: int
+    """In an autonomous run, the rounds that some agent has not yet reported."""
     reminders: int
 
 
@@ -50,6 +53,8 @@ class _Saved(NamedTuple):
     shared: list[Any]
     latencies: list[Any]
     sweeps: list[Any]
+    autonomy: Any = None
+    """It is written only for an autonomous run."""
 
 
 class NetworkCounts:
@@ -60,6 +65,7 @@ class NetworkCounts:
         self.missed_deadlines = self.unheard = self.declined = self.garbage = self.reminders = 0
         self.loop_seconds = self.clock_ms = 0.0
         self.timeline: list[Mark] = []
+        self.autonomy = Autonomy()
         self._shared: dict[Flow, Amounts] = {}
         self._latencies: Counter[int] = Counter()
 
@@ -98,10 +104,10 @@ class NetworkCounts:
             if flow.sender in parties and flow.receiver in parties
         }
 
-    def mark(self, played: int, clock_ms: float) -> None:
+    def mark(self, played: int, clock_ms: float, unheard: Callable[[], int] | None = None) -> None:
         """Called after every round of the first trial. The first mark kept says how far apart they are."""
         if not self.timeline or played % self.timeline[0].played == 0:
-            self.timeline.append(Mark(played, clock_ms, self.unheard, self.reminders))
+            self.timeline.append(Mark(played, clock_ms, unheard() if unheard else self.unheard, self.reminders))
             if len(self.timeline) == _MOST_MARKS:
                 del self.timeline[::2]
 
@@ -122,18 +128,21 @@ class NetworkCounts:
         for flow, amounts in other.traffic.items():
             self.charge(flow, amounts)
         self.timeline += other.timeline
+        self.autonomy.absorb(other.autonomy)
         self._latencies.update(other._latencies)
         self.sweeps.update(other.sweeps)
 
-    def save(self) -> _Saved:
+    def save(self) -> Sequence[Any]:
         tables = (list(table.items()) for table in (self.traffic, self._shared, self._latencies, self.sweeps))
-        return _Saved({name: getattr(self, name) for name in _NUMBERS}, self.timeline, *tables)
+        saved = _Saved({name: getattr(self, name) for name in _NUMBERS}, self.timeline, *tables)
+        return saved[:-1] if self.autonomy == Autonomy() else saved._replace(autonomy=to_plain(self.autonomy))
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
         for name in _NUMBERS:
             setattr(self, name, saved.numbers[name])
         self.timeline = [Mark(*mark) for mark in saved.timeline]
+        self.autonomy = from_plain(Autonomy, saved.autonomy or {})
         self.traffic, self._shared = (
             {Flow(*flow): Amounts(*amounts) for flow, amounts in rows} for rows in (saved.traffic, saved.shared)
         )

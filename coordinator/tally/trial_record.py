@@ -96,6 +96,13 @@ class TrialRecord:
         self.changes.append((number, label))
         self.change_count += 1
 
+    def add_late(self, reward: float) -> None:
+        """From readings of rounds that have been added without them."""
+        self.flush()
+        self.totals[0] += reward
+        if self.played and self.played % self.curve.stride == 0:
+            self.curve.rows[-1] = self.totals
+
     def flush(self) -> None:
         if self._buffer:
             arms, scores = zip(*self._buffer, strict=True)

@@ -9,6 +9,7 @@ from matsnet.core.process.own_policy import installed_policy
 from matsnet.engines import sim
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
+from matsnet.engines.sim_autonomous import AutonomousSimulation
 from matsnet.experiment.combinations import notices, refuse_what_does_not_fit
 from matsnet.experiment.traits import Use
 from matsnet.link.access import parse_url
@@ -45,7 +46,8 @@ def tell_assumptions(use: Use) -> None:
 
 def play_on(job: Job) -> Outcome:
     if job.options.engine != "mqtt":
-        return fast.run(job) if job.options.engine == "fast" else sim.run(job)
+        kind = AutonomousSimulation if job.experiment.autonomous else sim.Simulation
+        return fast.run(job) if job.options.engine == "fast" else sim.run(job, kind)
     from matsnet.engines import mqtt  # the other engines do without its libraries
 
     return mqtt.run(job)

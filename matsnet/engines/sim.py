@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from itertools import count
 
+from matsnet.agents.modes import AnyAgent
 from matsnet.agents.swept import Agent
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
@@ -27,6 +28,8 @@ _PULL, _LOOK = Phase.PULL, Phase.LOOK  # looking up an enum's member is slow, an
 
 
 class Simulation:
+    agent_kind: type[AnyAgent] = Agent
+
     def __init__(self, job: Job, state: RunState) -> None:
         self.now_ms = 0.0
         self._job = job
@@ -44,9 +47,12 @@ class Simulation:
         self._start(self.coordinator)
 
     def start_agent(self, number: int) -> None:
+        self._start(self.new_agent(number))
+
+    def new_agent(self, number: int) -> AnyAgent:
         job, fingerprint = self._job, self.coordinator.addresses.fingerprint
         actuates, senses = number in job.actuators, job.senses(number)
-        self._start(Agent(number, fingerprint, actuates=actuates, senses=senses, policy=job.policy))
+        return self.agent_kind(number, fingerprint, actuates=actuates, senses=senses, policy=job.policy)
 
     def step(self) -> None:
         """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""
@@ -66,11 +72,8 @@ class Simulation:
         elif self._alarms[receiver] == self.now_ms:
             self._alarms[receiver] = math.inf
             party.tick(self.now_ms)
-        if receiver in self._job.actuators and isinstance(party, Agent) and (move := party.to_apply):
-            self._job.actuators[receiver](move.arm)
-            party.applied(move, self.now_ms)
-        if receiver in self._job.sensors and isinstance(party, Agent) and (question := party.to_sense):
-            party.sensed(question, self._job.sensors[receiver].answer(question), self.now_ms)
+        if (receiver in self._job.actuators or receiver in self._job.sensors) and isinstance(party, AnyAgent):
+            self._work(party)
         self._collect(party)
 
     def interrupt(self) -> None:
@@ -82,6 +85,14 @@ class Simulation:
 
     def post(self, sender: int, receiver: int, payload: bytes, delay_ms: float) -> None:
         heapq.heappush(self._events, (self.now_ms + HOP_MS + delay_ms, next(self._order), receiver, sender, payload))
+
+    def _work(self, agent: AnyAgent) -> None:
+        """Its equipment and its sensor, which take no virtual time."""
+        if (actuator := self._job.actuators.get(agent.number)) and (move := agent.to_apply):
+            actuator(move.arm)
+            agent.applied(move, self.now_ms)
+        if (sensor := self._job.sensors.get(agent.number)) and (question := agent.to_sense):
+            agent.sensed(question, sensor.answer(question), self.now_ms)
 
     def _start(self, party: Party) -> None:
         self.parties[party.number], self._alarms[party.number] = party, math.inf
@@ -98,9 +109,9 @@ class Simulation:
             heapq.heappush(self._events, (due_ms, next(self._order), number, COORDINATOR, None))
 
 
-def run(job: Job) -> Outcome:
+def run(job: Job, kind: type[Simulation] = Simulation) -> Outcome:
     state = job.state
-    simulation, failure = Simulation(job, state), None
+    simulation, failure = kind(job, state), None
     coordinator, step = simulation.coordinator, simulation.step
     # A slow world must not delay Ctrl-C by hundreds of pulls.
     events = range(_EVENTS_BETWEEN_LOOKS if job.experiment.quick_world and not job.actuators else 1)

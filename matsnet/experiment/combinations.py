@@ -35,6 +35,7 @@ class Combination(NamedTuple):
 _BEFORE_DECLINING = (
     "an agent applies its arm before the coordinator could decline it, so {} coordination.method=exact and no deadline"
 )
+_MODE = "coordination.mode"
 _UNIMPORTABLE = "other processes cannot import the policy '{policy}'; define it at the top level of a module"
 
 # fmt: off
@@ -51,6 +52,18 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.APPLIES, t.UNSURE_RESTRICTION, _BEFORE_DECLINING.format("available_arms() needs")),
         (t.BASELINE, t.RESTRICTED, "the comparison would be unfair if available_arms() could rule it out", "baseline"),
         (t.FAST, t.HARDWARE, "the fast engine has no agents to apply arms or read sensors; use the sim or mqtt engine"),
+        (t.AUTONOMOUS, t.CENTRAL, "{policy} chooses centrally, so its agents cannot be autonomous", _MODE),
+        (t.AUTONOMOUS, t.FAST, "the fast engine has no autonomous agents; use --engine sim or mqtt", _MODE),
+        (t.AUTONOMOUS, t.EQUIPMENT,
+         "equipment that speaks JSON is driven by the coordinator; give autonomous agents --apply and --sense", _MODE),
+        (t.AUTONOMOUS, t.IN_TURN, "a run that plays its contexts in turn cannot be autonomous", _MODE),
+        (t.AUTONOMOUS, t.SMALL_MESSAGES,
+         "autonomous agents send all that they have to say in one message, of any size", "network.max_message_bytes"),
+        (t.AUTONOMOUS, t.RESTRICTED_RULES,
+         "an autonomous agent could not agree in time to leave an arm that available_arms() closes", "forbid"),
+        (t.AUTONOMOUS, t.BLIND_RULES,
+         "an autonomous agent that misses a round's context needs an arm that no rule names", "forbid"),
+        (t.AUTONOMOUS, t.SCATTERED, "an autonomous agent must read all of a group's reward with its own sensor", _MODE),
         (t.CENTRAL, t.NOT_EXACT, "{policy} needs the exact method", "coordination.method"),
         (t.CENTRAL, t.ROUNDED, "{policy} chooses centrally, so it has no messages to round", "coordination.bits"),
         (t.CENTRAL, t.MESSAGES, "{policy} chooses centrally, so it runs only with --engine fast", "policy.name"),
@@ -60,6 +73,10 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
     ],
     Effect.IGNORED: [
         (t.FAST, t.PACED, "the fast engine has no clock", "network.round_ms"),
+        (t.AUTONOMOUS, t.DEADLINE, "autonomous agents have no sweeps to end", "network.deadline_ms"),
+        (t.AUTONOMOUS, t.TIMEOUT, "an autonomous agent waits for a reading until its round ends", "site.timeout_seconds"),
+        (t.AUTONOMOUS, t.LEARNER, "a Learner chooses for all its agents", _MODE),
+        (t.SWEPT, t.SILENCE, "only autonomous agents send each other signs of life", "site.silence_seconds"),
         (t.REAL, t.CHANGES, "the readings are real", "changes"),
         (t.LEARNER, t.SITE_KEYS, "with a Learner, your own loop drives the equipment", "site"),
         (t.LEARNER, t.FAULTS, "a Learner sends no messages", "network"),

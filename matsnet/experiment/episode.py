@@ -51,12 +51,12 @@ class Episode:
         parts = []
         for number, plan in self.plans.items():
             role = plan.roles[agent]
-            facts = tuple(_facts(plan, table) for table in role.tables) if self.whole_tables else ()
+            facts = tuple(table_facts(plan, table) for table in role.tables) if self.whole_tables else ()
             parts.append(Part(self.contexts[number].name, role, facts))
         return parts
 
 
-def _facts(plan: Plan, table: OwnedTable) -> TableFacts:
+def table_facts(plan: Plan, table: OwnedTable) -> TableFacts:
     graph, group = plan.graph, plan.graph.groups[table.group]
     prior = group.prior if table.scope == group.members else None
     if prior:  # a setup has room only for the half that the posterior uses

@@ -23,6 +23,7 @@ from matsnet.experiment import sizes
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.policy import posterior_for, resolve_policy
+from matsnet.experiment.reach import reach_warnings
 from matsnet.experiment.site import Baseline, Site, resolve_baseline, resolve_site
 from matsnet.scenarios.loading.scenario import Scenario
 from matsnet.scenarios.problem import Context, Problem, Pull, Round, Sight, World
@@ -68,6 +69,10 @@ class Experiment:
     @property
     def bits(self) -> Literal[8, 16, 32, 64]:
         return self.scenario.settings.coordination.bits
+
+    @cached_property
+    def autonomous(self) -> bool:
+        return self.scenario.settings.coordination.mode == "autonomous"
 
     @property
     def account(self) -> Account:
@@ -142,7 +147,7 @@ class Experiment:
     def protocol(self) -> int:
         """The lowest version that an agent must speak."""
         policy = self.policy
-        if self.closed:
+        if self.closed or self.autonomous:
             return 3
         return 2 if self._numbered or policy.revision > 1 or policy.forget != "never" or policy.skips_silent else 1
 
@@ -163,7 +168,7 @@ class Experiment:
         """The most that one episode plays."""
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
-        return 1 if apart else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
+        return 1 if apart or self.autonomous else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
 
     @cached_property
     def episodes(self) -> list[Episode]:
@@ -201,9 +206,10 @@ class Experiment:
 def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experiment:
     """`policy` has the values that a stored run began with, in place of those that the scenario gives now."""
     settings, problem, (resolved, ignored) = scenario.settings, scenario.problem, resolve_policy(scenario)
-    policy, warnings = policy or resolved, list[str]()
+    autonomous = settings.coordination.mode == "autonomous"
+    policy, warnings = policy or resolved, reach_warnings(problem) if autonomous else []
     with scenario.located():
-        network = settings.network.build(problem.agents)
+        network = settings.network.build(problem.agents, autonomous=autonomous)
         plans = [_plan(context, policy, settings.coordination) for context in problem.contexts]
         site = resolve_site(settings.site, problem, warnings)
         baseline = resolve_baseline(settings.baseline, problem, settings.seed) if settings.baseline else None

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from matsnet.core.errors import BadKey, listed, suggestion
+from matsnet.core.model.charter import plays_baseline
 from matsnet.core.model.hypergraph import Arm, JointArm
-from matsnet.core.model.randomness import Purpose, stream, uniform
 from matsnet.core.model.role import Duties
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.spec.fields import Place, arm_number, find
@@ -37,8 +37,7 @@ class Baseline:
     seed: int
 
     def falls_on(self, trial: int, number: int) -> bool:
-        """By a draw that nothing else can influence, which is what makes the comparison fair."""
-        return uniform(stream(self.seed, Purpose.BASELINE, trial, number)) < self.share
+        return plays_baseline(self.seed, trial, number, self.share)
 
 
 def resolve_site(section: SiteSection | None, problem: Problem, warnings: list[str]) -> Site:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from matsnet.core.limits import MAX_PLAN_ENTRIES
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
+from matsnet.experiment.reach import cornered
+from matsnet.scenarios.worlds.interpreter import new_interpreter
 from matsnet.scenarios.worlds.tables import TableWorld
 
 
@@ -36,7 +38,7 @@ def _of(words: str, holds: Callable[[Experiment], object]) -> Trait:
 
 
 def _is_inexact(run: Experiment) -> bool:
-    return bool(run.network.deadline_ms) or run.plans[0].method != "exact"
+    return not run.autonomous and (bool(run.network.deadline_ms) or run.plans[0].method != "exact")
 
 
 def _has_rules(run: Experiment) -> bool:
@@ -46,6 +48,18 @@ def _has_rules(run: Experiment) -> bool:
 def _has_python_world(run: Experiment) -> bool:
     world = run.contexts[0].world
     return run.simulated and not (isinstance(world, TableWorld) or (world and world.compiled()))
+
+
+def _is_blind_in_a_rule(run: Experiment) -> bool:
+    return run.feed is Feed.SENSORS and bool(run.problem.schedule and cornered(run.problem))
+
+
+def _has_scattered_readings(run: Experiment) -> bool:
+    if run.feed is not Feed.SENSORS:
+        return False
+    interpreter = new_interpreter(run.problem)
+    tables = ((context, table) for context, plan in enumerate(run.plans) for table in plan.tables)
+    return not all(any(interpreter.can_read(at, each, table.group) for each in table.scope) for at, table in tables)
 
 
 def _has_uneven_contexts(run: Experiment) -> bool:
@@ -95,6 +109,18 @@ UNSURE_RULES = _of("`forbid` with a deadline or an inexact method", lambda run: 
 UNSURE_RESTRICTION = _of(
     "`available_arms` with a deadline or an inexact method", lambda run: _is_inexact(run) and run.closed
 )
+AUTONOMOUS = _of("`mode: autonomous`", lambda run: run.autonomous)
+SWEPT = _of("`mode: swept`", lambda run: not run.autonomous)
+DEADLINE = _of("`network.deadline_ms`", lambda run: run.scenario.settings.network.deadline_ms)
+SMALL_MESSAGES = _of(
+    "`network.max_message_bytes`", lambda run: any(each.max_message_bytes for each in run.network.qualities)
+)
+EQUIPMENT = _of("`site.equipment`", lambda run: run.feed is Feed.EQUIPMENT)
+SILENCE = _of("`site.silence_seconds`", lambda run: run.site.keys.silence_seconds)
+TIMEOUT = _of("`site.timeout_seconds` with sensors", lambda run: run.site.keys.timeout_seconds and run.feed.is_a_site)
+RESTRICTED_RULES = _of("`available_arms` with `forbid`", lambda run: run.closed and _has_rules(run))
+BLIND_RULES = _of("contexts from sensors, and rules that name every arm of an agent", _is_blind_in_a_rule)
+SCATTERED = _of("a group whose readings no one member's sensor gives", _has_scattered_readings)
 ROUNDED = _of("`bits` under 64", lambda run: run.bits != 64)
 FAULTS = _of("network faults or a deadline", lambda run: not run.network.faultless or run.network.deadline_ms)
 TIMED = _of("a deadline that the last trial's messages can outlast", lambda run: run.network.carries_over)
@@ -103,7 +129,7 @@ PACED = _of("`network.round_ms`", lambda run: run.network.round_ms)
 TRIALS = _of("several trials", lambda run: run.trials > 1)
 TRIALS_APART = _of(
     "several trials with faults, contexts, a baseline, real readings or your own policy",
-    lambda run: run.trials > 1 and run.trials_together == 1,
+    lambda run: run.trials > 1 and run.trials_together == 1 and not run.autonomous,
 )
 FOREVER = _of("`rounds: forever`", lambda run: run.problem.forever)
 BASELINE = _of("`baseline`", lambda run: run.baseline)

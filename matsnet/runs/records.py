@@ -55,6 +55,29 @@ class BaselineRow(TypedDict):
     gain_percent_ci95: list[float] | None
 
 
+class Staleness(TypedDict):
+    """The worst of one agent in any trial."""
+
+    report_seconds: float
+    neighbour_seconds: float
+
+
+class TroubleRow(TypedDict):
+    round: int
+    text: str
+
+
+class Reports(TypedDict):
+    """What the agents of an autonomous run reported. The counts and the sum are means over the trials."""
+
+    readings: float
+    sum: float
+    late: float
+    dropped: dict[str, float]
+    stalest: dict[str, Staleness]
+    troubles: list[TroubleRow]
+
+
 class RunSummary(Traffic):
     """A domain adds keys of its own, here and in `RunDetails`."""
 
@@ -67,6 +90,7 @@ class RunSummary(Traffic):
     trials: int
     seed: int
     engine: str
+    mode: NotRequired[str]
     policy: str
     epsilon: float
     c: float
@@ -93,6 +117,9 @@ class RunSummary(Traffic):
     missed_deadlines: float
     unheard_agents: float
     declined: float
+    messages_between_agents: NotRequired[float]
+    forbidden_rounds: NotRequired[float]
+    reports: NotRequired[Reports]
     garbage: int
     latency_ms: Latency | None
     network_seconds: float | None

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.learning.recommendation import recommend
+from matsnet.coordinator.tally.autonomy import Autonomy
 from matsnet.coordinator.tally.network_counts import Amounts, NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.coordinator.tally.trial_record import GONE, TrialRecord, trajectory_sha256
 from matsnet.core.errors import listed
 from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.network.links import COORDINATOR
 from matsnet.core.version import __version__
 from matsnet.core.wire.messages import CODES, KINDS, MANAGEMENT
 from matsnet.drawing.series import Floats, standard_error
@@ -26,7 +28,17 @@ from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import FOLDER_FORMAT
 from matsnet.runs.inspection import structure
 from matsnet.runs.measured import Measured, baseline_row
-from matsnet.runs.records import ChangeRow, ContextRow, LinkTraffic, RunDetails, RunSummary, Traffic
+from matsnet.runs.records import (
+    ChangeRow,
+    ContextRow,
+    LinkTraffic,
+    Reports,
+    RunDetails,
+    RunSummary,
+    Staleness,
+    Traffic,
+    TroubleRow,
+)
 from matsnet.runs.result import Result
 from matsnet.scenarios.domain import Domain, Finished
 from matsnet.scenarios.loading.installed import surviving
@@ -68,6 +80,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "trials": len(records),
         "seed": experiment.scenario.settings.seed,
         "engine": engine,
+        "mode": "autonomous" if experiment.autonomous else "swept",
         "policy": policy.name,
         "epsilon": policy.epsilon,
         "c": policy.c,
@@ -86,12 +99,14 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "trajectory_sha256": trajectory_sha256(records),
         "sweeps": _tidy(counts.sweeps.total() / started),
         "messages": total["messages"],
+        "messages_between_agents": traffic.row("agents")["messages"],
         "bytes": total["bytes"],
         "resends": total["resends"],
         "losses": total["losses"],
         "missed_deadlines": _tidy(counts.missed_deadlines / started),
         "unheard_agents": _tidy(counts.unheard / started),
         "declined": _tidy(counts.declined / started),
+        "forbidden_rounds": _tidy(counts.autonomy.forbidden_rounds / started),
         "garbage": counts.garbage,
         "latency_ms": None if engine == "fast" else {"median": counts.latency_ms(0.5), "p99": counts.latency_ms(0.99)},
         "network_seconds": None if engine == "fast" else counts.clock_ms / 1000 / started,
@@ -123,6 +138,8 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         summary["change_count"] = _tidy(sum(record.change_count for record in records) / len(records))
     if stated := {start for context in experiment.contexts for start, _ in context.changes if start < rounds[-1]}:
         summary["stated_changes"] = sorted(stated)
+    if experiment.autonomous:
+        summary["reports"] = _reports(counts.autonomy, graph.agents, started)
     if experiment.baseline:
         summary["baseline"] = baseline_row(outcome.gain, experiment.baseline.share)
     if not experiment.simulated:
@@ -139,6 +156,21 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
             raise ValueError(f"{listed(sorted(taken))} is matsnet's own key")
         summary.update(own)
     return Result(summary, rounds, reward, regret if known else None, details, given=problem.given)
+
+
+def _reports(autonomy: Autonomy, agents: Sequence[str], trials: int) -> Reports:
+    stalest = {name: autonomy.stalest_ms[name] for name in agents if name in autonomy.stalest_ms}
+    return Reports(
+        readings=_tidy(autonomy.readings / trials),
+        sum=autonomy.total / trials,
+        late=_tidy(autonomy.late / trials),
+        dropped={reason: _tidy(count / trials) for reason, count in autonomy.dropped.items()},
+        stalest={
+            name: Staleness(report_seconds=report_ms / 1000, neighbour_seconds=neighbour_ms / 1000)
+            for name, (report_ms, neighbour_ms) in stalest.items()
+        },
+        troubles=[TroubleRow(round=number, text=text) for number, text in autonomy.troubles],
+    )
 
 
 def _add_contexts(
@@ -198,7 +230,8 @@ class _Traffic:
         management = {CODES[kind] for kind in MANAGEMENT}
         for flow, amounts in sorted(counts.traffic.items()):
             link = flow.sender, flow.receiver
-            for key in ("management",) if flow.code in management else ("total", KINDS[flow.code], link):
+            keys = "total", KINDS[flow.code], link, "coordinator" if COORDINATOR in link else "agents"
+            for key in ("management",) if flow.code in management else keys:
                 self._sums[key] = self._sums[key].plus(amounts)
 
     def row(self, key: str | tuple[int, int]) -> Traffic:

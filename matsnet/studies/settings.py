@@ -89,7 +89,7 @@ def checked_uses(
 ) -> list[Use]:
     """Checks every setting first, so that a typo in the last does not waste the others."""
     experiments = [prepared(base.overridden(setting.keys)) for setting in settings]
-    usual = "sim" if any(FAULTS.holds(Use(each, "fast")) for each in experiments) else "fast"
+    usual = "sim" if any(each.autonomous or FAULTS.holds(Use(each, "fast")) for each in experiments) else "fast"
     engines = [(wanted or ("fast" if each.policy.is_central else usual)).lower() for each in experiments]
     uses = []
     for setting, experiment, engine in zip(settings, experiments, engines, strict=True):

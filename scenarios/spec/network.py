@@ -20,6 +20,9 @@ from matsnet.scenarios.spec.fields import (
     agent_number,
 )
 
+ROUND_MS = 1000.0
+"""Of an autonomous run, unless the scenario says."""
+
 
 class QualitySection(Section):
     loss: Probability | None = None
@@ -37,10 +40,10 @@ class QualitySection(Section):
     max_message_bytes: Annotated[int, Field(ge=1), NUMERIC] | None = None
     """The largest payload. A plan whose messages cannot fit is refused."""
 
-    def over(self, base: Quality, place: Place, deadline_ms: float | None) -> Quality:
+    def over(self, base: Quality, place: Place, *, waits: bool) -> Quality:
         given = self.model_dump(include=set(QualitySection.model_fields), exclude_none=True)
         quality = structs.replace(base, **given)
-        if quality.loss == 1 and deadline_ms is None:
+        if quality.loss == 1 and waits:
             raise BadKey((*place, "loss"), "with every message lost, no round would end; set deadline_ms")
         if quality.burst and quality.loss < 1 and quality.loss > quality.burst / (quality.burst + 1):
             least = quality.loss / (1 - quality.loss)
@@ -82,35 +85,38 @@ class NetworkSection(QualitySection):
     outages: list[OutageSection] = Field(default_factory=list)
     """Periods in which one agent reaches nobody."""
     resend_ms: Positive | None = None
-    """How long the coordinator waits before asking again. By default it is worked out from the links."""
+    """How long an answer is waited for before asking again. By default it is worked out from the links."""
     round_ms: NonNegative = 0
-    """The least time from one round to the next."""
+    """The least time from one round to the next. In an autonomous run it is a round's length, and 1,000 by default."""
 
-    def build(self, agents: Sequence[str]) -> Network:
+    def build(self, agents: Sequence[str], *, autonomous: bool = False) -> Network:
+        waits = self.deadline_ms is None and not autonomous
         numbers = {"coordinator": COORDINATOR} | {name: number for number, name in enumerate(agents)}
 
         def parties(names: Sequence[str], place: Place) -> tuple[int, ...]:
             return tuple(agent_number(name, numbers, place) for name in names)
 
         def cut(side: Sequence[str], period: Period, place: Place) -> Cut:
-            return Cut(parties(side, place), period.start_ms, self._end_ms(period, place))
+            return Cut(parties(side, place), period.start_ms, _end_ms(period, place, waits=waits))
 
-        quality = self.over(PERFECT, ("network",), self.deadline_ms)
+        quality = self.over(PERFECT, ("network",), waits=waits)
         links = []
         for index, link in enumerate(self.links):
             place: Place = "network", "links", index
             ends = parties(link.between, (*place, "between"))
             base = PERFECT if COORDINATOR in ends and not self.coordinator_links else quality
-            links.append(NamedLink(ends, link.over(base, place, self.deadline_ms)))
+            links.append(NamedLink(ends, link.over(base, place, waits=waits)))
         cuts = [cut(each.agents, each, ("network", "partitions", index)) for index, each in enumerate(self.partitions)]
         cuts += [cut([each.agent], each, ("network", "outages", index)) for index, each in enumerate(self.outages)]
+        deadline_ms, round_ms = (None, self.round_ms or ROUND_MS) if autonomous else (self.deadline_ms, self.round_ms)
         return Network(
-            quality, tuple(links), tuple(cuts), self.coordinator_links, self.deadline_ms, self.resend_ms, self.round_ms
+            quality, tuple(links), tuple(cuts), self.coordinator_links, deadline_ms, self.resend_ms, round_ms
         )
 
-    def _end_ms(self, period: Period, place: Place) -> float:
-        if period.end_ms is None and self.deadline_ms is None:
-            raise BadKey(place, "with no end_ms the run would wait for ever; give end_ms, or set deadline_ms")
-        if period.end_ms is not None and period.end_ms <= period.start_ms:
-            raise BadKey((*place, "end_ms"), "must be later than start_ms")
-        return math.inf if period.end_ms is None else period.end_ms
+
+def _end_ms(period: Period, place: Place, *, waits: bool) -> float:
+    if period.end_ms is None and waits:
+        raise BadKey(place, "with no end_ms the run would wait for ever; give end_ms, or set deadline_ms")
+    if period.end_ms is not None and period.end_ms <= period.start_ms:
+        raise BadKey((*place, "end_ms"), "must be later than start_ms")
+    return math.inf if period.end_ms is None else period.end_ms

@@ -132,6 +132,8 @@ class PolicySection(Section):
 
 
 class CoordinationSection(Section):
+    mode: Annotated[Literal["swept", "autonomous"], ANY_CASE] = "swept"
+    """In a `swept` run the coordinator opens each choice. `autonomous` agents choose and learn without it."""
     method: Annotated[MethodName, ANY_CASE] = "exact"
     """`exact` finds the best joint arm, `max-sum` suits graphs too wide for that, and `none` exchanges no tables."""
     hold: NonNegative | None = None

@@ -41,7 +41,9 @@ class SiteSection(Section):
     safe_arms: Arms | None = None
     """Agent → arm, or one arm for all. It is applied when the coordinator is lost, and on stopping."""
     safe_after_seconds: Annotated[float, Field(ge=3, le=1e9), NUMERIC] = Duties().safe_after_seconds
-    """How long an agent waits for a silent coordinator before it applies its safe arm."""
+    """How long an agent waits for a silent coordinator before it applies its safe arm; if autonomous, for anyone."""
+    silence_seconds: Annotated[float, Field(ge=0.1, le=1e9), NUMERIC] | None = None
+    """The longest that autonomous neighbours go without a sign of life. By default 600 rounds, or at most an hour."""
     stall_seconds: Positive = Duties().stall_seconds
     """How long a wait lasts before it is named as a stall."""
     timeout_seconds: Annotated[float, Field(ge=0.001, le=1e6), NUMERIC] | None = None

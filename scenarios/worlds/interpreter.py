@@ -110,6 +110,12 @@ class NamesAndGroups(Interpreter):
     def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
         return [group.name for group in self._contexts[context].graph.groups if agent is None or agent in group.members]
 
+    def paid_by(self, context: int, group: int) -> Sequence[str]:
+        return [self._contexts[context].graph.groups[group].name]
+
+    def can_read(self, context: int, member: int, group: int) -> bool:
+        return True
+
 
 def new_interpreter(problem: Problem) -> Interpreter:
     return problem.interpreter() if problem.interpreter else NamesAndGroups(problem.contexts)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, Literal, Self
 
 from msgspec import structs
@@ -44,6 +44,15 @@ class Plan:
     def first_tables(self) -> list[int]:
         """The position of each agent's first table, and then the number of tables."""
         return [0, *accumulate(len(role.tables) for role in self.roles)]
+
+    @cached_property
+    def by_stream(self) -> dict[int, OwnedTable]:
+        return {table.stream: table for table in self.tables}
+
+    @cached_property
+    def spans(self) -> dict[int, range]:
+        """By a table's stream, its part of a flat row."""
+        return {table.stream: range(*ends) for table, ends in zip(self.tables, pairwise(self.starts), strict=True)}
 
     def owned(self, agent: int) -> slice:
         """The agent's span of a flat row."""

@@ -156,9 +156,98 @@ class Sensed(NamedTuple):
     """Has the key that was wanted, or FAULT."""
 
 
+class Appoint(NamedTuple):
+    """Coordinator to agent: play autonomously, by this `Charter`. The kinds from here on are for such runs alone."""
+
+    charter: Plain
+
+
+class News(NamedTuple):
+    """Agent to neighbour: all that has changed since the last of these that the neighbour is known to have had."""
+
+    epoch: int
+    edition: int
+    start: int
+    """The sender's first `number` since it last lost what it had been told."""
+    number: int
+    seen: int
+    """The latest `number` that it has had from the receiver."""
+    asks: bool
+    """Whether it waits for an answer."""
+    clock: int
+    """In thousandths of a round."""
+    lags: bool
+    """Whether it has seen that its clock is too far behind the receiver's."""
+    giver: int
+    """The agent whose word on the context it goes by, or −1."""
+    needs: int
+    """The first round for which it lacks the receiver's arm, or −1 if it reads no group of the receiver's."""
+    moves: list[Any]
+    through: int
+    """The last round that `moves` vouches for."""
+    stands: list[Any]
+
+
+class Outlook(NamedTuple):
+    """From an agent whose sensor gives the context, to every other."""
+
+    epoch: int
+    round: int
+    context: str | list[float]
+
+
+class Digest(NamedTuple):
+    """Agent to coordinator: its report. Like `News`, it repeats whatever has had no receipt."""
+
+    epoch: int
+    edition: int
+    number: int
+    through: int
+    """With these pages, it has nothing more to tell of the rounds up to this one."""
+    final: bool
+    pages: list[Any]
+    books: list[Any]
+    summing: list[Any]
+
+
+class Receipt(NamedTuple):
+    epoch: int
+    number: int
+    """Of the latest digest that is in the journal."""
+    wants: int
+
+
+class Scene(NamedTuple):
+    """From a simulated world or an environment: a round begins."""
+
+    epoch: int
+    round: int
+    context: int
+    closed: list[int]
+
+
+class Stance(NamedTuple):
+    """The answer: the position of the agent's arm, or −1 to stay where it is."""
+
+    epoch: int
+    round: int
+    arm: int
+
+
+class Paid(NamedTuple):
+    """The arm at which the world had the agent, and the reward of each of its books."""
+
+    epoch: int
+    round: int
+    arm: int
+    rewards: list[float]
+
+
 READING, CONTEXT, IN_PLACE, FAULT = "reading", "context", "in_place", "fault"
 
-Message = Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure | Sense | Sensed
+Message = (
+    Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure | Sense | Sensed
+) | (Appoint | News | Outlook | Digest | Receipt | Scene | Stance | Paid)
 
 _EXCHANGE: dict[tuple[type, ...], int] = {(int, int, int, bytes): 1, (int, int, int, bytes, int): 2}
 _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
@@ -188,6 +277,14 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
     Failure: {(str,): 2},
     Sense: {(int, int, str, int, int, int): 2},
     Sensed: {(int, int, dict): 2},
+    Appoint: {(dict,): 3},
+    News: {(int, int, int, int, int, bool, int, bool, int, int, list, int, list): 3},
+    Outlook: {(int, int, str): 3, (int, int, list): 3},
+    Digest: {(int, int, int, int, bool, list, list, list): 3},
+    Receipt: {(int, int, int): 3},
+    Scene: {(int, int, int, list): 3},
+    Stance: {(int, int, int): 3},
+    Paid: {(int, int, int, list): 3},
 }
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
@@ -200,8 +297,10 @@ _SHAPES = {
 """From a header and the types of all fields, to the kind and the fields that its version leaves out."""
 CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
-MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure})
+MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure, Appoint})
 """These start and end a run. Emulated faults leave them alone, and round figures leave them out."""
+PHYSICS = frozenset({Scene, Stance, Paid})
+"""These stand for what passes between equipment and its world. They suffer no faults, and are not counted."""
 _pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every message
 
 

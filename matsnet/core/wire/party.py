@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from matsnet.core.errors import BadMessage, RunError
@@ -12,7 +13,7 @@ from matsnet.core.model.randomness import Purpose, branch, stream
 from matsnet.core.model.role import Settings
 from matsnet.core.network.channel import Channel
 from matsnet.core.network.links import Network
-from matsnet.core.wire.messages import CODES, MANAGEMENT, Message, Open, decode, encode
+from matsnet.core.wire.messages import CODES, MANAGEMENT, PHYSICS, Message, Open, decode, encode
 
 Packet = tuple[int, bytes, float]
 """Receiver, payload, and the milliseconds for which an emulated network holds it back."""
@@ -48,6 +49,8 @@ class Party(ABC):
         self.garbage = 0
         self.now_ms = 0.0
         self.clock_zero_ms = 0.0
+        self.unix_ms = 0.0
+        """What to add to `now_ms` for the time on this machine's own clock. Whoever drives it keeps this up to date."""
         self.network = Network()
         self._outbox: list[Packet] = []
         self._sent: dict[tuple[int, int], _Sent] = defaultdict(_Sent)
@@ -103,6 +106,9 @@ class Party(ABC):
             raise RunError(
                 f"a {kind.__name__} message of {len(payload):,} bytes is too large to send; use --engine fast"
             )
+        if kind in PHYSICS:
+            self._outbox.append((receiver, payload, 0.0))
+            return
         sent = self._sent[receiver, CODES[kind]]
         sent.messages += 1
         sent.bytes += len(payload)
@@ -118,5 +124,10 @@ class Party(ABC):
         sent.losses += not delays
         self._outbox += [(receiver, payload, delay) for delay in delays]
 
+    def _restore_traffic(self, rows: Iterable[Sequence[int]]) -> None:
+        self._sent.clear()
+        self._sent.update({(row[0], row[1]): _Sent(*row[2:]) for row in rows})
+
     def _traffic(self) -> list[TrafficRow]:
-        return [TrafficRow(*key, *astuple(sent)) for key, sent in self._sent.items()]
+        rows = self._sent.items()
+        return [TrafficRow(*key, sent.messages, sent.bytes, sent.resends, sent.losses) for key, sent in rows]

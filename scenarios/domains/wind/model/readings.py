@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from matsnet.core.errors import log, suggestion
+from matsnet.core.model.charter import Axis, Gauge
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
@@ -54,6 +55,19 @@ class Readings:
         size = math.nan if any(map(math.isnan, powers)) else free if free > LEAST_SHARE * self.most_mw else self.most_mw
         return pull.observed(rewards), Score(float(total), math.nan, (travel, math.nan, math.nan), size)
 
+    def paid_by(self, context: int, group: int) -> list[str]:
+        return [self.fleet.names[turbine] for turbine in self._steerings[context].paid[group]]
+
+    def gauge(self) -> Gauge:
+        """`contexts` and the divisor of `paid`, as data."""
+        centres, (slowest, fastest), rest = self._bins.centres, self._speeds, len(self._bins.centres)
+        edges = tuple(round(centre - centres[0], 5) for centre in centres[1:])
+        direction = Axis("direction", edges, 360.0, self._bins.width / 2 - centres[0])
+        speed = Axis("speed", (slowest, math.nextafter(fastest, math.inf)))
+        contexts = tuple(context for number in range(rest) for context in (rest, number, rest))
+        curve = tuple(zip(np.asarray(CURVE_SPEEDS, float).tolist(), self._free_mw.tolist(), strict=True))
+        return Gauge((direction, speed), contexts, curve, LEAST_SHARE * self.most_mw, _IMPLAUSIBLE * self.most_mw)
+
     def _yaws(self, context: int, arms: JointArm) -> Floats:
         return self._steerings[context].yaws(self.fleet, arms)
 
@@ -65,7 +79,7 @@ class FarmInterpreter(Interpreter):
     log_words: Mapping[str, str] = {"yaw": "arm", "power": "reward"}
 
     def __init__(self, readings: Readings) -> None:
-        self._readings, self._warned = readings, False
+        self._readings, self._warned, self.gauge = readings, False, readings.gauge()
 
     def context(self, given: Any) -> int:
         wind = _measured_wind(given)
@@ -108,6 +122,9 @@ class FarmInterpreter(Interpreter):
         fleet = self._readings.fleet
         others = set() if agent is None else set(fleet.agents) - {fleet.agents[agent]}
         return [name for turbine, name in enumerate(fleet.names) if turbine not in others]
+
+    def paid_by(self, context: int, group: int) -> Sequence[str]:
+        return self._readings.paid_by(context, group)
 
 
 def _measured_wind(given: Any) -> MeasuredWind:

@@ -1,0 +1,267 @@
+"""What an autonomous agent knows, and what it tells its neighbours. `agent.py` and the paces say when."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from matsnet.agents.autonomous.link import Link, Unconfirmed
+from matsnet.agents.autonomous.reporter import Reporter, Tally
+from matsnet.agents.autonomous.roles import checked_parts
+from matsnet.agents.autonomous.situation import SavedSituation, Situation
+from matsnet.agents.autonomous.track import Track, check_moves
+from matsnet.agents.beliefs import Beliefs
+from matsnet.core.errors import BadMessage
+from matsnet.core.limits import FOREVER
+from matsnet.core.model.charter import CLOCK_BOUND, LIFE, Charter, plays_baseline
+from matsnet.core.model.hypergraph import Arm
+from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.records import from_plain
+from matsnet.core.wire.messages import News
+from matsnet.core.wire.news import Moves, Page, Stand
+
+
+class SavedPlayer(NamedTuple):
+    number: int
+    round: int
+    giver: int
+    tracks: dict[int, Track]
+    tally: Tally
+
+
+class Kept(NamedTuple):
+    """All that lasts through a restart or an edit."""
+
+    player: SavedPlayer
+    situations: Mapping[str, SavedSituation]
+    """By the context's name."""
+    pages: Sequence[Page]
+
+
+class Player:
+    def __init__(
+        self, charter: Charter, agent: int, policy: OwnPolicy | None, kept: Kept | None, now_ms: float
+    ) -> None:
+        parts = checked_parts(charter, agent)
+        self.charter, self.agent, self.names = charter, agent, dict(charter.names)
+        saved = kept.player if kept else SavedPlayer(charter.life * LIFE, -1, -1, {}, Tally())
+        self.number, self.round, self.giver, self._tracks, _ = saved
+        """Of its last message; the last that it has begun; and the agent whose word on the context it goes by."""
+        self._start, self.track = self.number + 1, self._tracks.setdefault(agent, Track())
+        self.track.vouch(self.round, self.round, None)  # a round that a restart cut short
+        self.reporter = Reporter(saved.tally, kept.pages if kept else ())
+        beliefs, before = Beliefs(parts, charter.settings, policy, numbered=True), kept.situations if kept else {}
+        self.situations = [
+            Situation(charter, context, part.role, beliefs, before.get(str(part.context)))
+            for context, part in enumerate(parts)
+        ]
+        self.links: dict[int, Link] = {}
+        self.partners = set[int]().union(*(situation.claim.members for situation in self.situations))
+        self.stirred = set(range(len(parts)))
+        """The contexts in which it has to choose again; and those that have changed since it was saved."""
+        self.unsaved = set(self.stirred)
+        self.unreported = Unconfirmed[tuple[int, int]]()
+        """Books, by context and position."""
+        self.now: Situation | None = None
+        """Of the present round, if the agent knows the context and the round is not the baseline's."""
+        self._standing: int | None = None
+        for situation in self.situations:
+            situation.share_statistics()
+            self._join(situation, now_ms)
+            for book, account in enumerate(situation.accounts):
+                if kept and account.is_read:
+                    self.unreported.add((situation.context, book))
+
+    def begin(self, number: int, context: int | None, closed: tuple[int, ...] = ()) -> Arm | None:
+        """The arm for a round. None leaves the equipment where it is."""
+        self.round, self.now, self._standing = number, None, None
+        if context is None:
+            return self.charter.blind_arm
+        situation, share, settings = self.situations[context], self.charter.baseline_share, self.charter.settings
+        if share and plays_baseline(settings.seed, settings.first_trial, number, share):
+            return situation.post.baseline
+        if closed != situation.closed:
+            situation.closed = closed
+            self._choose(situation, number)
+        self.now, self._standing = situation, situation.claim.arm
+        return situation.arm
+
+    def arrive(self, arm: Arm | None) -> None:
+        """The equipment is at this arm for the present round."""
+        if situation := self.now:
+            self.track.intents[situation.context] = None, self.round, arm
+            claim, standing = situation.claim, self._standing
+            if len(claim.at) > 1 and standing is not None and situation.arms[standing] == arm:
+                claim.arrive(standing)
+                self.stirred.add(situation.context)
+
+    def learn(self, first: int, rounds: int, rewards: Mapping[int, list[float]], now_ms: float) -> None:
+        """Of the present round, and of any in a row before it in which nothing happened. `rewards` is by book."""
+        if not (situation := self.now):
+            return
+        for book, account in enumerate(situation.accounts):
+            if not (account.is_read or math.isnan(rewards[book][-1])):
+                account.is_read = True
+                situation.reopen()
+                self._join(situation, now_ms)
+        if situation.learn(first, rounds, rewards):
+            self.ask_for_arms()  # so that the change is soon confirmed
+        self.unsaved.add(situation.context)
+        if (not situation.is_at_ease and situation.wait(self._is_gone)) or situation.is_due:
+            self.stirred.add(situation.context)
+
+    def ask_for_arms(self) -> None:
+        for link in self.links.values():
+            link.is_urgent |= link.is_followed and link.track.through < self.track.through
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it waits for the arms of no neighbour that could still give them."""
+        return not any(link.is_followed and link.is_waiting and not link.is_gone for link in self.links.values())
+
+    def settle(self, *, give_up: bool = False) -> None:
+        for situation in self.situations:
+            for book, account in enumerate(situation.accounts):
+                if not (account.provisional and (settled := account.settle(give_up=give_up))):
+                    continue
+                self.unsaved.add(situation.context)
+                if account.is_read:
+                    self.unreported.add((situation.context, book))
+                if settled.dropped:
+                    self.reporter.drop("unconfirmed", settled.dropped)
+                for number in settled.changes:
+                    where = "" if situation.post.context is None else f" (in {situation.post.context})"
+                    self.reporter.note_change(number + 1, account.book.facts.group + where)
+
+    def forget(self) -> None:
+        """The moves that nobody needs any more."""
+        runs = (account.provisional for situation in self.situations for account in situation.accounts)
+        oldest = min([self.round, *(some[0].first for some in runs if some)])
+        for link in self.links.values():
+            link.track.forget(oldest)
+        # A neighbour that it has not heard since it started may need any.
+        needs = (max(link.needs, 0) for link in self.links.values() if link.needs >= 0 or link.seen < 0)
+        self.track.forget(min([oldest, self.reporter.tally.first, *needs]))
+
+    def hear(self, sender: int, news: News, now_ms: float, clock: int) -> None:
+        moves, stands = from_plain(tuple[Moves, list[Stand]], (news.moves, news.stands))
+        check_moves(moves, news.through)
+        if sender not in self.names or sender == self.agent or news.seen > self.number or news.through > FOREVER:
+            raise BadMessage("not a neighbour's news")
+        is_alike = news.edition == self.charter.edition
+        if is_alike and not all(stand.context < len(self.situations) for stand in stands):
+            raise BadMessage("no such context")
+        heard = [(stand, self.situations[stand.context].parse(sender, stand)) for stand in stands if is_alike]
+        link = self._link(sender, now_ms)
+        if news.number <= link.seen:
+            return
+        if link.is_gone or news.start != link.start or (news.needs >= 0) != (link.needs >= 0):
+            self._tell_all(sender, link, is_new=link.seen >= 0 and news.start != link.start)
+        if self.charter.keeps_time:
+            lags = news.clock - clock > 1000 * CLOCK_BOUND
+            link.is_urgent |= lags != link.lags
+            link.lags, link.leads = lags, news.lags
+        self.reporter.tally.worst_ms = max(self.reporter.tally.worst_ms, int(now_ms - link.heard_ms))
+        link.answered(news.seen, now_ms)
+        link.start, link.seen, link.needs, link.is_owed = news.start, news.number, news.needs, news.asks
+        link.giver = news.giver
+        link.track.merge([(first, None) for first, _ in moves] if link.is_skewed else moves, news.through)
+        for situation in self.situations:
+            if not is_alike:
+                situation.claim.partners.pop(sender, None)
+            elif situation.claim.wanted is not None:
+                self.stirred.add(situation.context)
+        for stand, content in heard:
+            link.track.intend(stand.context, stand.arm, stand.since)
+            self.situations[stand.context].hear(sender, content)
+            self.stirred.add(stand.context)
+        if link.is_followed:
+            self.settle()
+
+    def speak(self, send: Callable[..., None], now_ms: float, clock: int) -> float:
+        """Chooses again where it has to, and says what is due. Returns when more will be."""
+        for peer, link in self.links.items():
+            if not link.is_gone and link.is_overdue(now_ms):
+                link.is_gone = True
+                for situation in self._shared_with(peer):
+                    situation.method.lose(peer)
+                    self.stirred.add(situation.context)
+        for context in sorted(self.stirred):
+            self._choose(self.situations[context], self.round + 1)
+        self.stirred.clear()
+        for peer, link in self.links.items():
+            # News waits for the next try of a neighbour that is gone.
+            asks = (link.is_urgent and not link.is_gone) or now_ms >= link.due_ms
+            if asks or link.is_owed:
+                # An answer needs no answer, since the neighbour will ask again if it is lost.
+                asks = asks and (not link.is_owed or link.is_waiting or self._needs_answer(peer, link))
+                again = asks and link.is_waiting and not link.is_urgent
+                send(peer, self._news(peer, link, asks, clock), again=again)
+                if asks:
+                    link.ask(self.number, now_ms)
+                link.is_urgent = link.is_owed = False
+        return min((link.due_ms for link in self.links.values()), default=math.inf)
+
+    def save(self) -> SavedPlayer:
+        return SavedPlayer(self.number, self.round, self.giver, self._tracks, self.reporter.tally)
+
+    def _needs_answer(self, peer: int, link: Link) -> bool:
+        claims = (each.claim for each in self.situations if each.claim.wanted is not None)
+        return link.has_seen < self._start or any(peer in claim.members for claim in claims)
+
+    def _news(self, peer: int, link: Link, asks: bool, clock: int) -> News:
+        self.number += 1
+        stands = [self.situations[context].say(peer) for context in link.contexts.send(self.number)]
+        moves = self.track.since(link.needs) if link.needs >= 0 else []
+        needs = link.track.through + 1 if link.is_followed else -1
+        header = self.charter.epoch, self.charter.edition, self._start, self.number, link.seen, asks, clock, link.lags
+        return News(*header, self.giver, needs, moves, self.track.through, stands)
+
+    def _choose(self, situation: Situation, coming: int) -> None:
+        context, gone = situation.context, ((peer, link) for peer, link in self.links.items() if link.is_gone)
+        pinned = {peer: arm for peer, link in gone if (arm := link.track.arm(context, FOREVER)) is not None}
+        situation.choose(coming, pinned, self.number, lambda peer: self.links[peer].has_seen)
+        self.unsaved.add(context)
+        for peer, link in self.links.items():
+            if situation.concerns(peer):
+                is_new, matters = situation.has_news(peer, listens=link.needs >= 0)
+                link.is_urgent |= matters
+                if is_new:
+                    link.contexts.add(context)
+
+    def _join(self, situation: Situation, now_ms: float) -> None:
+        """Links it to everyone that the context needs."""
+        for peer in (*situation.method.peers, *sorted(situation.claim.members)):
+            self._link(peer, now_ms)
+        for account in situation.accounts:
+            tracks = []
+            for member, arms in zip(account.book.table.scope, account.book.facts.arms, strict=True):
+                if member == self.agent:
+                    tracks.append(self.track)
+                elif account.is_read and (len(arms) > 1 or len(self.situations) > 1):
+                    link = self._link(member, now_ms)
+                    link.is_urgent, link.is_followed = link.is_urgent or not link.is_followed, True
+                    tracks.append(link.track)
+                else:  # it cannot move, or there is no reading to credit
+                    tracks.append(Track(FOREVER, [0], [arms[0]]))
+            account.follow(tracks)
+        self.stirred.add(situation.context)
+
+    def _link(self, peer: int, now_ms: float) -> Link:
+        if peer not in self.links:
+            track = self._tracks.setdefault(peer, Track(self.track.through))
+            self.links[peer] = link = Link(self.charter.timing, self.agent < peer, track, now_ms)
+            self._tell_all(peer, link, is_new=True)
+        return self.links[peer]
+
+    def _tell_all(self, peer: int, link: Link, *, is_new: bool) -> None:
+        """If the neighbour `is_new`, it has nothing of what it was told."""
+        link.is_urgent |= is_new
+        for situation in self._shared_with(peer):
+            link.contexts.add(situation.context)
+            self.stirred.add(situation.context)
+
+    def _shared_with(self, peer: int) -> list[Situation]:
+        return [situation for situation in self.situations if situation.concerns(peer)]
+
+    def _is_gone(self, peer: int) -> bool:
+        return self.links[peer].is_gone

@@ -1,0 +1,61 @@
+"""Checks an agent's digest, and makes the journal's event of it."""
+
+from matsnet.agents.posteriors import support
+from matsnet.coordinator.events import Reported
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.site.roster import checked_traffic
+from matsnet.coordinator.store.run_state import RunState
+from matsnet.core.errors import BadMessage
+from matsnet.core.limits import MAX_REWARD
+from matsnet.core.model.charter import Index
+from matsnet.core.model.statistics import Statistics
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.records import from_plain
+from matsnet.core.wire.messages import CODES, Digest, Report, encode
+from matsnet.core.wire.news import Page, Summing, unpack_readings
+from matsnet.core.wire.party import TrafficRow
+
+AHEAD_ROUNDS = 100_000
+"""A report of rounds further ahead of the coordinator's clock is refused, since every round up to there would be entered."""
+
+
+def checked_report(state: RunState, addresses: Addresses, agent: int, digest: Digest, rounds_begun: int) -> Reported:
+    pages, books, summing = from_plain(tuple[list[Page], list[tuple[Index, Index, bytes]], Summing], digest[-3:])
+    if digest.through > rounds_begun + AHEAD_ROUNDS or not all(_is_sound(page, digest.through) for page in pages):
+        raise BadMessage("pages that cannot be")
+    is_current = digest.edition == state.reports.edition  # or else its books have other places
+    for book in books if is_current else ():
+        _check_book(state, agent, *book)
+    before = state.reports.of(state.experiment.problem.agents[agent]).counted_in(digest.number)
+    old = {(row[0], row[1]): row[2:] for row in before.traffic}
+    rows = [
+        [*row[:2], *(max(now - was, 0) for now, was in zip(row[2:], old.get((row[0], row[1]), (0,) * 4), strict=True))]
+        for row in summing.traffic
+    ]
+    traffic = checked_traffic(Report(0, rows, summing.garbage), addresses.positions)
+    if digest.final:  # no later digest will count this one
+        traffic.append(TrafficRow(COORDINATOR, CODES[Digest], 1, len(encode(digest)), 0, 0))
+    told = digest.number, digest.through, digest.final and is_current, pages, books if is_current else [], summing
+    return Reported(agent, *told, traffic, max(summing.garbage - before.garbage, 0))
+
+
+def _is_sound(page: Page, through: int) -> bool:
+    rounds, columns = page.last + 1 - page.first, page.readings.values()
+    return (
+        page.first <= page.last <= through
+        and all(len(data) == 8 * rounds for data in columns)
+        and not any(
+            max(map(abs, (each for each in unpack_readings(data) if each == each)), default=0) > MAX_REWARD
+            for data in columns
+        )
+    )
+
+
+def _check_book(state: RunState, agent: int, context: int, stream: int, totals: bytes) -> None:
+    plans = state.experiment.plans
+    table = plans[context].by_stream.get(stream) if context < len(plans) else None
+    if table is None or agent not in table.scope:
+        raise BadMessage("a book that is not this agent's")
+    low, high = support(table.posterior)
+    if not all(low <= mean <= high for mean in Statistics.unpack(totals, len(plans[context].spans[stream])).means):
+        raise BadMessage("totals out of range")

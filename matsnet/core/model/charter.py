@@ -1,0 +1,173 @@
+"""All that an autonomous agent is told, once. From then on it needs no coordinator."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from matsnet.core import limits
+from matsnet.core.model.hypergraph import Arm, Rule, Scope
+from matsnet.core.model.ledger import Terms
+from matsnet.core.model.policies import Policy
+from matsnet.core.model.randomness import Purpose, stream, uniform
+from matsnet.core.model.role import AgentNumber, Duties, OwnedTable, Settings, TableFacts
+from matsnet.core.network.links import Network
+from matsnet.core.records import Record
+
+Index = Annotated[int, Meta(ge=0, le=limits.FOREVER)]
+Duration = Annotated[float, Meta(gt=0, lt=1e15)]
+
+CLOCK_BOUND = 0.1
+"""The share of a round by which two neighbours' clocks may differ."""
+LIFE = 2**32
+"""An agent's messages are numbered from this times its life, so that one with a wiped disk is not taken to be late."""
+GONE_AFTER_MS, GONE_AFTER_TRIES = 3000.0, 8
+"""A neighbour is gone once it has left a message unanswered for so long, and so many times."""
+
+
+class Book(Record, frozen=True):
+    """A group whose ledger the agent hosts, or will host if its sensor turns out to read the group."""
+
+    table: OwnedTable
+    facts: TableFacts
+    terms: Terms
+    support: tuple[float, float]
+    """The rewards that the group can have."""
+    names: tuple[str, ...]
+    """The readings whose sum is its reward."""
+    is_read: bool
+    """Whether it is known in advance that the readings come here."""
+    totals: bytes
+    """What the coordinator knows of the group, if anything."""
+
+
+class Edge(Record, frozen=True):
+    """Joins two clusters, which send each other tables over `scope`."""
+
+    number: int
+    peer: AgentNumber
+    scope: Scope
+    book: Index | None = None
+    """If it is used only once the group's readings turn out to reach its guest end: that group, among the books."""
+    is_guest: bool = False
+
+
+class Cluster(Record, frozen=True):
+    """A table over some agents, which is the sum of some books' θ, some rules and what its edges bring."""
+
+    scope: Scope
+    books: tuple[Index, ...]
+    rules: tuple[Rule, ...]
+    edges: tuple[Edge, ...]
+
+
+class Post(Record, frozen=True):
+    """An agent's part in one context."""
+
+    context: str | None
+    arms: tuple[tuple[AgentNumber, Annotated[tuple[Arm, ...], Meta(min_length=1, max_length=limits.MAX_ARMS)]], ...]
+    """Of the agent itself, and of each that it shares a group, a rule or a cluster with."""
+    books: tuple[Book, ...]
+    clusters: Annotated[tuple[Cluster, ...], Meta(min_length=1)]
+    """The agent's own arm is chosen in the first."""
+    rules: tuple[Rule, ...]
+    """All that name the agent."""
+    may_read: tuple[str, ...]
+    start: Arm | None
+    """Where its partners in a rule take it to be. None if it has played before, and so may be anywhere."""
+    baseline: Arm | None
+
+
+class Axis(Record, frozen=True):
+    """One measured number, cut into cells."""
+
+    name: str
+    edges: tuple[float, ...]
+    period: float = 0.0
+    shift: float = 0.0
+
+    def cell(self, value: float) -> int:
+        return bisect_right(self.edges, round(value + self.shift, 5) % self.period if self.period else value)
+
+
+class Gauge(Record, frozen=True):
+    """Makes a context of some measured numbers, and says what a reading is to be divided by. It names no code."""
+
+    axes: Annotated[tuple[Axis, ...], Meta(min_length=1)]
+    contexts: tuple[Index, ...]
+    """A flat table over the axes' cells."""
+    curve: tuple[tuple[float, float], ...]
+    """The divisor, by the number on the last axis. It is linear between these points."""
+    least: float
+    """With a divisor of this or less, a reading teaches nothing."""
+    most: float
+    """The largest reading that can be true."""
+
+    def context(self, values: Sequence[float]) -> int:
+        place = 0
+        for axis, value in zip(self.axes, values, strict=True):
+            place = place * (len(axis.edges) + 1) + axis.cell(value)
+        return self.contexts[place]
+
+    def divisor(self, values: Sequence[float]) -> float:
+        after = min(max(bisect_right(self.curve, (values[-1], math.inf)), 1), len(self.curve) - 1)
+        (left, low), (right, high) = self.curve[after - 1 : after + 1]
+        divisor = low + (high - low) * min(max((values[-1] - left) / (right - left), 0.0), 1.0)
+        return divisor if divisor > self.least else math.nan
+
+
+class Timing(Record, frozen=True):
+    zero_ms: float
+    """When round 0 began, in Unix time. It means nothing where a simulated world or an environment sets the pace."""
+    round_ms: Duration
+    rounds: Index
+    silence_ms: Duration
+    """The longest that a neighbour is left without a sign of life. Reports are twice as frequent."""
+    resend_ms: Duration
+
+    @property
+    def gone_after_ms(self) -> float:
+        return max(GONE_AFTER_MS, GONE_AFTER_TRIES * self.resend_ms)
+
+
+class Charter(Record, frozen=True):
+    scenario: str
+    epoch: int
+    """Names the trial. Nothing is kept from another."""
+    edition: Index
+    """Grows with each edit of the scenario."""
+    life: Annotated[int, Meta(ge=0, lt=2**20)]
+    """How often the agent has been appointed before."""
+    names: tuple[tuple[AgentNumber, str], ...]
+    """Of the agent, and of all that it may have to talk to."""
+    posts: Annotated[tuple[Post, ...], Meta(min_length=1, max_length=limits.MAX_CONTEXTS)]
+    timing: Timing
+    keeps_time: bool
+    """Whether it plays rounds by its own clock, with its own sensor."""
+    settings: Settings
+    policy: Policy
+    damping: Annotated[float, Meta(ge=0, lt=1)]
+    iterations: int | None
+    """How often an edge may speak between two draws. None if messages cannot go round a loop."""
+    baseline_share: float
+    gauge: Gauge | None
+    blind_arm: Arm | None
+    """What it plays in a round whose context it does not know. None leaves it where it is."""
+    network: Network
+    duties: Duties
+
+
+class Appointment(NamedTuple):
+    """What differs between the charters that one agent is sent."""
+
+    epoch: int
+    edition: int
+    life: int
+    timing: Timing
+
+
+def plays_baseline(seed: int, trial: int, number: int, share: float) -> bool:
+    """By a draw that nothing else can influence, which is what makes the comparison fair."""
+    return uniform(stream(seed, Purpose.BASELINE, trial, number)) < share

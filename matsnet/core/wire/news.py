@@ -1,0 +1,86 @@
+"""What the messages of an autonomous run carry inside them. docs/protocol-autonomous.md is the full description."""
+
+import struct
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from matsnet.core.limits import MAX_REWARD
+from matsnet.core.model.charter import Index
+from matsnet.core.model.hypergraph import Arm
+
+Sum = Annotated[float, Meta(ge=-(MAX_REWARD**2), le=MAX_REWARD**2)]
+Text = Annotated[str, Meta(max_length=500)]
+Moves = list[tuple[Index, Arm | None]]
+"""Rounds in order, each with the arm that was played from then on. None is an arm that nobody can vouch for."""
+Measured = str | list[float]
+"""A context's name, or the numbers that a gauge makes a context of."""
+
+NOTHING, REPORT, FINISH, EXIT = range(4)
+"""What a receipt asks of an agent."""
+
+
+class Stand(NamedTuple):
+    """What one agent tells another of one context."""
+
+    context: Index
+    arm: Arm | None
+    since: Index
+    """The first round in which it will play `arm`."""
+    at: list[Arm]
+    """For a partner in a rule: every arm that it may be at, and the one that it asks to go to."""
+    wanted: Arm | None
+    tables: list[tuple[int, bytes]]
+    """By edge."""
+
+
+class Page(NamedTuple):
+    """Some rounds in a row, as one agent saw them."""
+
+    first: Index
+    last: Index
+    moves: Moves
+    contexts: list[Measured | None]
+    """For each round, if sensors give them."""
+    readings: dict[str, bytes]
+    """A double for each round, which is NaN where there was none."""
+    before: dict[str, tuple[Index, Sum]]
+    """The count and the sum of all earlier readings, so that a page that is dropped loses only its detail."""
+
+
+class Summing(NamedTuple):
+    """What an agent has counted since it was last appointed afresh."""
+
+    traffic: list[tuple[int, Index, Index, Index, Index, Index]]
+    garbage: Index
+    dropped: dict[Text, Index]
+    """Readings that were not learnt, by reason."""
+    change_count: Index
+    changes: list[tuple[Index, Text]]
+    """The latest: a round, and a group's label."""
+    note_count: Index
+    notes: list[tuple[Index, Text]]
+    """The latest troubles, each with the round in which it began."""
+    troubles: list[tuple[Text, Text]]
+    """The kind and the text of each that has not ended."""
+    stalest_ms: Index
+    """The longest that it has now gone without hearing one of its neighbours; and the longest ever."""
+    worst_ms: Index
+
+
+def pack_readings(readings: Sequence[float]) -> bytes:
+    return struct.pack(f"<{len(readings)}d", *readings)
+
+
+def unpack_readings(data: bytes) -> tuple[float, ...]:
+    return struct.unpack(f"<{len(data) // 8}d", data)
+
+
+def add_readings(sums: dict[str, tuple[int, float]], page: Page) -> dict[str, tuple[int, float]]:
+    """`sums` with the readings of a page."""
+    added = dict(sums)
+    for name, data in page.readings.items():
+        readings, (count, total) = [each for each in unpack_readings(data) if each == each], sums.get(name, (0, 0.0))
+        added[name] = count + len(readings), total + sum(readings)
+    return added

@@ -1,0 +1,223 @@
+"""Divides an autonomous run among its agents: who hosts each ledger, and which clusters talk to which."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+from msgspec import structs
+
+from matsnet.core.model.charter import Appointment, Book, Charter, Cluster, Edge, Post, Timing
+from matsnet.core.model.hypergraph import FAMILY_CODES, SUPPORTS, Arm, Rule, Scope, entries
+from matsnet.core.model.ledger import Terms
+from matsnet.core.model.plan import LOOPY_ITERATIONS, Plan
+from matsnet.core.model.role import OwnedTable, Settings, TreePlace, factors_of
+from matsnet.core.network.links import Network
+from matsnet.experiment.episode import table_facts
+from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.feed import Feed
+from matsnet.experiment.reach import free_arms
+from matsnet.scenarios.worlds.interpreter import new_interpreter
+
+SILENT_ROUNDS, LONGEST_SILENCE_MS = 600, 3_600_000.0
+TRIES_BEFORE_SAFE = 3
+"""An agent with a safe arm hears each neighbour at least this often within `site.safe_after_seconds`."""
+USUAL_NEWS_BYTES = 200
+
+
+@dataclass
+class _Cluster:
+    scope: Scope
+    tables: list[OwnedTable] = field(default_factory=list)
+    rules: Sequence[Rule] = ()
+    edges: list[tuple[Edge, OwnedTable | None]] = field(default_factory=list)
+    """Each with the table whose readings open it, if it is not open from the start."""
+
+
+class Layout:
+    """One context's clusters, by the agent that hosts them."""
+
+    def __init__(self, plan: Plan, readers: Callable[[OwnedTable, int], list[int]]) -> None:
+        """`readers` gives the agents that a table's readings may reach, given the one that owns it in the plan."""
+        self._numbers = count()
+        self.clusters = self._tree(plan) if plan.order else self._factor_graph(plan)
+        self.certain: set[OwnedTable] = set()
+        """The tables that have only one reader."""
+        for owner, cluster in [(owner, each) for owner, some in enumerate(self.clusters) for each in some]:
+            for table in list(cluster.tables):
+                self._place(plan, table, owner, cluster, readers(table, owner))
+
+    def tables(self, agent: int) -> list[OwnedTable]:
+        return [table for cluster in self.clusters[agent] for table in cluster.tables]
+
+    def _place(self, plan: Plan, table: OwnedTable, owner: int, cluster: _Cluster, readers: list[int]) -> None:
+        """A reader that is not the owner gets a cluster of its own for the table, joined to the owner's."""
+        scope = tuple(member for member in table.scope if plan.graph.sizes[member] > 1)
+        if is_certain := len(readers) == 1:
+            self.certain.add(table)
+        if is_certain and readers != [owner]:
+            cluster.tables.remove(table)
+        for reader in (each for each in readers if each != owner):
+            self.clusters[reader].append(guest := _Cluster(scope, [table]))
+            self._join(reader, guest, owner, cluster, scope, None if is_certain else table)
+
+    def _join(
+        self, one: int, its: _Cluster, other: int, others: _Cluster, scope: Scope, table: OwnedTable | None = None
+    ) -> None:
+        number = next(self._numbers)
+        its.edges.append((Edge(number, other, scope, is_guest=table is not None), table))
+        others.edges.append((Edge(number, one, scope), table))
+
+    def _tree(self, plan: Plan) -> list[list[_Cluster]]:
+        places = [role.place for role in plan.roles if isinstance(role.place, TreePlace)]
+        pairs = zip(plan.roles, places, strict=True)
+        buckets = [_Cluster((*place.separator, role.agent), list(role.tables), role.rules) for role, place in pairs]
+        for agent, place in enumerate(places):
+            if place.parent is not None:
+                self._join(agent, buckets[agent], place.parent, buckets[place.parent], place.separator)
+        return [[bucket] for bucket in buckets]
+
+    def _factor_graph(self, plan: Plan) -> list[list[_Cluster]]:
+        clusters = [[_Cluster((role.agent,))] for role in plan.roles]
+        for role in plan.roles:
+            for scope, tables, rules in factors_of(role):
+                clusters[role.agent].append(factor := _Cluster(scope, [role.tables[each] for each in tables], rules))
+                for member in scope:
+                    self._join(role.agent, factor, member, clusters[member][0], (member,))
+        return clusters
+
+
+class Charters:
+    def __init__(self, experiment: Experiment, numbers: Sequence[int]) -> None:
+        """`numbers` has each agent's on the wire."""
+        self._experiment, self._numbers = experiment, numbers
+        self._interpreter, self._sensed = new_interpreter(experiment.problem), experiment.feed is Feed.SENSORS
+        self.layouts = [self._layout(context, plan) for context, plan in enumerate(experiment.plans)]
+        self._mates = [_mates(plan) for plan in experiment.plans]
+        self._free_arms = free_arms(experiment.problem)
+
+    def timing(self, zero_ms: float) -> Timing:
+        experiment = self._experiment
+        network, keys = experiment.network, experiment.site.keys
+        silence_ms = 1000 * (keys.silence_seconds or 0) or min(SILENT_ROUNDS * network.round_ms, LONGEST_SILENCE_MS)
+        if experiment.site.safe_arms:
+            silence_ms = min(silence_ms, 1000 * keys.safe_after_seconds / TRIES_BEFORE_SAFE)
+        return Timing(zero_ms, network.round_ms, experiment.problem.rounds, silence_ms, _resend_ms(network))
+
+    def charter(
+        self,
+        agent: int,
+        appointment: Appointment,
+        fingerprint: str,
+        settings: Settings,
+        network: Network,
+        totals: Callable[[int, OwnedTable], bytes],
+    ) -> Charter:
+        """`totals` gives what is known of a table in a context."""
+        experiment, problem, place = (
+            self._experiment,
+            self._experiment.problem,
+            self._experiment.plans[0].roles[0].place,
+        )
+        is_first = appointment.life == appointment.edition == 0
+        posts = tuple(self._post(context, agent, totals, is_first) for context in range(len(self.layouts)))
+        known = {number for post in posts for number, _ in post.arms}
+        gives_context = self._sensed and problem.schedule
+        names = zip(self._numbers, problem.agents, strict=True)
+        iterations = experiment.scenario.settings.coordination.iterations or LOOPY_ITERATIONS
+        return Charter(
+            fingerprint,
+            *appointment[:3],
+            names=tuple((number, name) for number, name in names if gives_context or number in known),
+            posts=posts,
+            timing=appointment.timing,
+            keeps_time=self._sensed,
+            settings=settings,
+            policy=experiment.policy,
+            damping=max(getattr(plan.roles[0].place, "damping", 0.0) for plan in experiment.plans),
+            iterations=None if isinstance(place, TreePlace) else iterations,
+            baseline_share=experiment.baseline.share if experiment.baseline else 0.0,
+            gauge=self._interpreter.gauge if self._sensed else None,
+            blind_arm=self._blind_arm(agent),
+            network=network,
+            duties=experiment.site.duties(agent),
+        )
+
+    def _layout(self, context: int, plan: Plan) -> Layout:
+        def readers(table: OwnedTable, owner: int) -> list[int]:
+            names, listed = self._interpreter.paid_by(context, table.group), self._experiment.site.sense
+            able = [member for member in table.scope if self._interpreter.can_read(context, member, table.group)]
+            if self._sensed:
+                return [member for member in able if listed is None or member in listed]
+            # A simulation pays the agent whose sensor would, so that it sends the same messages as the site.
+            named = [member for member in able if plan.graph.agents[member] in names]
+            return named[:1] or ([owner] if owner in able or not able else able[:1])
+
+        return Layout(plan, readers)
+
+    def _post(self, context: int, agent: int, totals: Callable[[int, OwnedTable], bytes], is_first: bool) -> Post:
+        experiment, layout, plan = self._experiment, self.layouts[context], self._experiment.plans[context]
+        graph, tables, own = plan.graph, layout.tables(agent), layout.clusters[agent]
+        mates, rules = self._mates[context][agent]
+        known = {agent, *mates, *(member for cluster in own for member in cluster.scope)}
+        known.update(edge.peer for cluster in own for edge, _ in cluster.edges)
+        start = (experiment.contexts[context].rest or plan.fallback)[agent]
+        return Post(
+            experiment.contexts[context].name,
+            tuple((self._numbers[each], graph.arms[each]) for each in sorted(known)),
+            tuple(self._book(context, table, totals(context, table)) for table in tables),
+            tuple(self._cluster(cluster, tables) for cluster in own),
+            self._rules(rules),
+            tuple(self._interpreter.wanted(context, agent)) if self._sensed else (),
+            graph.arms[agent][start] if is_first else None,
+            graph.arms[agent][experiment.baseline.arms[context][agent]] if experiment.baseline else None,
+        )
+
+    def _book(self, number: int, table: OwnedTable, totals: bytes) -> Book:
+        context, plan = self._experiment.contexts[number], self._experiment.plans[number]
+        group, size = plan.graph.groups[table.group], entries(table.scope, plan.graph.sizes)
+        family = FAMILY_CODES[context.families[table.group]]
+        terms = Terms(size, family, context.offset(table.group), context.scale, len(plan.tables))
+        # Where each member learns alone, a world pays them all, and the first reports it.
+        paid = (group.name,) * (table.scope[0] == group.members[0])
+        names = tuple(self._interpreter.paid_by(number, table.group)) if self._sensed else paid
+        wired, is_read = structs.replace(table, scope=self._wired(table.scope)), table in self.layouts[number].certain
+        return Book(wired, table_facts(plan, table), terms, SUPPORTS[group.family], names, is_read, totals)
+
+    def _cluster(self, cluster: _Cluster, tables: list[OwnedTable]) -> Cluster:
+        edges = (
+            structs.replace(
+                edge, peer=self._numbers[edge.peer], scope=self._wired(edge.scope), book=table and tables.index(table)
+            )
+            for edge, table in cluster.edges
+        )
+        books = tuple(map(tables.index, cluster.tables))
+        return Cluster(self._wired(cluster.scope), books, self._rules(cluster.rules), tuple(edges))
+
+    def _blind_arm(self, agent: int) -> Arm | None:
+        usual = self._experiment.problem.usual_arm
+        free = self._free_arms.get(agent, [usual])
+        return usual if usual in free else next(iter(free), None)
+
+    def _rules(self, rules: Iterable[Rule]) -> tuple[Rule, ...]:
+        return tuple(Rule(self._wired(rule.members), rule.arms) for rule in rules)
+
+    def _wired(self, scope: Scope) -> Scope:
+        return tuple(self._numbers[agent] for agent in scope)
+
+
+def _mates(plan: Plan) -> dict[int, tuple[set[int], list[Rule]]]:
+    """For each agent, those that it shares a table or a rule with; and those rules."""
+    found: dict[int, tuple[set[int], list[Rule]]] = defaultdict(lambda: (set(), []))
+    for scope in (*(table.scope for table in plan.tables), *(rule.members for rule in plan.graph.rules)):
+        for member in scope:
+            found[member][0].update(scope)
+    for rule in plan.graph.rules:
+        for member in rule.members:
+            found[member][1].append(rule)
+    return found
+
+
+def _resend_ms(network: Network) -> float:
+    hop_ms = max(each.delay_ms + each.jitter_ms + each.sending_ms(USUAL_NEWS_BYTES) for each in network.qualities)
+    return network.resend_ms or 2 * hop_ms + min(max(network.round_ms / 4, 100.0), 1000.0)
