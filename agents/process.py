@@ -3,9 +3,10 @@
 import asyncio
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from matsnet.agents.hardware import Actuator, Sensor
+from matsnet.agents.modes import AnyAgent, kind_for
 from matsnet.agents.swept import Agent, Move, Question
 from matsnet.core.errors import CannotPlay
 from matsnet.core.network.links import COORDINATOR
@@ -21,6 +22,8 @@ from matsnet.link.presence import Presence
 CONNECT_EVERY_SECONDS = 0.002
 """A broker's queue of new connections is short, so hosted agents do not all knock at once."""
 
+Kind = TypeVar("Kind", bound=AnyAgent)
+
 
 class Hosted(NamedTuple):
     access: Access
@@ -33,8 +36,8 @@ class Hosted(NamedTuple):
 class AgentDriver(Driver):
     def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health) -> None:
         access, self.actuator, self._sensor, folder = hosted
-        senses = self._sensor.senses if self._sensor else ()
-        self._agent = Agent(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, policy=policy)
+        self._policy = policy
+        self._agent: AnyAgent = self.new_agent(Agent, access)
         super().__init__(self._agent, access, health, deployed=folder is not None)
         # Users' code runs off the loop, because a blocked loop would answer no pings.
         self._mover, self._reader = Worker(), Worker()
@@ -46,6 +49,14 @@ class AgentDriver(Driver):
         finally:
             self._mover.close()
             self._reader.close()
+
+    def new_agent(self, kind: type[Kind], access: Access) -> Kind:
+        senses = self._sensor.senses if self._sensor else ()
+        return kind(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, policy=self._policy)
+
+    def on_heard(self, sender: int, payload: bytes) -> None:
+        if sender == COORDINATOR and (kind := kind_for(payload)) and not isinstance(self._agent, kind):
+            self.party = self._agent = self.new_agent(kind, self.access)
 
     def will(self) -> tuple[str, bytes]:
         return self.access.topic(COORDINATOR), Presence("gone").encode()

@@ -9,6 +9,7 @@ from matsnet.agents.methods.method import Method
 from matsnet.core.errors import BadMessage, Refused, RunError, printable
 from matsnet.core.limits import FOREVER
 from matsnet.core.model.hypergraph import Arm
+from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.wire.messages import (
@@ -101,6 +102,10 @@ class Agent(Party):
         self._sweep = self._next = _Sweep(-1)
         self._latest: dict[tuple[int, int, int], tuple[tuple[int, int], Any]] = {}
         """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
+
+    @property
+    def duties(self) -> Duties | None:
+        return self.assignment.duties if self.assignment else None
 
     def applied(self, move: Move, now_ms: float) -> None:
         self.now_ms, self._at = now_ms, move.arm

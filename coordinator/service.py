@@ -9,11 +9,12 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from matsnet.coordinator.autonomous.collector import Collector
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
-from matsnet.coordinator.protocol.roll_call import SILENCE_MS, RollCall, run_status
+from matsnet.coordinator.protocol.roll_call import RollCall, run_status
 from matsnet.coordinator.protocol.session import Phase
 from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
 from matsnet.coordinator.store.run_state import RunState
@@ -50,7 +51,8 @@ class CoordinatorService(Driver):
         addresses: Addresses | None = None,
     ) -> None:
         """With `addresses`, it is deployed."""
-        self.machine = Coordinator(state, COSTS, secrets.randbits(TOKEN_BITS), addresses)
+        kind = Collector if state.experiment.autonomous else Coordinator
+        self.machine = kind(state, COSTS, secrets.randbits(TOKEN_BITS), addresses)
         super().__init__(self.machine, access, health, deployed=addresses is not None)
         self.state, self.names = state, state.experiment.problem.agents
         self.roll = RollCall(self.machine)
@@ -104,7 +106,7 @@ class CoordinatorService(Driver):
         else:
             self._say("equipment", f"what is published to {topic} is ignored, since site.equipment is not set")
 
-    def on_heard(self, sender: int) -> None:
+    def on_heard(self, sender: int, payload: bytes) -> None:
         if (agent := self.machine.addresses.positions.get(sender)) is not None:
             self.roll.heard_ms[agent] = now_ms()
         elif sender not in self.machine.addresses.retired and self._deployed:
@@ -208,8 +210,11 @@ class CoordinatorService(Driver):
             if out_of_patience and not self.state.experiment.simulated:
                 self.end(Abandoned(f"stopping, although the environment has not finished round {self.state.pulls + 1}"))
             return
+        collects = self._deployed and self.state.experiment.autonomous  # one last report from each agent
+        if collects and self.down_since_ms is not None and not out_of_patience:
+            return
         self._stopping = True
-        if self._deployed or not self.ever_connected:
+        if (self._deployed and not collects) or not self.ever_connected:
             self.end()  # deployed agents stay, for the coordinator's next start
         else:
             self.act(self.machine.interrupt)
@@ -224,10 +229,10 @@ class CoordinatorService(Driver):
         if is_up:
             # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
             for agent in sorted(
-                roll.unknown().union(self.machine.roster.unready, roll.silent(now_ms() - PING_EVERY_MS))
+                roll.unknown().union(self.machine.roster.unready, roll.silent(now_ms() - self.machine.quiet_ms))
             ):
                 self._tell(agent, Presence("ping"))
-            for agent in roll.silent(now_ms() - SILENCE_MS):
+            for agent in roll.silent(now_ms() - roll.silence_ms):
                 self.act(self.machine.lose, agent)
         absence = roll.absence(absent) if is_up and self._deployed else []
         health.report("absence", absence, logged=False)
@@ -235,6 +240,9 @@ class CoordinatorService(Driver):
         health.report("roll", roll.troubles(now_ms(), explained=explained))
         health.report("equipment", self._equipment.troubles() if self._equipment else [])
         health.figures["agent_up"] = {name: float(agent not in absent) for agent, name in enumerate(self.names)}
+        if staleness := self.machine.staleness(now_ms()):
+            health.figures["seconds_since_report"] = {name: seconds for name, seconds, _ in staleness}
+            health.figures["seconds_since_neighbour"] = {name: seconds for name, _, seconds in staleness}
         health.figures["messages_total"] = self._message_count()
         health.figures["rejected_readings_total"] = dict(self.machine.intake.rejected)
         if self._deployed and is_up:
@@ -244,7 +252,7 @@ class CoordinatorService(Driver):
 
     def _publish_status(self, absent: set[int], rate: float) -> None:
         troubles = [trouble.text for trouble in self.health.troubles if trouble.kind != "absent"]
-        payloads, limit = run_status(self.machine, absent, rate, troubles).payloads(), self._size_limit
+        payloads, limit = run_status(self.machine, absent, rate, troubles, now_ms()).payloads(), self._size_limit
         if limit is not None and len(payloads[0]) > limit:
             payloads = [Presence("failed", troubles[0] if troubles else "the status is too long").encode()[:limit]]
         for payload in payloads if self.down_since_ms is None or self.health.reported_by("size") else ():

@@ -11,6 +11,7 @@ from matsnet.agents.swept import HELLO_EVERY_MS, Move, Question, check_scenario,
 from matsnet.core.errors import BadMessage, InputError
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.model.charter import Charter
+from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble
 from matsnet.core.process.own_policy import OwnPolicy
@@ -62,6 +63,7 @@ class AutonomousAgent(Party):
         """Set while it asks its neighbours for their arms, so as to report every reading."""
         self._is_ending, self._final_number, self._receipt = False, math.inf, -1
         self._is_new = self._has_backlog = False
+        self._saved_through = -1
 
     @property
     def to_apply(self) -> Move | None:
@@ -70,6 +72,16 @@ class AutonomousAgent(Party):
     @property
     def to_sense(self) -> Question | None:
         return self.equipment.to_sense
+
+    @property
+    def duties(self) -> Duties | None:
+        return self.pace.player.charter.duties if self.pace else None
+
+    def stalest_ms(self, now_ms: float) -> float:
+        """The longest that it has now gone without hearing one of its neighbours."""
+        return (
+            max((now_ms - link.heard_ms for link in self.pace.player.links.values()), default=0.0) if self.pace else 0.0
+        )
 
     def applied(self, move: Move, now_ms: float) -> None:
         self.now_ms = now_ms
@@ -105,9 +117,12 @@ class AutonomousAgent(Party):
 
     def unsaved(self) -> tuple[dict[str, Any], bool]:
         """Rows by key, with None for those to delete; and whether they replace all the others."""
-        if not self.pace:
+        player = self.pace and self.pace.player
+        if not (
+            player and (self._is_new or self._outbox or player.unsaved or player.track.through > self._saved_through)
+        ):
             return {}, False
-        player, is_new, self._is_new = self.pace.player, self._is_new, False
+        is_new, self._is_new, self._saved_through = self._is_new, False, player.track.through
         rows: dict[str, Any] = {"agent": (player.save(), self._traffic(), self.garbage)}
         rows |= {"charter": (player.charter, self._abilities)} if is_new else {}
         situations = (player.situations[context] for context in player.unsaved)
@@ -263,7 +278,7 @@ class AutonomousAgent(Party):
 
     def _summing(self, player: Player) -> Summing:
         tally = player.reporter.tally
-        stalest_ms = int(max((self.now_ms - link.heard_ms for link in player.links.values()), default=0))
+        stalest_ms = int(self.stalest_ms(self.now_ms))
         tally.worst_ms = max(tally.worst_ms, stalest_ms)
         events = tally.change_count, tally.changes, tally.note_count, tally.notes
         troubles = [(kind, text[:500]) for kind, text in self.troubles[:20]]

@@ -11,6 +11,7 @@ import msgspec
 from matsnet.core.errors import InputError, RunError
 
 MEMORY_FILE, MEMORY_FORMAT = "ledgers.sqlite", 1
+_OPENING = "PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; BEGIN EXCLUSIVE; COMMIT"
 
 
 class Memory:
@@ -20,9 +21,7 @@ class Memory:
         self.path = folder / MEMORY_FILE
         with self._explained():
             self._database = database = sqlite3.connect(self.path, timeout=0.1)
-            database.executescript(
-                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; BEGIN EXCLUSIVE; COMMIT"
-            )
+            database.executescript(_OPENING)
             if (version := database.execute("PRAGMA user_version").fetchone()[0]) > MEMORY_FORMAT:
                 raise InputError(f"{self.path}: written in a newer format than {MEMORY_FORMAT}; upgrade matsnet")
             if not version:
@@ -36,6 +35,8 @@ class Memory:
 
     def write(self, rows: Mapping[str, Any], replaces: bool) -> None:
         """All or nothing, and on the disk when it returns. A row that is None is deleted."""
+        if not rows:
+            return
         with self._explained(), self._database as database:
             if replaces:
                 database.execute("DELETE FROM rows")
@@ -47,6 +48,10 @@ class Memory:
 
     def close(self) -> None:
         self._database.close()
+
+    def erase(self) -> None:
+        self.close()
+        self.path.unlink(missing_ok=True)
 
     def damaged(self, cause: object) -> InputError:
         return InputError(f"{self.path}: damaged ({cause}); restore it, or delete it and the agent will start afresh")

@@ -249,6 +249,7 @@ class OwnPace(Pace):
         if self._measured is not None:
             player.reporter.write_context(self._round, self._measured)
         self._is_paid = True
+        player.unsaved.add(context or 0)
         player.learn(self._round, 1, {book: [reward] for book, reward in enumerate(rewards)}, now_ms)
 
     def _ask(self, wanted: str, arm: Arm, context: str | None) -> None:

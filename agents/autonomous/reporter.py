@@ -8,13 +8,11 @@ import msgpack
 from msgspec import Struct, field
 
 from matsnet.agents.autonomous.track import Track
-from matsnet.core.wire.news import Measured, Page, add_readings, pack_readings
+from matsnet.core.wire.news import DIGEST_BYTES, Measured, Page, add_readings, pack_readings
 
 PAGE_ROUNDS = 500
 MOST_KEPT_BYTES = 16_000_000
 """About two million readings. The oldest pages are then dropped, and their readings live on only in later pages' sums."""
-DIGEST_BYTES = 50_000
-"""A backlog is sent in parts of about this size, which hosted brokers still carry."""
 LATEST_KEPT = 20
 
 

@@ -1,7 +1,7 @@
 """The coordinator of an autonomous run, as a state machine."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,8 @@ from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Row
 from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
-from matsnet.core.errors import BadMessage, listed, log
+from matsnet.core.errors import BadMessage, listed, log, printable
+from matsnet.core.process.health import Trouble
 from matsnet.core.model.charter import Appointment
 from matsnet.core.model.role import OwnedTable
 from matsnet.core.records import to_plain
@@ -71,6 +72,16 @@ class Collector(Coordinator):
         return int(
             min(max((self.now_ms + self.unix_ms - self.timing.zero_ms) / self.timing.round_ms, 0), self.timing.rounds)
         )
+
+    def staleness(self, now_ms: float) -> list[tuple[str, float, float]]:
+        self.now_ms = max(self.now_ms, now_ms)
+        ended, seconds = self.rounds_begun, self.timing.round_ms / 1000
+        heard = ((name, self.state.reports.of(name)) for name in self.names)
+        return [(name, max(ended - 1 - its.through, 0) * seconds, its.summing.stalest_ms / 1000) for name, its in heard]
+
+    def reported_troubles(self, absent: Collection[int]) -> list[Trouble]:
+        heard = (self.state.reports.of(name) for agent, name in enumerate(self.names) if agent not in absent)
+        return [Trouble(*map(printable, trouble)) for each in heard for trouble in each.summing.troubles[:20]]
 
     def begin_episode(self) -> None:
         super().begin_episode()
@@ -151,7 +162,8 @@ class Collector(Coordinator):
     def _on_digest(self, agent: int, digest: Digest) -> None:
         reports, heard = self.state.reports, self.state.reports.of(self.names[agent])
         if digest.number > heard.number:
-            self.state.enter(checked_report(self.state, self.addresses, agent, digest, self.rounds_begun))
+            self.state.enter(report := checked_report(self.state, self.addresses, agent, digest, self.rounds_begun))
+            self.planned_peer_messages += sum(row.messages for row in report.traffic if row.receiver != self.number)
             self._progress_ms = self.now_ms
         self.roster.unready.discard(agent)
         if digest.edition != reports.edition:

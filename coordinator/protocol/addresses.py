@@ -15,11 +15,15 @@ from matsnet.core.network.links import COORDINATOR, Network
 class Addresses:
     def __init__(self, fingerprint: str, agents: Sequence[str], numbers: Mapping[str, int] | None = None) -> None:
         """`numbers` has every agent that was ever given a credential."""
-        self.fingerprint = fingerprint
+        self.fingerprint, self._by_name = fingerprint, numbers
         self.numbers = [numbers[name] for name in agents] if numbers else list(range(len(agents)))
         self.positions = {number: position for position, number in enumerate(self.numbers)}
         self.retired = {number: name for name, number in (numbers or {}).items() if number not in self.positions}
         self.moved = self.numbers != list(range(len(agents)))
+
+    def for_agents(self, agents: Sequence[str]) -> "Addresses":
+        """Of the same site, before or after an edit."""
+        return Addresses(self.fingerprint, agents, self._by_name)
 
     def role(self, role: Role) -> Role:
         return role.renumbered(self.numbers) if self.moved else role

@@ -1,6 +1,6 @@
 """The coordinator as a state machine. It opens sweeps and collects arms; it never chooses one."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from matsnet.coordinator.events import Counted
 from matsnet.coordinator.protocol import polls
@@ -10,6 +10,7 @@ from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
 from matsnet.coordinator.site.roster import checked_traffic
 from matsnet.core.errors import BadMessage, RunError, printable
+from matsnet.core.process.health import Trouble
 from matsnet.core.wire.messages import Action, Applied, Failure, Hello, Message, Report, Sensed, encode
 from matsnet.core.wire.party import Packet
 from matsnet.scenarios.problem import Pull, Round, Sight
@@ -36,6 +37,13 @@ class Coordinator(Session):
     def coming(self) -> tuple[int, int]:
         """The trial and the round whose context is wanted."""
         return self.state.episode.settings.first_trial, self.experience.played[0]
+
+    def staleness(self, now_ms: float) -> list[tuple[str, float, float]]:
+        """For each autonomous agent, the age in seconds of its last reported round, and then of its oldest news."""
+        return []
+
+    def reported_troubles(self, absent: Collection[int]) -> list[Trouble]:
+        return []
 
     def see(self, sight: Sight, now_ms: float) -> None:
         self.now_ms, self.context, self.seen = now_ms, sight.context, True

@@ -12,7 +12,7 @@ from matsnet.core.process.health import Trouble
 from matsnet.link.watch import Status
 
 MOST_TROUBLES = 20
-SILENCE_MS = 3000.0
+UNANSWERED_MS = 2000.0
 BUSY_MS = 5000.0
 """How long an agent's word that it is busy stands. It repeats it at every ping."""
 _AWAITED = {
@@ -31,6 +31,11 @@ class RollCall:
         self.heard_ms: dict[int, float] = {}
         self._busy: dict[int, tuple[float, str]] = {}
 
+    @property
+    def silence_ms(self) -> float:
+        """After which an agent is absent."""
+        return self._machine.quiet_ms + UNANSWERED_MS
+
     def silent(self, since_ms: float) -> list[int]:
         """Agents that were heard once, but not lately although they were pinged."""
         return [agent for agent, heard_ms in self.heard_ms.items() if heard_ms < since_ms]
@@ -41,7 +46,7 @@ class RollCall:
     def absent(self, now_ms: float) -> set[int]:
         roster = self._machine.roster
         unready = roster.unready if self._machine.phase is Phase.GATHER else roster.complaints
-        return self.unknown().union(self.silent(now_ms - SILENCE_MS), unready)
+        return self.unknown().union(self.silent(now_ms - self.silence_ms), unready)
 
     def note_busy(self, agent: int, text: str, now_ms: float) -> None:
         """`text` is the seconds that a call has taken so far, and then what it is."""
@@ -49,9 +54,7 @@ class RollCall:
             self._busy[agent] = now_ms, busy[2][:200]
 
     def absence(self, absent: set[int]) -> list[Trouble]:
-        machine = self._machine
-        goes_on = machine.state.experiment.network.deadline_ms and machine.phase is not Phase.GATHER
-        who = listed(self._names[agent] for agent in sorted(absent))
+        goes_on, who = self._machine.goes_on_without, listed(self._names[agent] for agent in sorted(absent))
         return [Trouble("absent", f"going on without {who}" if goes_on else f"waiting for {who}")] if absent else []
 
     def troubles(self, now_ms: float, *, explained: bool) -> list[Trouble]:
@@ -66,11 +69,11 @@ class RollCall:
         if waited_ms > self._stall_ms + BUSY_MS and not (found or explained):
             who = listed(names[agent] for agent in sorted(machine.roster.unheard))
             found.append(Trouble("stalled", f"waiting for {_AWAITED[machine.phase]} {who}"))
-        return found
+        return found + machine.reported_troubles(self.absent(now_ms))
 
 
 def run_status(
-    machine: Coordinator, absent: Collection[int], messages_per_second: float, troubles: Sequence[str]
+    machine: Coordinator, absent: Collection[int], messages_per_second: float, troubles: Sequence[str], now_ms: float
 ) -> Status:
     state = machine.state
     experiment, trial = state.experiment, state.episode.settings.first_trial
@@ -90,4 +93,5 @@ def run_status(
         tuple(names[agent] for agent in sorted(absent)),
         names[slowest[0][0]] if slowest else None,
         tuple(troubles[:MOST_TROUBLES]),
+        tuple(machine.staleness(now_ms)),
     )

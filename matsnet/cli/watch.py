@@ -11,7 +11,7 @@ from typer import Option
 
 from matsnet.cli.machines import Folder
 from matsnet.cli.output import print_json, say
-from matsnet.core.errors import RunError, listed
+from matsnet.core.errors import RunError, listed, printable
 from matsnet.core.limits import FOREVER
 
 if TYPE_CHECKING:
@@ -74,6 +74,16 @@ def _status_facts(status: Status) -> list[tuple[str, str]]:
         ("Messages", f"{status.messages_per_second:,.0f} a second"),
         ("Up", f"{len(status.up)} of {len(status.up) + len(status.down)}{names}"),
         ("Down", listed(status.down, 12) or "none"),
-        ("Slowest", status.slowest or "none"),
+        *(_staleness_facts(status) if status.staleness else [("Slowest", status.slowest or "none")]),
         *(("Trouble", text) for text in status.troubles),
     ]
+
+
+def _staleness_facts(status: Status) -> list[tuple[str, str]]:
+    """The stalest agents come first."""
+
+    def ages(column: int) -> str:
+        rows = sorted(((row[1:][column], printable(row[0])) for row in status.staleness), key=lambda row: -row[0])
+        return listed((f"{name} {seconds:,.1f} s" for seconds, name in rows), 6)
+
+    return [("Reports", f"as old as {ages(0)}"), ("News", f"from neighbours as old as {ages(1)}")]

@@ -27,7 +27,9 @@ class OlderAgent(RunError):
 class DeployedService(CoordinatorService):
     def on_outdated(self, agent: int, version: int, needed_by: str = "this run") -> None:
         key, is_a_default = _newer_key(self.state.experiment)
-        if version > FIRST_PROTOCOL:
+        if self.state.experiment.autonomous:
+            super().on_outdated(agent, version, "the scenario's 'coordination.mode'")
+        elif version > FIRST_PROTOCOL:
             super().on_outdated(agent, version)
         elif is_a_default and not self.state.pulls:
             self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))

@@ -59,6 +59,8 @@ def execute(scenario: Scenario, options: Options) -> Result:
         check(job.use)
         stack.enter_context(serving_metrics(options.metrics, health))
         addresses = _addresses(folder, options.deployed, experiment, past) if folder and options.deployed else None
+        if addresses and past and past.differs_from(scenario.written):
+            _collect_before_edit(past, options, addresses)
         played = threading.Event()
         if folder:
             if options.resuming:
@@ -80,6 +82,19 @@ def _addresses(folder: Path, access: Access, experiment: Experiment, past: Past 
     as_deployed = [experiment, past.experiment] if past and is_edited else [experiment]
     names, known = experiment.problem.agents, {each.fingerprint: each.problem.agents for each in as_deployed}
     return Addresses(access.scenario, names, agent_numbers(folder, access, names, known))
+
+
+def _collect_before_edit(past: Past, options: Options, addresses: Addresses) -> None:
+    """Autonomous agents have gone on learning, and what they have not reported could not be carried over."""
+    if not (options.deployed and past.experiment.autonomous):
+        return
+    from matsnet.engines import mqtt
+
+    (stop := threading.Event()).set()
+    with closing(edits.journal_as_it_is(past)) as journal:
+        job = Job(past.experiment, options, stop, journal=journal)
+        if job.state.reports.epoch is not None:
+            mqtt.serve(job, options.deployed, addresses.for_agents(past.experiment.problem.agents))
 
 
 def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: ExitStack) -> Outcome:

@@ -12,7 +12,8 @@ from itertools import accumulate
 from typing import Literal
 
 from matsnet.core.errors import BadKey
-from matsnet.core.limits import MAX_ROUNDS
+from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_ROUNDS
+from matsnet.core.wire.news import DIGEST_BYTES
 from matsnet.core.model.hypergraph import Restriction
 from matsnet.core.model.plan import Plan, make_plan
 from matsnet.core.model.policies import Policy
@@ -183,7 +184,7 @@ class Experiment:
         """In bytes: the largest in one trial's sweep; and a bound for all trials and a restarted agent's totals."""
         episode = self.episodes[0]
         usual = max((each.size for context in episode.plans for each in self.sweep_messages(context)), default=0)
-        return usual, sizes.largest_message(episode, usual)
+        return usual, min(sizes.largest_message(episode, usual) + DIGEST_BYTES * self.autonomous, MAX_MESSAGE_BYTES)
 
     def check_messages(self) -> None:
         """Refuse what the engines that send messages could not send."""

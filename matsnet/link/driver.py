@@ -102,7 +102,9 @@ class Driver:
         if self.ended:
             return
         try:
-            action(*arguments, now_ms())
+            self.party.unix_ms = time.time() * 1000 - (now := now_ms())
+            action(*arguments, now)
+            self.before_sending()
         except Exception as error:
             self.end(error)
             return
@@ -133,6 +135,9 @@ class Driver:
         """A message whose topic names no party as its sender."""
         self.party.garbage += 1
 
+    def before_sending(self) -> None:
+        """For what must be on disk first."""
+
     def after_act(self) -> None:
         """For work that the machine has asked for and cannot do itself."""
 
@@ -146,7 +151,7 @@ class Driver:
             speaks = f"the coordinator speaks protocol version {presence.version} and this agent version {PROTOCOL}"
             self.end(RunError(f"{speaks}; install the same matsnet on both"))
 
-    def on_heard(self, sender: int) -> None:
+    def on_heard(self, sender: int, payload: bytes) -> None:
         """Anything at all has come from `sender`."""
 
     async def echo(self, *, acknowledged: bool = False) -> float:
@@ -187,7 +192,7 @@ class Driver:
         elif sender == self.access.party:
             self._padding_echoed = len(payload)
         elif self.down_since_ms is None:
-            self.on_heard(sender)
+            self.on_heard(sender, payload)
             if presence:
                 self.on_presence(sender, presence)
             else:

@@ -23,7 +23,9 @@ _METRICS = {
     "messages_total": ("", "Messages since this process started"),
     "agent_up": ("agent", "1 if the agent answers the coordinator"),
     "seconds_since_coordinator": ("agent", "Time since the agent heard from the coordinator"),
-    "at_safe_arm": ("agent", "1 while the agent is at its safe arm for want of a coordinator"),
+    "seconds_since_report": ("agent", "The age of the last round that an autonomous agent has reported"),
+    "seconds_since_neighbour": ("agent", "The longest that an autonomous agent has not heard one of its neighbours"),
+    "at_safe_arm": ("agent", "1 while the agent is at its safe arm because it is cut off"),
 }
 """For each name in `Health.figures`, its label and its meaning."""
 

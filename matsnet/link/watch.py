@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 from collections.abc import Callable
+from typing import Self
 
 from msgspec import structs
 
@@ -31,10 +32,17 @@ class Status(Record, frozen=True, omit_defaults=True):
     slowest: str | None
     """The agent that was most often the last to act, since the status before."""
     troubles: tuple[str, ...] = ()
+    staleness: tuple[tuple[str, float, float], ...] = ()
+    """For each autonomous agent, the age in seconds of its last reported round, and then of its oldest news."""
+
+    @property
+    def plainest(self) -> Self:
+        """As every watcher knows it."""
+        return structs.replace(self, troubles=(), staleness=())
 
     def payloads(self) -> list[bytes]:
-        """A watcher that does not know `troubles` ignores a status that has them, so one without them follows it."""
-        versions = dict.fromkeys([self, structs.replace(self, troubles=())])
+        """A watcher that does not know a key ignores a status that has it, so one without follows it."""
+        versions = dict.fromkeys([self, self.plainest])
         return [json.dumps([FIRST_PROTOCOL, to_plain(status)]).encode() for status in versions]
 
 
@@ -68,7 +76,7 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
             return "waiting for the coordinator"
         if not isinstance(news, Status):
             return news
-        is_copy = shown is not None and shown.troubles and news == structs.replace(shown, troubles=())
+        is_copy = shown is not None and news != shown and news == shown.plainest
         shown = news
         return None if is_copy else structs.replace(news, troubles=tuple(map(printable, news.troubles)))
 

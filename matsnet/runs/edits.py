@@ -63,6 +63,10 @@ def open_journal(folder: Path, experiment: Experiment, past: Past | None, *, res
     return journal
 
 
+def journal_as_it_is(past: Past) -> Journal:
+    return Journal(past.folder, _basis(past.data, past.experiment))
+
+
 def _basis(data: Any, experiment: Experiment) -> list[Any]:
     return [json.dumps(data), to_plain(experiment.policy), str(experiment.feed)]
 

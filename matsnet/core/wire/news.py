@@ -17,6 +17,8 @@ Moves = list[tuple[Index, Arm | None]]
 Measured = str | list[float]
 """A context's name, or the numbers that a gauge makes a context of."""
 
+DIGEST_BYTES = 50_000
+"""A backlog of pages is sent in parts of about this size, which hosted brokers still carry."""
 NOTHING, REPORT, FINISH, EXIT = range(4)
 """What a receipt asks of an agent."""
 
