@@ -4,6 +4,7 @@ A reading is *provisional* until every member has vouched for its round. Until t
 members were expected to have, in a working copy of the ledger. If that turns out to be wrong, the copy is made again.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -46,19 +47,19 @@ class _Running:
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.changes = ledger, list[int]()
-        self.hold, self._age = 0.0, 0
+        self.hold, self.age = 0.0, 0
 
     def restart(self, arm: int) -> None:
         """Brings the statistics up to date."""
-        self.ledger.end(share_kept(self._age, self.ledger.policy.memory))
-        self.hold, self._age = self.ledger.begin(arm), 0
+        self.ledger.end(share_kept(self.age, self.ledger.policy.memory))
+        self.hold, self.age = self.ledger.begin(arm), 0
 
     def take(self, first: int, arm: int, rewards: Sequence[float]) -> None:
         ledger = self.ledger
         for number, reward in enumerate(rewards, first):
-            if arm != ledger.arm or self._age >= self.hold:
+            if arm != ledger.arm or self.age >= self.hold:
                 self.restart(arm)
-            self._age += 1
+            self.age += 1
             if ledger.take(reward):
                 self.restart(arm)
                 self.changes.append(number)
@@ -94,6 +95,18 @@ class Account:
     def hold(self) -> float:
         """How many rounds the local arm of the latest reading may be kept."""
         return self._working.hold
+
+    @property
+    def watched_rounds(self) -> float:
+        """For how many more readings at the same local arm the test for a change stays as it is."""
+        return math.inf if self.arm is None else self._working.hold - self._working.age
+
+    def watch(self) -> tuple[float, ...] | None:
+        """That test: the offset and the scale of rewards, the evidence of a rise and of a fall, and its `Watch`."""
+        ledger = self._working.ledger
+        if self.arm is None or not ledger.watched:
+            return None
+        return ledger.terms.offset, ledger.terms.scale, *ledger.sums[2 * self.arm : 2 * self.arm + 2], *ledger.watched
 
     def follow(self, tracks: Sequence[Track]) -> None:
         """One for each member."""

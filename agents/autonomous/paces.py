@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from matsnet.agents.autonomous.player import Player
 from matsnet.agents.autonomous.readings import Readings
+from matsnet.agents.autonomous.situation import Situation
 from matsnet.agents.swept import Move, Question
 from matsnet.core.errors import BadMessage, log, printable
 from matsnet.core.limits import MAX_REWARD
@@ -79,8 +80,20 @@ class WorldsPace(Pace):
         self.equipment.go_to(self.player.begin(number, context, closed))
 
     @property
+    def situation(self) -> Situation:
+        return self.player.situations[self._context]
+
+    def quiet_rounds(self) -> int:
+        """After a round, how many more in its context could be paid at once, unless their rewards show a change."""
+        player, situation = self.player, self.situation
+        if not situation.is_at_ease or situation.arm != self.equipment.at or self.equipment.safe_arm is not None:
+            return 0
+        watched = (situation.accounts[book].watched_rounds for book in situation.learning)
+        return int(min(situation.left, player.charter.timing.rounds - 1 - player.round, *watched))
+
+    @property
     def stance(self) -> int:
-        arms, at = self.player.situations[self._context].arms, self.equipment.at
+        arms, at = self.situation.arms, self.equipment.at
         return arms.index(at) if at in arms else -1
 
     def moved(self, clock_ms: float) -> None:
@@ -91,7 +104,7 @@ class WorldsPace(Pace):
         player, rewards = self.player, from_plain(list[float], paid.rewards)
         if self._context < 0 or not player.track.through < paid.round == player.round:
             return
-        situation = player.situations[self._context]
+        situation = self.situation
         books = situation.post.books
         if not (-1 <= paid.arm < len(situation.arms) and len(rewards) == len(books)) or any(
             reward < max(book.support[0], -MAX_REWARD) or reward > min(book.support[1], MAX_REWARD)
@@ -102,7 +115,7 @@ class WorldsPace(Pace):
 
     def pay(self, first: int, last: int, arm: int, rewards: Mapping[int, list[float]], now_ms: float) -> None:
         """For the round that it has begun, and any after that in which nothing else happened."""
-        player, situation = self.player, self.player.situations[self._context]
+        player, situation = self.player, self.situation
         played, rounds = situation.arms[arm] if arm >= 0 else None, last + 1 - first
         named = {book.names[0]: rewards[place] for place, book in enumerate(situation.post.books) if book.names}
         player.reporter.write(first, rounds, named, player.track)

@@ -66,7 +66,7 @@ class Simulation:
             self._collect(coordinator)
             return
         self.now_ms, _, receiver, sender, payload = heapq.heappop(self._events)
-        party = self.parties[receiver]
+        party = self.party(receiver)
         if payload is not None:
             party.receive(sender, payload, self.now_ms)
         elif self._alarms[receiver] == self.now_ms:
@@ -75,6 +75,10 @@ class Simulation:
         if (receiver in self._job.actuators or receiver in self._job.sensors) and isinstance(party, AnyAgent):
             self._work(party)
         self._collect(party)
+
+    def party(self, number: int) -> Party:
+        """Ready for an event."""
+        return self.parties[number]
 
     def interrupt(self) -> None:
         self._job = replace(self._job, actuators={}, sensors={})  # one of them may be why the run is ending
