@@ -237,11 +237,11 @@ class Player:
             for member, arms in zip(account.book.table.scope, account.book.facts.arms, strict=True):
                 if member == self.agent:
                     tracks.append(self.track)
-                elif account.is_read and (len(arms) > 1 or len(self.situations) > 1):
+                elif account.is_read:
                     link = self._link(member, now_ms)
                     link.is_urgent, link.is_followed = link.is_urgent or not link.is_followed, True
                     tracks.append(link.track)
-                else:  # it cannot move, or there is no reading to credit
+                else:  # there is no reading to credit
                     tracks.append(Track(FOREVER, [0], [arms[0]]))
             account.follow(tracks)
         self.stirred.add(situation.context)

@@ -1,0 +1,282 @@
+"""A seeded autonomous site on a bad day, judged by a record that its agents never see.
+
+The plant notes where the equipment really is. Each reading is a number that belongs to one local arm alone, so a
+reading in the wrong place shows in the ledgers.
+"""
+
+import heapq
+import itertools
+import math
+import random
+from collections import Counter
+
+import msgspec
+import numpy as np
+from helpers import random_contexts, random_scenario
+
+from matsnet.agents.autonomous.agent import AutonomousAgent
+from matsnet.agents.hardware import Sensor
+from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.core.network.links import COORDINATOR
+from matsnet.core.process.callbacks import UserCalls
+from matsnet.core.wire.messages import Receipt, decode
+from matsnet.core.wire.news import EXIT
+from matsnet.engines.job import Job
+from matsnet.engines.sim_autonomous import AutonomousSimulation
+from matsnet.experiment.experiment import make_experiment
+from matsnet.experiment.feed import Feed
+from matsnet.experiment.reach import cornered
+from matsnet.scenarios.loading.scenario import load_scenario
+
+ROUNDS, ROUND_MS, FAULTS_END_MS, SILENCE_MS = 60, 1000, 45_000, 8000
+NOISE = 1e-4
+MOVING = object()
+
+
+def random_site(seed):
+    chance = random.Random(f"site {seed}")
+    rules = chance.random() < 0.6
+    scenario = random_contexts(seed, rules=rules) if chance.random() < 0.3 else random_scenario(seed, rules=rules)
+    names = list(scenario["agents"])
+    if rules and len(names) > 1:  # rules between pairs are those that agents most often meet at once
+        keep = {name: chance.randrange(len(arms)) for name, arms in scenario["agents"].items()}
+        pairs = [{name: chance.choice(scenario["agents"][name]) for name in chance.sample(names, 2)} for _ in range(5)]
+        scenario["forbid"] = [rule for rule in scenario["forbid"] + pairs if not rule.items() <= keep.items()]
+    for context in scenario.get("contexts", {"": scenario}).values():
+        for number, group in enumerate(context.get("groups", ())):
+            shape = np.shape(group["means"])
+            means = np.reshape(chance.sample(range(100), math.prod(shape)), shape) / 100
+            group |= {"name": f"g{number}", "reward": "gaussian", "means": means.tolist()}
+
+    def period():
+        start = chance.uniform(0, FAULTS_END_MS - 1)
+        return {"start_ms": start, "end_ms": chance.uniform(start + 1, FAULTS_END_MS)}
+
+    network = {
+        "loss": chance.choice([0, 0, 0.1, 0.3, 0.6]),
+        "duplicates": chance.choice([0, 0.3]),
+        "delay_ms": chance.choice([0, 0, 40, 1000]),
+        "jitter_ms": chance.choice([0, 30, 2500]),
+        "partitions": [{"agents": chance.sample(names, chance.randint(1, len(names))), **period()}][: chance.randint(0, 1)],
+        "outages": [{"agent": chance.choice([*names, "coordinator"]), **period()} for _ in range(chance.randint(0, 2))],
+    }
+    coordination = {
+        "mode": "autonomous",
+        "method": chance.choice(["exact", "exact", "exact", "max-sum"]),
+        "hold": chance.choice([0, 0.15, 1]),
+    }
+    policy = {"name": chance.choice(["auto", "mats", "eps-mats", "random"]), "forget": "never"}
+    keys = {"network": network, "coordination": coordination, "policy": policy, "rounds": ROUNDS, "seed": seed}
+    return scenario | keys | {"site": {"silence_seconds": SILENCE_MS / 1000}}
+
+
+class Plant:
+    def __init__(self, scenario, chance):
+        self.scenario, self.chance, self.at = scenario, chance, {}
+        self.contexts = scenario.get("contexts", {None: scenario})
+        self.weather = [chance.choice(list(self.contexts)) for _ in range(ROUNDS)]
+        self.readers = {
+            (name, group["name"]): chance.choice(group["agents"])
+            for name, context in self.contexts.items()
+            for group in context.get("groups", ())
+        }
+        self.givers = chance.sample(list(scenario["agents"]), min(chance.randint(1, 2), len(scenario["agents"])))
+        self.count, self.total = Counter(), Counter()
+        self.now_ms = self.zero_ms = 0.0
+
+    def context(self, agent):
+        return self.weather[min(round((self.now_ms - self.zero_ms) / ROUND_MS), ROUNDS - 1)] if agent in self.givers else None
+
+    def read(self, agent, arm, round):
+        name, readings = self.weather[round - 1], {}
+        for group in self.contexts[name].get("groups", ()):
+            if self.readers[name, group["name"]] == agent and self.chance.random() > 0.05:
+                arms = tuple(self.at.get(member, MOVING) for member in group["agents"])
+                mean = -1.0 if MOVING in arms else np.array(group["means"])[arms]
+                readings[group["name"]] = float(mean) + self.chance.uniform(-NOISE, NOISE)
+        self.count[agent] += len(readings)
+        self.total[agent] += sum(readings.values())
+        return readings
+
+
+class BadDay(AutonomousSimulation):
+    """Processes die, disks are wiped, clocks differ and drift, and equipment is slow."""
+
+    def __init__(self, seed, scenario=None):
+        self.chance = chance = random.Random(f"day {seed}")
+        self.scenario = scenario = scenario or random_site(seed)
+        experiment = make_experiment(load_scenario(scenario, {}))
+        if experiment.problem.schedule and cornered(experiment.problem):
+            self.scenario = scenario = scenario | {"forbid": []}
+            experiment = make_experiment(load_scenario(scenario, {}))
+        self.plant, self.names = Plant(scenario, chance), experiment.problem.agents
+        self.agenda, self.order, self.disks, self.down, self.wiped = [], itertools.count(), {}, set(), set()
+        self.moving, self.passing, self.restarts = {}, {}, 0
+        self.clocks = [(chance.uniform(-30, 30), chance.uniform(-19, 19) / (ROUNDS * ROUND_MS)) for _ in self.names]
+        calls = UserCalls(None, None)
+        sensors = {agent: Sensor(name, self.plant, calls) for agent, name in enumerate(self.names)}
+        job = Job(experiment.fed_by(Feed.SENSORS), sensors=sensors, actuators=dict.fromkeys(sensors, print))
+        self.addresses = Addresses(experiment.fingerprint, self.names)
+        super().__init__(job, job.state)
+        # An agent that is dead cannot follow the contexts, so it could then break a rule.
+        may_die = [] if experiment.problem.schedule and scenario["forbid"] else list(sensors)
+        for _ in range(chance.choice([0, 0, 1, 4])):
+            party, start = chance.choice([*may_die, COORDINATOR]), chance.uniform(2000, FAULTS_END_MS - 8000)
+            self.later(start, self.kill, party, start + chance.uniform(1, 8000), chance.random() < 0.25)
+        for number in range(ROUNDS):
+            self.later(500 + (number + 0.55) * ROUND_MS, self.check_rules)
+
+    def start_coordinator(self, state, addresses=None):
+        super().start_coordinator(state, self.addresses)
+
+    def later(self, time_ms, action, *arguments):
+        heapq.heappush(self.agenda, (time_ms, next(self.order), action, arguments))
+
+    def kill(self, party, until_ms, wipes):
+        if party not in self.down:
+            self.down.add(party)
+            self.later(until_ms, self.revive, party, wipes)
+
+    def revive(self, party, wipes):
+        self.down.remove(party)
+        self.restarts += 1
+        if party == COORDINATOR:
+            state = self._job.state
+            state.load(msgspec.msgpack.decode(msgspec.msgpack.encode(state.save())))
+            self.start_coordinator(state)
+            return
+        agent = self.parties[party] = self.new_agent(party)
+        if wipes:
+            self.disks[party] = {}
+            self.wiped.add(party)
+        elif self.disks.get(party):
+            agent.restore({key: msgspec.msgpack.decode(row) for key, row in self.disks[party].items()}, self.now_ms)
+        self._start(self.party(party))
+
+    def party(self, number):
+        party, self.plant.now_ms = super().party(number), self.now_ms
+        self.plant.zero_ms = self._job.state.reports.zero_ms
+        if number != COORDINATOR:
+            offset_ms, drift = self.clocks[number]
+            party.unix_ms = offset_ms + drift * min(self.now_ms, ROUNDS * ROUND_MS)
+        return party
+
+    def step(self):
+        if self.agenda and (not self._events or self.agenda[0][0] <= self._events[0][0]):
+            self.now_ms, _, action, arguments = heapq.heappop(self.agenda)
+            action(*arguments)
+        elif self._events[0][2] in self.down:
+            heapq.heappop(self._events)
+        else:
+            super().step()
+
+    def post(self, sender, receiver, payload, delay_ms):
+        if not (sender == COORDINATOR and isinstance(message := decode(payload), Receipt) and message.wants == EXIT):
+            super().post(sender, receiver, payload, delay_ms)
+
+    def _collect(self, party):
+        self.save(party)
+        super()._collect(party)
+
+    def save(self, party):
+        if isinstance(party, AutonomousAgent):
+            rows, replaces = party.unsaved()
+            disk = self.disks[party.number] = {} if replaces else self.disks.get(party.number, {})
+            for key, row in rows.items():
+                disk.pop(key, None) if row is None else disk.update({key: msgspec.msgpack.encode(row)})
+
+    def _work(self, agent):
+        self.save(agent)
+        if (move := agent.to_apply) and agent.number not in self.moving:
+            name, before = self.names[agent.number], self.plant.at.get(self.names[agent.number], MOVING)
+            self.moving[agent.number], self.passing[name] = move, {before, move.arm} - {MOVING}
+            self.plant.at[name] = MOVING if before != move.arm else before
+            slow = self.chance.random() < 0.05 and not ("contexts" in self.scenario and self.scenario["forbid"])
+            self.later(self.now_ms + self.chance.uniform(0, 1500 if slow else 100), self.arrive, agent, move)
+            if "contexts" not in self.scenario:
+                self.check_rules()
+        if question := agent.to_sense:
+            agent.sensed(question, self._job.sensors[agent.number].answer(question), self.now_ms)
+
+    def arrive(self, agent, move):
+        name = self.names[agent.number]
+        self.plant.at[name], self.passing[name] = move.arm, {move.arm}
+        del self.moving[agent.number]
+        if agent.number not in self.down:
+            now = self.party(agent.number)
+            if now is agent:
+                agent.applied(move, self.now_ms)
+            self._work(now)
+            self._collect(now)
+
+    def check_rules(self):
+        """Equipment that is moving counts as being at both ends of its move."""
+        for rule in self.scenario["forbid"]:
+            assert not all(arm in self.passing.get(name, ()) for name, arm in rule.items()), f"{rule} is broken"
+
+    def play(self):
+        while not self.coordinator.finished:
+            self.step()
+        return self
+
+    def situations(self):
+        return [self.parties[agent].pace.player.situations for agent in range(len(self.names))]
+
+    def check_credit(self):
+        """Returns how many readings were learnt."""
+        learnt = 0
+        for situation in itertools.chain(*self.situations()):
+            groups = {group["name"]: group for group in self.plant.contexts[situation.post.context].get("groups", ())}
+            for account in situation.accounts:
+                assert not account.provisional
+                known, means = account.settled(), np.ravel(groups[account.book.facts.group]["means"])
+                for pulls, mean, squares, true in zip(known.pulls, known.means, known.squares, means, strict=True):
+                    assert not pulls or (abs(mean - true) <= NOISE and squares <= pulls * NOISE**2), "wrong credit"
+                learnt += sum(known.pulls) * account.is_read
+        return learnt
+
+    def check_sums(self, learnt):
+        """Every reading reaches the coordinator once, and is learnt or counted as dropped."""
+        state = self._job.state
+        reported, count, total = state.counts.autonomy, self.plant.count.total(), self.plant.total.total()
+        assert state.pulls == ROUNDS and not state.counts.garbage and not reported.forbidden_rounds
+        if self.wiped:
+            assert reported.readings <= count
+        elif "contexts" not in self.scenario:  # where an agent that misses the context cannot tell which readings count
+            assert (reported.readings, round(reported.total, 6)) == (count, round(total, 6))
+            assert round(state.outcome().records[0].totals[0], 6) == round(total, 6)
+            assert learnt + reported.dropped.get("unconfirmed", 0) == count
+
+    def check_best(self):
+        """With no more rounds there are no more draws, and only signs of life are left to carry what is unsaid."""
+        for party in self.parties.values():
+            party._channels = None  # the faults end
+        end_ms = self.now_ms + 2 * (len(self.names) + 1) * SILENCE_MS
+        while self._events and self._events[0][0] < end_ms:
+            self.step()
+        for context in zip(*self.situations(), strict=True):
+            terms = []
+            for situation in context:
+                theta = iter(situation.theta)
+                for book in situation.post.books:
+                    table = np.reshape(list(itertools.islice(theta, book.terms.size)), list(map(len, book.facts.arms)))
+                    terms.append((book.table.scope, table - table.max()))
+
+            def value(joint, terms=terms):
+                return sum(table[tuple(joint[member] for member in scope)] for scope, table in terms)
+
+            best = max(map(value, itertools.product(*(situation.arms for situation in context))))
+            spread = sum(-table.min() for _, table in terms)
+            assert value([situation.arm for situation in context]) >= best - 1e-8 * spread, "not at the best of θ"
+
+
+def play_schedule(seed):
+    """Returns what happened, so that a caller can see that the schedules are not idle."""
+    day = BadDay(seed).play()
+    day.check_sums(learnt := day.check_credit())
+    is_plain = day.scenario["coordination"]["method"] == "exact" and not day.scenario["forbid"]
+    if is_plain:
+        day.check_best()
+    dropped = day._job.state.counts.autonomy.dropped.get("unconfirmed", 0)
+    rules, wipes = len(day.scenario["forbid"]), len(day.wiped)
+    return Counter(learnt=learnt, dropped=dropped, best=int(is_plain), rules=rules, restarts=day.restarts, wipes=wipes)
