@@ -82,8 +82,8 @@ class Player:
         if closed != situation.closed:
             situation.closed = closed
             self._choose(situation, number)
-        self.now, self._standing = situation, situation.claim.arm
-        return situation.arm
+        self.now, self._standing = situation, situation.standing(number)
+        return None if self._standing is None else situation.arms[self._standing]
 
     def arrive(self, arm: Arm | None) -> None:
         """The equipment is at this arm for the present round."""

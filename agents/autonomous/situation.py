@@ -43,7 +43,8 @@ class Situation:
         self.post, self.context, self.arms = charter.posts[context], context, role.arms
         self._agent, self._policy, self._beliefs = role.agent, charter.policy, beliefs
         self._edition, self._arms_of = charter.edition, dict(self.post.arms)
-        self._lag = int(charter.timing.resend_ms // charter.timing.round_ms)
+        timing = charter.timing
+        self._lag, self._patience = timing.lag_rounds, PATIENCE * (1 + int(timing.resend_ms // timing.round_ms))
         self._key = stream(charter.settings.seed, Purpose.TIE, context, charter.settings.first_trial, role.agent, 0)
         kept = saved.accounts if saved else {}
         self.accounts = [Account(book, self._policy, context, kept.get(identity(book))) for book in self.post.books]
@@ -66,6 +67,10 @@ class Situation:
         self.closed: tuple[int, ...] = ()
         self._held: list[int | None] = []
         self._since, self._best, self._blocked = 0, 0, 0
+        self._before = self.claim.arm
+        """Its arm until the round `_since`."""
+        self._held_from = 0
+        """The round by which its neighbours can have acted on its latest draw."""
         self._detour: int | None = None
         self._shunned: dict[int, int] = {}
         """Arms that the rules have kept it from, each with the number of rounds played until which it does without."""
@@ -77,13 +82,13 @@ class Situation:
         return None if self.claim.arm is None else self.arms[self.claim.arm]
 
     @property
-    def is_blocked(self) -> bool:
-        return bool(self._shunned)
-
-    @property
     def is_at_ease(self) -> bool:
         """Whether rounds can pass with no effect but on the ledgers and on `left`."""
-        return self._best == self.claim.arm and len(self.claim.at) == 1 and not self._shunned
+        claim = self.claim
+        return self._best == claim.arm and len(claim.at) == 1 and not self._shunned and self.left < math.inf
+
+    def standing(self, number: int) -> int | None:
+        return self.claim.arm if number >= self._since else self._before
 
     def concerns(self, agent: int) -> bool:
         return agent in self._arms_of
@@ -103,9 +108,10 @@ class Situation:
         accounts, changed = self.accounts, False
         for book in self.learning:
             changed |= accounts[book].take(first, rewards[book])
-        if (held := [accounts[book].arm for book in self.learning]) != self._held or self.left == math.inf:
-            self._held, self.left = held, min(self.left, self._hold(self.played - rounds))
-        self.left -= rounds
+        if first >= self._held_from:
+            if (held := [accounts[book].arm for book in self.learning]) != self._held or self.left == math.inf:
+                self._held, self.left = held, min(self.left, self._hold(self.played - rounds))
+            self.left -= rounds
         self.is_due |= changed or self.left <= 0
         return changed
 
@@ -115,7 +121,7 @@ class Situation:
         for arm in expired:
             del self._shunned[arm]
         self._blocked = 0 if self._best == claim.arm else self._blocked + 1
-        if not self._blocked or self._blocked % (patience := PATIENCE * (1 + self._lag)):
+        if not self._blocked or self._blocked % (patience := self._patience):
             return bool(expired)
         # Stepping aside lets a partner through, which may then let this agent through.
         ways = claim.free_arms or [arm for arm in claim.unblocked_arms() if arm != claim.arm]
@@ -129,7 +135,7 @@ class Situation:
 
     def choose(self, coming: int, pinned: Mapping[int, Arm], number: int, has_seen: Callable[[int], int]) -> None:
         """For rounds from `coming` on. The `pinned` agents are gone, and are taken to stay at these arms."""
-        if self.is_due:
+        if has_drawn := self.is_due:
             self._draw()
         closed = {
             agent: tuple(place for place, arm in enumerate(arms) if arm != pinned[agent])
@@ -144,8 +150,12 @@ class Situation:
         if self._best == claim.arm or (self._detour == claim.arm and claim.at == {claim.arm}):
             self._detour = None
         claim.pursue(self._best if self._detour is None else self._detour, number, has_seen)
-        if claim.arm != before:
-            self._since = coming
+        if has_drawn and any(self.method.has_news(peer)[1] for peer in self.method.peers):
+            self._held_from = coming + self._lag
+        if claim.arm != before and (coming > self._since or self._before == before):  # or else a move is still to come
+            self._before, self._since = before, max(coming, self._held_from)
+        if self._before in self.closed:
+            self._since = min(self._since, coming)
 
     def has_news(self, peer: int, *, listens: bool) -> tuple[bool, bool]:
         """Whether there is anything new to tell the peer, and whether it is worth a message."""

@@ -21,9 +21,6 @@ from matsnet.core.wire.quantise import pack_tables, unpack_tables
 
 Vector = Sequence[float]
 
-SLACK_KEPT = 0.5
-"""A table is news once any entry has less than this share left of its distance from the best."""
-
 
 class _End:
     """One end of an edge."""
@@ -40,11 +37,15 @@ class _End:
         """Since the last draw."""
 
     def matters(self) -> bool:
+        """Whether what it would say makes another entry of the edge the best. Any other change can wait."""
         if self.said is None:
             return True
-        was, now = (list(map(add, each, self.heard)) if self.heard else each for each in (self.said, self.would_say))
-        old_top, new_top = max(was), max(now)
-        return any(new_top - new < SLACK_KEPT * (old_top - old) for old, new in zip(was, now, strict=True))
+        return self._best(self.said) != self._best(self.would_say)
+
+    def _best(self, own: Vector) -> list[bool]:
+        both = list(map(add, own, self.heard)) if self.heard else own
+        top = max(both)
+        return [value == top for value in both]
 
 
 class _Cluster:

@@ -113,7 +113,9 @@ class AutonomousSimulation(Simulation):
         woken = [self.party(each) for each in sorted(self._dozing.keys() & {*ringing, *due})]
         for agent, pace in playing:
             rewards = enumerate(stage.rewards(context, agent.number, observation.rewards))
-            pace.pay(number, number, observation.arms[agent.number], {book: [each] for book, each in rewards}, self.now_ms)
+            pace.pay(
+                number, number, observation.arms[agent.number], {book: [each] for book, each in rewards}, self.now_ms
+            )
         for each in sorted([*woken, *(agent for agent, _ in playing)], key=lambda party: party.number):
             self._after_round(each, number)
         self._collect(collector)

@@ -102,7 +102,10 @@ class Charters:
         silence_ms = 1000 * (keys.silence_seconds or 0) or min(SILENT_ROUNDS * network.round_ms, LONGEST_SILENCE_MS)
         if experiment.site.safe_arms:
             silence_ms = min(silence_ms, 1000 * keys.safe_after_seconds / TRIES_BEFORE_SAFE)
-        return Timing(zero_ms, network.round_ms, experiment.problem.rounds, silence_ms, _resend_ms(network))
+        hops_ms = [each.delay_ms + each.jitter_ms + each.sending_ms(USUAL_NEWS_BYTES) for each in network.qualities]
+        resend_ms = network.resend_ms or 2 * max(hops_ms) + min(max(network.round_ms / 4, 100.0), 1000.0)
+        lag_rounds = int(2 * hops_ms[0] // network.round_ms)
+        return Timing(zero_ms, network.round_ms, experiment.problem.rounds, silence_ms, resend_ms, lag_rounds)
 
     def charter(
         self,
@@ -216,8 +219,3 @@ def _mates(plan: Plan) -> dict[int, tuple[set[int], list[Rule]]]:
         for member in rule.members:
             found[member][1].append(rule)
     return found
-
-
-def _resend_ms(network: Network) -> float:
-    hop_ms = max(each.delay_ms + each.jitter_ms + each.sending_ms(USUAL_NEWS_BYTES) for each in network.qualities)
-    return network.resend_ms or 2 * hop_ms + min(max(network.round_ms / 4, 100.0), 1000.0)

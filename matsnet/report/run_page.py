@@ -12,6 +12,7 @@ from matsnet.drawing.formats import TextTable, number, paid, size
 from matsnet.drawing.parts import Additions, Page, Plot, Section
 from matsnet.drawing.series import Chart, Series
 from matsnet.report import graphs, words
+from matsnet.report.autonomy import autonomy_section
 from matsnet.report.words import glossary
 from matsnet.runs.records import Traffic
 from matsnet.runs.result import Result, stored_result
@@ -29,13 +30,15 @@ def page(folder: Path) -> Page:
         *added.sections,
         _coordination(result, added),
         _preferences(result),
-        _faults(result),
+        autonomy_section(result) if "reports" in summary else _faults(result),
         _inputs(result),
         _repeat(result),
     ]
     warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
     headline = summary["scenario"], words.what_ran(summary), words.run_answer(summary, added)
     meanings = glossary(contexts="contexts" in summary) | added.glossary
+    if "reports" in summary:
+        del meanings["Sweep"]
     return Page(*headline, words.run_facts(summary, added), list(filter(None, sections)), warnings, meanings)
 
 

@@ -6,6 +6,7 @@ from itertools import groupby
 from matsnet.core.errors import listed
 from matsnet.drawing.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
 from matsnet.drawing.parts import Additions
+from matsnet.report.autonomy import autonomy_facts
 from matsnet.report.site_words import gain_answer, site_facts
 from matsnet.runs.records import ComparisonSummary, RunSummary, Structure
 
@@ -35,8 +36,9 @@ def glossary(*, contexts: bool = False) -> dict[str, str]:
 def what_ran(summary: RunSummary) -> str:
     trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
     ending = "" if summary["status"] == "complete" else f", {summary['status']}"
+    mode = ", autonomous agents" if "reports" in summary else ""
     return (
-        f"policy {summary['policy']}, engine {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
+        f"policy {summary['policy']}{mode}, engine {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
         f"seed {summary['seed']}{ending}"
     )
 
@@ -146,12 +148,17 @@ def _network_facts(summary: RunSummary) -> list[tuple[str, str]]:
             how = ", from the coordinator; agents report theirs when a run finishes"
         each = " in each trial" if summary["trials"] > 1 else ""
         sent = f"{number(summary['messages'])} ({size(summary['bytes'])}){each}"
-        facts.append(("Messages", f"{sent}, to choose a joint arm {counted(summary['sweeps'], 'time')}{how}"))
+        purpose = f"to choose a joint arm {counted(summary['sweeps'], 'time')}{how}"
+        if "reports" in summary:
+            purpose = f"of which {number(summary['messages_between_agents'])} were between agents"
+        facts.append(("Messages", f"{sent}, {purpose}"))
+    facts += autonomy_facts(summary)
     troubles = [
         (summary["losses"], "message", "lost"),
         (summary["resends"], "message", "sent again"),
         (summary["missed_deadlines"], "deadline", "missed"),
         (summary["declined"], "forbidden joint arm", "not played"),
+        (summary.get("forbidden_rounds", 0), "forbidden joint arm", "played"),
         (summary["garbage"], "bad message", "ignored"),
     ]
     if faults := [f"{counted(count, noun)} {verb}" for count, noun, verb in troubles if count]:
@@ -195,6 +202,7 @@ def comparison_table(summary: ComparisonSummary) -> TextTable:
         "Messages": [number(round(row["messages"]) or None) for row in rows],
         "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
         "Sweep (ms)": [number(row["latency_median_ms"]) for row in rows],
+        "Stalest news (s)": [number(row.get("stalest_news_seconds")) for row in rows],
         "Gain (%)": [number(row["power_gain_percent"]) for row in rows],
     }
     shown = {title: cells for title, cells in columns.items() if set(cells) != {"–"}}
@@ -225,6 +233,9 @@ def structure_text(plan: Structure) -> str:
         f"A sweep, which chooses one joint arm, takes {counted(plan['messages_per_sweep'], 'message')} and about "
         f"{size(plan['bytes_per_sweep'])}. The largest message is {size(plan['largest_message_bytes'])}."
     )
+    if plan.get("mode") == "autonomous":
+        how = how.replace(f", with {counted(plan['iterations'] or 0, 'iteration')}", "")
+        cost = "They are autonomous: there are no sweeps, and an agent speaks only when it has news."
     if "contexts" in plan:
         sizes = f"{counted(len(plan['contexts']), 'context')}. Context '{plan['context']}' has {sizes}"
     if not plan["messages_per_sweep"]:

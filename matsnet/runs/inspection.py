@@ -32,6 +32,7 @@ def structure(experiment: Experiment, context: int) -> Structure:
     ]
     found: Structure = {
         "scenario": experiment.scenario.name,
+        "mode": experiment.scenario.settings.coordination.mode,
         "method": plan.method,
         "width": order.width if order else None,
         "levels": order.levels if order else None,

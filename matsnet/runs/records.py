@@ -165,6 +165,7 @@ class Structure(TypedDict):
     """The plan of one context."""
 
     scenario: str
+    mode: NotRequired[str]
     method: str
     width: int | None
     levels: int | None

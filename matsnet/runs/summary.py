@@ -80,7 +80,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "trials": len(records),
         "seed": experiment.scenario.settings.seed,
         "engine": engine,
-        "mode": "autonomous" if experiment.autonomous else "swept",
+        "mode": experiment.scenario.settings.coordination.mode,
         "policy": policy.name,
         "epsilon": policy.epsilon,
         "c": policy.c,

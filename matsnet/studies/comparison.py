@@ -58,6 +58,7 @@ _COPIED = (
     "rounds",
     "sweeps",
     "messages",
+    "messages_between_agents",
     "bytes",
     "resends",
     "losses",
@@ -207,7 +208,7 @@ def compare(
 
 def _row(setting: Setting, result: Result) -> SettingRow:
     summary, regret = result.summary, None if result.regret is None else result.regret[:, -1]
-    latency = summary["latency_ms"]
+    latency, stalest = summary["latency_ms"], summary["reports"]["stalest"] if "reports" in summary else {}
     return {
         "setting": setting.label,
         **setting.varied,
@@ -220,6 +221,7 @@ def _row(setting: Setting, result: Result) -> SettingRow:
         **{key: summary.get(key) for key in _COPIED},
         "latency_median_ms": latency and latency["median"],
         "latency_p99_ms": latency and latency["p99"],
+        "stalest_news_seconds": max((each["neighbour_seconds"] for each in stalest.values()), default=None),
         "power_gain_percent": summary.get("power_gain_percent"),
     }
 

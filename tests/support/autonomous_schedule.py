@@ -57,7 +57,9 @@ def random_site(seed):
         "duplicates": chance.choice([0, 0.3]),
         "delay_ms": chance.choice([0, 0, 40, 1000]),
         "jitter_ms": chance.choice([0, 30, 2500]),
-        "partitions": [{"agents": chance.sample(names, chance.randint(1, len(names))), **period()}][: chance.randint(0, 1)],
+        "partitions": [{"agents": chance.sample(names, chance.randint(1, len(names))), **period()}][
+            : chance.randint(0, 1)
+        ],
         "outages": [{"agent": chance.choice([*names, "coordinator"]), **period()} for _ in range(chance.randint(0, 2))],
     }
     coordination = {
@@ -85,7 +87,11 @@ class Plant:
         self.now_ms = self.zero_ms = 0.0
 
     def context(self, agent):
-        return self.weather[min(round((self.now_ms - self.zero_ms) / ROUND_MS), ROUNDS - 1)] if agent in self.givers else None
+        return (
+            self.weather[min(round((self.now_ms - self.zero_ms) / ROUND_MS), ROUNDS - 1)]
+            if agent in self.givers
+            else None
+        )
 
     def read(self, agent, arm, round):
         name, readings = self.weather[round - 1], {}

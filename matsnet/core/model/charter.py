@@ -126,6 +126,8 @@ class Timing(Record, frozen=True):
     silence_ms: Duration
     """The longest that a neighbour is left without a sign of life. Reports are twice as frequent."""
     resend_ms: Duration
+    lag_rounds: Index
+    """How long news takes to reach a neighbour's neighbour. A move that it causes waits so long, to be made with theirs."""
 
     @property
     def gone_after_ms(self) -> float:
