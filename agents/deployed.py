@@ -112,12 +112,12 @@ class DeployedAgent(AgentDriver):
             if isinstance(agent, Agent):
                 troubles += self._mind_coordinator(agent, own["seconds_since_coordinator"])
                 own["at_safe_arm"] = self.is_safe
-            else:
+            elif agent.pace and agent.reports:
                 troubles += agent.troubles
-                if min(now_ms() - agent.unanswered_ms, now_ms() - self._heard_ms) > 1000 * stall_seconds:
+                if min(now_ms() - agent.reports.unanswered_ms, now_ms() - self._heard_ms) > 1000 * stall_seconds:
                     troubles.append(Trouble("coordinator", f"{name} keeps its reports until the coordinator answers"))
                 own["at_safe_arm"] = agent.equipment.safe_arm is not None
-                own["seconds_since_neighbour"] = agent.stalest_ms(now_ms()) / 1000
+                own["seconds_since_neighbour"] = agent.pace.player.stalest_ms(now_ms()) / 1000
             self.health.report(f"agent {self.access.party}", troubles)
             for figure, value in own.items():
                 by_agent = figures.setdefault(figure, {})

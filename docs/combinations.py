@@ -21,6 +21,7 @@ HEADINGS = {
     Effect.ONE_PROCESS: "Slower: one process plays every trial",
     Effect.IN_ORDER: "Slower: the trials are played in order",
     Effect.HOSTED: "Slower: agents run in your own process",
+    Effect.REAL_TIME: "Slower: each round takes a second",
 }
 
 

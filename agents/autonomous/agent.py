@@ -4,12 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from matsnet.agents.autonomous.paces import BLIND_ROUNDS, Equipment, OwnPace, Pace, WorldsPace
+from matsnet.agents.autonomous.conversation import hear, speak
+from matsnet.agents.autonomous.correspondence import Correspondence
+from matsnet.agents.autonomous.own_pace import OwnPace
+from matsnet.agents.autonomous.paces import Equipment, Pace, WorldsPace
 from matsnet.agents.autonomous.player import Kept, Player, SavedPlayer
 from matsnet.agents.autonomous.situation import SavedSituation
 from matsnet.agents.swept import HELLO_EVERY_MS, Move, Question, check_scenario, refusal
 from matsnet.core.errors import BadMessage, InputError
-from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.model.charter import Charter
 from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
@@ -18,7 +20,6 @@ from matsnet.core.process.own_policy import OwnPolicy
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import (
     Appoint,
-    Digest,
     Failure,
     Hello,
     Message,
@@ -30,12 +31,8 @@ from matsnet.core.wire.messages import (
     Scene,
     Stop,
 )
-from matsnet.core.wire.news import EXIT, FINISH, REPORT, Page, Summing
+from matsnet.core.wire.news import FINISH, Page
 from matsnet.core.wire.party import Party
-
-FIRST_REPORT_MS = 2000.0
-"""The time between reports doubles from this, so that a new site is soon seen to work."""
-DIGEST_ROOM = MAX_MESSAGE_BYTES - 100_000
 
 
 class AutonomousAgent(Party):
@@ -55,15 +52,9 @@ class AutonomousAgent(Party):
         """None until it has a charter."""
         self.equipment = Equipment(actuates=actuates, senses=list(senses))
         self.troubles: list[Trouble] = []
-        self.unanswered_ms = math.inf
-        """Since when the coordinator has owed it a receipt."""
+        self.reports: Correspondence | None = None
         self._scenario, self._policy = scenario, policy
-        self._began_ms = self._heard_ms = self._report_ms = self._reported_ms = 0.0
-        self._settle_by_ms: float | None = None
-        """Set while it asks its neighbours for their arms, so as to report every reading."""
-        self._is_ending, self._final_number, self._receipt = False, math.inf, -1
-        self._is_new = self._has_backlog = False
-        self._saved_through = -1
+        self._heard_ms, self._is_new, self._saved_through = 0.0, False, -1
 
     @property
     def to_apply(self) -> Move | None:
@@ -76,12 +67,6 @@ class AutonomousAgent(Party):
     @property
     def duties(self) -> Duties | None:
         return self.pace.player.charter.duties if self.pace else None
-
-    def stalest_ms(self, now_ms: float) -> float:
-        """The longest that it has now gone without hearing one of its neighbours."""
-        return (
-            max((now_ms - link.heard_ms for link in self.pace.player.links.values()), default=0.0) if self.pace else 0.0
-        )
 
     def applied(self, move: Move, now_ms: float) -> None:
         self.now_ms = now_ms
@@ -118,9 +103,8 @@ class AutonomousAgent(Party):
     def unsaved(self) -> tuple[dict[str, Any], bool]:
         """Rows by key, with None for those to delete; and whether they replace all the others."""
         player = self.pace and self.pace.player
-        if not (
-            player and (self._is_new or self._outbox or player.unsaved or player.track.through > self._saved_through)
-        ):
+        has_changed = player and (player.unsaved or player.track.through > self._saved_through)
+        if not (player and (self._is_new or self._outbox or has_changed)):
             return {}, False
         is_new, self._is_new, self._saved_through = self._is_new, False, player.track.through
         rows: dict[str, Any] = {"agent": (player.save(), self._traffic(), self.garbage)}
@@ -135,23 +119,19 @@ class AutonomousAgent(Party):
 
     def go_on(self, now_ms: float) -> None:
         """Does all that is due after any event."""
-        self.now_ms = now_ms
-        if not (pace := self.pace):
+        self.now_ms, pace, reports = now_ms, self.pace, self.reports
+        if not (pace and reports):
             return
-        player, timing, clock_ms = pace.player, pace.player.charter.timing, self._clock_ms(pace)
-        due_ms = self._mind_safety(pace)
-        round_due_ms = now_ms + pace.advance(clock_ms, now_ms) - clock_ms
-        if pace.is_over and not self._is_ending:
-            self._finish(pace)
-        link_due_ms = player.speak(
-            self.send, now_ms, int(1000 * clock_ms / timing.round_ms) * player.charter.keeps_time
-        )
-        self._mind_troubles(pace)
-        if self._settle_by_ms is not None and (player.is_settled or now_ms >= self._settle_by_ms):
-            self._settle_by_ms, self._report_ms = None, now_ms
-        if self._settle_by_ms is None and now_ms >= self._report_ms:
-            self._report(player)
-        self.wake_ms = min(due_ms, round_due_ms, link_due_ms, self._settle_by_ms or self._report_ms)
+        clock_ms, safe_ms = self._clock_ms(pace), self._mind_safety(pace)
+        round_ms = now_ms + pace.advance(clock_ms, now_ms) - clock_ms
+        if pace.is_over:
+            reports.finish(now_ms)
+        link_ms = speak(pace.player, self.send, now_ms, clock_ms)
+        self._mind_troubles(pace, reports)
+        if reports.is_due(now_ms):
+            self._channels = None if pace.is_over else self._channels  # what ends a run suffers no emulated faults
+            self.send(COORDINATOR, reports.digest(self._traffic(), self.garbage, self.troubles, now_ms))
+        self.wake_ms = min(safe_ms, round_ms, link_ms, reports.due_ms)
 
     @property
     def _abilities(self) -> list[str]:
@@ -165,8 +145,8 @@ class AutonomousAgent(Party):
 
     def _on_connected(self) -> None:
         self._say_hello()
-        if self.pace and self.unanswered_ms < math.inf:
-            self._report_ms = self.now_ms
+        if self.reports and self.reports.unanswered_ms < math.inf:
+            self.reports.hasten()
         self.go_on(self.now_ms)
 
     def _say_hello(self) -> None:
@@ -182,7 +162,7 @@ class AutonomousAgent(Party):
             self._say_hello()
 
     def _on_message(self, sender: int, message: Message) -> None:
-        pace = self.pace
+        pace, reports = self.pace, self.reports
         kinds = (Appoint, Failure, Stop, Receipt, Scene, Paid) if sender == COORDINATOR else (News, Outlook)
         if not isinstance(message, kinds):
             raise BadMessage("a kind that this sender never sends")
@@ -190,15 +170,19 @@ class AutonomousAgent(Party):
             raise refusal(message)
         if isinstance(message, Appoint):
             self._on_appoint(from_plain(Charter, message.charter))
-        elif not pace or message[0] != pace.player.charter.epoch:
+        elif not (pace and reports) or message[0] != pace.player.charter.epoch:
             if sender == COORDINATOR:
                 self._say_hello()
             return
         elif isinstance(message, News):
-            clock = int(1000 * self._clock_ms(pace) / pace.player.charter.timing.round_ms)
-            pace.player.hear(sender, message, self.now_ms, clock)
+            hear(pace.player, sender, message, self.now_ms, self._clock_ms(pace))
         elif isinstance(message, Receipt):
-            self._on_receipt(pace, message)
+            reports.take(message, self.now_ms)
+            pace.is_over |= message.wants == FINISH
+        elif isinstance(message, Stop):
+            self.finished = message.last
+            if not message.last:  # another trial follows
+                self._say_hello()
         elif isinstance(message, Outlook) and isinstance(pace, OwnPace) and sender in pace.player.names:
             pace.hear(sender, message)
         elif isinstance(message, Scene) and isinstance(pace, WorldsPace):
@@ -227,64 +211,9 @@ class AutonomousAgent(Party):
         player = Player(charter, self.number, self._policy, kept, self.now_ms)
         self.pace = (OwnPace if charter.keeps_time else WorldsPace)(player, self.equipment, self.send)
         self._use_network(charter.network, charter.settings, player.number)
-        self.clock_zero_ms = self._began_ms = self._heard_ms = self._reported_ms = self.now_ms
-        self._report_ms = self.now_ms + (0.0 if kept else FIRST_REPORT_MS)
-        self._is_new, self._is_ending, self._final_number, self._settle_by_ms = True, False, math.inf, None
-        self.unanswered_ms, self._receipt = math.inf, -1
-
-    def _on_receipt(self, pace: Pace, receipt: Receipt) -> None:
-        player, is_new = pace.player, receipt.number > self._receipt
-        if receipt.number > player.number:
-            raise BadMessage("a receipt for nothing that was sent")
-        self._receipt, self.unanswered_ms = max(self._receipt, receipt.number), math.inf
-        player.reporter.confirm(receipt.number)
-        player.unreported.confirm(receipt.number)
-        if receipt.wants == EXIT:
-            self.finished = True
-        elif receipt.wants == FINISH and not self._is_ending:
-            pace.is_over = True
-        elif receipt.wants == REPORT and self._settle_by_ms is None:
-            player.ask_for_arms()
-            self._settle_by_ms = self.now_ms + 2 * player.charter.timing.resend_ms
-        elif self._has_backlog and is_new:
-            self._report_ms = self.now_ms
-        elif self._receipt >= self._final_number:
-            self._report_ms = self.now_ms + player.charter.timing.silence_ms / 2
-
-    def _finish(self, pace: Pace) -> None:
-        pace.player.ask_for_arms()
-        self._is_ending, self._settle_by_ms = True, self.now_ms + pace.player.charter.timing.gone_after_ms
-
-    def _report(self, player: Player) -> None:
-        charter, reporter, now_ms = player.charter, player.reporter, self.now_ms
-        player.settle(give_up=self._is_ending)
-        reporter.seal(player.track)
-        player.forget()
-        player.number += 1
-        accounts = (
-            (each, player.situations[each].accounts[book]) for each, book in player.unreported.send(player.number)
-        )
-        books = [(context, account.book.table.stream, account.settled().pack()) for context, account in accounts]
-        pages, is_all = reporter.send(player.number, DIGEST_ROOM - sum(len(totals) for _, _, totals in books))
-        through = player.track.through if is_all else pages[-1].last if pages else -1
-        self._has_backlog, is_final = not is_all, self._is_ending and is_all
-        if self._is_ending:  # like all that ends a run, the last reports suffer no emulated faults
-            self._channels, self._final_number = None, min(self._final_number, player.number if is_all else math.inf)
-        header = charter.epoch, charter.edition, player.number, through, is_final
-        self.send(COORDINATOR, Digest(*header, pages, books, list(self._summing(player))))
-        self.unanswered_ms, self._reported_ms = min(self.unanswered_ms, now_ms), now_ms
-        wait_ms = now_ms - (self.unanswered_ms if self._is_ending else self._began_ms)
-        self._report_ms = now_ms + min(max(wait_ms, FIRST_REPORT_MS), charter.timing.silence_ms / 2)
-
-    def _summing(self, player: Player) -> Summing:
-        tally = player.reporter.tally
-        stalest_ms = int(self.stalest_ms(self.now_ms))
-        tally.worst_ms = max(tally.worst_ms, stalest_ms)
-        events = tally.change_count, tally.changes, tally.note_count, tally.notes
-        troubles = [(kind, text[:500]) for kind, text in self.troubles[:20]]
-        return Summing(
-            list(self._traffic()), self.garbage, tally.dropped, *events, troubles, stalest_ms, tally.worst_ms
-        )
+        self.reports = Correspondence(player, self.now_ms, is_new=kept is None)
+        self.clock_zero_ms = self._heard_ms = self.now_ms
+        self._is_new = True
 
     def _mind_safety(self, pace: Pace) -> float:
         """An agent that has neighbours goes to its safe arm while it hears nobody. Returns when it would."""
@@ -293,26 +222,26 @@ class AutonomousAgent(Party):
             equipment.safe_arm = None
             return math.inf
         due_ms = self._heard_ms + 1000 * duties.safe_after_seconds
-        was_safe, equipment.safe_arm = (
-            equipment.safe_arm is not None,
-            duties.safe_arm if self.now_ms >= due_ms else None,
-        )
-        if equipment.safe_arm is not None and not was_safe and equipment.at != equipment.safe_arm:
+        equipment.safe_arm = None if self.now_ms < due_ms else duties.safe_arm
+        if equipment.safe_arm is None:
+            return due_ms
+        if equipment.at != equipment.safe_arm:
             pace.disturb()
             equipment.go_to(equipment.safe_arm)
-        return due_ms if equipment.safe_arm is None else math.inf
+        return math.inf
 
-    def _mind_troubles(self, pace: Pace) -> None:
+    def _mind_troubles(self, pace: Pace, reports: Correspondence) -> None:
         if (troubles := _troubles(pace)) == self.troubles:
             return
         for trouble in troubles:
             if trouble not in self.troubles:
                 pace.player.reporter.note_trouble(pace.player.round + 1, trouble.text)
-        self.troubles, self._report_ms = troubles, min(self._report_ms, self._reported_ms + FIRST_REPORT_MS)
+        self.troubles = troubles
+        reports.hasten()
 
 
 def _troubles(pace: Pace) -> list[Trouble]:
-    player, found = pace.player, []
+    player, found = pace.player, pace.troubles()
     name = player.names[player.agent]
     for peer, link in player.links.items():
         if link.is_gone:
@@ -322,8 +251,6 @@ def _troubles(pace: Pace) -> list[Trouble]:
             found.append(Trouble("clock", f"{clocks}, so the readings that depend on both are dropped"))
     if pace.equipment.safe_arm is not None:
         found.append(Trouble("safe", f"{name} hears nobody, and is at its safe arm {pace.equipment.safe_arm!r}"))
-    if pace.blind_rounds >= BLIND_ROUNDS:
-        found.append(Trouble("context", f"{name} is not given the context in time, and learns nothing"))
     if player.reporter.has_dropped:
         found.append(Trouble("coordinator", f"{name} has no room for its oldest reports, and keeps only their sums"))
     return found

@@ -1,23 +1,20 @@
-"""What an autonomous agent knows, and what it tells its neighbours. `agent.py` and the paces say when."""
+"""What an autonomous agent knows, and what it makes of each round."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from matsnet.agents.autonomous.link import Link, Unconfirmed
 from matsnet.agents.autonomous.reporter import Reporter, Tally
 from matsnet.agents.autonomous.roles import checked_parts
 from matsnet.agents.autonomous.situation import SavedSituation, Situation
-from matsnet.agents.autonomous.track import Track, check_moves
+from matsnet.agents.autonomous.track import Track
 from matsnet.agents.beliefs import Beliefs
-from matsnet.core.errors import BadMessage
 from matsnet.core.limits import FOREVER
-from matsnet.core.model.charter import CLOCK_BOUND, LIFE, Charter, plays_baseline
+from matsnet.core.model.charter import LIFE, Charter, plays_baseline
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.process.own_policy import OwnPolicy
-from matsnet.core.records import from_plain
-from matsnet.core.wire.messages import News
-from matsnet.core.wire.news import Moves, Page, Stand
+from matsnet.core.wire.news import Page
 
 
 class SavedPlayer(NamedTuple):
@@ -46,7 +43,7 @@ class Player:
         saved = kept.player if kept else SavedPlayer(charter.life * LIFE, -1, -1, {}, Tally())
         self.number, self.round, self.giver, self._tracks, _ = saved
         """Of its last message; the last that it has begun; and the agent whose word on the context it goes by."""
-        self._start, self.track = self.number + 1, self._tracks.setdefault(agent, Track())
+        self.start, self.track = self.number + 1, self._tracks.setdefault(agent, Track())
         self.track.vouch(self.round, self.round, None)  # a round that a restart cut short
         self.reporter = Reporter(saved.tally, kept.pages if kept else ())
         beliefs, before = Beliefs(parts, charter.settings, policy, numbered=True), kept.situations if kept else {}
@@ -142,79 +139,24 @@ class Player:
         needs = (max(link.needs, 0) for link in self.links.values() if link.needs >= 0 or link.seen < 0)
         self.track.forget(min([oldest, self.reporter.tally.first, *needs]))
 
-    def hear(self, sender: int, news: News, now_ms: float, clock: int) -> None:
-        moves, stands = from_plain(tuple[Moves, list[Stand]], (news.moves, news.stands))
-        check_moves(moves, news.through)
-        if sender not in self.names or sender == self.agent or news.seen > self.number or news.through > FOREVER:
-            raise BadMessage("not a neighbour's news")
-        is_alike = news.edition == self.charter.edition
-        if is_alike and not all(stand.context < len(self.situations) for stand in stands):
-            raise BadMessage("no such context")
-        heard = [(stand, self.situations[stand.context].parse(sender, stand)) for stand in stands if is_alike]
-        link = self._link(sender, now_ms)
-        if news.number <= link.seen:
-            return
-        if link.is_gone or news.start != link.start or (news.needs >= 0) != (link.needs >= 0):
-            self._tell_all(sender, link, is_new=link.seen >= 0 and news.start != link.start)
-        if self.charter.keeps_time:
-            lags = news.clock - clock > 1000 * CLOCK_BOUND
-            link.is_urgent |= lags != link.lags
-            link.lags, link.leads = lags, news.lags
-        self.reporter.tally.worst_ms = max(self.reporter.tally.worst_ms, int(now_ms - link.heard_ms))
-        link.answered(news.seen, now_ms)
-        link.start, link.seen, link.needs, link.is_owed = news.start, news.number, news.needs, news.asks
-        link.giver = news.giver
-        link.track.merge([(first, None) for first, _ in moves] if link.is_skewed else moves, news.through)
-        for situation in self.situations:
-            if not is_alike:
-                situation.claim.partners.pop(sender, None)
-            elif situation.claim.wanted is not None:
-                self.stirred.add(situation.context)
-        for stand, content in heard:
-            link.track.intend(stand.context, stand.arm, stand.since)
-            self.situations[stand.context].hear(sender, content)
-            self.stirred.add(stand.context)
-        if link.is_followed:
-            self.settle()
-
-    def speak(self, send: Callable[..., None], now_ms: float, clock: int) -> float:
-        """Chooses again where it has to, and says what is due. Returns when more will be."""
-        for peer, link in self.links.items():
-            if not link.is_gone and link.is_overdue(now_ms):
-                link.is_gone = True
-                for situation in self._shared_with(peer):
-                    situation.method.lose(peer)
-                    self.stirred.add(situation.context)
+    def choose(self) -> None:
+        """Again, wherever anything has changed."""
         for context in sorted(self.stirred):
             self._choose(self.situations[context], self.round + 1)
         self.stirred.clear()
-        for peer, link in self.links.items():
-            # News waits for the next try of a neighbour that is gone.
-            asks = (link.is_urgent and not link.is_gone) or now_ms >= link.due_ms
-            if asks or link.is_owed:
-                # An answer needs no answer, since the neighbour will ask again if it is lost.
-                asks = asks and (not link.is_owed or link.is_waiting or self._needs_answer(peer, link))
-                again = asks and link.is_waiting and not link.is_urgent
-                send(peer, self._news(peer, link, asks, clock), again=again)
-                if asks:
-                    link.ask(self.number, now_ms)
-                link.is_urgent = link.is_owed = False
-        return min((link.due_ms for link in self.links.values()), default=math.inf)
+
+    def lose(self, peer: int) -> None:
+        self.links[peer].is_gone = True
+        for situation in self._shared_with(peer):
+            situation.method.lose(peer)
+            self.stirred.add(situation.context)
+
+    def stalest_ms(self, now_ms: float) -> float:
+        """The longest that it has now gone without hearing one of its neighbours."""
+        return max((now_ms - link.heard_ms for link in self.links.values()), default=0.0)
 
     def save(self) -> SavedPlayer:
         return SavedPlayer(self.number, self.round, self.giver, self._tracks, self.reporter.tally)
-
-    def _needs_answer(self, peer: int, link: Link) -> bool:
-        claims = (each.claim for each in self.situations if each.claim.wanted is not None)
-        return link.has_seen < self._start or any(peer in claim.members for claim in claims)
-
-    def _news(self, peer: int, link: Link, asks: bool, clock: int) -> News:
-        self.number += 1
-        stands = [self.situations[context].say(peer) for context in link.contexts.send(self.number)]
-        moves = self.track.since(link.needs) if link.needs >= 0 else []
-        needs = link.track.through + 1 if link.is_followed else -1
-        header = self.charter.epoch, self.charter.edition, self._start, self.number, link.seen, asks, clock, link.lags
-        return News(*header, self.giver, needs, moves, self.track.through, stands)
 
     def _choose(self, situation: Situation, coming: int) -> None:
         context, gone = situation.context, ((peer, link) for peer, link in self.links.items() if link.is_gone)
@@ -231,14 +173,14 @@ class Player:
     def _join(self, situation: Situation, now_ms: float) -> None:
         """Links it to everyone that the context needs."""
         for peer in (*situation.method.peers, *sorted(situation.claim.members)):
-            self._link(peer, now_ms)
+            self.link(peer, now_ms)
         for account in situation.accounts:
             tracks = []
             for member, arms in zip(account.book.table.scope, account.book.facts.arms, strict=True):
                 if member == self.agent:
                     tracks.append(self.track)
                 elif account.is_read:
-                    link = self._link(member, now_ms)
+                    link = self.link(member, now_ms)
                     link.is_urgent, link.is_followed = link.is_urgent or not link.is_followed, True
                     tracks.append(link.track)
                 else:  # there is no reading to credit
@@ -246,14 +188,14 @@ class Player:
             account.follow(tracks)
         self.stirred.add(situation.context)
 
-    def _link(self, peer: int, now_ms: float) -> Link:
+    def link(self, peer: int, now_ms: float) -> Link:
         if peer not in self.links:
             track = self._tracks.setdefault(peer, Track(self.track.through))
             self.links[peer] = link = Link(self.charter.timing, self.agent < peer, track, now_ms)
-            self._tell_all(peer, link, is_new=True)
+            self.tell_all(peer, link, is_new=True)
         return self.links[peer]
 
-    def _tell_all(self, peer: int, link: Link, *, is_new: bool) -> None:
+    def tell_all(self, peer: int, link: Link, *, is_new: bool) -> None:
         """If the neighbour `is_new`, it has nothing of what it was told."""
         link.is_urgent |= is_new
         for situation in self._shared_with(peer):

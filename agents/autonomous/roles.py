@@ -1,5 +1,7 @@
 """Checks a charter, and puts it in the terms that posteriors and methods know."""
 
+from itertools import chain
+
 from matsnet.agents.assignment import sound_facts, sound_rule
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
@@ -32,7 +34,7 @@ def _part(post: Post, agent: int) -> Part:
 def _is_sound(post: Post, part: Part, named: set[int]) -> bool:
     role, clusters, books = part.role, post.clusters, range(len(post.books))
     edges = [edge for cluster in clusters for edge in cluster.edges]
-    scopes = [each.scope for each in (*clusters, *edges, *role.tables)]
+    scopes = [each.scope for each in clusters] + [each.scope for each in edges] + [each.scope for each in role.tables]
     return (
         named >= role.sizes.keys() >= {edge.peer for edge in edges}
         and role.agent in clusters[0].scope
@@ -41,7 +43,7 @@ def _is_sound(post: Post, part: Part, named: set[int]) -> bool:
         and all(book.terms.size == entries(book.table.scope, role.sizes) and book.terms.scale for book in post.books)
         and all(book in books for cluster in clusters for book in cluster.books)
         and all(edge.book is None or edge.book in books for edge in edges)
-        and all(sound_rule(rule, role) for each in (post, *clusters) for rule in each.rules)
+        and all(sound_rule(rule, role) for rule in chain(post.rules, *(each.rules for each in clusters)))
         and all(role.agent in rule.members for rule in post.rules)
         and sound_facts(part)
     )

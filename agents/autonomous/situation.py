@@ -56,7 +56,7 @@ class Situation:
         places = [role.arms.index(each) for each in (arm, *at) if is_known and each is not None]
         count = len(role.arms)
         self.claim = Claim(role.agent, count, self.post.rules, next(iter(places), None), places or range(count))
-        self.played, self._draws = (saved.played, saved.draws) if saved else (0, 0)
+        self.played, self._draws = (saved.played, saved.draws) if saved else (self.post.played, self.post.played)
         self.is_due = True
         """Whether θ must be drawn before the next choice."""
         self.theta: list[float] = []

@@ -51,7 +51,8 @@ class Track(Struct):
         self.through = last
 
     def merge(self, moves: Moves, through: int) -> None:
-        for (first, arm), (end, _) in pairwise([*moves, (through + 1, None)]):
+        """The moves up to round `through`."""
+        for (first, arm), (end, _) in pairwise([*(move for move in moves if move[0] <= through), (through + 1, None)]):
             self.vouch(first, end - 1, arm)
 
     def since(self, first: int) -> Moves:

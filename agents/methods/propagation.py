@@ -1,7 +1,7 @@
 """An autonomous agent's share of choosing: max-sum between clusters, with no sweeps and no order.
 
-Each cluster tells each neighbouring one the best that its own side can do for each entry of their edge. Over the tree of
-an elimination order, that is variable elimination in both directions. Over a factor graph it is iterated max-sum.
+Each cluster tells each neighbouring one the best that its own side can do for each entry of their edge. Over the tree
+of an elimination order, that is variable elimination in both directions. Over a factor graph it is iterated max-sum.
 """
 
 import math

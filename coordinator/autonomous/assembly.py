@@ -2,20 +2,37 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from matsnet.coordinator.events import Played
 from matsnet.coordinator.site.intake import Intake
 from matsnet.coordinator.store.run_state import RunState
+from matsnet.core.model.charter import Timing
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.wire.news import Measured, Page, unpack_readings
+
+ROUNDS_AT_ONCE = 200
+MOST_WAITING_ROUNDS = 200_000
 
 Row = tuple[Arm | None, Measured | None, dict[str, float]]
 """One agent's arm, context and readings in one round."""
 
 
+def last_whole_round(state: RunState, away: Collection[int], timing: Timing) -> int:
+    """That every agent has reported. One that is `away` is waited for a while, since it may have rounds on its disk."""
+    throughs = [state.reports.of(name).through for name in state.experiment.problem.agents]
+    newest, patience = max(throughs), int(2 * timing.silence_ms / timing.round_ms)
+    lags = (patience if agent in away else MOST_WAITING_ROUNDS for agent in range(len(throughs)))
+    return min(max(through, newest - lag) for through, lag in zip(throughs, lags, strict=True))
+
+
 def assembled(state: RunState, intake: Intake, last: int) -> Iterator[Played]:
     """From the next round up to `last`. Each must be entered before the next is asked for."""
+    while (first := state.experience.played[0]) <= min(last, state.episode.rounds - 1):
+        yield from _assembled(state, intake, min(first + ROUNDS_AT_ONCE - 1, last, state.episode.rounds - 1))
+
+
+def _assembled(state: RunState, intake: Intake, last: int) -> Iterator[Played]:
     problem, experience, first = state.experiment.problem, state.experience, state.experience.played[0]
     for rows in zip(*(_rows(state.reports.of(name).pages, first, last) for name in problem.agents), strict=True):
         given = next(

@@ -3,46 +3,28 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
-from typing import Any
 
-from matsnet.coordinator import events
-from matsnet.coordinator.autonomous.assembly import assembled
+from matsnet.coordinator.autonomous.appointments import LEAD_MS, Appointments
+from matsnet.coordinator.autonomous.assembly import ROUNDS_AT_ONCE, assembled, last_whole_round
 from matsnet.coordinator.autonomous.digests import checked_report
 from matsnet.coordinator.autonomous.stage import Stage
-from matsnet.coordinator.protocol import episodes, sweeps
+from matsnet.coordinator.events import Played
+from matsnet.coordinator.protocol import episodes
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Row
 from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
+from matsnet.coordinator.store.reports import Heard
 from matsnet.core.errors import BadMessage, listed, log, printable
 from matsnet.core.process.health import Trouble
-from matsnet.core.model.charter import Appointment
-from matsnet.core.model.role import OwnedTable
-from matsnet.core.records import to_plain
-from matsnet.core.wire.messages import (
-    Appoint,
-    Digest,
-    Failure,
-    Hello,
-    Message,
-    Paid,
-    Receipt,
-    Scene,
-    Stance,
-    Stop,
-    encode,
-)
-from matsnet.core.wire.news import EXIT, FINISH, NOTHING, REPORT
-from matsnet.experiment.charters import Charters
+from matsnet.core.wire.messages import Digest, Failure, Hello, Message, Paid, Receipt, Scene, Stance, Stop, encode
+from matsnet.core.wire.news import FINISH, NOTHING, REPORT
 from matsnet.scenarios.problem import Pull, Round
 
-LEAD_MS = 500.0
-"""From the sending of the charters to the first round."""
-ROUNDS_AT_ONCE = 200
-"""A backlog is entered in the results in parts, between which messages are answered."""
-MOST_WAITING_ROUNDS = 200_000
 ROLL_CALL = Stop(-1, 0, 0, [], False)
 """It is of no episode, so an agent of either mode answers it with `Hello`."""
+AHEAD_MS = 60_000.0
+"""A report from further ahead of the coordinator's clock is refused, since every round up to it would be entered."""
 
 
 class Collector(Coordinator):
@@ -50,45 +32,61 @@ class Collector(Coordinator):
 
     carries_world = True
     """If not, whoever drives it fills in `stage.stances` and pays the agents."""
-    _has_begun = False
 
     @cached_property
-    def charters(self) -> Charters:
-        return Charters(self.state.experiment, self.addresses.numbers)
+    def table(self) -> Sequence[Row]:  # type: ignore[override]
+        """When a phase ends, the next is the first here whose condition holds. The last three are the world's."""
+        # fmt: off
+        return (
+            # The agents say who they are, and are given their charters.
+            Row(Phase.GATHER, lambda _: False, lambda _: self._gather(), on_wake=lambda _: self._gather()),
+            # Each agent sends its last report.
+            Row(Phase.CLOSE,  lambda _: self.experience.complete or self._end_ms <= self.now_ms,
+                lambda _: self._close(), on_wake=lambda _: self._close_again(), on_answers=lambda _: self._end()),
+            # Rounds that all have reported are entered in the results. With a world, the rest of the round passes.
+            Row(Phase.PAUSE,  lambda _: self.sensed or (not self.placed and self.now_ms < self.next_pull_ms),
+                lambda _: self._pause(), on_wake=Coordinator.go_on),
+            # The driver passes the round's context to `see`.
+            Row(Phase.LOOK,   lambda _: not self.seen),
+            # Each agent shows its arm.
+            Row(Phase.APPLY,  lambda _: not self.placed, lambda _: self._set_scene(),
+                lambda _, agent: self._scene(agent), lambda _: self.nudge(self.roster.unheard), Coordinator.go_on),
+            # The driver plays what is `due`, and passes it to `observe`.
+            Row(Phase.PULL,   lambda _: True),
+        )
+        # fmt: on
+
+    @cached_property
+    def appointments(self) -> Appointments:
+        return Appointments(self.state, self.addresses)
 
     @property
     def quiet_ms(self) -> float:
-        """A deployed agent is not pinged until its report is overdue."""
-        return self.timing.silence_ms / 2 + 2 * REPEAT_MS if self.is_deployed and self.sensed else super().quiet_ms
+        """An agent with sensors on a machine of its own is not pinged until its report is overdue."""
+        is_quiet = self.is_deployed and self.sensed
+        return self.appointments.timing.silence_ms / 2 + 2 * REPEAT_MS if is_quiet else super().quiet_ms
 
     @property
     def goes_on_without(self) -> bool:
         return self.phase is not Phase.GATHER
 
-    @property
-    def rounds_begun(self) -> int:
-        if not self.sensed or self.state.reports.epoch is None:
-            return self.experience.played[0]
-        return int(
-            min(max((self.now_ms + self.unix_ms - self.timing.zero_ms) / self.timing.round_ms, 0), self.timing.rounds)
-        )
-
     def staleness(self, now_ms: float) -> list[tuple[str, float, float]]:
-        self.now_ms = max(self.now_ms, now_ms)
-        ended, seconds = self.rounds_begun, self.timing.round_ms / 1000
-        heard = ((name, self.state.reports.of(name)) for name in self.names)
+        ended, seconds = self._rounds_ended(now_ms), self.appointments.timing.round_ms / 1000
+        heard = zip(self.names, map(self._heard, self.agents), strict=True)
         return [(name, max(ended - 1 - its.through, 0) * seconds, its.summing.stalest_ms / 1000) for name, its in heard]
 
     def reported_troubles(self, absent: Collection[int]) -> list[Trouble]:
-        heard = (self.state.reports.of(name) for agent, name in enumerate(self.names) if agent not in absent)
-        return [Trouble(*map(printable, trouble)) for each in heard for trouble in each.summing.troubles[:20]]
+        heard = (self._heard(agent) for agent in self.agents if agent not in absent)
+        told = [Trouble(*map(printable, trouble)) for each in heard for trouble in each.summing.troubles[:20]]
+        ahead = f"the reports of {listed(sorted(self._ahead))} are refused: they are ahead of the coordinator's clock"
+        return told + [Trouble("clock", ahead)] * bool(self._ahead)
 
     def begin_episode(self) -> None:
         super().begin_episode()
-        self.timing = self.charters.timing(self.state.reports.zero_ms)
-        self.stage, self._has_begun = Stage(self.experience, self.charters), False
-        self._tokens: dict[int, int] = {}
+        self.stage, self._has_begun = Stage(self.experience, self.appointments.charters), False
+        self._tokens, self._ahead = dict[int, int](), set[str]()
         self._progress_ms = math.inf
+        """When the first agent joined; and later, when a report last came."""
 
     def next_round(self) -> None:
         super().next_round()
@@ -100,18 +98,18 @@ class Collector(Coordinator):
             self.send(agent, ROLL_CALL)
 
     def setup_bytes(self) -> int:
-        return max(len(encode(self._charter(agent, 0))) for agent in self.agents)
+        return max(len(encode(self.appointments.message(agent))) for agent in self.agents)
 
     def due(self) -> list[Pull]:
         return [self.stage.pull(self.context)] if self.phase is Phase.PULL else []
 
     def observe(self, rounds: Sequence[Round], now_ms: float) -> None:
         self.now_ms, number, ((observation, _),) = now_ms, self.experience.played[0], rounds
-        absent = [agent for agent in self.agents if agent not in self.stage.stances] if self.carries_world else []
-        self._enter_round(events.Played(rounds, self.roster.groups_of(self.context, absent)))
+        absent = set(self.agents).difference(self.stage.stances) if self.carries_world else ()
+        self._enter_round(Played(rounds, self.roster.groups_of(self.context, absent)))
         for agent in sorted(self.stage.stances) if self.carries_world else ():
             rewards = self.stage.rewards(self.context, agent, observation.rewards)
-            self.send(agent, Paid(self._epoch, number, observation.arms[agent], rewards))
+            self.send(agent, Paid(self.appointments.epoch, number, observation.arms[agent], rewards))
         self.next_round()
         self.go_on()
 
@@ -120,6 +118,26 @@ class Collector(Coordinator):
         self.roster.lose(agent)
         if self.phase is Phase.APPLY and len(self.roster.unready) < len(self.agents):
             self.hear(agent)
+
+    @property
+    def _end_ms(self) -> float:
+        """Of the last round, where the agents keep the time."""
+        timing = self.appointments.timing
+        return timing.zero_ms - self.unix_ms + timing.rounds * timing.round_ms if self.sensed else math.inf
+
+    @property
+    def _only_collects(self) -> bool:
+        """Deployed agents go on when their coordinator is stopped."""
+        return self.interrupted and self.is_deployed
+
+    def _rounds_ended(self, now_ms: float) -> int:
+        if not (self.sensed and self._has_begun):
+            return self.experience.played[0]
+        timing = self.appointments.timing
+        return int(min(max((now_ms + self.unix_ms - timing.zero_ms) / timing.round_ms, 0), timing.rounds))
+
+    def _heard(self, agent: int) -> Heard:
+        return self.state.reports.of(self.names[agent])
 
     def _on_connected(self) -> None:
         if self.phase is Phase.GATHER and not self.finished:
@@ -133,14 +151,12 @@ class Collector(Coordinator):
             super()._on_message(number, message)
         elif not isinstance(message, Digest | Stance):
             raise BadMessage("a kind that autonomous agents never send to the coordinator")
-        elif not self._has_begun or message.epoch != self._epoch or agent in self.roster.complaints:
+        elif not self._has_begun or message.epoch != self.appointments.epoch or agent in self.roster.complaints:
             self.send(agent, ROLL_CALL)
         elif isinstance(message, Digest):
             self._on_digest(agent, message)
         elif self.phase is Phase.APPLY and message.round == self.experience.played[0]:
-            if not -1 <= message.arm < self.state.experiment.plans[self.context].graph.sizes[agent]:
-                raise BadMessage("no such arm")
-            self.stage.stances |= {agent: message.arm} if message.arm >= 0 else {}
+            self.stage.take(self.context, agent, message.arm)
             self.hear(agent)
 
     def _on_hello(self, agent: int, hello: Hello) -> None:
@@ -149,65 +165,42 @@ class Collector(Coordinator):
         if verdict is Verdict.REFUSED:
             self.send(agent, Failure(f"{self.names[agent]} {self.roster.complaints[agent]}"))
         elif verdict is Verdict.NEEDS_SETUP:  # which makes it stop, and say why
-            self.send(agent, self._charter(agent, 0))
+            self.send(agent, self.appointments.message(agent))
         elif self._has_begun:
             self._appoint(agent, hello.token)
-            if agent in self.roster.unheard:
-                self.request([agent])
+            self.request({agent} & self.roster.unheard)
         elif self.phase is Phase.GATHER:
             self._tokens[agent], self._progress_ms = hello.token, min(self._progress_ms, self.now_ms)
             if not self.roster.unready:
                 self._begin()
 
     def _on_digest(self, agent: int, digest: Digest) -> None:
-        reports, heard = self.state.reports, self.state.reports.of(self.names[agent])
+        heard = self._heard(agent)
+        if digest.through > self._rounds_ended(self.now_ms + AHEAD_MS) + 1:
+            self._ahead.add(self.names[agent])
+            return
         if digest.number > heard.number:
-            self.state.enter(report := checked_report(self.state, self.addresses, agent, digest, self.rounds_begun))
+            self.state.enter(report := checked_report(self.state, self.addresses, agent, digest))
             self.planned_peer_messages += sum(row.messages for row in report.traffic if row.receiver != self.number)
-            self._progress_ms = self.now_ms
+            self._progress_ms = self.now_ms if digest.pages else self._progress_ms
+        self._ahead.discard(self.names[agent])
         self.roster.unready.discard(agent)
-        if digest.edition != reports.edition:
-            self._appoint(agent, self._epoch + digest.edition)
+        self._appoint(agent, digest.epoch + digest.edition)
         self._tell([agent], NOTHING)
-        if self.phase is Phase.CLOSE and (heard.is_final or self._only_collects) and heard.through == digest.through:
-            self.hear(agent)
+        if self.phase is Phase.CLOSE:
+            is_up_to_date = digest.through >= self._rounds_ended(self.phase_began_ms) - 2  # or else more is on its way
+            if heard.is_final or (self._only_collects and is_up_to_date):
+                self.hear(agent)
         elif self.phase is Phase.PAUSE and self.sensed:
             self.wake_ms = self.now_ms
 
-    @property
-    def _epoch(self) -> int:
-        return self.state.reports.epoch or 0
-
-    @property
-    def _only_collects(self) -> bool:
-        """Deployed agents go on when their coordinator is stopped."""
-        return self.interrupted and self.is_deployed
-
     def _tell(self, agents: Iterable[int], wants: int) -> None:
         for agent in sorted(agents):
-            self.send(agent, Receipt(self._epoch, self.state.reports.of(self.names[agent]).number, wants))
+            self.send(agent, Receipt(self.appointments.epoch, self._heard(agent).number, wants))
 
     def _appoint(self, agent: int, token: int) -> None:
-        """Unless it has the present charter. One that has an earlier edition keeps its life."""
-        reports, name = self.state.reports, self.names[agent]
-        if token == self._epoch + reports.edition:
-            return
-        if not 0 <= token - self._epoch < reports.edition:
-            if reports.of(name).number >= 0:
-                log.warning("%s has lost its ledgers, and starts afresh from what it last reported", name)
-            self.state.enter(events.Appointed(name))
-        self.send(agent, self._charter(agent, max(reports.of(name).lives - 1, 0)))
-
-    def _charter(self, agent: int, life: int) -> Appoint:
-        def totals(context: int, table: OwnedTable) -> bytes:
-            span = self.state.experiment.plans[context].spans[table.stream]
-            known = self.experience.statistics.part(self.experience.start_of(context, 0) + span.start, len(span))
-            return known.pack() if any(known.pulls) else b""
-
-        appointment = Appointment(self._epoch, self.state.reports.edition, life, self.timing)
-        network = self.addresses.network(self.state.experiment.network.seen_by(agent))
-        given = appointment, self.addresses.fingerprint, self.state.episode.settings, network, totals
-        return Appoint(to_plain(self.charters.charter(agent, *given)))
+        if message := self.appointments.for_agent(agent, token):
+            self.send(agent, message)
 
     def _gather(self) -> None:
         """A site that has begun waits for nobody. Partners in a rule must all be there for its first round."""
@@ -221,124 +214,76 @@ class Collector(Coordinator):
             self.wake_ms = self.now_ms + REPEAT_MS
 
     def _begin(self) -> None:
-        reports = self.state.reports
         if self.sensed and not self.roster.unready:
             admission.check_sensors(self.roster, needs_context=self.state.episode.changing)
-        goes_on = self.is_deployed and reports.epoch is not None
-        if not goes_on:
-            self._enter_reports(max((heard.through for heard in reports.agents.values()), default=-1))
-        if reports.is_edited or not goes_on:
-            epoch, edition = (self._epoch, reports.edition + 1) if goes_on else (self.outgoing.token, 0)
-            self.state.enter(events.Chartered(epoch, edition, self._zero_ms(goes_on), self.timing.round_ms))
-        self.timing, self._has_begun = self.charters.timing(self.state.reports.zero_ms), True
-        self.next_pull_ms = self.now_ms + min(LEAD_MS, self.timing.round_ms)
-        self.clock_zero_ms = self.timing.zero_ms - self.unix_ms
-        for agent, token in sorted(self._tokens.items()):
-            self._appoint(agent, token)
-        if goes_on:
+        if self.is_deployed and self.state.reports.epoch is not None:
+            self.appointments.go_on(self.now_ms + self.unix_ms)
             self.set_up(self.roster.unready)
             self._tell(self.agents, REPORT)
+        else:
+            self._enter_reports(max(self._heard(agent).through for agent in self.agents))
+            self.appointments.begin(self.outgoing.token, self.now_ms + self.unix_ms)
+        self._has_begun, self.next_pull_ms = True, self.now_ms + LEAD_MS
+        self.clock_zero_ms = self.appointments.timing.zero_ms - self.unix_ms
+        for agent, token in sorted(self._tokens.items()):
+            self._appoint(agent, token)
         self.go_on()
 
-    def _zero_ms(self, goes_on: bool) -> float:
-        """Rounds go on from where they are, also if an edit has changed their length or has added some after the end."""
-        reports, round_ms, unix_ms = self.state.reports, self.timing.round_ms, self.now_ms + self.unix_ms
-        begun = (unix_ms - reports.zero_ms) / reports.round_ms if goes_on else 0.0
-        if goes_on and round_ms == reports.round_ms and begun < reports.rounds:
-            return reports.zero_ms
-        first = max(min(math.ceil(begun) + 1, reports.rounds) if goes_on else 0, self.experience.played[0])
-        return unix_ms + LEAD_MS * self.sensed - first * round_ms
-
     def _set_scene(self) -> None:
-        self.placed, self.next_pull_ms = True, self.now_ms + self.timing.round_ms
-        self.clock_zero_ms = self.now_ms - self.experience.played[0] * self.timing.round_ms
+        self.placed, self.next_pull_ms = True, self.now_ms + self.network.round_ms
+        self.clock_zero_ms = self.now_ms - self.experience.played[0] * self.network.round_ms
         if self.carries_world:
             self.stage.stances = {}
             self.ask([agent for agent in self.agents if agent not in self.roster.unready] or self.agents)
 
     def _scene(self, agent: int) -> Scene:
         closed = list(self.experience.closed.get(agent, ()))
-        return Scene(self._epoch, self.experience.played[0], self.context, closed)
+        return Scene(self.appointments.epoch, self.experience.played[0], self.context, closed)
 
     def _pause(self) -> None:
-        if not self.sensed:
-            sweeps.pause(self)
-            return
-        played, heard = self.experience.played[0], [self.state.reports.of(name) for name in self.names]
-        newest, patience = max(each.through for each in heard), 2 * self.timing.silence_ms / self.timing.round_ms
-        # An agent that is away is waited for a while, since it may have the rounds on its disk.
-        allowed = (patience if agent in self.roster.unready else MOST_WAITING_ROUNDS for agent in self.agents)
-        whole = min(max(each.through, int(newest - lag)) for each, lag in zip(heard, allowed, strict=True))
-        self._enter_reports(min(whole, played + ROUNDS_AT_ONCE - 1))
-        end_ms = self.clock_zero_ms + self.timing.rounds * self.timing.round_ms
-        self.wake_ms = self.now_ms if whole >= self.experience.played[0] or self.now_ms > end_ms else end_ms + 1
+        """A backlog is entered in parts, between which messages are answered."""
+        self.wake_ms = self.next_pull_ms
+        if self.sensed:
+            whole = last_whole_round(self.state, self.roster.unready, self.appointments.timing)
+            self._enter_reports(min(whole, self.experience.played[0] + ROUNDS_AT_ONCE - 1))
+            self.wake_ms = self.now_ms if whole >= self.experience.played[0] else self._end_ms + 1
 
     def _enter_reports(self, last: int) -> None:
-        if self.sensed and (last := min(last, self.timing.rounds - 1)) >= self.experience.played[0]:
-            for first in range(self.experience.played[0], last + 1, ROUNDS_AT_ONCE):
-                for event in assembled(self.state, self.intake, min(first + ROUNDS_AT_ONCE - 1, last)):
-                    self._enter_round(event)
+        for event in assembled(self.state, self.intake, last) if self.sensed else ():
+            self._enter_round(event)
 
-    def _enter_round(self, event: events.Played) -> None:
+    def _enter_round(self, event: Played) -> None:
         self.state.enter(event)
         if self.state.compaction_due:
             self.record_counts()
             self.state.compact()
 
     def _close(self) -> None:
-        reports, self._progress_ms = self.state.reports, self.now_ms
-        waited = (agent for agent in self.agents if self._only_collects or not reports.of(self.names[agent]).is_final)
+        self._progress_ms, self._channels = self.now_ms, None  # what ends a run suffers no emulated faults
+        waited = (agent for agent in self.agents if self._only_collects or not self._heard(agent).is_final)
         self.roster.unheard = set(waited) if self._has_begun else set()
         self._close_again()
 
     def _close_again(self) -> None:
         """Agents first wait for their neighbours to confirm the last rounds."""
-        patience_ms = REPEAT_MS if self._only_collects else episodes.ABSENCE_MS + self.timing.gone_after_ms
-        if not self.roster.unheard or self.now_ms >= self._progress_ms + patience_ms:
+        patience_ms = episodes.ABSENCE_MS + self.appointments.timing.gone_after_ms
+        if not self.roster.unheard or self.now_ms >= self._progress_ms + (
+            2 * REPEAT_MS if self._only_collects else patience_ms
+        ):
             self._end()
             return
         self.wake_ms = self.now_ms + REPEAT_MS
-        if self._only_collects or self.interrupted or self.waited_ms:
+        if self.interrupted or self.waited_ms:
             self._tell(self.roster.unheard, REPORT if self._only_collects else FINISH)
 
     def _end(self) -> None:
         if self.roster.unheard:
             names = listed(self.names[agent] for agent in sorted(self.roster.unheard))
-            log.warning("no last report came from %s, so the results lack what they have not reported before", names)
-        if self.interrupted:
-            throughs = [self.state.reports.of(name).through for name in self.names]
-            self._enter_reports(min(throughs) if self._only_collects else max(throughs))
-        else:
-            self._enter_reports(self.timing.rounds - 1)
+            log.warning("no last report came from %s, so the results lack what was not reported before", names)
+        throughs = [self._heard(agent).through for agent in self.agents]
+        last = min(throughs) if self._only_collects else max(throughs)
+        self._enter_reports(last if self.interrupted else self.state.episode.rounds)
         is_last = self.interrupted or self.state.position == len(self.state.experiment.episodes) - 1
-        if is_last and not self._only_collects:
-            self._channels = None
-            self._tell(self.agents, EXIT)
+        for agent in () if self._only_collects else self.agents:
+            self.send(agent, Stop(self.appointments.epoch, 0, 0, [], is_last))
         episodes.end(self)
-
-
-def _is_over(now: Any) -> bool:
-    return bool(now.experience.complete or (now.sensed and now.clock_ms > now.timing.rounds * now.timing.round_ms))
-
-
-def _row(phase: Phase, is_next: Any, **steps: Any) -> Row:
-    return Row(phase, is_next, **steps)
-
-
-# fmt: off
-Collector.table = (
-    # The agents say who they are, and are then given their charters.
-    _row(Phase.GATHER, lambda now: False, begin=Collector._gather, on_wake=Collector._gather),
-    # Each agent sends its last report.
-    _row(Phase.CLOSE, _is_over, begin=Collector._close, on_wake=Collector._close_again, on_answers=Collector._end),
-    # Rounds that every agent has reported are entered in the results. With a world, the rest of the round passes.
-    _row(Phase.PAUSE, lambda now: now.sensed or (not now.placed and now.now_ms < now.next_pull_ms), begin=Collector._pause, on_wake=Collector.go_on),
-    # The remaining phases are the world's. The driver passes the round's context to `see`.
-    _row(Phase.LOOK, lambda now: not now.seen),
-    # Each agent shows its arm.
-    _row(Phase.APPLY, lambda now: not now.placed, begin=Collector._set_scene, request=Collector._scene,
-         on_wake=lambda now: now.nudge(now.roster.unheard), on_answers=Collector.go_on),
-    # The driver plays what is `due`, and passes it to `observe`.
-    _row(Phase.PULL, lambda now: True),
-)
-# fmt: on

@@ -15,13 +15,10 @@ from matsnet.core.wire.messages import CODES, Digest, Report, encode
 from matsnet.core.wire.news import Page, Summing, unpack_readings
 from matsnet.core.wire.party import TrafficRow
 
-AHEAD_ROUNDS = 100_000
-"""A report of rounds further ahead of the coordinator's clock is refused, since every round up to there would be entered."""
 
-
-def checked_report(state: RunState, addresses: Addresses, agent: int, digest: Digest, rounds_begun: int) -> Reported:
+def checked_report(state: RunState, addresses: Addresses, agent: int, digest: Digest) -> Reported:
     pages, books, summing = from_plain(tuple[list[Page], list[tuple[Index, Index, bytes]], Summing], digest[-3:])
-    if digest.through > rounds_begun + AHEAD_ROUNDS or not all(_is_sound(page, digest.through) for page in pages):
+    if not all(_is_sound(page, digest.through) for page in pages):
         raise BadMessage("pages that cannot be")
     is_current = digest.edition == state.reports.edition  # or else its books have other places
     for book in books if is_current else ():
@@ -41,14 +38,8 @@ def checked_report(state: RunState, addresses: Addresses, agent: int, digest: Di
 
 def _is_sound(page: Page, through: int) -> bool:
     rounds, columns = page.last + 1 - page.first, page.readings.values()
-    return (
-        page.first <= page.last <= through
-        and all(len(data) == 8 * rounds for data in columns)
-        and not any(
-            max(map(abs, (each for each in unpack_readings(data) if each == each)), default=0) > MAX_REWARD
-            for data in columns
-        )
-    )
+    fits = page.first <= page.last <= through and all(len(data) == 8 * rounds for data in columns)
+    return fits and not any(abs(value) > MAX_REWARD for data in columns for value in unpack_readings(data))
 
 
 def _check_book(state: RunState, agent: int, context: int, stream: int, totals: bytes) -> None:

@@ -1,8 +1,9 @@
-"""The simulated world or the environment of an autonomous run. It shares the coordinator's process, and not its links."""
+"""The simulated world or the environment of an autonomous run. It has the coordinator's process, not its links."""
 
 from collections.abc import Sequence
 
 from matsnet.coordinator.learning.experience import Experience
+from matsnet.core.errors import BadMessage
 from matsnet.experiment.charters import Charters
 from matsnet.scenarios.problem import Pull
 
@@ -18,6 +19,12 @@ class Stage:
     def groups(self, context: int, agent: int) -> list[int]:
         """Whose rewards reach the agent, in the order of its books."""
         return [table.group for table in self._layouts[context].tables(agent)]
+
+    def take(self, context: int, agent: int, arm: int) -> None:
+        if not -1 <= arm < self._experience.episode.plans[context].graph.sizes[agent]:
+            raise BadMessage("no such arm")
+        if arm >= 0:
+            self.stances[agent] = arm
 
     def pull(self, context: int) -> Pull:
         experience, baseline = self._experience, self._experience.episode.baseline

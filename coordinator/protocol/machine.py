@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from matsnet.coordinator.events import Counted
 from matsnet.coordinator.protocol import polls
 from matsnet.coordinator.protocol.phases import PHASES
-from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Session
+from matsnet.coordinator.protocol.session import REPEAT_MS, Phase, Row, Session
 from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
 from matsnet.coordinator.site.roster import checked_traffic
@@ -19,7 +19,7 @@ from matsnet.scenarios.problem import Pull, Round, Sight
 class Coordinator(Session):
     """Takes what agents and the driver say to the phase that is waiting for it."""
 
-    table = PHASES
+    table: Sequence[Row] = PHASES
     _dismissals: Sequence[Packet] = ()
     """For agents that an edit has removed, which have a number on the wire and no position."""
 

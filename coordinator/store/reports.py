@@ -1,4 +1,4 @@
-"""What each autonomous agent has reported so far, which is what lets a report be counted once however often it comes."""
+"""What each autonomous agent has reported so far, so that a report is counted once however often it comes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar

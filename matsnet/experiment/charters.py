@@ -1,21 +1,21 @@
-"""Divides an autonomous run among its agents: who hosts each ledger, and which clusters talk to which."""
+"""Divides an autonomous run among its agents, and writes each one's charter."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import count
 
 from msgspec import structs
 
-from matsnet.core.model.charter import Appointment, Book, Charter, Cluster, Edge, Post, Timing
+from matsnet.core.model.charter import Appointment, Book, Charter, Cluster, Post, Timing
 from matsnet.core.model.hypergraph import FAMILY_CODES, SUPPORTS, Arm, Rule, Scope, entries
 from matsnet.core.model.ledger import Terms
 from matsnet.core.model.plan import LOOPY_ITERATIONS, Plan
-from matsnet.core.model.role import OwnedTable, Settings, TreePlace, factors_of
+from matsnet.core.model.role import OwnedTable, Settings, TreePlace
+from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
 from matsnet.experiment.episode import table_facts
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
+from matsnet.experiment.layout import Layout, Node
 from matsnet.experiment.reach import free_arms
 from matsnet.scenarios.worlds.interpreter import new_interpreter
 
@@ -23,68 +23,6 @@ SILENT_ROUNDS, LONGEST_SILENCE_MS = 600, 3_600_000.0
 TRIES_BEFORE_SAFE = 3
 """An agent with a safe arm hears each neighbour at least this often within `site.safe_after_seconds`."""
 USUAL_NEWS_BYTES = 200
-
-
-@dataclass
-class _Cluster:
-    scope: Scope
-    tables: list[OwnedTable] = field(default_factory=list)
-    rules: Sequence[Rule] = ()
-    edges: list[tuple[Edge, OwnedTable | None]] = field(default_factory=list)
-    """Each with the table whose readings open it, if it is not open from the start."""
-
-
-class Layout:
-    """One context's clusters, by the agent that hosts them."""
-
-    def __init__(self, plan: Plan, readers: Callable[[OwnedTable, int], list[int]]) -> None:
-        """`readers` gives the agents that a table's readings may reach, given the one that owns it in the plan."""
-        self._numbers = count()
-        self.clusters = self._tree(plan) if plan.order else self._factor_graph(plan)
-        self.certain: set[OwnedTable] = set()
-        """The tables that have only one reader."""
-        for owner, cluster in [(owner, each) for owner, some in enumerate(self.clusters) for each in some]:
-            for table in list(cluster.tables):
-                self._place(plan, table, owner, cluster, readers(table, owner))
-
-    def tables(self, agent: int) -> list[OwnedTable]:
-        return [table for cluster in self.clusters[agent] for table in cluster.tables]
-
-    def _place(self, plan: Plan, table: OwnedTable, owner: int, cluster: _Cluster, readers: list[int]) -> None:
-        """A reader that is not the owner gets a cluster of its own for the table, joined to the owner's."""
-        scope = tuple(member for member in table.scope if plan.graph.sizes[member] > 1)
-        if is_certain := len(readers) == 1:
-            self.certain.add(table)
-        if is_certain and readers != [owner]:
-            cluster.tables.remove(table)
-        for reader in (each for each in readers if each != owner):
-            self.clusters[reader].append(guest := _Cluster(scope, [table]))
-            self._join(reader, guest, owner, cluster, scope, None if is_certain else table)
-
-    def _join(
-        self, one: int, its: _Cluster, other: int, others: _Cluster, scope: Scope, table: OwnedTable | None = None
-    ) -> None:
-        number = next(self._numbers)
-        its.edges.append((Edge(number, other, scope, is_guest=table is not None), table))
-        others.edges.append((Edge(number, one, scope), table))
-
-    def _tree(self, plan: Plan) -> list[list[_Cluster]]:
-        places = [role.place for role in plan.roles if isinstance(role.place, TreePlace)]
-        pairs = zip(plan.roles, places, strict=True)
-        buckets = [_Cluster((*place.separator, role.agent), list(role.tables), role.rules) for role, place in pairs]
-        for agent, place in enumerate(places):
-            if place.parent is not None:
-                self._join(agent, buckets[agent], place.parent, buckets[place.parent], place.separator)
-        return [[bucket] for bucket in buckets]
-
-    def _factor_graph(self, plan: Plan) -> list[list[_Cluster]]:
-        clusters = [[_Cluster((role.agent,))] for role in plan.roles]
-        for role in plan.roles:
-            for scope, tables, rules in factors_of(role):
-                clusters[role.agent].append(factor := _Cluster(scope, [role.tables[each] for each in tables], rules))
-                for member in scope:
-                    self._join(role.agent, factor, member, clusters[member][0], (member,))
-        return clusters
 
 
 class Charters:
@@ -114,24 +52,24 @@ class Charters:
         fingerprint: str,
         settings: Settings,
         network: Network,
-        totals: Callable[[int, OwnedTable], bytes],
+        known: Callable[[int], tuple[Statistics, int, int]],
     ) -> Charter:
-        """`totals` gives what is known of a table in a context."""
+        """`known` gives, for a context, a row of statistics, where in it the context begins, and its rounds."""
         experiment, problem, place = (
             self._experiment,
             self._experiment.problem,
             self._experiment.plans[0].roles[0].place,
         )
         is_first = appointment.life == appointment.edition == 0
-        posts = tuple(self._post(context, agent, totals, is_first) for context in range(len(self.layouts)))
-        known = {number for post in posts for number, _ in post.arms}
+        posts = tuple(self._post(context, agent, known(context), is_first) for context in range(len(self.layouts)))
+        mates = {number for post in posts for number, _ in post.arms}
         gives_context = self._sensed and problem.schedule
         names = zip(self._numbers, problem.agents, strict=True)
         iterations = experiment.scenario.settings.coordination.iterations or LOOPY_ITERATIONS
         return Charter(
             fingerprint,
             *appointment[:3],
-            names=tuple((number, name) for number, name in names if gives_context or number in known),
+            names=tuple((number, name) for number, name in names if gives_context or number in mates),
             posts=posts,
             timing=appointment.timing,
             keeps_time=self._sensed,
@@ -158,7 +96,7 @@ class Charters:
 
         return Layout(plan, readers)
 
-    def _post(self, context: int, agent: int, totals: Callable[[int, OwnedTable], bytes], is_first: bool) -> Post:
+    def _post(self, context: int, agent: int, learnt: tuple[Statistics, int, int], is_first: bool) -> Post:
         experiment, layout, plan = self._experiment, self.layouts[context], self._experiment.plans[context]
         graph, tables, own = plan.graph, layout.tables(agent), layout.clusters[agent]
         mates, rules = self._mates[context][agent]
@@ -168,26 +106,29 @@ class Charters:
         return Post(
             experiment.contexts[context].name,
             tuple((self._numbers[each], graph.arms[each]) for each in sorted(known)),
-            tuple(self._book(context, table, totals(context, table)) for table in tables),
+            tuple(self._book(context, table, *learnt[:2]) for table in tables),
             tuple(self._cluster(cluster, tables) for cluster in own),
             self._rules(rules),
             tuple(self._interpreter.wanted(context, agent)) if self._sensed else (),
             graph.arms[agent][start] if is_first else None,
             graph.arms[agent][experiment.baseline.arms[context][agent]] if experiment.baseline else None,
+            learnt[2],
         )
 
-    def _book(self, number: int, table: OwnedTable, totals: bytes) -> Book:
+    def _book(self, number: int, table: OwnedTable, statistics: Statistics, start: int) -> Book:
         context, plan = self._experiment.contexts[number], self._experiment.plans[number]
         group, size = plan.graph.groups[table.group], entries(table.scope, plan.graph.sizes)
         family = FAMILY_CODES[context.families[table.group]]
         terms = Terms(size, family, context.offset(table.group), context.scale, len(plan.tables))
+        own = statistics.part(start + plan.spans[table.stream].start, size)
+        totals = own.pack() if any(own.pulls) else b""
         # Where each member learns alone, a world pays them all, and the first reports it.
         paid = (group.name,) * (table.scope[0] == group.members[0])
         names = tuple(self._interpreter.paid_by(number, table.group)) if self._sensed else paid
         wired, is_read = structs.replace(table, scope=self._wired(table.scope)), table in self.layouts[number].certain
         return Book(wired, table_facts(plan, table), terms, SUPPORTS[group.family], names, is_read, totals)
 
-    def _cluster(self, cluster: _Cluster, tables: list[OwnedTable]) -> Cluster:
+    def _cluster(self, cluster: Node, tables: list[OwnedTable]) -> Cluster:
         edges = (
             structs.replace(
                 edge, peer=self._numbers[edge.peer], scope=self._wired(edge.scope), book=table and tables.index(table)

@@ -21,6 +21,7 @@ class Effect(Enum):
     IN_ORDER = "warning: --jobs is ignored, since "
     ONE_PROCESS = "warning: --jobs is ignored: "
     HOSTED = "slower: the agents run in this process, because "
+    REAL_TIME = "slower: each round takes a second, because "
 
 
 class Combination(NamedTuple):
@@ -74,7 +75,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
     Effect.IGNORED: [
         (t.FAST, t.PACED, "the fast engine has no clock", "network.round_ms"),
         (t.AUTONOMOUS, t.DEADLINE, "autonomous agents have no sweeps to end", "network.deadline_ms"),
-        (t.AUTONOMOUS, t.TIMEOUT, "an autonomous agent waits for a reading until its round ends", "site.timeout_seconds"),
+        (t.AUTONOMOUS, t.TIMEOUT, "an autonomous agent waits only until the round ends", "site.timeout_seconds"),
         (t.AUTONOMOUS, t.LEARNER, "a Learner chooses for all its agents", _MODE),
         (t.SWEPT, t.SILENCE, "only autonomous agents send each other signs of life", "site.silence_seconds"),
         (t.REAL, t.CHANGES, "the readings are real", "changes"),
@@ -113,6 +114,9 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.MQTT, t.UNIMPORTABLE, _UNIMPORTABLE),
         (t.MQTT, t.HARDWARE, "their apply or sense functions cannot be sent to another"),
     ],
+    Effect.REAL_TIME: [
+        (t.MQTT, t.SECOND_ROUNDS, "autonomous agents play in real time; set network.round_ms, or use --engine sim"),
+    ],
 }
 # fmt: on
 COMBINATIONS = [Combination(one, other, effect, *rest) for effect, rows in _TABLE.items() for one, other, *rest in rows]
@@ -140,6 +144,6 @@ def refuse_what_does_not_fit(use: Use) -> None:
 def notices(use: Use) -> list[str]:
     """Whatever is ignored, and the first cause of each kind of fallback."""
     python, one_core = [Effect.PYTHON_SWEEPS, Effect.PYTHON_ROUNDS], [Effect.ONE_PROCESS, Effect.IN_ORDER]
-    kinds = python, [Effect.APART], one_core, [Effect.HOSTED]
+    kinds = python, [Effect.APART], one_core, [Effect.HOSTED], [Effect.REAL_TIME]
     rows = [*found_in(use, Effect.IGNORED), *(row for kind in kinds for row in islice(found_in(use, *kind), 1))]
     return [row.effect.value.format(key=row.key) + row.why for row in rows]

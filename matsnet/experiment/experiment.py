@@ -13,13 +13,13 @@ from typing import Literal
 
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_ROUNDS
-from matsnet.core.wire.news import DIGEST_BYTES
 from matsnet.core.model.hypergraph import Restriction
 from matsnet.core.model.plan import Plan, make_plan
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
+from matsnet.core.wire.news import DIGEST_BYTES
 from matsnet.experiment import sizes
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.feed import Feed

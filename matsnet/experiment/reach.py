@@ -23,7 +23,7 @@ def cornered(problem: Problem) -> list[str]:
 
 
 def reach_warnings(problem: Problem) -> list[str]:
-    """If every agent can step aside to an arm that no rule names, any allowed joint arm can be reached from any other."""
+    """If every agent can step aside to an arm that no rule names, every allowed joint arm can be reached."""
     if not (agents := cornered(problem)):
         return []
     return [

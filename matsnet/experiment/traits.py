@@ -110,6 +110,10 @@ UNSURE_RESTRICTION = _of(
     "`available_arms` with a deadline or an inexact method", lambda run: _is_inexact(run) and run.closed
 )
 AUTONOMOUS = _of("`mode: autonomous`", lambda run: run.autonomous)
+SECOND_ROUNDS = _of(
+    "`mode: autonomous` with no `network.round_ms`",
+    lambda run: run.autonomous and not run.scenario.settings.network.round_ms,
+)
 SWEPT = _of("`mode: swept`", lambda run: not run.autonomous)
 DEADLINE = _of("`network.deadline_ms`", lambda run: run.scenario.settings.network.deadline_ms)
 SMALL_MESSAGES = _of(

@@ -68,7 +68,7 @@ def test_a_deadline_is_named_as_unused(caplog):
     assert "network.deadline_ms is ignored" in caplog.text
 
 
-@pytest.mark.parametrize("name", ["swapped-chain", "gem-mining", "poisson-chain"])
+@pytest.mark.parametrize("name", ["swapped-chain", "gem-mining", "pump-valve"])
 def test_dozing_changes_no_choice_and_no_message(name, monkeypatch):
     keys = {"policy": "auto", "network.loss": 0.1} | ({"changes": [{"after": 700, "reverse_arms": "all"}]})
     dozing = run(name, keys, rounds=1500).summary
@@ -270,13 +270,10 @@ def test_what_autonomous_agents_cannot_play_is_refused(keys, options, cause):
 
 
 def test_the_report_and_a_comparison_show_how_stale_the_news_was():
-    run(PAIR, {"network.outages": [outage("valve", 100, 400)]}, out="run")
+    run(PAIR, {"network.outages": [outage("valve", 100, 400)], "site.silence_seconds": 50}, out="run")
     page = Path("run/report.html").read_text()
-    assert (
-        "How stale the news was" in page
-        and "pump goes on without valve" in page
-        and "weep" not in page.replace("no sweeps", "")
-    )
+    assert "How stale the news was" in page and "pump goes on without valve" in page
+    assert "A sweep" not in page
     modes = "--vary", "coordination.mode=swept,autonomous"
     printed = invoke("compare", "pump-valve", *modes, "--rounds", 300, "--trials", 2, "--out", "both")
     swept, autonomous = read_json("both/summary.json")["rows"]

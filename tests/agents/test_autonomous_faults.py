@@ -73,10 +73,10 @@ def test_reports_that_cannot_be_sent_take_bounded_space_and_are_counted_once(mon
     day, most = calm_day(network={"duplicates": 0.5, "outages": [{"agent": "coordinator", "start_ms": 5000}]}), 0
     while not day.coordinator.finished:
         day.step()
-        most = max([most, *(sum(key.startswith("page") for key in disk) for disk in day.disks.values())])
+        most = max([most, *(sum(len(disk[key]) for key in disk if "page" in key) for disk in day.disks.values())])
     day.check_sums(day.check_credit())
     reported = day.coordinator.state.counts.autonomy
-    assert most <= 8 and 20 < reported.late < 55
+    assert 100 < most <= 250 and 20 < reported.late < 55
     assert any("keeps only their sums" in text for _, text in reported.troubles)
 
 

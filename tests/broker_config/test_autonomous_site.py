@@ -1,8 +1,8 @@
 """A deployed autonomous site, with real processes, Mosquitto, TLS and its ACL. Its equipment is files."""
 
 import json
-import re
 import os
+import re
 import signal
 from pathlib import Path
 

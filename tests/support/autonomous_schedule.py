@@ -19,8 +19,7 @@ from matsnet.agents.hardware import Sensor
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import UserCalls
-from matsnet.core.wire.messages import Receipt, decode
-from matsnet.core.wire.news import EXIT
+from matsnet.core.wire.messages import Stop, decode
 from matsnet.engines.job import Job
 from matsnet.engines.sim_autonomous import AutonomousSimulation
 from matsnet.experiment.experiment import make_experiment
@@ -177,7 +176,7 @@ class BadDay(AutonomousSimulation):
             super().step()
 
     def post(self, sender, receiver, payload, delay_ms):
-        if not (sender == COORDINATOR and isinstance(message := decode(payload), Receipt) and message.wants == EXIT):
+        if not (sender == COORDINATOR and isinstance(message := decode(payload), Stop) and message.last):
             super().post(sender, receiver, payload, delay_ms)
 
     def _collect(self, party):

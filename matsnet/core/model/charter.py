@@ -78,6 +78,8 @@ class Post(Record, frozen=True):
     start: Arm | None
     """Where its partners in a rule take it to be. None if it has played before, and so may be anywhere."""
     baseline: Arm | None
+    played: Index
+    """The rounds of this context that the coordinator knows of."""
 
 
 class Axis(Record, frozen=True):
@@ -127,7 +129,7 @@ class Timing(Record, frozen=True):
     """The longest that a neighbour is left without a sign of life. Reports are twice as frequent."""
     resend_ms: Duration
     lag_rounds: Index
-    """How long news takes to reach a neighbour's neighbour. A move that it causes waits so long, to be made with theirs."""
+    """How long news takes to reach a neighbour's neighbour. An agent waits so long to move, so as to move with them."""
 
     @property
     def gone_after_ms(self) -> float:

@@ -19,7 +19,7 @@ Measured = str | list[float]
 
 DIGEST_BYTES = 50_000
 """A backlog of pages is sent in parts of about this size, which hosted brokers still carry."""
-NOTHING, REPORT, FINISH, EXIT = range(4)
+NOTHING, REPORT, FINISH = range(3)
 """What a receipt asks of an agent."""
 
 

@@ -23,7 +23,8 @@ def test_an_agents_gauge_gives_the_contexts_and_the_rewards_that_the_domain_does
     edges = [(direction, speed) for direction in (-5, 0, 5, 265, 275, 355, 360) for speed in (0, 4.5, 8, 11.5, 11.501)]
     paid = 0
     for wind in [*edges, *rng.uniform((200, 3), (340, 14), (300, 2)).tolist()]:
-        assert interpreter.gauge.context(wind) == (number := interpreter.context(wind))
+        number = interpreter.context(wind)
+        assert interpreter.gauge.context(wind) == number
         observation, _ = interpreter.paid(Pull(0, 0, number, (0, 0, 0)), [1.0, 1.0, 1.0])
         assert observation.rewards == pytest.approx([1 / interpreter.gauge.divisor(wind)] * len(observation.rewards))
         paid += len(observation.rewards)
