@@ -84,6 +84,8 @@ class Account:
         self.provisional = saved.provisional if saved else []
         self.arm: int | None = None
         """Of the latest reading."""
+        self.tested: Sequence[float] | None = None
+        """Set by whoever has put the next rewards through `watch` and found no change: the evidence after them."""
         self._members: list[tuple[Track, dict[Arm | None, int]]] = []
         self._rework()
 
@@ -124,6 +126,7 @@ class Account:
 
     def take(self, first: int, rewards: list[float]) -> bool:
         """Of rounds in which nobody is expected to move. Returns whether they show a change."""
+        evidence, self.tested = self.tested, None
         self.arm = arm = self._local_arm(first)
         last = self.provisional[-1] if self.provisional else None
         if last and last.arm == arm and last.first + len(last.rewards) == first:
@@ -131,6 +134,10 @@ class Account:
         else:
             self.provisional.append(Run(first, arm, rewards))
         if arm is None:
+            return False
+        if evidence:
+            self._working.ledger.take_tested(rewards, evidence)
+            self._working.age += len(rewards)
             return False
         changes = len(self._working.changes)
         self._working.take(first, arm, rewards)

@@ -1,6 +1,7 @@
 """When an autonomous agent reports to the coordinator, and what it makes of the receipts."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from matsnet.agents.autonomous.player import Player
@@ -8,7 +9,7 @@ from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.process.health import Trouble
 from matsnet.core.wire.messages import Digest, Receipt
-from matsnet.core.wire.news import REPORT, Summing
+from matsnet.core.wire.news import REPORT, Page, Summing
 from matsnet.core.wire.party import TrafficRow
 
 SOONEST_MS = 2000.0
@@ -17,7 +18,7 @@ ROOM_BYTES = MAX_MESSAGE_BYTES - 100_000
 
 
 class Correspondence:
-    """A digest that is lost is not repeated, since the next has all that it had."""
+    """A digest that is lost is not repeated. A later one has all that it had."""
 
     def __init__(self, player: Player, now_ms: float, *, is_new: bool) -> None:
         self._player, self._timing = player, player.charter.timing
@@ -29,6 +30,8 @@ class Correspondence:
         """Set while it asks its neighbours for their arms, so as to report what every reading has taught."""
         self._receipt, self._final_number = -1, math.inf
         self._is_ending = self._has_backlog = False
+        self._with_books = deque[int](maxlen=20)
+        """The numbers of the latest digests that were more than a knock."""
 
     @property
     def due_ms(self) -> float:
@@ -51,7 +54,8 @@ class Correspondence:
             raise BadMessage("a receipt for nothing that was sent")
         self._receipt, self.unanswered_ms = max(self._receipt, receipt.number), math.inf
         player.reporter.confirm(receipt.number)
-        player.unreported.confirm(receipt.number)
+        if receipt.number in self._with_books:
+            player.unreported.confirm(receipt.number)
         if receipt.wants == REPORT and self._settle_by_ms is None:
             self._settle(now_ms + 2 * self._timing.resend_ms)
         elif self._has_backlog and is_new:
@@ -65,9 +69,7 @@ class Correspondence:
         reporter.seal(player.track)
         player.forget()
         player.number += 1
-        accounts = ((at, player.situations[at].accounts[book]) for at, book in player.unreported.send(player.number))
-        books = [(context, account.book.table.stream, account.settled().pack()) for context, account in accounts]
-        pages, is_all = reporter.send(player.number, ROOM_BYTES - sum(len(totals) for _, _, totals in books))
+        pages, books, is_all = ([], [], False) if self._is_knocking else self._contents()
         through = player.track.through if is_all else pages[-1].last if pages else -1
         self._sent(now_ms, is_all=is_all)
         tally.worst_ms = max(tally.worst_ms, stalest_ms := int(player.stalest_ms(now_ms)))
@@ -76,6 +78,19 @@ class Correspondence:
         summing = Summing(list(traffic), garbage, tally.dropped, *events, told, stalest_ms, tally.worst_ms)
         header = player.charter.epoch, player.charter.edition, player.number, through, self._is_ending and is_all
         return Digest(*header, pages, books, list(summing))
+
+    @property
+    def _is_knocking(self) -> bool:
+        """While the coordinator does not answer, sending it the backlog would be a waste."""
+        return self.unanswered_ms < math.inf and not self._is_ending
+
+    def _contents(self) -> tuple[list[Page], list[tuple[int, int, bytes]], bool]:
+        player = self._player
+        self._with_books.append(player.number)
+        accounts = ((at, player.situations[at].accounts[book]) for at, book in player.unreported.send(player.number))
+        books = [(context, account.book.table.stream, account.settled().pack()) for context, account in accounts]
+        pages, is_all = player.reporter.send(player.number, ROOM_BYTES - sum(len(totals) for _, _, totals in books))
+        return pages, books, is_all
 
     def _settle(self, by_ms: float) -> None:
         self._player.ask_for_arms()

@@ -145,7 +145,8 @@ class RunState:
                 for heard in agents.values():
                     heard.is_final = False
             case events.Appointed():
-                self.reports.of(event.name).lives += 1
+                heard = self.reports.of(event.name)
+                heard.lives, heard.through = heard.lives + 1, max(heard.through, self.experience.played[0] - 1)
             case events.Reported():
                 self._on_reported(event)
             case events.EpisodeEnded():
@@ -196,7 +197,7 @@ class RunState:
         name, trial = self.experiment.problem.agents[event.agent], self.episode.settings.first_trial
         record, autonomy, is_sensed = self.records[trial], self.counts.autonomy, self.experiment.feed is Feed.SENSORS
         heard = self.reports.of(name)
-        since = max(event.through - heard.through, 0) if heard.number >= 0 else 0
+        since = max(event.through - heard.through, 0)
         fresh = heard.take(event, self.experience.played[0] if is_sensed else None)
         for book in event.books:
             self.experience.adopt(*book)

@@ -1,7 +1,7 @@
 """An autonomous run in one process, in virtual time. Arms and rewards pass between agents and their world directly.
 
 An agent to which nothing is happening *dozes*: it is handed those rounds all at once, when something next does. That
-changes no choice, because it is woken in the very round in which its hold ends or its rewards show a change.
+changes only how sums are rounded, because it is woken in the very round in which its hold ends or its rewards change.
 """
 
 import math
@@ -37,6 +37,11 @@ class _Alarms:
     def set(self, agent: int, watches: Sequence[Sequence[float] | None]) -> None:
         for book, watch in enumerate(watches, self._starts[agent]):
             self._columns[:, book] = watch or _NEVER
+
+    def evidence(self, agent: int) -> list[list[float] | None]:
+        """For each of its books: the two sums, unless they show a change."""
+        columns = self._columns[:, self._starts[agent] : self._starts[agent + 1]].T.tolist()
+        return [each[2:4] if max(each[2:4]) <= each[-1] else None for each in columns]
 
     def ringing(self, rewards: Sequence[float]) -> list[int]:
         offset, scale, rise, fall, mean, reach, up, up_offset, down, down_offset, limit = self._columns
@@ -137,7 +142,9 @@ class AutonomousSimulation(Simulation):
         assert isinstance(agent, AutonomousAgent)
         pace = cast(WorldsPace, agent.pace)
         self._awake.add(number)
-        if first < end:
+        if first < end and self._alarms_of_change:
+            for account, evidence in zip(pace.situation.accounts, self._alarms_of_change.evidence(number), strict=True):
+                account.tested = evidence
             rows = [self._rewards[each] for each in range(first, end)]
             rewards = {book: [row[group] for row in rows] for book, group in enumerate(self._groups[number])}
             pace.pay(first, end - 1, pace.stance, rewards, self.now_ms)

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from matsnet.core.model.hypergraph import BERNOULLI, FAMILY_CODES, POISSON, Hypergraph, JointArm, local_arm
 from matsnet.core.model.randomness import Purpose, branch, normal, poisson, stream, uniform
 from matsnet.scenarios.problem import Pull, Round, World
+
+MANY_GROUPS = 32
 
 
 class TrueTables(NamedTuple):
@@ -30,6 +34,7 @@ class TableWorld(World):
         self.means, self.sds = tables
         self.families = [FAMILY_CODES[group.family] for group in graph.groups]
         self._graph, self._seed = graph, seed
+        self._is_many_coins = len(self.families) >= MANY_GROUPS and set(self.families) == {BERNOULLI}
         self._keys = cache(self._trial_keys)
         self._means_at = lru_cache(maxsize=256)(self._local_means)
 
@@ -49,6 +54,10 @@ class TableWorld(World):
 
     def _rewards(self, pull: Pull) -> list[float]:
         number = pull.round
+        if self._is_many_coins:  # the same formulas, on arrays
+            arrays: Any = np.array(self._keys(pull.trial), np.uint64), np.array([number], np.uint64)
+            paid: Any = reward(branch(*arrays), BERNOULLI, np.array(self._means_at(pull.arms)), 0.0)  # type: ignore[arg-type]
+            return list(paid.tolist())
         groups = zip(self._keys(pull.trial), self.families, self._means_at(pull.arms), self.sds, strict=True)
         return [reward(branch(key, number), family, mean, sd) for key, family, mean, sd in groups]
 

@@ -61,6 +61,8 @@ def test_the_coordinator_can_be_away_for_most_of_a_run_and_then_gets_every_rewar
     reports = away.summary["reports"]
     assert (reports["readings"], reports["sum"], reports["late"]) == (5 * 1500, away.summary["reward_mean"], 0)
     assert away.summary["losses"] > 0 == there.summary["losses"]
+    assert away.summary["bytes"] < 1.1 * there.summary["bytes"]
+    assert all(1400 <= each["report_seconds"] <= 1500 for each in reports["stalest"].values())
 
 
 def test_a_deadline_is_named_as_unused(caplog):

@@ -91,6 +91,15 @@ class Ledger:
                 self.changed = True
         return self.changed
 
+    def take_tested(self, rewards: Sequence[float], evidence: Sequence[float]) -> None:
+        """Many readings, none missing, that have been tested elsewhere and show no change. `evidence` is its sums."""
+        terms, place = self.terms, 2 * (self.start + self.arm)
+        mean = math.fsum(rewards) / len(rewards)
+        squares = (math.dist(rewards, [mean] * len(rewards)) / terms.scale) ** 2
+        self.summary = merge(*self.summary, len(rewards), (mean - terms.offset) / terms.scale, squares)
+        if self.sums:
+            self.sums[place : place + 2] = evidence
+
     def take_late(self, arm: int, reward: float, keep: float) -> Entry:
         """A hold of one round, beside the one in progress. It is out of order, and so says nothing about a change."""
         learnt = (reward - self.terms.offset) / self.terms.scale
