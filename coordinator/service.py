@@ -77,6 +77,8 @@ class CoordinatorService(Driver):
         except RunError as error:
             failure = error
         self._worker.close()
+        if self.state.pulls != self._pulls:
+            self._last_pull_ms = now_ms()
         with contextlib.suppress(RunError):  # a full disk has been reported already
             if not self.machine.finished:
                 self.machine.record_counts()
@@ -229,7 +231,7 @@ class CoordinatorService(Driver):
         if is_up:
             # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
             for agent in sorted(
-                roll.unknown().union(self.machine.roster.unready, roll.silent(now_ms() - self.machine.quiet_ms))
+                roll.unknown().union(self.machine.unready, roll.silent(now_ms() - self.machine.quiet_ms))
             ):
                 self._tell(agent, Presence("ping"))
             for agent in roll.silent(now_ms() - roll.silence_ms):

@@ -1,6 +1,7 @@
 """When an autonomous agent reports to the coordinator, and what it makes of the receipts."""
 
 import math
+import zlib
 from collections import deque
 from collections.abc import Sequence
 
@@ -88,7 +89,7 @@ class Correspondence:
         player = self._player
         self._with_books.append(player.number)
         accounts = ((at, player.situations[at].accounts[book]) for at, book in player.unreported.send(player.number))
-        books = [(context, account.book.table.stream, account.settled().pack()) for context, account in accounts]
+        books = [(at, account.book.table.stream, zlib.compress(account.settled().pack())) for at, account in accounts]
         pages, is_all = player.reporter.send(player.number, ROOM_BYTES - sum(len(totals) for _, _, totals in books))
         return pages, books, is_all
 

@@ -48,7 +48,8 @@ class OwnPace(Pace):
 
     def troubles(self) -> list[Trouble]:
         name = self.player.names[self.player.agent]
-        blind = Trouble("context", f"{name} is not given the context in time, and learns nothing")
+        or_else = ", or has not agreed with its partners in a rule on who gives it" if self.player.partners else ""
+        blind = Trouble("context", f"{name} learns nothing, since it lacks the context{or_else}")
         early = Trouble("clock", f"{name} waits, because its clock is behind the coordinator's or has been set back")
         return [blind] * (self._blind_rounds >= BLIND_ROUNDS) + [early] * self._is_early
 
@@ -163,7 +164,7 @@ class OwnPace(Pace):
             rewards = [math.nan] * books
             self._reject("late", "the reading did not come by nine tenths of the round; raise network.round_ms")
         elif named and context is None:
-            self._reject("no context", "the round's context did not come in time")
+            self._reject("contextless", "the round's context did not come in time")
         player.reporter.write(self._round, 1, {name: [value] for name, value in named.items()}, player.track)
         if self._measured is not None:
             player.reporter.write_context(self._round, self._measured)

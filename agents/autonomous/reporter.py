@@ -12,7 +12,7 @@ from matsnet.core.wire.news import DIGEST_BYTES, Measured, Page, add_readings, p
 
 PAGE_ROUNDS = 500
 MOST_KEPT_BYTES = 16_000_000
-"""About two million readings. The oldest pages are then dropped, and only their sums are kept."""
+"""At least two million readings. The oldest pages are then dropped, and only their sums are kept."""
 LATEST_KEPT = 20
 
 

@@ -15,6 +15,8 @@ from matsnet.core.model.randomness import Purpose, stream
 from matsnet.core.model.role import Role
 from matsnet.core.wire.news import Stand
 
+OVERDUE = 2
+"""Changes that each make no difference may make one together. They are told once the rounds grow by this factor."""
 PATIENCE = 3
 """Times a round and a message's way there and back: how long an agent waits for a rule to let it move."""
 
@@ -74,7 +76,8 @@ class Situation:
         self._detour: int | None = None
         self._shunned: dict[int, int] = {}
         """Arms that the rules have kept it from, each with the number of rounds played until which it does without."""
-        self._told: dict[int, tuple[int | None, object]] = {}
+        self._told: dict[int, tuple[int | None, object, int]] = {}
+        """By peer: the arm and the claim that it was last told, and the rounds played by then."""
         self.reopen()
 
     @property
@@ -160,12 +163,13 @@ class Situation:
     def has_news(self, peer: int, *, listens: bool) -> tuple[bool, bool]:
         """Whether there is anything new to tell the peer, and whether it is worth a message."""
         is_new, matters = self.method.has_news(peer)
-        arm, claimed = self._told.get(peer, (-1, None))
+        arm, claimed, played = self._told.get(peer, (-1, None, 0))
+        matters |= is_new and self.played > OVERDUE * (played + 1)
         moved, claims = arm != self.claim.arm, claimed != self._claimed(peer)
         return is_new or moved or claims, matters or claims or (moved and listens)
 
     def say(self, peer: int) -> Stand:
-        self._told[peer] = self.claim.arm, (claimed := self._claimed(peer))
+        self._told[peer] = self.claim.arm, (claimed := self._claimed(peer)), self.played
         at, wanted = claimed or ([], None)
         wanted_arm = None if wanted is None else self.arms[wanted]
         tables = self.method.say(peer)

@@ -23,6 +23,8 @@ from matsnet.scenarios.problem import Pull, Round
 
 ROLL_CALL = Stop(-1, 0, 0, [], False)
 """It is of no episode, so an agent of either mode answers it with `Hello`."""
+RECONNECT_MS = 10_000.0
+"""How long agents get to find a broker that has come back, before rounds are entered without them."""
 AHEAD_MS = 60_000.0
 """A report from further ahead of the coordinator's clock is refused, since every round up to it would be entered."""
 
@@ -69,6 +71,11 @@ class Collector(Coordinator):
     @property
     def goes_on_without(self) -> bool:
         return self.phase is not Phase.GATHER
+
+    @property
+    def unready(self) -> set[int]:
+        token = self.appointments.epoch + self.state.reports.edition
+        return self.roster.unready.union(agent for agent, its in self._tokens.items() if its != token)
 
     def staleness(self, now_ms: float) -> list[tuple[str, float, float]]:
         ended, seconds = self._rounds_ended(now_ms), self.appointments.timing.round_ms / 1000
@@ -140,6 +147,7 @@ class Collector(Coordinator):
         return self.state.reports.of(self.names[agent])
 
     def _on_connected(self) -> None:
+        self._connected_ms = self.now_ms
         if self.phase is Phase.GATHER and not self.finished:
             self.enter(Phase.GATHER)
         elif self.phase is not Phase.CLOSE:
@@ -162,6 +170,7 @@ class Collector(Coordinator):
     def _on_hello(self, agent: int, hello: Hello) -> None:
         fingerprint = self.addresses.fingerprint
         verdict = admission.admit(self.state, self.roster, agent, hello, fingerprint=fingerprint, token=hello.token)
+        self._tokens[agent] = hello.token
         if verdict is Verdict.REFUSED:
             self.send(agent, Failure(f"{self.names[agent]} {self.roster.complaints[agent]}"))
         elif verdict is Verdict.NEEDS_SETUP:  # which makes it stop, and say why
@@ -170,7 +179,7 @@ class Collector(Coordinator):
             self._appoint(agent, hello.token)
             self.request({agent} & self.roster.unheard)
         elif self.phase is Phase.GATHER:
-            self._tokens[agent], self._progress_ms = hello.token, min(self._progress_ms, self.now_ms)
+            self._progress_ms = min(self._progress_ms, self.now_ms)
             if not self.roster.unready:
                 self._begin()
 
@@ -221,12 +230,12 @@ class Collector(Coordinator):
             self.set_up(self.roster.unready)
             self._tell(self.agents, REPORT)
         else:
-            self._enter_reports(max(self._heard(agent).through for agent in self.agents))
+            self._enter_reports(self.state.reports.newest)
             self.appointments.begin(self.outgoing.token, self.now_ms + self.unix_ms)
         self._has_begun, self.next_pull_ms = True, self.now_ms + LEAD_MS
         self.clock_zero_ms = self.appointments.timing.zero_ms - self.unix_ms
-        for agent, token in sorted(self._tokens.items()):
-            self._appoint(agent, token)
+        for agent in sorted(self._tokens.keys() - self.roster.complaints.keys()):
+            self._appoint(agent, self._tokens[agent])
         self.go_on()
 
     def _set_scene(self) -> None:
@@ -244,7 +253,8 @@ class Collector(Coordinator):
         """A backlog is entered in parts, between which messages are answered."""
         self.wake_ms = self.next_pull_ms
         if self.sensed:
-            whole = last_whole_round(self.state, self.roster.unready, self.appointments.timing)
+            away = self.roster.unready if self.now_ms > self._connected_ms + RECONNECT_MS else ()
+            whole = last_whole_round(self.state, away, self.appointments.timing)
             self._enter_reports(min(whole, self.experience.played[0] + ROUNDS_AT_ONCE - 1))
             self.wake_ms = self.now_ms if whole >= self.experience.played[0] else self._end_ms + 1
 
@@ -280,8 +290,8 @@ class Collector(Coordinator):
         if self.roster.unheard:
             names = listed(self.names[agent] for agent in sorted(self.roster.unheard))
             log.warning("no last report came from %s, so the results lack what was not reported before", names)
-        throughs = [self._heard(agent).through for agent in self.agents]
-        last = min(throughs) if self._only_collects else max(throughs)
+        whole = min(self._heard(agent).through for agent in self.agents)
+        last = whole if self._only_collects else self.state.reports.newest
         self._enter_reports(last if self.interrupted else self.state.episode.rounds)
         is_last = self.interrupted or self.state.position == len(self.state.experiment.episodes) - 1
         for agent in () if self._only_collects else self.agents:

@@ -8,11 +8,11 @@ from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_REWARD
 from matsnet.core.model.charter import Index
-from matsnet.core.model.statistics import Statistics
+from matsnet.core.model.statistics import BYTES_PER_LOCAL_ARM, Statistics
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import CODES, Digest, Report, encode
-from matsnet.core.wire.news import Page, Summing, unpack_readings
+from matsnet.core.wire.news import Page, Summing, inflated, unpack_readings
 from matsnet.core.wire.party import TrafficRow
 
 
@@ -21,8 +21,7 @@ def checked_report(state: RunState, addresses: Addresses, agent: int, digest: Di
     if not all(_is_sound(page, digest.through) for page in pages):
         raise BadMessage("pages that cannot be")
     is_current = digest.edition == state.reports.edition  # or else its books have other places
-    for book in books if is_current else ():
-        _check_book(state, agent, *book)
+    books = [_checked_book(state, agent, *book) for book in books if is_current]
     before = state.reports.of(state.experiment.problem.agents[agent]).counted_in(digest.number)
     old = {(row[0], row[1]): row[2:] for row in before.traffic}
     rows = [
@@ -32,21 +31,23 @@ def checked_report(state: RunState, addresses: Addresses, agent: int, digest: Di
     traffic = checked_traffic(Report(0, rows, summing.garbage), addresses.positions)
     if digest.final:  # no later digest will count this one
         traffic.append(TrafficRow(COORDINATOR, CODES[Digest], 1, len(encode(digest)), 0, 0))
-    told = digest.number, digest.through, digest.final and is_current, pages, books if is_current else [], summing
+    told = digest.number, digest.through, digest.final and is_current, pages, books, summing
     return Reported(agent, *told, traffic, max(summing.garbage - before.garbage, 0))
 
 
 def _is_sound(page: Page, through: int) -> bool:
-    rounds, columns = page.last + 1 - page.first, page.readings.values()
-    fits = page.first <= page.last <= through and all(len(data) == 8 * rounds for data in columns)
-    return fits and not any(abs(value) > MAX_REWARD for data in columns for value in unpack_readings(data))
+    rounds, columns = page.last + 1 - page.first, list(map(unpack_readings, page.readings.values()))
+    fits = page.first <= page.last <= through and all(len(column) == rounds for column in columns)
+    return fits and not any(abs(value) > MAX_REWARD for column in columns for value in set(column))
 
 
-def _check_book(state: RunState, agent: int, context: int, stream: int, totals: bytes) -> None:
+def _checked_book(state: RunState, agent: int, context: int, stream: int, data: bytes) -> tuple[int, int, bytes]:
     plans = state.experiment.plans
     table = plans[context].by_stream.get(stream) if context < len(plans) else None
     if table is None or agent not in table.scope:
         raise BadMessage("a book that is not this agent's")
-    low, high = support(table.posterior)
-    if not all(low <= mean <= high for mean in Statistics.unpack(totals, len(plans[context].spans[stream])).means):
+    size, (low, high) = len(plans[context].spans[stream]), support(table.posterior)
+    totals = inflated(data, size * BYTES_PER_LOCAL_ARM)
+    if not all(low <= mean <= high for mean in Statistics.unpack(totals, size).means):
         raise BadMessage("totals out of range")
+    return context, stream, totals

@@ -34,6 +34,11 @@ class Coordinator(Session):
         return bool(self.network.deadline_ms) and self.phase is not Phase.GATHER
 
     @property
+    def unready(self) -> set[int]:
+        """The agents that have not confirmed their present setup."""
+        return self.roster.unready
+
+    @property
     def coming(self) -> tuple[int, int]:
         """The trial and the round whose context is wanted."""
         return self.state.episode.settings.first_trial, self.experience.played[0]

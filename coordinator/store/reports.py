@@ -82,6 +82,11 @@ class Reports(Struct):
     agents: dict[str, Heard] = field(default_factory=dict)
     """By name, which lasts through edits."""
 
+    @property
+    def newest(self) -> int:
+        """The last round that any agent has reported."""
+        return max((heard.through for heard in self.agents.values()), default=-1)
+
     def of(self, agent: str) -> Heard:
         if agent not in self.agents:
             self.agents[agent] = Heard()
@@ -93,7 +98,8 @@ def _overall(sums: dict[str, tuple[int, float]]) -> tuple[int, float]:
 
 
 def _before(data: bytes, first: int, played: int | None) -> list[float]:
-    return [value for value in unpack_readings(data[: 8 * max((played or 0) - first, 0)]) if value == value]
+    rounds = (played or 0) - first
+    return [value for value in unpack_readings(data)[:rounds] if value == value] if rounds > 0 else []
 
 
 def _last(items: Sequence[T], count: int) -> list[T]:

@@ -33,7 +33,7 @@ def scenarios(
     shipped = shipped_scenarios()
     if name is None:
         for known, path in shipped.items():
-            print(f"{known:17}{read_yaml(path).data['description']}")
+            print(f"{known:{max(map(len, shipped)) + 2}}{read_yaml(path).data['description']}")
     elif name.lower() in shipped:
         print(shipped[name.lower()].read_text(encoding="utf-8"), end="")
     else:

@@ -9,7 +9,6 @@ from matsnet.core.process.own_policy import installed_policy
 from matsnet.engines import sim
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
-from matsnet.engines.sim_autonomous import AutonomousSimulation
 from matsnet.experiment.combinations import notices, refuse_what_does_not_fit
 from matsnet.experiment.traits import Use
 from matsnet.link.access import parse_url
@@ -45,9 +44,12 @@ def tell_assumptions(use: Use) -> None:
 
 
 def play_on(job: Job) -> Outcome:
+    if job.options.engine == "sim" and job.experiment.autonomous:
+        from matsnet.engines.sim_autonomous import AutonomousSimulation  # a small swept run starts sooner without it
+
+        return sim.run(job, AutonomousSimulation)
     if job.options.engine != "mqtt":
-        kind = AutonomousSimulation if job.experiment.autonomous else sim.Simulation
-        return fast.run(job) if job.options.engine == "fast" else sim.run(job, kind)
+        return fast.run(job) if job.options.engine == "fast" else sim.run(job)
     from matsnet.engines import mqtt  # the other engines do without its libraries
 
     return mqtt.run(job)

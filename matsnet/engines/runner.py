@@ -8,8 +8,10 @@ from pathlib import Path
 
 from matsnet.agents.hardware import apply_safe_arms
 from matsnet.broker_config.agent_numbers import agent_numbers
+from matsnet.coordinator.autonomous.assembly import assembled
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.site.intake import Intake
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.core.errors import Abandoned, Interrupted, RunError, log
 from matsnet.core.process.callbacks import Caller, UserCalls, async_caller, user_calls
@@ -26,6 +28,7 @@ from matsnet.engines.spread.kept import Kept
 from matsnet.engines.spread.workload import Workload
 from matsnet.experiment.combinations import Effect, reason
 from matsnet.experiment.experiment import Experiment
+from matsnet.experiment.feed import Feed
 from matsnet.experiment.traits import Use
 from matsnet.link.access import Access
 from matsnet.link.metrics import serving_metrics
@@ -60,7 +63,7 @@ def execute(scenario: Scenario, options: Options) -> Result:
         stack.enter_context(serving_metrics(options.metrics, health))
         addresses = _addresses(folder, options.deployed, experiment, past) if folder and options.deployed else None
         if addresses and past and past.differs_from(scenario.written):
-            _collect_before_edit(past, options, addresses)
+            _collect_before_edit(past, options, addresses, is_last=not experiment.autonomous)
         played = threading.Event()
         if folder:
             if options.resuming:
@@ -84,7 +87,7 @@ def _addresses(folder: Path, access: Access, experiment: Experiment, past: Past 
     return Addresses(access.scenario, names, agent_numbers(folder, access, names, known))
 
 
-def _collect_before_edit(past: Past, options: Options, addresses: Addresses) -> None:
+def _collect_before_edit(past: Past, options: Options, addresses: Addresses, *, is_last: bool) -> None:
     """Autonomous agents have gone on learning, and what they have not reported could not be carried over."""
     if not (options.deployed and past.experiment.autonomous):
         return
@@ -95,6 +98,9 @@ def _collect_before_edit(past: Past, options: Options, addresses: Addresses) -> 
         job = Job(past.experiment, options, stop, journal=journal)
         if job.state.reports.epoch is not None:
             mqtt.serve(job, options.deployed, addresses.for_agents(past.experiment.problem.agents))
+        if is_last and job.experiment.feed is Feed.SENSORS:  # no later report will complete these rounds
+            for event in assembled(job.state, Intake(job.state), job.state.reports.newest):
+                job.state.enter(event)
 
 
 def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: ExitStack) -> Outcome:

@@ -1,12 +1,14 @@
 """The agents and the coordinator in one process, in virtual time, exchanging the same bytes as on MQTT."""
 
+from __future__ import annotations
+
 import heapq
 import math
 import time
 from dataclasses import replace
 from itertools import count
+from typing import TYPE_CHECKING, cast
 
-from matsnet.agents.modes import AnyAgent
 from matsnet.agents.swept import Agent
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
@@ -19,6 +21,9 @@ from matsnet.core.errors import RunError
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.wire.party import Party
 from matsnet.engines.job import Job
+
+if TYPE_CHECKING:
+    from matsnet.agents.modes import AnyAgent
 
 HOP_MS = 0.125
 """Every message takes this on top of its delay, so that time passes on a perfect network too."""
@@ -72,8 +77,8 @@ class Simulation:
         elif self._alarms[receiver] == self.now_ms:
             self._alarms[receiver] = math.inf
             party.tick(self.now_ms)
-        if (receiver in self._job.actuators or receiver in self._job.sensors) and isinstance(party, AnyAgent):
-            self._work(party)
+        if receiver in self._job.actuators or receiver in self._job.sensors:
+            self._work(cast("AnyAgent", party))
         self._collect(party)
 
     def party(self, number: int) -> Party:

@@ -86,10 +86,10 @@ class Charters:
 
     def _layout(self, context: int, plan: Plan) -> Layout:
         def readers(table: OwnedTable, owner: int) -> list[int]:
-            names, listed = self._interpreter.paid_by(context, table.group), self._experiment.site.sense
+            names = self._interpreter.paid_by(context, table.group)
             able = [member for member in table.scope if self._interpreter.can_read(context, member, table.group)]
             if self._sensed:
-                return [member for member in able if listed is None or member in listed]
+                return able
             # A simulation pays the agent whose sensor would, so that it sends the same messages as the site.
             named = [member for member in able if plan.graph.agents[member] in names]
             return named[:1] or ([owner] if owner in able or not able else able[:1])

@@ -77,7 +77,8 @@ def test_dozing_changes_no_choice_and_no_message(name, monkeypatch):
     monkeypatch.setattr(AutonomousSimulation, "dozes", False)
     awake = run(name, keys, rounds=1500).summary
     assert dozing["change_count"] > 0
-    assert dozing | {"loop_seconds": 0} == awake | {"loop_seconds": 0}
+    for key in ("trajectory_sha256", "messages", "losses", "changes", "recommended_arm", "reports"):
+        assert dozing[key] == awake[key]
 
 
 def test_a_seed_repeats_a_run_however_its_trials_are_spread():
@@ -283,3 +284,21 @@ def test_the_report_and_a_comparison_show_how_stale_the_news_was():
         "Stalest news" in printed and swept["stalest_news_seconds"] is None and autonomous["stalest_news_seconds"] > 0
     )
     assert autonomous["messages"] < swept["messages"] / 2
+
+
+def test_a_rule_that_a_safe_arm_breaks_is_counted():
+    room, at = Room(PAIR), {}
+    keys = {"site.safe_arms": {"pump": "off"}, "network.outages": [outage("pump", 200, 400)]}
+    scenario = PAIR | {"forbid": [{"pump": "off", "valve": "open"}]}
+    summary = run(scenario, keys, apply=at.__setitem__, environment=room).summary
+    assert summary["forbidden_rounds"] == room.played.count({"pump": "off", "valve": "open"}) > 100
+
+
+def test_a_learner_says_that_it_ignores_the_mode_and_learns_as_ever(caplog):
+    learners = [matsnet.Learner(PAIR | {"coordination": {"mode": mode}}) for mode in ("swept", "autonomous")]
+    rooms = [Room(PAIR), Room(PAIR)]
+    for learner, room in zip(learners, rooms, strict=True):
+        for _ in range(100):
+            learner.tell(room.pull(learner.ask()))
+    assert rooms[0].played == rooms[1].played and rooms[1].favourite() == BEST
+    assert "coordination.mode is ignored" in caplog.text

@@ -1,12 +1,15 @@
 """Autonomous agents on a bad day, against a record of what was really played."""
 
 import contextlib
+import random
 from collections import Counter
 
 import msgpack
 import pytest
-from autonomous_schedule import ROUND_MS, BadDay, play_schedule
+from autonomous_schedule import ROUND_MS, BadDay, play_schedule, random_site
+from helpers import forbidden
 
+import matsnet
 from matsnet.agents.autonomous import account, reporter
 from matsnet.agents.autonomous.claim import Claim
 from matsnet.agents.autonomous.track import Track
@@ -37,6 +40,27 @@ def calm_day(**keys):
 def test_credit_is_right_no_rule_is_broken_and_agents_end_at_the_best_of_their_theta(seeds):
     seen = sum(map(play_schedule, seeds), Counter())
     assert all(seen[what] for what in ("learnt", "dropped", "best", "rules", "restarts", "wipes"))
+
+
+@pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
+def test_no_round_of_an_environment_breaks_a_rule(method):
+    class Referee:
+        def context(self):
+            self.name = chance.choice(list(contexts))
+            return self.name
+
+        def pull(self, arms):
+            assert not forbidden(scenario, arms)
+            played.add((seed, *arms.values()))
+            return [chance.random() for _ in contexts[getattr(self, "name", None)].get("groups", ())]
+
+    chance, played = random.Random(0), set()
+    for seed in range(1000, 1030):
+        scenario = random_site(seed)
+        contexts = scenario.get("contexts", {None: scenario})
+        if scenario["forbid"]:
+            matsnet.run(scenario, engine="sim", environment=Referee(), overrides={"coordination.method": method})
+    assert len(played) > 100
 
 
 def vouching_blindly(track, moves, through):

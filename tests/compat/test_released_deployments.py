@@ -126,6 +126,18 @@ def test_an_agent_of_version_2_is_named_in_a_run_that_restricts_arms(spawn, tmp_
     assert agent.wait() == 1
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_2_is_named_in_an_autonomous_run(spawn, tmp_path_factory):
+    Path("meter.py").write_text("def read(agent):\n    return None\n")
+    deploy("pump-valve", "--set", "coordination.mode=autonomous", "--sense", "meter:read")
+    spawn("broker", "site/broker")
+    agent = spawn("agent", "site/agent-pump", "--sense", "meter:read", prefix=as_released(V2, tmp_path_factory))
+    with pytest.raises(matsnet.RunError, match=r"pump speaks protocol version 2, and .* 'coordination.mode'"):
+        invoke("coordinator", Path("site/coordinator").absolute())
+    assert agent.wait() == 1
+
+
 def assert_refused_after_edit(old, new, key):
     scenario = Path("newer/scenario.yaml")
     scenario.write_text(scenario.read_text().replace(old, new))

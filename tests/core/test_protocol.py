@@ -247,7 +247,7 @@ def played_with_one_alteration(chance, value, run):
     return run
 
 
-def test_bad_messages_are_counted_and_change_nothing():
+def test_bad_messages_are_counted_and_change_nothing(caplog):
     clean, run = Watched(SMALL).play(), Watched(SMALL)
     while run.coordinator.state.experience.ended < 2:
         run.step()
@@ -270,6 +270,7 @@ def test_bad_messages_are_counted_and_change_nothing():
         run.parties[receiver].receive(sender, payload, run.now_ms)
     assert run.play().trajectory == clean.trajectory
     assert run.coordinator.state.counts.garbage == len(bad)
+    assert "the coordinator ignores a bad message from agent number 7, and only counts any more: no such" in caplog.text
 
 
 @pytest.mark.parametrize("disguise", [bytes, lambda fields: [True, *fields[1:]], lambda fields: [[1], *fields[1:]]])

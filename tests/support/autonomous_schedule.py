@@ -12,7 +12,7 @@ from collections import Counter
 
 import msgspec
 import numpy as np
-from helpers import random_contexts, random_scenario
+from helpers import allowed_arms, random_contexts, random_scenario
 
 from matsnet.agents.autonomous.agent import AutonomousAgent
 from matsnet.agents.hardware import Sensor
@@ -68,6 +68,8 @@ def random_site(seed):
     }
     policy = {"name": chance.choice(["auto", "mats", "eps-mats", "random"]), "forget": "never"}
     keys = {"network": network, "coordination": coordination, "policy": policy, "rounds": ROUNDS, "seed": seed}
+    if chance.random() < 0.15:
+        keys["baseline"] = {"share": 0.3, "arms": chance.choice(allowed_arms(scenario))}
     return scenario | keys | {"site": {"silence_seconds": SILENCE_MS / 1000}}
 
 
@@ -114,6 +116,8 @@ class BadDay(AutonomousSimulation):
         if experiment.problem.schedule and cornered(experiment.problem):
             self.scenario = scenario = scenario | {"forbid": []}
             experiment = make_experiment(load_scenario(scenario, {}))
+        # Where all agents change their arms at once, one that is dead or slow could break a rule.
+        self.must_keep_up = scenario["forbid"] and {"contexts", "baseline"} & scenario.keys()
         self.plant, self.names = Plant(scenario, chance), experiment.problem.agents
         self.agenda, self.order, self.disks, self.down, self.wiped = [], itertools.count(), {}, set(), set()
         self.moving, self.passing, self.restarts = {}, {}, 0
@@ -123,8 +127,7 @@ class BadDay(AutonomousSimulation):
         job = Job(experiment.fed_by(Feed.SENSORS), sensors=sensors, actuators=dict.fromkeys(sensors, print))
         self.addresses = Addresses(experiment.fingerprint, self.names)
         super().__init__(job, job.state)
-        # An agent that is dead cannot follow the contexts, so it could then break a rule.
-        may_die = [] if experiment.problem.schedule and scenario["forbid"] else list(sensors)
+        may_die = [] if self.must_keep_up else list(sensors)
         for _ in range(chance.choice([0, 0, 1, 4])):
             party, start = chance.choice([*may_die, COORDINATOR]), chance.uniform(2000, FAULTS_END_MS - 8000)
             self.later(start, self.kill, party, start + chance.uniform(1, 8000), chance.random() < 0.25)
@@ -196,9 +199,9 @@ class BadDay(AutonomousSimulation):
             name, before = self.names[agent.number], self.plant.at.get(self.names[agent.number], MOVING)
             self.moving[agent.number], self.passing[name] = move, {before, move.arm} - {MOVING}
             self.plant.at[name] = MOVING if before != move.arm else before
-            slow = self.chance.random() < 0.05 and not ("contexts" in self.scenario and self.scenario["forbid"])
+            slow = self.chance.random() < 0.05 and not self.must_keep_up
             self.later(self.now_ms + self.chance.uniform(0, 1500 if slow else 100), self.arrive, agent, move)
-            if "contexts" not in self.scenario:
+            if not self.must_keep_up:
                 self.check_rules()
         if question := agent.to_sense:
             agent.sensed(question, self._job.sensors[agent.number].answer(question), self.now_ms)
@@ -250,7 +253,7 @@ class BadDay(AutonomousSimulation):
         elif "contexts" not in self.scenario:  # where an agent that misses the context cannot tell which readings count
             assert (reported.readings, round(reported.total, 6)) == (count, round(total, 6))
             assert round(state.outcome().records[0].totals[0], 6) == round(total, 6)
-            assert learnt + reported.dropped.get("unconfirmed", 0) == count
+            assert learnt + reported.dropped.get("unconfirmed", 0) == count or "baseline" in self.scenario
 
     def check_best(self):
         """With no more rounds there are no more draws, and only signs of life are left to carry what is unsaid."""

@@ -1,11 +1,13 @@
 """What the messages of an autonomous run carry inside them. docs/protocol-autonomous.md is the full description."""
 
 import struct
+import zlib
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta
 
+from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_REWARD
 from matsnet.core.model.charter import Index
 from matsnet.core.model.hypergraph import Arm
@@ -17,6 +19,7 @@ Moves = list[tuple[Index, Arm | None]]
 Measured = str | list[float]
 """A context's name, or the numbers that a gauge makes a context of."""
 
+MOST_PAGE_ROUNDS = 10_000
 DIGEST_BYTES = 50_000
 """A backlog of pages is sent in parts of about this size, which hosted brokers still carry."""
 NOTHING, REPORT, FINISH = range(3)
@@ -46,7 +49,7 @@ class Page(NamedTuple):
     contexts: list[Measured | None]
     """For each round, if sensors give them."""
     readings: dict[str, bytes]
-    """A double for each round, which is NaN where there was none."""
+    """A double for each round, which is NaN where there was none, compressed."""
     before: dict[str, tuple[Index, Sum]]
     """The count and the sum of all earlier readings, so that a page that is dropped loses only its detail."""
 
@@ -72,11 +75,22 @@ class Summing(NamedTuple):
 
 
 def pack_readings(readings: Sequence[float]) -> bytes:
-    return struct.pack(f"<{len(readings)}d", *readings)
+    return zlib.compress(struct.pack(f"<{len(readings)}d", *readings))
 
 
 def unpack_readings(data: bytes) -> tuple[float, ...]:
-    return struct.unpack(f"<{len(data) // 8}d", data)
+    data = inflated(data, 8 * MOST_PAGE_ROUNDS)
+    return struct.unpack_from(f"<{len(data) // 8}d", data)
+
+
+def inflated(data: bytes, most: int) -> bytes:
+    try:
+        whole = (stream := zlib.decompressobj()).decompress(data, most + 1)
+    except zlib.error:
+        raise BadMessage("data that is not zlib's") from None
+    if not stream.eof:
+        raise BadMessage("compressed data that is cut short or too long")
+    return whole
 
 
 def add_readings(sums: dict[str, tuple[int, float]], page: Page) -> dict[str, tuple[int, float]]:

@@ -7,13 +7,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from matsnet.core.errors import BadMessage, RunError
+from matsnet.core.errors import BadMessage, RunError, log, printable
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.model.randomness import Purpose, branch, stream
 from matsnet.core.model.role import Settings
 from matsnet.core.network.channel import Channel
-from matsnet.core.network.links import Network
+from matsnet.core.network.links import COORDINATOR, Network
 from matsnet.core.wire.messages import CODES, MANAGEMENT, PHYSICS, Message, Open, decode, encode
+
+MOST_BLAMED = 20
+"""The senders whose first bad message is logged."""
 
 Packet = tuple[int, bytes, float]
 """Receiver, payload, and the milliseconds for which an emulated network holds it back."""
@@ -57,6 +60,7 @@ class Party(ABC):
         """By receiver and kind."""
         self._channels: dict[int, Channel] | None = None
         self._fault_seed = 0
+        self._blamed: set[int] = set()
 
     def connected(self, now_ms: float) -> None:
         """The link has come up, for the first time or again."""
@@ -67,8 +71,12 @@ class Party(ABC):
         self.now_ms = now_ms
         try:
             self._on_message(sender, decode(payload))
-        except BadMessage:
+        except BadMessage as error:
             self.garbage += 1
+            if sender not in self._blamed and len(self._blamed) < MOST_BLAMED:
+                self._blamed.add(sender)
+                who = f"{_called(self.number)} ignores a bad message from {_called(sender)}"
+                log.warning("%s, and only counts any more: %s", who, printable(str(error)[:200]))
 
     def tick(self, now_ms: float) -> None:
         if now_ms >= self.wake_ms:
@@ -131,3 +139,7 @@ class Party(ABC):
     def _traffic(self) -> list[TrafficRow]:
         rows = self._sent.items()
         return [TrafficRow(*key, sent.messages, sent.bytes, sent.resends, sent.losses) for key, sent in rows]
+
+
+def _called(party: int) -> str:
+    return "the coordinator" if party == COORDINATOR else f"agent number {party}"

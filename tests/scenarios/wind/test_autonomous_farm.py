@@ -67,5 +67,5 @@ def test_a_turbine_that_is_not_given_the_wind_rests_and_says_so(scenario):
     ).summary
     yaws = [each["T1"] for each, _ in turbines.history]
     assert any(yaws[:200]) and not any(yaws[200:])
-    assert summary["rejected_readings"]["no context"] == 200
-    assert any("T1 is not given the context" in each["text"] for each in summary["reports"]["troubles"])
+    assert summary["rejected_readings"]["contextless"] == 200
+    assert any("T1 learns nothing, since it lacks" in each["text"] for each in summary["reports"]["troubles"])
