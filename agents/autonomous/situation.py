@@ -176,7 +176,6 @@ class Situation:
         return Stand(self.context, self.arm, self._since, [self.arms[each] for each in at], wanted_arm, tables)
 
     def parse(self, peer: int, stand: Stand) -> Heard:
-        # An agent that reads a group of this one's need not share its other tables, and then tells it nothing.
         arms = self._arms_of.get(peer, ())
         named = [*stand.at, *([] if stand.wanted is None else [stand.wanted])]
         if not all(arm in arms for arm in named) or (peer in self.claim.members and not stand.at):

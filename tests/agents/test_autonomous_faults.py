@@ -55,7 +55,7 @@ def test_no_round_of_an_environment_breaks_a_rule(method):
             return [chance.random() for _ in contexts[getattr(self, "name", None)].get("groups", ())]
 
     chance, played = random.Random(0), set()
-    for seed in range(1000, 1030):
+    for seed in range(1000, 1045):
         scenario = random_site(seed)
         contexts = scenario.get("contexts", {None: scenario})
         if scenario["forbid"]:
