@@ -120,3 +120,8 @@ def test_the_same_keys_work_on_a_real_broker(broker):
     assert real["losses"] > 0
     assert real["network_seconds"] > 0.4
     assert real["trajectory_sha256"] == matsnet.run("bernoulli-chain", engine="fast", overrides=keys).trajectory_sha256
+
+
+def test_a_link_with_no_limit_on_its_rate_queues_nothing_when_the_clock_is_set_back():
+    channel = Channel(Network(Quality(delay_ms=5.0)), 0, 1, seed=0)
+    assert [channel.delays(10, clock_ms) for clock_ms in range(40, 0, -1)] == [[5.0]] * 40

@@ -35,6 +35,8 @@ class Channel:
         return [waiting_ms + quality.delay_ms + self._chance() * quality.jitter_ms for _ in range(copies)]
 
     def _queue(self, size: int, clock_ms: float) -> float | None:
+        if not self._quality.bandwidth_kbps:
+            return 0.0
         leaving = self._leaving
         while leaving and leaving[0] <= clock_ms:
             leaving.popleft()
