@@ -29,7 +29,7 @@ MOVE_ENDS_SECONDS = 2.0
 class DeployedAgent(AgentDriver):
     """It reports a move or a measurement that hangs.
 
-    If it is swept, it goes to its safe arm when the coordinator is silent. If it is autonomous, it keeps its ledgers.
+    An autonomous one keeps its ledgers. Any other goes to its safe arm when the coordinator is silent.
     """
 
     def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health, calls: UserCalls) -> None:
@@ -61,9 +61,7 @@ class DeployedAgent(AgentDriver):
     def before_sending(self) -> None:
         agent = self._agent
         if isinstance(agent, AutonomousAgent) and agent.pace:
-            if self._memory is None:
-                log.info("%s has no stored ledgers, so it starts afresh from what it is told", self.access.name)
-                self._memory = Memory(self._folder)
+            self._memory = self._memory or Memory(self._folder)
             self._memory.write(*agent.unsaved())
         elif self._memory and isinstance(agent, Agent) and agent.assignment:
             self._memory.erase()
@@ -109,32 +107,33 @@ class DeployedAgent(AgentDriver):
             calls = [call for call in self._calls.running if call.who == name and call.seconds > stall_seconds]
             troubles = [stalled(call.what) for call in calls]
             own = {"seconds_since_coordinator": (now_ms() - self._heard_ms) / 1000}
-            if isinstance(agent, Agent):
-                troubles += self._mind_coordinator(agent, own["seconds_since_coordinator"])
-                own["at_safe_arm"] = self.is_safe
-            elif agent.pace and agent.reports:
+            if isinstance(agent, AutonomousAgent) and agent.pace and agent.reports:
                 troubles += agent.troubles
                 if min(now_ms() - agent.reports.unanswered_ms, now_ms() - self._heard_ms) > 1000 * stall_seconds:
                     troubles.append(Trouble("coordinator", f"{name} keeps its reports until the coordinator answers"))
                 own["at_safe_arm"] = agent.equipment.safe_arm is not None
                 own["seconds_since_neighbour"] = agent.pace.player.stalest_ms(now_ms()) / 1000
+            else:
+                troubles += self._mind_coordinator(own["seconds_since_coordinator"])
+                own["at_safe_arm"] = self.is_safe
             self.health.report(f"agent {self.access.party}", troubles)
             for figure, value in own.items():
                 by_agent = figures.setdefault(figure, {})
                 assert isinstance(by_agent, dict)
                 by_agent[name] = float(value)
 
-    def _mind_coordinator(self, agent: Agent, silence: float) -> list[Trouble]:
+    def _mind_coordinator(self, silence: float) -> list[Trouble]:
+        """For an agent that cannot play without it."""
         is_up = self.down_since_ms is None
         if is_up and now_ms() > max(self._heard_ms, self._knocked_ms) + KNOCK_EVERY_MS:
             self._knocked_ms = now_ms()
-            self.act(agent.connected)  # a coordinator that has dropped this agent speaks only if spoken to
+            self.act(self._agent.connected)  # a coordinator that has dropped this agent speaks only if spoken to
         if silence > self.duties.safe_after_seconds and not (self.is_safe or self.applying):
-            self._go_safe(agent, self.duties)
+            self._go_safe(self.duties)
         is_waiting = is_up and silence > self.duties.stall_seconds
         return [Trouble("coordinator", f"{self.access.name}: waiting for the coordinator")] * is_waiting
 
-    def _go_safe(self, agent: Agent, duties: Duties) -> None:
+    def _go_safe(self, duties: Duties) -> None:
         async def move(actuator: Actuator) -> None:
             await self._mover.run(actuator, duties.safe_arm)
             self.applying = False
@@ -144,7 +143,8 @@ class DeployedAgent(AgentDriver):
             lost = f"{self.access.name} has not heard from the coordinator for {duties.safe_after_seconds:g} s"
             log.warning("%s, and applies its safe arm %r", lost, duties.safe_arm)
             self.is_safe = self.applying = True
-            self.act(agent.leave_place)
+            if isinstance(self._agent, Agent):
+                self.act(self._agent.leave_place)
             self.spawn(move(self.actuator))
 
 

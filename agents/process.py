@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from matsnet.agents.hardware import Actuator, Sensor
 from matsnet.agents.modes import AnyAgent, kind_for
 from matsnet.agents.swept import Agent, Move, Question
-from matsnet.core.errors import CannotPlay
+from matsnet.core.errors import CannotPlay, log
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import Worker
 from matsnet.core.process.health import Health
@@ -55,8 +55,12 @@ class AgentDriver(Driver):
         return kind(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, policy=self._policy)
 
     def on_heard(self, sender: int, payload: bytes) -> None:
-        if sender == COORDINATOR and (kind := kind_for(payload)) and not isinstance(self._agent, kind):
+        if (kind := kind_for(old := self._agent, sender, payload)) is not type(old):
             self.party = self._agent = self.new_agent(kind, self.access)
+            self._agent.wake_ms = old.wake_ms
+            if self._deployed and kind is not Agent:
+                name = self.access.name
+                log.info("%s has no stored ledgers, so it starts afresh from what the coordinator tells it", name)
 
     def will(self) -> tuple[str, bytes]:
         return self.access.topic(COORDINATOR), Presence("gone").encode()

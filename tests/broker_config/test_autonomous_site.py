@@ -163,8 +163,11 @@ def test_an_agent_joins_another_is_wiped_and_the_site_changes_its_mode_and_back(
     Path("site/agent-c", MEMORY_FILE).write_text("not a database, but long enough to be taken for one" * 20)
     assert "damaged" in cli("agent", "site/agent-c", *FLAGS, status=2).stderr
     Path("site/agent-c", MEMORY_FILE).unlink()
+    stop(coordinator)
     agents["c"] = start(spawn, "c")
     wait_until(lambda: "c has no stored ledgers, so it starts afresh" in output(agents["c"]))
+    wait_until(lambda: "c: waiting for the coordinator" in output(agents["c"]))
+    coordinator = start_coordinator(spawn)
     wait_until(lambda: "c has lost its ledgers" in output(coordinator))
     await_best()
     stop(coordinator)
@@ -179,7 +182,25 @@ def test_an_agent_joins_another_is_wiped_and_the_site_changes_its_mode_and_back(
         stop(coordinator)
         assert (reported()["mode"], reported()["recommended_arm"]) == (mode, BEST | {"d": 1})
         assert learnt_pulls() > before + 40 * (mode == "swept")
+    assert "bad message" not in output(agents["c"]).partition("starts afresh")[0]
     assert all(process.poll() is None and "Traceback" not in output(process) for process in agents.values())
+
+
+def test_the_coordinators_silence_sends_to_its_safe_arm_only_an_agent_that_has_lost_its_ledgers(spawn):
+    deploy(site=SITE["site"] | {"safe_arms": 0, "safe_after_seconds": 3})
+    start_broker(spawn)
+    coordinator, agents = start_coordinator(spawn), {name: start(spawn, name) for name in "abc"}
+    await_readings(1)
+    kill(coordinator)
+    await_best()
+    kill(agents["c"])
+    for path in Path("site/agent-c").glob(f"{MEMORY_FILE}*"):
+        path.unlink()
+    Path("c.at").write_text("1")
+    wiped = start(spawn, "c")
+    wait_until(lambda: Path("c.at").read_text() == "0")
+    assert "c has no stored ledgers" in output(wiped) and "applies its safe arm 0" in output(wiped)
+    assert "safe arm" not in output(agents["a"]) + output(agents["b"])
 
 
 def test_a_site_with_an_end_stops_its_agents_at_their_safe_arms(spawn):
