@@ -148,8 +148,9 @@ class Propagation:
         return {number: unpack_tables(data, 1, lengths[number], self._bits, True) for number, data in tables}
 
     def hear(self, peer: int, tables: dict[int, Vector]) -> None:
+        """A peer speaks on all its open edges, so one that it leaves out has closed."""
         for end in self._by_peer.get(peer, ()):
-            end.heard = tables.get(end.edge.number, end.heard)
+            end.heard = tables.get(end.edge.number)
 
     def lose(self, peer: int) -> None:
         """What the peer last said goes on counting, but no longer rules anything out, since it cannot be taken back."""

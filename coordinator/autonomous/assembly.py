@@ -44,9 +44,7 @@ def _assembled(state: RunState, intake: Intake, last: int) -> Iterator[Played]:
         places = [arms.index(row[0]) if row[0] in arms else None for arms, row in zip(graph.arms, rows, strict=True)]
         joint = tuple(usual if place is None else place for place, usual in zip(places, expected, strict=True))
         intake.begin(experience.pull(number, joint))
-        for agent, (_, _, readings) in enumerate(rows):
-            if readings:
-                intake.take(problem.agents[agent], readings, agent)
+        intake.take_all([(problem.agents[agent], agent, row[2]) for agent, row in enumerate(rows) if row[2]])
         is_sure = context is not None and None not in places
         yield Played([intake.round()], () if is_sure else list(range(len(graph.groups) or 1)))
 

@@ -81,6 +81,20 @@ class Intake:
             self._values[name] += [] if math.isnan(value) else [value]
         return True
 
+    def take_all(self, given: Sequence[tuple[str, int, Any]]) -> None:
+        """Each is a name, an agent and its readings. A check takes as long as all the groups, so it tries just one."""
+        try:
+            named = [self._named(readings, agent) for _, agent, readings in given]
+            merged = {name: value for each in named for name, value in each.items()}
+            if len(merged) == sum(map(len, named)):
+                self._state.experience.check(self._interpreter.paid(self._pull, merged)[0])
+                self._values.update({name: [] if math.isnan(value) else [value] for name, value in merged.items()})
+                return
+        except (ValueError, OverflowError, RunError):
+            pass  # one at a time, they show who is to blame
+        for who, agent, readings in given:
+            self.take(who, readings, agent)
+
     def round(self) -> Round:
         for name in (name for name, values in self._values.items() if len(values) > 1):
             self._times[name, "shared"] += 1

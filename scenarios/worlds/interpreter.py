@@ -1,6 +1,7 @@
 """Makes positions and rewards of the names and numbers that a user's code gives."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -91,6 +92,7 @@ class NamesAndGroups(Interpreter):
 
     def __init__(self, contexts: Sequence[Context]) -> None:
         self._contexts = contexts
+        self._wanted: dict[int, dict[int | None, list[str]]] = {}
         self._numbers = {context.name: number for number, context in enumerate(contexts) if context.name is not None}
 
     def context(self, given: Any) -> int:
@@ -108,7 +110,12 @@ class NamesAndGroups(Interpreter):
         return dict.fromkeys(group.name for context in self._contexts for group in context.graph.groups)
 
     def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
-        return [group.name for group in self._contexts[context].graph.groups if agent is None or agent in group.members]
+        if context not in self._wanted:
+            self._wanted[context] = by_agent = defaultdict(list)
+            for group in self._contexts[context].graph.groups:
+                for reader in (None, *group.members):
+                    by_agent[reader].append(group.name)
+        return self._wanted[context][agent]
 
     def paid_by(self, context: int, group: int) -> Sequence[str]:
         return [self._contexts[context].graph.groups[group].name]

@@ -42,6 +42,10 @@ def test_credit_is_right_no_rule_is_broken_and_agents_end_at_the_best_of_their_t
     assert all(seen[what] for what in ("learnt", "dropped", "best", "rules", "restarts", "wipes"))
 
 
+def test_the_table_of_a_reader_whose_disk_was_wiped_is_no_longer_used():
+    assert play_schedule(2478)["wipes"]
+
+
 @pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
 def test_no_round_of_an_environment_breaks_a_rule(method):
     class Referee:

@@ -136,3 +136,8 @@ def test_an_engine_says_what_it_cannot_play(engine, keys, message):
 def test_a_pace_that_the_engine_ignores_is_named(engine, caplog):
     matsnet.run("pump-valve", engine=engine, rounds=5, overrides={"network.round_ms": 10})
     assert ("network.round_ms is ignored" in caplog.text) == (engine == "fast")
+
+
+def test_many_coins_drawn_as_arrays_fall_as_the_compiled_ones_do():
+    sim, fast = (matsnet.run({"chain": {"agents": 40}}, engine=engine, rounds=30) for engine in ("sim", "fast"))
+    assert (sim.trajectory_sha256, sim.reward.tolist()) == (fast.trajectory_sha256, fast.reward.tolist())
