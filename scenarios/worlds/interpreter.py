@@ -111,7 +111,7 @@ class NamesAndGroups(Interpreter):
 
     def wanted(self, context: int, agent: int | None = None) -> Sequence[str]:
         if context not in self._wanted:
-            self._wanted[context] = by_agent = defaultdict(list)
+            self._wanted[context] = by_agent = defaultdict[int | None, list[str]](list)
             for group in self._contexts[context].graph.groups:
                 for reader in (None, *group.members):
                     by_agent[reader].append(group.name)
