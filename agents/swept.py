@@ -281,7 +281,7 @@ class Agent(Party):
         if number == self._sweep.number and context == self._sweep.context:
             self._sweep.heard.setdefault(step, {})[sender] = content
             self._advance(assignment)
-        elif number == self._last_open + 1:
+        elif 0 < number - self._last_open <= 2:  # rounds that were played during a sweep take a number too
             if self._next.number != number or self._next.context != context:
                 self._next = _Sweep(number, context)
             self._next.heard.setdefault(step, {})[sender] = content

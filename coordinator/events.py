@@ -98,15 +98,21 @@ class Reported(NamedTuple):
     garbage: int
 
 
+class Aired(NamedTuple):
+    """What the emulated air has carried: by sender, receiver and kind, the fields of `Amounts`."""
+
+    rows: Sequence[tuple[int, int, int, int, int, int, int, float]]
+
+
 Event = (EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected) | (
-    Chartered | Appointed | Reported
+    Chartered | Appointed | Reported | Aired
 )
 
 APPLY = "apply"
 
 # A code is a position here.
 _KINDS: list[Any] = [EpochBegun, Swept, Played, Counted, Timed, EpisodeEnded, Equipped, Rejected]
-_KINDS += [Chartered, Appointed, Reported]
+_KINDS += [Chartered, Appointed, Reported, Aired]
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 
 

@@ -63,6 +63,7 @@ def run(
     metrics: str | None = None,
     progress: bool = False,
     warm_start: str | os.PathLike[str] | None = None,
+    trace: bool = False,
 ) -> Result:
     """Play a scenario, and return what the agents learnt.
 
@@ -101,6 +102,7 @@ def run(
         progress: Whether to show progress on standard error.
         warm_start: The path of a run folder, a saved learner or a log of rounds, whose rewards are learnt before
             the first round.
+        trace: Whether to write every message and its fate to `messages.csv` in the folder `out`.
 
     Returns:
         The result of all the trials.
@@ -114,7 +116,7 @@ def run(
         overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
     )
     folder = None if out is None else Path(out)
-    options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=folder)
+    options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=folder, trace=trace)
     return execute(load_scenario(scenario, keys), options)
 
 
@@ -167,6 +169,7 @@ def resume(
     sense: Any = None,
     metrics: str | None = None,
     progress: bool = False,
+    trace: bool = False,
 ) -> Result:
     """Continue a run from its folder, on the engine that it began on.
 
@@ -186,6 +189,7 @@ def resume(
         sense: What reads the agents' sensors, as in `run`.
         metrics: A `"HOST:PORT"` on which to serve Prometheus metrics during the run.
         progress: Whether to show progress on standard error.
+        trace: Whether to add the messages from here on to the folder's `messages.csv`.
 
     Returns:
         The result of the whole run, from its first round.
@@ -201,5 +205,6 @@ def resume(
     if edits.is_complete(path, rounds):
         return load_result(path)
     engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)
-    options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=path, resuming=True)
+    given = engine, jobs, broker, environment, apply, sense, metrics, progress
+    options = Options(*given, folder=path, resuming=True, trace=trace)
     return execute(run_folder.stored_scenario(path, policy, rounds), options)

@@ -145,6 +145,10 @@ class Domain:
         """Internal: sentences for `matsnet inspect`."""
         return []
 
+    def positions(self) -> Sequence[Sequence[float]]:
+        """Internal: each agent's x and y in metres, if it knows them."""
+        return ()
+
     def assess(self, run: Finished) -> Assessment:
         """Internal: what needs more of a run than its summary."""
         return Assessment({}, {})

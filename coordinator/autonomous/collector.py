@@ -17,7 +17,20 @@ from matsnet.coordinator.site.admission import Verdict
 from matsnet.coordinator.store.reports import Heard
 from matsnet.core.errors import BadMessage, listed, log, printable
 from matsnet.core.process.health import Trouble
-from matsnet.core.wire.messages import Digest, Failure, Hello, Message, Paid, Receipt, Scene, Stance, Stop, encode
+from matsnet.core.wire.messages import (
+    Carry,
+    Digest,
+    Failure,
+    Hello,
+    Message,
+    Paid,
+    Receipt,
+    Scene,
+    Stance,
+    Stop,
+    Traced,
+    encode,
+)
 from matsnet.core.wire.news import FINISH, NOTHING, REPORT
 from matsnet.scenarios.problem import Pull, Round
 
@@ -88,6 +101,9 @@ class Collector(Coordinator):
         ahead = f"the reports of {listed(sorted(self._ahead))} are refused: they are ahead of the coordinator's clock"
         return told + [Trouble("clock", ahead)] * bool(self._ahead)
 
+    def round_at(self, now_ms: float) -> int:
+        return min(self._rounds_ended(now_ms) + self.sensed, self.state.episode.rounds)
+
     def begin_episode(self) -> None:
         super().begin_episode()
         self.stage, self._has_begun = Stage(self.experience, self.appointments.charters), False
@@ -155,7 +171,7 @@ class Collector(Coordinator):
 
     def _on_message(self, number: int, message: Message) -> None:
         agent = self.addresses.positions.get(number)
-        if agent is None or isinstance(message, Hello | Failure):
+        if agent is None or isinstance(message, Hello | Failure | Carry | Traced):
             super()._on_message(number, message)
         elif not isinstance(message, Digest | Stance):
             raise BadMessage("a kind that autonomous agents never send to the coordinator")

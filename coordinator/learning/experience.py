@@ -146,11 +146,9 @@ class Experience:
         policy, place = self._policy, self._with_ledgers(context)
         if once and place.holds[0].left:
             self._end_holds(context)
-        tables, sizes = place.plan.tables, place.plan.graph.sizes
+        self._end_overtime(context)
         for hold, joint, played in zip(place.holds, arms, self.played, strict=True):
-            pairs = zip(hold.ledgers, tables, strict=True)
-            rounds = min([ledger.begin(local_arm(table.scope, sizes, joint)) for ledger, table in pairs], default=1)
-            hold.unsure, hold.age = unsure, 0
+            rounds = _begin_hold(place.plan, hold, joint, unsure)
             if remaining := self.episode.rounds - played:
                 # Linked local arms all learn from every round, so what counts is the context's rounds.
                 rounds = policy.hold * hold.played if policy.is_linked else rounds
@@ -159,14 +157,14 @@ class Experience:
         self.opened += 1
 
     def due(self, context: int) -> list[Pull]:
-        """The next round of each trial that has a joint arm for it."""
+        """The next round of each trial that has a joint arm for it. One that plays alone always has its last."""
         place = self._places[context]
         if self.closed or self.plays_baseline(context):
             return [Pull(self._first_trial, self.played[0], context, self.next_arms(context), 1, self._before)]
         return [
             Pull(self._first_trial + trial, self.played[trial], context, hold.arms, hold.left or 1, self._before)
             for trial, hold in enumerate(place.holds)
-            if hold.left or place.context.rests
+            if hold.left or place.context.rests or len(place.holds) == 1
         ]
 
     def check(self, observation: Observation) -> None:
@@ -184,19 +182,24 @@ class Experience:
             hold = place.holds[index := trial - self._first_trial]
             self.played[index] += 1
             hold.played += 1
-            if teaches and hold.left:
-                hold.left, hold.age = hold.left - 1, hold.age + 1
+            if teaches and not (hold.left or hold.is_overtime):
+                _begin_hold(self._with_ledgers(number).plan, hold, hold.arms, ())
+                hold.is_overtime = True
+            if teaches:
+                hold.left, hold.age = max(hold.left - 1, 0), hold.age + 1
                 skipped = {*unsure, *hold.unsure}
                 for ledger, table in zip(hold.ledgers, place.plan.tables, strict=True):
-                    if ledger.take(rewards[table.group], table.group not in skipped):
+                    had_changed = ledger.changed  # which only overtime goes on after
+                    if ledger.take(rewards[table.group], table.group not in skipped) and not had_changed:
                         hold.left = 0
                         changes.append((trial, table.group))
-        if teaches and not any(hold.left for hold in place.holds):
+        if teaches and not any(hold.left or hold.is_overtime for hold in place.holds):
             self._end_holds(number)
         if self.episode.changing:
             self._before = number, observations[0].arms
-        if self.episode.numbered and self.complete:
+        if (self.episode.numbered or hold.is_overtime) and self.complete:
             for other, each in self._places.items():
+                self._end_overtime(other)
                 if each.holds[0].left:
                     each.holds[0].left = each.holds[0].age = 0
                     self._end_holds(other)
@@ -263,6 +266,11 @@ class Experience:
                 ]
         return place
 
+    def _end_overtime(self, context: int) -> None:
+        if (hold := self._places[context].holds[0]).is_overtime:
+            hold.is_overtime, self.opened = False, self.opened + 1
+            self._end_holds(context)
+
     def _end_holds(self, context: int) -> None:
         kept = ((hold.ledgers, share_kept(hold.age, self._policy.memory)) for hold in self._places[context].holds)
         self._recent.append((context, [[ledger.end(keep) for ledger in ledgers] for ledgers, keep in kept]))
@@ -294,7 +302,7 @@ class Experience:
         found = {}
         for context, (_, _, base, size, holds) in self._places.items():
             hold, statistics = holds[0], self.statistics.part(base, size)
-            for ledger in hold.ledgers if any(each.left for each in holds) else ():
+            for ledger in hold.ledgers if any(each.left or each.is_overtime for each in holds) else ():
                 if ledger.summary[0]:
                     statistics.add(ledger.start - base + ledger.arm, *ledger.summary)
             if hold.played or context in self.episode.warm:
@@ -327,6 +335,13 @@ class Experience:
             gaps, longest = map(dict, silences)
             for table, ledger in zip(place.plan.tables, place.holds[0].ledgers, strict=True):
                 ledger.gap, ledger.longest_gap = gaps.get(table.group, 0), longest.get(table.group, 0)
+
+
+def _begin_hold(plan: Plan, hold: Hold, joint: JointArm, unsure: Collection[int]) -> float:
+    """Returns the most rounds that its ledgers allow."""
+    hold.unsure, hold.age, sizes = unsure, 0, plan.graph.sizes
+    pairs = zip(hold.ledgers, plan.tables, strict=True)
+    return min([ledger.begin(local_arm(table.scope, sizes, joint)) for ledger, table in pairs], default=1)
 
 
 def _silences(place: _Place) -> list[list[tuple[int, int]]]:

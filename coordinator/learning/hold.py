@@ -22,6 +22,7 @@ class _Saved(NamedTuple):
     age: int = 0
     watches: Sequence[Watch] = ()
     changed: Sequence[int] = ()
+    is_overtime: bool = False
 
 
 @dataclass(slots=True)
@@ -37,20 +38,23 @@ class Hold:
     """The rounds of this hold so far."""
     ledgers: Sequence[Ledger] = ()
     """For each of the plan's tables, once any is needed."""
+    is_overtime: bool = False
+    """Whether it has ended, and its arms are played on because the next sweep has not. That is a hold of its own."""
 
-    def save(self) -> _Saved:
+    def save(self) -> Sequence[Any]:
         ledgers = self.ledgers
         arms, summaries = [ledger.arm for ledger in ledgers], [ledger.summary for ledger in ledgers]
         watches = [ledger.watched for ledger in ledgers if ledger.watched]
         changed = [table for table, ledger in enumerate(ledgers) if ledger.changed]
         counts = self.played, self.sweeps, self.age
-        return _Saved(self.arms, self.left, arms, summaries, self.unsure, *counts, watches, changed)
+        saved = _Saved(self.arms, self.left, arms, summaries, self.unsure, *counts, watches, changed, self.is_overtime)
+        return saved if self.is_overtime else saved[:-1]
 
     def load(self, state: Sequence[Any]) -> None:
         """Into ledgers that have been made."""
         saved = _Saved(*state)
         self.arms, self.left, self.unsure = tuple(saved.arms), saved.left, saved.unsure
-        self.played, self.sweeps, self.age = saved.played, saved.sweeps, saved.age
+        self.played, self.sweeps, self.age, self.is_overtime = saved.played, saved.sweeps, saved.age, saved.is_overtime
         for ledger, arm, summary, watched in zip_longest(
             self.ledgers, saved.local_arms, saved.summaries, saved.watches
         ):

@@ -33,13 +33,15 @@ def _start(now: Session) -> None:
     if now.sensed:
         check_sensors(now.roster, needs_context=now.state.episode.changing)
     now.clock_zero_ms = now.now_ms - now.state.clock_ms
+    if not now.world_waits:
+        now.next_pull_ms = now.now_ms + now.network.round_ms
     if now.network.cuts:
         now.set_up(now.agents)  # sets their clocks
     now.go_on()
 
 
 def close(now: Session) -> None:
-    now.roster.unheard = set(now.agents)
+    now.roster.unheard, now.sweeping = set(now.agents), None
     close_again(now)
 
 

@@ -1,5 +1,6 @@
 """The coordinator as a state machine. It opens sweeps and collects arms; it never chooses one."""
 
+import math
 from collections.abc import Collection, Sequence
 
 from matsnet.coordinator.events import Counted
@@ -10,8 +11,21 @@ from matsnet.coordinator.site import admission
 from matsnet.coordinator.site.admission import Verdict
 from matsnet.coordinator.site.roster import checked_traffic
 from matsnet.core.errors import BadMessage, RunError, printable
+from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble
-from matsnet.core.wire.messages import Action, Applied, Failure, Hello, Message, Report, Sensed, encode
+from matsnet.core.wire.messages import (
+    Action,
+    Applied,
+    Carried,
+    Carry,
+    Failure,
+    Hello,
+    Message,
+    Report,
+    Sensed,
+    Traced,
+    encode,
+)
 from matsnet.core.wire.party import Packet
 from matsnet.scenarios.problem import Pull, Round, Sight
 
@@ -75,6 +89,17 @@ class Coordinator(Session):
         self.now_ms, self.interrupted = now_ms, True
         self.enter(Phase.CLOSE)
 
+    def tick(self, now_ms: float) -> None:
+        if now_ms >= self.air_ms and (air := self.testbed.air):
+            self.now_ms, numbers = now_ms, [*self.addresses.numbers, COORDINATOR]
+            arrived, self.air_ms = air.advance(now_ms), air.due_ms
+            for parcel in arrived:
+                if parcel.goal == COORDINATOR:
+                    self.receive(numbers[parcel.origin], parcel.payload, now_ms)
+                else:
+                    self.send(parcel.goal, Carried(numbers[parcel.origin], parcel.payload))
+        super().tick(now_ms)
+
     def take(self) -> list[Packet]:
         packets, numbers = super().take(), self.addresses.numbers
         if self.addresses.moved:
@@ -85,6 +110,10 @@ class Coordinator(Session):
 
     def setup_bytes(self) -> int:
         return max(len(encode(self.outgoing.setup(agent, 0.0))) for agent in self.agents)
+
+    def _emulate(self, message: Carry | Traced, sender: int = COORDINATOR) -> None:
+        self.testbed.take(sender, message, self.now_ms, self.clock_zero_ms)
+        self.air_ms = self.testbed.air.due_ms if self.testbed.air else math.inf
 
     def _on_connected(self) -> None:
         if self.phase is Phase.GATHER and not self.finished:
@@ -105,7 +134,7 @@ class Coordinator(Session):
         elif isinstance(message, Action):
             if message.epoch == state.epoch and sender not in roster.complaints:
                 roster.take(sender, message, context := self.outgoing.context_of(message))
-                if self.phase is Phase.CHOOSE and (message.sweep, context) == (state.experience.opened, self.context):
+                if (message.sweep, context) == (state.experience.opened, self.sweeping):
                     self.hear(sender)
         elif isinstance(message, Applied):
             if self.phase is Phase.APPLY and message == (state.epoch, state.experience.played[0]):
@@ -115,6 +144,13 @@ class Coordinator(Session):
             if is_current and sender in roster.unheard:
                 self.poll.answers[sender] = message.answer
                 self.hear(sender)
+        elif isinstance(message, Carry | Traced):
+            receiver = (
+                message.receiver if message.receiver == COORDINATOR else self.addresses.positions.get(message.receiver)
+            )
+            if receiver is None or receiver == sender:
+                raise BadMessage("no such receiver")
+            self._emulate(message._replace(receiver=receiver), sender)
         elif isinstance(message, Hello):
             self._on_hello(sender, message)
         elif isinstance(message, Failure):

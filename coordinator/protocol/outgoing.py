@@ -49,7 +49,7 @@ class Outgoing:
             silent = experience.silent_tables(context, agent)
             closed = list(experience.closed.get(agent, ())) or None
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
-        if isinstance(rewards, list) and len(rewards) > 1:
+        if isinstance(rewards, list) and len(rewards) > 1 and not self._experiment.medium:
             limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes or math.inf
             while len(rewards) > 1 and len(encode(message)) > limit:
                 rewards.pop()

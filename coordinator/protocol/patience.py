@@ -1,14 +1,11 @@
 """How long the coordinator waits before it asks again."""
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from matsnet.core.model.plan import Plan
-from matsnet.core.network.links import Network
-from matsnet.experiment.sizes import SweepMessage
+from matsnet.experiment.experiment import Experiment
 
-LONGEST_BACKOFF_MS = 5000.0
+LONGEST_BACKOFF_MS, BACKOFF_HOPS = 5000.0, 40
 
 
 class Costs(NamedTuple):
@@ -21,14 +18,17 @@ class Costs(NamedTuple):
 
 
 class Patience:
-    def __init__(self, plan: Plan, network: Network, messages: Sequence[SweepMessage], costs: Costs) -> None:
+    def __init__(self, experiment: Experiment, context: int, costs: Costs) -> None:
+        plan, network, messages = experiment.plans[context], experiment.network, experiment.sweep_messages(context)
         hops = 2 + plan.roles[0].place.hops
         # Twice the size, because a message may wait behind another or carry rewards that were missed.
-        size = 2 * max((message.size for message in messages), default=0)
-        slowest_ms = max(each.delay_ms + each.jitter_ms + each.sending_ms(size) for each in network.qualities)
-        hop_ms = costs.hop_ms + slowest_ms
-        self._fixed_ms = network.resend_ms
+        hop_ms = costs.hop_ms + experiment.transit_ms(2 * max((message.size for message in messages), default=1))
+        self._fixed_ms, self._longest_ms = (
+            network.resend_ms,
+            max(LONGEST_BACKOFF_MS, BACKOFF_HOPS * hop_ms * bool(experiment.medium)),
+        )
         self._lossy = any(quality.loss for quality in network.qualities)
+        self._lossy |= bool(experiment.medium and (experiment.medium.replay or experiment.medium.radio.shared_channel))
         spare_ms = 0.0 if self._lossy else costs.hiccup_ms
         self._sweep_ms = spare_ms + hops * hop_ms + costs.message_ms * sum(message.times for message in messages)
         # A repeated `Open`, an `Ask`, its answer, and one hop of progress.
@@ -43,7 +43,7 @@ class Patience:
         return self._fixed_ms or max(self._sweep_ms, learnt_ms)
 
     def again_ms(self, waited_ms: float) -> float:
-        return max(self._fixed_ms or self._retry_ms, min(waited_ms / 10, LONGEST_BACKOFF_MS))
+        return max(self._fixed_ms or self._retry_ms, min(waited_ms / 10, self._longest_ms))
 
     def learn(self, latency_ms: float) -> None:
         self._latencies.append(latency_ms)

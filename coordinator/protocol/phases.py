@@ -12,13 +12,13 @@ PHASES = (
     Row(Phase.CLOSE,   lambda now: now.experience.complete,
         episodes.close, on_wake=episodes.close_again, on_answers=episodes.end, on_join=episodes.join_closing),
     # The agents sweep, and each gives its arm.
-    Row(Phase.CHOOSE,  lambda now: now.seen and now.experience.needs_sweep(now.context),
+    Row(Phase.CHOOSE,  sweeps.is_due,
         sweeps.open_sweep, sweeps.opening, sweeps.remind_of_sweep, sweeps.end_sweep, sweeps.join_sweep),
     # Agents that apply their own arms go to those of a round that has no sweep.
     Row(Phase.APPLY,   lambda now: now.seen and not now.placed and now.roster.out_of_place(now.context),
         sweeps.recall, sweeps.recalling, sweeps.remind_of_move, sweeps.end_moves, sweeps.join_moves),
-    # The least time between rounds passes.
-    Row(Phase.PAUSE,   lambda now: now.now_ms < now.next_pull_ms,
+    # The least time between rounds passes. Where the world does not wait, that comes last in a round.
+    Row(Phase.PAUSE,   lambda now: now.now_ms < now.next_pull_ms and (now.world_waits or now.seen),
         sweeps.pause, on_wake=Session.go_on),
     # Sensors give the round's context.
     Row(Phase.CONTEXT, lambda now: not now.seen and now.sensed,

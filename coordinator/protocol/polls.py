@@ -81,6 +81,8 @@ def _credit(now: Session) -> None:
     now.state.enter(Played(now.rounds, now.unsure))
     now.intake.record_rejections()
     now.next_round()
+    if not now.world_waits:  # however slow the pull was, the agents get some time
+        now.next_pull_ms = max(now.next_pull_ms + now.network.round_ms, now.now_ms + now.network.round_ms / 2)
     if now.state.compaction_due:
         now.record_counts()
         now.state.compact()

@@ -11,6 +11,7 @@ from matsnet.coordinator.events import Counted, EpochBegun
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.protocol.outgoing import Outgoing
 from matsnet.coordinator.protocol.patience import Costs, Patience
+from matsnet.coordinator.protocol.testbed import Testbed
 from matsnet.coordinator.site.admission import required
 from matsnet.coordinator.site.intake import Intake, Poll
 from matsnet.coordinator.site.roster import Roster
@@ -70,16 +71,17 @@ class Session(Party):
         self.experience = state.experience
         self.roster = Roster(self.experience, [required(state, agent) for agent in self.agents])
         self.outgoing = Outgoing(state, self._nonce + state.epoch, self.addresses)
-        self._patience = {
-            context: Patience(plan, experiment.network, experiment.sweep_messages(context), self._costs)
-            for context, plan in episode.plans.items()
-        }
+        self._patience = {context: Patience(experiment, context, self._costs) for context in episode.plans}
         self._use_network(experiment.network, episode.settings, self.experience.opened)
+        self.testbed = Testbed(state, self._fault_seed, self._is_away, self.round_at)
+        self.world_waits, self.air_ms = experiment.world_waits, math.inf
+        self.sweeping: int | None = None
+        """The context of the sweep that is open. Where the world does not wait, it may not be the round's."""
         self.context, self._looks, self._moving = episode.settings.context, experiment.looks, episode.moving
         self.interrupted = False
         self.nudges = self.resends = 0
         self.row, self.phase = self.table[0], Phase.GATHER
-        self.phase_began_ms = self._repeat_ms = math.inf
+        self.phase_began_ms = self._repeat_ms = self.sweep_began_ms = self.remind_ms = math.inf
         self.next_round()
 
     def next_round(self) -> None:
@@ -92,11 +94,15 @@ class Session(Party):
 
     @property
     def patience(self) -> Patience:
-        return self._patience[self.context]
+        return self._patience[self.context if self.sweeping is None else self.sweeping]
 
     @property
     def waited_ms(self) -> float:
         return self.now_ms - self.phase_began_ms
+
+    def round_at(self, now_ms: float) -> int:
+        """Counted from 1."""
+        return min(min(self.experience.played) + 1, self.state.episode.rounds)
 
     def go_on(self) -> None:
         for row in self.table:
@@ -113,11 +119,14 @@ class Session(Party):
             row.begin(self)
 
     def ask(self, agents: Sequence[int]) -> None:
-        self.wake_ms = self.now_ms + (self.network.deadline_ms or self.patience.first_ms())
+        self.remind_at(self.now_ms + (self.network.deadline_ms or self.patience.first_ms()))
         self.nudges = self.resends = 0
         self.roster.unheard = set(agents)
         self.request(agents, again=False)
         self._recall_unready()
+
+    def remind_at(self, due_ms: float) -> None:
+        self.remind_ms, self.wake_ms = due_ms, due_ms if self.world_waits else min(due_ms, self.next_pull_ms)
 
     def request(self, agents: Iterable[int], *, again: bool = True) -> None:
         for agent in agents:
@@ -127,7 +136,7 @@ class Session(Party):
 
     def nudge(self, agents: Iterable[int]) -> None:
         self.nudges += 1
-        self.wake_ms = self.now_ms + self.patience.again_ms(self.waited_ms)
+        self.remind_at(self.now_ms + self.patience.again_ms(self.waited_ms))
         self.request(sorted(agents))
         self._recall_unready()
 
@@ -146,9 +155,13 @@ class Session(Party):
 
     def record_counts(self) -> None:
         self.intake.record_rejections()
+        self.testbed.record()
         self.state.enter(Counted(COORDINATOR, self._traffic(), self.garbage))
         self._sent.clear()
         self.garbage = 0
+
+    def _is_away(self, party: int) -> bool:
+        return party in self.roster.unready
 
     def _recall_unready(self) -> None:
         if self.roster.unready and self.now_ms >= self._repeat_ms:

@@ -8,16 +8,33 @@ NUDGE_ALL_EVERY = 4
 """An agent that acted and then restarted may hold what others need, so some reminders go to everyone."""
 
 
+def is_due(now: Session) -> bool:
+    """Where the world does not wait, a sweep is set aside for each pull, and then taken up again."""
+    if not now.seen or not (now.world_waits or now.now_ms < now.next_pull_ms):
+        return False
+    return now.sweeping is not None or now.experience.needs_sweep(now.context)
+
+
 def open_sweep(now: Session) -> None:
-    now.ask(now.agents)
+    if now.sweeping is None:
+        now.sweeping, now.sweep_began_ms = now.context, now.now_ms
+        now.ask(now.agents)
+        return
+    now.phase_began_ms = now.sweep_began_ms
+    now.remind_at(now.remind_ms)
+    if not now.roster.unheard:
+        end_sweep(now)
 
 
 def opening(now: Session, agent: int) -> Message:
-    return now.outgoing.open(agent, now.context, now.roster.credited[agent])
+    assert now.sweeping is not None
+    return now.outgoing.open(agent, now.sweeping, now.roster.credited[agent])
 
 
 def remind_of_sweep(now: Session) -> None:
-    if now.network.deadline_ms:
+    if now.now_ms < now.remind_ms:
+        now.go_on()
+    elif now.network.deadline_ms:
         end_sweep(now)
     else:
         now.nudge(now.roster.unheard if (now.nudges + 1) % NUDGE_ALL_EVERY else now.agents)
@@ -30,18 +47,19 @@ def join_sweep(now: Session, agent: int, hello: Hello, is_new: bool) -> None:
         now.roster.unheard.add(agent)
         now.request([agent])
     if now.nudges:
-        now.wake_ms = min(now.wake_ms, now.now_ms + now.patience.again_ms(0))
+        now.remind_at(min(now.remind_ms, now.now_ms + now.patience.again_ms(0)))
 
 
 def end_sweep(now: Session) -> None:
-    roster, context, latency_ms = now.roster, now.context, now.waited_ms
+    assert now.sweeping is not None
+    roster, context, latency_ms = now.roster, now.sweeping, now.waited_ms
     now.patience.learn(latency_ms)
     now.planned_peer_messages += now.patience.peer_messages
     arms, declined = roster.joint_arms(context)
     counts = now.clock_ms, latency_ms, len(roster.unheard), now.resends
     unsure, once = roster.settle(context, arms[0]), bool(now.experience.closed)
     now.state.enter(Swept(context, arms, declined, unsure, *counts, once))
-    now.placed = True
+    now.placed, now.sweeping = True, None
     now.go_on()
 
 
@@ -78,4 +96,5 @@ def pause(now: Session) -> None:
 
 
 def start_clock(now: Session) -> None:
-    now.next_pull_ms = now.now_ms + now.network.round_ms
+    if now.world_waits:
+        now.next_pull_ms = now.now_ms + now.network.round_ms

@@ -52,7 +52,7 @@ class RunState:
         self.position = 0
         """How many episodes have ended."""
         self.clock_ms = 0.0
-        """Time into the episode at its last sweep."""
+        """Time into the episode at the end of its last round."""
         self.pulls = 0
         self.last_reward = math.nan
         self.experience = Experience(self.episode, experiment.policy)
@@ -127,12 +127,14 @@ class RunState:
                 self._on_played(event)
             case events.Swept():
                 self.experience.begin(event.context, event.arms, event.unsure, event.once)
-                self.clock_ms = event.clock_ms
+                self.clock_ms = event.clock_ms if self.experiment.world_waits else self.clock_ms
                 self.counts.add_sweep(event)
             case events.EpochBegun():
                 self.epoch += 1
             case events.Counted():
                 self.counts.add_traffic(event)
+            case events.Aired():
+                self.counts.add_frames(event)
             case events.Timed():
                 self.counts.loop_seconds += event.seconds
             case events.Equipped():
@@ -177,6 +179,7 @@ class RunState:
             if self._is_live and not self.experiment.simulated:
                 log.warning(CHANGED, label, number)
         self.pulls += len(observations)
+        self.clock_ms += self.experiment.network.round_ms
         if observations[0].trial == 0:
             before = self.experiment.rounds_before[self.experience.episode.settings.context]
             self.counts.mark(before + self.experience.played[0], self.clock_ms)
@@ -230,7 +233,9 @@ class RunState:
     def _close_episode(self, counts: NetworkCounts, learnt: dict[int, Learnt]) -> None:
         episode, experience = self.episode, self.experience
         counts.close_episode({each: [hold.sweeps for hold in experience.holds(each)] for each in episode.contexts})
-        counts.clock_ms += self.clock_ms * episode.settings.trials
+        # Trials that play together wait for each other's holds, which a trial by itself would not.
+        paced_ms = sum(experience.played) * self.experiment.network.round_ms * (episode.settings.trials > 1)
+        counts.clock_ms += paced_ms or self.clock_ms * episode.settings.trials
         if episode.settings.first_trial == 0:
             learnt |= experience.learnt()
 

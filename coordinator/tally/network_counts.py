@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from operator import add
 from typing import Any, NamedTuple
 
-from matsnet.coordinator.events import Counted, Swept
+from matsnet.coordinator.events import Aired, Counted, Swept
 from matsnet.coordinator.tally.autonomy import Autonomy
 from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.sizes import envelope_bytes
@@ -31,6 +31,8 @@ class Amounts(NamedTuple):
     bytes: float = 0
     resends: float = 0
     losses: float = 0
+    airtime_ms: float = 0
+    """Only of what the emulated air has carried."""
 
     def plus(self, other: Amounts) -> Amounts:
         return Amounts(*map(add, self, other))
@@ -71,8 +73,11 @@ class NetworkCounts:
 
     def add_traffic(self, event: Counted) -> None:
         self.garbage += event.garbage
-        for receiver, code, *sent in event.rows:
-            flow = Flow(event.sender, receiver, code)
+        self.add_frames(Aired([(event.sender, *row, 0.0) for row in event.rows]))
+
+    def add_frames(self, event: Aired) -> None:
+        for sender, receiver, code, *sent in event.rows:
+            flow = Flow(sender, receiver, code)
             self._shared[flow] = self._shared.get(flow, Amounts()).plus(Amounts(*sent))
 
     def add_sweep(self, event: Swept) -> None:

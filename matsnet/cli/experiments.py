@@ -33,6 +33,7 @@ def run(
         Path | None, Option(metavar="DIR", help="Continue the run in this folder, with any edits to its scenario.")
     ] = None,
     metrics: options.Metrics = None,
+    trace: options.Trace = False,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -53,7 +54,7 @@ def run(
     if resume and (scenario or engine or (keys.keys() - {"rounds"}) or out or isinstance(chosen, str)):
         raise InputError(
             "--resume takes the scenario and its settings from the folder, whose scenario.yaml you can edit; "
-            "add only --rounds, --broker, --jobs, --environment, --policy MODULE:NAME, --metrics or --json"
+            "add only --rounds, --broker, --jobs, --environment, --policy MODULE:NAME, --metrics, --trace or --json"
         )
     if not (resume or scenario):
         raise InputError(
@@ -66,8 +67,9 @@ def run(
         "environment": environment_from(environment),
         "metrics": metrics,
         "progress": True,
+        "trace": trace,
     }
-    again: list[str | Path] = ["run", *options.given_again(environment, policy, metrics), "--resume"]
+    again: list[str | Path] = ["run", *options.given_again(environment, policy, metrics, trace), "--resume"]
     with (
         showing_what_was_kept(lambda kept: print_run(kept, as_json), again),
         results_folder(resume or out, loaded.name if loaded else "") as folder,

@@ -43,6 +43,7 @@ def coordinator(
     policy: options.OwnPolicyName = None,
     rounds: options.Rounds = None,
     metrics: options.Metrics = None,
+    trace: options.Trace = False,
     as_json: options.Json = False,
 ) -> None:
     """Start a deployment's coordinator.
@@ -73,9 +74,10 @@ def coordinator(
         metrics=metrics,
         folder=folder,
         resuming=True,
+        trace=trace,
     )
     scenario = run_folder.stored_scenario(folder, None if policy is None else imported_policy(policy), rounds)
-    again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, metrics)]
+    again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, metrics, trace)]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         try:
             result = execute(scenario, how)

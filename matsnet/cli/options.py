@@ -74,6 +74,7 @@ WarmStart = Annotated[
     Option(metavar="DIR_OR_CSV", help="Start from the rewards in a run folder, a saved learner or a CSV log."),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where to put the results. Default: a new folder under runs/.")]
+Trace = Annotated[bool, Option("--trace", help="Write every message and its fate to messages.csv.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 EnvironmentName = Annotated[
     str | None,
@@ -105,10 +106,10 @@ def environment_from(reference: str | None) -> Any:
     return None if reference is None else imported("--environment", reference)
 
 
-def given_again(environment: str | None, policy: str | None, metrics: str | None) -> list[str]:
+def given_again(environment: str | None, policy: str | None, metrics: str | None, trace: bool) -> list[str]:
     """The flags that a run's folder does not keep."""
     flags = {"--environment": environment, "--policy": policy if ":" in (policy or "") else None, "--metrics": metrics}
-    return [word for flag, value in flags.items() if value for word in (flag, value)]
+    return [word for flag, value in flags.items() if value for word in (flag, value)] + ["--trace"] * trace
 
 
 @contextlib.contextmanager

@@ -36,6 +36,7 @@ class Options:
     """For a coordinator whose broker and agents are started by others."""
     folder: Path | None = None
     resuming: bool = False
+    trace: bool = False
     policy: Policy | None = None
     """Values to begin with, in place of those that the scenario gives."""
 

@@ -13,7 +13,7 @@ from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.site.intake import Intake
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import Abandoned, Interrupted, RunError, log
+from matsnet.core.errors import Abandoned, InputError, Interrupted, RunError, log
 from matsnet.core.process.callbacks import Caller, UserCalls, async_caller, user_calls
 from matsnet.core.process.files import write_file
 from matsnet.core.process.health import Health
@@ -56,6 +56,9 @@ def execute(scenario: Scenario, options: Options) -> Result:
         experiment = prepared(scenario, past.policy_for(scenario) if past else options.policy)
         calls = stack.enter_context(user_calls(loop))
         experiment = real_world.fed(experiment, options, calls)
+        if options.trace and not folder:
+            raise InputError("trace: the messages are written to the run's folder, so give out= too")
+        experiment = experiment.traced(folder) if options.trace and folder else experiment
         actuators, sensors = real_world.hardware(experiment, options, calls)
         job = Job(experiment, options, stop, actuators=actuators, sensors=sensors, health=health)
         check_options(options.engine, options.jobs, options.broker)

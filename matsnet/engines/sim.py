@@ -113,8 +113,8 @@ class Simulation:
         for receiver, payload, delay_ms in party.take():
             self.post(number, receiver, payload, delay_ms)
         # An alarm that has moved later is left to go off early and be set again, which keeps the heap small.
-        if party.wake_ms < self._alarms[number]:
-            self._alarms[number] = due_ms = max(party.wake_ms, self.now_ms)
+        if party.wake_ms < self._alarms[number] or party.air_ms < self._alarms[number]:
+            self._alarms[number] = due_ms = max(min(party.wake_ms, party.air_ms), self.now_ms)
             heapq.heappush(self._events, (due_ms, next(self._order), number, COORDINATOR, None))
 
 

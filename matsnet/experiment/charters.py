@@ -40,9 +40,10 @@ class Charters:
         silence_ms = 1000 * (keys.silence_seconds or 0) or min(SILENT_ROUNDS * network.round_ms, LONGEST_SILENCE_MS)
         if experiment.site.safe_arms:
             silence_ms = min(silence_ms, 1000 * keys.safe_after_seconds / TRIES_BEFORE_SAFE)
-        hops_ms = [each.delay_ms + each.jitter_ms + each.sending_ms(USUAL_NEWS_BYTES) for each in network.qualities]
-        resend_ms = network.resend_ms or 2 * max(hops_ms) + min(max(network.round_ms / 4, 100.0), 1000.0)
-        lag_rounds = int(2 * hops_ms[0] // network.round_ms)
+        longest_ms = experiment.transit_ms(USUAL_NEWS_BYTES)
+        resend_ms = network.resend_ms or 2 * longest_ms + min(max(network.round_ms / 4, 100.0), 1000.0)
+        usual_ms = longest_ms if experiment.medium else network.quality.transit_ms(USUAL_NEWS_BYTES)
+        lag_rounds = int(2 * usual_ms // network.round_ms)
         return Timing(zero_ms, network.round_ms, experiment.problem.rounds, silence_ms, resend_ms, lag_rounds)
 
     def charter(

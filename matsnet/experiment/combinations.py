@@ -22,6 +22,7 @@ class Effect(Enum):
     ONE_PROCESS = "warning: --jobs is ignored: "
     HOSTED = "slower: the agents run in this process, because "
     REAL_TIME = "slower: each round takes a second, because "
+    LIMITED = "warning: "
 
 
 class Combination(NamedTuple):
@@ -36,7 +37,10 @@ class Combination(NamedTuple):
 _BEFORE_DECLINING = (
     "an agent applies its arm before the coordinator could decline it, so {} coordination.method=exact and no deadline"
 )
-_MODE = "coordination.mode"
+_MODE, _WAITS = "coordination.mode", "network.world_waits"
+_REAL_MOVES = (
+    "equipment moves during a sweep, so rounds cannot go on at the last arms; use coordination.mode=autonomous"
+)
 _UNIMPORTABLE = "other processes cannot import the policy '{policy}'; define it at the top level of a module"
 
 # fmt: off
@@ -58,13 +62,15 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.AUTONOMOUS, t.EQUIPMENT,
          "equipment that speaks JSON is driven by the coordinator; give autonomous agents --apply and --sense", _MODE),
         (t.AUTONOMOUS, t.IN_TURN, "a run that plays its contexts in turn cannot be autonomous", _MODE),
-        (t.AUTONOMOUS, t.SMALL_MESSAGES,
-         "autonomous agents send all that they have to say in one message, of any size", "network.max_message_bytes"),
         (t.AUTONOMOUS, t.RESTRICTED_RULES,
          "an autonomous agent could not agree in time to leave an arm that available_arms() closes", "forbid"),
         (t.AUTONOMOUS, t.BLIND_RULES,
          "an autonomous agent that misses a round's context needs an arm that no rule names", "forbid"),
         (t.AUTONOMOUS, t.SCATTERED, "an autonomous agent must read all of a group's reward with its own sensor", _MODE),
+        (t.HURRIED, t.HARDWARE, _REAL_MOVES, _WAITS),
+        (t.HURRIED, t.SITE, _REAL_MOVES, _WAITS),
+        (t.HURRIED, t.RESTRICTED, "a sweep could end after the round whose arms available_arms() gave it", _WAITS),
+        (t.FAST, t.TRACE, "--trace: the fast engine sends no messages; use --engine sim or mqtt"),
         (t.CENTRAL, t.NOT_EXACT, "{policy} needs the exact method", "coordination.method"),
         (t.CENTRAL, t.ROUNDED, "{policy} chooses centrally, so it has no messages to round", "coordination.bits"),
         (t.CENTRAL, t.MESSAGES, "{policy} chooses centrally, so it runs only with --engine fast", "policy.name"),
@@ -77,6 +83,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.AUTONOMOUS, t.DEADLINE, "autonomous agents have no sweeps to end", "network.deadline_ms"),
         (t.AUTONOMOUS, t.TIMEOUT, "an autonomous agent waits only until the round ends", "site.timeout_seconds"),
         (t.AUTONOMOUS, t.LEARNER, "a Learner chooses for all its agents", _MODE),
+        (t.AUTONOMOUS, t.PATIENT, "the world never waits for autonomous agents", _WAITS),
         (t.SWEPT, t.SILENCE, "only autonomous agents send each other signs of life", "site.silence_seconds"),
         (t.REAL, t.CHANGES, "the readings are real", "changes"),
         (t.LEARNER, t.SITE_KEYS, "with a Learner, your own loop drives the equipment", "site"),
@@ -104,6 +111,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.SPREAD, t.ONE_TRIAL, "there is only one trial"),
         (t.SPREAD, t.REAL, "your own environment stays in this process"),
         (t.SPREAD, t.RESUMED, "the run goes on from its journal"),
+        (t.SPREAD, t.TRACE, "the trace is written by this process"),
         (t.SPREAD, t.UNIMPORTABLE, _UNIMPORTABLE),
     ],
     Effect.IN_ORDER: [
@@ -116,6 +124,10 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
     ],
     Effect.REAL_TIME: [
         (t.MQTT, t.SECOND_ROUNDS, "autonomous agents play in real time; set network.round_ms, or use --engine sim"),
+    ],
+    Effect.LIMITED: [
+        (t.TRACE, t.TRIALS, "the trace has only the messages of the first trial, which other trials may share"),
+        (t.DEPLOYED, t.CARRIED, "the radio is emulated in the coordinator's process, so no message passes without it"),
     ],
 }
 # fmt: on
@@ -145,5 +157,8 @@ def notices(use: Use) -> list[str]:
     """Whatever is ignored, and the first cause of each kind of fallback."""
     python, one_core = [Effect.PYTHON_SWEEPS, Effect.PYTHON_ROUNDS], [Effect.ONE_PROCESS, Effect.IN_ORDER]
     kinds = python, [Effect.APART], one_core, [Effect.HOSTED], [Effect.REAL_TIME]
-    rows = [*found_in(use, Effect.IGNORED), *(row for kind in kinds for row in islice(found_in(use, *kind), 1))]
+    rows = [
+        *found_in(use, Effect.IGNORED, Effect.LIMITED),
+        *(row for kind in kinds for row in islice(found_in(use, *kind), 1)),
+    ]
     return [row.effect.value.format(key=row.key) + row.why for row in rows]

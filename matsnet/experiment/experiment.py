@@ -9,7 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import accumulate
-from typing import Literal
+from pathlib import Path
+
+from msgspec import structs
 
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_ROUNDS
@@ -19,6 +21,7 @@ from matsnet.core.model.policies import Policy
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
+from matsnet.core.network.medium import Medium
 from matsnet.core.wire.news import DIGEST_BYTES
 from matsnet.experiment import sizes
 from matsnet.experiment.episode import Episode
@@ -26,6 +29,7 @@ from matsnet.experiment.feed import Feed
 from matsnet.experiment.policy import posterior_for, resolve_policy
 from matsnet.experiment.reach import reach_warnings
 from matsnet.experiment.site import Baseline, Site, resolve_baseline, resolve_site
+from matsnet.experiment.topology import Pair, check_reach, make_medium, mates
 from matsnet.scenarios.loading.scenario import Scenario
 from matsnet.scenarios.problem import Context, Problem, Pull, Round, Sight, World
 from matsnet.scenarios.reading.account import Account
@@ -58,6 +62,10 @@ class Experiment:
     """What every trial starts from, by context; and then what was read to get that."""
     warm_account: Account = field(default_factory=Account)
     curve_points: int = CURVE_POINTS
+    medium: Medium | None = None
+    """If the network's messages are `carried`."""
+    network_account: Account = field(default_factory=Account)
+    traced_to: Path | None = None
 
     @property
     def contexts(self) -> tuple[Context, ...]:
@@ -68,16 +76,21 @@ class Experiment:
         return self.scenario.settings.trials
 
     @property
-    def bits(self) -> Literal[8, 16, 32, 64]:
+    def bits(self) -> int:
         return self.scenario.settings.coordination.bits
 
     @cached_property
     def autonomous(self) -> bool:
-        return self.scenario.settings.coordination.mode == "autonomous"
+        return self.scenario.settings.coordination.is_autonomous
+
+    @cached_property
+    def world_waits(self) -> bool:
+        """Whether the coordinator may put a round off. The rounds of an autonomous run are not its to time."""
+        return self.autonomous or self.scenario.settings.network.world_waits is not False
 
     @property
     def account(self) -> Account:
-        return self.problem.account + self.warm_account
+        return self.problem.account + self.warm_account + self.network_account
 
     @cached_property
     def simulated(self) -> bool:
@@ -98,6 +111,9 @@ class Experiment:
         if world and world.restricts:
             return replace(real, closed=world.closed, plans=[plan.restrictable() for plan in self.plans])
         return real
+
+    def traced(self, folder: Path) -> Experiment:
+        return replace(self, network=structs.replace(self.network, traced=True), traced_to=folder)
 
     def without_applying(self) -> Experiment:
         """For a site's scenario that is tried on one machine, where no agent has equipment."""
@@ -148,7 +164,7 @@ class Experiment:
     def protocol(self) -> int:
         """The lowest version that an agent must speak."""
         policy = self.policy
-        if self.closed or self.autonomous:
+        if self.closed or self.autonomous or self.medium or self.traced_to or not self.world_waits:
             return 3
         return 2 if self._numbered or policy.revision > 1 or policy.forget != "never" or policy.skips_silent else 1
 
@@ -165,11 +181,28 @@ class Experiment:
         return sizes.sweep_messages(self.plans[context], self.bits, record, sweep, number)
 
     @cached_property
+    def talkers(self) -> set[Pair]:
+        """The parties that must reach each other, with the lower number first."""
+        sweeps = (self.sweep_messages(context) for context in range(len(self.plans)))
+        pairs = {(min(each[:2]), max(each[:2])) for messages in sweeps for each in messages}
+        if self.autonomous:
+            pairs |= mates(table.scope for plan in self.plans for table in plan.tables)
+            pairs |= mates(rule.members for plan in self.plans for rule in plan.graph.rules)
+        return pairs
+
+    def transit_ms(self, size: int) -> float:
+        """About the longest that a message of this size takes between two parties, if it is not lost."""
+        if self.medium:
+            return max((self.medium.transit_ms(*pair, size) for pair in self.talkers), default=0.0)
+        return max(each.transit_ms(size) for each in self.network.qualities)
+
+    @cached_property
     def trials_together(self) -> int:
         """The most that one episode plays."""
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
-        return 1 if apart or self.autonomous else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
+        apart = apart or self.autonomous or not self.world_waits
+        return 1 if apart else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
 
     @cached_property
     def episodes(self) -> list[Episode]:
@@ -190,7 +223,7 @@ class Experiment:
         """Refuse what the engines that send messages could not send."""
         with self.scenario.located():
             last = max(MAX_ROUNDS, self.problem.rounds)
-            if any(quality.max_message_bytes for quality in self.network.qualities):
+            if not self.medium and any(quality.max_message_bytes for quality in self.network.qualities):
                 for context in range(len(self.plans)):
                     sizes.check_links(self.problem.agents, self.network, self.sweep_messages(context, last))
             for turn in range(len(self.problem.turns)):
@@ -207,11 +240,12 @@ class Experiment:
 def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experiment:
     """`policy` has the values that a stored run began with, in place of those that the scenario gives now."""
     settings, problem, (resolved, ignored) = scenario.settings, scenario.problem, resolve_policy(scenario)
-    autonomous = settings.coordination.mode == "autonomous"
+    autonomous, account = settings.coordination.is_autonomous, Account()
     policy, warnings = policy or resolved, reach_warnings(problem) if autonomous else []
     with scenario.located():
         network = settings.network.build(problem.agents, autonomous=autonomous)
         plans = [_plan(context, policy, settings.coordination) for context in problem.contexts]
+        medium = make_medium(scenario, network, account) if network.carried else None
         site = resolve_site(settings.site, problem, warnings)
         baseline = resolve_baseline(settings.baseline, problem, settings.seed) if settings.baseline else None
     warnings += [f"policy.{key} is ignored: {policy.name} has its own" for key in ignored]
@@ -220,7 +254,14 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
     elif problem.priors and policy.is_own and settings.coordination.method == "none":
         warnings.append("the priors of groups with several members are ignored: each agent learns alone")
     trials = range(settings.trials)
-    return Experiment(scenario, problem, policy, network, plans, site, baseline, trials, tuple(warnings))
+    parts = scenario, problem, policy, network, plans, site, baseline, trials, tuple(warnings)
+    experiment = Experiment(*parts, medium=medium, network_account=account)
+    if settings.network.world_waits is False and not (autonomous or settings.network.round_ms):
+        account.assumed.append("a round takes a second; network.round_ms changes that")
+    if medium or any(quality.loss == 1 for quality in network.qualities):
+        with scenario.located():
+            account.warnings += check_reach(scenario, network, medium, experiment.talkers)
+    return experiment
 
 
 def _plan(context: Context, policy: Policy, coordination: CoordinationSection) -> Plan:

@@ -72,7 +72,8 @@ def check_links(agents: Sequence[str], network: Network, messages: Sequence[Swee
                 ("network", "max_message_bytes"),
                 f"the {KINDS[message.code]} message from {names[message.sender]} to {names[message.receiver]} "
                 f"takes up to {message.size} bytes, and its link carries {limit}"
-                + ("; lower coordination.bits, or use coordination.method=max-sum" if table else ""),
+                + ("; lower coordination.bits, or use coordination.method=max-sum" if table else "")
+                + "; with network.overhead_bytes or network.radio it would be sent in fragments",
             )
 
 

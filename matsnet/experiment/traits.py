@@ -74,6 +74,7 @@ MQTT = Trait("`mqtt`", lambda use: use.engine == "mqtt" and not use.deployed)
 MESSAGES = Trait("`sim` or `mqtt`", lambda use: use.engine in ("sim", "mqtt"))
 LEARNER = Trait("`Learner`", lambda use: use.engine == "learner")
 COMPARED = Trait("`compare`", lambda use: use.compared)
+DEPLOYED = Trait("a deployment", lambda use: use.deployed)
 CLUSTER = Trait("`--cluster`", lambda use: use.cluster)
 SPREAD = Trait("`--jobs` on `sim`", lambda use: use.spread)
 RESUMED = Trait("a resumed run", lambda use: use.resumed)
@@ -116,9 +117,10 @@ SECOND_ROUNDS = _of(
 )
 SWEPT = _of("`mode: swept`", lambda run: not run.autonomous)
 DEADLINE = _of("`network.deadline_ms`", lambda run: run.scenario.settings.network.deadline_ms)
-SMALL_MESSAGES = _of(
-    "`network.max_message_bytes`", lambda run: any(each.max_message_bytes for each in run.network.qualities)
-)
+HURRIED = _of("`network.world_waits: false`", lambda run: not run.world_waits)
+PATIENT = _of("`network.world_waits: true`", lambda run: run.scenario.settings.network.world_waits)
+CARRIED = _of("a topology, a radio or measured links", lambda run: run.medium)
+TRACE = _of("`--trace`", lambda run: run.traced_to)
 EQUIPMENT = _of("`site.equipment`", lambda run: run.feed is Feed.EQUIPMENT)
 SILENCE = _of("`site.silence_seconds`", lambda run: run.site.keys.silence_seconds)
 TIMEOUT = _of("`site.timeout_seconds` with sensors", lambda run: run.site.keys.timeout_seconds and run.feed.is_a_site)
@@ -126,7 +128,10 @@ RESTRICTED_RULES = _of("`available_arms` with `forbid`", lambda run: run.closed 
 BLIND_RULES = _of("contexts from sensors, and rules that name every arm of an agent", _is_blind_in_a_rule)
 SCATTERED = _of("a group whose readings no one member's sensor gives", _has_scattered_readings)
 ROUNDED = _of("`bits` under 64", lambda run: run.bits != 64)
-FAULTS = _of("network faults or a deadline", lambda run: not run.network.faultless or run.network.deadline_ms)
+FAULTS = _of(
+    "network faults or a deadline",
+    lambda run: not run.network.faultless or run.network.deadline_ms or not run.world_waits,
+)
 TIMED = _of("a deadline that the last trial's messages can outlast", lambda run: run.network.carries_over)
 PACED = _of("`network.round_ms`", lambda run: run.network.round_ms)
 

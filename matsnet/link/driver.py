@@ -114,10 +114,10 @@ class Driver:
                 self._loop.call_later(delay_ms / 1000, self.send, receiver, payload)
             else:
                 self.send(receiver, payload)
-        if self.party.wake_ms < self._alarm_ms:
+        if self.party.wake_ms < self._alarm_ms or self.party.air_ms < self._alarm_ms:
             if self._alarm:
                 self._alarm.cancel()
-            self._alarm_ms = self.party.wake_ms
+            self._alarm_ms = min(self.party.wake_ms, self.party.air_ms)
             self._alarm = self._loop.call_later((self._alarm_ms - now_ms()) / 1000, self._ring)
         if self.party.finished:
             self.end()

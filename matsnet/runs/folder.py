@@ -13,6 +13,7 @@ import numpy as np
 
 from matsnet.compat.folders import as_begun, reporting_domain
 from matsnet.coordinator.store.journal import JOURNAL_FILE, read_header
+from matsnet.coordinator.store.trace import TRACE_FILE
 from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.process.files import write_csv, write_file, write_json
 from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
@@ -35,7 +36,7 @@ from matsnet.scenarios.loading.scenario import Scenario, load_scenario
 from matsnet.scenarios.reading.yaml_file import dump_yaml
 
 WARM_START_FILE = "inputs/warm-start.json"
-_AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, "inputs"
+_AT_START = SCENARIO_FILE, RUN_FILE, JOURNAL_FILE, TRACE_FILE, "inputs"
 _AT_END = SUMMARY_FILE, DETAILS_FILE, CURVES_FILE, LEARNT_FILE, KEPT_FOLDER
 _REPORTED = "rounds.csv", "report.html", "regret.png", "reward.png"
 

@@ -123,6 +123,7 @@ class RunSummary(Traffic):
     garbage: int
     latency_ms: Latency | None
     network_seconds: float | None
+    airtime_seconds: NotRequired[dict[str, float]]
     loop_seconds: float
     read: NotRequired[list[str]]
     assumed: list[str]

@@ -45,6 +45,8 @@ from matsnet.scenarios.loading.installed import surviving
 from matsnet.scenarios.problem import Context
 from matsnet.scenarios.spec.overrides import plain_data
 
+_MANAGEMENT = {CODES[kind] for kind in MANAGEMENT}
+
 
 def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_report: bool) -> Result | None:
     """None if no round was played."""
@@ -138,6 +140,8 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         summary["change_count"] = _tidy(sum(record.change_count for record in records) / len(records))
     if stated := {start for context in experiment.contexts for start, _ in context.changes if start < rounds[-1]}:
         summary["stated_changes"] = sorted(stated)
+    if any(quality.bandwidth_kbps for quality in experiment.network.qualities):
+        summary["airtime_seconds"] = _airtime(experiment, counts, started)
     if experiment.autonomous:
         summary["reports"] = _reports(counts.autonomy, graph.agents, started)
     if experiment.baseline:
@@ -156,6 +160,16 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
             raise ValueError(f"{listed(sorted(taken))} is matsnet's own key")
         summary.update(own)
     return Result(summary, rounds, reward, regret if known else None, details, given=problem.given)
+
+
+def _airtime(experiment: Experiment, counts: NetworkCounts, trials: int) -> dict[str, float]:
+    names = [*experiment.problem.agents, "coordinator"]
+    airtime_ms = dict.fromkeys(names, 0.0)
+    for flow, sent in counts.traffic.items():
+        if flow.code not in _MANAGEMENT:
+            on_its_link_ms = experiment.network.between(*flow[:2]).sending_ms(sent.bytes)
+            airtime_ms[names[flow.sender]] += sent.airtime_ms if experiment.medium else on_its_link_ms
+    return {name: round(total_ms / 1000 / trials, 6) for name, total_ms in airtime_ms.items()}
 
 
 def _reports(autonomy: Autonomy, agents: Sequence[str], trials: int) -> Reports:
@@ -227,15 +241,14 @@ class _Traffic:
     def __init__(self, counts: NetworkCounts, agents: Sequence[str], trials: int) -> None:
         self._names, self._trials = [*agents, "coordinator"], trials
         self._sums: dict[str | tuple[int, int], Amounts] = defaultdict(Amounts)
-        management = {CODES[kind] for kind in MANAGEMENT}
         for flow, amounts in sorted(counts.traffic.items()):
             link = flow.sender, flow.receiver
             keys = "total", KINDS[flow.code], link, "coordinator" if COORDINATOR in link else "agents"
-            for key in ("management",) if flow.code in management else keys:
+            for key in ("management",) if flow.code in _MANAGEMENT else keys:
                 self._sums[key] = self._sums[key].plus(amounts)
 
     def row(self, key: str | tuple[int, int]) -> Traffic:
-        messages, size, resends, losses = (_tidy(amount / self._trials) for amount in self._sums[key])
+        messages, size, resends, losses = (_tidy(amount / self._trials) for amount in self._sums[key][:4])
         return Traffic(messages=messages, bytes=size, resends=resends, losses=losses)
 
     def by_kind(self) -> dict[str, Traffic]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -118,6 +119,11 @@ class Scenario:
         """Internal: the path that the `warm_start` key names, if it is given."""
         return self._folder / self.settings.warm_start if self.settings.warm_start else None
 
+    @property
+    def replay(self) -> Path | None:
+        """Internal: likewise for `network.replay`."""
+        return self._folder / name if (name := self.settings.network.replay) else None
+
     def overridden(self, overrides: Mapping[str, Any]) -> Scenario:
         """Make a copy with some keys changed. This scenario stays as it is.
 
@@ -189,6 +195,10 @@ class Scenario:
         data[own] = self.domain.keep_inputs(folder, keys[own])
         if self.warm_start:
             data["warm_start"] = str(self.warm_start)
+        if self.replay:
+            data["network"]["replay"] = f"inputs/measured-links{self.replay.suffix}"
+            (folder / "inputs").mkdir(exist_ok=True)
+            shutil.copyfile(self.replay, folder / data["network"]["replay"])
         if self.settings.as_given:
             data["as_given"] = self.problem.given.storable()
         return data
@@ -216,7 +226,7 @@ def load_scenario(source: Source | Scenario, overrides: Mapping[str, Any]) -> Sc
 
 
 def _file_keys(key: str) -> Sequence[str]:
-    return find_domain(key).file_keys if key in domain_entries() else ()
+    return find_domain(key).file_keys if key in domain_entries() else ["replay"] * (key == "network")
 
 
 def _groups(graph: Hypergraph, given: Given) -> dict[Any, list[Any]]:

@@ -4,16 +4,18 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from datetime import date, time
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from matsnet.core.errors import InputError, listed, suggestion
 from matsnet.core.limits import MAX_TABLE_ROWS, MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS
 from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.reading.cells import clean
 from matsnet.scenarios.reading.text_file import LongText, read_bytes
 from matsnet.scenarios.spec.fields import find
 
@@ -23,6 +25,7 @@ Row = tuple[int, list[str]]
 SPACES = " "
 _DELIMITERS = ",", ";", "\t", "|", SPACES
 _WORKBOOKS = ".xlsx", ".xlsm"
+_HEADER_WITHIN_ROWS = 10
 
 
 class Grid(NamedTuple):
@@ -49,6 +52,44 @@ class Grid(NamedTuple):
 
 class NotCsv(InputError):
     """Perhaps only because the text was split at the wrong delimiter."""
+
+
+class Header(NamedTuple):
+    grid: Grid
+    row: int
+    titles: list[str]
+
+    def body(self) -> Iterator[Row]:
+        """Each with a clean cell for each title. Remarks and repeats of the header are left out."""
+        width = len(self.titles)
+        for number, row in self.grid.rows():
+            texts = list(map(clean, row))
+            if number <= self.row or texts == self.titles or (texts[0][:1] == "#" and not any(texts[1:])):
+                continue
+            if any(texts[width:]):
+                raise InputError(f"{self.grid.where(number)}: {len(row)} values under {width} column names")
+            yield number, texts + [""] * (width - len(texts))
+
+    def tell_ignored(self, used: Collection[int], account: Account) -> None:
+        if others := [f"'{title}'" for place, title in enumerate(self.titles) if title and place not in used]:
+            account.read.append(f"{self.grid.name}: ignored the column{'s' * (len(others) > 1)} {listed(others, 40)}")
+        if next(self.grid.rows())[0] < self.row:
+            account.read.append(f"{self.grid.name}: ignored what is above the header in row {self.row}")
+
+
+def best_header(path: Path, is_known: Callable[[str], bool], account: Account) -> Header:
+    """The first row, of any sheet and at any delimiter, with the most titles that are known."""
+    every = grids(path, None, opened := Account())  # whoever keeps a copy of the file sees to that
+    account.assumed += opened.assumed
+    headers = []
+    for grid in every:
+        with suppress(NotCsv):
+            for number, row in islice(grid.rows(), _HEADER_WITHIN_ROWS):
+                headers.append(Header(grid, number, list(map(clean, row))))
+    best = max(headers, key=lambda header: sum(map(is_known, header.titles)), default=Header(every[0], 0, []))
+    if best.grid.sheet is not None:
+        one_sheet([best.grid], every, account)
+    return best
 
 
 def grids(path: Path, sheet: str | None, account: Account) -> list[Grid]:

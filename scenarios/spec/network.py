@@ -2,26 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from dataclasses import fields
+from typing import Annotated, Any, Literal, Self
 
-from msgspec import structs
-from pydantic import Field
+from msgspec import UNSET, structs
+from pydantic import AfterValidator, Field, WrapValidator, model_validator
 
-from matsnet.core.errors import BadKey
+from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.network.links import COORDINATOR, PERFECT, Cut, NamedLink, Network, Quality
+from matsnet.core.network.radio import RADIOS, Radio
 from matsnet.scenarios.spec.fields import (
     NUMERIC,
     Name,
     NonNegative,
+    Number,
     Place,
     Positive,
     Probability,
     Section,
     agent_number,
+    describe,
 )
 
 ROUND_MS = 1000.0
-"""Of an autonomous run, unless the scenario says."""
+"""Of a run whose world does not wait, unless the scenario says."""
 
 
 class QualitySection(Section):
@@ -38,7 +42,7 @@ class QualitySection(Section):
     bandwidth_kbps: Positive | None = None
     """Payload kilobits a second, for each direction of each link."""
     max_message_bytes: Annotated[int, Field(ge=1), NUMERIC] | None = None
-    """The largest payload. A plan whose messages cannot fit is refused."""
+    """The largest payload of a frame. With a radio or an overhead, a longer message is sent in fragments."""
 
     def over(self, base: Quality, place: Place, *, waits: bool) -> Quality:
         given = self.model_dump(include=set(QualitySection.model_fields), exclude_none=True)
@@ -73,7 +77,53 @@ class OutageSection(Period):
     """The agent that can reach nobody."""
 
 
+class TopologySection(Section):
+    range_m: Positive | None = None
+    """Agents hear each other within this distance, and all hear the coordinator."""
+    positions: dict[str, Annotated[list[Number], Field(min_length=2, max_length=2)]] | None = None
+    """For `range_m`: each agent's x and y in metres, unless its domain knows them."""
+    links: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
+    """The pairs that hear each other, with those of `coordinator`."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.range_m is None) == (self.links is None) or (self.positions and self.links is not None):
+            raise ValueError("give either links, or range_m with any positions")
+        return self
+
+
+def _as_topology(value: Any, _: Any) -> Any:
+    if isinstance(value, dict):
+        return TopologySection.model_validate(value)
+    if (word := str(value).strip().lower()) not in ("all", "groups"):
+        raise ValueError(f"expected all, groups, {{range_m: …}} or {{links: […]}}, not {describe(value)}")
+    return word
+
+
+def _as_radio(name: str) -> str:
+    def letters(text: str) -> str:
+        return "".join(filter(str.isalnum, text.lower())).removeprefix("ieee")
+
+    if not (known := [each for each in RADIOS if letters(each) == letters(name)]):
+        raise ValueError(f"{describe(name)} is not allowed; {suggestion(name, RADIOS)}")
+    return known[0]
+
+
 class NetworkSection(QualitySection):
+    topology: Annotated[Literal["all", "groups"] | TopologySection, WrapValidator(_as_topology)] | None = None
+    """Who hears whom: `all` by default, `groups`, a range or a list of links. Other messages are relayed."""
+    radio: Annotated[str, Field(examples=list(RADIOS)), AfterValidator(_as_radio)] | None = None
+    """A named radio. It gives the rate, `max_message_bytes` and the next three keys, and its own time on air."""
+    shared_channel: bool | None = None
+    """Whether parties within earshot share the air, so that frames which overlap are lost."""
+    duty_cycle: Annotated[float, Field(gt=0, le=1), NUMERIC] | None = None
+    """The share of any hour for which a party may send."""
+    overhead_bytes: Annotated[int, Field(ge=0, le=100_000), NUMERIC] | None = None
+    """Added to every frame."""
+    replay: str | None = None
+    """A table of measured links, with the columns time_ms, from, to, loss and delay_ms."""
+    world_waits: bool | None = None
+    """If false, a swept run's rounds go on at the last arms while the agents talk. By default true."""
     deadline_ms: Positive | None = None
     """Close each sweep after this long. Without it, the protocol resends until everything has arrived."""
     coordinator_links: bool = True
@@ -87,11 +137,15 @@ class NetworkSection(QualitySection):
     resend_ms: Positive | None = None
     """How long an answer is waited for before asking again. By default it is worked out from the links."""
     round_ms: NonNegative = 0
-    """The least time from one round to the next. In an autonomous run it is a round's length, and 1,000 by default."""
+    """The least time between rounds. Where the world does not wait, it is a round's length, and 1,000 by default."""
 
     def build(self, agents: Sequence[str], *, autonomous: bool = False) -> Network:
         waits = self.deadline_ms is None and not autonomous
-        numbers = {"coordinator": COORDINATOR} | {name: number for number, name in enumerate(agents)}
+        numbers, named = party_numbers(agents), RADIOS.get(self.radio or "", {})
+        for index, each in enumerate([self, *self.links]):
+            if each.bandwidth_kbps and "spreading" in named:
+                where: Place = ("network", "links", index - 1) if index else ("network",)
+                raise BadKey((*where, "bandwidth_kbps"), f"{self.radio} has its own rate; leave one of them out")
 
         def parties(names: Sequence[str], place: Place) -> tuple[int, ...]:
             return tuple(agent_number(name, numbers, place) for name in names)
@@ -99,7 +153,8 @@ class NetworkSection(QualitySection):
         def cut(side: Sequence[str], period: Period, place: Place) -> Cut:
             return Cut(parties(side, place), period.start_ms, _end_ms(period, place, waits=waits))
 
-        quality = self.over(PERFECT, ("network",), waits=waits)
+        rate, room = named.get("bandwidth_kbps"), named.get("max_message_bytes")
+        quality = self.over(Quality(bandwidth_kbps=rate, max_message_bytes=room), ("network",), waits=waits)
         links = []
         for index, link in enumerate(self.links):
             place: Place = "network", "links", index
@@ -108,10 +163,20 @@ class NetworkSection(QualitySection):
             links.append(NamedLink(ends, link.over(base, place, waits=waits)))
         cuts = [cut(each.agents, each, ("network", "partitions", index)) for index, each in enumerate(self.partitions)]
         cuts += [cut([each.agent], each, ("network", "outages", index)) for index, each in enumerate(self.outages)]
-        deadline_ms, round_ms = (None, self.round_ms or ROUND_MS) if autonomous else (self.deadline_ms, self.round_ms)
-        return Network(
-            quality, tuple(links), tuple(cuts), self.coordinator_links, deadline_ms, self.resend_ms, round_ms
-        )
+        round_ms = self.round_ms or ROUND_MS * (autonomous or self.world_waits is False)
+        timing = None if autonomous else self.deadline_ms, self.resend_ms, round_ms
+        has_frames = self.own_radio() != Radio() or self.overhead_bytes is not None
+        has_frames |= autonomous and any(each.max_message_bytes for each in (self, *self.links))
+        is_carried = has_frames or self.topology not in (None, "all") or bool(self.replay)
+        return Network(quality, tuple(links), tuple(cuts), self.coordinator_links, *timing, is_carried or UNSET)
+
+    def own_radio(self) -> Radio:
+        keys = RADIOS.get(self.radio or "", {}) | self.model_dump(exclude_none=True)
+        return Radio(**{field.name: keys[field.name] for field in fields(Radio) if field.name in keys})
+
+
+def party_numbers(agents: Sequence[str]) -> dict[str, int]:
+    return {"coordinator": COORDINATOR} | {name: number for number, name in enumerate(agents)}
 
 
 def _end_ms(period: Period, place: Place, *, waits: bool) -> float:

@@ -147,6 +147,10 @@ class CoordinationSection(Section):
     damping: Annotated[float, Field(ge=0, lt=1), NUMERIC] | None = None
     """For max-sum: by default 0.5, or 0 on a tree."""
 
+    @property
+    def is_autonomous(self) -> bool:
+        return self.mode == "autonomous"
+
 
 class ScenarioFile(Section):
     """A matsnet scenario."""

@@ -3,7 +3,7 @@
 import sys
 from typing import Annotated, Self
 
-from msgspec import Meta, structs
+from msgspec import UNSET, Meta, UnsetType, structs
 
 from matsnet.core.records import Record
 
@@ -26,6 +26,9 @@ class Quality(Record, frozen=True):
 
     def sending_ms(self, size: float) -> float:
         return 8 * size / self.bandwidth_kbps if self.bandwidth_kbps else 0.0
+
+    def transit_ms(self, size: float) -> float:
+        return self.delay_ms + self.jitter_ms + self.sending_ms(size)
 
 
 PERFECT = Quality()
@@ -53,6 +56,9 @@ class Network(Record, frozen=True):
     deadline_ms: Amount | None = None
     resend_ms: float | None = None
     round_ms: float = 0.0
+    carried: bool | UnsetType = UNSET
+    """Whether messages go by way of the `Air` in the coordinator's process. Unset, an older agent can read the rest."""
+    traced: bool | UnsetType = UNSET
 
     @property
     def qualities(self) -> list[Quality]:
@@ -60,7 +66,7 @@ class Network(Record, frozen=True):
 
     @property
     def faultless(self) -> bool:
-        return not self.cuts and all(quality == PERFECT for quality in self.qualities)
+        return not (self.cuts or self.carried) and all(quality == PERFECT for quality in self.qualities)
 
     @property
     def carries_over(self) -> bool:

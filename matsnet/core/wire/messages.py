@@ -157,7 +157,7 @@ class Sensed(NamedTuple):
 
 
 class Appoint(NamedTuple):
-    """Coordinator to agent: play autonomously, by this `Charter`. The kinds from here on are for such runs alone."""
+    """Coordinator to agent: play autonomously, by this `Charter`. The kinds up to `Paid` are for such runs alone."""
 
     charter: Plain
 
@@ -243,11 +243,33 @@ class Paid(NamedTuple):
     rewards: list[float]
 
 
+class Carry(NamedTuple):
+    """From an agent to the emulated air, which the coordinator's process holds: a message for `receiver`."""
+
+    receiver: int
+    again: bool
+    payload: bytes
+
+
+class Carried(NamedTuple):
+    sender: int
+    payload: bytes
+
+
+class Traced(NamedTuple):
+    """From an agent to the trace: what became of a message that it sent straight to `receiver`."""
+
+    receiver: int
+    code: int
+    size: int
+    fate: str
+
+
 READING, CONTEXT, IN_PLACE, FAULT = "reading", "context", "in_place", "fault"
 
 Message = (
     Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure | Sense | Sensed
-) | (Appoint | News | Outlook | Digest | Receipt | Scene | Stance | Paid)
+) | (Appoint | News | Outlook | Digest | Receipt | Scene | Stance | Paid | Carry | Carried | Traced)
 
 _EXCHANGE: dict[tuple[type, ...], int] = {(int, int, int, bytes): 1, (int, int, int, bytes, int): 2}
 _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
@@ -285,6 +307,9 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
     Scene: {(int, int, int, list): 3},
     Stance: {(int, int, int): 3},
     Paid: {(int, int, int, list): 3},
+    Carry: {(int, bool, bytes): 3},
+    Carried: {(int, bytes): 3},
+    Traced: {(int, int, int, str): 3},
 }
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
@@ -299,8 +324,8 @@ CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
 MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure, Appoint})
 """These start and end a run. Emulated faults leave them alone, and round figures leave them out."""
-PHYSICS = frozenset({Scene, Stance, Paid})
-"""These stand for what passes between equipment and its world. They suffer no faults, and are not counted."""
+PHYSICS = frozenset({Scene, Stance, Paid, Carry, Carried, Traced})
+"""These pass between a party and a simulation of its world or its radio. They suffer no faults, and are not counted."""
 _pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every message
 
 

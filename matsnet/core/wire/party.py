@@ -11,12 +11,14 @@ from matsnet.core.errors import BadMessage, RunError, log, printable
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.model.randomness import Purpose, branch, stream
 from matsnet.core.model.role import Settings
-from matsnet.core.network.channel import Channel
+from matsnet.core.network.channel import Channel, Fate
 from matsnet.core.network.links import COORDINATOR, Network
-from matsnet.core.wire.messages import CODES, MANAGEMENT, PHYSICS, Message, Open, decode, encode
+from matsnet.core.wire.messages import CODES, MANAGEMENT, PHYSICS, Carried, Carry, Message, Open, Traced, decode, encode
 
 MOST_BLAMED = 20
 """The senders whose first bad message is logged."""
+
+_UNHARMED = Fate.DELIVERED, [0.0]
 
 Packet = tuple[int, bytes, float]
 """Receiver, payload, and the milliseconds for which an emulated network holds it back."""
@@ -47,7 +49,8 @@ class Party(ABC):
     def __init__(self, number: int) -> None:
         self.number = number
         self.wake_ms = math.inf
-        """When `tick` is next due."""
+        self.air_ms = math.inf
+        """`tick` is next due at the sooner of these two. The second is for the party that holds the emulated air."""
         self.finished = False
         self.garbage = 0
         self.now_ms = 0.0
@@ -70,7 +73,10 @@ class Party(ABC):
     def receive(self, sender: int, payload: bytes, now_ms: float) -> None:
         self.now_ms = now_ms
         try:
-            self._on_message(sender, decode(payload))
+            message = decode(payload)
+            if type(message) is Carried and sender == COORDINATOR:
+                sender, message = message.sender, decode(message.payload)
+            self._on_message(sender, message)
         except BadMessage as error:
             self.garbage += 1
             if sender not in self._blamed and len(self._blamed) < MOST_BLAMED:
@@ -117,20 +123,29 @@ class Party(ABC):
         if kind in PHYSICS:
             self._outbox.append((receiver, payload, 0.0))
             return
+        channels = None if kind in MANAGEMENT else self._channels
+        if channels is not None and self.network.carried:
+            self._emulate(Carry(receiver, again, payload))
+            return
         sent = self._sent[receiver, CODES[kind]]
         sent.messages += 1
         sent.bytes += len(payload)
         sent.resends += again
-        if self._channels is None or kind in MANAGEMENT:
-            self._outbox.append((receiver, payload, 0.0))
-            return
-        if receiver not in self._channels:
-            seed = branch(self._fault_seed, receiver + 1)
-            self._channels[receiver] = Channel(self.network, self.number, receiver, seed)
-        totals = isinstance(message, Open) and isinstance(message.rewards, bytes)
-        delays = self._channels[receiver].delays(len(payload), self.clock_ms, bulk=totals)
-        sent.losses += not delays
-        self._outbox += [(receiver, payload, delay) for delay in delays]
+        fate, delays = _UNHARMED
+        if channels is not None:
+            if receiver not in channels:
+                seed = branch(self._fault_seed, receiver + 1)
+                channels[receiver] = Channel(self.network, self.number, receiver, seed)
+            totals = isinstance(message, Open) and isinstance(message.rewards, bytes)
+            fate, delays = channels[receiver].send(len(payload), self.clock_ms, bulk=totals)
+            sent.losses += not delays
+        if self.network.traced and kind not in MANAGEMENT:
+            self._emulate(Traced(receiver, CODES[kind], len(payload), fate.value))
+        for delay_ms in delays:
+            self._outbox.append((receiver, payload, delay_ms))
+
+    def _emulate(self, message: Carry | Traced) -> None:
+        self.send(COORDINATOR, message)
 
     def _restore_traffic(self, rows: Iterable[Sequence[int]]) -> None:
         self._sent.clear()

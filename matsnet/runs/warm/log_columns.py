@@ -2,23 +2,19 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import suppress
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from matsnet.core.errors import InputError, listed
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.reading.account import Account
-from matsnet.scenarios.reading.cells import clean
-from matsnet.scenarios.reading.rows import Grid, NotCsv, grids
+from matsnet.scenarios.reading.rows import Grid, Header, best_header
 from matsnet.scenarios.spec.fields import find
 from matsnet.scenarios.worlds.interpreter import new_interpreter
 
 ARM, REWARD, CONTEXT = "arm", "reward", "context"
 _SUFFIXES = {"arm": ARM, "reward": REWARD, "cost": REWARD}
-_HEADER_WITHIN_ROWS = 10
 
 Column = tuple[str, str]
 """Its kind, and the name of its agent, its reading, or its part of the context."""
@@ -27,45 +23,27 @@ _Names = Mapping[str, Collection[str]]
 
 
 class Columns(NamedTuple):
-    grid: Grid
-    header_row: int
-    titles: list[str]
+    header: Header
     places: dict[Column, int]
 
+    @property
+    def grid(self) -> Grid:
+        return self.header.grid
+
     def rows(self) -> Iterator[tuple[int, dict[Column, str]]]:
-        width = len(self.titles)
-        for number, row in self.grid.rows():
-            texts = list(map(clean, row))
-            if number <= self.header_row or texts == self.titles or (texts[0][:1] == "#" and not any(texts[1:])):
-                continue
-            if any(texts[width:]):
-                raise InputError(f"{self.grid.where(number)}: {len(row)} values under {width} column names")
-            texts += [""] * (width - len(texts))
+        for number, texts in self.header.body():
             yield number, {column: texts[place] for column, place in self.places.items()}
 
 
 def find_columns(path: Path, problem: Problem, account: Account) -> Columns:
-    """The header is the first row, of any sheet and at any delimiter, with the most titles that mean something."""
     interpreter = new_interpreter(problem)
     parts = (interpreter.parts or [CONTEXT]) if problem.schedule else ()
     names: _Names = {ARM: dict.fromkeys(problem.agents), REWARD: interpreter.names, CONTEXT: parts}
     meanings = partial(_meanings, names, _SUFFIXES | dict(interpreter.log_words))
-    every = grids(path, None, opened := Account())  # a run keeps the statistics, and so no copy of the file
-    account.assumed += opened.assumed
-    grid, number, titles = max(
-        (header for grid in every for header in _first_rows(grid)),
-        key=lambda header: sum(bool(meanings(title)) for title in header[2]),
-        default=(every[0], 0, []),
-    )
-    columns = Columns(grid, number, titles, _places(titles, list(map(meanings, titles)), grid.where(number or None)))
+    grid, number, titles = header = best_header(path, lambda title: bool(meanings(title)), account)
+    columns = Columns(header, _places(titles, list(map(meanings, titles)), grid.where(number or None)))
     _check(columns, names, problem, account)
     return columns
-
-
-def _first_rows(grid: Grid) -> Iterator[tuple[Grid, int, list[str]]]:
-    with suppress(NotCsv):
-        for number, row in islice(grid.rows(), _HEADER_WITHIN_ROWS):
-            yield grid, number, list(map(clean, row))
 
 
 def _meanings(names: _Names, suffixes: Mapping[str, str], title: str) -> list[Column]:
@@ -89,7 +67,7 @@ def _places(titles: list[str], meanings: list[list[Column]], where: str) -> dict
 
 def _check(columns: Columns, names: _Names, problem: Problem, account: Account) -> None:
     """Refuses a log that lacks what every row needs, and tells of the rest."""
-    grid, number, titles, places = columns
+    (grid, number, _), places = columns
     most_arms = map(max, zip(*(context.graph.sizes for context in problem.contexts), strict=True))
     needed = [(ARM, name) for name, arms in zip(problem.agents, most_arms, strict=True) if arms > 1]
     needed += [(CONTEXT, part) for part in names[CONTEXT]]
@@ -102,7 +80,4 @@ def _check(columns: Columns, names: _Names, problem: Problem, account: Account) 
         raise InputError(f"{grid.where(number)}: no column has rewards; name each after one of {listed(unpaid)}")
     if unpaid:
         account.warnings.append(f"{grid.name}: there is no column of rewards for {listed(unpaid)}")
-    if others := [f"'{title}'" for place, title in enumerate(titles) if title and place not in places.values()]:
-        account.read.append(f"{grid.name}: ignored the column{'s' * (len(others) > 1)} {listed(others, 40)}")
-    if next(grid.rows())[0] < number:
-        account.read.append(f"{grid.name}: ignored what is above the header in row {number}")
+    columns.header.tell_ignored(places.values(), account)

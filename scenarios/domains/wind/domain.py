@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +55,10 @@ class WindFarms(Domain):
 
     def describe(self, context: int) -> list[str]:
         return self.farm.describe(context)
+
+    def positions(self) -> Sequence[Sequence[float]]:
+        fleet = self.farm.setting.fleet
+        return [fleet.model.xy[turbine].tolist() for turbine in fleet.agents]
 
     def assess(self, run: Finished) -> Assessment:
         gains, details = self.farm.assess(run)
