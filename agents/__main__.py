@@ -7,7 +7,7 @@ from msgspec import structs
 
 from matsnet.agents.process import Hosted, host
 from matsnet.core.errors import MatsnetError
-from matsnet.core.process.own_policy import policy_from_parent
+from matsnet.core.process.own_code import code_from_parent
 from matsnet.core.records import from_plain
 from matsnet.link.access import Access
 from matsnet.link.lifeline import read_orders
@@ -19,7 +19,7 @@ def main() -> None:
     shared = from_plain(Access, orders["access"])
     agents = [Hosted(structs.replace(shared, party=number, name=name)) for number, name in orders["agents"]]
     try:
-        run_loop(host(agents, orders["policy"] and policy_from_parent(*orders["policy"])))
+        run_loop(host(agents, code_from_parent(*orders["code"])))
     except MatsnetError as error:
         sys.exit(str(error))
 

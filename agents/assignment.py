@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from matsnet.agents.beliefs import Beliefs
 from matsnet.agents.methods import make_method, method_of
-from matsnet.agents.methods.method import Method
+from matsnet.agents.methods.sweeper import Sweeper
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
-from matsnet.core.model.hypergraph import Rule, entries
-from matsnet.core.model.role import Duties, OwnedTable, Part, Role, Settings, TableFacts
+from matsnet.core.model.hypergraph import entries
+from matsnet.core.model.role import Duties, OwnedTable, Part, Role, Settings, TableFacts, sound_rule
 from matsnet.core.network.links import Network
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import Own, OwnCode
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import Setup
 
@@ -19,13 +19,14 @@ from matsnet.core.wire.messages import Setup
 class Assignment(NamedTuple):
     roles: list[Role]
     """For each context, like `methods`."""
-    methods: list[Method]
+    methods: list[Sweeper]
     network: Network
     settings: Settings
     beliefs: Beliefs
     duties: Duties
     names: list[str | None]
     """Of the contexts."""
+    own_method: Own | None
 
     def part(self, context: int | None) -> int:
         """The position of the context that a message names."""
@@ -35,12 +36,13 @@ class Assignment(NamedTuple):
             raise BadMessage("no such context")
         return context
 
-    def method(self, part: int, closed: tuple[int, ...]) -> Method:
+    def method(self, part: int, closed: tuple[int, ...]) -> Sweeper:
         """For one sweep, in which the agent may not play the `closed` arms."""
-        return make_method(self.roles[part].without(closed), self.settings, part) if closed else self.methods[part]
+        role = self.roles[part].without(closed)
+        return make_method(role, self.settings, part, self.own_method) if closed else self.methods[part]
 
 
-def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
+def accept(setup: Setup, agent: int, code: OwnCode) -> Assignment:
     settings, network = from_plain(Settings, setup.settings), from_plain(Network, setup.network)
     numbered, duties = isinstance(setup.role, list), from_plain(Duties, setup.duties) if setup.duties else Duties()
     parts = from_plain(list[Part], setup.role) if numbered else [Part(None, from_plain(Role, setup.role), ())]
@@ -54,9 +56,9 @@ def accept(setup: Setup, agent: int, policy: OwnPolicy | None) -> Assignment:
     ):
         raise BadMessage("a setup that cannot be played")
     roles = [part.role for part in parts]
-    methods = [make_method(role, settings, context) for context, role in enumerate(roles)]
-    beliefs = Beliefs(parts, settings, policy, numbered=numbered)
-    return Assignment(roles, methods, network, settings, beliefs, duties, [part.context for part in parts])
+    methods = [make_method(role, settings, context, code.method) for context, role in enumerate(roles)]
+    beliefs = Beliefs(parts, settings, code.policy, numbered=numbered)
+    return Assignment(roles, methods, network, settings, beliefs, duties, [part.context for part in parts], code.method)
 
 
 def sound_facts(part: Part) -> bool:
@@ -67,12 +69,6 @@ def sound_facts(part: Part) -> bool:
 
     tables = part.role.tables
     return not part.facts or (len(part.facts) == len(tables) and all(map(sound, tables, part.facts)))
-
-
-def sound_rule(rule: Rule, role: Role) -> bool:
-    return len(rule.members) == len(rule.arms) and all(
-        0 <= arm < role.sizes[member] for member, arms in zip(rule.members, rule.arms, strict=True) for arm in arms
-    )
 
 
 def _sound_role(role: Role, agent: int, settings: Settings) -> bool:

@@ -14,7 +14,7 @@ from matsnet.core.limits import FOREVER
 from matsnet.core.model.randomness import branch
 from matsnet.core.model.role import Part, Settings
 from matsnet.core.model.statistics import Statistics, plausible
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import Own
 
 if TYPE_CHECKING:
     from matsnet.agents.posteriors.whole_table import WholeTables
@@ -34,7 +34,7 @@ class Beliefs:
     """Flat rows run over contexts, then trials, then tables, then local arms."""
 
     def __init__(
-        self, parts: Sequence[Part], settings: Settings, policy: OwnPolicy | None = None, *, numbered: bool = False
+        self, parts: Sequence[Part], settings: Settings, policy: Own | None = None, *, numbered: bool = False
     ) -> None:
         """If `numbered`, the rewards of each hold come with the number of their context."""
         self._settings, self.numbered = settings, numbered
@@ -143,7 +143,7 @@ def _runs(tables: Sequence[AgentTable], first: int) -> list[_Run]:
 
 
 def _whole_tables(
-    tables: Sequence[AgentTable], statistics: Statistics, settings: Settings, policy: OwnPolicy | None
+    tables: Sequence[AgentTable], statistics: Statistics, settings: Settings, policy: Own | None
 ) -> WholeTables | None:
     others = [table for table in tables if table.posterior not in POSTERIORS]
     for table in others:

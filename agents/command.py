@@ -12,7 +12,7 @@ from matsnet.core.errors import InputError, log
 from matsnet.core.process.callbacks import user_calls
 from matsnet.core.process.command import run_command
 from matsnet.core.process.health import Health
-from matsnet.core.process.own_policy import imported, imported_policy
+from matsnet.core.process.own_code import code_from_flags, imported
 from matsnet.core.version import __version__
 from matsnet.link.access import access_for
 from matsnet.link.metrics import serving_metrics
@@ -20,14 +20,19 @@ from matsnet.link.mqtt import run_loop
 
 
 def serve(
-    folders: Sequence[Path], apply: str | None, sense: str | None, policy: str | None, metrics: str | None
+    folders: Sequence[Path],
+    apply: str | None,
+    sense: str | None,
+    policy: str | None,
+    method: str | None,
+    metrics: str | None,
 ) -> None:
     accesses = [(folder, access_for(folder, "agent")) for folder in folders or [Path()]]
     mover = None if apply is None else imported("--apply", apply)
     if apply is not None and not callable(mover):
         raise InputError(f"--apply {apply}: expected a function of (agent, arm), not {type(mover).__name__}")
     sensor = None if sense is None else imported("--sense", sense)
-    own_policy, health = None if policy is None else imported_policy(policy), Health()
+    code, health = code_from_flags(policy, method), Health()
     with user_calls() as calls, serving_metrics(metrics, health):
         agents = [
             Hosted(
@@ -38,7 +43,7 @@ def serve(
             )
             for folder, access in accesses
         ]
-        finished = run_loop(host_deployed(agents, own_policy, health, calls))
+        finished = run_loop(host_deployed(agents, code, health, calls))
     log.info("the run has finished" if finished else "stopped")
     if not finished:
         sys.exit(130)
@@ -52,6 +57,7 @@ def parser() -> argparse.ArgumentParser:
     agent.add_argument("--apply", metavar="MODULE:NAME", help="A function of (agent, arm) that applies each arm.")
     agent.add_argument("--sense", metavar="MODULE:NAME", help="A function of (agent, arm) that reads the sensor.")
     agent.add_argument("--policy", metavar="MODULE:NAME", help="Your own policy, if the run is played by one.")
+    agent.add_argument("--method", metavar="MODULE:NAME", help="Your own method, if the run is played by one.")
     agent.add_argument("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics there.")
     return top
 

@@ -15,7 +15,7 @@ from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import UserCalls, stalled
 from matsnet.core.process.health import Health, Trouble
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.link.driver import now_ms
 from matsnet.link.duties_file import read_duties, write_duties
 from matsnet.link.presence import Presence
@@ -32,8 +32,8 @@ class DeployedAgent(AgentDriver):
     An autonomous one keeps its ledgers. Any other goes to its safe arm when the coordinator is silent.
     """
 
-    def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health, calls: UserCalls) -> None:
-        super().__init__(hosted, policy, health)
+    def __init__(self, hosted: Hosted, code: OwnCode, health: Health, calls: UserCalls) -> None:
+        super().__init__(hosted, code, health)
         assert hosted.folder
         self._folder, self._calls = hosted.folder, calls
         self.duties = read_duties(self._folder)
@@ -148,9 +148,9 @@ class DeployedAgent(AgentDriver):
             self.spawn(move(self.actuator))
 
 
-async def host_deployed(agents: Sequence[Hosted], policy: OwnPolicy | None, health: Health, calls: UserCalls) -> bool:
+async def host_deployed(agents: Sequence[Hosted], code: OwnCode, health: Health, calls: UserCalls) -> bool:
     """Whether the run finished, or a signal stopped these agents. Either way they end at their safe arms."""
-    drivers, signalled = [DeployedAgent(hosted, policy, health, calls) for hosted in agents], False
+    drivers, signalled = [DeployedAgent(hosted, code, health, calls) for hosted in agents], False
 
     def stop() -> None:
         nonlocal signalled

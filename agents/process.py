@@ -12,7 +12,7 @@ from matsnet.core.errors import CannotPlay, log
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import Worker
 from matsnet.core.process.health import Health
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.core.process.system import raise_descriptor_limit
 from matsnet.core.wire.messages import Failure, encode
 from matsnet.link.access import Access
@@ -34,9 +34,9 @@ class Hosted(NamedTuple):
 
 
 class AgentDriver(Driver):
-    def __init__(self, hosted: Hosted, policy: OwnPolicy | None, health: Health) -> None:
+    def __init__(self, hosted: Hosted, code: OwnCode, health: Health) -> None:
         access, self.actuator, self._sensor, folder = hosted
-        self._policy = policy
+        self._code = code
         self._agent: AnyAgent = self.new_agent(Agent, access)
         super().__init__(self._agent, access, health, deployed=folder is not None)
         # Users' code runs off the loop, because a blocked loop would answer no pings.
@@ -52,7 +52,7 @@ class AgentDriver(Driver):
 
     def new_agent(self, kind: type[Kind], access: Access) -> Kind:
         senses = self._sensor.senses if self._sensor else ()
-        return kind(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, policy=self._policy)
+        return kind(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, code=self._code)
 
     def on_heard(self, sender: int, payload: bytes) -> None:
         if (kind := kind_for(old := self._agent, sender, payload)) is not type(old):
@@ -93,10 +93,10 @@ class AgentDriver(Driver):
         self.act(self._agent.sensed, question, answer)
 
 
-async def host(agents: Sequence[Hosted], policy: OwnPolicy | None) -> None:
+async def host(agents: Sequence[Hosted], code: OwnCode) -> None:
     """The agents of a local run, until the coordinator has stopped them all or one of them fails."""
     health = Health()
-    await run_together([AgentDriver(hosted, policy, health) for hosted in agents])
+    await run_together([AgentDriver(hosted, code, health) for hosted in agents])
 
 
 async def run_together(drivers: Sequence[AgentDriver]) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from matsnet.agents.assignment import Assignment, accept
-from matsnet.agents.methods.method import Method
+from matsnet.agents.methods.sweeper import Sweeper
 from matsnet.core.errors import BadMessage, Refused, RunError, printable
 from matsnet.core.limits import FOREVER
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import NO_CODE, OwnCode
 from matsnet.core.wire.messages import (
     IN_PLACE,
     Action,
@@ -62,7 +62,7 @@ class _Sweep:
         self.context, self.part = context, context or 0
         """The context as messages give it, which is None if they number none; and its position in the assignment."""
         self.opened_ms: float | None = None
-        self.method: Method | None = None
+        self.method: Sweeper | None = None
         """The one that has been given this sweep's θ."""
         self.step = 0
         self.heard: dict[int, dict[int, Any]] = {}
@@ -80,7 +80,7 @@ class Agent(Party):
         *,
         actuates: bool = False,
         senses: Sequence[str] = (),
-        policy: OwnPolicy | None = None,
+        code: OwnCode = NO_CODE,
     ) -> None:
         super().__init__(number)
         self.assignment: Assignment | None = None
@@ -88,19 +88,19 @@ class Agent(Party):
         """If it actuates: what to apply and then pass to `applied`."""
         self.to_sense: Question | None = None
         """If it senses: what to ask the sensor, whose answer goes to `sensed`."""
-        self._scenario, self._actuates, self._senses, self._policy = scenario, actuates, list(senses), policy
+        self._scenario, self._actuates, self._senses, self._code = scenario, actuates, list(senses), code
         self._at: Arm | None = None
         """The arm that it last applied."""
         self._recalled: Apply | None = None
         self._ticket = -1
         self._answer: Sensed | None = None
-        self._told: dict[int, tuple[int, Sequence[int], tuple[int, ...]]] = {}
-        """For each context, the rounds played in it, its silent tables and its closed arms, as last told."""
+        self._told: dict[int, tuple[int, Sequence[int], tuple[int, ...], Sequence[int]]] = {}
+        """For each context, the rounds played in it, its silent tables, its closed arms and its last arms, as told."""
         self._token = self._epoch = -1
         self._first_sweep, self._last_open = 0, -1
         self._reported = False
         self._sweep = self._next = _Sweep(-1)
-        self._latest: dict[tuple[int, int, int], tuple[tuple[int, int], Any]] = {}
+        self._latest: dict[tuple[int, int, int | None], tuple[tuple[int, int], Any]] = {}
         """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
 
     @property
@@ -167,7 +167,7 @@ class Agent(Party):
     def _on_setup(self, setup: Setup) -> None:
         check_scenario(setup.scenario, self._scenario)
         if setup.token != self._token:
-            assignment = accept(setup, self.number, self._policy)
+            assignment = accept(setup, self.number, self._code)
             if self._reported:
                 self._sent.clear()
                 self.garbage, self._reported = 0, False
@@ -183,7 +183,7 @@ class Agent(Party):
         self._on_connected()
 
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        _, number, since, rewards, ended, played, context, silent, closed = message
+        _, number, since, rewards, ended, played, context, silent, closed, last = message
         part = assignment.part(context)
         ended, played = number if ended is None else ended, played or 0
         if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
@@ -191,6 +191,8 @@ class Agent(Party):
         role = assignment.roles[part]
         if (silent and not _are_within(silent, role.tables)) or (closed and not _are_within(closed, role.arms)):
             raise BadMessage("no such table or arm")
+        if last and not (len(last) == assignment.settings.trials and _are_within(last, role.arms)):
+            raise BadMessage("no such last arm")
         assignment.beliefs.catch_up(ended, since, rewards)
         if number < self._last_open:
             return
@@ -198,7 +200,7 @@ class Agent(Party):
             self._on_connected()  # says which rewards are missing
             return
         repeated = number == self._last_open == self._sweep.number
-        self._last_open, self._told[part] = number, (played, silent or (), tuple(closed or ()))
+        self._last_open, self._told[part] = number, (played, silent or (), tuple(closed or ()), last or ())
         if repeated:
             self._ask_again(assignment)
             return
@@ -271,9 +273,9 @@ class Agent(Party):
         if self.network.deadline_ms is not None:
             if number > self._last_open + SWEEPS_AHEAD:
                 return
-            newest = self._latest.get((part, sender, step % 2))
-            if newest is None or newest[0] < (number, step):
-                self._latest[part, sender, step % 2] = (number, step), content
+            newest = self._latest.get(key := (part, sender, method.stand_in(step)))
+            if key[2] is not None and (newest is None or newest[0] < (number, step)):
+                self._latest[key] = (number, step), content
             if number > self._sweep.number:
                 # The `Open` is lost or late. Join in, leaving it one more slot to arrive.
                 self._enter(number, context)
@@ -286,7 +288,7 @@ class Agent(Party):
                 self._next = _Sweep(number, context)
             self._next.heard.setdefault(step, {})[sender] = content
 
-    def _slot_ms(self, method: Method) -> float:
+    def _slot_ms(self, method: Sweeper) -> float:
         return (self.network.deadline_ms or 0.0) / method.slots
 
     def _advance(self, assignment: Assignment) -> None:
@@ -302,16 +304,16 @@ class Agent(Party):
                 if self.now_ms < due_ms:
                     self.wake_ms = due_ms
                     return
-                last = {peer: self._latest.get((sweep.part, peer, sweep.step % 2)) for peer in needs}
+                last = {peer: self._latest.get((sweep.part, peer, method.stand_in(sweep.step))) for peer in needs}
                 heard = {peer: newest[1] for peer, newest in last.items() if newest} | heard
             self._take_step(assignment, heard)
 
     def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
         sweep = self._sweep
         if (method := sweep.method) is None:
-            played, silent, closed = self._told.get(sweep.part, (0, (), ()))
+            played, silent, closed, last = self._told.get(sweep.part, (0, (), (), ()))
             sweep.method = method = assignment.method(sweep.part, closed)
-            method.begin(sweep.number, assignment.beliefs.draw(sweep.number, sweep.part, played, silent))
+            method.begin(sweep.number, assignment.beliefs.draw(sweep.number, sweep.part, played, silent), last)
         for peer, step, data in method.advance(sweep.step, heard):
             sweep.sent[peer, step] = message = method.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
             self.send(peer, message)

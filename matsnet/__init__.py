@@ -20,6 +20,7 @@ __all__ = [
     "Interrupted",
     "Learner",
     "MatsnetError",
+    "Method",
     "PettingZoo",
     "Result",
     "RunError",
@@ -35,6 +36,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from matsnet.agents.methods.method import Method
     from matsnet.agents.posteriors.whole_table import Table
     from matsnet.api import load, resume, run, run_async
     from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use: agent processes and `matsnet --help` import this package too, and must stay light.
 _HOMES = {
+    "agents.methods.method": ("Method",),
     "agents.posteriors.whole_table": ("Table",),
     "api": ("load", "resume", "run", "run_async"),
     "studies.comparison": ("Comparison", "compare"),

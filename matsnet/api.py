@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.agents.hardware import Apply
+from matsnet.agents.methods.method import Method
 from matsnet.core.errors import Interrupted
 from matsnet.core.process.callbacks import Caller, async_caller
-from matsnet.core.process.own_policy import PolicyFunction
+from matsnet.core.process.own_code import PolicyFunction, own_code
 from matsnet.engines.job import Options
 from matsnet.engines.runner import execute
 from matsnet.runs import edits
@@ -48,6 +49,7 @@ def run(
     *,
     engine: str = "mqtt",
     policy: str | PolicyFunction | None = None,
+    method: str | type[Method] | None = None,
     epsilon: float | None = None,
     c: float | str | None = None,
     rounds: int | str | None = None,
@@ -67,8 +69,8 @@ def run(
 ) -> Result:
     """Play a scenario, and return what the agents learnt.
 
-    `policy`, `epsilon`, `c`, `rounds`, `trials`, `seed` and `warm_start` each replace a key of the scenario. Where
-    one is `None`, the scenario's own value is used.
+    `policy`, `method`, `epsilon`, `c`, `rounds`, `trials`, `seed` and `warm_start` each replace a key of the scenario.
+    Where one is `None`, the scenario's own value is used.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
@@ -76,6 +78,8 @@ def run(
             agents in this process, over a simulated network. `"fast"` is a compiled loop with no messages.
         policy: The name of a built-in or an installed policy, such as `"auto"`, `"eps-mats"` or `"mats"`; or your
             own function. That takes a `Table` and a NumPy generator, and returns a value for each local arm.
+        method: How the agents agree on a joint arm: `"exact"`, `"max-sum"`, `"dsa"`, `"mgm"`, `"none"`, the name of an
+            installed method, or your own subclass of `Method`.
         epsilon: The chance that a local arm's value is drawn at random and not taken at its estimate. It is above
             0 and at most 1.
         c: The factor on the variance of those draws, so that a larger one explores more. `"log"` is the logarithm
@@ -112,9 +116,8 @@ def run(
         RunError: If the run could not go on. Its `result` holds the rounds played, or is `None`.
         Interrupted: On Ctrl-C, with the same `result`.
     """
-    keys = with_shortcuts(
-        overrides, policy=policy, epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
-    )
+    keys = with_shortcuts(overrides, policy=policy, method=method, epsilon=epsilon, c=c)
+    keys = with_shortcuts(keys, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
     folder = None if out is None else Path(out)
     options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=folder, trace=trace)
     return execute(load_scenario(scenario, keys), options)
@@ -162,6 +165,7 @@ def resume(
     *,
     rounds: int | str | None = None,
     policy: PolicyFunction | None = None,
+    method: type[Method] | None = None,
     jobs: int | None = None,
     broker: str | None = None,
     environment: Environment | None = None,
@@ -174,14 +178,15 @@ def resume(
     """Continue a run from its folder, on the engine that it began on.
 
     Any edits to the folder's `scenario.yaml` take effect. A run that is complete and has not been edited is only
-    loaded. A folder never holds code, so give again whichever of `policy`, `environment`, `apply` and `sense` the
-    run began with.
+    loaded. A folder never holds code, so give again whichever of `policy`, `method`, `environment`, `apply` and
+    `sense` the run began with.
 
     Args:
         folder: The folder that `run` was given as `out`.
         rounds: A new total for each trial, which includes the rounds already played; or `"forever"`. It is written
             to the folder's `scenario.yaml`.
         policy: Your own policy function, if the run began with one. A run cannot be given another policy here.
+        method: Likewise your own method.
         jobs: The number of processes or threads, as in `run`. It may differ from before.
         broker: The broker for the `mqtt` engine, as in `run`. It may differ from before.
         environment: Your own source of rewards, as in `run`.
@@ -207,4 +212,4 @@ def resume(
     engine = run_folder.engine_of(path, own_environment=environment is not None or sense is not None)
     given = engine, jobs, broker, environment, apply, sense, metrics, progress
     options = Options(*given, folder=path, resuming=True, trace=trace)
-    return execute(run_folder.stored_scenario(path, policy, rounds), options)
+    return execute(run_folder.stored_scenario(path, own_code(policy, method), rounds), options)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from matsnet.agents.methods.method import Method
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.learning.recommendation import recommend
@@ -22,7 +23,7 @@ from matsnet.core.model.hypergraph import Arm, Restriction
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.files import write_file
-from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
+from matsnet.core.process.own_code import OwnCode, PolicyFunction, own_code
 from matsnet.core.records import from_plain, to_plain
 from matsnet.engines.direct import AgentsInPlace, Chooser, sweep
 from matsnet.engines.dispatch import check, tell_assumptions
@@ -54,12 +55,13 @@ class Learner:
     Call `ask` for a joint arm, play it however you like, and `tell` the rewards. Told the same rewards, a learner
     plays the same joint arms as the engines do. It can be saved, copied, and sent to a process pool.
 
-    `policy`, `epsilon`, `c`, `seed` and `warm_start` each replace a key of the scenario. Where one is `None`, the
-    scenario's own value is used. A learner does not stop at the scenario's `rounds`.
+    `policy`, `method`, `epsilon`, `c`, `seed` and `warm_start` each replace a key of the scenario. Where one is
+    `None`, the scenario's own value is used. A learner does not stop at the scenario's `rounds`.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
         policy: The name of a built-in or an installed policy, or your own function, as in `run`.
+        method: The name of a method, or your own subclass of `Method`, as in `run`.
         epsilon: The chance that a local arm's value is drawn at random, as in `run`.
         c: The factor on the variance of those draws, as in `run`.
         seed: The seed of every random draw.
@@ -82,6 +84,7 @@ class Learner:
         scenario: Source | Scenario,
         *,
         policy: str | PolicyFunction | None = None,
+        method: str | type[Method] | None = None,
         epsilon: float | None = None,
         c: float | str | None = None,
         seed: int | None = None,
@@ -89,7 +92,9 @@ class Learner:
         overrides: Mapping[str, Any] | None = None,
         warm_start: str | os.PathLike[str] | None = None,
     ) -> None:
-        keys = with_shortcuts(overrides, policy=policy, epsilon=epsilon, c=c, seed=seed, warm_start=warm_start)
+        keys = with_shortcuts(
+            overrides, policy=policy, method=method, epsilon=epsilon, c=c, seed=seed, warm_start=warm_start
+        )
         self._begin(prepared(load_scenario(scenario, keys)), trial_number(trial))
         tell_assumptions(Use(self._experiment, "learner"))
 
@@ -172,12 +177,15 @@ class Learner:
         write_file(Path(path), self._packed(), durable=True)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, policy: PolicyFunction | None = None) -> Learner:
+    def load(
+        cls, path: str | os.PathLike[str], *, policy: PolicyFunction | None = None, method: type[Method] | None = None
+    ) -> Learner:
         """Read a learner that `save` wrote.
 
         Args:
             path: The saved file.
             policy: Your own policy function, if the learner had one. A file never holds code.
+            method: Likewise your own method.
 
         Returns:
             A learner that goes on exactly as the saved one would have.
@@ -185,7 +193,7 @@ class Learner:
         Raises:
             InputError: If the file is missing or damaged, or `policy` is not the one that the learner had.
         """
-        return cls._unpacked(Path(path), policy)
+        return cls._unpacked(Path(path), own_code(policy, method))
 
     @property
     def changes(self) -> list[tuple[int, str]]:
@@ -232,7 +240,7 @@ class Learner:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For the caller's own process pool."""
-        return type(self)._unpacked, (self._packed(), self._experiment.scenario.own_policy), {"_given": self._given}
+        return type(self)._unpacked, (self._packed(), self._experiment.scenario.code), {"_given": self._given}
 
     def _begin(self, experiment: Experiment, trial: int, state: bytes | None = None) -> None:
         check(Use(experiment, "learner"))
@@ -269,11 +277,11 @@ class Learner:
         return packed(self._inputs | {STATE_FILE: self._state(), LEARNT_FILE: by_names})
 
     @classmethod
-    def _unpacked(cls, source: Path | bytes, policy: OwnPolicy | PolicyFunction | None) -> Learner:
+    def _unpacked(cls, source: Path | bytes, code: OwnCode) -> Learner:
         learner = object.__new__(cls)
         with unpacked(source) as folder:
             saved = _Saved(*msgpack.unpackb(state := (folder / STATE_FILE).read_bytes()))
-            experiment = prepared(run_folder.stored_scenario(folder, policy), from_plain(Policy, saved.policy))
+            experiment = prepared(run_folder.stored_scenario(folder, code), from_plain(Policy, saved.policy))
             learner._begin(experiment, saved.trial, state)
             learner._inputs = files_in(folder)
         return learner
@@ -311,7 +319,7 @@ class Learner:
     def _chooser(self) -> Chooser:
         experiment = self._experiment
         if not experiment.policy.is_central:
-            return AgentsInPlace(self._experience, len(experiment.problem.agents), experiment.scenario.own_policy)
+            return AgentsInPlace(self._experience, len(experiment.problem.agents), experiment.scenario.code)
         from matsnet.engines.fast.player import CompiledChooser, Layouts  # numba takes a second to import
 
         return CompiledChooser(Layouts(experiment), self._experience)

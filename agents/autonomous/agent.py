@@ -16,7 +16,7 @@ from matsnet.core.model.charter import Charter
 from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import NO_CODE, OwnCode
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import (
     Appoint,
@@ -45,7 +45,7 @@ class AutonomousAgent(Party):
         *,
         actuates: bool = False,
         senses: Sequence[str] = (),
-        policy: OwnPolicy | None = None,
+        code: OwnCode = NO_CODE,
     ) -> None:
         super().__init__(number)
         self.pace: Pace | None = None
@@ -53,7 +53,7 @@ class AutonomousAgent(Party):
         self.equipment = Equipment(actuates=actuates, senses=list(senses))
         self.troubles: list[Trouble] = []
         self.reports: Correspondence | None = None
-        self._scenario, self._policy = scenario, policy
+        self._scenario, self._code = scenario, code
         self._heard_ms, self._is_new, self._saved_through = 0.0, False, -1
 
     @property
@@ -208,7 +208,7 @@ class AutonomousAgent(Party):
         self._say_hello()
 
     def _appoint(self, charter: Charter, kept: Kept | None) -> None:
-        player = Player(charter, self.number, self._policy, kept, self.now_ms)
+        player = Player(charter, self.number, self._code, kept, self.now_ms)
         self.pace = (OwnPace if charter.keeps_time else WorldsPace)(player, self.equipment, self.send)
         self._use_network(charter.network, charter.settings, player.number)
         self.reports = Correspondence(player, self.now_ms, is_new=kept is None)

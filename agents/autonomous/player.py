@@ -13,7 +13,7 @@ from matsnet.agents.beliefs import Beliefs
 from matsnet.core.limits import FOREVER
 from matsnet.core.model.charter import LIFE, Charter, plays_baseline
 from matsnet.core.model.hypergraph import Arm
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.core.wire.news import Page
 
 
@@ -35,9 +35,7 @@ class Kept(NamedTuple):
 
 
 class Player:
-    def __init__(
-        self, charter: Charter, agent: int, policy: OwnPolicy | None, kept: Kept | None, now_ms: float
-    ) -> None:
+    def __init__(self, charter: Charter, agent: int, code: OwnCode, kept: Kept | None, now_ms: float) -> None:
         parts = checked_parts(charter, agent)
         self.charter, self.agent, self.names = charter, agent, dict(charter.names)
         saved = kept.player if kept else SavedPlayer(charter.life * LIFE, -1, -1, {}, Tally())
@@ -46,9 +44,9 @@ class Player:
         self.start, self.track = self.number + 1, self._tracks.setdefault(agent, Track())
         self.track.vouch(self.round, self.round, None)  # a round that a restart cut short
         self.reporter = Reporter(saved.tally, kept.pages if kept else ())
-        beliefs, before = Beliefs(parts, charter.settings, policy, numbered=True), kept.situations if kept else {}
+        beliefs, before = Beliefs(parts, charter.settings, code.policy, numbered=True), kept.situations if kept else {}
         self.situations = [
-            Situation(charter, context, part.role, beliefs, before.get(str(part.context)))
+            Situation(charter, context, part.role, beliefs, before.get(str(part.context)), code.method)
             for context, part in enumerate(parts)
         ]
         self.links: dict[int, Link] = {}

@@ -2,12 +2,13 @@
 
 from itertools import chain
 
-from matsnet.agents.assignment import sound_facts, sound_rule
+from matsnet.agents.assignment import sound_facts
+from matsnet.agents.methods.search import sound_scopes
 from matsnet.core import limits
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.charter import Charter, Gauge, Post
 from matsnet.core.model.hypergraph import entries
-from matsnet.core.model.role import Part, Role, TreePlace
+from matsnet.core.model.role import Part, Role, SearchPlace, TreePlace, sound_rule
 
 _NOWHERE = TreePlace(None, (), (), 0, 0, 0)
 
@@ -46,7 +47,14 @@ def _is_sound(post: Post, part: Part, named: set[int]) -> bool:
         and all(sound_rule(rule, role) for rule in chain(post.rules, *(each.rules for each in clusters)))
         and all(role.agent in rule.members for rule in post.rules)
         and sound_facts(part)
+        and (post.search is None or _is_sound_search(post.search, role))
     )
+
+
+def _is_sound_search(place: SearchPlace, role: Role) -> bool:
+    scopes, known = sound_scopes(role, place), {table.stream: table.scope for table in place.tables}
+    fits = scopes is not None and sum(entries(scope, role.sizes) for scope in scopes) <= limits.MAX_PLAN_ENTRIES
+    return fits and all(known.get(table.stream) == table.scope for table in role.tables)
 
 
 def _is_sound_gauge(gauge: Gauge | None, contexts: int) -> bool:

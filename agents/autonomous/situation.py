@@ -7,12 +7,14 @@ from typing import NamedTuple
 from matsnet.agents.autonomous.account import Account, SavedAccount, identity
 from matsnet.agents.autonomous.claim import Claim, Partner
 from matsnet.agents.beliefs import Beliefs
+from matsnet.agents.methods.open_search import OpenSearch
 from matsnet.agents.methods.propagation import Propagation, Vector
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.charter import Charter
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.model.randomness import Purpose, stream
 from matsnet.core.model.role import Role
+from matsnet.core.process.own_code import Own
 from matsnet.core.wire.news import Stand
 
 OVERDUE = 2
@@ -40,7 +42,13 @@ class Heard(NamedTuple):
 
 class Situation:
     def __init__(
-        self, charter: Charter, context: int, role: Role, beliefs: Beliefs, saved: SavedSituation | None
+        self,
+        charter: Charter,
+        context: int,
+        role: Role,
+        beliefs: Beliefs,
+        saved: SavedSituation | None,
+        own: Own | None,
     ) -> None:
         self.post, self.context, self.arms = charter.posts[context], context, role.arms
         self._agent, self._policy, self._beliefs = role.agent, charter.policy, beliefs
@@ -50,7 +58,9 @@ class Situation:
         self._key = stream(charter.settings.seed, Purpose.TIE, context, charter.settings.first_trial, role.agent, 0)
         kept = saved.accounts if saved else {}
         self.accounts = [Account(book, self._policy, context, kept.get(identity(book))) for book in self.post.books]
-        self.method = Propagation(charter, context, role)
+        self.method = (
+            OpenSearch(charter, context, role, own) if self.post.search else Propagation(charter, context, role)
+        )
         for peer, tables in saved.heard.items() if saved and saved.edition == charter.edition else ():
             self.method.hear(peer, dict(tables))
         arm, at = (saved.arm, saved.at) if saved else (self.post.start, [self.post.start])
@@ -87,8 +97,8 @@ class Situation:
     @property
     def is_at_ease(self) -> bool:
         """Whether rounds can pass with no effect but on the ledgers and on `left`."""
-        claim = self.claim
-        return self._best == claim.arm and len(claim.at) == 1 and not self._shunned and self.left < math.inf
+        is_there = self._best == self.claim.arm and len(self.claim.at) == 1
+        return is_there and not (self._shunned or self.method.is_restless) and self.left < math.inf
 
     def standing(self, number: int) -> int | None:
         return self.claim.arm if number >= self._since else self._before
@@ -119,13 +129,13 @@ class Situation:
         return changed
 
     def wait(self, is_gone: Callable[[int], bool]) -> bool:
-        """After a round: finds a way on if the rules have kept it from its best arm for long. True if it has."""
+        """After a round: finds a way on if the rules have long kept it from its best arm. True to choose again."""
         claim, expired = self.claim, [arm for arm, until in self._shunned.items() if until <= self.played]
         for arm in expired:
             del self._shunned[arm]
         self._blocked = 0 if self._best == claim.arm else self._blocked + 1
         if not self._blocked or self._blocked % (patience := self._patience):
-            return bool(expired)
+            return bool(expired) or self.method.is_restless
         # Stepping aside lets a partner through, which may then let this agent through.
         ways = claim.free_arms or [arm for arm in claim.unblocked_arms() if arm != claim.arm]
         ways = [arm for arm in ways if arm not in self.closed]
@@ -147,7 +157,7 @@ class Situation:
         }
         if own := (*self.closed, *(arm for arm in self._shunned if arm != self.claim.arm)):
             closed[self._agent] = own
-        self._best, claim, before = self.method.choose(closed), self.claim, self.claim.arm
+        self._best, claim, before = self.method.choose(closed, self.claim.arm), self.claim, self.claim.arm
         if claim.arm is None and claim.free_arms:
             claim.pursue(claim.free_arms[0], number, has_seen)
         if self._best == claim.arm or (self._detour == claim.arm and claim.at == {claim.arm}):

@@ -9,26 +9,31 @@ from msgspec import structs
 from matsnet.agents.methods.alone import Alone
 from matsnet.agents.methods.exact import Exact
 from matsnet.agents.methods.max_sum import MaxSum
-from matsnet.agents.methods.method import Method
+from matsnet.agents.methods.search import Search
+from matsnet.agents.methods.sweeper import Sweeper
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.model.role import Role, Settings
+from matsnet.core.process.own_code import Own
 
-METHODS: tuple[type[Method], ...] = Alone, Exact, MaxSum
+METHODS: tuple[type[Sweeper], ...] = Alone, Exact, MaxSum, Search
 
 
-def method_of(role: Role) -> type[Method]:
+def method_of(role: Role) -> type[Sweeper]:
     return next(method for method in METHODS if method.plays(role))
 
 
-def make_method(role: Role, settings: Settings, context: int = 0) -> Method:
+def make_method(role: Role, settings: Settings, context: int = 0, own: Own | None = None) -> Sweeper:
     """`context` counts from the first that `settings` names."""
-    return method_of(role)(role, structs.replace(settings, context=settings.context + context))
+    kind, settings = method_of(role), structs.replace(settings, context=settings.context + context)
+    return Search(role, settings, own) if kind is Search else kind(role, settings)
 
 
-def choose_together(methods: Sequence[Method], sweep: int, thetas: Sequence[Sequence[float]]) -> list[JointArm]:
-    """Each trial's joint arm, given each agent's θ."""
-    for method, theta in zip(methods, thetas, strict=True):
-        method.begin(sweep, theta)
+def choose_together(
+    methods: Sequence[Sweeper], sweep: int, thetas: Sequence[Sequence[float]], last: Sequence[JointArm] = ()
+) -> list[JointArm]:
+    """Each trial's joint arm, given each agent's θ and each trial's last joint arm."""
+    for agent, (method, theta) in enumerate(zip(methods, thetas, strict=True)):
+        method.begin(sweep, theta, [joint[agent] for joint in last])
     steps = [0] * len(methods)
     heard: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
     stirred = deque(range(len(methods)))

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from matsnet.agents.methods.exact import Exact
-from matsnet.agents.methods.method import Method, OwnTerms
+from matsnet.agents.methods.sweeper import OwnTerms, Sweeper
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.model.hypergraph import Scope
 from matsnet.core.model.role import Role, Settings, TreePlace
 
 
-class Alone(Method):
+class Alone(Sweeper):
     steps, slots = 1, 1
 
     def __init__(self, role: Role, settings: Settings) -> None:
@@ -25,6 +25,6 @@ class Alone(Method):
     def scopes(role: Role) -> list[Scope] | None:
         return Exact.scopes(role)
 
-    def begin(self, sweep: int, theta: Sequence[float]) -> None:
+    def begin(self, sweep: int, theta: Sequence[float], last: Sequence[int] = ()) -> None:
         values, arms = self._own.sums.plain(self._own.total(theta)), len(self._role.arms)
         self.arms = [best_arm(values, trial * arms, arms, key, sweep) for trial, key in enumerate(self._tie_keys)]

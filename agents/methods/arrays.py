@@ -8,7 +8,7 @@ import numpy as np
 from matsnet.agents.methods.lists import LEAST_NOISE, TIE_NOISE, FlatTable, Lists
 from matsnet.core.limits import MAX_TABLE_VALUE
 from matsnet.core.model.randomness import branch, uniform
-from matsnet.core.wire.quantise import packed_size, wanted_step
+from matsnet.core.wire.quantise import CODE_FORMATS, packed_size, wanted_step
 
 _SHORT_ROW = 16  # NumPy is slow to reduce along a short axis
 
@@ -54,6 +54,8 @@ class Arrays(Lists):
     def pack(self, table: FlatTable, tables: int, bits: int) -> bytes:
         if bits == 64:
             return bytes(table.astype("<f8", copy=False).data)
+        if bits not in CODE_FORMATS:
+            return super().pack(self.plain(table), tables, bits)
         runs, forbidden = table.reshape(tables, -1), 2**bits - 1
         allowed = runs > -np.inf
         tops, bottoms = runs.max(axis=1), runs.min(axis=1, initial=np.inf, where=allowed)
@@ -65,12 +67,12 @@ class Arrays(Lists):
         return packed.tobytes()
 
     def unpack(self, data: bytes, tables: int, length: int, bits: int, may_forbid: bool) -> FlatTable:
-        if len(data) == tables * packed_size(length, bits):
+        if (bits == 64 or bits in CODE_FORMATS) and len(data) == tables * packed_size(length, bits):
             values = np.frombuffer(data, "<f8") if bits == 64 else _unrounded(data, length, bits)
             sound = np.abs(values) <= MAX_TABLE_VALUE
             if sound.all() or (may_forbid and (sound | (values == -np.inf)).all()):
                 return values
-        return super().unpack(data, tables, length, bits, may_forbid)  # which says what is wrong
+        return super().unpack(data, tables, length, bits, may_forbid)  # which also says what is wrong
 
 
 def _rounded(length: int, bits: int) -> np.dtype[Any]:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, cast
 
 from matsnet.agents.methods.lists import FlatTable
-from matsnet.agents.methods.method import Method, OwnTerms, Sending
+from matsnet.agents.methods.sweeper import Outgoing, OwnTerms, Sending, Sweeper
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.hypergraph import Scope, entries
@@ -17,7 +17,7 @@ from matsnet.core.wire.quantise import packed_size
 UP, DOWN = 0, 1
 
 
-class Exact(Method):
+class Exact(Sweeper):
     """Its table has a row for each combination of the separator's arms, and a column for each own arm."""
 
     steps = 2
@@ -73,13 +73,13 @@ class Exact(Method):
             raise BadMessage("no such row")
         return rows
 
-    def begin(self, sweep: int, theta: Sequence[float]) -> None:
+    def begin(self, sweep: int, theta: Sequence[float], last: Sequence[int] = ()) -> None:
         self._sweep, self._table = sweep, self._own.total(theta)
 
-    def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
+    def advance(self, step: int, heard: Mapping[int, Any]) -> Outgoing:
         return self._up(heard) if step == UP else self._down(next(iter(heard.values()), None))
 
-    def _up(self, tables: Mapping[int, FlatTable]) -> list[tuple[int, int, bytes]]:
+    def _up(self, tables: Mapping[int, FlatTable]) -> Outgoing:
         # Always in the plan's order: floating-point sums must not depend on who was heard first.
         for child, indices in self._child_indices.items():
             if child in tables:
@@ -89,7 +89,7 @@ class Exact(Method):
         best = self._sums.row_maxima(self._table, self._columns)
         return [(self._place.parent, UP, self._sums.pack(best, self._trials, self._bits))]
 
-    def _down(self, rows: Sequence[int] | None) -> list[tuple[int, int, bytes]]:
+    def _down(self, rows: Sequence[int] | None) -> Outgoing:
         columns, length = self._columns, self._rows * self._columns
         chosen = []
         for trial, key in enumerate(self._tie_keys):

@@ -11,7 +11,7 @@ from operator import add
 from typing import Any, cast
 
 from matsnet.agents.methods.lists import LISTS, TIE_NOISE, FlatTable
-from matsnet.agents.methods.method import Method, OwnTerms, Sending
+from matsnet.agents.methods.sweeper import Outgoing, OwnTerms, Sending, Sweeper
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.model.randomness import branch, uniform
 from matsnet.core.model.role import Factor, MaxSumPlace, Role, Settings, factors_of
@@ -52,7 +52,7 @@ class _Factor:
             self.advice[member] = best
 
 
-class MaxSum(Method):
+class MaxSum(Sweeper):
     def __init__(self, role: Role, settings: Settings) -> None:
         super().__init__(role, settings)
         place = cast(MaxSumPlace, role.place)
@@ -91,7 +91,7 @@ class MaxSum(Method):
         length = self._trials * arms
         return [values[start : start + length] for start in range(0, len(values), length)]
 
-    def begin(self, sweep: int, theta: Vector) -> None:
+    def begin(self, sweep: int, theta: Vector, last: Sequence[int] = ()) -> None:
         self._sweep, keys, arms = sweep, [branch(key, sweep) for key in self._tie_keys], len(self._role.arms)
         size = 0.0 if self._scaled_noise else TIE_NOISE
         self._noise = [size * uniform(branch(key, arm)) for key in keys for arm in range(arms)]
@@ -100,7 +100,7 @@ class MaxSum(Method):
             if self._scaled_noise:
                 factor.add_noise([branch(key, number) for key in keys])
 
-    def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
+    def advance(self, step: int, heard: Mapping[int, Any]) -> Outgoing:
         outgoing = self._as_factors(heard) if step % 2 else self._as_variable(heard, step == self.steps - 1)
         return [
             (peer, step + 1, b"".join(pack_tables(vector, self._trials, self._bits) for vector in vectors))

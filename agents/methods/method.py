@@ -1,129 +1,121 @@
-"""The interface of a method, and the sums that every method starts from."""
+"""The public interface of a method. DSA, MGM and a user's own are all written through it."""
 
-import sys
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cache
-from itertools import accumulate
+import math
+import random
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
-from matsnet.agents.methods.lists import LISTS, FlatTable, Lists
-from matsnet.core.errors import log
-from matsnet.core.model.hypergraph import Rule, Scope, entries, masks, penalties, projection
-from matsnet.core.model.randomness import Purpose, stream
-from matsnet.core.model.role import Role, Settings
-from matsnet.core.wire.messages import Belief, Exchange
 
-# Both come from benchmarks/large_tables.py, and count the entries of all the trials played together.
-ARRAYS_ARE_QUICKER = 128
-ARRAYS_REPAY_THEIR_IMPORT = 2000
-"""NumPy makes an agent's process half as large again. From here on it saves a quarter of a millisecond a sweep."""
+class View(NamedTuple):
+    """What one agent knows when a search begins."""
 
-
-class Sending(NamedTuple):
-    """Some messages of one undisturbed sweep, for one trial."""
-
-    sender: int
-    receiver: int
-    step: int
-    size: int
-    """Of the data in each."""
-    times: int = 1
+    name: str
+    sizes: Mapping[str, int]
+    tables: Mapping[tuple[str, ...], Sequence[float]]
+    """Flat, by their members."""
+    arm: int
+    iterations: int
+    seed: int
 
 
-class Method(ABC):
-    """One agent's share of a sweep: θ and its peers' messages in, messages and an arm out.
+class Method:
+    """One agent's share of choosing a joint arm, by messages to its neighbours.
 
-    A sweep is some steps, each of which waits for some peers and then writes to others. The defaults exchange nothing.
+    Subclass it and write `step`. Each agent gets a new instance whenever its θ is drawn, and calls `step` on it again
+    and again. The agent then plays `arm`. An arm is given by its position in its agent's list, from 0.
+
+    Attributes:
+        name: The agent's name.
+        neighbours: The names of the agents that it shares a group or a rule with.
+        sizes: The number of arms of the agent and of each neighbour, by name.
+        arm: The agent's choice, which `step` may change. It starts as the arm that the agent last played.
+        iterations: In a swept run, how many times `step` is called.
+        rng: A `random.Random` that is seeded for this agent and this draw. Take all randomness from it.
     """
 
-    steps: int
-    slots: int
-    """Into how many message hops a deadline is divided."""
+    def join(self, view: View) -> None:
+        """Internal: matsnet calls this before `start`."""
+        self.name, self.sizes, self.arm, self.iterations = view.name, dict(view.sizes), view.arm, view.iterations
+        self.neighbours = [name for name in view.sizes if name != view.name]
+        self.rng, self.__view = random.Random(view.seed), view
 
-    def __init__(self, role: Role, settings: Settings) -> None:
-        self.arms: list[int] = []
-        """After the last step, the agent's arm in each trial."""
-        self._role, self._trials, self._bits = role, settings.trials, settings.bits
-        seed, context = settings.seed, settings.context
-        self._tie_keys = [stream(seed, Purpose.TIE, context, trial, role.agent) for trial in settings.trial_numbers]
+    def start(self) -> None:
+        """Set up any state of your own. It is called once, before the first `step`."""
 
-    @staticmethod
-    @abstractmethod
-    def plays(role: Role) -> bool:
-        """Whether the role's place is one of this method's."""
+    def step(self, heard: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """Think once, and perhaps change `arm`.
 
-    @staticmethod
-    def scopes(role: Role) -> list[Scope] | None:
-        """Of the tables that it works on, besides the role's own. None if those do not fit its place."""
-        return []
+        Args:
+            heard: The latest message from each neighbour, by its name. A neighbour that has not been heard is missing.
 
-    @staticmethod
-    def sendings(role: Role, bits: int) -> list[Sending]:
-        """Over all of a plan's roles, every message between agents."""
-        return []
+        Returns:
+            A message for any of the neighbours, by name. It stands until you give that neighbour another. A message is
+            made of numbers, text, bytes, lists and dictionaries.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no step method")
 
     @staticmethod
-    def kind(step: int) -> type[Exchange]:
-        """The kind of message that `step` waits for."""
-        return Belief
+    def accepts(message: Any, arms: int) -> bool:
+        """Check a message before `step` sees it. One that is refused is counted as garbage.
 
-    def needs(self, step: int) -> Collection[int]:
-        """The peers that `step` waits for."""
-        return ()
+        Args:
+            message: What a neighbour sent.
+            arms: The number of that neighbour's arms.
 
-    def due(self, step: int) -> int:
-        """The slot at which `step` stops waiting, under a deadline."""
-        return step
+        Returns:
+            Whether it is sound. By default every message is.
+        """
+        return True
 
-    def parse(self, step: int, sender: int, data: bytes) -> Any:
-        """Check a message from one of `needs(step)` and return its content."""
-        return data
+    def values(self, arms: Mapping[str, int]) -> list[float]:
+        """What each of the agent's own arms is worth beside the arms of its neighbours. Higher is better.
 
-    @abstractmethod
-    def begin(self, sweep: int, theta: Sequence[float]) -> None:
-        """`theta` is for the role's tables, end to end, in each trial."""
+        Args:
+            arms: The arm of each neighbour, by its name. A table with a member that is missing here is left out.
 
-    def advance(self, step: int, heard: Mapping[int, Any]) -> list[tuple[int, int, bytes]]:
-        """Take `step` with the content heard from each peer, if any. Returns (peer, its step, data)."""
-        return []
+        Returns:
+            For each own arm, the sum of θ over the agent's groups, or `-math.inf` if a rule forbids it.
+        """
+        sizes, count = self.sizes, self.sizes[self.name]
+        for name, arm in arms.items():
+            if not 0 <= arm < sizes[name]:
+                raise ValueError(f"{name} has no arm at the position {arm}")
+        totals = [0.0] * count
+        for members, table in self.__view.tables.items():
+            start, stride, own = 0, 1, 0
+            for member in reversed(members):
+                if member == self.name:
+                    own = stride
+                elif member in arms:
+                    start += stride * arms[member]
+                else:
+                    break
+                stride *= sizes[member]
+            else:
+                totals = [total + table[start + arm * own] for arm, total in enumerate(totals)]
+        return totals
 
+    @cached_property
+    def tables(self) -> dict[tuple[str, ...], dict[tuple[int, ...], float]]:
+        """The θ of the agent's groups, with `-math.inf` for what its rules forbid.
 
-class OwnTerms:
-    """Adds up, over the axes `scope`, the θ of some of an agent's tables and some of its rules."""
+        There is one table for each set of members, by their names. It maps their arms to a value.
+        """
+        return {
+            members: dict(zip(product(*(range(self.sizes[member]) for member in members)), table, strict=True))
+            for members, table in self.__view.tables.items()
+        }
 
-    def __init__(self, role: Role, trials: int, scope: Scope, tables: Iterable[int], rules: Iterable[Rule]) -> None:
-        self.sums = sums = arithmetic_for(trials * entries(scope, role.sizes))
-        self._scope, self._sizes, self._trials = scope, role.sizes, trials
-        starts = [0, *accumulate(entries(table.scope, role.sizes) for table in role.tables)]
-        self._indices = [self.indices(role.tables[table].scope, starts[table], starts[-1]) for table in tables]
-        total = [0.0] * entries(scope, role.sizes)
-        for members, mask in masks(rules, role.sizes).items():
-            total = LISTS.plus(total, penalties(mask), projection(scope, members, role.sizes))
-        self._penalties = sums.table(total * trials)
+    def best(self, values: Sequence[float]) -> int:
+        """Choose among the arms with the highest value.
 
-    def indices(self, inner: Scope, start: int = 0, stride: int = 0) -> FlatTable:
-        """Where each entry falls in a table over `inner`. Those begin at `start`, and are `stride` apart by trial."""
-        places, stride = projection(self._scope, inner, self._sizes), stride or entries(inner, self._sizes)
-        return self.sums.indices([start + trial * stride + place for trial in range(self._trials) for place in places])
+        Args:
+            values: One for each arm, as `values` gives them.
 
-    def total(self, theta: Sequence[float]) -> FlatTable:
-        total, values = self._penalties, self.sums.table(theta)
-        for indices in self._indices:
-            total = self.sums.plus(total, values, indices)
-        return total
-
-
-def arithmetic_for(entries: int) -> Lists:
-    worthwhile = ARRAYS_ARE_QUICKER if "numpy" in sys.modules else ARRAYS_REPAY_THEIR_IMPORT
-    return _arrays() if entries >= worthwhile else LISTS
-
-
-@cache
-def _arrays() -> Lists:
-    try:
-        from matsnet.agents.methods.arrays import Arrays
-    except ModuleNotFoundError:
-        log.warning("this agent's tables are large; `pip install numpy` on its machine would make it much quicker")
-        return LISTS
-    return Arrays()
+        Returns:
+            The position of the highest. Ties are broken at random.
+        """
+        top = max(values, default=-math.inf)
+        return self.rng.choice([arm for arm, value in enumerate(values) if value == top])

@@ -10,7 +10,7 @@ from functools import cache
 from operator import add
 
 from matsnet.agents.methods.lists import LISTS, FlatTable
-from matsnet.agents.methods.method import OwnTerms
+from matsnet.agents.methods.sweeper import OwnTerms
 from matsnet.agents.posteriors.sampling import best_arm
 from matsnet.core.errors import BadMessage
 from matsnet.core.model.charter import Charter, Cluster, Edge
@@ -85,6 +85,9 @@ class _Cluster:
 
 
 class Propagation:
+    is_restless = False
+    """Whether it would choose again with nothing new to go by."""
+
     def __init__(self, charter: Charter, context: int, role: Role) -> None:
         settings = charter.settings
         self._role, self._bits, self._damping = role, settings.bits, charter.damping
@@ -118,7 +121,7 @@ class Propagation:
             for end in cluster.ends:
                 end.spoken = 0
 
-    def choose(self, closed: Restriction) -> int:
+    def choose(self, closed: Restriction, arm: int | None) -> int:
         """The agent's best arm by all that it has heard. Its other clusters are joined to the first, or to none."""
         own, *others = self._clusters
         if self._inner:

@@ -1,6 +1,5 @@
 """Posteriors that see a whole table, as NumPy arrays. A user's own policy is one."""
 
-import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -10,7 +9,7 @@ import numpy as np
 
 from matsnet.agents.posteriors import linked
 from matsnet.agents.posteriors.tables import AgentTable, unknown_posterior
-from matsnet.core.errors import BadMessage, CannotPlay, InputError, printable
+from matsnet.core.errors import BadMessage, CannotPlay
 from matsnet.core.limits import MAX_THETA
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.model.linked_prior import Floats, LinkedPrior
@@ -18,7 +17,7 @@ from matsnet.core.model.policies import LINKED
 from matsnet.core.model.randomness import branch
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
-from matsnet.core.process.own_policy import OWN, OwnPolicy, installed_policy
+from matsnet.core.process.own_code import OWN, Own, blame, find_code
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class WholeTables:
     """Draws θ for those of an agent's tables whose posterior sees a whole table."""
 
     def __init__(
-        self, tables: Sequence[AgentTable], statistics: Statistics, settings: Settings, policy: OwnPolicy | None
+        self, tables: Sequence[AgentTable], statistics: Statistics, settings: Settings, policy: Own | None
     ) -> None:
         self._tables, self._statistics = tables, statistics
         self._starts = [0, *accumulate(table.length for table in tables)]
@@ -130,23 +129,13 @@ def _linked_prior(table: AgentTable) -> LinkedPrior:
     return LinkedPrior.unpack(table.facts.prior.links, tuple(map(len, table.facts.arms)))
 
 
-def _find(posterior: str, given: OwnPolicy | None) -> OwnPolicy:
+def _find(posterior: str, given: Own | None) -> Own:
     if not posterior.startswith(OWN):
         raise unknown_posterior(posterior)
-    name = posterior.removeprefix(OWN)
-    try:
-        if found := given if given and given.name == name else installed_policy(name):
-            return found
-    except InputError as error:
-        raise CannotPlay(str(error)) from None
-    instead = f", but '{given.name}'" if given else ""
-    raise CannotPlay(
-        f"the agent does not have the policy '{printable(name[:80])}'{instead}; "
-        "start it with --policy MODULE:NAME, or install the package that has the policy"
-    )
+    return find_code("policy", posterior.removeprefix(OWN), given)
 
 
-def _own_theta(policy: OwnPolicy, table: Table, rng: np.random.Generator) -> Floats:
+def _own_theta(policy: Own, table: Table, rng: np.random.Generator) -> Floats:
     def failure(what: str) -> CannotPlay:
         context = "" if table.context is None else f" of context '{table.context}'"
         return CannotPlay(f"the policy '{policy.name}' failed on group '{table.group}'{context}: {what}")
@@ -155,11 +144,9 @@ def _own_theta(policy: OwnPolicy, table: Table, rng: np.random.Generator) -> Flo
     try:
         # Dividing by no pulls is how a policy says "untried", and NaN is caught below.
         with np.errstate(divide="ignore", invalid="ignore"):
-            answer: Any = policy.function(table, rng)
+            answer: Any = policy.code(table, rng)
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:2]
-        place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in frames)
-        raise failure(f"{type(error).__name__}: {error}{place}") from error
+        raise failure(blame(error)) from error
     try:
         theta = np.asarray(answer)
     except ValueError:

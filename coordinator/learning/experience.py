@@ -115,12 +115,16 @@ class Experience:
             return baseline.arms[context]
         return held if is_open(held, self.closed) else self._stand_in
 
+    def last_arms(self, context: int) -> list[JointArm]:
+        """For each trial, a joint arm that is allowed in the next round: its last, if that is."""
+        return [self._stand_in if self.closed else hold.arms for hold in self.holds(context)]
+
     def vetted(self, context: int, proposed: Sequence[JointArm]) -> tuple[list[JointArm], int]:
         """Each trial's joint arm, with the one before in place of any that is not allowed; and how many those were."""
         place, closed = self._places[context], self.closed
         arms = [
-            new if place.plan.graph.allows(new) and is_open(new, closed) else self._stand_in if closed else hold.arms
-            for new, hold in zip(proposed, place.holds, strict=True)
+            new if place.plan.graph.allows(new) and is_open(new, closed) else last
+            for new, last in zip(proposed, self.last_arms(context), strict=True)
         ]
         return arms, sum(played != new for played, new in zip(arms, proposed, strict=True))
 

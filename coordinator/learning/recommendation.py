@@ -9,7 +9,7 @@ from matsnet.agents.posteriors import linked
 from matsnet.core.model.hypergraph import JointArm, local_arm
 from matsnet.core.model.linked_prior import Floats, LinkedPrior
 from matsnet.core.model.maximise import Term, maximise
-from matsnet.core.model.plan import Plan
+from matsnet.core.model.plan import Plan, make_plan
 from matsnet.core.model.role import Settings
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.experiment import Experiment
@@ -85,6 +85,8 @@ def _best(context: Context, plan: Plan, estimates: Sequence[Floats]) -> JointArm
     if found := maximise(plan.graph, tables):
         return found[0]
     theta = np.concatenate(estimates).tolist()
+    if plan.searches and plan.method != "max-sum":  # max-sum has the same owners, and needs none of the user's code
+        plan = make_plan(plan.graph, [""] * len(plan.graph.groups), "max-sum")
     methods = [make_method(role, Settings(0, 0, 0, 1, 0.0, 1.0, 64)) for role in plan.roles]
     joint = choose_together(methods, 0, [theta[plan.owned(role.agent)] for role in plan.roles])[0]
     return joint if plan.graph.allows(joint) else plan.fallback

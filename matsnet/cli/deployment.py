@@ -35,6 +35,7 @@ def deploy(
         Option(metavar="MODULE:NAME", help="The function that reads a sensor. Each agent must then have this --sense."),
     ] = None,
     policy: options.Policy = None,
+    method: options.Method = None,
     rounds: options.Rounds = None,
     seed: options.Seed = None,
     sets: options.Sets = None,
@@ -65,8 +66,8 @@ def deploy(
         raise InputError("--cert and --key go together, and --ca goes with them")
     host = deployment.check_host(broker_host)
     certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
-    assigned, chosen = options.assignments("--set", sets), options.policy_from(policy)
-    keys = with_shortcuts(assigned, policy=chosen, rounds=rounds, seed=seed, warm_start=warm_start)
+    code = {"policy": options.name_or_code("policy", policy), "method": options.name_or_code("method", method)}
+    keys = with_shortcuts(options.assignments("--set", sets), **code, rounds=rounds, seed=seed, warm_start=warm_start)
     flags = _reference("--apply", apply) + _reference("--sense", sense)
     keys = {f"site.{flag[2:]}": "all" for flag in flags[::2]} | keys
     loaded = load_scenario(scenario, keys)
@@ -80,7 +81,7 @@ def deploy(
     applies = bool(live.apply or (live.safe_arms and not live.keys.equipment))
     check(use := Use(experiment, "mqtt", applies, deployed=True))
     tell_assumptions(use)
-    flags += ["--policy", str(loaded.own_policy.reference)] if loaded.own_policy else []
+    flags += [word for kind, own in loaded.code.given.items() for word in (f"--{kind}", str(own.reference))]
     agents = experiment.problem.agents
     duties = [live.duties(agent) for agent in range(len(agents))]
     site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment)
@@ -94,8 +95,8 @@ def deploy(
         print(f"\nand likewise for the other {len(folders) - 12} agents.")
     if live.keys.equipment:
         print(f"\nThe equipment's credential and topics are in {out / 'equipment' / deployment.EQUIPMENT_FILE}.")
-    if experiment.policy.is_own:
-        print(f"\nThe code of the policy '{experiment.policy.name}' is not in these folders; give it to every agent.")
+    for kind, name in experiment.own_names.items():
+        print(f"\nThe code of the {kind} '{name}' is not in these folders; give it to every agent.")
 
 
 def _reference(flag: str, reference: str | None) -> list[str]:

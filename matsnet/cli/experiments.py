@@ -19,6 +19,7 @@ def run(
         Option(metavar="NAME", help="mqtt (default): a process for each agent. sim: virtual time. fast: compiled."),
     ] = None,
     policy: options.Policy = None,
+    method: options.Method = None,
     epsilon: options.Epsilon = None,
     c: options.C = None,
     rounds: options.Rounds = None,
@@ -50,17 +51,19 @@ def run(
     keys = with_shortcuts(
         assignments("--set", sets), epsilon=epsilon, c=c, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start
     )
-    chosen = options.policy_from(policy)
-    if resume and (scenario or engine or (keys.keys() - {"rounds"}) or out or isinstance(chosen, str)):
+    code = {"policy": options.name_or_code("policy", policy), "method": options.name_or_code("method", method)}
+    is_named = any(isinstance(each, str) for each in code.values())
+    if resume and (scenario or engine or (keys.keys() - {"rounds"}) or out or is_named):
         raise InputError(
             "--resume takes the scenario and its settings from the folder, whose scenario.yaml you can edit; "
-            "add only --rounds, --broker, --jobs, --environment, --policy MODULE:NAME, --metrics, --trace or --json"
+            "add only --rounds, --broker, --jobs, --environment, --policy MODULE:NAME, --method MODULE:NAME, "
+            "--metrics, --trace or --json"
         )
     if not (resume or scenario):
         raise InputError(
             "give a scenario, such as `matsnet run windfarm-11`; `matsnet scenarios` lists the shipped ones"
         )
-    loaded = load_scenario(scenario, with_shortcuts(keys, policy=chosen)) if scenario else None
+    loaded = load_scenario(scenario, with_shortcuts(keys, **code)) if scenario else None
     shared: dict[str, Any] = {
         "jobs": jobs,
         "broker": broker,
@@ -69,7 +72,7 @@ def run(
         "progress": True,
         "trace": trace,
     }
-    again: list[str | Path] = ["run", *options.given_again(environment, policy, metrics, trace), "--resume"]
+    again: list[str | Path] = ["run", *options.given_again(environment, policy, method, metrics, trace), "--resume"]
     with (
         showing_what_was_kept(lambda kept: print_run(kept, as_json), again),
         results_folder(resume or out, loaded.name if loaded else "") as folder,
@@ -78,7 +81,7 @@ def run(
         result = (
             matsnet.run(loaded, engine=engine or "mqtt", out=folder, **shared)
             if loaded
-            else matsnet.resume(folder, rounds=keys.get("rounds"), policy=chosen, **shared)
+            else matsnet.resume(folder, rounds=keys.get("rounds"), **code, **shared)
         )
     print_run(result, as_json)
 
@@ -93,6 +96,9 @@ def compare(
             metavar="A,B",
             help="Names or MODULE:NAME. Default, if nothing else varies: auto, eps-mats, mats, random.",
         ),
+    ] = None,
+    method: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Methods of coordination, each a name or MODULE:NAME.")
     ] = None,
     vary: Annotated[
         list[str] | None, Option(metavar="KEY=A,B", help="Values of a scenario key. Repeat it for every combination.")
@@ -111,12 +117,13 @@ def compare(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compare policies, or values of a key, on the same seeds.
+    """Compare policies, methods, or values of a key, on the same seeds.
 
     \b
     Examples:
       matsnet compare bernoulli-chain --policy auto,eps-mats,mats
       matsnet compare lossy-radio --vary network.loss=0,0.2,0.5 --vary coordination.bits=64,8
+      matsnet compare radio-channels --method exact,dsa,mgm --vary coordination.mode=swept,autonomous
     """
     from matsnet.report.words import comparison_answer, comparison_note, comparison_table
     from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
@@ -130,13 +137,13 @@ def compare(
         print(f"\n{comparison_note(comparison.summary)}\nReport: {folder / 'report.html'}")
 
     varied = assignments("--vary", vary, lists=True)
-    names = [name.strip() for some in policy or [] for name in some.split(",") if name.strip()]
     loaded = load_scenario(scenario, with_shortcuts(assignments("--set", sets), warm_start=warm_start))
     with showing_what_was_kept(show), study_folder(out, f"compare-{loaded.name}") as folder:
         comparison = matsnet.compare(
             loaded,
             varied,
-            policy=list(map(options.policy_from, names)) or None,
+            policy=options.names_or_code("policy", policy),
+            method=options.names_or_code("method", method),
             engine=engine,
             rounds=rounds,
             trials=trials,

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from matsnet.cli import options
 from matsnet.cli.output import print_run, showing_what_was_kept
 from matsnet.core.errors import InputError, RunError, log
-from matsnet.core.process.own_policy import imported_policy
+from matsnet.core.process.own_code import code_from_flags
 
 Folder = Annotated[
     Path, Argument(metavar="DIR", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
@@ -41,6 +41,7 @@ def coordinator(
     folder: Folder = Path(),
     environment: options.EnvironmentName = None,
     policy: options.OwnPolicyName = None,
+    method: options.OwnMethodName = None,
     rounds: options.Rounds = None,
     metrics: options.Metrics = None,
     trace: options.Trace = False,
@@ -76,8 +77,8 @@ def coordinator(
         resuming=True,
         trace=trace,
     )
-    scenario = run_folder.stored_scenario(folder, None if policy is None else imported_policy(policy), rounds)
-    again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, metrics, trace)]
+    scenario = run_folder.stored_scenario(folder, code_from_flags(policy, method), rounds)
+    again: list[str | Path] = ["coordinator", folder, *options.given_again(environment, policy, method, metrics, trace)]
     with showing_what_was_kept(lambda kept: print_run(kept, as_json), again), options.results_folder(folder, ""):
         try:
             result = execute(scenario, how)
@@ -99,6 +100,7 @@ def agent(
         Option(metavar="MODULE:NAME", help="A function of (agent, arm) that reads this machine's sensor each round."),
     ] = None,
     policy: options.OwnPolicyName = None,
+    method: options.OwnMethodName = None,
     metrics: options.Metrics = None,
 ) -> None:
     """Start one agent, or several in one process. It ends when the run does.
@@ -110,4 +112,4 @@ def agent(
     """
     from matsnet.agents.command import serve
 
-    serve(folders or [], apply, sense, policy, metrics)
+    serve(folders or [], apply, sense, policy, method, metrics)

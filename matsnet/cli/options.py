@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from matsnet.core.errors import InputError
 from matsnet.core.model.policies import POLICIES
-from matsnet.core.process.own_policy import imported, imported_policy
+from matsnet.core.process.own_code import Kind, imported, imported_code
 
 SCENARIO_HELP = "A name from `matsnet scenarios`, a YAML file, or a domain's own file: a layout, a .wcsp or a .uai."
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help=SCENARIO_HELP)]
@@ -24,6 +24,17 @@ Policy = Annotated[
 ]
 OwnPolicyName = Annotated[
     str | None, Option("--policy", metavar="MODULE:NAME", help="Your own policy, if the run is played by one.")
+]
+Method = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="How the agents agree: exact, max-sum, dsa, mgm, none, an installed method, or your own class as "
+        "MODULE:NAME. Default: the scenario's, or else exact.",
+    ),
+]
+OwnMethodName = Annotated[
+    str | None, Option("--method", metavar="MODULE:NAME", help="Your own method, if the run is played by one.")
 ]
 Epsilon = Annotated[
     float | None,
@@ -97,18 +108,26 @@ def assignments(option: str, items: list[str] | None, *, lists: bool = False) ->
     return found
 
 
-def policy_from(text: str | None) -> Any:
-    """A name as it is, and MODULE:NAME as the user's function."""
-    return imported_policy(text) if text and ":" in text else text
+def name_or_code(kind: Kind, text: str | None) -> Any:
+    """A name as it is, and MODULE:NAME as the user's code."""
+    return imported_code(kind, text) if text and ":" in text else text
+
+
+def names_or_code(kind: Kind, lists: list[str] | None) -> list[Any] | None:
+    names = (name.strip() for some in lists or [] for name in some.split(","))
+    return [name_or_code(kind, name) for name in names if name] or None
 
 
 def environment_from(reference: str | None) -> Any:
     return None if reference is None else imported("--environment", reference)
 
 
-def given_again(environment: str | None, policy: str | None, metrics: str | None, trace: bool) -> list[str]:
+def given_again(
+    environment: str | None, policy: str | None, method: str | None, metrics: str | None, trace: bool
+) -> list[str]:
     """The flags that a run's folder does not keep."""
-    flags = {"--environment": environment, "--policy": policy if ":" in (policy or "") else None, "--metrics": metrics}
+    code = {flag: text for flag, text in (("--policy", policy), ("--method", method)) if ":" in (text or "")}
+    flags = {"--environment": environment, **code, "--metrics": metrics}
     return [word for flag, value in flags.items() if value for word in (flag, value)] + ["--trace"] * trace
 
 

@@ -10,6 +10,7 @@ from matsnet.core.model.policies import Policy
 if TYPE_CHECKING:  # a report needs this file, and must not wait for pydantic
     from matsnet.scenarios.loading.scenario import Scenario
 
+_LATER_NETWORK_KEYS = "topology radio shared_channel duty_cycle overhead_bytes replay world_waits"
 _KEYS_OF_0_2 = (
     "version name description agents groups contexts chain gem_mining grid lower_bound wind_farm instance objective "
     "changes forbid rounds trials seed policy coordination network site baseline warm_start as_given"
@@ -47,7 +48,12 @@ def reporting_domain(details: Mapping[str, Any]) -> str | None:
 
 def hashed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's keys as release 0.2.0 hashed them, to name the finished trials of a study."""
-    return dict.fromkeys(_KEYS_OF_0_2.split()) | dict(keys)
+    later = {"network": _LATER_NETWORK_KEYS.split(), "coordination": ["own"]}
+    sections = {
+        name: {key: value for key, value in keys[name].items() if value is not None or key not in its_later}
+        for name, its_later in later.items()
+    }
+    return dict.fromkeys(_KEYS_OF_0_2.split()) | dict(keys) | sections
 
 
 def complete_claims(claims: Sequence[dict[str, Any]]) -> list[str]:

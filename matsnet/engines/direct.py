@@ -7,7 +7,7 @@ from matsnet.agents.methods import choose_together, make_method
 from matsnet.coordinator.events import Swept
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.core.model.hypergraph import JointArm
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 
 
 class Chooser(Protocol):
@@ -18,14 +18,14 @@ class Chooser(Protocol):
 class AgentsInPlace:
     """Every agent's own beliefs and methods, with no protocol around them."""
 
-    def __init__(self, experience: Experience, agents: int, policy: OwnPolicy | None) -> None:
+    def __init__(self, experience: Experience, agents: int, code: OwnCode) -> None:
         self._experience, episode = experience, experience.episode
-        settings = episode.settings
+        settings, self._own = episode.settings, code.method
         self._beliefs = [
-            Beliefs(episode.parts(agent), settings, policy, numbered=episode.numbered) for agent in range(agents)
+            Beliefs(episode.parts(agent), settings, code.policy, numbered=episode.numbered) for agent in range(agents)
         ]
         self._methods = [
-            [make_method(role, settings, part) for role in plan.roles]
+            [make_method(role, settings, part, code.method) for role in plan.roles]
             for part, plan in enumerate(episode.plans.values())
         ]
 
@@ -41,8 +41,8 @@ class AgentsInPlace:
         methods = self._methods[part]
         if experience.closed:
             roles = experience.episode.plans[context].restrictable().without(experience.closed).roles
-            methods = [make_method(role, experience.episode.settings, part) for role in roles]
-        return choose_together(methods, experience.opened, thetas)
+            methods = [make_method(role, experience.episode.settings, part, self._own) for role in roles]
+        return choose_together(methods, experience.opened, thetas, experience.last_arms(context))
 
 
 def sweep(chooser: Chooser, experience: Experience, context: int) -> Swept:

@@ -2,10 +2,11 @@
 
 import logging
 
+from matsnet.agents.methods.searcher import method_class
 from matsnet.broker_config.local import LOCAL_KINDS
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import BadKey, InputError, log, suggestion
-from matsnet.core.process.own_policy import installed_policy
+from matsnet.core.errors import BadKey, CannotPlay, InputError, log, suggestion
+from matsnet.core.process.own_code import NAME_KEYS, installed
 from matsnet.engines import sim
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
@@ -27,13 +28,19 @@ def check_options(engine: str, jobs: int | None, broker: str | None) -> None:
 
 def check(use: Use) -> None:
     refuse_what_does_not_fit(use)
-    policy, scenario = use.experiment.policy, use.experiment.scenario
+    experiment, scenario = use.experiment, use.experiment.scenario
     if use.engine in ("sim", "mqtt"):
-        use.experiment.check_messages()
-    # A coordinator never calls a policy.
-    if policy.is_own and not (use.deployed or scenario.own_policy or installed_policy(policy.name)):
-        cause = f"'{policy.name}' is your own policy; give it again with --policy MODULE:NAME, or policy= in Python"
-        raise scenario.error(BadKey(("policy", "name"), cause))
+        experiment.check_messages()
+    for kind, name in experiment.own_names.items():
+        # A coordinator calls neither.
+        if not (use.deployed or kind in scenario.code.given or installed(kind, name)):
+            cause = f"'{name}' is your own {kind}; give it again with --{kind} MODULE:NAME, or {kind}= in Python"
+            raise scenario.error(BadKey(NAME_KEYS[kind], cause))
+    if "method" in experiment.own_names and (scenario.code.method or not use.deployed):
+        try:
+            method_class(experiment.plans[0].method, scenario.code.method)
+        except CannotPlay as error:
+            raise InputError(str(error)) from None
 
 
 def tell_assumptions(use: Use) -> None:

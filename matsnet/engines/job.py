@@ -12,7 +12,7 @@ from matsnet.coordinator.store.journal import Journal
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.model.policies import Policy
 from matsnet.core.process.health import Health
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.traits import Use
 from matsnet.link.access import Access
@@ -68,9 +68,8 @@ class Job:
         return Use(self.experiment, engine, bool(self.actuators), bool(self.sensors), deployed, resumed, spread)
 
     @property
-    def policy(self) -> OwnPolicy | None:
-        """The user's own, if it was given as a function."""
-        return self.experiment.scenario.own_policy
+    def code(self) -> OwnCode:
+        return self.experiment.scenario.code
 
     def senses(self, agent: int) -> Sequence[str]:
         """What the agent's sensor can be asked for, if it has one in this process."""

@@ -55,17 +55,17 @@ async def _play(job: Job, access: Access, local: LocalBroker | None) -> Outcome:
     names = service.names
     # A function cannot be sent to another process, so an agent that needs one lives in this one.
     hosted = {*job.actuators, *job.sensors}
-    if job.policy and job.policy.reference is None:
+    if not job.code.is_importable:
         hosted = set(range(len(names)))
     separate = [agent for agent in range(len(names)) if agent not in hosted]
     count = min(len(separate), job.options.jobs or MOST_PROCESSES)
     teams = [separate[len(separate) * team // count : len(separate) * (team + 1) // count] for team in range(count)]
-    supervisor = Supervisor(service, local, teams, job.options.folder, job.policy)
+    supervisor = Supervisor(service, local, teams, job.options.folder, job.code)
     if not service.machine.finished:
         service.spawn(supervisor.watch())
         accesses = (structs.replace(access, party=agent, name=names[agent]) for agent in sorted(hosted))
         here = [Hosted(each, job.actuators.get(each.party), job.sensors.get(each.party)) for each in accesses]
-        service.spawn(host(here, job.policy))
+        service.spawn(host(here, job.code))
     try:
         return await service.play()
     finally:

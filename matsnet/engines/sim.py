@@ -57,7 +57,7 @@ class Simulation:
     def new_agent(self, number: int) -> AnyAgent:
         job, fingerprint = self._job, self.coordinator.addresses.fingerprint
         actuates, senses = number in job.actuators, job.senses(number)
-        return self.agent_kind(number, fingerprint, actuates=actuates, senses=senses, policy=job.policy)
+        return self.agent_kind(number, fingerprint, actuates=actuates, senses=senses, code=job.code)
 
     def step(self) -> None:
         """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from matsnet.broker_config.local import LocalBroker
 from matsnet.coordinator.service import CoordinatorService
 from matsnet.core.errors import RunError, listed, log
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.core.records import to_plain
 from matsnet.link.driver import now_ms
 from matsnet.link.lifeline import Child
@@ -34,12 +34,12 @@ class Supervisor:
         broker: LocalBroker | None,
         teams: Sequence[Sequence[int]],
         folder: Path | None,
-        policy: OwnPolicy | None,
+        code: OwnCode,
     ) -> None:
         """Each of `teams` is the agents of one process."""
         self._service, self._broker, self._teams = service, broker, teams
         self._record = folder / "processes.json" if folder else None
-        self._policy = policy and policy.for_a_child()
+        self._code = code.for_a_child()
         self._children: list[Child] = []
         self._restarts: Counter[str] = Counter()
         self._expected_ms: dict[int, float] = {}
@@ -76,7 +76,7 @@ class Supervisor:
         for agent, _ in agents:
             self._service.roll.heard_ms.pop(agent, None)
         self._expected_ms[team] = now_ms() + START_MS
-        orders = {"access": to_plain(self._service.access), "agents": agents, "policy": self._policy}
+        orders = {"access": to_plain(self._service.access), "agents": agents, "code": self._code}
         return Child("matsnet.agents", orders)
 
     def _starting(self) -> int:

@@ -9,7 +9,7 @@ from matsnet.core.model.charter import Appointment, Book, Charter, Cluster, Post
 from matsnet.core.model.hypergraph import FAMILY_CODES, SUPPORTS, Arm, Rule, Scope, entries
 from matsnet.core.model.ledger import Terms
 from matsnet.core.model.plan import LOOPY_ITERATIONS, Plan
-from matsnet.core.model.role import OwnedTable, Settings, TreePlace
+from matsnet.core.model.role import OwnedTable, SearchPlace, Settings, TreePlace
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
 from matsnet.experiment.episode import table_facts
@@ -114,6 +114,7 @@ class Charters:
             graph.arms[agent][start] if is_first else None,
             graph.arms[agent][experiment.baseline.arms[context][agent]] if experiment.baseline else None,
             learnt[2],
+            place.renumbered(self._numbers) if isinstance(place := plan.roles[agent].place, SearchPlace) else None,
         )
 
     def _book(self, number: int, table: OwnedTable, statistics: Statistics, start: int) -> Book:

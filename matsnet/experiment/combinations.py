@@ -41,7 +41,7 @@ _MODE, _WAITS = "coordination.mode", "network.world_waits"
 _REAL_MOVES = (
     "equipment moves during a sweep, so rounds cannot go on at the last arms; use coordination.mode=autonomous"
 )
-_UNIMPORTABLE = "other processes cannot import the policy '{policy}'; define it at the top level of a module"
+_UNIMPORTABLE = "other processes cannot import the {code}; define it at the top level of a module"
 
 # fmt: off
 _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
@@ -92,6 +92,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
     ],
     Effect.PYTHON_SWEEPS: [
         (t.FAST, t.WHOLE_TABLES, "the policy '{policy}' is given whole tables in Python"),
+        (t.FAST, t.SEARCH, "the method takes its steps in Python; its bytes are estimated, where sim counts them"),
     ],
     Effect.PYTHON_ROUNDS: [
         (t.FAST, t.ENVIRONMENT, "your environment is called in every round"),
@@ -137,7 +138,8 @@ COMBINATIONS = [Combination(one, other, effect, *rest) for effect, rows in _TABL
 def found_in(use: Use, *effects: Effect) -> Iterator[Combination]:
     """Those that hold, with their words filled in."""
     run = use.experiment
-    words = {"policy": run.policy.name, "feed": run.feed, "demanded": run.site.demanded}
+    code = " or the ".join(f"{kind} '{own.name}'" for kind, own in run.scenario.code.given.items() if not own.reference)
+    words = {"policy": run.policy.name, "feed": run.feed, "demanded": run.site.demanded, "code": code}
     for row in COMBINATIONS:
         if row.effect in effects and row.one.holds(use) and row.other.holds(use):
             yield row._replace(why=row.why.format(**words), key=row.key.format(**words))

@@ -16,12 +16,13 @@ from msgspec import structs
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_ROUNDS
 from matsnet.core.model.hypergraph import Restriction
-from matsnet.core.model.plan import Plan, make_plan
+from matsnet.core.model.plan import METHOD_NAMES, Plan, make_plan
 from matsnet.core.model.policies import Policy
-from matsnet.core.model.role import Settings
+from matsnet.core.model.role import Bits, Settings
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
 from matsnet.core.network.medium import Medium
+from matsnet.core.process.own_code import OWN, Kind
 from matsnet.core.wire.news import DIGEST_BYTES
 from matsnet.experiment import sizes
 from matsnet.experiment.episode import Episode
@@ -76,7 +77,7 @@ class Experiment:
         return self.scenario.settings.trials
 
     @property
-    def bits(self) -> int:
+    def bits(self) -> Bits:
         return self.scenario.settings.coordination.bits
 
     @cached_property
@@ -87,6 +88,17 @@ class Experiment:
     def world_waits(self) -> bool:
         """Whether the coordinator may put a round off. The rounds of an autonomous run are not its to time."""
         return self.autonomous or self.scenario.settings.network.world_waits is not False
+
+    @property
+    def own_names(self) -> dict[Kind, str]:
+        """Of the policy and the method, where they are the user's own or installed."""
+        method = self.plans[0].method
+        names: dict[Kind, str] = {"policy": self.policy.name} if self.policy.is_own else {}
+        return names | {"method": method.removeprefix(OWN)} if method.startswith(OWN) else names
+
+    @property
+    def searches(self) -> bool:
+        return any(plan.searches for plan in self.plans)
 
     @property
     def account(self) -> Account:
@@ -164,9 +176,22 @@ class Experiment:
     def protocol(self) -> int:
         """The lowest version that an agent must speak."""
         policy = self.policy
-        if self.closed or self.autonomous or self.medium or self.traced_to or not self.world_waits:
+        if self.closed or self.newer_key:
             return 3
         return 2 if self._numbered or policy.revision > 1 or policy.forget != "never" or policy.skips_silent else 1
+
+    @property
+    def newer_key(self) -> str | None:
+        """The first that needs version 3 of the protocol."""
+        given = {
+            "coordination.mode": self.autonomous,
+            "network": self.medium,
+            "network.world_waits": not self.world_waits,
+            "coordination.bits": self.bits not in (8, 16, 32, 64),
+            "--trace": self.traced_to,
+            "coordination.method": self.searches,
+        }
+        return next((key for key, is_given in given.items() if is_given), None)
 
     @cached_property
     def _numbered(self) -> bool:
@@ -201,7 +226,7 @@ class Experiment:
         """The most that one episode plays."""
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
-        apart = apart or self.autonomous or not self.world_waits
+        apart = apart or self.autonomous or not self.world_waits or "method" in self.own_names
         return 1 if apart else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
 
     @cached_property
@@ -266,5 +291,9 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
 
 def _plan(context: Context, policy: Policy, coordination: CoordinationSection) -> Plan:
     posteriors = list(map(partial(posterior_for, policy), context.graph.groups, context.families))
-    how = coordination.method, coordination.iterations, coordination.damping
-    return make_plan(context.graph, posteriors, *how, first_ties=policy.revision == 1)
+    method = OWN * bool(coordination.own or coordination.method not in METHOD_NAMES) + coordination.method
+    how, is_rounded = (method, coordination.iterations, coordination.damping), coordination.bits < 16
+    is_swept = not coordination.is_autonomous
+    return make_plan(
+        context.graph, posteriors, *how, first_ties=policy.revision == 1, is_swept=is_swept, is_rounded=is_rounded
+    )

@@ -42,9 +42,9 @@ def _routes(scenario: Scenario, network: Network) -> Routes:
         links += mates(scope for context in problem.contexts for scope in context.graph.scopes)
     elif topology.links is not None:
         numbers, links = party_numbers(problem.agents), []
-        for index, (one, other) in enumerate(topology.links):
-            place = *_PLACE, "links", index
-            links.append((agent_number(one, numbers, place), agent_number(other, numbers, place)))
+        for index, names in enumerate(topology.links):
+            one, other = (agent_number(name, numbers, (*_PLACE, "links", index)) for name in names)
+            links.append((one, other))
     else:
         places, reach = _positions(scenario, topology), topology.range_m or 0.0
         links += [pair for pair in combinations(agents, 2) if math.dist(places[pair[0]], places[pair[1]]) <= reach]

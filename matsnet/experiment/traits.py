@@ -95,13 +95,12 @@ RESTRICTED = _of("`available_arms`", lambda run: run.closed)
 
 CENTRAL = _of("`{central}`", lambda run: run.policy.is_central)
 WHOLE_TABLES = _of("your own policy, or one that starts from a model", lambda run: run.episodes[0].whole_tables)
-UNIMPORTABLE = _of(
-    "a policy that cannot be imported", lambda run: (own := run.scenario.own_policy) and not own.reference
-)
+UNIMPORTABLE = _of("a policy or a method that cannot be imported", lambda run: not run.scenario.code.is_importable)
 CENTRAL_CONTEXTS = _of("`{central}` with contexts", lambda run: run.policy.is_central and run.problem.schedule)
 
 NOT_EXACT = _of("a method other than `exact`", lambda run: run.plans[0].method != "exact")
 ALONE = _of("the method `none`", lambda run: run.plans[0].method == "none")
+SEARCH = _of("`dsa`, `mgm`, your own method, or `max-sum` with rules and loops", lambda run: run.searches)
 HARD_MAX_SUM = _of(
     "`max-sum` with rules or contexts",
     lambda run: run.plans[0].method == "max-sum" and (_has_rules(run) or run.problem.schedule),

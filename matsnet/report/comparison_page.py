@@ -44,7 +44,7 @@ def page(folder: Path) -> Page:
 
 def _command(summary: ComparisonSummary) -> str:
     def typed(value: Any) -> str:
-        if value in summary.get("own_policies", ()):
+        if value in (*summary.get("own_policies", ()), *summary.get("own_methods", ())):
             return f"MODULE:{value.replace('-', '_')}"
         is_word = isinstance(value, str) and value.replace("-", "").isalpha()
         return value if is_word else json.dumps(value, ensure_ascii=False)
@@ -52,6 +52,6 @@ def _command(summary: ComparisonSummary) -> str:
     words = ["matsnet", "compare", "scenario.yaml", *(["--engine", summary["engine"]] if summary["engine"] else [])]
     for key, values in summary["vary"].items():
         listed = ",".join(map(typed, values))
-        needs_code = key == "policy.name" and summary.get("own_policies")
-        words += ["--policy", listed] if needs_code else ["--vary", f"{key}={listed}"]
+        flag = {"policy.name": "--policy", "coordination.method": "--method"}.get(key)
+        words += [flag, listed] if flag and "MODULE:" in listed else ["--vary", f"{key}={listed}"]
     return shlex.join(words)

@@ -180,7 +180,7 @@ def _repeat(result: Result) -> Section | None:
     if summary.get("edits") or result.details.get("source") in ("sensors", "equipment"):
         return None  # no one command would play these rounds again
     own = "" if result.details["simulated"] else " --environment MODULE:NAME"
-    own += " --policy MODULE:NAME" if result.details.get("own_policy") else ""
+    own += "".join(f" --{kind} MODULE:NAME" for kind in ("policy", "method") if result.details.get(f"own_{kind}"))
     text = (
         f"Run this in the folder that holds this page, with matsnet {summary['matsnet']}. If the same arms are "
         f"played, trajectory_sha256 in the new summary.json begins with {summary['trajectory_sha256'][:16]}."

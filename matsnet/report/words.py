@@ -221,14 +221,17 @@ def structure_text(plan: Structure) -> str:
         f"with {counted(plan['local_arms'], 'local arm')}"
     )
     rules = f" and {counted(plan['rules'], 'forbid rule')}" if plan["rules"] else ""
-    how = {
-        "exact": (
-            f"They choose by exact elimination, with width {plan['width']} and depth {plan['levels']}. "
-            f"The largest table that an agent works on has {counted(plan['largest_table'], 'entry', 'entries')}."
-        ),
-        "max-sum": f"They choose by max-sum, with {counted(plan['iterations'], 'iteration')}.",
-        "none": "The agents learn alone and send each other nothing.",
-    }[plan["method"]]
+    how = (
+        {
+            "exact": (
+                f"They choose by exact elimination, with width {plan['width']} and depth {plan['levels']}. "
+                f"The largest table that an agent works on has {counted(plan['largest_table'], 'entry', 'entries')}."
+            ),
+            "none": "The agents learn alone and send each other nothing.",
+        }[plan["method"]]
+        if plan["iterations"] is None
+        else (f"They choose by {plan['method']}, with {counted(plan['iterations'], 'iteration')}.")
+    )
     cost = (
         f"A sweep, which chooses one joint arm, takes {counted(plan['messages_per_sweep'], 'message')} and about "
         f"{size(plan['bytes_per_sweep'])}. The largest message is {size(plan['largest_message_bytes'])}."

@@ -16,7 +16,7 @@ from matsnet.coordinator.store.journal import JOURNAL_FILE, read_header
 from matsnet.coordinator.store.trace import TRACE_FILE
 from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.process.files import write_csv, write_file, write_json
-from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
+from matsnet.core.process.own_code import NAME_KEYS, OwnCode
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import (
     DETAILS_FILE,
@@ -89,19 +89,18 @@ def note_start(folder: Path, experiment: Experiment, engine: str) -> None:
         write_json(folder / RUN_FILE, {"format": FOLDER_FORMAT, "engine": engine, "own_environment": own_environment})
 
 
-def stored_scenario(
-    folder: Path, policy: OwnPolicy | PolicyFunction | None, rounds: int | str | None = None
-) -> Scenario:
-    """The scenario in a run folder, with the user's own policy given again, and perhaps other rounds."""
+def stored_scenario(folder: Path, code: OwnCode, rounds: int | str | None = None) -> Scenario:
+    """The scenario in a run folder, with the user's own code given again, and perhaps other rounds."""
     scenario = as_begun(load_scenario(folder / SCENARIO_FILE, {}))
     scenario = scenario if rounds is None else scenario.with_rounds(rounds)
-    if policy is None:
-        return scenario
-    began, given = scenario.settings.policy, scenario.overridden({"policy.name": policy})
-    if not (began.own and given.settings.policy.name == began.name):
-        kind = "your policy" if began.own else "the policy"
-        raise InputError(f"{folder}: this run is played by {kind} '{began.name}', which cannot be changed")
-    return given
+    for kind, own in code.given.items():
+        section, key = NAME_KEYS[kind]
+        began = getattr(scenario.settings, section)
+        if not (began.own and own.name == getattr(began, key)):
+            played_by = f"{'your' if began.own else 'the'} {kind} '{getattr(began, key)}'"
+            raise InputError(f"{folder}: this run is played by {played_by}, which cannot be changed")
+        scenario = scenario.overridden({f"{section}.{key}": own})
+    return scenario
 
 
 def engine_of(folder: Path, *, own_environment: bool) -> str:

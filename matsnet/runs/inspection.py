@@ -2,6 +2,7 @@
 
 from matsnet.core.model.hypergraph import entries
 from matsnet.core.model.role import TreePlace
+from matsnet.core.process.own_code import OWN
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.records import AgentRow, ContextPlan, GroupRow, Structure
 
@@ -33,11 +34,11 @@ def structure(experiment: Experiment, context: int) -> Structure:
     found: Structure = {
         "scenario": experiment.scenario.name,
         "mode": experiment.scenario.settings.coordination.mode,
-        "method": plan.method,
+        "method": plan.method.removeprefix(OWN),
         "width": order.width if order else None,
         "levels": order.levels if order else None,
         "largest_table": order.largest if order else None,
-        "iterations": getattr(plan.roles[0].place, "iterations", None),
+        "iterations": getattr(getattr(first := plan.roles[0].place, "before", None) or first, "iterations", None),
         "local_arms": sum(group["local_arms"] for group in groups),
         "rules": len(graph.rules),
         "messages_per_sweep": sum(message.times for message in messages),

@@ -190,6 +190,7 @@ class RunDetails(TypedDict):
     simulated: bool
     source: NotRequired[str]
     own_policy: NotRequired[bool]
+    own_method: NotRequired[bool]
     as_given: NotRequired[dict[str, Any]]
     favourites: list[list[list[float]]]
     timeline: list[list[float]]
@@ -211,6 +212,7 @@ class ComparisonSummary(TypedDict):
     seed: int
     engine: str | None
     vary: dict[str, list[Any]]
+    own_methods: NotRequired[list[str]]
     own_policies: NotRequired[list[str]]
     settings: NotRequired[dict[str, dict[str, Any]]]
     objective: NotRequired[str]

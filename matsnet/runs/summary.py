@@ -127,6 +127,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "simulated": experiment.simulated,
         "source": str(experiment.feed),
         "own_policy": bool(experiment.scenario.settings.policy.own),
+        "own_method": bool(experiment.scenario.settings.coordination.own),
         "favourites": _favourites(experiment, records[0], main),
         "timeline": _timeline(counts.timeline),
         "cuts": [[cut.start_ms, None if math.isinf(cut.end_ms) else cut.end_ms] for cut in experiment.network.cuts],

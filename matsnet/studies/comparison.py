@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from matsnet.agents.methods.method import Method
 from matsnet.core.errors import log
 from matsnet.core.process.files import write_csv, write_json
-from matsnet.core.process.own_policy import OwnPolicy, PolicyFunction
+from matsnet.core.process.own_code import Own, PolicyFunction
 from matsnet.core.process.terminal import showing_progress
 from matsnet.core.version import __version__
 from matsnet.drawing.series import Series, half_interval, mean_series
@@ -125,6 +126,7 @@ def compare(
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     policy: str | PolicyFunction | Sequence[str | PolicyFunction] | None = None,
+    method: str | type[Method] | Sequence[str | type[Method]] | None = None,
     engine: str | None = None,
     rounds: int | str | None = None,
     trials: int | None = None,
@@ -140,14 +142,16 @@ def compare(
 ) -> Comparison:
     """Play several settings of one scenario on the same seeds.
 
-    Every combination of `settings`, `policy` and the values in `vary` is played, up to 200 in all. If none of the
-    three is given, the policies `auto`, `eps-mats`, `mats` and `random` are compared.
+    Every combination of `settings`, `policy`, `method` and the values in `vary` is played, up to 200 in all. If none
+    of them is given, the policies `auto`, `eps-mats`, `mats` and `random` are compared.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes: a shipped name, a path or a dictionary.
         vary: The values to try for each dotted scenario key, such as `{"policy.epsilon": [0.1, 1]}`.
         policy: The policies to compare, each a name or your own function. One function, given with nothing else to
             vary, is compared with the four policies above.
+        method: The methods to compare, each a name or your own subclass of `Method`. One class, given with nothing
+            else to vary, is compared with `max-sum`, `dsa`, `mgm` and `none`.
         engine: `"fast"`, `"sim"` or `"mqtt"`, as in `run`. The default is `fast` if it can play every setting, and
             otherwise `sim`. By default a policy that chooses centrally is played on `fast`, which alone has it.
         rounds: The number of rounds in each trial. The default is the scenario's.
@@ -177,7 +181,7 @@ def compare(
         Interrupted: After Ctrl-C or SIGTERM. It has the same `result`.
     """
     named = named_settings(settings)
-    vary = varied_keys(vary or {}, policy, alone=not named)
+    vary = varied_keys(vary or {}, policy, method, alone=not named)
     combinations = every_combination(named, vary)
     keys = with_shortcuts(overrides, rounds=rounds, trials=trials, seed=seed, warm_start=warm_start)
     base = load_scenario(scenario, keys)
@@ -258,7 +262,8 @@ def _summary(
         "seed": base.settings.seed,
         "engine": engine,
         "vary": as_json(vary),
-        "own_policies": [policy.name for policy in vary.get("policy.name", ()) if isinstance(policy, OwnPolicy)],
+        "own_policies": [policy.name for policy in vary.get("policy.name", ()) if isinstance(policy, Own)],
+        "own_methods": [each.name for each in vary.get("coordination.method", ()) if isinstance(each, Own)],
         "settings": as_json(named),
         "objective": objective,
         "stated_changes": sorted({start for result in results for start in result.summary.get("stated_changes", ())}),

@@ -7,7 +7,7 @@ from itertools import count, islice, product
 from typing import Any, NamedTuple
 
 from matsnet.core.errors import InputError
-from matsnet.core.process.own_policy import OwnPolicy, own_policy
+from matsnet.core.process.own_code import Own, as_own, is_code
 from matsnet.engines.dispatch import check, check_options
 from matsnet.engines.job import Options
 from matsnet.engines.real_world import fed
@@ -16,6 +16,8 @@ from matsnet.runs.past import prepared
 from matsnet.scenarios.loading.scenario import Scenario, with_shortcuts
 
 DEFAULT_POLICIES = "auto", "eps-mats", "mats", "random"
+DEFAULT_METHODS = "max-sum", "dsa", "mgm", "none"
+_NAMED = "policy.name", "coordination.method"
 FAST_TRIALS, OTHER_TRIALS = 20, 5
 MOST_SETTINGS = 200
 
@@ -37,9 +39,15 @@ def named_settings(settings: Mapping[Any, Mapping[str, Any]] | None) -> dict[str
     return {str(label): with_shortcuts({}, **keys) for label, keys in settings.items()}
 
 
-def varied_keys(vary: Mapping[str, Sequence[Any]], policy: Any, *, alone: bool) -> dict[str, list[Any]]:
+def varied_keys(vary: Mapping[str, Sequence[Any]], policy: Any, method: Any, *, alone: bool) -> dict[str, list[Any]]:
     """If `alone`, nothing else tells the settings apart."""
     varied = {"policy.name" if key == "policy" else key: list(values) for key, values in vary.items()}
+    if method is not None:
+        if "coordination.method" in varied:
+            raise InputError("compare: the methods are given twice, as `method` and in `vary`")
+        several = isinstance(method, Sequence) and not isinstance(method, str)
+        others = DEFAULT_METHODS if is_code(method) and alone and not varied and policy is None else ()
+        varied = {"coordination.method": list(method) if several else [method, *others], **varied}
     if policy is not None:
         if "policy.name" in varied:
             raise InputError("compare: the policies are given twice, as `policy` and in `vary`")
@@ -48,9 +56,7 @@ def varied_keys(vary: Mapping[str, Sequence[Any]], policy: Any, *, alone: bool) 
         varied = {"policy.name": list(policy) if several else [policy, *others], **varied}
     if alone and not varied:
         varied = {"policy.name": list(DEFAULT_POLICIES)}
-    if "policy.name" in varied:
-        varied["policy.name"] = _told_apart(varied["policy.name"])
-    return varied
+    return {key: _told_apart(values) if key in _NAMED else values for key, values in varied.items()}
 
 
 def every_combination(named: Mapping[str, Mapping[str, Any]], vary: Mapping[str, Sequence[Any]]) -> list[Setting]:
@@ -69,8 +75,8 @@ def _told_apart(policies: Sequence[Any]) -> list[Any]:
     """Two functions of one name, as lambdas are, must not share a row's label."""
     found, names = [], {policy for policy in policies if isinstance(policy, str)}
     for given in policies:
-        policy = own_policy(given) if callable(given) else given
-        if isinstance(policy, OwnPolicy):
+        policy = as_own(given) if callable(given) else given
+        if isinstance(policy, Own):
             choices = (policy.name + f"-{number}" * (number > 1) for number in count(1))
             policy = replace(policy, name=next(name for name in choices if name not in names))
             names.add(policy.name)
@@ -89,7 +95,11 @@ def checked_uses(
 ) -> list[Use]:
     """Checks every setting first, so that a typo in the last does not waste the others."""
     experiments = [prepared(base.overridden(setting.keys)) for setting in settings]
-    usual = "sim" if any(each.autonomous or FAULTS.holds(Use(each, "fast")) for each in experiments) else "fast"
+    usual = (
+        "sim"
+        if any(each.autonomous or each.searches or FAULTS.holds(Use(each, "fast")) for each in experiments)
+        else "fast"
+    )
     engines = [(wanted or ("fast" if each.policy.is_central else usual)).lower() for each in experiments]
     uses = []
     for setting, experiment, engine in zip(settings, experiments, engines, strict=True):
@@ -120,8 +130,8 @@ def _label(keys: Mapping[str, Any]) -> str:
 
 def as_json(data: Any) -> Any:
     def plain(value: Any) -> Any:
-        if isinstance(value, OwnPolicy) or callable(value):
-            return (value if isinstance(value, OwnPolicy) else own_policy(value)).name
+        if is_code(value):
+            return as_own(value).name
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
     return json.loads(json.dumps(data, default=plain))

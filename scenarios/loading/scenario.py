@@ -13,7 +13,7 @@ from typing import Any
 
 from matsnet.core.errors import BadKey, InputError, MatsnetError
 from matsnet.core.model.hypergraph import Arm, Hypergraph
-from matsnet.core.process.own_policy import OwnPolicy, own_policy
+from matsnet.core.process.own_code import NAME_KEYS, Own, OwnCode, as_own, is_code
 from matsnet.scenarios.domain import Domain
 from matsnet.scenarios.loading.installed import domain_entries, find_domain, scenario_model
 from matsnet.scenarios.loading.sources import read_source
@@ -44,7 +44,7 @@ class Scenario:
         self._document, self._folder, self._overrides, self._begun_by = document, folder, dict(overrides), begun_by
         with self.located():
             data, entries = with_overrides(document.data, self._overrides, _file_keys), domain_entries()
-            self.own_policy = _take_own_policy(data)
+            self.code = OwnCode(*(_take_code(data, *keys) for keys in NAME_KEYS.values()))
             key = next((key for key in data if key in entries), "agents")
             kind = begun_by or find_domain(key)
             self.settings = validate(data, scenario_model(**{key: kind}), list(entries))
@@ -206,7 +206,7 @@ class Scenario:
 
 def with_shortcuts(overrides: Mapping[str, Any] | None, **shortcuts: Any) -> dict[str, Any]:
     """Arguments such as `epsilon=0.5` as the scenario keys that they stand for."""
-    keys = {"policy": "policy.name", "epsilon": "policy.epsilon", "c": "policy.c"}
+    keys = {"policy": "policy.name", "method": "coordination.method", "epsilon": "policy.epsilon", "c": "policy.c"}
     given = {keys.get(name, name): value for name, value in shortcuts.items() if value is not None}
     return {**(overrides or {}), **given}
 
@@ -234,12 +234,10 @@ def _groups(graph: Hypergraph, given: Given) -> dict[Any, list[Any]]:
     return renamed(given.groups, zip((group.name for group in graph.groups), members, strict=True))
 
 
-def _take_own_policy(data: dict[str, Any]) -> OwnPolicy | None:
-    """Where a function stands for the policy's name, puts its name there instead."""
-    section = data.get("policy")
-    section = section if isinstance(section, dict) else {"name": section}
-    named = section.get("name")
-    policy = named if isinstance(named, OwnPolicy) else own_policy(named) if callable(named) else None
-    if policy:
-        data["policy"] = section | {"name": policy.name, "own": True}
-    return policy
+def _take_code(data: dict[str, Any], section: str, key: str) -> Own | None:
+    """Where code stands for a name, puts its name there instead."""
+    keys: dict[str, Any] = data[section] if isinstance(data.get(section), dict) else {key: data.get(section)}
+    if not is_code(keys.get(key)):
+        return None
+    data[section] = keys | {key: (own := as_own(keys[key])).name, "own": True}
+    return own

@@ -1,6 +1,7 @@
 """Reads users' text files, however they were saved."""
 
 import codecs
+import importlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SPREADSHEETS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+COMPRESSED = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+"""The standard module that reads each."""
 _CHUNK_BYTES = 1 << 22
 
 
@@ -32,8 +35,25 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 def read_text(path: Path, *, fallback: str | None = None) -> str:
     """The file's text with plain line ends. `fallback` is the code page to try if it is not Unicode."""
     raw = read_bytes(path)
+    raw = _unpacked(path, raw) if path.suffix.lower() in COMPRESSED else raw
     text = raw.decode(_checked(io.BytesIO(raw), path, fallback)[0], errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _unpacked(path: Path, raw: bytes) -> bytes:
+    try:
+        with importlib.import_module(COMPRESSED[path.suffix.lower()]).open(io.BytesIO(raw)) as file:
+            raw = bytes(file.read(MAX_FILE_BYTES + 1))
+    except Exception as error:  # the three have no common error
+        raise InputError(f"{path}: this is not a {path.suffix} file, or it is damaged: {error}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: it expands past the limit of {MAX_FILE_BYTES // 10**6} MB")
+    return raw
+
+
+def inner_suffix(path: Path) -> str:
+    """In lower case, and without that of any compression."""
+    return (Path(path.stem) if path.suffix.lower() in COMPRESSED else path).suffix.lower()
 
 
 class LongText:

@@ -7,7 +7,7 @@ from typing import Any
 
 from matsnet.core.errors import BadKey, InputError
 from matsnet.core.limits import MAX_NESTING
-from matsnet.core.process.own_policy import OwnPolicy, own_policy, policy_name
+from matsnet.core.process.own_code import as_own, is_code, plain_name
 from matsnet.scenarios.spec.given import as_text
 
 _NAME_LISTS = "agents", "reverse_arms", "apply", "sense", "between"
@@ -42,6 +42,8 @@ def with_overrides(
     named = policy.get("name") if isinstance(policy, dict) else None
     if named and _policy_name(overrides.get("policy.name", named)) != _policy_name(named):
         data["policy"] = {}
+    if "coordination.method" in overrides and isinstance(data.get("coordination"), dict):
+        data["coordination"].pop("own", None)
     for key, value in overrides.items():
         if not isinstance(data.get("policy"), dict | list | None):
             data["policy"] = {"name": data["policy"]}
@@ -58,8 +60,7 @@ def with_overrides(
 
 
 def _policy_name(policy: Any) -> str:
-    policy = own_policy(policy) if callable(policy) else policy
-    return policy.name if isinstance(policy, OwnPolicy) else policy_name(str(policy))
+    return as_own(policy).name if is_code(policy) else plain_name(str(policy))
 
 
 def _assign(data: Any, steps: list[str], value: Any) -> None:

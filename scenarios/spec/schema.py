@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from matsnet.core import limits
 from matsnet.core.model.hypergraph import Family
-from matsnet.core.model.plan import MethodName
+from matsnet.core.model.plan import METHOD_NAMES
 from matsnet.core.model.policies import POLICIES
+from matsnet.core.model.role import Bits
 from matsnet.scenarios.spec.fields import ANY_CASE, NUMERIC, ArmValue, Name, NonNegative, Positive, Section, as_number
 from matsnet.scenarios.spec.network import NetworkSection
 from matsnet.scenarios.spec.site import Baseline, SiteSection
@@ -134,16 +135,18 @@ class PolicySection(Section):
 class CoordinationSection(Section):
     mode: Annotated[Literal["swept", "autonomous"], ANY_CASE] = "swept"
     """In a `swept` run the coordinator opens each choice. `autonomous` agents choose and learn without it."""
-    method: Annotated[MethodName, ANY_CASE] = "exact"
-    """`exact` finds the best joint arm, `max-sum` suits graphs too wide for that, and `none` exchanges no tables."""
+    method: Annotated[str, Field(max_length=200, examples=list(METHOD_NAMES)), ANY_CASE] = "exact"
+    """`exact`, the approximate `max-sum`, `dsa` or `mgm`, an installed method, or `none` to exchange no tables."""
+    own: bool | None = None
+    """True if the method is your own class, which must be given again to play this file."""
     hold: NonNegative | None = None
     """Keep a joint arm for this share of the pulls of its least pulled local arm. By default only `auto` holds."""
     max_hold: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
     """The most rounds for which a joint arm is kept."""
-    bits: Annotated[Literal[64, 32, 16, 8], NUMERIC] = 64
+    bits: Annotated[Bits, NUMERIC] = 64
     """The size to which each entry is rounded in the tables that agents exchange."""
     iterations: Annotated[int, Field(ge=1, le=limits.MAX_ITERATIONS), NUMERIC] | None = None
-    """For max-sum: by default 20, or on a tree just enough to be exact."""
+    """For an approximate method: by default 20, or for max-sum on a tree just enough to be exact."""
     damping: Annotated[float, Field(ge=0, lt=1), NUMERIC] | None = None
     """For max-sum: by default 0.5, or 0 on a tree."""
 

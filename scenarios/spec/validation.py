@@ -1,14 +1,15 @@
 """Checks plain data against the schema, and says the first thing wrong in the user's terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from matsnet.core.errors import BadKey, suggestion
+from matsnet.core.model.plan import METHOD_NAMES
 from matsnet.core.model.policies import POLICIES
-from matsnet.core.process.own_policy import installed_policies
+from matsnet.core.process.own_code import NAME_KEYS, Kind, installed_names
 from matsnet.scenarios.spec.fields import describe
 from matsnet.scenarios.spec.schema import SCENARIO_FORMAT, ScenarioFile
 
@@ -53,16 +54,18 @@ def validate(data: dict[str, Any], model: type[ScenarioFile], domains: Sequence[
     if settings.rounds == "forever" and settings.policy.c == "log":
         raise BadKey(("policy", "c"), "'log' needs a number of rounds; give c as a number")
     if not settings.policy.own and settings.policy.name not in POLICIES:
-        _check_installed(settings.policy.name)
+        _check_installed("policy", settings.policy.name, POLICIES)
+    if not settings.coordination.own and settings.coordination.method not in METHOD_NAMES:
+        _check_installed("method", settings.coordination.method, METHOD_NAMES)
     return settings
 
 
-def _check_installed(name: str) -> None:
-    if name not in (installed := installed_policies()):
-        hint = suggestion(name, [*POLICIES, *installed])
+def _check_installed(kind: Kind, name: str, built_in: Iterable[str]) -> None:
+    if name not in (installed := installed_names(kind)):
+        hint = suggestion(name, [*built_in, *installed])
         if ":" in name:
-            hint = "a scenario key never names code, so give it as --policy MODULE:NAME, or in Python as a function"
-        raise BadKey(("policy", "name"), f"{describe(name)} is not allowed; {hint}")
+            hint = f"a scenario key never names code, so give it as --{kind} MODULE:NAME, or in Python as {kind}="
+        raise BadKey(NAME_KEYS[kind], f"{describe(name)} is not allowed; {hint}")
 
 
 def _cause(details: ErrorDetails, known_keys: Sequence[str]) -> str:

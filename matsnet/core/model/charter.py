@@ -12,7 +12,7 @@ from matsnet.core.model.hypergraph import Arm, Rule, Scope
 from matsnet.core.model.ledger import Terms
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.randomness import Purpose, stream, uniform
-from matsnet.core.model.role import AgentNumber, Duties, OwnedTable, Settings, TableFacts
+from matsnet.core.model.role import AgentNumber, Duties, OwnedTable, SearchPlace, Settings, TableFacts
 from matsnet.core.network.links import Network
 from matsnet.core.records import Record
 
@@ -80,6 +80,8 @@ class Post(Record, frozen=True):
     baseline: Arm | None
     played: Index
     """The rounds of this context that the coordinator knows of."""
+    search: SearchPlace | None = None
+    """If the agent chooses by a `Method`. Its clusters then only say where each group may be read."""
 
 
 class Axis(Record, frozen=True):

@@ -114,7 +114,7 @@ def masks(rules: Iterable[Rule], sizes: Sizes) -> dict[Scope, bytearray]:
     return found
 
 
-def penalties(mask: bytearray) -> list[float]:
+def penalties(mask: Iterable[int]) -> list[float]:
     return [-math.inf if forbidden else 0.0 for forbidden in mask]
 
 

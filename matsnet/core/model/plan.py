@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from msgspec import structs
 
@@ -13,22 +13,25 @@ from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_PLAN_ENTRIES, MAX_TABLE_ENTRIES
 from matsnet.core.model.allowed import allowed_arm
 from matsnet.core.model.hypergraph import Hypergraph, JointArm, Restriction, Rule, Scope, entries
+from matsnet.core.model.neighbourhoods import searching
 from matsnet.core.model.ordering import Elimination, eliminate, first_order
-from matsnet.core.model.role import Child, MaxSumPlace, OwnedTable, Place, Role, TreePlace, factors_of
+from matsnet.core.model.role import Child, MaxSumPlace, OwnedTable, Place, Role, SearchPlace, TreePlace, factors_of
 
-MethodName = Literal["exact", "max-sum", "none"]
+METHOD_NAMES = "exact", "max-sum", "dsa", "mgm", "none"
 
 LOOPY_ITERATIONS = 20
 LOOPY_DAMPING = 0.5
+ANNEALING_STEPS = 3
+"""For each iteration of the max-sum before it."""
 
 
 @dataclass(frozen=True)
 class Plan:
     graph: Hypergraph
-    method: MethodName
+    method: str
     roles: tuple[Role, ...]
     order: Elimination | None
-    """None for max-sum, which follows no tree."""
+    """None for the methods that follow no tree of elimination."""
 
     @cached_property
     def tables(self) -> list[OwnedTable]:
@@ -63,6 +66,10 @@ class Plan:
         """An allowed joint arm, which stands in until agents have been heard."""
         return allowed_arm(self.graph)
 
+    @property
+    def searches(self) -> bool:
+        return isinstance(self.roles[0].place, SearchPlace)
+
     def restrictable(self) -> Self:
         """For a run in which some rounds close some arms."""
         return replace(self, roles=tuple(structs.replace(role, meets_rules=True) for role in self.roles))
@@ -75,11 +82,13 @@ class Plan:
 def make_plan(
     graph: Hypergraph,
     posteriors: Sequence[str],
-    method: MethodName = "exact",
+    method: str = "exact",
     iterations: int | None = None,
     damping: float | None = None,
     *,
     first_ties: bool = False,
+    is_swept: bool = True,
+    is_rounded: bool = False,
 ) -> Plan:
     """`posteriors` names one for each group.
 
@@ -92,8 +101,14 @@ def make_plan(
         pairs = [(index, (member,)) for index, members in pairs for member in members]
         rules = tuple(rule for rule in rules if len(rule.members) == 1)
     tables = [OwnedTable(stream, group, scope, posteriors[group]) for stream, (group, scope) in enumerate(pairs)]
-    if method == "max-sum":
-        roles = _max_sum_roles(graph, tables, iterations, damping, scaled_noise=not first_ties)
+    if method not in ("exact", "none"):
+        roles, is_exact = _max_sum_roles(graph, tables, iterations, damping, scaled_noise=not first_ties)
+        steps = iterations or LOOPY_ITERATIONS
+        if method != "max-sum":
+            roles = searching(graph, roles, method, steps, after_max_sum=False, favoured=steps)
+        elif is_swept and (is_rounded or not is_exact) and any(len(rule.members) > 1 for rule in rules):
+            favoured = 1 if first_ties else None  # annealing's first step is still at max-sum's arms
+            roles = searching(graph, roles, method, ANNEALING_STEPS * steps, after_max_sum=True, favoured=favoured)
         return Plan(graph, method, roles, None)
     scopes = [table.scope for table in tables] + [rule.members for rule in rules]
     if not (first_ties and _fits(order := first_order(graph.sizes, scopes))):
@@ -159,7 +174,8 @@ def _max_sum_roles(
     damping: float | None,
     *,
     scaled_noise: bool,
-) -> tuple[Role, ...]:
+) -> tuple[tuple[Role, ...], bool]:
+    """Also returns whether max-sum is exact."""
     import networkx as nx  # slow to import, and most runs never ask
 
     load: Counter[int] = Counter()
@@ -182,10 +198,12 @@ def _max_sum_roles(
                 hosts[member].append(role.agent)
     # Without loops, undamped messages are exact once they have crossed the graph.
     tree = nx.is_forest(factor_graph)
-    iterations = iterations or (_diameter(factor_graph) // 2 + 1 if tree else LOOPY_ITERATIONS)
+    enough = _diameter(factor_graph) // 2 + 1 if tree else None
+    iterations = iterations or enough or LOOPY_ITERATIONS
     damping = (0.0 if tree else LOOPY_DAMPING) if damping is None else damping
     places = [MaxSumPlace(tuple(hosts[role.agent]), iterations, damping, scaled_noise) for role in roles]
-    return tuple(structs.replace(role, place=places[role.agent]) for role in roles)
+    is_exact = enough is not None and iterations >= enough and not damping
+    return tuple(structs.replace(role, place=places[role.agent]) for role in roles), is_exact
 
 
 def _diameter(forest: Any) -> int:

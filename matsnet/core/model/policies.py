@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from matsnet.core.limits import MAX_ROUNDS
-from matsnet.core.process.own_policy import OWN
+from matsnet.core.process.own_code import OWN
 from matsnet.core.records import Record
 
 LINKED = "linked"

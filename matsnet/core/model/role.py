@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
 from msgspec import Meta, structs
 
@@ -13,6 +13,7 @@ from matsnet.core.model.hypergraph import Arm, Prior, Rule, Scope
 from matsnet.core.records import Record
 
 AgentNumber = Annotated[int, Meta(ge=0, lt=limits.MAX_AGENTS)]
+Bits = Literal[2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 32, 64]
 Seconds = Annotated[float, Meta(gt=0)]
 
 
@@ -84,6 +85,48 @@ class MaxSumPlace(Record, Place, frozen=True, omit_defaults=True):
         return structs.replace(self, hosts=_mapped(self.hosts, numbers))
 
 
+class SharedTable(Record, frozen=True):
+    stream: Annotated[int, Meta(ge=0)]
+    scope: Scope
+    owner: AgentNumber
+
+
+class SearchPlace(Record, Place, frozen=True):
+    """An agent's place in a search by a `Method`."""
+
+    method: str
+    iterations: Annotated[int, Meta(ge=1, le=60_000)]
+    names: tuple[tuple[AgentNumber, str], ...]
+    """Of the agent and its neighbours."""
+    tables: tuple[SharedTable, ...]
+    rules: tuple[Rule, ...]
+    """These two are all that name the agent."""
+    start: Annotated[int, Meta(ge=0)]
+    """Its arm in an allowed joint arm, for when it has not been told the last."""
+    before: MaxSumPlace | None
+    """If max-sum gives the arms that the search starts from."""
+    tree: TreePlace | None
+    """If a vote ends the search."""
+    favoured: Annotated[int, Meta(ge=0)] | None
+    """The step whose joint arm wins the vote if it is allowed. Without one, the best does."""
+
+    @property
+    def hops(self) -> int:
+        return (self.before.hops if self.before else 0) + self.iterations + (1 + self.tree.hops if self.tree else 0)
+
+    def renumbered(self, numbers: Sequence[int]) -> Self:
+        return structs.replace(
+            self,
+            names=tuple((numbers[agent], name) for agent, name in self.names),
+            tables=tuple(
+                SharedTable(one.stream, _mapped(one.scope, numbers), numbers[one.owner]) for one in self.tables
+            ),
+            rules=_renumbered(self.rules, numbers),
+            before=self.before and self.before.renumbered(numbers),
+            tree=self.tree and self.tree.renumbered(numbers),
+        )
+
+
 class Role(Record, frozen=True, dict=True, rename={"named": "sizes"}):
     agent: int
     arms: tuple[Arm, ...]
@@ -109,13 +152,23 @@ class Role(Record, frozen=True, dict=True, rename={"named": "sizes"}):
             agent=numbers[self.agent],
             named=tuple((numbers[agent], size) for agent, size in self.named),
             tables=tuple(structs.replace(table, scope=_mapped(table.scope, numbers)) for table in self.tables),
-            rules=tuple(Rule(_mapped(rule.members, numbers), rule.arms) for rule in self.rules),
+            rules=_renumbered(self.rules, numbers),
             place=self.place.renumbered(numbers),
         )
 
 
 def _mapped(agents: Scope, numbers: Sequence[int]) -> Scope:
     return tuple(numbers[agent] for agent in agents)
+
+
+def _renumbered(rules: Sequence[Rule], numbers: Sequence[int]) -> tuple[Rule, ...]:
+    return tuple(Rule(_mapped(rule.members, numbers), rule.arms) for rule in rules)
+
+
+def sound_rule(rule: Rule, role: Role) -> bool:
+    return len(rule.members) == len(rule.arms) and all(
+        0 <= arm < role.sizes[member] for member, arms in zip(rule.members, rule.arms, strict=True) for arm in arms
+    )
 
 
 class TableFacts(Record, frozen=True):
@@ -144,7 +197,7 @@ class Settings(Record, frozen=True):
     trials: Annotated[int, Meta(ge=1, le=limits.MAX_TRIALS)]
     epsilon: Annotated[float, Meta(ge=0, le=1)]
     c: Annotated[float, Meta(ge=limits.MIN_C, le=limits.MAX_C)]
-    bits: Literal[8, 16, 32, 64]
+    bits: Bits
 
     @property
     def trial_numbers(self) -> range:

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import os
 import queue
 import threading
 import time
@@ -9,13 +10,16 @@ from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from matsnet.core.errors import Abandoned, Overdue
 from matsnet.core.process.health import Trouble
 
 GRACE_SECONDS = 3.0
 """How long a run that has been told to stop waits for a function of the user's to return."""
+
+
+T = TypeVar("T")
 
 
 class Caller(NamedTuple):
@@ -67,6 +71,14 @@ class Worker:
     def close(self) -> None:
         self._waiting.put(None)
 
+    def break_off(self) -> None:
+        """Ends a call that goes round and round in Python, which would otherwise slow the process for ever."""
+        import ctypes
+
+        thread = ctypes.c_ulong(self._thread.ident or 0 if self._thread else 0)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(BrokenOff))
+        self.close()
+
     def _work(self) -> None:
         while item := self._waiting.get():
             future, call = item
@@ -75,6 +87,22 @@ class Worker:
                     future.set_result(call())
                 except BaseException as error:
                     future.set_exception(error)
+
+
+_timekeepers: dict[tuple[int, int], Worker] = {}
+"""By the process and the thread that wait for each."""
+
+
+def within(seconds: float, function: Callable[[], T]) -> T:
+    """Raises Overdue."""
+    key = os.getpid(), threading.get_ident()
+    future = (_timekeepers.get(key) or _timekeepers.setdefault(key, Worker())).submit(function)
+    try:
+        future.exception(seconds)
+    except TimeoutError:
+        _timekeepers.pop(key).break_off()
+        raise Overdue from None
+    return cast(T, future.result())
 
 
 class UserCalls:

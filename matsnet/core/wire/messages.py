@@ -57,6 +57,8 @@ class Open(NamedTuple):
     """Those of the agent's tables in this context whose readings have stopped."""
     closed: list[int] | None = None
     """The agent's arms that it may not play in this round."""
+    last: list[int] | None = None
+    """For a search: the agent's arm in each trial's last joint arm, or in another that is allowed now."""
 
 
 class Stop(NamedTuple):
@@ -286,6 +288,11 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
         (int, int, int, bytes, int, int, int, list): 2,
         (int, int, int, list, int, int, int, list, list): 3,
         (int, int, int, bytes, int, int, int, list, list): 3,
+        **{
+            (int, int, int, rewards, *middle, list): 3
+            for rewards in (list, bytes)
+            for middle in ((int, int, int, list, list), (type(None),) * 5)
+        },
     },
     Up: _EXCHANGE,
     Down: _EXCHANGE,
@@ -332,7 +339,7 @@ _pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every messa
 def encode(message: Message) -> bytes:
     kind = type(message)
     for length, version in _LENGTHS[kind]:  # noqa: B007
-        if length == len(message) or message[length] is None:
+        if length == len(message) or (message[length] is None and message[-1] is None):
             break
     payload: bytes = _pack((version, CODES[kind], *message[:length]))
     return payload

@@ -2,24 +2,25 @@
 
 Below 64 bits, each trial's table is a float32 step and then, for each entry, how many steps it lies
 below the table's maximum. The maximum itself is not sent: a constant cannot change a choice.
-The largest code stands for −∞.
+The largest code stands for −∞. Codes follow each other with no gaps, lowest bit first, and zeros fill the last byte.
 """
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_TABLE_VALUE
 
-_CODE_FORMATS = {8: "B", 16: "H", 32: "I"}
+CODE_FORMATS = {8: "B", 16: "H", 32: "I"}
 _STEP = struct.Struct("<f")
 _ROUND_UP = 1 + 2**-22  # so that rounding the step to float32 cannot push an entry past the last code
 _SMALLEST_STEP = 2.0**-126
 
 
 def packed_size(entries: int, bits: int) -> int:
-    return entries * bits // 8 + (0 if bits == 64 else _STEP.size)
+    return (entries * bits + 7) // 8 + (0 if bits == 64 else _STEP.size)
 
 
 def pack_tables(values: Sequence[float], tables: int, bits: int) -> bytes:
@@ -41,7 +42,19 @@ def _pack(table: Sequence[float], bits: int) -> bytes:
     top = max(finite)
     (step,) = _STEP.unpack(_STEP.pack(wanted_step(top - min(finite), bits)))
     codes = [min(round((top - value) / step), forbidden - 1) if value > -math.inf else forbidden for value in table]
-    return struct.pack(f"<f{len(codes)}{_CODE_FORMATS[bits]}", step, *codes)
+    if bits in CODE_FORMATS:
+        return struct.pack(f"<f{len(codes)}{CODE_FORMATS[bits]}", step, *codes)
+    digits = "".join(f"{code:0{bits}b}" for code in reversed(codes))
+    return _STEP.pack(step) + int(digits, 2).to_bytes((len(digits) + 7) // 8, "little")
+
+
+def _steps_and_codes(data: bytes, length: int, bits: int) -> Iterator[tuple[Any, ...]]:
+    if bits in CODE_FORMATS:
+        yield from struct.iter_unpack(f"<f{length}{CODE_FORMATS[bits]}", data)
+        return
+    for step, codes in struct.iter_unpack(f"<f{packed_size(length, bits) - _STEP.size}s", data):
+        digits = f"{int.from_bytes(codes, 'little'):0{length * bits}b}"[-length * bits :]
+        yield step, *(int(digits[end - bits : end], 2) for end in range(len(digits), 0, -bits))
 
 
 def unpack_tables(data: bytes, tables: int, length: int, bits: int, may_forbid: bool) -> Sequence[float]:
@@ -54,7 +67,7 @@ def unpack_tables(data: bytes, tables: int, length: int, bits: int, may_forbid: 
         forbidden = 2**bits - 1
         values = [
             -math.inf if code == forbidden else -code * abs(step)
-            for step, *codes in struct.iter_unpack(f"<f{length}{_CODE_FORMATS[bits]}", data)
+            for step, *codes in _steps_and_codes(data, length, bits)
             for code in codes
         ]
     # The sum is the quick test: NaN and infinity fail it too.

@@ -26,7 +26,7 @@ def play(job: Job) -> Outcome:
     """With no traffic counted."""
     experiment = job.experiment
     if reason(job.use, Effect.PYTHON_SWEEPS):
-        return _run_directly(job, partial(AgentsInPlace, agents=len(experiment.problem.agents), policy=job.policy))
+        return _run_directly(job, partial(AgentsInPlace, agents=len(experiment.problem.agents), code=job.code))
     # numba takes a second to import.
     from matsnet.engines.fast.compiled_run import CompiledRun
     from matsnet.engines.fast.player import CompiledChooser, Layouts

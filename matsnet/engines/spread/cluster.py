@@ -10,7 +10,7 @@ from functools import cache, partial
 from typing import Any
 
 from matsnet.core.errors import InputError, MatsnetError, RunError, log, printable
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.engines.spread.share import Share, ShareOutcome, parcel, play_parcel
 from matsnet.engines.spread.workers import LOOK_EVERY_SECONDS, Progress, Workers
 from matsnet.experiment.traits import Use
@@ -46,10 +46,9 @@ def _play(
     client: Any, shares: Sequence[Share], stop: threading.Event, progress: Progress
 ) -> Iterator[tuple[Share, ShareOutcome]]:
     @cache
-    def sent(run: Use) -> tuple[Any, bytes | None]:
-        own = run.experiment.scenario.own_policy
+    def sent(run: Use) -> tuple[Any, bytes]:
         # Made by a task and not scattered, so that the scheduler can make it again when a worker dies.
-        return client.submit(bytes, parcel(run), pure=False), _by_value(own) if own else None
+        return client.submit(bytes, parcel(run), pure=False), _by_value(run.experiment.scenario.code)
 
     ended, futures, count_at, idle = queue.Queue[Any](), {}, 0.0, False
     try:
@@ -75,23 +74,24 @@ def _play(
             client.cancel(list(futures))
 
 
-def _by_value(own: OwnPolicy) -> bytes:
+def _by_value(code: OwnCode) -> bytes:
     """As Dask sends any function, but with its module's code, which is seldom installed on the workers."""
     import cloudpickle
 
-    module = sys.modules.get(getattr(getattr(own.function, "func", own.function), "__module__", None) or "")
     with ExitStack() as stack:
-        if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        for own in code.given.values():
+            module = sys.modules.get(getattr(getattr(own.code, "func", own.code), "__module__", None) or "")
+            if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return bytes(cloudpickle.dumps(own))
+            return bytes(cloudpickle.dumps(code))
         except Exception as error:
-            raise InputError(f"the policy '{own.name}' cannot be sent to a cluster: {error}") from None
+            what = " or the ".join(f"{kind} '{own.name}'" for kind, own in code.given.items())
+            raise InputError(f"the {what} cannot be sent to a cluster: {error}") from None
 
 
-def _on_a_worker(data: bytes, policy: bytes | None, first: int, end: int) -> bytes:
+def _on_a_worker(data: bytes, code: bytes, first: int, end: int) -> bytes:
     import cloudpickle
 
-    own = cloudpickle.loads(policy) if policy else None
-    return play_parcel(data, first, end, own, threading.Event(), lambda rounds: None).pack()
+    return play_parcel(data, first, end, cloudpickle.loads(code), threading.Event(), lambda rounds: None).pack()

@@ -60,12 +60,12 @@ def _key(run: Use, written: bytes | None) -> str:
     experiment, scenario = run.experiment, run.experiment.scenario
     digest = hashlib.sha256(f"{SHARE_FORMAT} {__version__} {run.engine} {experiment.curve_points}".encode())
     digest.update(written or json.dumps(hashed_keys(scenario.settings.model_dump()), default=str).encode())
-    for path in () if written else experiment.problem.account.files:
+    for path in () if written else filter(None, [*experiment.problem.account.files, scenario.replay]):
         with suppress(OSError):
             digest.update(path.read_bytes())
     for known in () if written else experiment.warm.values():
         digest.update(known.pack())
-    if scenario.own_policy:
+    for own in scenario.code.given.values():
         with suppress(OSError, TypeError):  # what was typed at a prompt has no source
-            digest.update(inspect.getsource(scenario.own_policy.function).encode())
+            digest.update(inspect.getsource(own.code).encode())
     return digest.hexdigest()[:24]

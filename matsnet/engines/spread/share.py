@@ -13,7 +13,7 @@ from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, new_records
 from matsnet.core.errors import RunError
 from matsnet.core.model.policies import Policy
-from matsnet.core.process.own_policy import OwnPolicy
+from matsnet.core.process.own_code import OwnCode
 from matsnet.core.records import from_plain, to_plain
 from matsnet.core.version import __version__
 from matsnet.engines.dispatch import check, play_on
@@ -80,7 +80,7 @@ def merged(run: Use, shares: dict[int, ShareOutcome]) -> Outcome:
 
 
 def parcel(run: Use) -> bytes:
-    """All that another machine needs to play the run, apart from the user's own policy."""
+    """All that another machine needs to play the run, apart from the user's own code."""
     experiment, files = run.experiment, packed(run_folder.packed_inputs(run.experiment))
     return bytes(msgpack.packb([__version__, run.engine, to_plain(experiment.policy), experiment.curve_points, files]))
 
@@ -89,7 +89,7 @@ _last = threading.local()  # planning is not repeated for the next share of the 
 
 
 def play_parcel(
-    data: bytes, first: int, end: int, own: OwnPolicy | None, stop: threading.Event, progress: Callable[[int], None]
+    data: bytes, first: int, end: int, own: OwnCode, stop: threading.Event, progress: Callable[[int], None]
 ) -> ShareOutcome:
     """On one core."""
     if getattr(_last, "given", None) != (data, own):
@@ -98,7 +98,7 @@ def play_parcel(
     return play(Job(experiment, Options(engine=_last.run.engine, jobs=1), stop, progress))
 
 
-def _opened(data: bytes, own: OwnPolicy | None) -> Use:
+def _opened(data: bytes, own: OwnCode) -> Use:
     version, *contents = msgpack.unpackb(data)
     if version != __version__:
         raise RunError(f"a worker has matsnet {__version__}; install {version} there, as on this machine")

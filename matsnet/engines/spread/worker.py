@@ -11,7 +11,7 @@ from typing import Any
 import msgpack
 
 from matsnet.core.errors import MatsnetError
-from matsnet.core.process.own_policy import policy_from_parent
+from matsnet.core.process.own_code import code_from_parent
 from matsnet.engines.spread.share import play_parcel
 
 PROGRESS_EVERY_SECONDS = 0.2
@@ -56,7 +56,7 @@ def main() -> None:
     try:
         while True:
             parcel, first, end, own = orders.get()
-            parent.say(play_parcel(parcel, first, end, own and policy_from_parent(*own), stop, parent.progress))
+            parent.say(play_parcel(parcel, first, end, code_from_parent(*own), stop, parent.progress))
     except Exception as error:
         os.write(2, f"{error if isinstance(error, MatsnetError) else repr(error)}\n".encode())
         os._exit(1)

@@ -75,8 +75,8 @@ def in_processes(
                     worker.tell("stop")
                 elif waiting and not worker.share:
                     worker.share = run, trials = waiting.popleft()
-                    own = run.experiment.scenario.own_policy
-                    worker.tell([parcel_of(run), trials.start, trials.stop, own and own.for_a_child()])
+                    code = run.experiment.scenario.code
+                    worker.tell([parcel_of(run), trials.start, trials.stop, code.for_a_child()])
             for ready, _ in selector.select(LOOK_EVERY_SECONDS):
                 for said in ready.data.hear():
                     if isinstance(said, str):

@@ -100,12 +100,12 @@ def _width(run: Use, *, spread: bool) -> int:
 
 
 def _for_other_processes(shares: Sequence[Share], jobs: int | None) -> set[Share]:
-    """A user's own policy stays in this process unless they ask, since it may keep state of its own."""
+    """A user's own code stays in this process unless they ask, since it may keep state of its own."""
     found, messages = set(), 0
     for share in shares:
         experiment = share.run.experiment
-        own = experiment.scenario.own_policy
-        if share.run.engine == "sim" and (not own or (jobs and own.reference)):
+        code = experiment.scenario.code
+        if share.run.engine == "sim" and (not code.given or (jobs and code.is_importable)):
             found.add(share)
             messages += 4 * len(experiment.problem.agents) * experiment.problem.rounds
     worthwhile = jobs > 1 if jobs else cores() > 1 and messages >= WORTH_A_PROCESS

@@ -17,6 +17,7 @@ from matsnet.scenarios.domains.tables import schema
 from matsnet.scenarios.domains.tables.instance_files import SUFFIXES, read_instance
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.reading.account import Account
+from matsnet.scenarios.reading.text_file import inner_suffix
 from matsnet.scenarios.worlds.tables import TrueTables
 from matsnet.scenarios.written.contexts import table_problem
 
@@ -124,7 +125,7 @@ class Instance(Domain):
 
     @classmethod
     def keys_for(cls, path: Path, data: Any) -> Any:
-        return {"file": path.name} if path.suffix.lower() in SUFFIXES else None
+        return {"file": path.name} if inner_suffix(path) in SUFFIXES else None
 
     def check(self) -> None:
         if self.settings.objective == "max":

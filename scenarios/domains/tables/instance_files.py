@@ -9,7 +9,7 @@ from matsnet.core import limits
 from matsnet.core.errors import InputError, counted
 from matsnet.core.model.hypergraph import Group, Hypergraph, Rule, Scope, entries, local_arm
 from matsnet.scenarios.reading.account import Account
-from matsnet.scenarios.reading.text_file import read_text
+from matsnet.scenarios.reading.text_file import inner_suffix, read_text
 from matsnet.scenarios.worlds.tables import TrueTables
 
 SUFFIXES = ".wcsp", ".uai"
@@ -74,9 +74,9 @@ class _Words:
 
 def read_instance(path: Path, sd: float | None, account: Account) -> tuple[Hypergraph, TrueTables]:
     """Variable i is the agent xi, and function j the group fj. What a function forbids becomes rules."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: an instance's name must end in .wcsp or .uai; unpack one that is compressed")
-    words, is_wcsp = _Words(path), path.suffix.lower() == ".wcsp"
+    if inner_suffix(path) not in SUFFIXES:
+        raise InputError(f"{path}: an instance's name must end in .wcsp or .uai, and then perhaps in .gz, .bz2 or .xz")
+    words, is_wcsp = _Words(path), inner_suffix(path) == ".wcsp"
     sizes, functions = _wcsp(words) if is_wcsp else _uai(words)
     words.end()
     constant = sum(costs[0] for scope, costs in functions if not scope)

@@ -51,7 +51,7 @@ class LowerBoundSection(Section):
 
 class InstanceSection(Section):
     file: str
-    """A .wcsp or .uai file."""
+    """A .wcsp or .uai file, which may be compressed as .gz, .bz2 or .xz."""
     sd: Annotated[float, Field(ge=0, le=limits.MAX_REWARD / 100), NUMERIC] | None = None
     """The standard deviation of the Gaussian noise on each cost; 1 if it is not given."""
 
