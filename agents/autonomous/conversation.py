@@ -12,6 +12,9 @@ from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import News
 from matsnet.core.wire.news import Moves, Stand
 
+STAND_BYTES = 10
+"""Besides its tables."""
+
 
 def hear(player: Player, sender: int, news: News, now_ms: float, clock_ms: float) -> None:
     moves, stands = from_plain(tuple[Moves, list[Stand]], (news.moves, news.stands))
@@ -82,11 +85,24 @@ def _needs_answer(player: Player, peer: int) -> bool:
 def _news(player: Player, peer: int, asks: bool, clock_ms: float) -> News:
     player.number += 1
     link, charter, track = player.links[peer], player.charter, player.track
-    stands = [player.situations[context].say(peer) for context in link.contexts.send(player.number)]
+    stands = _stands(player, peer, link)
     moves = track.since(link.needs) if link.needs >= 0 else []
     needs = link.track.through + 1 if link.is_followed else -1
     header = charter.epoch, charter.edition, player.start, player.number, link.seen, asks
     return News(*header, _clock(player, clock_ms), link.lags, player.giver, needs, moves, track.through, stands)
+
+
+def _stands(player: Player, peer: int, link: Link) -> list[Stand]:
+    """A partner in a rule is told of every context at once, since it acts on what it has not been told."""
+    stands, room, link.has_backlog = [], player.charter.timing.news_bytes or math.inf, False
+    for context, was_sent in link.contexts.in_turn():
+        if room > 0 or was_sent or peer in player.situations[context].claim.members:
+            link.contexts.send_one(context, player.number)
+            stands.append(stand := player.situations[context].say(peer))
+            room -= STAND_BYTES + sum(len(data) for _, data in stand.tables)
+        else:
+            link.has_backlog = True
+    return stands
 
 
 def _clock(player: Player, clock_ms: float) -> int:

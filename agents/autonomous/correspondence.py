@@ -15,6 +15,7 @@ from matsnet.core.wire.party import TrafficRow
 
 SOONEST_MS = 2000.0
 """The time between reports doubles from this, so that a new site is soon seen to work."""
+SOONEST_RATIONS = 20
 ROOM_BYTES = MAX_MESSAGE_BYTES - 100_000
 
 
@@ -26,13 +27,17 @@ class Correspondence:
         self.unanswered_ms = math.inf
         """Since when the coordinator has owed it a receipt."""
         self._began_ms = self._sent_ms = now_ms
-        self._report_ms = now_ms + SOONEST_MS * is_new
+        self._soonest_ms = max(SOONEST_MS, self._timing.resend_ms, SOONEST_RATIONS * self._timing.ration_ms)
+        self._report_ms = now_ms + self._soonest_ms * is_new
         self._settle_by_ms: float | None = None
         """Set while it asks its neighbours for their arms, so as to report what every reading has taught."""
         self._receipt, self._final_number = -1, math.inf
         self._is_ending = self._has_backlog = False
         self._with_books = deque[int](maxlen=20)
         """The numbers of the latest digests that were more than a knock."""
+        self._counts = deque[tuple[int, int, int]](maxlen=20)
+        """The number of each of the latest digests, and the changes and the notes that it counted."""
+        self._confirmed = 0, 0
 
     @property
     def due_ms(self) -> float:
@@ -42,12 +47,12 @@ class Correspondence:
         return now_ms >= self.due_ms or (self._settle_by_ms is not None and self._player.is_settled)
 
     def hasten(self) -> None:
-        self._report_ms = min(self._report_ms, self._sent_ms + SOONEST_MS)
+        self._report_ms = min(self._report_ms, self._sent_ms + self._soonest_ms)
 
     def finish(self, now_ms: float) -> None:
         if not self._is_ending:
             self._is_ending = True
-            self._settle(now_ms + self._timing.gone_after_ms)
+            self._settle(now_ms + self._timing.answer_ms)
 
     def take(self, receipt: Receipt, now_ms: float) -> None:
         player, is_new = self._player, receipt.number > self._receipt
@@ -55,6 +60,7 @@ class Correspondence:
             raise BadMessage("a receipt for nothing that was sent")
         self._receipt, self.unanswered_ms = max(self._receipt, receipt.number), math.inf
         player.reporter.confirm(receipt.number)
+        self._confirmed = next((each[1:] for each in self._counts if each[0] == receipt.number), self._confirmed)
         if receipt.number in self._with_books:
             player.unreported.confirm(receipt.number)
         if receipt.wants == REPORT and self._settle_by_ms is None:
@@ -74,7 +80,10 @@ class Correspondence:
         through = player.track.through if is_all else pages[-1].last if pages else -1
         self._sent(now_ms, is_all=is_all)
         tally.worst_ms = max(tally.worst_ms, stalest_ms := int(player.stalest_ms(now_ms)))
-        events = tally.change_count, tally.changes, tally.note_count, tally.notes
+        self._counts.append((player.number, tally.change_count, tally.note_count))
+        changes = tally.changes[max(len(tally.changes) - tally.change_count + self._confirmed[0], 0) :]
+        notes = tally.notes[max(len(tally.notes) - tally.note_count + self._confirmed[1], 0) :]
+        events = tally.change_count, changes, tally.note_count, notes
         told = [(kind, text[:500]) for kind, text in troubles[:20]]
         summing = Summing(list(traffic), garbage, tally.dropped, *events, told, stalest_ms, tally.worst_ms)
         header = player.charter.epoch, player.charter.edition, player.number, through, self._is_ending and is_all
@@ -102,5 +111,6 @@ class Correspondence:
             self._final_number = min(self._final_number, self._player.number)
         self.unanswered_ms, self._sent_ms = min(self.unanswered_ms, now_ms), now_ms
         wait_ms = now_ms - (self.unanswered_ms if self._is_ending else self._began_ms)
-        self._report_ms = now_ms + min(max(wait_ms, SOONEST_MS), self._timing.silence_ms / 2)
+        soonest_ms = SOONEST_MS if self._is_ending else self._soonest_ms
+        self._report_ms = now_ms + min(max(wait_ms, soonest_ms), self._timing.silence_ms / 2)
         self._settle_by_ms, self._has_backlog = None, not is_all

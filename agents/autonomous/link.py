@@ -13,6 +13,8 @@ from matsnet.core.model.charter import Timing
 
 BACK_OFF = 0.25
 """The pause before another try, as a share of the wait so far."""
+BACKLOG_RATIONS = 8
+"""Between the parts of a backlog, which leaves airtime for an agent's other links and for answers."""
 EARLIER = 0.9
 """The lower of two numbers sends its sign of life sooner, so that the other need only answer."""
 
@@ -29,11 +31,20 @@ class Unconfirmed(Generic[Key]):
         return bool(self._first_sent)
 
     def add(self, key: Key) -> None:
+        self._first_sent.pop(key, None)
         self._first_sent[key] = math.inf
 
     def send(self, number: int) -> list[Key]:
         self._first_sent = {key: min(first, number) for key, first in self._first_sent.items()}
         return list(self._first_sent)
+
+    def in_turn(self) -> list[tuple[Key, bool]]:
+        """First those that have been sent, which must be in every message; then the others, latest first."""
+        keys = ((key, first < math.inf) for key, first in reversed(self._first_sent.items()))
+        return sorted(keys, key=lambda each: not each[1])
+
+    def send_one(self, key: Key, number: int) -> None:
+        self._first_sent[key] = min(self._first_sent[key], number)
 
     def confirm(self, number: int) -> None:
         self._first_sent = {key: first for key, first in self._first_sent.items() if first > number}
@@ -57,6 +68,8 @@ class Link:
     is_urgent: bool = True
     is_owed: bool = False
     """Whether the neighbour waits for an answer."""
+    has_backlog: bool = False
+    """Whether its last message had no room for some contexts."""
     is_gone: bool = False
     lags: bool = False
     leads: bool = False
@@ -73,6 +86,8 @@ class Link:
     def due_ms(self) -> float:
         if self._asked_ms < math.inf:
             return self._again_ms
+        if self.has_backlog:
+            return self.heard_ms + BACKLOG_RATIONS * self.timing.ration_ms
         return self.heard_ms + self.timing.silence_ms * (EARLIER if self.speaks_first else 1.0)
 
     @property
@@ -86,7 +101,7 @@ class Link:
         if self.is_urgent or not self.is_waiting:
             self._awaited = number
         self._asked_ms, self.is_urgent = min(self._asked_ms, now_ms), False
-        pause_ms = BACK_OFF * (now_ms - self._asked_ms) if self.is_gone else 0.0
+        pause_ms = BACK_OFF * (now_ms - self._asked_ms) if self.is_gone or self.timing.ration_ms else 0.0
         self._again_ms = now_ms + max(self.timing.resend_ms, min(pause_ms, self.timing.silence_ms))
 
     def answered(self, has_seen: int, now_ms: float) -> None:

@@ -292,7 +292,7 @@ class Collector(Coordinator):
 
     def _close_again(self) -> None:
         """Agents first wait for their neighbours to confirm the last rounds."""
-        patience_ms = episodes.ABSENCE_MS + self.appointments.timing.gone_after_ms
+        patience_ms = episodes.ABSENCE_MS + self.appointments.timing.answer_ms
         if not self.roster.unheard or self.now_ms >= self._progress_ms + (
             2 * REPEAT_MS if self._only_collects else patience_ms
         ):

@@ -22,17 +22,17 @@ class Patience:
         plan, network, messages = experiment.plans[context], experiment.network, experiment.sweep_messages(context)
         hops = 2 + plan.roles[0].place.hops
         # Twice the size, because a message may wait behind another or carry rewards that were missed.
-        hop_ms = costs.hop_ms + experiment.transit_ms(2 * max((message.size for message in messages), default=1))
-        self._fixed_ms, self._longest_ms = (
-            network.resend_ms,
-            max(LONGEST_BACKOFF_MS, BACKOFF_HOPS * hop_ms * bool(experiment.medium)),
-        )
+        size, medium = 2 * max((message.size for message in messages), default=1), experiment.medium
+        hop_ms = costs.hop_ms + experiment.transit_ms(size)
+        message_ms = costs.message_ms + (medium.channel_ms(size // 2) if medium else 0.0)
+        self._fixed_ms = network.resend_ms
+        self._longest_ms = max(LONGEST_BACKOFF_MS, BACKOFF_HOPS * hop_ms if medium else 0.0)
         self._lossy = any(quality.loss for quality in network.qualities)
-        self._lossy |= bool(experiment.medium and (experiment.medium.replay or experiment.medium.radio.shared_channel))
+        self._lossy |= bool(medium and (medium.replay or medium.radio.shared_channel))
         spare_ms = 0.0 if self._lossy else costs.hiccup_ms
-        self._sweep_ms = spare_ms + hops * hop_ms + costs.message_ms * sum(message.times for message in messages)
+        self._sweep_ms = spare_ms + hops * hop_ms + message_ms * sum(message.times for message in messages)
         # A repeated `Open`, an `Ask`, its answer, and one hop of progress.
-        self._retry_ms = spare_ms + 4 * hop_ms + costs.message_ms * 4 * len(plan.roles)
+        self._retry_ms = spare_ms + 4 * hop_ms + message_ms * 4 * len(plan.roles)
         self.peer_messages = sum(message.times for message in messages) - 2 * len(plan.roles)
         """How many of a sweep's messages the coordinator does not see."""
         self._latencies: deque[float] = deque(maxlen=8)

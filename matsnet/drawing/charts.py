@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from matsnet.drawing.formats import size
 from matsnet.drawing.page import COLOURS, MUTED, RULE, WIDE_INCHES, is_narrow, styled
-from matsnet.drawing.series import Chart
+from matsnet.drawing.series import Chart, is_unbeaten
 
 _MARKED_POINTS = 12
 _STYLES = "-", "-.", ":"
@@ -118,23 +118,26 @@ def _draw_lines(chart: Chart, axes: Axes) -> None:
         axes.set_ylim(0, chart["y_top"])
 
 
-def draw_tradeoff(rows: Sequence[Mapping[str, Any]], measure: str, word: str, figure: Figure) -> None:
+def draw_tradeoff(rows: Sequence[Mapping[str, Any]], measure: str, word: str, cost: str, figure: Figure) -> None:
+    """`cost` is the key of the rows' bytes or of their airtime."""
     axes, mean = figure.add_subplot(), f"{measure}_mean"
-    front = sorted((row["bytes"], row[mean]) for row in rows if row["unbeaten"])
+    points = [(row[cost], row[mean]) for row in rows]
+    front = sorted(point for point in points if is_unbeaten(point, points, least_is_best=word != "reward"))
     axes.step(*zip(*front, strict=True), where="post", color=COLOURS[0], linewidth=1, alpha=0.5)
     handles, labels = [], []
-    for index, row in enumerate(rows):
+    for index, (row, point) in enumerate(zip(rows, points, strict=True)):
         colour = COLOURS[index % len(COLOURS)]
         marker = "osD^v"[index // len(COLOURS) % 5]
         # Settings that land on one spot are drawn as rings, the last innermost.
-        covering = sum((later["bytes"], later[mean]) == (row["bytes"], row[mean]) for later in rows[index + 1 :])
-        axes.errorbar(row["bytes"], row[mean], row[f"{measure}_ci95"], color=colour, linewidth=1)
-        handles += axes.plot(row["bytes"], row[mean], marker, color=colour, markersize=6 + 3.5 * min(covering, 2))
+        covering = points[index + 1 :].count(point)
+        axes.errorbar(*point, row[f"{measure}_ci95"], color=colour, linewidth=1)
+        handles += axes.plot(*point, marker, color=colour, markersize=6 + 3.5 * min(covering, 2))
         labels.append(row["setting"])
     handles += axes.plot(*zip(*front, strict=True), "o", markersize=16, markerfacecolor="none", color=MUTED)
     labels.append("not beaten on both")
     means = [row[mean] for row in rows]
     _finish(axes, log_x=True, log_y=min(means) > 0 and max(means) > 8 * min(means))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value)))
-    axes.set(xlabel="Bytes sent in a trial", ylabel=f"Cumulative {word}")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: size(value) if cost == "bytes" else f"{value:,g} s"))
+    label = "Bytes sent in a trial" if cost == "bytes" else "Time on air in a trial, over all parties"
+    axes.set(xlabel=label, ylabel=f"Cumulative {word}")
     figure.set_figheight(3 + 0.24 * _legend_below(figure, handles, labels, labelspacing=0.8))

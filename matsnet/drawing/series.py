@@ -58,3 +58,9 @@ def mean_series(label: str, x: ArrayLike, rows: Floats) -> Series:
     if len(rows) > 1:
         series["error"] = half_interval(rows[:, kept]).tolist()
     return series
+
+
+def is_unbeaten(point: tuple[float, float], points: Sequence[tuple[float, float]], *, least_is_best: bool) -> bool:
+    """Each is a cost and a measure. Whether no other is as good on both, and better on one."""
+    sign = 1 if least_is_best else -1
+    return not any(other != point and other[0] <= point[0] and sign * other[1] <= sign * point[1] for other in points)

@@ -20,6 +20,8 @@ from matsnet.experiment.reach import free_arms
 from matsnet.scenarios.worlds.interpreter import new_interpreter
 
 SILENT_ROUNDS, LONGEST_SILENCE_MS = 600, 3_600_000.0
+SILENT_RATIONS = 200
+"""Where airtime is rationed, signs of life and reports must leave most of it for news."""
 TRIES_BEFORE_SAFE = 3
 """An agent with a safe arm hears each neighbour at least this often within `site.safe_after_seconds`."""
 USUAL_NEWS_BYTES = 200
@@ -37,14 +39,24 @@ class Charters:
     def timing(self, zero_ms: float) -> Timing:
         experiment = self._experiment
         network, keys = experiment.network, experiment.site.keys
-        silence_ms = 1000 * (keys.silence_seconds or 0) or min(SILENT_ROUNDS * network.round_ms, LONGEST_SILENCE_MS)
+        ration_ms = experiment.medium.ration_ms(USUAL_NEWS_BYTES) if experiment.medium else 0.0
+        silence_ms = max(min(SILENT_ROUNDS * network.round_ms, LONGEST_SILENCE_MS), SILENT_RATIONS * ration_ms)
+        silence_ms = 1000 * (keys.silence_seconds or 0) or silence_ms
         if experiment.site.safe_arms:
             silence_ms = min(silence_ms, 1000 * keys.safe_after_seconds / TRIES_BEFORE_SAFE)
         longest_ms = experiment.transit_ms(USUAL_NEWS_BYTES)
         resend_ms = network.resend_ms or 2 * longest_ms + min(max(network.round_ms / 4, 100.0), 1000.0)
         usual_ms = longest_ms if experiment.medium else network.quality.transit_ms(USUAL_NEWS_BYTES)
         lag_rounds = int(2 * usual_ms // network.round_ms)
-        return Timing(zero_ms, network.round_ms, experiment.problem.rounds, silence_ms, resend_ms, lag_rounds)
+        rooms = [each.max_message_bytes // 2 for each in network.qualities if each.max_message_bytes]
+        waits = (
+            silence_ms,
+            resend_ms,
+            lag_rounds,
+            ration_ms,
+            bool(experiment.medium and experiment.medium.radio.duty_cycle < 1),
+        )
+        return Timing(zero_ms, network.round_ms, experiment.problem.rounds, *waits, min(rooms, default=None))
 
     def charter(
         self,

@@ -26,11 +26,13 @@ def page(folder: Path) -> Page:
         Section("Settings", comparison_note(summary), table=comparison_table(summary)),
         Section(word.title(), text, [plot]),
     ]
-    if rows := [row for row in summary["rows"] if row["bytes"]]:
-        plot = Plot(f"{word.title()} against bytes", partial(draw_tradeoff, rows[:40], measure, word), "tradeoff.png")
-        better = "higher" if word == "reward" else "lower"
-        text = f"What each setting costs in messages. Points that are {better} and further left are better."
-        sections.append(Section(plot.description, text, [plot]))
+    for cost, name, file in (("bytes", "bytes", "tradeoff.png"), ("airtime_seconds", "time on air", "airtime.png")):
+        if rows := [row for row in summary["rows"] if row.get(cost)]:
+            plot = Plot(f"{word.title()} against {name}", partial(draw_tradeoff, rows[:40], measure, word, cost), file)
+            better = "higher" if word == "reward" else "lower"
+            text = f"Points that are {better} and further left are better. Bars are 95% confidence intervals."
+            text += " Only the first 40 settings are drawn." * (len(rows) > 40)
+            sections.append(Section(plot.description, text, [plot]))
     if settings := summary.get("settings"):
         keys = [[label, json.dumps(each, ensure_ascii=False)] for label, each in settings.items()]
         sections[0].folded["The keys of each setting"] = TextTable(["Setting", "Keys"], keys, 2)

@@ -118,7 +118,7 @@ def _coordination(result: Result, added: Additions) -> Section:
     tree = {frozenset((agent["name"], agent.get("parent"))) for agent in plan["agents"]}
     for link in summary["by_link"]:
         pair = frozenset((link["from"], link["to"]))
-        if link["bytes"] and pair <= places.keys() and (pair in tree or plan["method"] != "exact"):
+        if link["bytes"] and pair <= places.keys() and (pair in tree or plan["method"] != "exact" or "relays" in plan):
             traffic[pair] += link["bytes"]
     if traffic:
         plots.append(Plot("The links that messages follow", partial(graphs.draw_links, plan, places, traffic)))

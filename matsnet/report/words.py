@@ -152,6 +152,11 @@ def _network_facts(summary: RunSummary) -> list[tuple[str, str]]:
         if "reports" in summary:
             purpose = f"of which {number(summary['messages_between_agents'])} were between agents"
         facts.append(("Messages", f"{sent}, {purpose}"))
+    if any((airtime := summary.get("airtime_seconds", {})).values()):
+        busiest, seconds = max(airtime, key=airtime.__getitem__), summary["network_seconds"]
+        share = f", or {number(100 * airtime[busiest] / seconds)}% of the time" if seconds else ""
+        most = f"{busiest} sent the longest, for {number(airtime[busiest])} s{share}"
+        facts.append(("On air", f"{number(sum(airtime.values()))} s in all; {most}"))
     facts += autonomy_facts(summary)
     troubles = [
         (summary["losses"], "message", "lost"),
@@ -201,6 +206,7 @@ def comparison_table(summary: ComparisonSummary) -> TextTable:
         "Worst trial": [number(row["regret_worst"]) for row in rows],
         "Messages": [number(round(row["messages"]) or None) for row in rows],
         "Bytes": [size(row["bytes"]) if row["bytes"] else "–" for row in rows],
+        "On air (s)": [number(row.get("airtime_seconds")) for row in rows],
         "Sweep (ms)": [number(row["latency_median_ms"]) for row in rows],
         "Stalest news (s)": [number(row.get("stalest_news_seconds")) for row in rows],
         "Gain (%)": [number(row["power_gain_percent"]) for row in rows],
@@ -239,6 +245,8 @@ def structure_text(plan: Structure) -> str:
     if plan.get("mode") == "autonomous":
         how = how.replace(f", with {counted(plan['iterations'] or 0, 'iteration')}", "")
         cost = "They are autonomous: there are no sweeps, and an agent speaks only when it has news."
+    if relays := plan.get("relays"):
+        cost += f" Messages between {counted(relays, 'pair')} are relayed, and each hop is one more."
     if "contexts" in plan:
         sizes = f"{counted(len(plan['contexts']), 'context')}. Context '{plan['context']}' has {sizes}"
     if not plan["messages_per_sweep"]:

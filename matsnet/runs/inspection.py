@@ -48,6 +48,9 @@ def structure(experiment: Experiment, context: int) -> Structure:
         "agents": agents,
         "groups": groups,
     }
+    if experiment.medium:
+        paths = (experiment.medium.routes.path(*pair) for pair in experiment.talkers)
+        found["relays"] = sum(len(path) > 2 for path in paths)
     if experiment.problem.schedule:
         found["context"] = experiment.contexts[context].name
         found["contexts"] = [_context_plan(experiment, number) for number in range(len(experiment.contexts))]

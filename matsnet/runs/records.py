@@ -174,6 +174,8 @@ class Structure(TypedDict):
     iterations: int | None
     local_arms: int
     rules: int
+    relays: NotRequired[int]
+    """The pairs that must talk and do not hear each other."""
     messages_per_sweep: int
     bytes_per_sweep: int
     largest_message_bytes: int

@@ -14,7 +14,7 @@ from matsnet.core.process.files import write_csv, write_json
 from matsnet.core.process.own_code import Own, PolicyFunction
 from matsnet.core.process.terminal import showing_progress
 from matsnet.core.version import __version__
-from matsnet.drawing.series import Series, half_interval, mean_series
+from matsnet.drawing.series import Series, half_interval, is_unbeaten, mean_series
 from matsnet.engines.dispatch import tell_assumptions
 from matsnet.report import write_report
 from matsnet.runs import folder as run_folder
@@ -51,6 +51,7 @@ _FILES = (
     "regret.png",
     "reward.png",
     "tradeoff.png",
+    "airtime.png",
     "report.html",
 )
 _COPIED = (
@@ -227,17 +228,15 @@ def _row(setting: Setting, result: Result) -> SettingRow:
         "latency_p99_ms": latency and latency["p99"],
         "stalest_news_seconds": max((each["neighbour_seconds"] for each in stalest.values()), default=None),
         "power_gain_percent": summary.get("power_gain_percent"),
+        "airtime_seconds": round(sum(airtime.values()), 6) if (airtime := summary.get("airtime_seconds")) else None,
     }
 
 
 def _mark_unbeaten(rows: Sequence[SettingRow], measure: str, *, least_is_best: bool) -> None:
-    """Unbeaten: no other setting is as good on both the measure and bytes, and better on one."""
-    sign = 1 if least_is_best else -1
-    points = [(sign * row[f"{measure}_mean"], row["bytes"]) for row in rows]
-    rivals = [point for point in points if point[1]]  # a central policy has no bytes to compare
+    points = [(row["bytes"], row[f"{measure}_mean"]) for row in rows]
+    rivals = [point for point in points if point[0]]  # a central policy has no bytes to compare
     for row, point in zip(rows, points, strict=True):
-        beaten = any(other != point and other[0] <= point[0] and other[1] <= point[1] for other in rivals)
-        row["unbeaten"] = bool(point[1]) and not beaten
+        row["unbeaten"] = bool(point[0]) and is_unbeaten(point, rivals, least_is_best=least_is_best)
 
 
 def _summary(

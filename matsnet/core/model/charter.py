@@ -14,6 +14,7 @@ from matsnet.core.model.policies import Policy
 from matsnet.core.model.randomness import Purpose, stream, uniform
 from matsnet.core.model.role import AgentNumber, Duties, OwnedTable, SearchPlace, Settings, TableFacts
 from matsnet.core.network.links import Network
+from matsnet.core.network.radio import HOUR_MS
 from matsnet.core.records import Record
 
 Index = Annotated[int, Meta(ge=0, le=limits.FOREVER)]
@@ -132,10 +133,21 @@ class Timing(Record, frozen=True):
     resend_ms: Duration
     lag_rounds: Index
     """How long news takes to reach a neighbour's neighbour. An agent waits so long to move, so as to move with them."""
+    ration_ms: Annotated[float, Meta(ge=0, lt=1e15)] = 0.0
+    """Under a duty cycle or on a shared channel, the time in which an agent earns the airtime of a usual message."""
+    has_duty_cycle: bool = False
+    news_bytes: Index | None = None
+    """Where messages go in frames: `News` takes in no more contexts once their tables have this many bytes."""
+
+    @property
+    def answer_ms(self) -> float:
+        """How long an answer is waited for, if nothing keeps the neighbour from sending."""
+        return max(GONE_AFTER_MS, GONE_AFTER_TRIES * self.resend_ms)
 
     @property
     def gone_after_ms(self) -> float:
-        return max(GONE_AFTER_MS, GONE_AFTER_TRIES * self.resend_ms)
+        """A neighbour that has used up its airtime cannot answer for up to an hour."""
+        return self.answer_ms + HOUR_MS * self.has_duty_cycle
 
 
 class Charter(Record, frozen=True):

@@ -17,8 +17,8 @@ from matsnet.core.network.medium import FRAGMENT_BYTES, RELAY_BYTES, Medium
 from matsnet.core.network.radio import Allowance
 
 FRUITLESS_TRIES = 8
-"""A message in fragments is given up after so many tries in a row that got no more of it acknowledged."""
-_SLOT_MS, _TURNAROUND_MS, _FEWEST_SLOTS, _MOST_SLOTS = 0.32, 0.192, 8, 32  # of IEEE 802.15.4
+"""A message that is acknowledged is given up after so many tries in a row that got no more of it acknowledged."""
+_SLOT_MS, _TURNAROUND_MS, _FEWEST_SLOTS, _MOST_SLOTS, _ACK_BYTES = 0.32, 0.192, 8, 32, 5  # of IEEE 802.15.4
 
 T = TypeVar("T")
 Process = Generator[float | None, None, T]
@@ -124,17 +124,21 @@ class Air:
 
     def _cross(self, sender: int, receiver: int, parcel: Parcel) -> Process[None]:
         size = len(parcel.payload) + RELAY_BYTES * ((sender, receiver) != parcel[:2])
-        if size > (room := self._link(sender, receiver)[1]):
-            yield from self._cross_in_fragments(sender, receiver, parcel, size, room - FRAGMENT_BYTES)
-            return
-        for delay_ms in (yield from self._frame(sender, receiver, parcel, size, again=parcel.again)):
-            self._start(self._reach(receiver, parcel), self._now_ms + delay_ms)
+        channel, room = self._link(sender, receiver)
+        if size > room:
+            most = room - FRAGMENT_BYTES
+            sizes = [FRAGMENT_BYTES + min(most, size - start) for start in range(0, size, most)]
+            answer = min(FRAGMENT_BYTES + math.ceil(len(sizes) / 8), room)
+            yield from self._cross_surely(sender, receiver, parcel, sizes, answer)
+        elif self._medium.radio.acknowledges and channel.quality.bandwidth_kbps:
+            yield from self._cross_surely(sender, receiver, parcel, [size], 0)
+        else:
+            for delay_ms in (yield from self._frame(sender, receiver, parcel, size, again=parcel.again)):
+                self._start(self._reach(receiver, parcel), self._now_ms + delay_ms)
 
-    def _cross_in_fragments(self, sender: int, receiver: int, parcel: Parcel, size: int, room: int) -> Process[None]:
-        """After each try the receiver says which fragments it lacks. If it says nothing, one is sent to ask again."""
-        sizes = [FRAGMENT_BYTES + min(room, size - start) for start in range(0, size, room)]
-        answer = min(FRAGMENT_BYTES + math.ceil(len(sizes) / 8), room)
-        lacking = set(range(len(sizes)))
+    def _cross_surely(self, sender: int, receiver: int, parcel: Parcel, sizes: list[int], answer: int) -> Process[None]:
+        """After each try the receiver says which frames it lacks. If it says nothing, one is sent to ask again."""
+        lacking, timeout_ms = set(range(len(sizes))), self._medium.transit_ms(receiver, sender, answer + 1)
         unconfirmed = wanted = sorted(lacking)
         fruitless, again = 0, parcel.again
         while unconfirmed and fruitless < FRUITLESS_TRIES:
@@ -147,20 +151,31 @@ class Air:
             if not (lacking or was_whole):
                 self._start(self._reach(receiver, parcel), self._now_ms)
             delays = (yield from self._frame(receiver, sender, parcel, answer, is_ack=True)) if arrivals_ms else []
-            yield self._now_ms + (min(delays) if delays else self._medium.transit_ms(receiver, sender, answer))
+            # Senders that cannot hear each other would otherwise collide again and again.
+            yield self._now_ms + (
+                min(delays) if delays else timeout_ms * (1 + self._chance() * self._spread(fruitless))
+            )
             fruitless = 0 if delays and len(lacking) < len(unconfirmed) else fruitless + 1
             unconfirmed, again = sorted(lacking) if delays else unconfirmed, True
             wanted = unconfirmed if delays else unconfirmed[-1:]
+
+    def _spread(self, fruitless: int) -> int:
+        """A sender that cannot listen pauses before every frame anyway."""
+        return int(self._medium.radio.listens * _FEWEST_SLOTS * 2 ** min(fruitless, 4))
 
     def _frame(
         self, sender: int, receiver: int, parcel: Parcel, size: int, *, again: bool = False, is_ack: bool = False
     ) -> Process[list[float]]:
         """Ends when the frame has been sent. Returns how much later each copy of it arrives."""
         medium, (channel, _) = self._medium, self._link(sender, receiver)
-        size += 0 if medium.network.spared(sender, receiver) else medium.radio.overhead_bytes
+        is_reflex = is_ack and medium.radio.acknowledges
+        overhead = _ACK_BYTES if is_reflex else medium.radio.overhead_bytes
+        size += 0 if medium.network.spared(sender, receiver) else overhead
         airtime_ms = medium.radio.airtime_ms(size, channel.quality.bandwidth_kbps)
         signal = _Signal(sender, receiver, self._now_ms)
-        if airtime_ms:
+        if is_reflex and medium.radio.duty_cycle == 1:  # it neither listens nor waits for its turn
+            yield from self._occupy(signal, airtime_ms)
+        elif airtime_ms:
             yield from self._transmit(signal, airtime_ms)
         clock_ms = signal.start_ms - self.zero_ms
         if medium.replay:
@@ -180,10 +195,7 @@ class Air:
             yield self._allowances[sender].spend(self._now_ms, airtime_ms)
         if radio.shared_channel:
             yield from self._contend(signal, airtime_ms)
-        signal.start_ms = self._now_ms
-        yield self._now_ms + airtime_ms
-        if radio.shared_channel:
-            self._signals.remove(signal)
+        yield from self._occupy(signal, airtime_ms)
         if radio.duty_cycle < 1:
             self._allowances[sender].sent(self._now_ms, airtime_ms)
         turns.popleft()
@@ -191,7 +203,7 @@ class Air:
             self._start(turns[0], self._now_ms)
 
     def _contend(self, signal: _Signal, airtime_ms: float) -> Process[None]:
-        """Ends when the signal is on the air. A party that is sending hears nothing else."""
+        """Ends when the signal may begin."""
         hears, slots = self._medium.routes.hears, _FEWEST_SLOTS
         yield self._now_ms + self._chance() * self._medium.longest_pause_ms(signal.receiver, airtime_ms)
         while self._medium.radio.listens:
@@ -200,10 +212,16 @@ class Air:
             if not any(hears(signal.sender, other.sender) for other in begun):
                 break
             slots = min(2 * slots, _MOST_SLOTS)
-        for other in self._signals:
+
+    def _occupy(self, signal: _Signal, airtime_ms: float) -> Process[None]:
+        """A party that is sending hears nothing else."""
+        hears, signal.start_ms = self._medium.routes.hears, self._now_ms
+        for other in self._signals if self._medium.radio.shared_channel else ():
             other.has_collided |= hears(other.receiver, signal.sender)
             signal.has_collided |= hears(signal.receiver, other.sender)
         self._signals.append(signal)
+        yield self._now_ms + airtime_ms
+        self._signals.remove(signal)
 
     def _link(self, sender: int, receiver: int) -> tuple[Channel, int]:
         """Its faults, and the room in its frames."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec import structs
 
 from matsnet.core.limits import MAX_MESSAGE_BYTES
-from matsnet.core.network.links import Network, Quality
+from matsnet.core.network.links import COORDINATOR, Network, Quality
 from matsnet.core.network.radio import HOUR_MS, Radio
 from matsnet.core.network.routes import Routes
 
@@ -63,6 +63,16 @@ class Medium:
         is_aloha = self.radio.shared_channel and not self.radio.listens
         return is_aloha * PAUSE_FRAMES * self.routes.earshot(receiver) * airtime_ms
 
+    def channel_ms(self, size: int) -> float:
+        """How much of a shared channel's time a message takes, when the channel carries all that it can."""
+        capacity = 0.5 if self.radio.listens else 0.5 / math.e
+        return self.radio.shared_channel * self._airtime_ms(size) / capacity
+
+    def ration_ms(self, size: int) -> float:
+        """The time in which a party earns the airtime of a message. It is 0 if the party may send all the time."""
+        by_duty_ms = self._airtime_ms(size) / self.radio.duty_cycle * (self.radio.duty_cycle < 1)
+        return max(by_duty_ms, self.channel_ms(size) * self.routes.earshot(COORDINATOR))
+
     def transit_ms(self, sender: int, receiver: int, size: int) -> float:
         """About how long a message takes when nothing is lost, and nobody has to wait for a duty cycle."""
         total_ms = 0.0
@@ -74,3 +84,8 @@ class Medium:
             total_ms += frames * (each_ms + self.longest_pause_ms(hop[1], each_ms) / 2)
             total_ms += max(delay_ms, quality.delay_ms) + quality.jitter_ms
         return total_ms
+
+    def _airtime_ms(self, size: int) -> float:
+        """On the slowest link."""
+        rates = (quality.bandwidth_kbps for quality in self.network.qualities)
+        return max(self.radio.airtime_ms(size + self.radio.overhead_bytes, rate) for rate in rates)

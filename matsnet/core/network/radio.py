@@ -19,6 +19,8 @@ class Radio:
     preamble_bytes: int = 0
     listens: bool = False
     """Whether a sender waits until it hears nobody."""
+    acknowledges: bool = False
+    """Whether a message of one frame is acknowledged and tried again, as one in fragments always is."""
 
     def airtime_ms(self, size: int, kbps: float | None) -> float:
         """Of a frame of `size` bytes, its overhead included. A link with no rate is not on the air."""
@@ -45,7 +47,7 @@ RADIOS: dict[str, dict[str, Any]] = {
     **{f"lora-sf{each}": _lora(each, payload) for each, payload in enumerate((222, 222, 115, 51, 51, 51), 7)},
     # At 2.4 GHz, with short addresses.
     "802.15.4": {"overhead_bytes": 11, "shared_channel": True, "preamble_bytes": 6, "listens": True}
-    | {"bandwidth_kbps": 250.0, "max_message_bytes": 116},
+    | {"acknowledges": True, "bandwidth_kbps": 250.0, "max_message_bytes": 116},
 }
 """The fields of each one's `Radio`, and of its links' `Quality`."""
 
