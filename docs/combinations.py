@@ -22,6 +22,7 @@ HEADINGS = {
     Effect.IN_ORDER: "Slower: the trials are played in order",
     Effect.HOSTED: "Slower: agents run in your own process",
     Effect.REAL_TIME: "Slower: each round takes a second",
+    Effect.LIMITED: "Played, with a warning",
 }
 
 
@@ -33,7 +34,7 @@ def page():
         for row in (row for row in COMBINATIONS if row.effect is effect):
             policy = central if "{central}" in row.one.words + row.other.words else "…"
             text = f"| {row.one.words} | {row.other.words} | {row.why} |"
-            lines.append(text.format(central=central, policy=policy, feed="…", demanded="…"))
+            lines.append(text.format(central=central, policy=policy, feed="…", demanded="…", code="policy or method"))
         lines.append("")
     return "\n".join(lines)
 

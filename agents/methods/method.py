@@ -3,7 +3,6 @@
 import math
 import random
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -35,8 +34,7 @@ class Method:
         rng: A `random.Random` that is seeded for this agent and this draw. Take all randomness from it.
     """
 
-    def join(self, view: View) -> None:
-        """Internal: matsnet calls this before `start`."""
+    def _join(self, view: View) -> None:
         self.name, self.sizes, self.arm, self.iterations = view.name, dict(view.sizes), view.arm, view.iterations
         self.neighbours = [name for name in view.sizes if name != view.name]
         self.rng, self.__view = random.Random(view.seed), view
@@ -97,11 +95,12 @@ class Method:
                 totals = [total + table[start + arm * own] for arm, total in enumerate(totals)]
         return totals
 
-    @cached_property
+    @property
     def tables(self) -> dict[tuple[str, ...], dict[tuple[int, ...], float]]:
         """The θ of the agent's groups, with `-math.inf` for what its rules forbid.
 
-        There is one table for each set of members, by their names. It maps their arms to a value.
+        There is one table for each set of members, by their names. It maps their arms to a value. They are made anew
+        each time, so keep them in `start`.
         """
         return {
             members: dict(zip(product(*(range(self.sizes[member]) for member in members)), table, strict=True))

@@ -56,7 +56,7 @@ class Searcher:
 
         def start() -> None:
             self._method = self._kind()
-            self._method.join(view)
+            self._method._join(view)
             self._method.start()
 
         self.arm, self.said = arm, {}

@@ -1,5 +1,6 @@
-"""Deployed agents of release 0.1.0, which speak only the first version of the protocol."""
+"""Deployed agents of earlier releases, which speak earlier versions of the protocol."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,10 @@ _AUTO_AS_RELEASED = (
     "auto is played as its release played it, and will not notice changes or silent groups. "
     "For today's auto, upgrade the agents and then set policy.forget to auto in the coordinator's scenario."
 )
+_NO_ANNEALING = (
+    "%s is of an earlier release, so max-sum is played as that release played it, and may end on forbidden joint arms, "
+    "which are not played. To avoid those, upgrade the agents and restart the coordinator."
+)
 
 
 class OlderAgent(RunError):
@@ -26,15 +31,24 @@ class OlderAgent(RunError):
 
 class DeployedService(CoordinatorService):
     def on_outdated(self, agent: int, version: int, needed_by: str = "this run") -> None:
-        key, is_a_default = _newer_key(self.state.experiment)
-        if self.state.experiment.autonomous:
-            super().on_outdated(agent, version, "the scenario's 'coordination.mode'")
+        experiment = self.state.experiment
+        key, is_a_default = _newer_key(experiment)
+        if experiment.newer_key == "coordination.method" and experiment.plans[0].method == "max-sum":
+            log.warning(_NO_ANNEALING, self.names[agent])
+            self.state.experiment = replace(experiment, plans=[plan.without_annealing() for plan in experiment.plans])
+            self.act(self._begin_again)
+        elif newer := experiment.newer_key:
+            super().on_outdated(agent, version, newer if newer.startswith("--") else f"the scenario's '{newer}'")
         elif version > FIRST_PROTOCOL:
             super().on_outdated(agent, version)
         elif is_a_default and not self.state.pulls:
             self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))
         else:
             super().on_outdated(agent, version, f"the scenario's '{key}'")
+
+    def _begin_again(self, now_ms: float) -> None:
+        self.machine.begin_episode()
+        self.machine.connected(now_ms)
 
 
 def _newer_key(experiment: Experiment) -> tuple[str, bool]:

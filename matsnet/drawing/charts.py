@@ -127,7 +127,7 @@ def draw_tradeoff(rows: Sequence[Mapping[str, Any]], measure: str, word: str, co
     handles, labels = [], []
     for index, (row, point) in enumerate(zip(rows, points, strict=True)):
         colour = COLOURS[index % len(COLOURS)]
-        marker = "osD^v"[index // len(COLOURS) % 5]
+        marker = "osD^v"[index % 5]
         # Settings that land on one spot are drawn as rings, the last innermost.
         covering = points[index + 1 :].count(point)
         axes.errorbar(*point, row[f"{measure}_ci95"], color=colour, linewidth=1)

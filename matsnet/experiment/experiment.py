@@ -269,7 +269,7 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
     policy, warnings = policy or resolved, reach_warnings(problem) if autonomous else []
     with scenario.located():
         network = settings.network.build(problem.agents, autonomous=autonomous)
-        plans = [_plan(context, policy, settings.coordination) for context in problem.contexts]
+        plans = [_plan(context, policy, settings.coordination, network) for context in problem.contexts]
         medium = make_medium(scenario, network, account) if network.carried else None
         site = resolve_site(settings.site, problem, warnings)
         baseline = resolve_baseline(settings.baseline, problem, settings.seed) if settings.baseline else None
@@ -289,11 +289,12 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
     return experiment
 
 
-def _plan(context: Context, policy: Policy, coordination: CoordinationSection) -> Plan:
+def _plan(context: Context, policy: Policy, coordination: CoordinationSection, network: Network) -> Plan:
     posteriors = list(map(partial(posterior_for, policy), context.graph.groups, context.families))
     method = OWN * bool(coordination.own or coordination.method not in METHOD_NAMES) + coordination.method
     how, is_rounded = (method, coordination.iterations, coordination.damping), coordination.bits < 16
-    is_swept = not coordination.is_autonomous
+    # Autonomous agents have their own way to keep to the rules, and no vote could be sure of meeting a deadline.
+    may_anneal = not (coordination.is_autonomous or network.deadline_ms)
     return make_plan(
-        context.graph, posteriors, *how, first_ties=policy.revision == 1, is_swept=is_swept, is_rounded=is_rounded
+        context.graph, posteriors, *how, first_ties=policy.revision == 1, may_anneal=may_anneal, is_rounded=is_rounded
     )

@@ -163,7 +163,7 @@ class NetworkSection(QualitySection):
             links.append(NamedLink(ends, link.over(base, place, waits=waits)))
         cuts = [cut(each.agents, each, ("network", "partitions", index)) for index, each in enumerate(self.partitions)]
         cuts += [cut([each.agent], each, ("network", "outages", index)) for index, each in enumerate(self.outages)]
-        round_ms = self.round_ms or ROUND_MS * (autonomous or self.world_waits is False)
+        round_ms = (self.round_ms or ROUND_MS) if autonomous or self.world_waits is False else self.round_ms
         timing = None if autonomous else self.deadline_ms, self.resend_ms, round_ms
         has_frames = self.own_radio() != Radio() or self.overhead_bytes is not None
         has_frames |= autonomous and any(each.max_message_bytes for each in (self, *self.links))

@@ -264,7 +264,6 @@ def test_a_run_with_no_end_is_stopped_and_goes_on(no_report):
     [
         ({}, {"engine": "fast"}, "the fast engine has no autonomous agents"),
         ({"policy": "mauce"}, {}, "chooses centrally"),
-        ({"network.max_message_bytes": 500}, {}, "in one message"),
     ],
 )
 def test_what_autonomous_agents_cannot_play_is_refused(keys, options, cause):

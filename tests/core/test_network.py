@@ -12,10 +12,7 @@ from matsnet.core.network.links import Network, Quality
 
 def sent(count=30_000, size=10, **quality):
     channel = Channel(Network(Quality(**quality)), 0, 1, seed=3)
-    return [
-        channel.delays(size, 0.0) if "bandwidth_kbps" in quality else channel.delays(size, index)
-        for index in range(count)
-    ]
+    return [channel.send(size, 0.0 if "bandwidth_kbps" in quality else index)[1] for index in range(count)]
 
 
 def sim(network, scenario="bernoulli-chain", **options):
@@ -124,4 +121,4 @@ def test_the_same_keys_work_on_a_real_broker(broker):
 
 def test_a_link_with_no_limit_on_its_rate_queues_nothing_when_the_clock_is_set_back():
     channel = Channel(Network(Quality(delay_ms=5.0)), 0, 1, seed=0)
-    assert [channel.delays(10, clock_ms) for clock_ms in range(40, 0, -1)] == [[5.0]] * 40
+    assert [channel.send(10, clock_ms)[1] for clock_ms in range(40, 0, -1)] == [[5.0]] * 40

@@ -9,7 +9,7 @@ from helpers import BROKERS, allowed_arms, random_scenario, true_value
 from simulation import Watched
 
 import matsnet
-from matsnet.agents.methods import method as arithmetic
+from matsnet.agents.methods import sweeper as arithmetic
 from matsnet.core.errors import BadMessage
 
 POLICIES = [

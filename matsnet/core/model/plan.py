@@ -70,6 +70,12 @@ class Plan:
     def searches(self) -> bool:
         return isinstance(self.roles[0].place, SearchPlace)
 
+    def without_annealing(self) -> Self:
+        """Max-sum alone, which may end on a forbidden joint arm."""
+        places = (getattr(role.place, "before", None) or role.place for role in self.roles)
+        roles = (structs.replace(role, place=place) for role, place in zip(self.roles, places, strict=True))
+        return replace(self, roles=tuple(roles))
+
     def restrictable(self) -> Self:
         """For a run in which some rounds close some arms."""
         return replace(self, roles=tuple(structs.replace(role, meets_rules=True) for role in self.roles))
@@ -87,7 +93,7 @@ def make_plan(
     damping: float | None = None,
     *,
     first_ties: bool = False,
-    is_swept: bool = True,
+    may_anneal: bool = True,
     is_rounded: bool = False,
 ) -> Plan:
     """`posteriors` names one for each group.
@@ -106,7 +112,7 @@ def make_plan(
         steps = iterations or LOOPY_ITERATIONS
         if method != "max-sum":
             roles = searching(graph, roles, method, steps, after_max_sum=False, favoured=steps)
-        elif is_swept and (is_rounded or not is_exact) and any(len(rule.members) > 1 for rule in rules):
+        elif may_anneal and (is_rounded or not is_exact) and any(len(rule.members) > 1 for rule in rules):
             favoured = 1 if first_ties else None  # annealing's first step is still at max-sum's arms
             roles = searching(graph, roles, method, ANNEALING_STEPS * steps, after_max_sum=True, favoured=favoured)
         return Plan(graph, method, roles, None)
