@@ -1,31 +1,140 @@
-"""What loss costs under a deadline, and how good max-sum's choices are."""
+"""What a limited network costs, and how good the approximate methods are.
+
+An argument names one part: loss, grids, instances, ring or farm.
+"""
+
+import logging
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from common import check, finish, note
+from common import check, finish, note, shared_file
+from random_problems import random_problem
 
 import matsnet
 from matsnet.agents.methods import choose_together, make_method
 from matsnet.experiment.experiment import make_experiment
 
-for name in ("bernoulli-chain", "poisson-chain"):
-    lossless = matsnet.run(name, engine="fast", trials=400)
-    lossy = matsnet.run(name, engine="sim", trials=10, overrides={"network": {"loss": 0.2, "deadline_ms": 50}})
-    note(
-        f"{name}: {lossy.regret_mean:.0f} ± {lossy.regret_se:.0f} at 20% loss on every link, "
-        f"{lossless.regret_mean:.0f} ± {lossless.regret_se:.0f} with none"
-    )
-    check(f"{name}: regret at 20% loss, over lossless", lossy.regret_mean / lossless.regret_mean, at_most=1.3)
+logging.disable()
+FRESH_SEEDS = range(7000, 7020)
+"""Nothing was chosen on these."""
+LOSSY = {"network": {"loss": 0.2, "deadline_ms": 50}}
+LORA = {"coordination.mode": "autonomous", "network": {"radio": "lora-sf9", "round_ms": 60_000}}
+INSTANCES = {"404.wcsp.xz": 114, "example.wcsp": 27, "warehouse.wcsp": 328, "network.uai": -362}
+INSTANCES |= {"zebra.wcsp": 0, "4queens.wcsp": 0}
 
-for arms in (2, 3):
-    shares = []
-    for seed in range(50):
-        experiment = make_experiment(matsnet.load("grid", {"grid.seed": seed, "grid.arms": arms}))
-        context, roles = experiment.contexts[0], experiment.plans[0].roles
-        thetas = [[mean for table in role.tables for mean in context.world.means[table.group]] for role in roles]
-        joint = choose_together([make_method(role, experiment.episode(0, 0, 1).settings) for role in roles], 0, thetas)[
-            0
-        ]
-        chance = sum(np.mean(means) for means in context.world.means)
-        shares.append((context.world.mean_reward(joint) - chance) / (context.optimum.value - chance))
-    check(f"max-sum on 6 × 6 grids of {arms} arms, share of the way to the optimum", np.mean(shares), at_least=0.97)
-finish()
+
+def spread(ratios):
+    low, middle, high = np.percentile(ratios, [10, 50, 90])
+    every = f"from {np.min(ratios):.2f} to {np.max(ratios):.2f}"
+    return f"mean {np.mean(ratios):.2f}, median {middle:.2f}, four in five from {low:.2f} to {high:.2f}, all {every}"
+
+
+def cost_of_loss(case):
+    scenario, policy, rounds, trials = case
+    lossless = matsnet.run(scenario, engine="fast", policy=policy, rounds=rounds, trials=200, jobs=1)
+    lossy = matsnet.run(scenario, engine="sim", policy=policy, rounds=rounds, trials=trials, overrides=LOSSY)
+    return lossy.regret_mean / lossless.regret_mean
+
+
+def loss(pool):
+    chains = "bernoulli-chain", "poisson-chain"
+    for name, ratio in zip(
+        chains, pool.map(cost_of_loss, [(each, "eps-mats", 10_000, 10) for each in chains]), strict=True
+    ):
+        check(f"{name}: regret at 20% loss, over lossless", ratio, at_most=1.3)
+    problems = [random_problem(seed, ("bernoulli", "poisson", "gaussian")[seed % 3]) for seed in FRESH_SEEDS]
+    for policy, trials in (("eps-mats", 8), ("auto", 24)):
+        ratios = list(pool.map(cost_of_loss, [(each, policy, 2000, trials) for each in problems]))
+        note(f"{policy} on {len(problems)} random problems, regret at 20% loss over lossless: {spread(ratios)}")
+
+
+def one_sweep_each(scenario, keys, sweeps):
+    """The context, and the joint arm of each sweep on its true tables. No sweep starts from an earlier one's result."""
+    experiment = make_experiment(matsnet.load(scenario, keys))
+    context, roles = experiment.contexts[0], experiment.plans[0].roles
+    means = context.world.means
+    thetas = [[mean / context.scale for table in role.tables for mean in means[table.group]] for role in roles]
+    methods = [make_method(role, experiment.episode(0, 0, 1).settings) for role in roles]
+    return context, [choose_together(methods, sweep, thetas)[0] for sweep in range(sweeps)]
+
+
+def share_of_the_way(case):
+    method, arms, seed = case
+    context, (joint,) = one_sweep_each("grid", {"grid.seed": seed, "grid.arms": arms, "coordination.method": method}, 1)
+    chance = sum(np.mean(means) for means in context.world.means)
+    return (context.world.mean_reward(joint) - chance) / (context.optimum.value - chance)
+
+
+def grids(pool):
+    for method in ("max-sum", "dsa", "mgm"):
+        for arms in (2, 3):
+            share = np.mean(list(pool.map(share_of_the_way, [(method, arms, seed) for seed in range(50)])))
+            name = f"{method} on 6 × 6 grids of {arms} arms, share of the way to the optimum"
+            check(name, share, at_least=0.97) if method == "max-sum" else note(f"{name}: {share:.3f}")
+
+
+def costs(case):
+    name, method = case
+    context, joints = one_sweep_each(shared_file(f"instances/{name}"), {"coordination.method": method}, 20)
+    return [context.world.mean_reward(joint) if context.graph.allows(joint) else np.inf for joint in joints]
+
+
+def instances(pool):
+    cases = [(name, method) for name in INSTANCES for method in ("max-sum", "dsa", "mgm")]
+    found = dict(zip(cases, pool.map(costs, cases), strict=True))
+    for (name, method), each in found.items():
+        note(f"{name} (least {INSTANCES[name]}), {method}: mean {np.mean(each):.1f}, worst {max(each):.1f}")
+    check("sweeps that ended on a forbidden joint arm", np.isinf(list(found.values())).sum(), at_most=0)
+    check("404.wcsp: max-sum's mean cost over the least", np.mean(found["404.wcsp.xz", "max-sum"]) / 114, at_most=1.1)
+
+
+def on_a_ring(case):
+    seed, arms, sd = case
+    rng, noise = np.random.default_rng(seed), {"sd": sd} if sd else {"reward": "bernoulli"}
+    groups = [{"agents": [f"a{each}", f"a{(each + 1) % 8}"], "means": rng.random((arms, arms))} for each in range(8)]
+    scenario = {"agents": {f"a{each}": range(arms) for each in range(8)}, "groups": [each | noise for each in groups]}
+    rival = matsnet.run(scenario, engine="fast", rounds=5000, trials=40, jobs=1).regret_mean
+    ours = matsnet.run(scenario, engine="sim", rounds=5000, trials=4, overrides=LORA)
+    return ours.regret_mean / rival, ours.regret[:, -1].max() / rival
+
+
+def ring(pool):
+    every = []
+    for arms in (2, 3):
+        for sd in (None, 0.3, 0.1):
+            ratios, worst = np.array(list(pool.map(on_a_ring, [(seed, arms, sd) for seed in FRESH_SEEDS[:6]]))).T
+            rewards = f"Gaussian rewards of sd {sd}" if sd else "Bernoulli rewards"
+            note(f"rings of eight, {arms} arms, {rewards}: {spread(ratios)}; worst trial {worst.max():.1f}")
+            every += ratios.tolist()
+    note(f"{sum(ratio >= 3 for ratio in every)} of {len(every)} rings have three times the regret or more")
+    check("rings on LoRa SF9: mean ratio of regret to a swept run with no limits", np.mean(every), at_most=3)
+
+
+def year(case):
+    seed, keys = case
+    summary = matsnet.run("windfarm-lora", engine="sim", seed=seed, overrides=keys).summary
+    busiest = max(summary.get("airtime_seconds", {"": 0}).values()) / summary["network_seconds"]
+    return summary["played_gain_percent"], summary["power_gain_percent"], 100 * busiest
+
+
+def farm(pool):
+    networks = {"a perfect network": {"network": {"round_ms": 600_000}}, "LoRa": {}}
+    networks["LoRa, swept"] = {"coordination.mode": "swept"}
+    found = {
+        name: np.array(list(pool.map(year, [(seed, keys) for seed in range(1, 5)]))) for name, keys in networks.items()
+    }
+    for name, rows in found.items():
+        played, table, busiest = rows.mean(axis=0)
+        note(f"windfarm-lora on {name}: {played:.3f}% as played, {table:.3f}% from the table, on air {busiest:.2f}%")
+    shares = found["LoRa"][:, 0] / found["a perfect network"][:, 0]
+    check("windfarm-lora: share of the gain on a perfect network, in the worst seed", shares.min(), at_least=0.85)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(os.cpu_count()) as workers:
+        parts = {part.__name__: part for part in (loss, grids, instances, ring, farm)}
+        for wanted in sys.argv[1:] or parts:
+            parts[wanted](workers)
+    finish()

@@ -21,8 +21,6 @@ OVERDUE = 2
 """Changes that each make no difference may make one together. They are told once the rounds grow by this factor."""
 PATIENCE = 3
 """Times a round and a message's way there and back: how long an agent waits for a rule to let it move."""
-RATIONS_A_DRAW = 2
-"""Each draw may be news on every link. Where airtime is rationed, draws come half as fast as it is earned."""
 
 
 class SavedSituation(NamedTuple):
@@ -57,7 +55,6 @@ class Situation:
         self._edition, self._arms_of = charter.edition, dict(self.post.arms)
         timing = charter.timing
         self._lag, self._patience = timing.lag_rounds, PATIENCE * (1 + int(timing.resend_ms // timing.round_ms))
-        self._ration_rounds = RATIONS_A_DRAW * timing.ration_ms / timing.round_ms
         self._key = stream(charter.settings.seed, Purpose.TIE, context, charter.settings.first_trial, role.agent, 0)
         kept = saved.accounts if saved else {}
         self.accounts = [Account(book, self._policy, context, kept.get(identity(book))) for book in self.post.books]
@@ -216,8 +213,7 @@ class Situation:
         # Linked local arms all learn from every round, so what counts is the context's rounds.
         accounts = () if policy.is_linked else (self.accounts[book] for book in self.learning)
         rounds = min((each.hold for each in accounts if each.arm is not None), default=policy.hold * played)
-        affordable = math.ceil(len(self.method.peers) * self._ration_rounds)
-        return int(min(max(rounds, policy.min_hold, affordable), policy.max_hold))
+        return int(min(max(rounds, policy.min_hold), policy.max_hold))
 
     def _draw(self) -> None:
         beliefs, accounts = self._beliefs, list(enumerate(self.accounts))

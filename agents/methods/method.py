@@ -30,7 +30,8 @@ class Method:
         neighbours: The names of the agents that it shares a group or a rule with.
         sizes: The number of arms of the agent and of each neighbour, by name.
         arm: The agent's choice, which `step` may change. It starts as the arm that the agent last played.
-        iterations: In a swept run, how many times `step` is called.
+        iterations: How many times `step` is called in a sweep; or how many steps of an autonomous agent may change
+            its arm or its messages.
         rng: A `random.Random` that is seeded for this agent and this draw. Take all randomness from it.
     """
 

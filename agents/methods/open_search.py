@@ -41,7 +41,8 @@ class OpenSearch:
         self._packed: dict[int, bytes] = {}
         self._heard: dict[int, dict[int, Any]] = {peer: {} for peer in self.peers}
         self._said: dict[int, dict[int, bytes]] = {peer: {} for peer in self.peers}
-        self._spoken = dict.fromkeys(self.peers, 0)
+        self._changes_left = 0
+        """Until the next θ. Without a limit, agents that answer each other at once might never stop."""
         self._closed: Restriction = {}
         self._is_new, self._steps_left, self._starts = True, 0, 0
 
@@ -72,7 +73,10 @@ class OpenSearch:
             self._start(own, searcher.arm if arm is None else arm)
         self._closed, self._steps_left = closed, max(self._steps_left - 1, 0)
         messages = {peer: heard[MESSAGE] for peer, heard in self._heard.items() if MESSAGE in heard}
-        searcher.step(messages)
+        if self._changes_left:
+            before = searcher.arm, dict(searcher.said)
+            searcher.step(messages)
+            self._changes_left -= before != (searcher.arm, searcher.said)
         return next((each for each in (searcher.arm, arm or 0, *range(len(self._role.arms))) if each not in own), 0)
 
     def has_news(self, peer: int) -> tuple[bool, bool]:
@@ -80,16 +84,15 @@ class OpenSearch:
             return False, False
         now, said = self._would_say(peer), self._said[peer]
         changed = [number for number in now.keys() | said.keys() if now.get(number) != said.get(number)]
-        may_speak = self._spoken[peer] < self._place.iterations
         return bool(changed), any(
-            may_speak if number == MESSAGE else self._replies(peer, number, now) != self._replies(peer, number, said)
+            number == MESSAGE or self._replies(peer, number, now) != self._replies(peer, number, said)
             for number in changed
         )
 
     def say(self, peer: int) -> list[tuple[int, bytes]]:
         if peer not in self._said:
             return []
-        self._said[peer], self._spoken[peer] = self._would_say(peer), self._spoken[peer] + 1
+        self._said[peer] = self._would_say(peer)
         return list(self._said[peer].items())
 
     def parse(self, peer: int, tables: Sequence[tuple[int, bytes]]) -> dict[int, Any]:
@@ -119,7 +122,7 @@ class OpenSearch:
         if closed:
             tables.append(((self._role.agent,), penalties(each in closed for each in range(len(self._role.arms)))))
         self._is_new, self._steps_left, self._starts = False, RESTLESS_STEPS + 1, self._starts + 1
-        self._spoken, standing = dict.fromkeys(self.peers, 0), self._searcher.said
+        self._changes_left, standing = self._place.iterations, self._searcher.said
         self._searcher.begin(tables, arm, branch(self._key, self._starts))
         self._searcher.said = standing
 

@@ -298,7 +298,8 @@ class Collector(Coordinator):
         ):
             self._end()
             return
-        self.wake_ms = self.now_ms + REPEAT_MS
+        pause_ms = REPEAT_MS if self.interrupted else max(REPEAT_MS, self.appointments.timing.resend_ms)
+        self.wake_ms = self.now_ms + pause_ms
         if self.interrupted or self.waited_ms:
             self._tell(self.roster.unheard, REPORT if self._only_collects else FINISH)
 

@@ -127,7 +127,7 @@ class RunState:
                 self._on_played(event)
             case events.Swept():
                 self.experience.begin(event.context, event.arms, event.unsure, event.once)
-                self.clock_ms = event.clock_ms if self.experiment.world_waits else self.clock_ms
+                self.clock_ms = max(self.clock_ms, event.clock_ms) if self.experiment.world_waits else self.clock_ms
                 self.counts.add_sweep(event)
             case events.EpochBegun():
                 self.epoch += 1

@@ -53,6 +53,7 @@ def hashed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
         name: {key: value for key, value in keys[name].items() if value is not None or key not in its_later}
         for name, its_later in later.items()
     }
+    sections["coordination"]["bits"] = sections["coordination"]["bits"] or 64
     return dict.fromkeys(_KEYS_OF_0_2.split()) | dict(keys) | sections
 
 

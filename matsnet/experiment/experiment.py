@@ -76,9 +76,10 @@ class Experiment:
     def trials(self) -> int:
         return self.scenario.settings.trials
 
-    @property
+    @cached_property
     def bits(self) -> Bits:
-        return self.scenario.settings.coordination.bits
+        is_short_of_air = self.autonomous and self.medium and self.medium.radio.duty_cycle < 1
+        return self.scenario.settings.coordination.bits or (8 if is_short_of_air else 64)
 
     @cached_property
     def autonomous(self) -> bool:
@@ -283,6 +284,8 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
     experiment = Experiment(*parts, medium=medium, network_account=account)
     if settings.network.world_waits is False and not (autonomous or settings.network.round_ms):
         account.assumed.append("a round takes a second; network.round_ms changes that")
+    if experiment.bits != (settings.coordination.bits or 64):
+        account.assumed.append(f"coordination.bits: {experiment.bits}, since a duty cycle leaves little time on air")
     if medium or any(quality.loss == 1 for quality in network.qualities):
         with scenario.located():
             account.warnings += check_reach(scenario, network, medium, experiment.talkers)
@@ -292,7 +295,7 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
 def _plan(context: Context, policy: Policy, coordination: CoordinationSection, network: Network) -> Plan:
     posteriors = list(map(partial(posterior_for, policy), context.graph.groups, context.families))
     method = OWN * bool(coordination.own or coordination.method not in METHOD_NAMES) + coordination.method
-    how, is_rounded = (method, coordination.iterations, coordination.damping), coordination.bits < 16
+    how, is_rounded = (method, coordination.iterations, coordination.damping), (coordination.bits or 64) < 16
     # Autonomous agents have their own way to keep to the rules, and no vote could be sure of meeting a deadline.
     may_anneal = not (coordination.is_autonomous or network.deadline_ms)
     return make_plan(

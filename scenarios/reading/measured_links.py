@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from matsnet.core.errors import BadKey, InputError, counted, listed
+from matsnet.core.errors import BadKey, InputError, counted, listed, printable
 from matsnet.core.network.medium import Measurement, Replay
 from matsnet.scenarios.reading import cells
 from matsnet.scenarios.reading.account import Account
@@ -30,6 +30,8 @@ def read_measured_links(path: Path, parties: Mapping[str, int], account: Account
     table, found = _Table(header, account), defaultdict[tuple[int, int], dict[float, Measurement]](dict)
     for where, texts in table.rows():
         try:
+            if not (texts["from"] and texts["to"]):
+                raise ValueError("the sender or the receiver is missing")
             link = agent_number(texts["from"], parties, ()), agent_number(texts["to"], parties, ())
             time_ms, loss, delay_ms = (table.number(what, texts.get(what, "")) for what in ("time", "loss", "delay"))
             if time_ms is None or link[0] == link[1]:
@@ -37,12 +39,14 @@ def read_measured_links(path: Path, parties: Mapping[str, int], account: Account
             if found[link].setdefault(time_ms, row := Measurement(time_ms, loss, delay_ms)) != row:
                 raise ValueError("an earlier row gives this link other values at the same time")
         except (BadKey, ValueError) as error:
-            raise InputError(f"{where}: {error}") from None
+            raise InputError(f"{where}: {printable(str(error))}") from None
     if not found:
         raise InputError(f"{header.grid.where()}: there are no rows below the header")
     name, times = header.grid.name, [time_ms for rows in found.values() for time_ms in rows]
     span = f"from {min(times) / 1000:,.10g} s to {max(times) / 1000:,.10g} s of the run"
     account.read.append(f"{name}: {counted(len(times), 'measurement')} of {counted(len(found), 'link')}, {span}")
+    if table.gaps:
+        account.assumed.append(f"{name}: at {counted(table.gaps, 'gap')} in the numbers, the link stays as it was")
     if min(times) > 0:
         account.warnings.append(f"{name}: nothing is replayed for the first {min(times) / 1000:,.10g} s of the run")
     replay = {link: list(_filled(rows)) for link, rows in found.items()}
@@ -71,6 +75,7 @@ def _meaning(title: str) -> tuple[str, str] | None:
 class _Table:
     def __init__(self, header: Header, account: Account) -> None:
         self._header, self._places, self._units = header, dict[str, int](), dict[str, str]()
+        self.gaps = 0
         grid, where = header.grid, header.grid.where(header.row or None)
         for place, title in enumerate(header.titles):
             if not (meaning := _meaning(title)):
@@ -78,10 +83,12 @@ class _Table:
             what, self._units[what] = meaning
             if self._places.setdefault(what, place) != place:
                 raise InputError(f"{where}: both '{header.titles[self._places[what]]}' and '{title}' give the {what}")
-            if what in _UNITS and not _size(what, meaning[1]):
-                raise InputError(f"{where}: column '{title}': '{meaning[1]}' is not a known unit")
         if not (self._places.keys() >= {"time", "from", "to"} and self._places.keys() & {"loss", "delay"}):
             raise InputError(f"{where}: expected the columns time_ms, from and to, with loss, delay_ms or both")
+        self._take_row_of_units()
+        for what in _UNITS.keys() & self._units.keys():
+            if not _size(what, unit := self._units[what]):
+                raise InputError(f"{where}: column '{header.titles[self._places[what]]}': '{unit}' is not a known unit")
         header.tell_ignored(self._places.values(), account)
         numbers = (texts[what] for _, texts in self.rows() for what in _UNITS if what in texts)
         self._decimal, doubtful = cells.decimal_mark(numbers, grid.delimiter)
@@ -96,9 +103,17 @@ class _Table:
         for number, texts in self._header.body():
             yield self._header.grid.where(number), {what: texts[place] for what, place in self._places.items()}
 
+    def _take_row_of_units(self) -> None:
+        number, texts = next(self._header.body(), (0, []))
+        units = {what: texts[place].strip("[]() -").lower() for what, place in self._places.items() if texts}
+        if units and not (units["from"] or units["to"] or any(map(str.isdigit, "".join(units.values())))):
+            self._header = self._header._replace(row=number)
+            self._units = {what: unit or self._units[what] for what, unit in units.items()}
+
     def number(self, what: str, text: str) -> float | None:
         """In milliseconds, or as a share. None for a gap."""
         if cells.is_gap(text):
+            self.gaps += what in self._places
             return None
         value, unit = cells.number_and_unit(text, self._decimal) or (None, "")
         if value is None or not (size := _size(what, unit.strip().lower() or self._units[what])):

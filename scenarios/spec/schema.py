@@ -143,8 +143,8 @@ class CoordinationSection(Section):
     """Keep a joint arm for this share of the pulls of its least pulled local arm. By default only `auto` holds."""
     max_hold: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS), NUMERIC] | None = None
     """The most rounds for which a joint arm is kept."""
-    bits: Annotated[Bits, NUMERIC] = 64
-    """The size to which each entry is rounded in the tables that agents exchange."""
+    bits: Annotated[Bits, NUMERIC] | None = None
+    """The size of each entry of the tables that agents exchange: 64, or 8 for autonomous agents with a duty cycle."""
     iterations: Annotated[int, Field(ge=1, le=limits.MAX_ITERATIONS), NUMERIC] | None = None
     """For an approximate method: by default 20, or for max-sum on a tree just enough to be exact."""
     damping: Annotated[float, Field(ge=0, lt=1), NUMERIC] | None = None

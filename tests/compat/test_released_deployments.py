@@ -138,6 +138,17 @@ def test_an_agent_of_version_2_is_named_in_an_autonomous_run(spawn, tmp_path_fac
     assert agent.wait() == 1
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_2_plays_max_sum_with_rules_as_it_did(spawn, tmp_path_factory, caplog):
+    deploy("pump-valve", "--method", "max-sum", "--set", "coordination.bits=8", "--rounds", 30)
+    spawn("broker", "site/broker")
+    old = spawn("agent", "site/agent-pump", prefix=as_released(V2, tmp_path_factory))
+    spawn("agent", "site/agent-valve")
+    assert coordinator("site/coordinator")["status"] == "complete" and old.wait() == 0
+    assert "pump is of an earlier release" in caplog.text
+
+
 def assert_refused_after_edit(old, new, key):
     scenario = Path("newer/scenario.yaml")
     scenario.write_text(scenario.read_text().replace(old, new))

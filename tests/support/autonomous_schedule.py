@@ -70,6 +70,10 @@ def random_site(seed):
     keys = {"network": network, "coordination": coordination, "policy": policy, "rounds": ROUNDS, "seed": seed}
     if chance.random() < 0.15:
         keys["baseline"] = {"share": 0.3, "arms": chance.choice(allowed_arms(scenario))}
+    if chance.random() < 0.15:
+        coordination["method"] = chance.choice(["dsa", "mgm"])
+    if chance.random() < 0.2:
+        network |= chance.choice([{"topology": "groups"}, {"max_message_bytes": 60}])
     return scenario | keys | {"site": {"silence_seconds": SILENCE_MS / 1000}}
 
 
