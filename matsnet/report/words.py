@@ -37,6 +37,7 @@ def what_ran(summary: RunSummary) -> str:
     trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
     ending = "" if summary["status"] == "complete" else f", {summary['status']}"
     mode = ", autonomous agents" if "reports" in summary else ""
+    mode += "" if (method := summary.get("method", "exact")) == "exact" else f", method {method}"
     return (
         f"policy {summary['policy']}{mode}, engine {summary['engine']}, {trials}{counted(summary['rounds'], 'round')}, "
         f"seed {summary['seed']}{ending}"

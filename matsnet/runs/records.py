@@ -91,6 +91,7 @@ class RunSummary(Traffic):
     seed: int
     engine: str
     mode: NotRequired[str]
+    method: NotRequired[str]
     policy: str
     epsilon: float
     c: float

@@ -83,6 +83,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "seed": experiment.scenario.settings.seed,
         "engine": engine,
         "mode": experiment.scenario.settings.coordination.mode,
+        "method": experiment.scenario.settings.coordination.method,
         "policy": policy.name,
         "epsilon": policy.epsilon,
         "c": policy.c,
