@@ -24,7 +24,9 @@ from matsnet.core.process.own_code import Own
 from matsnet.core.records import from_plain
 from matsnet.core.wire.quantise import pack_tables, packed_size, unpack_tables
 
-USUAL_MESSAGE_BYTES = 12
+MESSAGE_BYTES = {"dsa": 3, "mgm": 13}
+OTHER_MESSAGE_BYTES = 25
+"""These are the most for the built-in methods, and a guess for any other."""
 
 
 class Search(Sweeper):
@@ -59,15 +61,14 @@ class Search(Sweeper):
 
     @staticmethod
     def sendings(role: Role, bits: int) -> list[Sending]:
-        """The size of a method's own messages is a guess."""
         place, agent = cast(SearchPlace, role.place), role.agent
         found = MaxSum.sendings(structs.replace(role, place=place.before), bits) if place.before else []
         shared = defaultdict[int, int](int)
         for table in (each for each in place.tables if each.owner != agent):
             shared[table.owner] += packed_size(entries(table.scope, role.sizes), bits)
         found += [Sending(owner, agent, place.hops, size) for owner, size in shared.items()]
-        for peer in (number for number, _ in place.names if number != agent and place.iterations > 1):
-            found.append(Sending(agent, peer, place.hops, USUAL_MESSAGE_BYTES, place.iterations - 1))
+        size, times = MESSAGE_BYTES.get(place.method, OTHER_MESSAGE_BYTES), place.iterations - 1
+        found += [Sending(agent, peer, place.hops, size, times) for peer, _ in place.names if peer != agent and times]
         return found + (Vote.sendings(agent, place, bits) if place.tree else [])
 
     def needs(self, step: int) -> Collection[int]:

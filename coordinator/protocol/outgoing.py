@@ -50,8 +50,7 @@ class Outgoing:
             closed = list(experience.closed.get(agent, ())) or None
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if self._episode.plans[context].searches:
-            last, closed = [joint[agent] for joint in experience.last_arms(context)], message.closed or []
-            message = message._replace(closed=closed if self._episode.numbered else None, last=last)
+            message = message.starting_at([joint[agent] for joint in experience.last_arms(context)])
         if isinstance(rewards, list) and len(rewards) > 1 and not self._experiment.medium:
             limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes or math.inf
             while len(rewards) > 1 and len(encode(message)) > limit:

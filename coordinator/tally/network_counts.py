@@ -138,7 +138,11 @@ class NetworkCounts:
         self.sweeps.update(other.sweeps)
 
     def save(self) -> Sequence[Any]:
-        tables = (list(table.items()) for table in (self.traffic, self._shared, self._latencies, self.sweeps))
+        flows = (
+            [(flow, sent if sent.airtime_ms else sent[:-1]) for flow, sent in table.items()]
+            for table in (self.traffic, self._shared)
+        )
+        tables = *flows, list(self._latencies.items()), list(self.sweeps.items())
         saved = _Saved({name: getattr(self, name) for name in _NUMBERS}, self.timeline, *tables)
         return saved[:-1] if self.autonomy == Autonomy() else saved._replace(autonomy=to_plain(self.autonomy))
 

@@ -16,7 +16,7 @@ from msgspec import structs
 from matsnet.core.errors import BadKey
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_ROUNDS
 from matsnet.core.model.hypergraph import Restriction
-from matsnet.core.model.plan import METHOD_NAMES, Plan, make_plan
+from matsnet.core.model.plan import Plan, make_plan
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.role import Bits, Settings
 from matsnet.core.model.statistics import Statistics
@@ -269,7 +269,8 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
     autonomous, account = settings.coordination.is_autonomous, Account()
     policy, warnings = policy or resolved, reach_warnings(problem) if autonomous else []
     with scenario.located():
-        network = settings.network.build(problem.agents, autonomous=autonomous)
+        own_method = settings.coordination.has_own_method
+        network = settings.network.build(problem.agents, autonomous=autonomous, own_method=own_method)
         plans = [_plan(context, policy, settings.coordination, network) for context in problem.contexts]
         medium = make_medium(scenario, network, account) if network.carried else None
         site = resolve_site(settings.site, problem, warnings)
@@ -294,7 +295,7 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
 
 def _plan(context: Context, policy: Policy, coordination: CoordinationSection, network: Network) -> Plan:
     posteriors = list(map(partial(posterior_for, policy), context.graph.groups, context.families))
-    method = OWN * bool(coordination.own or coordination.method not in METHOD_NAMES) + coordination.method
+    method = OWN * coordination.has_own_method + coordination.method
     how, is_rounded = (method, coordination.iterations, coordination.damping), (coordination.bits or 64) < 16
     # Autonomous agents have their own way to keep to the rules, and no vote could be sure of meeting a deadline.
     may_anneal = not (coordination.is_autonomous or network.deadline_ms)

@@ -44,9 +44,10 @@ def sweep_messages(
         agent, method = role.agent, method_of(role)
         records = [[entries(table.scope, role.sizes) - 1, *record] for table in role.tables]
         if context is None:
-            add(COORDINATOR, agent, Open(1, sweep, sweep, [records]))
+            opening = Open(1, sweep, sweep, [records])
         else:
-            add(COORDINATOR, agent, Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context, []))
+            opening = Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context, [])
+        add(COORDINATOR, agent, opening.starting_at([len(role.arms) - 1]) if plan.searches else opening)
         add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1], context))
         for sender, receiver, step, size, times in method.sendings(role, bits):
             add(sender, receiver, method.kind(step)(1, sweep, step, bytes(size), context), times)

@@ -139,7 +139,7 @@ class NetworkSection(QualitySection):
     round_ms: NonNegative = 0
     """The least time between rounds. Where the world does not wait, it is a round's length, and 1,000 by default."""
 
-    def build(self, agents: Sequence[str], *, autonomous: bool = False) -> Network:
+    def build(self, agents: Sequence[str], *, autonomous: bool = False, own_method: bool = False) -> Network:
         waits = self.deadline_ms is None and not autonomous
         numbers, named = party_numbers(agents), RADIOS.get(self.radio or "", {})
         for index, each in enumerate([self, *self.links]):
@@ -166,7 +166,8 @@ class NetworkSection(QualitySection):
         round_ms = (self.round_ms or ROUND_MS) if autonomous or self.world_waits is False else self.round_ms
         timing = None if autonomous else self.deadline_ms, self.resend_ms, round_ms
         has_frames = self.own_radio() != Radio() or self.overhead_bytes is not None
-        has_frames |= autonomous and any(each.max_message_bytes for each in (self, *self.links))
+        # The sizes of these messages are not known in advance, so they cannot be refused for being too large.
+        has_frames |= (autonomous or own_method) and any(each.max_message_bytes for each in (self, *self.links))
         is_carried = has_frames or self.topology not in (None, "all") or bool(self.replay)
         return Network(quality, tuple(links), tuple(cuts), self.coordinator_links, *timing, is_carried or UNSET)
 

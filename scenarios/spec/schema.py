@@ -151,6 +151,11 @@ class CoordinationSection(Section):
     """For max-sum: by default 0.5, or 0 on a tree."""
 
     @property
+    def has_own_method(self) -> bool:
+        """Given as code, or installed."""
+        return bool(self.own) or self.method not in METHOD_NAMES
+
+    @property
     def is_autonomous(self) -> bool:
         return self.mode == "autonomous"
 

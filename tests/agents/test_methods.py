@@ -1,6 +1,7 @@
 """Methods that are written through the public interface: DSA, MGM, the annealing after max-sum, and a user's own."""
 
 import bz2
+import contextlib
 import gzip
 import itertools
 import lzma
@@ -87,6 +88,34 @@ def test_max_sum_explores_an_odd_ring_nearly_as_well_as_elimination(favourite):
     scenario = colouring(5, favourite=favourite)
     exact, approximate = (matsnet.run(scenario, engine="sim", method=each) for each in ("exact", "max-sum"))
     assert approximate.regret_mean < 2 * exact.regret_mean and approximate.summary["recommended_gap"] == 0
+
+
+def test_under_the_papers_policies_max_sum_keeps_its_own_choice_whenever_that_is_allowed():
+    experiment = make_experiment(matsnet.load(colouring(5), {"coordination.method": "max-sum", "policy": "mats"}))
+    (plan,), settings, chance, kept = experiment.plans, experiment.episodes[0].settings, random.Random(3), []
+    for sweep in range(30):
+        thetas = [[chance.gauss(0, 1) for _ in range(3)] for _ in plan.roles]
+        (now,), (before,) = (
+            choose_together([make_method(role, settings) for role in each.roles], sweep, thetas)
+            for each in (plan, plan.without_annealing())
+        )
+        assert plan.graph.allows(now) and (now == before) == plan.graph.allows(before)
+        kept.append(now == before)
+    assert any(kept) and not all(kept)
+
+
+@pytest.mark.parametrize("method", ["max-sum", "dsa", "mgm", "own"])
+def test_a_search_on_narrow_links_is_refused_or_fits_or_is_sent_in_fragments(method, take_turns):
+    def played(most):
+        keys = {"network.max_message_bytes": most, "coordination": {"iterations": 2, "bits": 4}}
+        options = {"method": take_turns if method == "own" else method, "policy": "mats", "rounds": 3}
+        return matsnet.run(colouring(3), engine="sim", overrides=keys, **options).summary
+
+    for most in range(20, 80):
+        with contextlib.suppress(matsnet.InputError):
+            assert played(most)["losses"] == 0
+            break
+    assert (most == 20) == (method == "own") and most < 60
 
 
 @pytest.mark.parametrize("method", ["dsa", "mgm"])

@@ -11,7 +11,6 @@ from collections.abc import Callable, Generator, Hashable
 from itertools import count
 from typing import NamedTuple, TypeVar
 
-from matsnet.core.model.randomness import branch
 from matsnet.core.network.channel import QUEUE_MESSAGES, Channel, Fate
 from matsnet.core.network.medium import FRAGMENT_BYTES, RELAY_BYTES, Medium
 from matsnet.core.network.radio import Allowance
@@ -226,8 +225,7 @@ class Air:
     def _link(self, sender: int, receiver: int) -> tuple[Channel, int]:
         """Its faults, and the room in its frames."""
         if (sender, receiver) not in self._links:
-            channel = Channel(
-                self._medium.network, sender, receiver, branch(branch(self._seed, sender + 1), receiver + 1)
-            )
+            seed = self._seed + (sender + 2 << 64) + (receiver + 2 << 96)
+            channel = Channel(self._medium.network, sender, receiver, seed)
             self._links[sender, receiver] = channel, self._medium.room(channel.quality)
         return self._links[sender, receiver]

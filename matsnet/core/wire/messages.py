@@ -60,6 +60,9 @@ class Open(NamedTuple):
     last: list[int] | None = None
     """For a search: the agent's arm in each trial's last joint arm, or in another that is allowed now."""
 
+    def starting_at(self, last: list[int]) -> "Open":
+        return self._replace(closed=None if self.context is None else self.closed or [], last=last)
+
 
 class Stop(NamedTuple):
     """Ends an episode of `ended` holds, with the rewards still due. After the `last` one an agent exits."""
