@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.network.air import Spent
 from matsnet.core.records import from_plain
 from matsnet.core.wire.news import Page, Summing
 from matsnet.core.wire.party import TrafficRow
@@ -102,6 +103,7 @@ class Aired(NamedTuple):
     """What the emulated air has carried: by sender, receiver and kind, the fields of `Amounts`."""
 
     rows: Sequence[tuple[int, int, int, int, int, int, int, float]]
+    spent: Sequence[Spent] = ()
 
 
 Event = (EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected) | (

@@ -51,7 +51,7 @@ def speak(player: Player, send: Callable[..., None], now_ms: float, clock_ms: fl
     for peer, link in player.links.items():
         if not link.is_gone and link.is_overdue(now_ms):
             player.lose(peer)
-    player.choose()
+    step_ms = player.choose(now_ms)
     for peer, link in player.links.items():
         # News waits for the next try of a neighbour that is gone.
         asks = (link.is_urgent and not link.is_gone) or now_ms >= link.due_ms
@@ -62,7 +62,7 @@ def speak(player: Player, send: Callable[..., None], now_ms: float, clock_ms: fl
             if asks:
                 link.ask(player.number, now_ms)
             link.is_urgent = link.is_owed = False
-    return min((link.due_ms for link in player.links.values()), default=math.inf)
+    return min([step_ms, *(link.due_ms for link in player.links.values())])
 
 
 def _take_header(player: Player, sender: int, link: Link, news: News, now_ms: float, clock_ms: float) -> None:

@@ -16,6 +16,9 @@ from matsnet.core.model.hypergraph import Arm
 from matsnet.core.process.own_code import OwnCode
 from matsnet.core.wire.news import Page
 
+STEPS_A_ROUND = 8
+"""At least, for a method that hears nothing. One that bids before it moves must get there before θ is drawn again."""
+
 
 class SavedPlayer(NamedTuple):
     number: int
@@ -59,6 +62,7 @@ class Player:
         self.now: Situation | None = None
         """Of the present round, if the agent knows the context and the round is not the baseline's."""
         self._standing: int | None = None
+        self._restless, self._step_ms = set[int](), math.inf
         for situation in self.situations:
             situation.share_statistics()
             self._join(situation, now_ms)
@@ -137,11 +141,16 @@ class Player:
         needs = (max(link.needs, 0) for link in self.links.values() if link.needs >= 0 or link.seen < 0)
         self.track.forget(min([oldest, self.reporter.tally.first, *needs]))
 
-    def choose(self) -> None:
-        """Again, wherever anything has changed."""
+    def choose(self, now_ms: float) -> float:
+        """Again, wherever anything has changed or a method wants another step. Returns when one will."""
+        if now_ms >= self._step_ms:
+            self.stirred, self._restless, self._step_ms = self.stirred | self._restless, set(), math.inf
         for context in sorted(self.stirred):
             self._choose(self.situations[context], self.round + 1)
         self.stirred.clear()
+        if self._restless and self._step_ms == math.inf:
+            self._step_ms = now_ms + min(self.charter.timing.resend_ms, self.charter.timing.round_ms) / STEPS_A_ROUND
+        return self._step_ms
 
     def lose(self, peer: int) -> None:
         self.links[peer].is_gone = True
@@ -161,6 +170,8 @@ class Player:
         pinned = {peer: arm for peer, link in gone if (arm := link.track.arm(context, FOREVER)) is not None}
         situation.choose(coming, pinned, self.number, lambda peer: self.links[peer].has_seen)
         self.unsaved.add(context)
+        if situation.method.is_restless:
+            self._restless.add(context)
         for peer, link in self.links.items():
             if situation.concerns(peer):
                 is_new, matters = situation.has_news(peer, listens=link.needs >= 0)

@@ -97,8 +97,8 @@ class Situation:
     @property
     def is_at_ease(self) -> bool:
         """Whether rounds can pass with no effect but on the ledgers and on `left`."""
-        is_there = self._best == self.claim.arm and len(self.claim.at) == 1
-        return is_there and not (self._shunned or self.method.is_restless) and self.left < math.inf
+        claim = self.claim
+        return self._best == claim.arm and len(claim.at) == 1 and not self._shunned and self.left < math.inf
 
     def standing(self, number: int) -> int | None:
         return self.claim.arm if number >= self._since else self._before
@@ -129,13 +129,13 @@ class Situation:
         return changed
 
     def wait(self, is_gone: Callable[[int], bool]) -> bool:
-        """After a round: finds a way on if the rules have long kept it from its best arm. True to choose again."""
+        """After a round: finds a way on if the rules have kept it from its best arm for long. True if it has."""
         claim, expired = self.claim, [arm for arm, until in self._shunned.items() if until <= self.played]
         for arm in expired:
             del self._shunned[arm]
         self._blocked = 0 if self._best == claim.arm else self._blocked + 1
         if not self._blocked or self._blocked % (patience := self._patience):
-            return bool(expired) or self.method.is_restless
+            return bool(expired)
         # Stepping aside lets a partner through, which may then let this agent through.
         ways = claim.free_arms or [arm for arm in claim.unblocked_arms() if arm != claim.arm]
         ways = [arm for arm in ways if arm not in self.closed]

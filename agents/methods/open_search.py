@@ -19,7 +19,7 @@ from matsnet.core.wire.quantise import pack_tables, unpack_tables
 MESSAGE = -1
 """Stands for a table's stream, beside the method's own message."""
 RESTLESS_STEPS = 5
-"""After any change, it steps once a round for so many, since a method may have let a move pass by chance."""
+"""After any change, it takes so many more by itself, since a method may wait a step, or let a move pass by chance."""
 
 Vector = Sequence[float]
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 from matsnet.coordinator.events import Aired
 from matsnet.coordinator.store.run_state import RunState
@@ -30,7 +31,7 @@ class Testbed:
         is_first = state.episode.settings.first_trial == 0
         self._trace = Trace(experiment.traced_to) if experiment.traced_to and is_first else None
         self._counts: dict[Flow, Amounts] = defaultdict(Amounts)
-        self._zero_ms = 0.0
+        self._zero_ms, self._spent = 0.0, state.spent
 
     def take(self, sender: int, message: Carry | Traced, now_ms: float, zero_ms: float) -> None:
         """`zero_ms` is when the episode's clock began."""
@@ -38,23 +39,29 @@ class Testbed:
         if isinstance(message, Traced):
             if message.code not in _ROUNDS_KINDS or message.fate not in tuple(Fate):
                 raise BadMessage("no such kind or fate")
-            self._write(now_ms, sender, message.receiver, KINDS[message.code], message.size, message.fate)
+            fate = Fate.DIRECT if self.air else message.fate
+            self._write(now_ms, sender, message.receiver, KINDS[message.code], message.size, fate)
         elif self.air and (code := _code(message.payload)) in _ROUNDS_KINDS:
             subject, self.air.zero_ms = code if code in _CUMULATIVE else None, zero_ms
+            self.air.go_on_from(self._spent)
+            self._spent = ()
             self.air.send(Parcel(sender, message.receiver, message.payload, subject, message.again), now_ms)
         else:
             raise BadMessage("nothing that this run carries")
 
     def record(self) -> None:
-        if self._counts:
-            self._state.enter(Aired([(*flow, *amounts) for flow, amounts in self._counts.items()]))  # type: ignore[misc]
+        if self.air and self._counts:
+            rows: list[Any] = [(*flow, *amounts) for flow, amounts in self._counts.items()]
+            self._state.enter(Aired(rows, self.air.spent()))
             self._counts.clear()
         if self._trace:
             self._trace.write()
 
     def _note(self, frame: Frame) -> None:
         flow = Flow(frame.sender, frame.receiver, _code(frame.parcel.payload))
-        sent = Amounts(frame.size > 0, frame.size, frame.again, frame.fate not in _HARMLESS, frame.airtime_ms)
+        sent = Amounts(
+            frame.fate != Fate.REPLACED, frame.size, frame.again, frame.fate not in _HARMLESS, frame.airtime_ms
+        )
         self._counts[flow] = self._counts[flow].plus(sent)
         self._write(frame.time_ms, *flow[:2], "ack" if frame.is_ack else KINDS[flow.code], frame.size, frame.fate)
 

@@ -72,6 +72,7 @@ def _by_names(old: RunState, new: RunState) -> Carried:
     # Every hold ends here, so agents are sent totals.
     new.experience.opened = new.experience.ended = old.experience.opened
     new.experience.played = old.experience.played
+    new.spent = old.spent if before.problem.agents == after.problem.agents else ()
     new.epoch, new.position, new.clock_ms, new.pulls = old.epoch, old.position, old.clock_ms, old.pulls
     new.readings, new.edits = old.readings, old.edits
     new.equipped = {name: abilities for name, abilities in old.equipped.items() if name in after.problem.agents}

@@ -17,6 +17,7 @@ from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import CHANGED, Outcome, ReadingCounts, group_label, new_records
 from matsnet.core.errors import RunError, log, printable
+from matsnet.core.network.air import Spent
 from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
@@ -41,7 +42,8 @@ class _Saved(NamedTuple):
     equipped: dict[str, list[str]]
     edits: list[str]
     reports: Any = None
-    """It is written only for an autonomous run."""
+    spent: Sequence[Spent] = ()
+    """These two are written only for an autonomous run, or under a duty cycle."""
 
 
 class RunState:
@@ -64,6 +66,7 @@ class RunState:
         self.edits: list[str] = []
         """What each of the last few edits of the scenario kept."""
         self.reports = Reports()
+        self.spent: Sequence[Spent] = ()
         self._learnt: dict[int, Learnt] = {}
         self._journal, self._compacted = journal if isinstance(journal, Journal) else None, 0
         every = ENDLESS_COMPACT_EVERY_PULLS if experiment.problem.forever else COMPACT_EVERY_PULLS
@@ -134,7 +137,8 @@ class RunState:
             case events.Counted():
                 self.counts.add_traffic(event)
             case events.Aired():
-                self.counts.add_frames(event)
+                self.counts.add_rows(event.rows)
+                self.spent = event.spent
             case events.Timed():
                 self.counts.loop_seconds += event.seconds
             case events.Equipped():
@@ -157,7 +161,7 @@ class RunState:
                     self.position += 1
                     return
                 self._close_episode(self.counts, self._learnt)
-                self.position, self.clock_ms, self.reports = self.position + 1, 0.0, Reports()
+                self.position, self.clock_ms, self.reports, self.spent = self.position + 1, 0.0, Reports(), ()
                 self.experience = Experience(self.episode, self.experiment.policy)
 
     def _on_played(self, event: events.Played) -> None:
@@ -254,12 +258,14 @@ class RunState:
             self.equipped,
             self.edits,
         )
-        return saved[:-1] if self.reports == Reports() else saved._replace(reports=to_plain(self.reports))
+        if self.reports == Reports() and not self.spent:
+            return saved[:-2]
+        return saved._replace(reports=to_plain(self.reports), spent=self.spent)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
         self.gain, self.readings = Gain.load(saved.gain), ReadingCounts(*map(Counter, saved.readings))
-        self.equipped, self.edits = saved.equipped, saved.edits
+        self.equipped, self.edits, self.spent = saved.equipped, saved.edits, saved.spent
         self.reports = from_plain(Reports, saved.reports or {})
         self.epoch, self.position, self.clock_ms = saved.epoch, saved.position, saved.clock_ms
         self.pulls = self._compacted = saved.pulls

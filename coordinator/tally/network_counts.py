@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import add
 from typing import Any, NamedTuple
 
-from matsnet.coordinator.events import Aired, Counted, Swept
+from matsnet.coordinator.events import Counted, Swept
 from matsnet.coordinator.tally.autonomy import Autonomy
 from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.sizes import envelope_bytes
@@ -73,10 +73,11 @@ class NetworkCounts:
 
     def add_traffic(self, event: Counted) -> None:
         self.garbage += event.garbage
-        self.add_frames(Aired([(event.sender, *row, 0.0) for row in event.rows]))
+        self.add_rows((event.sender, *row) for row in event.rows)
 
-    def add_frames(self, event: Aired) -> None:
-        for sender, receiver, code, *sent in event.rows:
+    def add_rows(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Each is a `Flow` and then its `Amounts`."""
+        for sender, receiver, code, *sent in rows:
             flow = Flow(sender, receiver, code)
             self._shared[flow] = self._shared.get(flow, Amounts()).plus(Amounts(*sent))
 
@@ -142,7 +143,7 @@ class NetworkCounts:
             [(flow, sent if sent.airtime_ms else sent[:-1]) for flow, sent in table.items()]
             for table in (self.traffic, self._shared)
         )
-        tables = *flows, list(self._latencies.items()), list(self.sweeps.items())
+        tables: list[list[Any]] = [*flows, list(self._latencies.items()), list(self.sweeps.items())]
         saved = _Saved({name: getattr(self, name) for name in _NUMBERS}, self.timeline, *tables)
         return saved[:-1] if self.autonomy == Autonomy() else saved._replace(autonomy=to_plain(self.autonomy))
 

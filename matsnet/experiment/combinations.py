@@ -84,6 +84,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.AUTONOMOUS, t.TIMEOUT, "an autonomous agent waits only until the round ends", "site.timeout_seconds"),
         (t.AUTONOMOUS, t.LEARNER, "a Learner chooses for all its agents", _MODE),
         (t.AUTONOMOUS, t.PATIENT, "the world never waits for autonomous agents", _WAITS),
+        (t.WIRED, t.COORDINATOR_OUTAGE, "network.coordinator_links spares its links", "the coordinator's outage"),
         (t.SWEPT, t.SILENCE, "only autonomous agents send each other signs of life", "site.silence_seconds"),
         (t.REAL, t.CHANGES, "the readings are real", "changes"),
         (t.LEARNER, t.SITE_KEYS, "with a Learner, your own loop drives the equipment", "site"),

@@ -86,6 +86,11 @@ def check_reach(scenario: Scenario, network: Network, medium: Medium | None, nee
         if not (isinstance(topology, TopologySection) and topology.links):
             raise BadKey(_PLACE, f"no chain of agents joins these, which must talk to each other: {named(detours)}")
         warnings.append(f"no chain of agents joins {named(detours)}, so the coordinator relays their messages")
+    given = [link.ends for link in network.links if len(link.ends) == 2 and link.quality.loss < 1]
+    if medium and (
+        absent := {(min(pair), max(pair)) for pair in (*given, *medium.replay) if not medium.routes.hears(*pair)}
+    ):
+        warnings.append(f"what is given for {named(absent)} is ignored: the topology has no such link")
     hops = {hop for path in paths.values() for way in (path, path[::-1]) for hop in pairwise(way)}
     last = ((hop, medium.quality(*hop, math.inf) if medium else network.between(*hop)) for hop in hops)
     if dead := {(min(hop), max(hop)) for hop, quality in last if quality.loss == 1}:

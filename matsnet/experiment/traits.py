@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from matsnet.core.limits import MAX_PLAN_ENTRIES
+from matsnet.core.network.links import COORDINATOR
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.reach import cornered
@@ -118,6 +119,10 @@ SWEPT = _of("`mode: swept`", lambda run: not run.autonomous)
 DEADLINE = _of("`network.deadline_ms`", lambda run: run.scenario.settings.network.deadline_ms)
 HURRIED = _of("`network.world_waits: false`", lambda run: not run.world_waits)
 PATIENT = _of("`network.world_waits: true`", lambda run: run.scenario.settings.network.world_waits)
+WIRED = _of("`network.coordinator_links: false`", lambda run: not run.network.coordinator_suffers)
+COORDINATOR_OUTAGE = _of(
+    "an outage of the coordinator", lambda run: any(cut.side == (COORDINATOR,) for cut in run.network.cuts)
+)
 CARRIED = _of("a topology, a radio or measured links", lambda run: run.medium)
 TRACE = _of("`--trace`", lambda run: run.traced_to)
 EQUIPMENT = _of("`site.equipment`", lambda run: run.feed is Feed.EQUIPMENT)

@@ -200,6 +200,18 @@ def test_autonomous_agents_learn_by_a_search_and_fall_quiet(method, take_turns):
     assert 0 < result.summary["messages_between_agents"] < 6 * 1500
 
 
+@pytest.mark.parametrize("agents", [1, 3])
+def test_an_autonomous_method_that_bids_before_it_moves_keeps_up_with_a_draw_in_every_round(agents):
+    scenario = colouring(agents) | {"forbid": [], "policy": "eps-mats", "rounds": 200}
+    scenario["groups"] = [{"agents": [name], "sd": 0.1, "means": [0, 0.5, 1]} for name in scenario["agents"]]
+    scenario["groups"].append({"agents": list(scenario["agents"]), "sd": 0.1, "means": np.zeros([3] * agents)})
+    swept, autonomous = (
+        matsnet.run(scenario, engine="sim", method="mgm", trials=3, overrides={"coordination.mode": mode}).regret_mean
+        for mode in ("swept", "autonomous")
+    )
+    assert autonomous < 1.5 * swept + 5
+
+
 def test_a_method_that_never_settles_cannot_keep_autonomous_agents_talking():
     class Restless(matsnet.Method):
         def step(self, heard):

@@ -47,6 +47,16 @@ def assert_counted(sent, summary):
     assert 0 <= sum(int(row["bytes"]) for row in sent) - summary["bytes"] <= 100 * late
 
 
+def frames(party, spreading):
+    """When each of its frames on LoRa began, and how long it was."""
+    own = (row for row in rows() if row["from"] == party and int(row["bytes"]) and row["fate"] != "direct")
+    return np.array([(float(row["time_ms"]), lora_ms(int(row["bytes"]), spreading)) for row in own]).T
+
+
+def fullest_hour_ms(starts, lengths):
+    return max(lengths[(starts >= start) & (starts < start + 3.6e6)].sum() for start in starts)
+
+
 def hops(summary):
     return {frozenset((link["from"], link["to"])) for link in summary["by_link"]}
 
@@ -148,19 +158,32 @@ def test_a_star_is_relayed_by_the_coordinator_which_is_said():
 def test_on_lora_the_trace_agrees_with_the_summary_and_nobody_is_over_the_duty_cycle(mode):
     network = {"radio": "lora-sf10", "round_ms": 20_000, "topology": "groups"}
     summary = run(network, keys=mode, rounds=400, out="run", trace=True).summary
-    sent = [row for row in rows() if int(row["bytes"])]
+    sent = [row for row in rows() if row["fate"] != "replaced"]
     assert_counted(sent, summary)
     assert sum(row["kind"] == "receipt" and row["round"] == "400" for row in sent) < 60
     assert sum(row["fate"] in ("collided", "dropped") for row in rows()) == summary["losses"] > 0
-    on_air = [row for row in sent if float(row["time_ms"]) < 1000 * summary["network_seconds"] - 30_000]
-    assert max(int(row["bytes"]) for row in on_air) <= 51 + 13
-    fullest_ms = 0
-    for party, seconds in summary["airtime_seconds"].items():
-        own = [(float(row["time_ms"]), lora_ms(int(row["bytes"]), 10)) for row in on_air if row["from"] == party]
-        starts, lengths = np.array(own).T
-        fullest_ms = max(fullest_ms, *(lengths[(starts >= at) & (starts < at + 3.6e6)].sum() for at in starts))
-        assert lengths.sum() / 1000 == pytest.approx(seconds, rel=0.1)
-    assert 30_000 < fullest_ms <= 36_000
+    assert max(int(row["bytes"]) for row in sent if row["fate"] != "direct") <= 51 + 13
+    on_air = {party: frames(party, 10) for party in summary["airtime_seconds"]}
+    assert {party: lengths.sum() / 1000 for party, (_, lengths) in on_air.items()} == pytest.approx(
+        summary["airtime_seconds"]
+    )
+    assert 30_000 < max(fullest_hour_ms(*each) for each in on_air.values()) <= 36_000
+
+
+@MODES
+def test_a_resumed_run_remembers_the_airtime_that_was_used(mode):
+    network = {"radio": "lora-sf10", "round_ms": 20_000, "world_waits": False}
+    run(network, keys=mode, policy="mats", rounds=130, out="run", trace=True)
+    matsnet.resume("run", rounds=400, trace=True)
+    assert 30_000 < max(fullest_hour_ms(*frames(party, 10)) for party in (*NAMES, "coordinator")) <= 36_000
+
+
+def test_what_is_given_for_a_link_and_has_no_effect_is_named(caplog):
+    Path("links.csv").write_text("time_ms,from,to,loss\n0,u,x,0.5\n0,u,v,0.1\n")
+    network = {"topology": "groups", "replay": "links.csv", "links": [{"between": ["y", "v"], "delay_ms": 1}]}
+    assert "for u–x, v–y is ignored" in run(network, rounds=2).summary["warnings"][0]
+    run({"coordinator_links": False, "outages": [{"agent": "coordinator", "end_ms": 9}]}, rounds=2)
+    assert "the coordinator's outage is ignored" in caplog.text
 
 
 def test_a_plain_rate_gives_a_time_on_air_too():

@@ -7,8 +7,8 @@ import heapq
 import math
 import random
 from collections import defaultdict, deque
-from collections.abc import Callable, Generator, Hashable
-from itertools import count
+from collections.abc import Callable, Generator, Hashable, Sequence
+from itertools import count, groupby
 from typing import NamedTuple, TypeVar
 
 from matsnet.core.network.channel import QUEUE_MESSAGES, Channel, Fate
@@ -19,6 +19,8 @@ FRUITLESS_TRIES = 8
 """A message that is acknowledged is given up after so many tries in a row that got no more of it acknowledged."""
 _SLOT_MS, _TURNAROUND_MS, _FEWEST_SLOTS, _MOST_SLOTS, _ACK_BYTES = 0.32, 0.192, 8, 32, 5  # of IEEE 802.15.4
 
+Spent = tuple[int, float, float]
+"""A party, the time on the run's clock until which one of its frames counts against its duty cycle, and its length."""
 T = TypeVar("T")
 Process = Generator[float | None, None, T]
 """It yields None to wait for its turn at a transmitter."""
@@ -78,6 +80,15 @@ class Air:
     def send(self, parcel: Parcel, now_ms: float) -> None:
         self._start(self._reach(parcel.origin, parcel), now_ms)
 
+    def spent(self) -> list[Spent]:
+        frames = ((party, *frame) for party, allowance in self._allowances.items() for frame in allowance.spent)
+        return [(party, free_ms - self.zero_ms, length_ms) for party, free_ms, length_ms in frames]
+
+    def go_on_from(self, spent: Sequence[Spent]) -> None:
+        for party, frames in groupby(spent, lambda frame: frame[0]):
+            its = ((free_ms + self.zero_ms, length_ms) for _, free_ms, length_ms in frames)
+            self._allowances[party] = Allowance(self._medium.radio.duty_cycle, its)
+
     def advance(self, now_ms: float) -> list[Parcel]:
         """Returns those that have reached their goals."""
         while self.due_ms <= now_ms:
@@ -97,7 +108,7 @@ class Air:
             return
         hop = self._medium.routes.next_hop(party, parcel.goal)
         if hop is None or (party != parcel.origin and self._is_away(party)):
-            self._give_up(party, parcel.goal, parcel, Fate.DROPPED)
+            self._give_up(party, parcel.goal if hop is None else hop, parcel, Fate.DROPPED)
             return
         queue = self._queues[party, hop]
         if self._join(queue, party, hop, parcel) and len(queue) == 1:
@@ -191,12 +202,12 @@ class Air:
         if len(turns) > 1:
             yield None
         if radio.duty_cycle < 1:
-            yield self._allowances[sender].spend(self._now_ms, airtime_ms)
+            yield self._allowances[sender].earliest_ms(self._now_ms, airtime_ms)
         if radio.shared_channel:
             yield from self._contend(signal, airtime_ms)
         yield from self._occupy(signal, airtime_ms)
         if radio.duty_cycle < 1:
-            self._allowances[sender].sent(self._now_ms, airtime_ms)
+            self._allowances[sender].spend(self._now_ms, airtime_ms)
         turns.popleft()
         if turns:
             self._start(turns[0], self._now_ms)

@@ -15,6 +15,8 @@ class Fate(StrEnum):
     DELIVERED, DUPLICATED, LOST, CUT, COLLIDED = "delivered", "duplicated", "lost", "cut", "collided"
     DROPPED, REPLACED = "dropped", "replaced"
     """These two never reached the link."""
+    DIRECT = "direct"
+    """It went past the emulated air, at the end of a run."""
 
 
 class Channel:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,19 +56,22 @@ RADIOS: dict[str, dict[str, Any]] = {
 class Allowance:
     """Keeps one party within its duty cycle in every hour, wherever that hour begins."""
 
-    def __init__(self, duty_cycle: float) -> None:
-        self._left_ms = duty_cycle * HOUR_MS
-        self._spent: deque[tuple[float, float]] = deque()
+    def __init__(self, duty_cycle: float, spent: Iterable[tuple[float, float]] = ()) -> None:
+        self.spent = deque(spent)
         """When each frame stops counting, and its length."""
+        self._left_ms = duty_cycle * HOUR_MS - sum(length_ms for _, length_ms in self.spent)
 
-    def spend(self, now_ms: float, length_ms: float) -> float:
-        """Returns the time at which the frame may begin."""
-        spent = self._spent
-        while spent and (spent[0][0] <= now_ms or self._left_ms < length_ms):
-            free_ms, its_length = spent.popleft()
-            now_ms, self._left_ms = max(now_ms, free_ms), self._left_ms + its_length
-        self._left_ms -= length_ms
+    def earliest_ms(self, now_ms: float, length_ms: float) -> float:
+        """At which a frame of this length may begin."""
+        while self.spent and self.spent[0][0] <= now_ms:
+            self._left_ms += self.spent.popleft()[1]
+        left_ms = self._left_ms
+        for free_ms, its_length in self.spent:
+            if left_ms >= length_ms:
+                break
+            now_ms, left_ms = free_ms, left_ms + its_length
         return now_ms
 
-    def sent(self, end_ms: float, length_ms: float) -> None:
-        self._spent.append((end_ms + HOUR_MS, length_ms))
+    def spend(self, end_ms: float, length_ms: float) -> None:
+        self.spent.append((end_ms + HOUR_MS, length_ms))
+        self._left_ms -= length_ms
