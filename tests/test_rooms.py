@@ -35,7 +35,8 @@ def test_a_subject_is_in_at_most_four_files_outside_its_room(words, room):
 
 @pytest.mark.parametrize(("engine", "needed"), [("sim", set()), ("fast", {"numba"})])
 def test_a_small_run_imports_no_slow_library_that_it_does_not_need(engine, needed):
-    script = f"import sys, matsnet; matsnet.run('pump-valve', engine='{engine}', rounds=9); print(*sys.modules)"
+    script = f"import sys, matsnet.report.words; matsnet.run('pump-valve', engine='{engine}', rounds=9)"
+    script += "; print(*sys.modules)"
     loaded = set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split())
     assert "matsnet.api" in loaded
     assert loaded & {"numba", "floris", "networkx", "matplotlib", "pandas", "aiomqtt", "distributed"} == needed

@@ -186,15 +186,17 @@ class Experience:
             hold = place.holds[index := trial - self._first_trial]
             self.played[index] += 1
             hold.played += 1
-            if teaches and not (hold.left or hold.is_overtime):
-                _begin_hold(self._with_ledgers(number).plan, hold, hold.arms, ())
-                hold.is_overtime = True
             if teaches:
-                hold.left, hold.age = max(hold.left - 1, 0), hold.age + 1
+                if hold.left:
+                    hold.left -= 1
+                elif not hold.is_overtime:
+                    _begin_hold(self._with_ledgers(number).plan, hold, hold.arms, ())
+                    hold.is_overtime = True
+                hold.age += 1
                 skipped = {*unsure, *hold.unsure}
                 for ledger, table in zip(hold.ledgers, place.plan.tables, strict=True):
-                    had_changed = ledger.changed  # which only overtime goes on after
-                    if ledger.take(rewards[table.group], table.group not in skipped) and not had_changed:
+                    # Only overtime goes on after a change, and the rest of it teaches that group nothing.
+                    if not ledger.changed and ledger.take(rewards[table.group], table.group not in skipped):
                         hold.left = 0
                         changes.append((trial, table.group))
         if teaches and not any(hold.left or hold.is_overtime for hold in place.holds):

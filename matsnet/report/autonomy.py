@@ -4,34 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from matsnet.core.errors import listed
 from matsnet.drawing.charts import draw_charts
-from matsnet.drawing.formats import TextTable, counted, number
+from matsnet.drawing.formats import TextTable, number
 from matsnet.drawing.parts import Plot, Section
 from matsnet.drawing.series import Chart, Series
-from matsnet.runs.records import RunSummary
 from matsnet.runs.result import Result
 
 _UNFOLDED_AGENTS = 24
-
-
-def autonomy_facts(summary: RunSummary) -> list[tuple[str, str]]:
-    if not (reports := summary.get("reports")):
-        return []
-    text = f"{counted(reports['readings'], 'reading')} reached the coordinator"
-    text += f", {number(reports['late'])} of them only as sums or after their rounds" if reports["late"] else ""
-    if reports["dropped"] and "rejected_readings" not in summary:
-        text += f"; {number(sum(reports['dropped'].values()))} were not learnt, as nobody could confirm their arms"
-    facts = [("Reports", text)]
-    if stalest := reports["stalest"]:
-        report = max(stalest, key=lambda name: stalest[name]["report_seconds"])
-        news = max(stalest, key=lambda name: stalest[name]["neighbour_seconds"])
-        behind = f"{report}'s reports were {number(stalest[report]['report_seconds'])} s behind"
-        unheard = f"{news} went {number(stalest[news]['neighbour_seconds'])} s without hearing a neighbour"
-        facts.append(("Stalest", f"{behind}, and {unheard}" if stalest[news]["neighbour_seconds"] else behind))
-    if troubles := [f"{each['text']} (round {number(each['round'])})" for each in reversed(reports["troubles"])]:
-        facts.append(("Troubles", listed(troubles, 2)))
-    return facts
 
 
 def autonomy_section(result: Result) -> Section:

@@ -1,4 +1,4 @@
-"""The gain over a baseline, and the state of the readings, in words."""
+"""The gain over a baseline, the state of the readings, and what autonomous agents reported, in words."""
 
 from matsnet.coordinator.tally.gain import LEAST_ROUNDS
 from matsnet.core.errors import listed
@@ -45,4 +45,23 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
         facts.append(("Missing", listed((f"{counted(count, 'reading')} of {group}" for group, count in missing), 4)))
     if rejected := summary.get("rejected_readings"):
         facts.append(("Not learnt", ", ".join(counted(count, f"{why} reading") for why, count in rejected.items())))
+    return facts
+
+
+def autonomy_facts(summary: RunSummary) -> list[tuple[str, str]]:
+    if not (reports := summary.get("reports")):
+        return []
+    text = f"{counted(reports['readings'], 'reading')} reached the coordinator"
+    text += f", {number(reports['late'])} of them only as sums or after their rounds" if reports["late"] else ""
+    if reports["dropped"] and "rejected_readings" not in summary:
+        text += f"; {number(sum(reports['dropped'].values()))} were not learnt, as nobody could confirm their arms"
+    facts = [("Reports", text)]
+    if stalest := reports["stalest"]:
+        report = max(stalest, key=lambda name: stalest[name]["report_seconds"])
+        news = max(stalest, key=lambda name: stalest[name]["neighbour_seconds"])
+        behind = f"{report}'s reports were {number(stalest[report]['report_seconds'])} s behind"
+        unheard = f"{news} went {number(stalest[news]['neighbour_seconds'])} s without hearing a neighbour"
+        facts.append(("Stalest", f"{behind}, and {unheard}" if stalest[news]["neighbour_seconds"] else behind))
+    if troubles := [f"{each['text']} (round {number(each['round'])})" for each in reversed(reports["troubles"])]:
+        facts.append(("Troubles", listed(troubles, 2)))
     return facts

@@ -6,8 +6,7 @@ from itertools import groupby
 from matsnet.core.errors import listed
 from matsnet.drawing.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
 from matsnet.drawing.parts import Additions
-from matsnet.report.autonomy import autonomy_facts
-from matsnet.report.site_words import gain_answer, site_facts
+from matsnet.report.site_words import autonomy_facts, gain_answer, site_facts
 from matsnet.runs.records import ComparisonSummary, RunSummary, Structure
 
 _LISTED_CONTEXTS = 8

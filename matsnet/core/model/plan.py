@@ -66,7 +66,7 @@ class Plan:
         """An allowed joint arm, which stands in until agents have been heard."""
         return allowed_arm(self.graph)
 
-    @property
+    @cached_property
     def searches(self) -> bool:
         return isinstance(self.roles[0].place, SearchPlace)
 

@@ -57,7 +57,7 @@ class Network(Record, frozen=True):
     resend_ms: float | None = None
     round_ms: float = 0.0
     carried: bool | UnsetType = UNSET
-    """Whether messages go by way of the `Air` in the coordinator's process. Unset, an older agent can read the rest."""
+    """Whether messages go by way of the `Air` in the coordinator's process. What is unset is not sent to agents."""
     traced: bool | UnsetType = UNSET
 
     @property

@@ -18,8 +18,6 @@ from matsnet.core.wire.messages import CODES, MANAGEMENT, PHYSICS, Carried, Carr
 MOST_BLAMED = 20
 """The senders whose first bad message is logged."""
 
-_UNHARMED = Fate.DELIVERED, [0.0]
-
 Packet = tuple[int, bytes, float]
 """Receiver, payload, and the milliseconds for which an emulated network holds it back."""
 
@@ -123,7 +121,7 @@ class Party(ABC):
         if kind in PHYSICS:
             self._outbox.append((receiver, payload, 0.0))
             return
-        channels = None if kind in MANAGEMENT else self._channels
+        channels = None if self._channels is None or kind in MANAGEMENT else self._channels
         if channels is not None and self.network.carried:
             self._emulate(Carry(receiver, again, payload))
             return
@@ -131,7 +129,10 @@ class Party(ABC):
         sent.messages += 1
         sent.bytes += len(payload)
         sent.resends += again
-        fate, delays = _UNHARMED
+        if channels is None and not self.network.traced:
+            self._outbox.append((receiver, payload, 0.0))
+            return
+        fate, delays = Fate.DELIVERED, [0.0]
         if channels is not None:
             if receiver not in channels:
                 seed = branch(self._fault_seed, receiver + 1)
