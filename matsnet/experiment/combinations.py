@@ -129,6 +129,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
     ],
     Effect.LIMITED: [
         (t.TRACE, t.TRIALS, "the trace has only the messages of the first trial, which other trials may share"),
+        (t.MQTT, t.LONG_WAITS, "on mqtt, every round and every frame takes its real time; --engine sim does not wait"),
         (t.DEPLOYED, t.CARRIED, "the radio is emulated in the coordinator's process, so no message passes without it"),
     ],
 }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from matsnet.core.limits import MAX_PLAN_ENTRIES
 from matsnet.core.network.links import COORDINATOR
+from matsnet.core.network.radio import HOUR_MS
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.reach import cornered
@@ -40,6 +41,11 @@ def _of(words: str, holds: Callable[[Experiment], object]) -> Trait:
 
 def _is_inexact(run: Experiment) -> bool:
     return not run.autonomous and (bool(run.network.deadline_ms) or run.plans[0].method != "exact")
+
+
+def _waits_long(run: Experiment) -> bool:
+    is_long = not run.problem.forever and run.network.round_ms * run.problem.rounds > HOUR_MS
+    return run.simulated and (is_long or bool(run.medium and run.medium.radio.spreading))
 
 
 def _has_rules(run: Experiment) -> bool:
@@ -115,6 +121,7 @@ SECOND_ROUNDS = _of(
     "`mode: autonomous` with no `network.round_ms`",
     lambda run: run.autonomous and not run.scenario.settings.network.round_ms,
 )
+LONG_WAITS = _of("LoRa, or simulated rounds that are paced to last over an hour", _waits_long)
 SWEPT = _of("`mode: swept`", lambda run: not run.autonomous)
 DEADLINE = _of("`network.deadline_ms`", lambda run: run.scenario.settings.network.deadline_ms)
 HURRIED = _of("`network.world_waits: false`", lambda run: not run.world_waits)

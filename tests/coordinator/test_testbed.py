@@ -14,6 +14,9 @@ import matsnet
 from matsnet.coordinator.store import trace as trace_module
 from matsnet.core.network.radio import lora_ms
 from matsnet.core.wire.messages import Carry, Hello, Traced, encode
+from matsnet.experiment.combinations import notices
+from matsnet.experiment.experiment import make_experiment
+from matsnet.experiment.traits import Use
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -116,6 +119,13 @@ def test_a_shared_radio_is_played_over_a_broker(mode):
     assert summary["regret_mean"] < run({}, policy="random", rounds=60).regret_mean
 
 
+@pytest.mark.timeout(30)
+def test_one_slow_relay_can_serve_more_agents_than_a_queue_holds():
+    links = [["coordinator", "a0"], *([f"a{each}", f"a{each + 1}"] for each in range(23))]
+    summary = run({"topology": {"links": links}, "bandwidth_kbps": 10}, {"chain": {"agents": 24}}, rounds=2).summary
+    assert summary["losses"] == 0
+
+
 def test_a_range_joins_agents_by_their_positions():
     topology = {"range_m": 100, "positions": {name: [100 * place, 0] for place, name in enumerate(NAMES)}}
     between = {hop for hop in hops(run({"topology": topology}).summary) if "coordinator" not in hop}
@@ -184,6 +194,15 @@ def test_what_is_given_for_a_link_and_has_no_effect_is_named(caplog):
     assert "for u–x, v–y is ignored" in run(network, rounds=2).summary["warnings"][0]
     run({"coordinator_links": False, "outages": [{"agent": "coordinator", "end_ms": 9}]}, rounds=2)
     assert "the coordinator's outage is ignored" in caplog.text
+
+
+def test_a_run_that_would_take_hours_over_a_broker_says_so():
+    def is_told(network, engine="mqtt"):
+        use = Use(make_experiment(matsnet.load(RING, {"network": network})), engine)
+        return any("its real time" in each for each in notices(use))
+
+    assert is_told({"round_ms": 60_000}) and is_told({"radio": "lora-sf7"})
+    assert not (is_told({"round_ms": 1000}) or is_told({"round_ms": 60_000}, "sim"))
 
 
 def test_a_plain_rate_gives_a_time_on_air_too():

@@ -117,13 +117,14 @@ class Air:
                 queue.popleft()
 
     def _join(self, queue: deque[Parcel], party: int, hop: int, parcel: Parcel) -> bool:
-        for place, other in enumerate(queue):
-            is_outdated = place and parcel.subject and (*other[:2], other.subject) == (*parcel[:2], parcel.subject)
-            if is_outdated or other[:3] == parcel[:3]:
+        """The limit is for each pair of ends, or a relay would drop the same parties' messages every time."""
+        alike = [(place, other) for place, other in enumerate(queue) if other[:2] == parcel[:2]]
+        for place, other in alike:
+            if other.payload == parcel.payload or (place and parcel.subject and other.subject == parcel.subject):
                 self._give_up(party, hop, other, Fate.REPLACED)
                 queue[place] = parcel
                 return False
-        if len(queue) >= QUEUE_MESSAGES:
+        if len(alike) >= QUEUE_MESSAGES:
             self._give_up(party, hop, parcel, Fate.DROPPED)
             return False
         queue.append(parcel)
