@@ -2,6 +2,7 @@
 
 import csv
 import json
+import random
 from collections import Counter
 from pathlib import Path
 
@@ -124,6 +125,28 @@ def test_one_slow_relay_can_serve_more_agents_than_a_queue_holds():
     links = [["coordinator", "a0"], *([f"a{each}", f"a{each + 1}"] for each in range(23))]
     summary = run({"topology": {"links": links}, "bandwidth_kbps": 10}, {"chain": {"agents": 24}}, rounds=2).summary
     assert summary["losses"] == 0
+
+
+FAULTS = {"loss": 0.1, "delay_ms": 300, "jitter_ms": 20, "duplicates": 0.3, "deadline_ms": 1e5, "world_waits": False}
+AIRS = (
+    {"radio": "lora-sf12"},
+    {"radio": "802.15.4"},
+    {"bandwidth_kbps": 1, "overhead_bytes": 0, "max_message_bytes": 12},
+)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(60))
+def test_any_network_mode_and_method_play_together(seed):
+    chance, scenario = random.Random(seed), (random_scenario if seed % 3 else random_contexts)(seed)
+    parties = chance.sample(["coordinator", *scenario["agents"]], len(scenario["agents"]) + 1)
+    tree = {"links": [[party, chance.choice(parties[:place])] for place, party in enumerate(parties) if place]}
+    network = {key: value for key, value in FAULTS.items() if chance.random() < 0.3} | chance.choice(AIRS)
+    network |= {"topology": chance.choice(["all", "groups", tree]), "round_ms": chance.choice([100, 60_000])}
+    keys = {"mode": ("swept", "autonomous")[seed % 2], "method": chance.choice(["exact", "max-sum", "dsa", "mgm"])}
+    summary = run(network, scenario, {"coordination": keys | {"iterations": 3}}, rounds=25).summary
+    assert (summary["status"], summary["garbage"], summary["forbidden_rounds"]) == ("complete", 0, 0)
+    assert summary["declined"] == 0 or "deadline_ms" in network
 
 
 def test_a_range_joins_agents_by_their_positions():
