@@ -83,6 +83,7 @@ def test_no_sweep_ends_on_a_forbidden_joint_arm(method, policy, bits):
         assert summary["declined"] == 0 < summary["sweeps"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("favourite", [0, 3])
 def test_max_sum_explores_an_odd_ring_nearly_as_well_as_elimination(favourite):
     scenario = colouring(5, favourite=favourite)

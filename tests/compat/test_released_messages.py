@@ -6,6 +6,9 @@ from releases import V1, V2, slow_if, unreported
 from stored import plays, wire
 from stored.wire import COORDINATOR
 
+from matsnet.core.model.plan import make_plan
+from matsnet.experiment import experiment
+
 FIRST, SECOND = read_json(V1 / "exchanges.json"), read_json(V2 / "exchanges.json")
 
 
@@ -47,12 +50,16 @@ def test_agents_answer_a_recorded_exchange_with_the_same_bytes(name):
 
 
 @pytest.mark.parametrize("name", [slow_if(name == "farm", name, name=name) for name in SECOND])
-def test_the_coordinator_sends_the_same_bytes(name):
+def test_the_coordinator_sends_the_same_bytes(name, monkeypatch):
+    """Max-sum with rules is played as it is once a released agent has joined."""
+
     def told(packets):
         # When a lost message is repeated is the coordinator's own affair, and FLORIS's last digits may vary.
         sent = dict.fromkeys(sent_by(COORDINATOR, packets))
         return by_receiver(each for each in sent if name not in ("lossy", "farm") or wire.kind(each[1]) == "setup")
 
+    if name == "max-sum":
+        monkeypatch.setattr(experiment, "make_plan", lambda *given, **how: make_plan(*given, **how).without_annealing())
     plays.write_files()
     with wire.recording() as packets, unreported():
         plays.run_or_resume(SECOND[name], V2)

@@ -72,8 +72,8 @@ class Plan:
 
     def without_annealing(self) -> Self:
         """Max-sum alone, which may end on a forbidden joint arm."""
-        places = (getattr(role.place, "before", None) or role.place for role in self.roles)
-        roles = (structs.replace(role, place=place) for role, place in zip(self.roles, places, strict=True))
+        places = [getattr(role.place, "before", None) or role.place for role in self.roles]
+        roles = (_placed(self.graph, role, place) for role, place in zip(self.roles, places, strict=True))
         return replace(self, roles=tuple(roles))
 
     def restrictable(self) -> Self:
@@ -165,12 +165,17 @@ def _roles(
         owned_rules[owner(rule.members)].append(rule)
     roles = []
     for agent, place in enumerate(places):
-        its_tables, its_rules = tuple(owned_tables[agent]), tuple(owned_rules[agent])
-        named = {agent, *(place.separator if isinstance(place, TreePlace) else ())}
-        named.update(*(table.scope for table in its_tables), *(rule.members for rule in its_rules))
-        sizes = tuple((other, graph.sizes[other]) for other in sorted(named))
-        roles.append(Role(agent, graph.arms[agent], sizes, its_tables, its_rules, place, bool(rules)))
+        role = Role(
+            agent, graph.arms[agent], (), tuple(owned_tables[agent]), tuple(owned_rules[agent]), place, bool(rules)
+        )
+        roles.append(_placed(graph, role, place))
     return tuple(roles)
+
+
+def _placed(graph: Hypergraph, role: Role, place: Place) -> Role:
+    named = {role.agent, *(place.separator if isinstance(place, TreePlace) else ())}
+    named.update(*(table.scope for table in role.tables), *(rule.members for rule in role.rules))
+    return structs.replace(role, place=place, named=tuple((other, graph.sizes[other]) for other in sorted(named)))
 
 
 def _max_sum_roles(
