@@ -35,7 +35,8 @@ class Unconfirmed(Generic[Key]):
         self._first_sent[key] = math.inf
 
     def send(self, number: int) -> list[Key]:
-        self._first_sent = {key: min(first, number) for key, first in self._first_sent.items()}
+        for key in self._first_sent:
+            self.send_one(key, number)
         return list(self._first_sent)
 
     def in_turn(self) -> list[tuple[Key, bool]]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from itertools import repeat
 from typing import Any
 
 from msgspec import structs
@@ -33,7 +32,8 @@ def choose_together(
     methods: Sequence[Sweeper], sweep: int, thetas: Sequence[Sequence[float]], last: Sequence[JointArm] = ()
 ) -> list[JointArm]:
     """Each trial's joint arm, given each agent's θ and each trial's last joint arm."""
-    for method, theta, arms in zip(methods, thetas, zip(*last, strict=True) if last else repeat(()), strict=False):
+    by_agent = list(zip(*last, strict=True)) or [()] * len(methods)
+    for method, theta, arms in zip(methods, thetas, by_agent, strict=True):
         method.begin(sweep, theta, arms)
     steps = [0] * len(methods)
     heard: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)

@@ -121,7 +121,7 @@ class Party(ABC):
         if kind in PHYSICS:
             self._outbox.append((receiver, payload, 0.0))
             return
-        channels = None if self._channels is None or kind in MANAGEMENT else self._channels
+        channels = None if kind in MANAGEMENT else self._channels
         if channels is not None and self.network.carried:
             self._emulate(Carry(receiver, again, payload))
             return
