@@ -50,15 +50,22 @@ class Beliefs:
         self.statistics = known = Statistics(size)
         self.credited = 0
         """The number of holds whose rewards are in `statistics`."""
-        self._arms = Arms(known.pulls, known.means, known.squares, keys, self._starts, [0.0] * size, [0] * size)
+        self._owed = [0.0] * size if settings.doubt else []
+        rows = keys, self._starts, [0.0] * size, [0] * size, self._owed, settings.doubt
+        self._arms = Arms(known.pulls, known.means, known.squares, *rows)
         self._whole = _whole_tables(tables, known, settings, policy)
 
-    def draw(self, sweep: int, context: int = 0, played: int = 0, silent: Collection[int] = ()) -> Sequence[float]:
+    def draw(
+        self, sweep: int, context: int = 0, played: int = 0, silent: Collection[int] = (), owed: Collection[int] = ()
+    ) -> Sequence[float]:
         """θ for every local arm of a context, in which `played` rounds have been played.
 
         The `silent` tables, by position in the context, get no readings. Exploring them would teach nothing.
+        The `owed` local arms, by position in the result, are owed a pull.
         """
-        theta, starts = self._arms.theta, self._starts
+        theta, starts, span = self._arms.theta, self._starts, self.span(context)
+        for arm in owed:
+            self._owed[span[arm]] = 1.0
         for draw, first, end in self._runs[context]:
             calm = [table for each in silent if first <= (table := self._first_tables[context] + each) < end]
             if draw:
@@ -67,7 +74,13 @@ class Beliefs:
                     draw(self._arms, table, table + 1, sweep, 0.0, self._settings.c)
             elif self._whole:
                 theta[starts[first] : starts[end]] = self._whole.draw(range(first, end), sweep, played, calm)
-        return theta[starts[self._first_tables[context]] : starts[self._first_tables[context + 1]]]
+        for arm in owed:
+            self._owed[span[arm]] = 0.0
+        return theta[span.start : span.stop]
+
+    def span(self, context: int) -> range:
+        """Where its local arms are in `statistics`."""
+        return range(self._starts[self._first_tables[context]], self._starts[self._first_tables[context + 1]])
 
     def start_of(self, context: int, table: int) -> int:
         """Where a table begins in `statistics`."""

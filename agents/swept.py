@@ -70,6 +70,16 @@ class _Sweep:
         self.acted = False
 
 
+class _Told(NamedTuple):
+    """Of one context, by its latest `Open`."""
+
+    played: int = 0
+    silent: Sequence[int] = ()
+    owed: Sequence[int] = ()
+    closed: tuple[int, ...] = ()
+    last: Sequence[int] = ()
+
+
 class Agent(Party):
     """It stores nothing: after a restart, the coordinator sends its role and its totals again."""
 
@@ -94,8 +104,7 @@ class Agent(Party):
         self._recalled: Apply | None = None
         self._ticket = -1
         self._answer: Sensed | None = None
-        self._told: dict[int, tuple[int, Sequence[int], tuple[int, ...], Sequence[int]]] = {}
-        """For each context, the rounds played in it, its silent tables, its closed arms and its last arms, as told."""
+        self._told: dict[int, _Told] = {}
         self._token = self._epoch = -1
         self._first_sweep, self._last_open = 0, -1
         self._reported = False
@@ -183,7 +192,7 @@ class Agent(Party):
         self._on_connected()
 
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        _, number, since, rewards, ended, played, context, silent, closed, last = message
+        _, number, since, rewards, ended, played, context, silent, closed, last, owed = message
         part = assignment.part(context)
         ended, played = number if ended is None else ended, played or 0
         if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
@@ -193,6 +202,8 @@ class Agent(Party):
             raise BadMessage("no such table or arm")
         if last and not (len(last) == assignment.settings.trials and _are_within(last, role.arms)):
             raise BadMessage("no such last arm")
+        if owed and not (assignment.settings.doubt and _are_within(owed, assignment.beliefs.span(part))):
+            raise BadMessage("no such local arm")
         assignment.beliefs.catch_up(ended, since, rewards)
         if number < self._last_open:
             return
@@ -200,7 +211,8 @@ class Agent(Party):
             self._on_connected()  # says which rewards are missing
             return
         repeated = number == self._last_open == self._sweep.number
-        self._last_open, self._told[part] = number, (played, silent or (), tuple(closed or ()), last or ())
+        self._last_open = number
+        self._told[part] = _Told(played, silent or (), owed or (), tuple(closed or ()), last or ())
         if repeated:
             self._ask_again(assignment)
             return
@@ -311,9 +323,9 @@ class Agent(Party):
     def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
         sweep = self._sweep
         if (method := sweep.method) is None:
-            played, silent, closed, last = self._told.get(sweep.part, (0, (), (), ()))
+            played, silent, owed, closed, last = self._told.get(sweep.part, _Told())
             sweep.method = method = assignment.method(sweep.part, closed)
-            method.begin(sweep.number, assignment.beliefs.draw(sweep.number, sweep.part, played, silent), last)
+            method.begin(sweep.number, assignment.beliefs.draw(sweep.number, sweep.part, played, silent, owed), last)
         for peer, step, data in method.advance(sweep.step, heard):
             sweep.sent[peer, step] = message = method.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
             self.send(peer, message)

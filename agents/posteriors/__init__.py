@@ -27,10 +27,13 @@ class Posterior:
     """(pulls, means, squares, start, stop) → the prior of the group whose local arms are in that span."""
     support: tuple[float, float]
     """The rewards that it can learn from."""
+    family: int | None
+    """For a posterior of `auto`: the kind of reward that it is for."""
 
 
 def _posterior(module: ModuleType) -> Posterior:
-    return Posterior(module.sample, module.estimate, getattr(module, "fit", None), module.SUPPORT)
+    fit, family = getattr(module, "fit", None), getattr(module, "FAMILY", None)
+    return Posterior(module.sample, module.estimate, fit, module.SUPPORT, family)
 
 
 POSTERIORS = {

@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 from matsnet.agents.posteriors.pooling import DRAW, bonus, level_and_share
+from matsnet.core.model.hypergraph import BERNOULLI
 from matsnet.core.model.randomness import branch, gamma
 
+FAMILY = BERNOULLI
 SUPPORT = 0.0, 1.0
 HOPE, DOUBT, BONUS = 0.6, 0.05, 0.51
 """The wins and the losses that the prior adds to one pull at the group's level; and the weight of `bonus`."""

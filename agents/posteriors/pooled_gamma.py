@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 from matsnet.agents.posteriors.pooling import DRAW, bonus, level_and_share
+from matsnet.core.model.hypergraph import POISSON
 from matsnet.core.model.randomness import gamma
 
+FAMILY = POISSON
 SUPPORT = 0.0, math.inf
 SHAPE, HOPE, BONUS = 3.2, 1.4, 0.65
 """The prior's usual shape; its mean, as a multiple of the group's level; and the weight of `bonus`."""

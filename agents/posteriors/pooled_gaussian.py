@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from matsnet.agents.posteriors.pooling import DRAW, bonus
 from matsnet.core.limits import MAX_THETA
+from matsnet.core.model.hypergraph import GAUSSIAN
 from matsnet.core.model.randomness import branch, normal, uniform
 
+FAMILY = GAUSSIAN
 SUPPORT = -math.inf, math.inf
 BETWEEN, WITHIN, FEW = 0.6, 0.16, 7.0
 """The prior's variance is these shares of the local arms' spread and of the noise, and more while few are tried."""

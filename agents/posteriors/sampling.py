@@ -4,6 +4,7 @@ from collections.abc import Callable, MutableSequence, Sequence
 from typing import NamedTuple
 
 from matsnet.agents.posteriors import Column, Posterior
+from matsnet.agents.posteriors.doubt import raise_the_neglected, raise_the_owed
 from matsnet.core.model.randomness import branch, uniform
 
 
@@ -19,6 +20,10 @@ class Arms(NamedTuple):
     theta: MutableSequence[float]
     explored: MutableSequence[int]
     """Scratch space."""
+    owed: Column
+    """The pulls that ledgers owe each local arm."""
+    doubt: float
+    """As in `Settings`."""
 
 
 Draw = Callable[[Arms, int, int, int, float, float], None]
@@ -27,9 +32,10 @@ Draw = Callable[[Arms, int, int, int, float, float], None]
 def make_draw(posterior: Posterior) -> Draw:
     """What it makes fills in θ for a run of tables."""
     sample, estimate, fit = posterior.sample, posterior.estimate, posterior.fit
+    family = -1 if posterior.family is None else posterior.family
 
     def draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
-        pulls, means, _, keys, starts, theta, explored = arms
+        pulls, means, _, keys, starts, theta, explored, _, _ = arms
         if epsilon >= 1.0:
             for arm in range(starts[first_table], starts[end_table]):
                 theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, (0.0,))
@@ -48,14 +54,19 @@ def make_draw(posterior: Posterior) -> Draw:
         return draw
 
     def fit_and_draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
-        pulls, means, squares, keys, starts, theta, _ = arms
+        pulls, means, squares, keys, starts, theta, _, owed, doubt = arms
         for table in range(first_table, end_table):
-            prior = fit(pulls, means, squares, starts[table], starts[table + 1])
-            for arm in range(starts[table], starts[table + 1]):
+            start, stop = starts[table], starts[table + 1]
+            prior = fit(pulls, means, squares, start, stop)
+            for arm in range(start, stop):
                 if explores(keys[arm], sweep, epsilon):
                     theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, prior)
                 else:
                     theta[arm] = estimate(pulls[arm], means[arm], prior)
+            if family >= 0 and doubt:
+                if epsilon:
+                    raise_the_neglected(family, arms, start, stop)
+                raise_the_owed(family, pulls, means, owed, theta, start, stop)
 
     return fit_and_draw
 

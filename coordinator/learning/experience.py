@@ -7,19 +7,19 @@ restarted agent up to date, never to choose an arm.
 from array import array
 from collections import deque
 from collections.abc import Collection, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from matsnet.coordinator.learning.hold import Hold
 from matsnet.coordinator.learning.learnt import Learnt
 from matsnet.core.model.allowed import available_arm, is_open
 from matsnet.core.model.forgetting import share_kept
-from matsnet.core.model.hypergraph import FAMILY_CODES, JointArm, Restriction, local_arm
-from matsnet.core.model.ledger import Entry, Ledger, Terms, check_rewards
+from matsnet.core.model.hypergraph import JointArm, Restriction, local_arm
+from matsnet.core.model.judging.sheet import Row, new_marks, packed, unpack_into
+from matsnet.core.model.ledger import REWRITTEN, Entry, Ledger, SetAside, check_rewards
 from matsnet.core.model.plan import Plan
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics
-from matsnet.experiment.episode import Episode
+from matsnet.experiment.episode import Episode, terms_of
 from matsnet.scenarios.problem import Context, Observation, Pull
 
 RECENT_HOLDS = 32
@@ -47,6 +47,7 @@ class _Saved(NamedTuple):
     before: tuple[int, JointArm] | None
     sums: Sequence[tuple[int, float]] = ()
     silences: Sequence[Any] = ()
+    notes: bytes = b""
 
 
 class Experience:
@@ -62,6 +63,7 @@ class Experience:
         self.statistics = Statistics(start)
         self._sums = array("d", bytes(16 * start if policy.forget == "auto" else 0))
         """For each local arm, the evidence of a rise and of a fall."""
+        self.marks = new_marks(start) if policy.doubts else None
         for number in episode.warm.keys() & self._places:
             for trial in range(trials):
                 self.statistics.paste(self.start_of(number, trial), episode.warm[number])
@@ -145,6 +147,29 @@ class Experience:
         ledgers = enumerate(place.holds[0].ledgers[first:end])
         return [index for index, ledger in ledgers if ledger.gap and ledger.is_silent]
 
+    def owed(self, context: int, agent: int) -> list[int]:
+        """The local arms that are owed a pull, as positions among one agent's in all trials."""
+        place = self._places[context]
+        (first, end), owned = place.plan.first_tables[agent : agent + 2], place.plan.owned(agent)
+        return [
+            trial * (owned.stop - owned.start) + start - owned.start + arm
+            for trial, hold in enumerate(place.holds if self.marks else ())
+            for ledger, start in zip(hold.ledgers[first:end], place.plan.starts[first:end], strict=False)
+            for arm in ledger.owed
+        ]
+
+    def stuck_groups(self, context: int) -> set[int]:
+        """Those of the first trial whose sensors repeat one value."""
+        place = self._places[context]
+        tables = zip(place.plan.tables, place.holds[0].ledgers, strict=False)
+        return {table.group for table, ledger in tables if ledger.is_stuck}
+
+    def set_aside(self, context: int, trial: int) -> dict[int, SetAside]:
+        """By group, since it was last asked."""
+        place = self._places[context]
+        tables = zip(place.plan.tables, place.holds[trial - self._first_trial].ledgers, strict=False)
+        return {table.group: found for table, ledger in tables if (found := ledger.collect())}
+
     def begin(self, context: int, arms: Sequence[JointArm], unsure: Collection[int] = (), once: bool = False) -> None:
         """Start holding one joint arm in each trial that has rounds left; for a restricted round, only `once`."""
         policy, place = self._policy, self._with_ledgers(context)
@@ -198,7 +223,7 @@ class Experience:
                     # Only overtime goes on after a change, and the rest of it teaches that group nothing.
                     if not ledger.changed and ledger.take(rewards[table.group], table.group not in skipped):
                         hold.left = 0
-                        changes.append((trial, table.group))
+                        changes += [(trial, table.group)] * ledger.changed
         if teaches and not any(hold.left or hold.is_overtime for hold in place.holds):
             self._end_holds(number)
         if self.episode.changing:
@@ -260,14 +285,10 @@ class Experience:
         """They are made late, because a compiled run never needs them."""
         context, plan, base, size, holds = place = self._places[number]
         if not holds[0].ledgers:
-            families = [FAMILY_CODES[family] for family in context.families]
-            terms = [
-                Terms(stop - start, families[table.group], context.offset(table.group), context.scale, len(plan.tables))
-                for table, (start, stop) in zip(plan.tables, pairwise(plan.starts), strict=True)
-            ]
+            terms = [terms_of(context, plan, table) for table in plan.tables]
             for trial, hold in enumerate(holds):
                 hold.ledgers = [
-                    Ledger(each, self._policy, self.statistics, self._sums, base + trial * size + start)
+                    Ledger(each, self._policy, self.statistics, self._sums, base + trial * size + start, self.marks)
                     for each, start in zip(terms, plan.starts, strict=False)
                 ]
         return place
@@ -292,6 +313,8 @@ class Experience:
             context, by_trial = self._recent[-back]
             first, end = self._places[context].plan.first_tables[agent : agent + 2]
             records = [record for row in by_trial for record in row[first:end]]
+            if REWRITTEN in records:
+                return self.totals(agent)
             news.append([context - self.episode.settings.context, *records] if self.episode.numbered else records)
         return news
 
@@ -325,7 +348,12 @@ class Experience:
         holds = [hold.save() for place in self._places.values() for hold in place.holds]
         sums = [(place, total) for place, total in enumerate(self._sums) if total]
         silences = list(map(_silences, self._places.values()))
-        return _Saved(self.statistics.pack(), self.opened, self.ended, self.played, holds, self._before, sums, silences)
+        counts, notes = (self.opened, self.ended, self.played), packed(self._notes()) if self.marks else b""
+        return _Saved(self.statistics.pack(), *counts, holds, self._before, sums, silences, notes)
+
+    def _notes(self) -> list[Row]:
+        holds = (hold for number in self._places for hold in self._with_ledgers(number).holds)
+        return [*(self.marks or ()), *(ledger.sheet.notes for hold in holds for ledger in hold.ledgers if ledger.sheet)]
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
@@ -337,6 +365,8 @@ class Experience:
             hold.load(its_state)
         for index, total in saved.sums if self._sums else ():
             self._sums[index] = total
+        if saved.notes:
+            unpack_into(self._notes(), saved.notes)
         for place, silences in zip(places, saved.silences, strict=False):
             gaps, longest = map(dict, silences)
             for table, ledger in zip(place.plan.tables, place.holds[0].ledgers, strict=True):

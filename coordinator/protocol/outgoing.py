@@ -1,6 +1,6 @@
 """The coordinator's messages in one episode, each in the lowest protocol version that can say it."""
 
-import math
+from collections.abc import Mapping
 from typing import Any
 
 from msgspec import structs
@@ -11,12 +11,23 @@ from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.records import to_plain
-from matsnet.core.wire.messages import CONTEXT, FIRST_PROTOCOL, Action, Apply, Open, Sense, Setup, Stop, encode
+from matsnet.core.wire.messages import (
+    CONTEXT,
+    FIRST_PROTOCOL,
+    PROTOCOL,
+    Action,
+    Apply,
+    Open,
+    Sense,
+    Setup,
+    Stop,
+    encode,
+)
 
 
 class Outgoing:
-    def __init__(self, state: RunState, token: int, addresses: Addresses) -> None:
-        self.token, self._addresses = token, addresses
+    def __init__(self, state: RunState, token: int, addresses: Addresses, speaks: Mapping[int, int]) -> None:
+        self.token, self._addresses, self._speaks = token, addresses, speaks
         self._experiment, self._experience, self._epoch = state.experiment, state.experience, state.epoch
         self._episode = state.episode
         self._first_context = self._episode.settings.context
@@ -36,7 +47,7 @@ class Outgoing:
             clock_ms,
             self._addresses.fingerprint,
             role=to_plain(parts if episode.numbered else parts[0].role),
-            settings=to_plain(episode.settings),
+            settings=to_plain(structs.replace(episode.settings, doubt=self._doubt(agent))),
             network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
             duties=to_plain(experiment.site.duties(agent)) if experiment.protocol > FIRST_PROTOCOL else None,
         )
@@ -51,11 +62,14 @@ class Outgoing:
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if self._episode.plans[context].searches:
             message = message.starting_at([joint[agent] for joint in experience.last_arms(context)])
-        if isinstance(rewards, list) and len(rewards) > 1 and not self._experiment.medium:
-            limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes or math.inf
+        owed = experience.owed(context, agent) if self._doubt(agent) else []
+        limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes
+        if limit and isinstance(rewards, list) and not self._experiment.medium:
             while len(rewards) > 1 and len(encode(message)) > limit:
                 rewards.pop()
-        return message
+            while owed and len(encode(message._replace(owed=owed))) > limit:
+                del owed[len(owed) // 2 :]  # the rest stay owed
+        return message._replace(owed=owed) if owed else message
 
     def apply(self, agent: int, context: int) -> Apply:
         experience = self._experience
@@ -71,6 +85,9 @@ class Outgoing:
 
     def stop(self, agent: int, since: int, *, last: bool) -> Stop:
         return Stop(self._epoch, self._experience.ended, since, self._news(agent, since), last)
+
+    def _doubt(self, agent: int) -> float:
+        return self._episode.settings.doubt if self._speaks.get(agent, PROTOCOL) == PROTOCOL else 0.0
 
     def _news(self, agent: int, since: int) -> list[Any] | bytes:
         experience = self._experience

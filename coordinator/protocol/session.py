@@ -17,7 +17,7 @@ from matsnet.coordinator.site.intake import Intake, Poll
 from matsnet.coordinator.site.roster import Roster
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.network.links import COORDINATOR
-from matsnet.core.wire.messages import READING, Hello, Message
+from matsnet.core.wire.messages import PROTOCOL, READING, Hello, Message
 from matsnet.core.wire.party import Party
 from matsnet.experiment.feed import Feed
 from matsnet.scenarios.problem import Round
@@ -61,6 +61,8 @@ class Session(Party):
         self.context_unknown_since_ms, self.next_pull_ms = math.inf, -math.inf
         self.rejoined: set[int] = set()
         """Agents that must confirm their arms before the next pull."""
+        self.speaks = dict.fromkeys(self.agents, PROTOCOL)
+        """The newest version of the protocol that each agent knows. One that is not here cannot be set up yet."""
         self.planned_peer_messages = 0
         self.begin_episode()
         self.finished = state.complete
@@ -70,7 +72,7 @@ class Session(Party):
         state.enter(EpochBegun())
         self.experience = state.experience
         self.roster = Roster(self.experience, [required(state, agent) for agent in self.agents])
-        self.outgoing = Outgoing(state, self._nonce + state.epoch, self.addresses)
+        self.outgoing = Outgoing(state, self._nonce + state.epoch, self.addresses, self.speaks)
         self._patience = {context: Patience(experiment, context, self._costs) for context in episode.plans}
         self._use_network(experiment.network, episode.settings, self.experience.opened)
         self.testbed = Testbed(state, self._fault_seed, self._is_away, self.round_at)

@@ -32,13 +32,19 @@ def as_begun(scenario: "Scenario") -> "Scenario":
 
 def as_first_meant(policy: Policy) -> Policy:
     """What its name and keys meant to release 0.1.0."""
-    return structs.replace(policy, revision=1, forget="never", skips_silent=False)
+    return structs.replace(policy, revision=1, forget="never", skips_silent=False, first_review=0)
+
+
+def as_second_meant(policy: Policy) -> Policy:
+    """Likewise to release 0.2.0."""
+    return structs.replace(policy, revision=min(policy.revision, 2), first_review=0)
 
 
 def policy_after_an_edit(began: Policy | None, now: Policy, *, is_renamed: bool) -> Policy:
-    """A run of release 0.1.0 keeps that release's meanings, until its `policy` keys are edited."""
-    is_old = began is None or began == as_first_meant(began)
-    return as_first_meant(now) if is_old and not is_renamed else now
+    """A run of an earlier release keeps that release's meanings, until its `policy` keys are edited."""
+    if is_renamed or (began and began.doubts):
+        return now
+    return as_first_meant(now) if began is None or began == as_first_meant(began) else as_second_meant(now)
 
 
 def reporting_domain(details: Mapping[str, Any]) -> str | None:

@@ -35,7 +35,13 @@ class AgentsInPlace:
         for agent, known in enumerate(self._beliefs):
             known.catch_up(experience.ended, known.credited, experience.news(agent, known.credited))
         thetas = [
-            known.draw(experience.opened, part, played, experience.silent_tables(context, agent))
+            known.draw(
+                experience.opened,
+                part,
+                played,
+                experience.silent_tables(context, agent),
+                experience.owed(context, agent),
+            )
             for agent, known in enumerate(self._beliefs)
         ]
         methods = self._methods[part]

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from msgspec import structs
 
 from matsnet.core.model.charter import Appointment, Book, Charter, Cluster, Post, Timing
-from matsnet.core.model.hypergraph import FAMILY_CODES, SUPPORTS, Arm, Rule, Scope, entries
-from matsnet.core.model.ledger import Terms
+from matsnet.core.model.hypergraph import SUPPORTS, Arm, Rule, Scope
 from matsnet.core.model.plan import LOOPY_ITERATIONS, Plan
 from matsnet.core.model.role import OwnedTable, SearchPlace, Settings, TreePlace
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import Network
-from matsnet.experiment.episode import table_facts
+from matsnet.experiment.episode import table_facts, terms_of
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.layout import Layout, Node
@@ -131,10 +130,8 @@ class Charters:
 
     def _book(self, number: int, table: OwnedTable, statistics: Statistics, start: int) -> Book:
         context, plan = self._experiment.contexts[number], self._experiment.plans[number]
-        group, size = plan.graph.groups[table.group], entries(table.scope, plan.graph.sizes)
-        family = FAMILY_CODES[context.families[table.group]]
-        terms = Terms(size, family, context.offset(table.group), context.scale, len(plan.tables))
-        own = statistics.part(start + plan.spans[table.stream].start, size)
+        group, terms = plan.graph.groups[table.group], terms_of(context, plan, table)
+        own = statistics.part(start + plan.spans[table.stream].start, terms.size)
         totals = own.pack() if any(own.pulls) else b""
         # Where each member learns alone, a world pays them all, and the first reports it.
         paid = (group.name,) * (table.scope[0] == group.members[0])

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from matsnet.agents.posteriors import POSTERIORS
-from matsnet.core.model.hypergraph import Prior
+from matsnet.core.model.hypergraph import FAMILY_CODES, Prior, entries
+from matsnet.core.model.ledger import Terms
 from matsnet.core.model.plan import Plan
 from matsnet.core.model.policies import LINKED
 from matsnet.core.model.role import OwnedTable, Part, Settings, TableFacts
@@ -63,3 +64,9 @@ def table_facts(plan: Plan, table: OwnedTable) -> TableFacts:
         prior = Prior((), prior.links) if table.posterior == LINKED else Prior(prior.means)
     members = tuple(graph.agents[member] for member in table.scope)
     return TableFacts(group.name, members, tuple(graph.arms[member] for member in table.scope), prior)
+
+
+def terms_of(context: Context, plan: Plan, table: OwnedTable) -> Terms:
+    group, size = plan.graph.groups[table.group], entries(table.scope, plan.graph.sizes)
+    family, paid = FAMILY_CODES[context.families[table.group]], FAMILY_CODES[group.family]
+    return Terms(size, family, context.offset(table.group), context.scale, len(plan.tables), paid, group.is_exact)

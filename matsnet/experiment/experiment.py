@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -80,6 +81,14 @@ class Experiment:
     def bits(self) -> Bits:
         is_short_of_air = self.autonomous and self.medium and self.medium.radio.duty_cycle < 1
         return self.scenario.settings.coordination.bits or (8 if is_short_of_air else 64)
+
+    @cached_property
+    def doubt(self) -> float:
+        """An agent's move changes a local arm in each of its groups, and their allowances add up. So they share one."""
+        if not self.policy.first_review:
+            return 0.0
+        groups = [Counter(agent for table in plan.tables for agent in table.scope) for plan in self.plans]
+        return sum(map(len, groups)) / max(sum(each.total() for each in groups), 1)
 
     @cached_property
     def autonomous(self) -> bool:
@@ -169,7 +178,8 @@ class Experiment:
         is_asked = self.feed is Feed.SENSORS or self.baseline or self.site.safe_arms or self.closed
         contexts = {number: self.contexts[number] for number in numbers}
         plans = {number: self.plans[number] for number in numbers}
-        settings = Settings(self.scenario.settings.seed, turn, first_trial, trials, policy.epsilon, policy.c, self.bits)
+        drawing = policy.epsilon, policy.c, self.bits, self.doubt
+        settings = Settings(self.scenario.settings.seed, turn, first_trial, trials, *drawing)
         live = bool(is_asked) or (policy.skips_silent and not self.simulated)
         return Episode(contexts, plans, settings, self.problem.turns[turn], self.baseline, live, self.warm)
 

@@ -16,11 +16,11 @@ AUTO_POSTERIORS: dict[int, dict[Family, str]] = {
     1: {"bernoulli": "beta", "poisson": "gamma", "gaussian": "adaptive"},
     2: {"bernoulli": "pooled-beta", "poisson": "pooled-gamma", "gaussian": "pooled-gaussian"},
 }
-"""By revision."""
+"""By the first revision that has them."""
 FIRST_POSTERIORS = "gaussian", "beta", "gamma", "adaptive", "flat"
 
 
-FROM_A_MODEL = structs.replace(POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12)
+FROM_A_MODEL = structs.replace(POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, first_review=0)
 """What `auto` is where the groups' priors link their local arms."""
 _ADJUSTABLE = {
     "auto": ("epsilon", "c", "posterior"),
@@ -47,7 +47,7 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
         adjusted = {key: given[key] for key in _ADJUSTABLE.get(section.name, ()) if key in given}
         policy = structs.replace(POLICIES[section.name], **adjusted)
     if section.posterior and policy.posterior == section.posterior:
-        policy = structs.replace(policy, revision=1 if section.posterior in FIRST_POSTERIORS else 2)
+        policy = structs.replace(policy, revision=1 if section.posterior in FIRST_POSTERIORS else 2, first_review=0)
     if section.forget and policy.posterior != "flat":
         policy = structs.replace(policy, forget=section.forget)
     elif coordination.method == "none":  # to an agent that learns alone, every move of another looks like a change
@@ -60,7 +60,7 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
 
 def posterior_for(policy: Policy, group: Group, family: Family) -> str:
     """`family` is that of the group's rewards as they are learnt."""
-    name = policy.posterior or AUTO_POSTERIORS[policy.revision][family]
+    name = policy.posterior or AUTO_POSTERIORS[min(policy.revision, 2)][family]
     (low, high), (least, most) = support(name), SUPPORTS[family]
     if least < low or most > high:
         what = f"{group.family} {'rewards' if family == group.family else 'costs'}"

@@ -38,7 +38,7 @@ def written_problem(
             raise BadKey(here, f"the groups have more than the limit of {MAX_LOCAL_ARMS:,} local arms")
         axes = [(names[member], sizes[member]) for member in members]
         prior = Prior(tuple(_flat(section.prior, axes, section.reward, (*here, "prior")))) if section.prior else None
-        groups[name] = Group(name, members, section.reward, section.range, prior)
+        groups[name] = Group(name, members, section.reward, section.range, prior, section.sd == 0)
     graph = Hypergraph(tuple(numbers), tuple(map(tuple, agents.values())), tuple(groups.values()))
     if all(section.means is None for section in sections):
         return graph, None

@@ -61,6 +61,8 @@ class Group:
     range: float = 1.0
     """The spread of its rewards, for a policy whose bonus grows with it."""
     prior: Prior | None = None
+    is_exact: bool = False
+    """Whether its rewards are said to have no noise, so that a sensor which never varies is not stuck."""
 
 
 class Rule(Record, frozen=True):

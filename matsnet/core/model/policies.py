@@ -23,10 +23,17 @@ class Policy(Record, frozen=True):
     max_hold: int = MAX_ROUNDS
     min_hold: int = 1
     revision: int = 1
-    """Says how ties fall, and which posterior goes with each family. The paper's policies stay at 1."""
+    """Says how ties fall, which posterior goes with each family, and whether it `doubts`. The paper's stay at 1."""
     forget: int | Literal["auto", "never"] = "never"
     skips_silent: bool = False
     """Whether a group whose readings have stopped is no longer explored."""
+    first_review: int = 0
+    """After how many rounds for each local arm a group first plays them all again. With 0 it owes none a pull."""
+
+    @property
+    def doubts(self) -> bool:
+        """Whether ledgers judge each reading, and neglected local arms are given the benefit of the doubt."""
+        return self.revision >= 3
 
     @property
     def memory(self) -> float:
@@ -50,7 +57,9 @@ class Policy(Record, frozen=True):
 POLICIES = {
     policy.name: policy
     for policy in (
-        Policy("auto", None, epsilon=1.0, c=0.8, hold=0.15, revision=2, forget="auto", skips_silent=True),
+        Policy(
+            "auto", None, epsilon=1.0, c=0.8, hold=0.15, revision=3, forget="auto", skips_silent=True, first_review=250
+        ),
         Policy("eps-mats", "gaussian", epsilon=0.1),
         Policy("mats", "gaussian", epsilon=1.0),
         Policy("mauce", "flat", epsilon=0.0),

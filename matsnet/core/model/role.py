@@ -189,7 +189,7 @@ class Part(Record, frozen=True):
     """For each of the role's tables, unless their posteriors take one local arm at a time."""
 
 
-class Settings(Record, frozen=True):
+class Settings(Record, frozen=True, omit_defaults=True):
     seed: int
     context: int
     """The number of the first context played, which names its random numbers."""
@@ -198,6 +198,8 @@ class Settings(Record, frozen=True):
     epsilon: Annotated[float, Meta(ge=0, le=1)]
     c: Annotated[float, Meta(ge=limits.MIN_C, le=limits.MAX_C)]
     bits: Bits
+    doubt: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    """Each group's share of the allowance for a neglected arm. If it is 0, no θ is raised, nor is any pull owed."""
 
     @property
     def trial_numbers(self) -> range:

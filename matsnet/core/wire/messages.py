@@ -4,6 +4,7 @@ Each version of the protocol adds kinds, or last fields to a kind. A message goe
 it, so a run that needs nothing new can be joined by any agent.
 """
 
+from types import NoneType
 from typing import Any, NamedTuple
 
 import msgpack
@@ -59,6 +60,8 @@ class Open(NamedTuple):
     """The agent's arms that it may not play in this round."""
     last: list[int] | None = None
     """For a search: the agent's arm in each trial's last joint arm, or in another that is allowed now."""
+    owed: list[int] | None = None
+    """Those of the agent's local arms in this context, over all trials and tables, that are owed a pull."""
 
     def starting_at(self, last: list[int]) -> "Open":
         return self._replace(closed=None if self.context is None else self.closed or [], last=last)
@@ -292,9 +295,10 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
         (int, int, int, list, int, int, int, list, list): 3,
         (int, int, int, bytes, int, int, int, list, list): 3,
         **{
-            (int, int, int, rewards, *middle, list): 3
+            (int, int, int, rewards, *middle, *end): 3
             for rewards in (list, bytes)
-            for middle in ((int, int, int, list, list), (type(None),) * 5)
+            for middle in ((int, int, int, list, list), (int, int, int, list, NoneType), (NoneType,) * 5)
+            for end in ((list,), (list, list), (NoneType, list))
         },
     },
     Up: _EXCHANGE,

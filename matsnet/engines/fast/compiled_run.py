@@ -13,6 +13,7 @@ from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, group_label, new_records
 from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.model.hypergraph import FAMILY_CODES
+from matsnet.core.model.judging.sheet import NOTES
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.system import cores
 from matsnet.engines.fast.compiler import compiled
@@ -41,9 +42,11 @@ class CompiledRun:
         self._contexts["scale"] = [context.scale for context in contexts]
         self._contexts["sign"] = np.sign(self._contexts["scale"])
         self._families = padded([[FAMILY_CODES[each] for each in context.families] for context in contexts], np.uint8)
+        kinds = ([(FAMILY_CODES[group.family], group.is_exact) for group in each.graph.groups] for each in contexts)
+        self._kinds = padded([np.reshape(each, (-1, 2)) for each in kinds], np.float64)
         self._offsets = padded([each.offsets or [0.0] * len(each.graph.groups) for each in contexts], np.float64)
         self._table_of_group = padded([np.argsort([table.group for table in plan.tables]) for plan in plans], np.uint32)
-        learner = learn if experiment.policy.forget == "never" else learn_and_forget
+        learner = learn if experiment.policy.forget == "never" and not experiment.policy.doubts else learn_and_forget
         self._play = compiled(
             make_play(layout.choose, world.pay, learner, a_drawn_stage if schedule else the_only_stage)
         )
@@ -74,7 +77,9 @@ class CompiledRun:
             for rows, known in zip(arms[:3], (warm.pulls, warm.means, warm.squares), strict=True):
                 rows[context, : len(known)] = known
         held = np.dstack([np.zeros((*self._offsets.shape, HELD + WATCHED)), self._families])
-        stage = Stage(players, truth, self._offsets, self._table_of_group, held, np.tile(np.zeros(arms.pulls.shape), 2))
+        notes, blank = np.dstack([np.zeros((*self._offsets.shape, NOTES * policy.doubts)), self._kinds]), 0 * arms.pulls
+        marks = notes, blank, np.tile(blank, 3 * policy.doubts)
+        stage = Stage(players, truth, self._offsets, self._table_of_group, held, np.tile(blank, 2), *marks)
         if not self._changing:
             stage = Stage(self._layout.only(players), truth, *(rows[0] for rows in stage[2:]))
         return stage, Trial(
@@ -88,7 +93,13 @@ class CompiledRun:
             context_key=np.uint64(self._schedule.key(number)),  # type: ignore[arg-type]
             context_ends=self._shares[0],
             context_starts=self._shares[1],
-            forgetting=Forgetting(float(policy.memory), policy.forget == "auto", np.zeros(held.shape[1], np.bool_)),
+            forgetting=Forgetting(
+                float(policy.memory),
+                policy.forget == "auto",
+                policy.doubts,
+                float(policy.first_review or math.inf),
+                np.zeros(held.shape[1], np.bool_),
+            ),
         )
 
     def _trial(self, number: int, record: TrialRecord) -> Array:

@@ -144,8 +144,9 @@ def _converted(value: Any) -> Any:
 
 @cache
 def _callee(function: FunctionType) -> Any:
-    # A leading underscore marks a rare path, which is better kept out of the hot loop.
-    inner = numba.njit(forceinline=not function.__name__.startswith("_"), **_INNER_OPTIONS)(_twin(function))
+    # A leading underscore marks a rare path, which is better kept out of the hot loop. So can a whole module.
+    is_rare = function.__name__.startswith("_") or "RARELY_CALLED" in function.__globals__
+    inner = numba.njit(forceinline=not is_rare, **_INNER_OPTIONS)(_twin(function))
     if function is not branch:
         return inner
 

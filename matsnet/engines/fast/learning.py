@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.core.model.forgetting import clear_sums, fade, has_changed, share_kept, watch
+from matsnet.core.model.judging.judge import CHANGED, FROZEN, JUST_FROZEN, USUAL, end_hold, judge, start_afresh
+from matsnet.core.model.judging.repeats import persistence
+from matsnet.core.model.judging.sheet import NOTES, Sheet
 from matsnet.core.model.statistics import merge
 from matsnet.engines.fast.player import Player
 from matsnet.engines.fast.tree import Array
@@ -28,11 +31,17 @@ class Stage(NamedTuple):
     held: Array
     """For each group: the pulls, mean and squares of this hold; its `Watch`; and its family."""
     sums: Array
+    notes: Array
+    """For each group, if the policy doubts: those of its `Sheet`; and then its family as paid, and 1 if it is exact."""
+    played: Array
+    extremes: Array
 
 
 class Forgetting(NamedTuple):
     memory: float
     watches: bool
+    doubts: bool
+    first_review: float
     changed: Array
     """For each group, whether its rewards have just been seen to change."""
 
@@ -55,48 +64,83 @@ def learn(stage: Stage, forgetting: Forgetting, context: Array, rewards: Array) 
     return False
 
 
+def held_arm(stage: Stage, group: int) -> int:
+    """Signed, since numba would make a float of its sum with a signed number."""
+    return int(np.int64(stage.player.choice.landed[stage.table_of_group[group]]))
+
+
+def sheet_of(stage: Stage, forgetting: Forgetting, group: int) -> Sheet:
+    arms, table, notes = stage.player.arms, stage.table_of_group[group], stage.notes[group]
+    return Sheet(
+        notes,
+        arms.pulls,
+        arms.means,
+        arms.squares,
+        arms.owed,
+        stage.played,
+        stage.extremes,
+        int(np.int64(arms.starts[table])),
+        int(np.int64(arms.starts[table + 1])),
+        int(notes[NOTES]),
+        int(stage.player.tree.tables),
+        notes[NOTES + 1] > 0.0,
+        forgetting.first_review,
+        forgetting.watches,
+    )
+
+
 def learn_and_forget(stage: Stage, forgetting: Forgetting, context: Array, rewards: Array) -> bool:
-    held, age, any_changed = stage.held, context.length - context.left, False
+    held, age, any_changed, is_over = stage.held, context.length - context.left, False, not context.left
     if age == 1:
-        _begin_hold(stage, forgetting.watches, len(rewards))
+        _begin_hold(stage, forgetting, len(rewards))
     for group in range(len(rewards)):
-        reward = (rewards[group] - stage.offsets[group]) / context.scale
-        row = held[group]
-        row[0], row[1], row[2] = merge(row[0], row[1], row[2], 1.0, reward, 0.0)
-        arm = stage.player.choice.landed[stage.table_of_group[group]]
-        if forgetting.watches and has_changed(stage.sums, arm, row[HELD:], reward):
+        reward, row, verdict = (rewards[group] - stage.offsets[group]) / context.scale, held[group], USUAL
+        arm = held_arm(stage, group)
+        if forgetting.doubts:
+            verdict = judge(sheet_of(stage, forgetting, group), arm, reward, row[0])
+        if verdict == USUAL:
+            row[0], row[1], row[2] = merge(row[0], row[1], row[2], 1.0, reward, 0.0)
+        if verdict >= FROZEN:
+            is_over |= verdict == JUST_FROZEN
+        elif verdict == CHANGED or (forgetting.watches and has_changed(stage.sums, arm, row[HELD:], reward)):
             forgetting.changed[group] = any_changed = True
-    if any_changed or not context.left:
+    if any_changed or is_over:
         context.left = 0
-        _end_hold(stage, forgetting.changed, share_kept(age, forgetting.memory), len(rewards))
+        _end_hold(stage, forgetting, share_kept(age, forgetting.memory), len(rewards))
     return any_changed
 
 
-def _begin_hold(stage: Stage, watches: bool, groups: int) -> None:
+def _begin_hold(stage: Stage, forgetting: Forgetting, groups: int) -> None:
     arms = stage.player.arms
     for group in range(groups):
-        row, arm = stage.held[group], stage.player.choice.landed[stage.table_of_group[group]]
+        row, arm = stage.held[group], held_arm(stage, group)
         row[0] = row[1] = row[2] = 0.0
-        if watches:
-            watched = watch(int(row[HELD + WATCHED]), arms.pulls[arm], arms.means[arm], arms.squares[arm], groups)
+        if forgetting.watches:
+            family, alike = int(row[HELD + WATCHED]), persistence(stage.notes[group]) if forgetting.doubts else 1.0
+            watched = watch(family, arms.pulls[arm], arms.means[arm], arms.squares[arm], groups, alike)
             for index in range(WATCHED):
                 row[HELD + index] = watched[index]
 
 
-def _end_hold(stage: Stage, changed: Array, keep: float, groups: int) -> None:
-    arms, held = stage.player.arms, stage.held
+def _end_hold(stage: Stage, forgetting: Forgetting, keep: float, groups: int) -> None:
+    arms, held, changed = stage.player.arms, stage.held, forgetting.changed
     for group in range(groups):
         start, stop = arms.starts[stage.table_of_group[group]], arms.starts[stage.table_of_group[group] + 1]
+        arm = held_arm(stage, group)
+        if changed[group] and forgetting.doubts:
+            start_afresh(sheet_of(stage, forgetting, group), arm, held[group, 0])
         if changed[group] or keep < 1.0:
             fade(arms.pulls, arms.means, arms.squares, start, stop, 0.0 if changed[group] else keep)
         if changed[group]:
             clear_sums(stage.sums, start, stop)
-        else:
+        elif held[group, 0]:
             credit(stage, group, held[group, 0], held[group, 1], held[group, 2])
+        if forgetting.doubts:
+            end_hold(sheet_of(stage, forgetting, group), arm, False)
 
 
 def credit(stage: Stage, group: int, pulls: float, mean: float, squares: float) -> None:
-    arms, arm = stage.player.arms, stage.player.choice.landed[stage.table_of_group[group]]
+    arms, arm = stage.player.arms, held_arm(stage, group)
     arms.pulls[arm], arms.means[arm], arms.squares[arm] = merge(
         arms.pulls[arm], arms.means[arm], arms.squares[arm], pulls, mean, squares
     )

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+from matsnet.core.model.judging.reviews import longest_hold
 from matsnet.core.model.randomness import branch
-from matsnet.engines.fast.learning import Forgetting, Learn, Stage
-from matsnet.engines.fast.player import Player, player_in
+from matsnet.engines.fast.learning import Forgetting, Learn, Stage, held_arm, sheet_of
+from matsnet.engines.fast.player import player_in
 from matsnet.engines.fast.thompson import Choose
 from matsnet.engines.fast.tree import Array
 from matsnet.engines.fast.worlds import tables_in
@@ -32,7 +33,17 @@ class Trial(NamedTuple):
 
 def stage_in(stages: Stage, row: int) -> Stage:
     player, truth = player_in(stages.player, row), tables_in(stages.truth, row)
-    return Stage(player, truth, stages.offsets[row], stages.table_of_group[row], stages.held[row], stages.sums[row])
+    return Stage(
+        player,
+        truth,
+        stages.offsets[row],
+        stages.table_of_group[row],
+        stages.held[row],
+        stages.sums[row],
+        stages.notes[row],
+        stages.played[row],
+        stages.extremes[row],
+    )
 
 
 def the_only_stage(stage: Stage, trial: Trial, played: int, row: Array) -> tuple[Stage, int]:
@@ -62,7 +73,7 @@ def make_play(
                     break
                 sweeps += 1
                 context.sweeps += 1
-                length = min(_hold(stage.player, trial), trial.rounds - played) if trial.hold else 1
+                length = min(_hold(stage, trial), trial.rounds - played) if trial.hold else 1
                 context.left = context.length = length
             rewards = trial.rewards[: tree.tables]
             mean = pay(stage.truth, trial.reward_keys, choice, stage.table_of_group, played, rewards)
@@ -85,9 +96,11 @@ def make_play(
     return play
 
 
-def _hold(player: Player, trial: Trial) -> int:
-    pulls, landed = player.arms.pulls, player.choice.landed
-    least = pulls[landed[0]]
-    for table in range(1, player.tree.tables):
-        least = min(least, pulls[landed[table]])
-    return max(1, int(min(trial.hold * least, trial.max_hold)))
+def _hold(stage: Stage, trial: Trial) -> int:
+    rounds, player = float(trial.max_hold), stage.player
+    for group in range(player.tree.tables):
+        arm = held_arm(stage, group)
+        rounds = min(rounds, trial.hold * player.arms.pulls[arm])
+        if trial.forgetting.doubts:
+            rounds = min(rounds, longest_hold(sheet_of(stage, trial.forgetting, group), arm))
+    return max(1, int(rounds))

@@ -1,0 +1,103 @@
+"""What becomes of each reading of a hold, and what follows from them when it ends. `arm` is a place in the rows."""
+
+import math
+
+from matsnet.core.model.hypergraph import BERNOULLI, POISSON
+from matsnet.core.model.judging.outliers import (
+    YOUNG,
+    check_the_lowest,
+    forget_suspects,
+    judge_again,
+    note_early,
+    set_aside,
+    usual_range,
+)
+from matsnet.core.model.judging.repeats import FLAT_ROUNDS, follow, look_for_flatness, note_step
+from matsnet.core.model.judging.reviews import owe, pay, review_if_due
+from matsnet.core.model.judging.sheet import (
+    CLOCK,
+    HIGH,
+    IS_FROZEN,
+    IS_READY,
+    IS_REWRITTEN,
+    LAST,
+    LAST_ARM,
+    LOW,
+    MEAN,
+    REPEATS,
+    SD,
+    STUCK,
+    Sheet,
+    pooled_noise,
+)
+
+USUAL, WILD, CHANGED, FROZEN, JUST_FROZEN = range(5)
+"""Only a usual reading is learnt with its hold. Other local arms are to be tried as soon as one is `JUST_FROZEN`."""
+
+
+def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
+    """One round's reading, or NaN. `held` readings of this hold have been learnt."""
+    notes = sheet.notes
+    notes[CLOCK] += 1.0
+    if sheet.family == BERNOULLI and not sheet.owed[arm]:
+        return USUAL
+    if not notes[IS_READY]:
+        _expect(sheet, arm)
+    if sheet.owed[arm]:
+        pay(sheet, arm, reward)
+    if sheet.family == BERNOULLI or reward != reward:
+        return USUAL
+    was_frozen, before, follows = notes[IS_FROZEN], notes[LAST], notes[LAST_ARM] == arm - sheet.start + 1.0
+    follow(sheet, arm, reward)
+    if notes[IS_FROZEN]:
+        notes[STUCK] += 1.0
+        if was_frozen:
+            return FROZEN
+        for other in range(sheet.start, sheet.stop):
+            owe(sheet, other, 1.0 * (other != arm))  # if one of them gives another value, the sensor works
+        return JUST_FROZEN
+    if not notes[LOW] <= reward <= notes[HIGH]:
+        return CHANGED if set_aside(sheet, arm, reward, held) else WILD
+    if sheet.pulls[arm] < YOUNG:
+        note_early(sheet, arm, reward)
+    if follows and sheet.pulls[arm] >= 5.0 and notes[LOW] <= before <= notes[HIGH]:
+        note_step(notes, before, reward)
+    return USUAL
+
+
+def start_afresh(sheet: Sheet, arm: int, held: float) -> None:
+    """Before a change clears the group's statistics."""
+    forget_suspects(sheet, arm, held)
+    for each in range(sheet.start, sheet.stop):
+        sheet.owed[each] = 0.0
+
+
+def end_hold(sheet: Sheet, arm: int, is_silent: bool) -> bool:
+    """Once its readings are in the statistics. Returns whether anything else in them has changed."""
+    notes = sheet.notes
+    if sheet.family != BERNOULLI and notes[IS_READY]:
+        if sheet.pulls[arm] < 2.0 * YOUNG:
+            judge_again(sheet, arm)
+            check_the_lowest(sheet)
+        if notes[REPEATS] >= FLAT_ROUNDS:
+            look_for_flatness(sheet)
+    review_if_due(sheet, arm, is_silent)
+    is_rewritten = notes[IS_REWRITTEN] > 0.0
+    notes[IS_READY] = notes[IS_REWRITTEN] = 0.0
+    return is_rewritten
+
+
+def _expect(sheet: Sheet, arm: int) -> None:
+    notes, pulls, mean, squares = sheet.notes, sheet.pulls[arm], sheet.means[arm], sheet.squares[arm]
+    if sheet.family == BERNOULLI:
+        chance = (pulls * abs(mean) + 0.5) / (pulls + 1.0)
+        variance = chance * (1.0 - chance)
+    else:
+        notes[LOW], notes[HIGH] = usual_range(sheet, arm, pulls, mean, squares)
+        freedom, variance = max(pulls - 1.0, 0.0), squares
+        if sheet.family == POISSON:
+            freedom, variance = pulls + 1.0, pulls * abs(mean) + 0.5
+        elif pulls < YOUNG:
+            freedom, variance = pooled_noise(sheet.pulls, sheet.squares, sheet.start, sheet.stop, -1)
+        variance /= max(freedom, 1.0)
+    notes[IS_READY], notes[MEAN], notes[SD] = 1.0, mean, max(math.sqrt(variance), 1e-9 * abs(mean), 1e-150)

@@ -1,0 +1,194 @@
+"""Readings that are far from what their local arm is known to pay.
+
+Such a reading is *wild*. It is set aside, and the latest are kept. They prove to be real if they come in a row, or if
+one value comes on five separate occasions. A local arm's first readings have nothing to be judged by, so they are
+learnt, and judged again when more is known.
+"""
+
+import math
+
+from matsnet.core.model.hypergraph import POISSON
+from matsnet.core.model.judging.reviews import owe
+from matsnet.core.model.judging.sheet import (
+    IS_READY,
+    IS_REWRITTEN,
+    KEPT,
+    MEAN,
+    OUTLIERS,
+    RING,
+    SUSPECT,
+    SUSPECTS,
+    Sheet,
+    pooled_noise,
+)
+from matsnet.core.model.statistics import merge
+
+RARELY_CALLED = True
+MARGIN = 8.0
+"""Normal noise gives a wild reading with odds below e to this power, times the local arms and this one's pulls."""
+YOUNG = 30.0
+"""With fewer pulls, a local arm borrows the noise of its group."""
+OCCASIONS = 5
+ALIKE = 1.5
+"""Two wild readings are the same value if neither is this many times as far from the mean as the other."""
+YOUNG_RUN, RUN = 3, 16
+"""How many wild readings in a row are believed. The test for a change usually ends the longer run first."""
+FAR = 20.0
+"""Where no noise has been seen, a reading is wild at this many times the group's largest mean."""
+RETRIES = 10.0
+"""The pulls that a local arm is owed for each occasion of a high value, so that a lottery can pay again."""
+REAL = -1.0
+"""The occasion of a wild reading that has been learnt."""
+
+
+def usual_range(sheet: Sheet, arm: int, pulls: float, mean: float, squares: float) -> tuple[float, float]:
+    """For the next reading of a local arm with these statistics."""
+    if pulls < 1.0:
+        return -math.inf, math.inf
+    odds, widening = MARGIN + math.log(sheet.groups * (sheet.stop - sheet.start) * pulls), 1.0 + 1.0 / pulls
+    own = squares / (pulls - 1.0) if pulls >= 2.0 else 0.0
+    if sheet.family == POISSON:  # the root of a count has a variance of a quarter; real counts often vary more
+        root = math.sqrt(abs(mean))
+        excess = max(1.0, own / (abs(mean) + 1.0)) if pulls >= 5.0 else 1.0
+        reach = math.sqrt(0.5 * odds * widening * excess) + 1.0
+        least, most = max(root - reach, 0.0) ** 2, (root + reach) ** 2
+        return (-most, -least) if mean < 0.0 else (least if mean > 0.0 else -most, most)
+    reach = _student(odds, pulls - 1.0) * math.sqrt(own * widening) if own > 0.0 else math.inf
+    if pulls < YOUNG or own == 0.0:
+        freedom, others = pooled_noise(sheet.pulls, sheet.squares, sheet.start, sheet.stop, arm)
+        if others > 0.0 and freedom >= 1.0:
+            reach = min(reach, _student(odds, freedom) * math.sqrt(max(own, others / freedom) * widening))
+        elif own == 0.0:
+            reach = FAR * _largest_mean(sheet, arm, mean)
+    return mean - reach, mean + reach
+
+
+def note_early(sheet: Sheet, arm: int, reward: float) -> None:
+    extremes, at = sheet.extremes, 3 * arm
+    least, most = (extremes[at + 1], extremes[at + 2]) if extremes[at] else (reward, reward)
+    extremes[at], extremes[at + 1], extremes[at + 2] = 1.0, min(least, reward), max(most, reward)
+
+
+def set_aside(sheet: Sheet, arm: int, reward: float, held: float) -> bool:
+    """`held` readings of this hold have been learnt. Returns whether the wild ones show that the group has changed."""
+    notes, pulls, mean = sheet.notes, sheet.pulls[arm] + held, sheet.notes[MEAN]
+    _keep(sheet, arm, reward, pulls)  # no usual reading comes within one occasion, so the pulls name it
+    run = alike = 0
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        if notes[at] == arm - sheet.start and notes[at + 2] == pulls:
+            run, alike = run + 1, alike + ((notes[at + 1] > mean) == (reward > mean))
+    if run < (YOUNG_RUN if pulls < YOUNG else RUN):
+        _weigh(sheet, arm, reward, mean)
+        return False
+    if alike == run and pulls >= 2.0 and sheet.watches:
+        return True
+    is_first_wild = alike == run and pulls == 1.0
+    if is_first_wild:
+        _rewrite(sheet, arm, 0.0, 0.0, 0.0)
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        if notes[at] == arm - sheet.start and notes[at + 2] == pulls:
+            _learn(sheet, arm, at)
+            notes[at] = -1.0
+    if is_first_wild:
+        _keep(sheet, arm, mean, 0.0)
+        _weigh(sheet, arm, mean, sheet.means[arm])
+    return False
+
+
+def judge_again(sheet: Sheet, arm: int) -> None:
+    """Takes a young local arm's least or most reading out of its statistics, if it is wild beside the rest."""
+    extremes, at = sheet.extremes, 3 * arm
+    for end in range(1, 3):
+        pulls, mean, value = sheet.pulls[arm], sheet.means[arm], extremes[at + end]
+        if not extremes[at] or pulls < 3.0 or pulls % 1.0:  # a faded reading cannot be taken out
+            return
+        rest = mean + (mean - value) / (pulls - 1.0)
+        squares = sheet.squares[arm] - (value - mean) * (value - rest)
+        is_lost = squares <= 1e-12 * sheet.squares[arm]  # to rounding, unless the rest are all equal
+        if is_lost:
+            rest, squares = extremes[at + 3 - end], 0.0
+        low, high = usual_range(sheet, arm, pulls - 1.0, rest, squares)
+        if not low <= value <= high:
+            _rewrite(sheet, arm, 1.0 if is_lost else pulls - 1.0, rest, squares)
+            _keep(sheet, arm, value, 0.0)
+            _weigh(sheet, arm, value, rest)
+
+
+def check_the_lowest(sheet: Sheet) -> None:
+    """One reading far below all that have been repeated would never be put right, so its local arm is owed a pull."""
+    lowest, least, most = -1, math.inf, -math.inf
+    for arm in range(sheet.start, sheet.stop):
+        if sheet.pulls[arm] > 1.0:
+            least, most = min(least, sheet.means[arm]), max(most, sheet.means[arm])
+        elif sheet.pulls[arm] > 0.0 and (lowest < 0 or sheet.means[arm] < sheet.means[lowest]):
+            lowest = arm
+    freedom, squares = pooled_noise(sheet.pulls, sheet.squares, sheet.start, sheet.stop, -1)
+    if lowest >= 0 and freedom and sheet.means[lowest] < least - FAR * (most - least + math.sqrt(squares / freedom)):
+        owe(sheet, lowest, 1.0)
+
+
+def forget_suspects(sheet: Sheet, arm: int, held: float) -> None:
+    """After a change. The wild readings that showed it were real."""
+    notes = sheet.notes
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        notes[OUTLIERS] -= notes[at] == arm - sheet.start and notes[at + 2] >= max(sheet.pulls[arm] + held - RUN, 1.0)
+        notes[at] = notes[at + 1] = notes[at + 2] = 0.0
+    notes[SUSPECTS] = 0.0
+    for at in range(3 * sheet.start, 3 * sheet.stop):
+        sheet.extremes[at] = 0.0
+
+
+def _weigh(sheet: Sheet, arm: int, reward: float, mean: float) -> None:
+    """Learns all that are like this wild reading, if they are enough. If not, it asks to see more."""
+    notes, occasions, is_real = sheet.notes, 0, False
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        if _is_alike(sheet, arm, at, reward, mean):
+            is_real, is_new = is_real or notes[at + 2] == REAL, True
+            for before in range(RING, at, SUSPECT):
+                is_new &= not (notes[before + 2] == notes[at + 2] and _is_alike(sheet, arm, before, reward, mean))
+            occasions += is_new
+    if not (is_real or occasions >= OCCASIONS):
+        owe(sheet, arm, RETRIES * occasions if reward > mean else 1.0)
+        return
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        if notes[at + 2] != REAL and _is_alike(sheet, arm, at, reward, mean):
+            _learn(sheet, arm, at)
+
+
+def _is_alike(sheet: Sheet, arm: int, at: int, reward: float, mean: float) -> bool:
+    is_its = sheet.notes[at] == arm - sheet.start and reward != mean
+    return is_its and 1.0 / ALIKE <= (sheet.notes[at + 1] - mean) / (reward - mean) <= ALIKE
+
+
+def _keep(sheet: Sheet, arm: int, reward: float, occasion: float) -> None:
+    notes = sheet.notes
+    at = RING + SUSPECT * (int(notes[SUSPECTS]) % KEPT)
+    notes[at], notes[at + 1], notes[at + 2] = arm - sheet.start, reward, occasion
+    notes[SUSPECTS], notes[OUTLIERS] = notes[SUSPECTS] + 1.0, notes[OUTLIERS] + 1.0
+
+
+def _learn(sheet: Sheet, arm: int, at: int) -> None:
+    pulls, mean, squares = merge(sheet.pulls[arm], sheet.means[arm], sheet.squares[arm], 1.0, sheet.notes[at + 1], 0.0)
+    _rewrite(sheet, arm, pulls, mean, squares)
+    sheet.notes[at + 2], sheet.notes[OUTLIERS] = REAL, sheet.notes[OUTLIERS] - 1.0
+
+
+def _rewrite(sheet: Sheet, arm: int, pulls: float, mean: float, squares: float) -> None:
+    sheet.pulls[arm], sheet.means[arm], sheet.squares[arm] = pulls, mean, squares
+    sheet.extremes[3 * arm], sheet.notes[IS_REWRITTEN], sheet.notes[IS_READY] = 0.0, 1.0, 0.0
+
+
+def _ring_end(sheet: Sheet) -> int:
+    return RING + SUSPECT * min(int(sheet.notes[SUSPECTS]), KEPT)
+
+
+def _student(odds: float, freedom: float) -> float:
+    """About the quantile of Student's t with a tail of e to the power of minus `odds`, and never less."""
+    return math.sqrt(freedom * math.expm1(2.0 * odds / freedom))
+
+
+def _largest_mean(sheet: Sheet, but: int, largest: float) -> float:
+    """Infinite if all are zero, which says nothing of scale."""
+    for arm in range(sheet.start, sheet.stop):
+        largest = max(abs(largest), abs(sheet.means[arm]) * (arm != but))
+    return largest if largest else math.inf
