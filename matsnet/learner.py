@@ -6,19 +6,21 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgpack
 
 from matsnet.agents.methods.method import Method
+from matsnet.coordinator.learning.bound import gap_bound, should_stop
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.learning.recommendation import recommend
 from matsnet.coordinator.tally.outcome import CHANGED, group_label
-from matsnet.coordinator.tally.trial_record import TrialRecord, trajectory_sha256
+from matsnet.coordinator.tally.trial_record import TrialRecord, set_aside_counts, trajectory_sha256
 from matsnet.core.errors import InputError, RunError, listed, log
-from matsnet.core.limits import FOREVER
+from matsnet.core.limits import CONFIDENCE, FOREVER
 from matsnet.core.model.hypergraph import Arm, Restriction
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics
@@ -160,10 +162,33 @@ class Learner:
                 log.warning(CHANGED, label, experience.played[0])
         else:
             experience.add_late(observation)
-        if newly := sorted(experience.silent_groups(pull.context) - silent):
-            log.warning("no readings are coming for %s", listed(group_label(its_context, each) for each in newly))
+        for group, found in experience.set_aside(pull.context, self._trial).items():
+            self._record.note_set_aside(group_label(its_context, group), found, aloud=True)
+        newly = experience.silent_groups(pull.context) - silent
+        if newly and (unread := sorted(newly - experience.stuck_groups(pull.context))):
+            log.warning("no readings are coming for %s", listed(group_label(its_context, each) for each in unread))
+        if not self.done and should_stop(self._experiment, experience.played[0], self._known):
+            self._record.stopped_at = experience.played[0]
         if arms is None:
             self._asked = None
+
+    def gap_bound(self, confidence: float = CONFIDENCE) -> float:
+        """Work out at most how far the recommended joint arm is below the best, in a round.
+
+        The bound may be asked for as often as you like. With contexts, it holds in every one that has been played.
+
+        Args:
+            confidence: The least chance that the bound is right at all times. It is from 0.5 to under 1.
+
+        Returns:
+            The bound, in the unit of the rewards. It is `math.inf` until there are readings enough.
+
+        Raises:
+            InputError: If `confidence` is out of range.
+        """
+        if not (isinstance(confidence, Real) and 0.5 <= confidence < 1):
+            raise InputError(f"gap_bound: confidence: expected a number from 0.5 to under 1, not {confidence!r:.80}")
+        return gap_bound(self._experiment, self._known(), float(confidence))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scenario, its input files and all that has been learnt to one zip file.
@@ -203,6 +228,16 @@ class Learner:
         when `policy.forget` is `auto`, as it is by default for the policy `auto`.
         """
         return list(self._record.changes)
+
+    @property
+    def done(self) -> bool:
+        """Whether the scenario's `stop` has been met. It is checked in the same rounds as in a run, and stays true."""
+        return self._record.stopped_at is not None
+
+    @property
+    def rejected_readings(self) -> dict[str, int]:
+        """How many readings have been set aside, as `"outlier"` or as `"stuck"`. The log names their groups."""
+        return dict(set_aside_counts([self._record]))
 
     @property
     def recommended_arm(self) -> dict[Any, Arm]:
@@ -273,7 +308,7 @@ class Learner:
         return run_folder.packed_inputs(self._experiment)
 
     def _packed(self) -> bytes:
-        by_names = learnt_text(self._experiment, statistics_of(self._experience.learnt())).encode()
+        by_names = learnt_text(self._experiment, self._known()).encode()
         return packed(self._inputs | {STATE_FILE: self._state(), LEARNT_FILE: by_names})
 
     @classmethod
@@ -296,10 +331,13 @@ class Learner:
             raise ValueError("there is no joint arm to credit; call ask first, or give `arms`")
         return self._asked
 
+    def _known(self) -> dict[int, Statistics]:
+        return statistics_of(self._experience.learnt())
+
     def _recommended(self, even_if_unplayed: list[int]) -> dict[int, dict[Any, Arm]]:
         plans = self._experiment.plans
         known = {number: Statistics(plans[number].starts[-1]) for number in even_if_unplayed}
-        known |= statistics_of(self._experience.learnt())
+        known |= self._known()
         found = recommend(self._experiment, known).items()
         return {number: self._given.arms(plans[number].graph.named(arms)) for number, arms in found}
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from matsnet.agents.autonomous.track import Track
 from matsnet.core.model.charter import Book
-from matsnet.core.model.forgetting import share_kept
 from matsnet.core.model.hypergraph import Arm
-from matsnet.core.model.ledger import Ledger
+from matsnet.core.model.judging.outliers import YOUNG
+from matsnet.core.model.ledger import SetAside
 from matsnet.core.model.policies import Policy
+from matsnet.core.model.running_ledger import RunningLedger, SavedLedger
 from matsnet.core.model.statistics import Statistics
 
 MOST_PROVISIONAL = 20_000
@@ -34,52 +35,21 @@ class SavedAccount(NamedTuple):
     sums: list[float]
     gaps: tuple[int, int]
     provisional: list[Run]
+    notes: bytes = b""
 
 
 class Settled(NamedTuple):
     dropped: int
     changes: list[int]
     """The rounds in which the rewards were seen to have changed."""
-
-
-class _Running:
-    """A ledger that ends its own holds."""
-
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger, self.changes = ledger, list[int]()
-        self.hold, self.age = 0.0, 0
-
-    def restart(self, arm: int) -> None:
-        """Brings the statistics up to date."""
-        self.ledger.end(share_kept(self.age, self.ledger.policy.memory))
-        self.hold, self.age = self.ledger.begin(arm), 0
-
-    def take(self, first: int, arm: int, rewards: Sequence[float]) -> None:
-        ledger = self.ledger
-        for number, reward in enumerate(rewards, first):
-            if arm != ledger.arm or self.age >= self.hold:
-                self.restart(arm)
-            self.age += 1
-            if ledger.take(reward):
-                self.restart(arm)
-                self.changes.append(number)
-
-    def copy(self) -> "_Running":
-        self.restart(self.ledger.arm)
-        old = self.ledger
-        new = Ledger(old.terms, old.policy, old.statistics.part(0, old.terms.size), old.sums[:], 0, old.arm)
-        new.gap, new.longest_gap = old.gap, old.longest_gap
-        return _Running(new)
+    set_aside: SetAside | None
 
 
 class Account:
     def __init__(self, book: Book, policy: Policy, context: int, saved: SavedAccount | None) -> None:
-        self.book, self._context, size = book, context, book.terms.size
-        totals = saved.totals if saved else book.totals
-        statistics = Statistics.unpack(totals, size) if totals else Statistics(size)
-        sums = (saved and saved.sums) or [0.0] * (2 * size)
-        self._settled = _Running(Ledger(book.terms, policy, statistics, sums if policy.forget == "auto" else [], 0))
-        self._settled.ledger.gap, self._settled.ledger.longest_gap = saved.gaps if saved else (0, 0)
+        self.book, self._context = book, context
+        kept = SavedLedger(*saved[:3], saved.notes) if saved else SavedLedger(book.totals)
+        self._settled = RunningLedger(book.terms, policy, kept)
         self.is_read = book.is_read or saved is not None
         self.provisional = saved.provisional if saved else []
         self.arm: int | None = None
@@ -94,6 +64,14 @@ class Account:
         return self._working.ledger.is_silent
 
     @property
+    def is_stuck(self) -> bool:
+        return self._working.ledger.is_stuck
+
+    @property
+    def owed(self) -> list[int]:
+        return self._working.ledger.owed
+
+    @property
     def hold(self) -> float:
         """How many rounds the local arm of the latest reading may be kept."""
         return self._working.hold
@@ -101,7 +79,12 @@ class Account:
     @property
     def watched_rounds(self) -> float:
         """For how many more readings at the same local arm the test for a change stays as it is."""
-        return math.inf if self.arm is None else self._working.hold - self._working.age
+        ledger = self._working.ledger
+        if self.arm is None:
+            return math.inf
+        # Until its arm is watched, readings can show a change in another way.
+        is_young = not ledger.is_routine and ledger.statistics.pulls[self.arm] < YOUNG
+        return 0 if is_young else self._working.hold - self._working.age
 
     def watch(self) -> tuple[float, ...] | None:
         """That test: the offset and the scale of rewards, the evidence of a rise and of a fall, and its `Watch`."""
@@ -117,15 +100,13 @@ class Account:
 
     def working(self) -> Statistics:
         """With the provisional readings."""
-        self._working.restart(self._working.ledger.arm)
-        return self._working.ledger.statistics
+        return self._working.statistics()
 
     def settled(self) -> Statistics:
-        self._settled.restart(self._settled.ledger.arm)
-        return self._settled.ledger.statistics
+        return self._settled.statistics()
 
     def take(self, first: int, rewards: list[float]) -> bool:
-        """Of rounds in which nobody is expected to move. Returns whether they show a change."""
+        """Of rounds in which nobody is expected to move. Returns whether they should end the hold."""
         evidence, self.tested = self.tested, None
         self.arm = arm = self._local_arm(first)
         last = self.provisional[-1] if self.provisional else None
@@ -135,13 +116,11 @@ class Account:
             self.provisional.append(Run(first, arm, rewards))
         if arm is None:
             return False
-        if evidence:
+        if evidence and self._working.ledger.is_routine:
             self._working.ledger.take_tested(rewards, evidence)
             self._working.age += len(rewards)
             return False
-        changes = len(self._working.changes)
-        self._working.take(first, arm, rewards)
-        return len(self._working.changes) > changes
+        return self._working.take(first, arm, rewards)
 
     def settle(self, *, give_up: bool = False) -> Settled | None:
         """Goes by what the tracks say now. None if that changes nothing."""
@@ -157,15 +136,20 @@ class Account:
         self.provisional = unsure
         if as_expected and not unsure:
             changes, self._working.changes, self._settled = self._working.changes, [], self._working.copy()
+            self._working.ledger.collect()
+            set_aside = self._settled.ledger.collect()
         else:
             _enter(self._settled, sure)
             changes, self._settled.changes = self._settled.changes, []
+            self._settled.statistics()
+            set_aside = self._settled.ledger.collect()
             self._rework()
-        return Settled(sum(each == each for run in sure if run.arm is None for each in run.rewards), changes)
+        dropped = sum(each == each for run in sure if run.arm is None for each in run.rewards)
+        return Settled(dropped, changes, set_aside)
 
     def save(self) -> SavedAccount:
-        totals, ledger = self.settled().pack(), self._settled.ledger
-        return SavedAccount(totals, list(ledger.sums), (ledger.gap, ledger.longest_gap), self.provisional)
+        totals, sums, gaps, notes = self._settled.save()
+        return SavedAccount(totals, list(sums), gaps, self.provisional, notes)
 
     def _rework(self) -> None:
         self._working = self._settled.copy()
@@ -192,7 +176,7 @@ def identity(book: Book) -> str:
     return repr((facts.group, facts.members, facts.arms, terms.family, terms.offset, terms.scale))
 
 
-def _enter(running: _Running, runs: Sequence[Run]) -> None:
+def _enter(running: RunningLedger, runs: Sequence[Run]) -> None:
     for first, arm, rewards in runs:
         if arm is not None:
             running.take(first, arm, rewards)

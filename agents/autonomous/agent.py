@@ -15,7 +15,7 @@ from matsnet.core.errors import BadMessage, InputError
 from matsnet.core.model.charter import Charter
 from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
-from matsnet.core.process.health import Trouble
+from matsnet.core.process.health import Trouble, stuck_sensor
 from matsnet.core.process.own_code import NO_CODE, OwnCode
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import (
@@ -249,6 +249,8 @@ def _troubles(pace: Pace) -> list[Trouble]:
         if link.is_skewed:
             clocks = f"the clocks of {name} and {player.names[peer]} differ by more than a tenth of a round"
             found.append(Trouble("clock", f"{clocks}, so the readings that depend on both are dropped"))
+    for situation in player.situations if player.reporter.tally.set_aside else ():
+        found += [stuck_sensor(situation.label(account)) for account in situation.accounts if account.is_stuck]
     if pace.equipment.safe_arm is not None:
         found.append(Trouble("safe", f"{name} hears nobody, and is at its safe arm {pace.equipment.safe_arm!r}"))
     if player.reporter.has_dropped:

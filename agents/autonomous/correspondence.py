@@ -85,7 +85,9 @@ class Correspondence:
         notes = tally.notes[max(len(tally.notes) - tally.note_count + self._confirmed[1], 0) :]
         events = tally.change_count, changes, tally.note_count, notes
         told = [(kind, text[:500]) for kind, text in troubles[:20]]
-        summing = Summing(list(traffic), garbage, tally.dropped, *events, told, stalest_ms, tally.worst_ms)
+        summing = Summing(
+            list(traffic), garbage, tally.dropped, *events, told, stalest_ms, tally.worst_ms, tally.set_aside
+        )
         header = player.charter.epoch, player.charter.edition, player.number, through, self._is_ending and is_all
         return Digest(*header, pages, books, list(summing))
 

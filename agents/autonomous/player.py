@@ -128,8 +128,9 @@ class Player:
                 if settled.dropped:
                     self.reporter.drop("unconfirmed", settled.dropped)
                 for number in settled.changes:
-                    where = "" if situation.post.context is None else f" (in {situation.post.context})"
-                    self.reporter.note_change(number + 1, account.book.facts.group + where)
+                    self.reporter.note_change(number + 1, situation.label(account))
+                if settled.set_aside:
+                    self.reporter.note_set_aside(situation.label(account), settled.set_aside)
 
     def forget(self) -> None:
         """The moves that nobody needs any more."""

@@ -8,6 +8,7 @@ import msgpack
 from msgspec import Struct, field
 
 from matsnet.agents.autonomous.track import Track
+from matsnet.core.model.ledger import SetAside
 from matsnet.core.wire.news import DIGEST_BYTES, Measured, Page, add_readings, pack_readings
 
 PAGE_ROUNDS = 500
@@ -31,6 +32,7 @@ class Tally(Struct):
     note_count: int = 0
     notes: list[tuple[int, str]] = field(default_factory=list)
     worst_ms: int = 0
+    set_aside: dict[str, SetAside] = field(default_factory=dict)
 
 
 class Reporter:
@@ -70,6 +72,9 @@ class Reporter:
     def note_change(self, number: int, label: str) -> None:
         self.tally.change_count += 1
         self.tally.changes = [*self.tally.changes, (number, label[:500])][-LATEST_KEPT:]
+
+    def note_set_aside(self, label: str, found: SetAside) -> None:
+        self.tally.set_aside = self.tally.set_aside | {label[:500]: found.after(self.tally.set_aside.get(label[:500]))}
 
     def note_trouble(self, number: int, text: str) -> None:
         self.tally.note_count += 1

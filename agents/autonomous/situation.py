@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from matsnet.agents.autonomous.account import Account, SavedAccount, identity
@@ -100,6 +101,9 @@ class Situation:
         claim = self.claim
         return self._best == claim.arm and len(claim.at) == 1 and not self._shunned and self.left < math.inf
 
+    def label(self, account: Account) -> str:
+        return account.book.facts.group + ("" if self.post.context is None else f" (in {self.post.context})")
+
     def standing(self, number: int) -> int | None:
         return self.claim.arm if number >= self._since else self._before
 
@@ -116,7 +120,7 @@ class Situation:
         self.learning = learning
 
     def learn(self, first: int, rounds: int, rewards: Mapping[int, list[float]]) -> bool:
-        """Rounds in a row with no move. `rewards` is by book. Returns whether any account has noticed a change."""
+        """Rounds in a row with no move. `rewards` is by book. Returns whether any account has ended the hold."""
         self.played += rounds
         accounts, changed = self.accounts, False
         for book in self.learning:
@@ -219,7 +223,9 @@ class Situation:
         beliefs, accounts = self._beliefs, list(enumerate(self.accounts))
         self.share_statistics()
         silent = [book for book, account in accounts if account.is_silent]
-        drawn, self.theta = beliefs.draw(self._draws, self.context, self.played, silent), []
+        starts = accumulate((account.book.terms.size for account in self.accounts), initial=0)
+        owed = [start + arm for account, start in zip(self.accounts, starts, strict=False) for arm in account.owed]
+        drawn, self.theta = beliefs.draw(self._draws, self.context, self.played, silent, owed), []
         for book, account in accounts:
             start, size = len(self.theta), account.book.terms.size
             self.theta += drawn[start : start + size] if book in self.learning else [0.0] * size

@@ -300,7 +300,7 @@ class Collector(Coordinator):
             return
         pause_ms = REPEAT_MS if self.interrupted else max(REPEAT_MS, self.appointments.timing.resend_ms)
         self.wake_ms = self.now_ms + pause_ms
-        if self.interrupted or self.waited_ms:
+        if self.interrupted or self.experience.is_stopped or self.waited_ms:
             self._tell(self.roster.unheard, REPORT if self._only_collects else FINISH)
 
     def _end(self) -> None:
@@ -309,7 +309,7 @@ class Collector(Coordinator):
             log.warning("no last report came from %s, so the results lack what was not reported before", names)
         whole = min(self._heard(agent).through for agent in self.agents)
         last = whole if self._only_collects else self.state.reports.newest
-        self._enter_reports(last if self.interrupted else self.state.episode.rounds)
+        self._enter_reports(last if self.interrupted or self.experience.is_stopped else self.state.episode.rounds)
         is_last = self.interrupted or self.state.position == len(self.state.experiment.episodes) - 1
         for agent in () if self._only_collects else self.agents:
             self.send(agent, Stop(self.appointments.epoch, 0, 0, [], is_last))

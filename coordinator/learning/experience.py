@@ -64,6 +64,8 @@ class Experience:
         self._sums = array("d", bytes(16 * start if policy.forget == "auto" else 0))
         """For each local arm, the evidence of a rise and of a fall."""
         self.marks = new_marks(start) if policy.doubts else None
+        families = {family for context in episode.contexts.values() for family in context.families}
+        self._sets_aside = policy.doubts and families != {"bernoulli"}
         for number in episode.warm.keys() & self._places:
             for trial in range(trials):
                 self.statistics.paste(self.start_of(number, trial), episode.warm[number])
@@ -73,6 +75,8 @@ class Experience:
         A warm start counts as one that is too old to be news, so agents are sent it as totals.
         """
         self.played = [0] * trials
+        self.is_stopped = False
+        """Whether the only trial has met `stop`. Its record saves that."""
         self.closed: Restriction = {}
         """In the next round. It is not saved, since whoever names a round's context names this too."""
         self._stand_in: JointArm = ()
@@ -81,7 +85,7 @@ class Experience:
 
     @property
     def complete(self) -> bool:
-        return min(self.played) == self.episode.rounds
+        return self.is_stopped or min(self.played) == self.episode.rounds
 
     def holds(self, context: int) -> Sequence[Hold]:
         """For each trial."""
@@ -166,6 +170,8 @@ class Experience:
 
     def set_aside(self, context: int, trial: int) -> dict[int, SetAside]:
         """By group, since it was last asked."""
+        if not self._sets_aside:
+            return {}
         place = self._places[context]
         tables = zip(place.plan.tables, place.holds[trial - self._first_trial].ledgers, strict=False)
         return {table.group: found for table, ledger in tables if (found := ledger.collect())}
@@ -285,7 +291,7 @@ class Experience:
         """They are made late, because a compiled run never needs them."""
         context, plan, base, size, holds = place = self._places[number]
         if not holds[0].ledgers:
-            terms = [terms_of(context, plan, table) for table in plan.tables]
+            terms = [terms_of(context, table.group, table.scope, len(plan.tables)) for table in plan.tables]
             for trial, hold in enumerate(holds):
                 hold.ledgers = [
                     Ledger(each, self._policy, self.statistics, self._sums, base + trial * size + start, self.marks)

@@ -152,7 +152,7 @@ class Session(Party):
     def set_up(self, agents: Iterable[int]) -> None:
         clock_ms = self.state.clock_ms if self.phase is Phase.GATHER else self.clock_ms
         self._repeat_ms = self.now_ms + REPEAT_MS
-        for agent in sorted(agents):
+        for agent in sorted(self.speaks.keys() & agents):
             self.send(agent, self.outgoing.setup(agent, clock_ms))
 
     def record_counts(self) -> None:

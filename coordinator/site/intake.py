@@ -8,6 +8,7 @@ from typing import Any
 
 from matsnet.coordinator.events import Rejected
 from matsnet.coordinator.store.run_state import RunState
+from matsnet.coordinator.tally.trial_record import set_aside_counts
 from matsnet.core.errors import RunError, listed, log, printable, suggestion
 from matsnet.core.wire.messages import CONTEXT, FAULT, IN_PLACE, READING, Plain
 from matsnet.experiment.experiment import Experiment
@@ -39,7 +40,7 @@ class Intake:
 
     @property
     def rejected(self) -> Counter[str]:
-        return self._state.readings.rejected + self._unrecorded
+        return self._state.readings.rejected + self._unrecorded + set_aside_counts(self._state.records)
 
     def context(self, who: str, given: Any) -> int | None:
         return self._number(self._interpreter, who, given)

@@ -36,6 +36,9 @@ def carry_over(old: RunState, experiment: Experiment) -> Carried:
     if same_mode and experiment.autonomous:
         agents = {name: heard for name, heard in old.reports.agents.items() if name in experiment.problem.agents}
         new.reports = structs.replace(old.reports, is_edited=True, agents=agents)
+    if not same_tables or before.scenario.settings.stop != experiment.scenario.settings.stop:
+        new.records[0].stopped_at = None
+    new.experience.is_stopped = new.records[new.episode.settings.first_trial].stopped_at is not None
     if not new.experience.complete and len(experiment.episodes) == 1:
         new.position = 0
     baselines = [each.baseline and each.baseline.arms for each in (before, experiment)]

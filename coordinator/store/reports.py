@@ -7,10 +7,11 @@ from msgspec import Struct, field
 
 from matsnet.coordinator.events import Reported
 from matsnet.core.model.charter import LIFE
+from matsnet.core.model.ledger import SetAside
 from matsnet.core.wire.news import Page, Summing, add_readings, unpack_readings
 
 T = TypeVar("T")
-_NOTHING = Summing([], 0, {}, 0, [], 0, [], [], 0, 0)
+_NOTHING = Summing([], 0, {}, 0, [], 0, [], [], 0, 0, {})
 
 
 class Fresh(NamedTuple):
@@ -24,6 +25,7 @@ class Fresh(NamedTuple):
     changes: list[tuple[int, str]]
     change_count: int
     notes: list[tuple[int, str]]
+    set_aside: dict[str, SetAside]
 
 
 class Heard(Struct):
@@ -65,7 +67,12 @@ class Heard(Struct):
         change_count = max(now.change_count - before.change_count, 0)
         changes, notes = _last(now.changes, change_count), _last(now.notes, now.note_count - before.note_count)
         added = end[0] - start[0], end[1] - start[1]
-        return Fresh(*added, late, late_total, dropped, changes, change_count, notes)
+        set_aside = {
+            label: SetAside(outlier - was[0], stuck - was[1], latest)
+            for label, (outlier, stuck, latest) in now.set_aside.items()
+            if (was := before.set_aside.get(label, (0, 0, 0.0))[:2]) != (outlier, stuck)
+        }
+        return Fresh(*added, late, late_total, dropped, changes, change_count, notes, set_aside)
 
 
 class Reports(Struct):

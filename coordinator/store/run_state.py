@@ -8,16 +8,21 @@ from dataclasses import astuple
 from typing import Any, NamedTuple
 
 from matsnet.coordinator import events
+from matsnet.coordinator.learning.bound import should_stop
 from matsnet.coordinator.learning.experience import Experience
-from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, unpack_learnt
+from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, statistics_of, unpack_learnt
 from matsnet.coordinator.store.journal import Journal, JournalReader
 from matsnet.coordinator.store.reports import Reports
 from matsnet.coordinator.tally.autonomy import TROUBLES_KEPT
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import CHANGED, Outcome, ReadingCounts, group_label, new_records
+from matsnet.coordinator.tally.screen import Screen
 from matsnet.core.errors import RunError, log, printable
+from matsnet.core.model.ledger import SetAside
+from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.air import Spent
+from matsnet.core.process.health import stuck_sensor
 from matsnet.core.records import from_plain, to_plain
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.experiment import Experiment
@@ -26,6 +31,8 @@ from matsnet.scenarios.problem import Observation, Sight
 
 COMPACT_EVERY_PULLS = 5000
 ENDLESS_COMPACT_EVERY_PULLS = 500
+FEW_ROUNDS = 200
+"""A gain from fewer is measured afresh if one of them proves to have had a bad reading."""
 
 
 class _Saved(NamedTuple):
@@ -43,7 +50,8 @@ class _Saved(NamedTuple):
     edits: list[str]
     reports: Any = None
     spent: Sequence[Spent] = ()
-    """These two are written only for an autonomous run, or under a duty cycle."""
+    screen: Sequence[Any] = ()
+    """These three are written only for an autonomous run, under a duty cycle, or for a real baseline."""
 
 
 class RunState:
@@ -61,6 +69,7 @@ class RunState:
         self.records = new_records(experiment)
         self.counts = NetworkCounts()
         self.gain, self.readings = Gain(), ReadingCounts()
+        self.screen = Screen(experiment.contexts)
         self.equipped: dict[str, list[str]] = {}
         """By an agent's name, what it has joined with."""
         self.edits: list[str] = []
@@ -175,13 +184,31 @@ class RunState:
             self.readings.add(self.experiment.contexts[observation.context], observation.rewards)
         if self.experiment.autonomous:
             self._count_autonomous(observation, is_known=not event.unsure or self.experiment.feed is not Feed.SENSORS)
-            return
-        for trial, group in self.experience.add(observations, event.unsure):
+        else:
+            self._learn(observations, event.unsure)
+        if should_stop(self.experiment, played := self.experience.played[0], self._known):
+            record, self.experience.is_stopped = self.records[observation.trial], True
+            record.stopped_at = record.stopped_at or played
+
+    def _known(self) -> dict[int, Statistics]:
+        return statistics_of(self.experience.learnt())
+
+    def _note_set_aside(self, trial: int, label: str, found: SetAside) -> None:
+        """A simulation has no sensor to be stuck."""
+        is_real = not self.experiment.simulated
+        found = found._replace(stuck=found.stuck * is_real)
+        self.records[trial].note_set_aside(label, found, aloud=self._is_live and is_real)
+
+    def _learn(self, observations: Sequence[Observation], unsure: Sequence[int]) -> None:
+        context = self.experiment.contexts[observations[0].context]
+        for trial, group in self.experience.add(observations, unsure):
             number = self.experience.played[trial - self.episode.settings.first_trial]
-            label = group_label(self.experiment.contexts[observation.context], group)
-            self.records[trial].note_change(number, label)
+            self.records[trial].note_change(number, label := group_label(context, group))
             if self._is_live and not self.experiment.simulated:
                 log.warning(CHANGED, label, number)
+        for trial, number, _, _ in observations:
+            for group, found in self.experience.set_aside(number, trial).items():
+                self._note_set_aside(trial, group_label(context, group), found)
         self.pulls += len(observations)
         self.clock_ms += self.experiment.network.round_ms
         if observations[0].trial == 0:
@@ -206,7 +233,7 @@ class RunState:
         heard = self.reports.of(name)
         since = max(event.through - heard.through, 0)
         fresh = heard.take(event, self.experience.played[0] if is_sensed else None)
-        for book in event.books:
+        for book in () if self.experience.is_stopped else event.books:  # the result is what met `stop`
             self.experience.adopt(*book)
         self.counts.add_traffic(events.Counted(event.agent, event.traffic, event.garbage))
         autonomy.readings, autonomy.total = autonomy.readings + fresh.readings, autonomy.total + fresh.total
@@ -221,6 +248,8 @@ class RunState:
             record.note_change(number, label := printable(label))
             if self._is_live and not self.experiment.simulated:
                 log.warning(CHANGED, label, number)
+        for label, found in fresh.set_aside.items():
+            self._note_set_aside(trial, printable(label), found)
         if trial == 0:
             notes = [(number, printable(text)) for number, text in fresh.notes]
             autonomy.troubles = sorted([*autonomy.troubles, *notes])[-TROUBLES_KEPT:]
@@ -231,8 +260,21 @@ class RunState:
         is_baseline = self.experience.plays_baseline(observation.context)
         unsure = event.unsure or (not is_baseline and self.experience.holds(observation.context)[0].unsure)
         reward = math.nan if unsure or any(map(math.isnan, observation.rewards)) else score.reward
+        if not (self.experiment.simulated or context.rests or unsure or self._is_sound(observation)):
+            reward = math.nan
         name = str(observation.context if context.name is None else context.name)
         self.gain.add(name, reward, score.size, 0.0 if context.rests else share, is_baseline=is_baseline)
+
+    def _is_sound(self, observation: Observation) -> bool:
+        screened, gain = self.screen.take(observation), self.gain
+        if screened.spoils_earlier and gain.counted < FEW_ROUNDS:
+            self.gain = Gain(left_out=gain.counted + gain.left_out, stuck=gain.stuck)
+        for label in (group_label(self.experiment.contexts[observation.context], group) for group in screened.stuck):
+            if label not in gain.stuck:
+                gain.stuck.append(label)
+                if self._is_live:
+                    log.warning("rounds are left out of the gain while %s", stuck_sensor(label).text)
+        return screened.is_sound
 
     def _close_episode(self, counts: NetworkCounts, learnt: dict[int, Learnt]) -> None:
         episode, experience = self.episode, self.experience
@@ -258,9 +300,9 @@ class RunState:
             self.equipped,
             self.edits,
         )
-        if self.reports == Reports() and not self.spent:
-            return saved[:-2]
-        return saved._replace(reports=to_plain(self.reports), spent=self.spent)
+        if not (screen := self.screen.save()) and self.reports == Reports() and not self.spent:
+            return saved[:-3]
+        return saved._replace(reports=to_plain(self.reports), spent=self.spent, screen=screen)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
@@ -274,4 +316,6 @@ class RunState:
         self.counts.load(saved.counts)
         for record, state in zip(self.records, saved.records, strict=True):
             record.load(state)
+        self.experience.is_stopped = self.records[self.episode.settings.first_trial].stopped_at is not None
+        self.screen = Screen(self.experiment.contexts, saved.screen)
         self._learnt = unpack_learnt(saved.learnt, self.experiment.plans)

@@ -44,7 +44,9 @@ class Gain:
     baseline: Side = field(default_factory=Side)
     counted: int = 0
     left_out: int = 0
-    """Rounds with a reading missing or an arm in doubt, and the first of each context, which nothing predicts."""
+    """Rounds with anything missing or in doubt, and the first of each context, which nothing predicts."""
+    stuck: list[str] = field(default_factory=list)
+    """The groups whose stuck sensors have had rounds left out."""
 
     def add(self, context: str, reward: float, size: float, share: float, *, is_baseline: bool) -> None:
         """`share` is the chance that this round had of playing the baseline; 0 if there was nothing to decide."""

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import hashlib
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matsnet.core.errors import log
 from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.model.ledger import SetAside
+from matsnet.core.process.health import stuck_sensor
 from matsnet.scenarios.problem import Observation, Problem, Score
 
 ARM_SAMPLES = 500
@@ -19,6 +22,7 @@ GONE = 2**16 - 1
 HASH_BLOCK_BYTES = 16_384
 CHANGES_KEPT = 200
 _BUFFERED_ROUNDS = 128
+_WILD = "the reading %g of %s is an outlier, and is not learnt unless it lasts or recurs (%d so far)"
 
 
 class Samples:
@@ -57,6 +61,12 @@ def trajectory_sha256(records: Iterable[TrialRecord]) -> str:
     return hashlib.sha256(b"".join(record.digest() for record in records)).hexdigest()
 
 
+def set_aside_counts(records: Iterable[TrialRecord]) -> Counter[str]:
+    """By reason."""
+    every = [each for record in records for each in list(record.set_aside.values())]
+    return +Counter(outlier=sum(each.outlier for each in every), stuck=sum(each.stuck for each in every))
+
+
 class _Saved(NamedTuple):
     played: int
     totals: list[float]
@@ -66,6 +76,8 @@ class _Saved(NamedTuple):
     tail: bytes
     changes: Sequence[Sequence[Any]] = ()
     change_count: int = 0
+    set_aside: Sequence[Sequence[Any]] = ()
+    stopped_at: int | None = None
 
 
 class TrialRecord:
@@ -81,6 +93,10 @@ class TrialRecord:
         self.changes: deque[tuple[int, str]] = deque(maxlen=CHANGES_KEPT)
         """The latest that were noticed: the round, and the group's label."""
         self.change_count = 0
+        self.set_aside: dict[str, SetAside] = {}
+        """By the group's label."""
+        self.stopped_at: int | None = None
+        """The round in which `stop` was met."""
         # A chain of hashes over blocks, because hashlib's own state cannot be written to a journal.
         self._chain = self._tail = b""
         self._buffer: list[tuple[JointArm, Score]] = []
@@ -96,12 +112,25 @@ class TrialRecord:
         self.changes.append((number, label))
         self.change_count += 1
 
+    def note_set_aside(self, label: str, found: SetAside, *, aloud: bool) -> None:
+        """A stuck sensor is logged once. So is a group's first wild reading, and then its 10th, 100th and so on."""
+        before = self.set_aside.pop(label, SetAside(0, 0, 0.0))
+        if any((now := found.after(before))[:2]):
+            self.set_aside[label] = now
+        if aloud and now.stuck > 0 >= before.stuck:
+            log.warning("%s: %g", stuck_sensor(label).text, found.latest)
+        if aloud and len(str(10 * now.outlier)) > len(str(10 * before.outlier)):
+            log.warning(_WILD, found.latest, label, now.outlier)
+
     def add_late(self, reward: float) -> None:
         """From readings of rounds that have been added without them."""
         self.flush()
         self.totals[0] += reward
         if self.played and self.played % self.curve.stride == 0:
             self.curve.rows[-1] = self.totals
+
+    def is_finished(self, rounds: int) -> bool:
+        return self.played == rounds or self.stopped_at is not None
 
     def flush(self) -> None:
         if self._buffer:
@@ -131,11 +160,13 @@ class TrialRecord:
     def save(self) -> _Saved:
         self.flush()
         arms = self.arms.save() if self.arms else None
-        changes = list(self.changes), self.change_count
-        return _Saved(self.played, self.totals.tolist(), self.curve.save(), arms, self._chain, self._tail, *changes)
+        noted = list(self.changes), self.change_count, list(self.set_aside.items()), self.stopped_at
+        return _Saved(self.played, self.totals.tolist(), self.curve.save(), arms, self._chain, self._tail, *noted)
 
     def load(self, state: Sequence[Any]) -> None:
-        self.played, totals, curve, arms, self._chain, self._tail, changes, self.change_count = _Saved(*state)
+        self.played, totals, curve, arms, self._chain, self._tail, changes, self.change_count = _Saved(*state)[:8]
+        set_aside, self.stopped_at = _Saved(*state)[8:]
+        self.set_aside = {label: SetAside(*counts) for label, counts in set_aside}
         self.changes = deque(((number, label) for number, label in changes), CHANGES_KEPT)
         self.totals = np.array(totals)
         self.curve.load(curve)

@@ -9,15 +9,20 @@ from matsnet.coordinator.service import CoordinatorService
 from matsnet.coordinator.store.journal import JOURNAL_FILE
 from matsnet.core.errors import RunError, log
 from matsnet.core.model.policies import Policy
-from matsnet.core.wire.messages import FIRST_PROTOCOL
+from matsnet.core.wire.messages import FIRST_PROTOCOL, PROTOCOL
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.policy import resolve_policy
+from matsnet.link.presence import Presence, newest_version
 from matsnet.scenarios.loading.scenario import Scenario
 
 _AUTO_AS_RELEASED = (
     "auto is played as its release played it, and will not notice changes or silent groups. "
     "For today's auto, upgrade the agents and then set policy.forget to auto in the coordinator's scenario."
+)
+_NO_DOUBT = (
+    "%s is of an earlier release, so it does not go back to local arms that it has given up, and may stay on a worse "
+    "one. To avoid that, upgrade the agent."
 )
 _NO_ANNEALING = (
     "%s is of an earlier release, so max-sum is played as that release played it, and may end on forbidden joint arms, "
@@ -30,6 +35,24 @@ class OlderAgent(RunError):
 
 
 class DeployedService(CoordinatorService):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        if self.state.experiment.doubt and not self.state.experiment.autonomous:
+            self.machine.speaks.clear()  # an agent of release 0.2.0 would not understand its setup
+
+    def on_presence(self, sender: int, presence: Presence) -> None:
+        super().on_presence(sender, presence)
+        agent, version = self.machine.addresses.positions.get(sender), newest_version(presence)
+        if (
+            agent is None
+            or presence.word != "here"
+            or self.machine.speaks.get(agent) == (version := min(version, PROTOCOL))
+        ):
+            return
+        self.machine.speaks[agent] = version
+        if self.state.experiment.protocol <= version < PROTOCOL and self.state.experiment.doubt:
+            log.warning(_NO_DOUBT, self.names[agent])
+
     def on_outdated(self, agent: int, version: int, needed_by: str = "this run") -> None:
         experiment = self.state.experiment
         key, is_a_default = _newer_key(experiment)

@@ -60,7 +60,8 @@ def hashed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
         for name, its_later in later.items()
     }
     sections["coordination"]["bits"] = sections["coordination"]["bits"] or 64
-    return dict.fromkeys(_KEYS_OF_0_2.split()) | dict(keys) | sections
+    given = {key: value for key, value in keys.items() if key != "stop" or value}
+    return dict.fromkeys(_KEYS_OF_0_2.split()) | given | sections
 
 
 def complete_claims(claims: Sequence[dict[str, Any]]) -> list[str]:

@@ -8,9 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from matsnet.coordinator.tally.outcome import group_label
+from matsnet.coordinator.tally.trial_record import set_aside_counts
 from matsnet.core.errors import listed, log
 from matsnet.core.process.callbacks import GRACE_SECONDS, BrokenOff, UserCalls, stalled
-from matsnet.core.process.health import Trouble
+from matsnet.core.process.health import Trouble, stuck_sensor
 from matsnet.engines.job import Job
 
 LOOK_EVERY_SECONDS = 0.25
@@ -66,6 +68,7 @@ class Lookout:
         slow = (call for call in self._calls.running if call.seconds > self._stall_seconds)
         health.report("calls", [stalled(call.what) for call in slow])
         health.report("readings", self._unread(now))
+        health.report("sensors", self._stuck(), logged=False)
         health.figures["rounds_total"] = self._rounds  # the chores read it too
         if self._serves_metrics:
             self._keep_figures(now)
@@ -92,6 +95,15 @@ class Lookout:
             if rounds >= MANY_ROUNDS or (rounds >= few and now - self._unread_since[group] > self._stall_seconds)
         ]
         return [Trouble("unread", f"no readings are coming for {listed(sorted(groups))}")] if groups else []
+
+    def _stuck(self) -> list[Trouble]:
+        """In a swept run. Autonomous agents report their own."""
+        state = self._job.state
+        if not set_aside_counts(state.records[:1])["stuck"]:
+            return []
+        contexts, experience = state.experiment.contexts, state.experience
+        groups = ((number, group) for number in experience.episode.plans for group in experience.stuck_groups(number))
+        return [stuck_sensor(group_label(contexts[number], group)) for number, group in groups]
 
     def _hurry(self, seconds: float) -> None:
         """`sim` and `fast` call the user's functions on the main thread, which only a signal can bring back."""

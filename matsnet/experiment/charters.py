@@ -130,7 +130,7 @@ class Charters:
 
     def _book(self, number: int, table: OwnedTable, statistics: Statistics, start: int) -> Book:
         context, plan = self._experiment.contexts[number], self._experiment.plans[number]
-        group, terms = plan.graph.groups[table.group], terms_of(context, plan, table)
+        group, terms = plan.graph.groups[table.group], terms_of(context, table.group, table.scope, len(plan.tables))
         own = statistics.part(start + plan.spans[table.stream].start, terms.size)
         totals = own.pack() if any(own.pulls) else b""
         # Where each member learns alone, a world pays them all, and the first reports it.

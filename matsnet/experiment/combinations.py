@@ -56,6 +56,8 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.APPLIES, t.UNSURE_RULES, _BEFORE_DECLINING.format("forbid rules need"), "forbid"),
         (t.APPLIES, t.UNSURE_RESTRICTION, _BEFORE_DECLINING.format("available_arms() needs")),
         (t.BASELINE, t.RESTRICTED, "the comparison would be unfair if available_arms() could rule it out", "baseline"),
+        (t.STOP, t.ALONE, "agents that learn alone keep no tables of their groups, so there is no bound", "stop"),
+        (t.STOP, t.IN_TURN, "a run that plays its contexts in turn cannot stop early", "stop"),
         (t.FAST, t.HARDWARE, "the fast engine has no agents to apply arms or read sensors; use the sim or mqtt engine"),
         (t.AUTONOMOUS, t.CENTRAL, "{policy} chooses centrally, so its agents cannot be autonomous", _MODE),
         (t.AUTONOMOUS, t.FAST, "the fast engine has no autonomous agents; use --engine sim or mqtt", _MODE),
@@ -107,7 +109,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.FAST, t.UNEVEN_CONTEXTS, "the contexts differ too much to share one layout"),
     ],
     Effect.APART: [
-        (t.MESSAGES, t.TRIALS_APART, "each has its own faults, contexts or readings, or tables too large to share"),
+        (t.MESSAGES, t.TRIALS_APART, "each has its own faults, contexts, readings or end, or very large tables"),
     ],
     Effect.ONE_PROCESS: [
         (t.SPREAD, t.ONE_TRIAL, "there is only one trial"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from matsnet.agents.posteriors import POSTERIORS
-from matsnet.core.model.hypergraph import FAMILY_CODES, Prior, entries
+from matsnet.core.model.hypergraph import FAMILY_CODES, Prior, Scope, entries
 from matsnet.core.model.ledger import Terms
 from matsnet.core.model.plan import Plan
 from matsnet.core.model.policies import LINKED
@@ -66,7 +66,8 @@ def table_facts(plan: Plan, table: OwnedTable) -> TableFacts:
     return TableFacts(group.name, members, tuple(graph.arms[member] for member in table.scope), prior)
 
 
-def terms_of(context: Context, plan: Plan, table: OwnedTable) -> Terms:
-    group, size = plan.graph.groups[table.group], entries(table.scope, plan.graph.sizes)
-    family, paid = FAMILY_CODES[context.families[table.group]], FAMILY_CODES[group.family]
-    return Terms(size, family, context.offset(table.group), context.scale, len(plan.tables), paid, group.is_exact)
+def terms_of(context: Context, group: int, scope: Scope, ledgers: int) -> Terms:
+    """For one of a context's `ledgers`, which has the group's rewards by the arms of the agents in `scope`."""
+    its, size = context.graph.groups[group], entries(scope, context.graph.sizes)
+    family, paid = FAMILY_CODES[context.families[group]], FAMILY_CODES[its.family]
+    return Terms(size, family, context.offset(group), context.scale, ledgers, paid, its.is_exact)

@@ -238,6 +238,7 @@ class Experiment:
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
         apart = apart or self.autonomous or not self.world_waits or "method" in self.own_names
+        apart = apart or self.scenario.settings.stop
         return 1 if apart else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
 
     @cached_property

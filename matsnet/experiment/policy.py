@@ -22,6 +22,8 @@ FIRST_POSTERIORS = "gaussian", "beta", "gamma", "adaptive", "flat"
 
 FROM_A_MODEL = structs.replace(POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, first_review=0)
 """What `auto` is where the groups' priors link their local arms."""
+TO_STOP = structs.replace(POLICIES["auto"], c=40.0, first_review=4)
+"""What it is under `stop`. To be sure of the best takes far more pulls of the rest than to keep regret low."""
 _ADJUSTABLE = {
     "auto": ("epsilon", "c", "posterior"),
     "eps-mats": ("epsilon", "c", "posterior"),
@@ -44,8 +46,9 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
     elif linked and section.name == "auto" and section.posterior is None and coordination.method != "none":
         policy = structs.replace(FROM_A_MODEL, c=given.get("c", FROM_A_MODEL.c))
     else:
+        usual = TO_STOP if scenario.settings.stop and section.name == "auto" else POLICIES[section.name]
         adjusted = {key: given[key] for key in _ADJUSTABLE.get(section.name, ()) if key in given}
-        policy = structs.replace(POLICIES[section.name], **adjusted)
+        policy = structs.replace(usual, **adjusted)
     if section.posterior and policy.posterior == section.posterior:
         policy = structs.replace(policy, revision=1 if section.posterior in FIRST_POSTERIORS else 2, first_review=0)
     if section.forget and policy.posterior != "flat":

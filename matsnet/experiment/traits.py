@@ -148,10 +148,11 @@ PACED = _of("`network.round_ms`", lambda run: run.network.round_ms)
 
 TRIALS = _of("several trials", lambda run: run.trials > 1)
 TRIALS_APART = _of(
-    "several trials with faults, contexts, a baseline, real readings or your own policy",
+    "several trials with faults, contexts, a baseline, `stop`, real readings or your own policy",
     lambda run: run.trials > 1 and run.trials_together == 1 and not run.autonomous,
 )
 FOREVER = _of("`rounds: forever`", lambda run: run.problem.forever)
+STOP = _of("`stop`", lambda run: run.scenario.settings.stop)
 BASELINE = _of("`baseline`", lambda run: run.baseline)
 CHANGES = _of("`changes`", lambda run: run.scenario.settings.changes)
 SITE_KEYS = _of("`site`", lambda run: run.scenario.settings.site)

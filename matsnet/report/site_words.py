@@ -37,7 +37,11 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
     if row := summary.get("baseline"):
         too_few = f"not known yet; it needs {LEAST_ROUNDS} whole rounds of the baseline, and as many of the learner"
         left_out = f"; {number(row['rounds_left_out'])} left out" if row["rounds_left_out"] else ""
-        facts.append(("Change in cost" if paid(summary) == "cost" else "Measured gain", gain_text(summary) or too_few))
+        text = gain_text(summary)
+        if stuck := row.get("stuck"):
+            cause = f"the sensor of {listed(stuck)} was stuck at one value"
+            text = f"{text}, leaving out the rounds in which {cause}" if text else f"withheld, because {cause}"
+        facts.append(("Change in cost" if paid(summary) == "cost" else "Measured gain", text or too_few))
         facts.append(
             ("Baseline", f"{number(row['rounds'])} of {counted(row['rounds_counted'], 'round')} counted{left_out}")
         )
@@ -45,6 +49,10 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
         facts.append(("Missing", listed((f"{counted(count, 'reading')} of {group}" for group, count in missing), 4)))
     if rejected := summary.get("rejected_readings"):
         facts.append(("Not learnt", ", ".join(counted(count, f"{why} reading") for why, count in rejected.items())))
+    for reason, title in (("outlier", "Outliers"), ("stuck", "Stuck sensors")):
+        if rows := [each for each in summary.get("set_aside", ()) if each.get(reason)]:
+            groups = (f"{each['group']} ({each.get(reason):,}; the last was {each['latest']:g})" for each in rows)
+            facts.append((title, listed(groups, 4)))
     return facts
 
 

@@ -2,6 +2,7 @@
 
 import math
 from itertools import groupby
+from statistics import fmean
 
 from matsnet.core.errors import listed
 from matsnet.drawing.formats import TextTable, arms_text, counted, number, paid, plus_minus, size
@@ -51,7 +52,7 @@ def _learning_answer(summary: RunSummary) -> str:
     rounds, several = counted(summary["rounds"], "round"), summary["trials"] > 1
     if summary["regret_mean"] is None:
         return (
-            f"Over {rounds}, the {paid(summary)} was {number(summary['reward_mean'] / summary['rounds'])} a round. "
+            f"Over {rounds}, the {paid(summary)} was {_reward_a_round(summary)} a round. "
             "The best joint arm is not known, so neither is the regret."
         )
     subject = "the first trial" if several else "the run"
@@ -108,6 +109,34 @@ def context_plans_table(plan: Structure) -> TextTable:
     return TextTable(["Context", "Groups", "Local arms", "Largest table", "Messages a sweep"], rows)
 
 
+def _confidence_facts(summary: RunSummary, *, has_recommendation: bool) -> list[tuple[str, str]]:
+    """A result of an earlier release has none."""
+    facts, bound, unit = [], summary.get("gap_bound"), f" {summary['unit']}".rstrip()
+    if bound is not None:
+        what = "each recommendation" if "contexts" in summary else "the recommendation"
+        loss = "costs at most {} more" if paid(summary) == "cost" else "earns at most {} less"
+        text = f"{loss.format(number(bound) + unit)} a round than the best" if bound else "is the best"
+        assumed = "if the noise is independent from round to round, and of the stated kind"
+        facts.append(("Confidence", f"{100 * summary['confidence']:g}% that {what} {text}, {assumed}"))
+    elif "gap_bound" in summary and has_recommendation:
+        cause = "some local arms have too few readings, or a group's have never varied"
+        cause = "the agents learn alone" if summary["method"] == "none" else cause
+        facts.append(("Confidence", f"there is no bound on how far the recommendation is from the best: {cause}"))
+    if "stop_within" in summary:
+        ends, goal = [each for each in summary["stopped_at"] if each], f"within {summary['stop_within']:g}{unit}"
+        text = f"in round {number(ends[0])}, once sure to be {goal}" if ends else f"no: it was never sure to be {goal}"
+        if summary["trials"] > 1:
+            after = f", after {counted(round(fmean(ends)), 'round')} on average" if ends else ""
+            text = f"{len(ends):,} of {counted(summary['trials'], 'trial')} became sure to be {goal}{after}"
+        facts.append(("Stopped", text))
+    return facts
+
+
+def _reward_a_round(summary: RunSummary) -> str:
+    ends = summary.get("stopped_at", [None]) if summary["trials"] > 1 else [None]
+    return number(summary["reward_mean"] / fmean(each or summary["rounds"] for each in ends))
+
+
 def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
     if not (summary.get("change_count") or (summary.get("stated_changes") and "change_count" in summary)):
         return []
@@ -122,6 +151,7 @@ def run_facts(summary: RunSummary, added: Additions) -> list[tuple[str, str]]:
     facts += [] if added.shows_recommendations else _recommendations(summary)
     if paid(summary) == "cost" and "contexts" not in summary and summary.get("optimal_value") is not None:
         facts.append(("Least cost", f"{summary['optimal_value']:,.6g} a round"))
+    facts += _confidence_facts(summary, has_recommendation=not added.shows_recommendations)
     facts += _change_facts(summary)
     facts += added.facts
     facts += site_facts(summary)
@@ -136,7 +166,7 @@ def _regret_facts(summary: RunSummary) -> list[tuple[str, str]]:
         against = "the best joint arm" if summary["regret_against"] == "true optimum" else summary["regret_against"]
         lost = "extra cost" if paid(summary) == "cost" else "reward lost"
         return [("Regret", f"{regret}{error}: the total {lost} against {against}")]
-    mean = number(summary["reward_mean"] / summary["rounds"])
+    mean = _reward_a_round(summary)
     return [(paid(summary).title(), f"{mean}{unit} a round; the best joint arm is not known, so neither is the regret")]
 
 

@@ -1,14 +1,16 @@
 """What a result says about real readings: what was never measured, and the gain over the baseline."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from matsnet.coordinator.learning.recommendation import unmeasured_agents, unread_groups
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.outcome import Outcome, group_label
+from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.errors import listed
 from matsnet.core.model.hypergraph import JointArm
+from matsnet.core.model.ledger import SetAside
 from matsnet.experiment.experiment import Experiment
-from matsnet.runs.records import BaselineRow, NamedArms
+from matsnet.runs.records import BaselineRow, NamedArms, SetAsideRow
 
 NO_READINGS = "no group has had a reading, so nothing was learnt and nothing is recommended"
 
@@ -20,6 +22,7 @@ class Measured:
         self._experiment, self._recommended = experiment, recommended
         self._left_out: dict[int, set[int]] = {}
         self._unread: list[str] = []
+        self._stuck = [row["group"] for row in set_aside_rows(outcome.records) if row["stuck"]]
         groups = 0
         for number, (statistics, _) in () if experiment.simulated else outcome.learnt.items():
             context, plan = experiment.contexts[number], experiment.plans[number]
@@ -43,12 +46,15 @@ class Measured:
         found = [f"these groups have had no reading: {listed(self._unread)}"] if self._unread else []
         if agents and not self.nothing:
             found.append(f"for want of readings, no arm is recommended for {listed(names[each] for each in agents)}")
+        if self._stuck:
+            remedy = "if a group's reward really is constant, give it sd: 0"
+            found.append(f"the sensors of these groups were stuck at one value: {listed(self._stuck)}; {remedy}")
         return found
 
 
 def baseline_row(gain: Gain, share: float) -> BaselineRow:
     per_round, percent = gain.per_round(), gain.percent()
-    return BaselineRow(
+    row = BaselineRow(
         share=share,
         rounds=gain.baseline.rounds,
         rounds_counted=gain.counted,
@@ -59,3 +65,13 @@ def baseline_row(gain: Gain, share: float) -> BaselineRow:
         gain_percent=percent.value if percent else None,
         gain_percent_ci95=list(percent[1:]) if percent else None,
     )
+    if gain.stuck:
+        row["stuck"] = list(gain.stuck)
+    return row
+
+
+def set_aside_rows(records: Iterable[TrialRecord]) -> list[SetAsideRow]:
+    totals: dict[str, SetAside] = {}
+    for label, found in (each for record in records for each in record.set_aside.items()):
+        totals[label] = found.after(totals.get(label))
+    return [SetAsideRow(group=label, outlier=its[0], stuck=its[1], latest=its[2]) for label, its in totals.items()]

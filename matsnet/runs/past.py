@@ -67,9 +67,11 @@ class Past:
     def policy_for(self, scenario: Scenario) -> Policy:
         """A run keeps the policy's values that it began with, unless an edit touches what they come from."""
         began, now, changed = self.policy, resolve_policy(scenario)[0], set(self.changed_keys(scenario))
-        if began and not (changed & {"policy", "coordination"} or (changed and began.is_linked != now.is_linked)):
+        if began and not (
+            changed & {"policy", "coordination", "stop"} or (changed and began.is_linked != now.is_linked)
+        ):
             return began
-        return policy_after_an_edit(began, now, is_renamed="policy" in changed)
+        return policy_after_an_edit(began, now, is_renamed=bool(changed & {"policy", "stop"}))
 
 
 def read_past(folder: Path) -> Past | None:

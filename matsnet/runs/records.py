@@ -41,6 +41,15 @@ class ChangeRow(TypedDict):
     group: str
 
 
+class SetAsideRow(TypedDict):
+    """The readings of one group that were set aside, in all trials."""
+
+    group: str
+    outlier: int
+    stuck: int
+    latest: float
+
+
 class BaselineRow(TypedDict):
     """The gains are None until there are rounds enough. An interval is its two ends."""
 
@@ -48,6 +57,7 @@ class BaselineRow(TypedDict):
     rounds: int
     rounds_counted: int
     rounds_left_out: int
+    stuck: NotRequired[list[str]]
     reward: float | None
     gain: float | None
     gain_ci95: list[float] | None
@@ -107,6 +117,10 @@ class RunSummary(Traffic):
     optimal_arm: NamedArms | None
     optimal_value: NotRequired[float | None]
     recommended_gap: float | None
+    gap_bound: NotRequired[float | None]
+    confidence: NotRequired[float]
+    stopped_at: NotRequired[list[int | None]]
+    stop_within: NotRequired[float]
     recommended_by_context: NotRequired[dict[str, NamedArms]]
     optimal_by_context: NotRequired[dict[str, NamedArms]]
     contexts: NotRequired[list[ContextRow]]
@@ -132,6 +146,7 @@ class RunSummary(Traffic):
     baseline: NotRequired[BaselineRow]
     missing_readings: NotRequired[dict[str, int]]
     rejected_readings: NotRequired[dict[str, int]]
+    set_aside: NotRequired[list[SetAsideRow]]
     unmeasured: NotRequired[list[str]]
     edits: NotRequired[list[str]]
     management: Traffic

@@ -5,20 +5,22 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from types import MappingProxyType
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matsnet.coordinator.learning.bound import gap_bound
 from matsnet.coordinator.learning.learnt import statistics_of
 from matsnet.coordinator.learning.recommendation import recommend
 from matsnet.coordinator.tally.autonomy import Autonomy
 from matsnet.coordinator.tally.network_counts import Amounts, NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.coordinator.tally.trial_record import GONE, TrialRecord, trajectory_sha256
+from matsnet.coordinator.tally.trial_record import GONE, TrialRecord, set_aside_counts, trajectory_sha256
 from matsnet.core.errors import listed
+from matsnet.core.limits import CONFIDENCE
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.version import __version__
@@ -27,7 +29,7 @@ from matsnet.drawing.series import Floats, standard_error
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import FOLDER_FORMAT
 from matsnet.runs.inspection import structure
-from matsnet.runs.measured import Measured, baseline_row
+from matsnet.runs.measured import Measured, baseline_row, set_aside_rows
 from matsnet.runs.records import (
     ChangeRow,
     ContextRow,
@@ -58,7 +60,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
     reward, regret = curves[:2]
     known = not np.isnan(regret).any()
     recommended = recommend(experiment, statistics_of(outcome.learnt))
-    complete = all(record.played == problem.rounds for record in outcome.records)
+    complete = all(record.is_finished(problem.rounds) for record in outcome.records)
     measured, main = Measured(experiment, outcome, recommended), problem.main
     if main not in recommended:
         main = max(recommended, key=lambda number: outcome.learnt[number].rounds, default=main)
@@ -72,6 +74,9 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
     started = sum(record.played > 0 for record in outcome.records)
     traffic = _Traffic(counts, graph.agents, started)
     total, told = traffic.row("total"), experiment.account.told()
+    stop = experiment.scenario.settings.stop
+    confidence = stop.confidence if stop else CONFIDENCE
+    bound = gap_bound(experiment, statistics_of(outcome.learnt), confidence, recommended)
     summary: RunSummary = {
         "format": FOLDER_FORMAT,
         "kind": "run",
@@ -99,6 +104,9 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "optimal_arm": graph.named(optimum.arms) if optimum and optimum.arms else None,
         "optimal_value": optimum.value if optimum and optimum.arms else None,
         "recommended_gap": contexts[main].gap(recommended[main]) if optimum and main in recommended else None,
+        "gap_bound": bound if bound < math.inf else None,
+        "confidence": confidence,
+        "stopped_at": [record.stopped_at for record in records],
         "trajectory_sha256": trajectory_sha256(records),
         "sweeps": _tidy(counts.sweeps.total() / started),
         "messages": total["messages"],
@@ -150,8 +158,13 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         summary["baseline"] = baseline_row(outcome.gain, experiment.baseline.share)
     if not experiment.simulated:
         summary["missing_readings"] = dict(outcome.readings.missing)
-        summary["rejected_readings"] = dict(outcome.readings.rejected)
         summary["unmeasured"] = measured.warnings()
+    if set_aside := set_aside_rows(outcome.records):
+        summary["set_aside"] = set_aside
+    if set_aside or not experiment.simulated:
+        summary["rejected_readings"] = dict(outcome.readings.rejected + set_aside_counts(outcome.records))
+    if stop:
+        summary["stop_within"] = stop.within
     if outcome.edits:
         summary["edits"] = outcome.edits
     cast(dict[str, Any], details).update(assessed.details)
@@ -211,6 +224,9 @@ def _add_contexts(
 
 def _comparable(records: Sequence[TrialRecord]) -> Sequence[TrialRecord]:
     """Of an unfinished run, the first trials that have the most rounds in common."""
+    if any(record.stopped_at for record in records):
+        longest = max(record.played for record in records)
+        return list(takewhile(lambda record: record.stopped_at or record.played == longest, records)) or records[:1]
     fewest = accumulate((record.played for record in records), min)
     in_common = [count * played for count, played in enumerate(fewest, 1)]
     if not max(in_common):
@@ -222,13 +238,19 @@ def _comparable(records: Sequence[TrialRecord]) -> Sequence[TrialRecord]:
 
 
 def _curves(records: Sequence[TrialRecord]) -> tuple[NDArray[np.int64], Floats]:
-    """The rounds that every trial kept, and reward, regret and any other measures by trial at those."""
-    stride, played = max(record.curve.stride for record in records), min(record.played for record in records)
+    """The rounds that every trial kept, and reward, regret and any other measures by trial at those.
+
+    A trial that has stopped stays at its totals.
+    """
+    stride, longest = max(record.curve.stride for record in records), max(record.played for record in records)
+    played = min(longest if record.stopped_at else record.played for record in records)
     rounds = np.arange(stride, played + 1, stride)
-    curves = [record.curve.rows[rounds // record.curve.stride - 1] for record in records]
-    if played % stride and all(record.played == played for record in records):
+    if played % stride and played == longest:
         rounds = np.append(rounds, played)
-        curves = [np.vstack([curve, record.totals]) for curve, record in zip(curves, records, strict=True)]
+    curves = []
+    for record in records:
+        kept = np.where(rounds < record.played, rounds // record.curve.stride - 1, -1)
+        curves.append(np.vstack([record.curve.rows, record.totals])[kept])
     return rounds, np.stack([curve.T for curve in curves], axis=1)
 
 

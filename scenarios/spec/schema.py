@@ -160,6 +160,13 @@ class CoordinationSection(Section):
         return self.mode == "autonomous"
 
 
+class StopSection(Section):
+    within: Annotated[float, Field(ge=0, le=limits.MAX_REWARD), NUMERIC]
+    """A trial ends once its recommended joint arm is at most this far below the best, in a round."""
+    confidence: Annotated[float, Field(ge=0.5, lt=1), NUMERIC] = limits.CONFIDENCE
+    """The least chance that this is so."""
+
+
 class ScenarioFile(Section):
     """A matsnet scenario."""
 
@@ -183,6 +190,8 @@ class ScenarioFile(Section):
     """Combinations that are never played: agent → an arm, or a list of arms."""
     rounds: Rounds | None = None
     """A number, or `forever`. By default 1,000, unless the problem has a default of its own."""
+    stop: StopSection | None = None
+    """Ends a trial before its `rounds`, once it is sure enough of its recommendation."""
     trials: Annotated[int, Field(ge=1, le=limits.MAX_TRIALS), NUMERIC] = 1
     """How many independent times the rounds are played."""
     seed: Seed = 0

@@ -17,7 +17,7 @@ from matsnet.core.model.judging import sheet as at
 from matsnet.core.model.judging.judge import CHANGED, FROZEN, JUST_FROZEN, USUAL, end_hold, judge, start_afresh
 from matsnet.core.model.judging.repeats import persistence
 from matsnet.core.model.judging.reviews import longest_hold
-from matsnet.core.model.judging.sheet import Marks, Sheet
+from matsnet.core.model.judging.sheet import Marks, Row, Sheet
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics, Summary, merge
 
@@ -52,6 +52,23 @@ class SetAside(NamedTuple):
 
     outlier: int
     stuck: int
+    latest: float
+    """The last of them, as it was paid."""
+
+    def after(self, before: "SetAside | None") -> "SetAside":
+        """Added to those before."""
+        outlier, stuck, latest = before or (0, 0, self.latest)
+        is_more = max(self.outlier, self.stuck) > 0
+        return SetAside(outlier + self.outlier, stuck + self.stuck, self.latest if is_more else latest)
+
+
+def collected(notes: Row, offset: float, scale: float) -> SetAside:
+    """Takes the counts out of a sheet's notes."""
+    suspect = at.RING + at.SUSPECT * (int(notes[at.SUSPECTS] - 1) % at.KEPT)
+    latest = notes[at.LAST] if notes[at.STUCK] else notes[suspect + 1]
+    found = SetAside(int(notes[at.OUTLIERS]), int(notes[at.STUCK]), float(offset + scale * latest))
+    notes[at.OUTLIERS] = notes[at.STUCK] = 0.0
+    return found
 
 
 def check_rewards(groups: Sequence[Group], rewards: Sequence[float]) -> None:
@@ -175,9 +192,7 @@ class Ledger:
         notes = self.sheet.notes if self.sheet else None
         if not (notes and (notes[at.OUTLIERS] or notes[at.STUCK])):
             return None
-        found = SetAside(int(notes[at.OUTLIERS]), int(notes[at.STUCK]))
-        notes[at.OUTLIERS] = notes[at.STUCK] = 0.0
-        return found
+        return collected(notes, self.terms.offset, self.terms.scale)
 
     def _has_come(self, reward: float) -> bool:
         if math.isnan(reward):

@@ -12,6 +12,10 @@ class Trouble(NamedTuple):
     text: str
 
 
+def stuck_sensor(group: str) -> Trouble:
+    return Trouble("stuck", f"the sensor of {group} seems to be stuck, since it repeats one value")
+
+
 class Health:
     def __init__(self) -> None:
         self.figures: dict[str, float | dict[str, float]] = {}

@@ -13,6 +13,7 @@ from matsnet.core.model.charter import Index
 from matsnet.core.model.hypergraph import Arm
 
 Sum = Annotated[float, Meta(ge=-(MAX_REWARD**2), le=MAX_REWARD**2)]
+Count = Annotated[int, Meta(ge=-(2**53), le=2**53)]
 Text = Annotated[str, Meta(max_length=500)]
 Moves = list[tuple[Index, Arm | None]]
 """Rounds in order, each with the arm that was played from then on. None is an arm that nobody can vouch for."""
@@ -72,6 +73,8 @@ class Summing(NamedTuple):
     stalest_ms: Index
     """The longest that it has now gone without hearing one of its neighbours; and the longest ever."""
     worst_ms: Index
+    set_aside: dict[Text, tuple[Count, Count, Sum]]
+    """By a group's label: its wild readings, those of a stuck sensor, and the last of either."""
 
 
 def pack_readings(readings: Sequence[float]) -> bytes:

@@ -8,16 +8,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from matsnet.coordinator.learning.learnt import Learnt
+from matsnet.coordinator.learning.bound import next_check, should_stop
+from matsnet.coordinator.learning.learnt import Learnt, statistics_of
 from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, group_label, new_records
 from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.model.hypergraph import FAMILY_CODES
-from matsnet.core.model.judging.sheet import NOTES
+from matsnet.core.model.judging.sheet import NOTES, OUTLIERS
+from matsnet.core.model.ledger import collected
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.system import cores
 from matsnet.engines.fast.compiler import compiled
-from matsnet.engines.fast.learning import CONTEXT, HELD, WATCHED, Forgetting, Stage, credit, learn, learn_and_forget
+from matsnet.engines.fast.learning import CONTEXT, HELD, WATCHED, Forgetting, Stage, held_arm, learn, learn_and_forget
 from matsnet.engines.fast.player import Layout, padded
 from matsnet.engines.fast.rounds import Trial, a_drawn_stage, make_play, stage_in, the_only_stage
 from matsnet.engines.fast.tree import Array
@@ -106,13 +108,15 @@ class CompiledRun:
         """Returns its sweeps in each context."""
         if self._job.stop.is_set():
             return self._contexts["sweeps"]
-        (stage, trial), contexts, truths = self._begin(number), self._job.experiment.contexts, self._world.truths
-        while record.played < trial.rounds and not self._job.stop.is_set():
+        experiment, truths = self._job.experiment, self._world.truths
+        (stage, trial), contexts = self._begin(number), experiment.contexts
+        while not record.is_finished(trial.rounds) and not self._job.stop.is_set():
             if record.played in truths:
                 stage = stage._replace(truth=truths[record.played])
                 optima = (context.after(record.played).optimum for context in contexts)
                 trial.contexts["optimum"] = [optimum.value if optimum else math.nan for optimum in optima]
             end = min([trial.rounds, *(start for start in truths if start > record.played)])
+            end = min(end, next_check(record.played)) if experiment.scenario.settings.stop else end
             wanted = min(self._chunk, end - record.played)
             joint_arms, scores = np.empty((wanted, record.columns), np.uint16), np.empty((2, wanted))
             done = self._play(stage, trial, joint_arms, scores)
@@ -127,17 +131,27 @@ class CompiledRun:
                 with self._lock:
                     self._pulls += done
                     self._job.progress(self._pulls)
+                if should_stop(experiment, record.played, lambda: statistics_of(self._known(stage, trial))):  # noqa: B023
+                    record.stopped_at = record.played
         if number == 0:
-            self._keep_what_was_learnt(stage, trial)
+            self._learnt = self._known(stage, trial)
+        notes = stage.notes if self._changing else stage.notes[None]
+        for place, group in np.argwhere(notes[..., OUTLIERS]).tolist() if experiment.policy.doubts else ():
+            found = collected(notes[place, group], contexts[place].offset(group), contexts[place].scale)
+            record.note_set_aside(group_label(contexts[place], group), found._replace(stuck=0), aloud=False)
         return trial.contexts["sweeps"]
 
-    def _keep_what_was_learnt(self, stages: Stage, trial: Trial) -> None:
+    def _known(self, stages: Stage, trial: Trial) -> dict[int, Learnt]:
+        """With the rewards of a hold that has not ended."""
+        learnt = {}
         for number, (context, plan) in enumerate(zip(trial.contexts, self._layout.plans, strict=True)):
             stage = stage_in(stages, number) if self._changing else stages
-            for group in range(len(plan.tables)) if context["left"] else ():
-                credit(stage, group, *stage.held[group, :HELD])
             arms, known = stage.player.arms, Statistics(0)
             columns = (array("d", column[: plan.starts[-1]]) for column in (arms.pulls, arms.means, arms.squares))
             known.pulls, known.means, known.squares = columns
+            for group in range(len(plan.tables)) if context["left"] else ():
+                if stage.held[group, 0]:
+                    known.add(held_arm(stage, group), *stage.held[group, :HELD])
             if context["played"] or number in self._job.experiment.warm:
-                self._learnt[number] = Learnt(known, int(context["played"]))
+                learnt[number] = Learnt(known, int(context["played"]))
+        return learnt

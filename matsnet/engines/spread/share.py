@@ -54,7 +54,7 @@ def play(job: Job) -> ShareOutcome:
     outcome = fast.play(job) if job.options.engine == "fast" else play_on(job)
     records = [outcome.records[trial] for trial in experiment.trial_numbers]
     return ShareOutcome(
-        not outcome.failure and all(record.played == experiment.problem.rounds for record in records),
+        not outcome.failure and all(record.is_finished(experiment.problem.rounds) for record in records),
         [record.save() for record in records],
         pack_learnt(outcome.learnt),
         outcome.counts.save(),

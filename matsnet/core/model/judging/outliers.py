@@ -24,12 +24,12 @@ from matsnet.core.model.judging.sheet import (
 from matsnet.core.model.statistics import merge
 
 RARELY_CALLED = True
-MARGIN = 8.0
+MARGIN = 7.0
 """Normal noise gives a wild reading with odds below e to this power, times the local arms and this one's pulls."""
 YOUNG = 30.0
 """With fewer pulls, a local arm borrows the noise of its group."""
 OCCASIONS = 5
-ALIKE = 1.5
+ALIKE = 1.2
 """Two wild readings are the same value if neither is this many times as far from the mean as the other."""
 YOUNG_RUN, RUN = 3, 16
 """How many wild readings in a row are believed. The test for a change usually ends the longer run first."""
