@@ -229,6 +229,8 @@ class Situation:
         for book, account in accounts:
             start, size = len(self.theta), account.book.terms.size
             self.theta += drawn[start : start + size] if book in self.learning else [0.0] * size
+        if isinstance(self.method, Propagation):
+            self.method.is_exacting = 0 < 2 * self._policy.first_review <= self.played
         self.method.begin(self._draws, self.theta)
         self._draws, self.left, self.is_due = self._draws + 1, math.inf, False
 

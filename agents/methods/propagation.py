@@ -36,11 +36,15 @@ class _End:
         self.spoken = 0
         """Since the last draw."""
 
-    def matters(self) -> bool:
-        """Whether what it would say makes another entry of the edge the best. Any other change can wait."""
-        if self.said is None:
+    def matters(self, *, or_half: bool) -> bool:
+        """Whether what it would say makes another entry of the edge the best. Any other change can wait.
+
+        A change that goes half way may be waiting for the same at the other end, so `or_half` counts that too.
+        """
+        if self.said is None or (best := self._best(self.said)) != self._best(self.would_say):
             return True
-        return self._best(self.said) != self._best(self.would_say)
+        pairs = zip(self.said, self.would_say, strict=True)
+        return or_half and best != self._best([new if -math.inf in (old, new) else 2 * new - old for old, new in pairs])
 
     def _best(self, own: Vector) -> list[bool]:
         both = list(map(add, own, self.heard)) if self.heard else own
@@ -87,6 +91,8 @@ class _Cluster:
 class Propagation:
     is_restless = False
     """Whether it would choose again with nothing new to go by."""
+    is_exacting = False
+    """Set once reviews may have raised θ on both sides of an edge, which must then both be taken back."""
 
     def __init__(self, charter: Charter, context: int, role: Role) -> None:
         settings = charter.settings
@@ -134,7 +140,7 @@ class Propagation:
     def has_news(self, peer: int) -> tuple[bool, bool]:
         """Whether it would say anything new to the peer, and whether that could change a choice."""
         ends = [end for end in self._by_peer.get(peer, ()) if end.is_open and end.would_say != end.said]
-        return bool(ends), any(end.spoken < self._most_spoken and end.matters() for end in ends)
+        return bool(ends), any(end.spoken < self._most_spoken and end.matters(or_half=self.is_exacting) for end in ends)
 
     def say(self, peer: int) -> list[tuple[int, bytes]]:
         tables = []

@@ -9,7 +9,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
-from matsnet.agents.posteriors import adaptive, beta, flat, gamma, gaussian, pooled_beta, pooled_gamma, pooled_gaussian
+from matsnet.agents.posteriors import (
+    adaptive,
+    beta,
+    flat,
+    gamma,
+    gaussian,
+    pooled_beta,
+    pooled_gamma,
+    pooled_gaussian,
+    wide_gamma,
+)
 
 Fit = tuple[float, ...]
 """Whatever numbers a posterior's `fit` learns from a whole group."""
@@ -45,6 +55,7 @@ POSTERIORS = {
     "pooled-beta": _posterior(pooled_beta),
     "pooled-gamma": _posterior(pooled_gamma),
     "pooled-gaussian": _posterior(pooled_gaussian),
+    "wide-gamma": _posterior(wide_gamma),
 }
 
 

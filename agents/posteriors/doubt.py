@@ -2,24 +2,22 @@
 
 A neglected local arm's θ is at least an upper confidence limit, whose level rises with the logarithm of the neglect
 as in KL-UCB+ (Garivier and Cappé, 2011). That keeps the growth of regret logarithmic. One that its ledger owes a pull
-gets a θ above the rest of its group.
+gets a θ above the rest of its group. Both functions take `Arms`, and the span of one group in them.
 """
 
 import math
-from collections.abc import MutableSequence, Sequence
 from typing import Any
 
 from matsnet.core.limits import MAX_THETA
 from matsnet.core.model.hypergraph import BERNOULLI, POISSON
 
-Column = Sequence[float]
-
-SLOPE, GRACE, LONG_GRACE = 1.2, 8.0, 200.0
+SLOPE, GRACE = 1.2, 3.0
 """The limit fails with a chance of (grace · pulls / an equal share of the pulls) to the power of the slope. With a
 slope below 1, regret would grow like a power of the rounds."""
-TAIL = 0.5
+LONG_GRACE = 270.0
+"""Groups that share their allowance have less slope and more grace. With this grace, each has the whole slope."""
 NEARLY_SURE = 0.99
-"""The θ of a chance that is owed a pull. It is not played in place of one that has never failed."""
+"""The most that a chance is raised to. It is then not played in place of one that has never failed."""
 
 
 def raise_the_neglected(family: int, arms: Any, start: int, stop: int) -> None:
@@ -27,35 +25,41 @@ def raise_the_neglected(family: int, arms: Any, start: int, stop: int) -> None:
     total = freedom = within = 0.0
     for arm in range(start, stop):
         total, freedom, within = total + pulls[arm], freedom + max(pulls[arm] - 1.0, 0.0), within + squares[arm]
-    enough = total / (GRACE * (stop - start))
+    share, weight = total / (stop - start), arms.doubt * arms.doubt
     for arm in range(start, stop):
-        if 0.0 < pulls[arm] < enough:
-            mean, neglect = means[arm], math.log(enough / pulls[arm])
-            level = SLOPE * max(arms.doubt * neglect, neglect - math.log(LONG_GRACE / GRACE)) / pulls[arm]
+        if 0.0 < pulls[arm] * min(GRACE / weight, LONG_GRACE) < share:
+            mean, neglect = means[arm], share / pulls[arm]
+            level = (
+                SLOPE * max(weight * math.log(weight * neglect / GRACE), math.log(neglect / LONG_GRACE)) / pulls[arm]
+            )
             if family == BERNOULLI:
-                limit = min(
-                    mean + math.sqrt(2.0 * level * mean * (1.0 - mean)) + TAIL * level * (1.0 - mean), NEARLY_SURE
-                )
+                limit = min(mean + _above_a_count(level, mean * (1.0 - mean), 1.0 - mean), NEARLY_SURE)
             elif family == POISSON:
-                limit = mean + math.sqrt(2.0 * level * mean) + TAIL * level
+                limit = mean + _above_a_count(level, mean, 1.0)
             else:
                 limit = mean + math.sqrt(2.0 * level * max(within / max(freedom, 1.0), squares[arm] / pulls[arm]))
             theta[arm] = max(theta[arm], limit)
 
 
-def raise_the_owed(
-    family: int, pulls: Column, means: Column, owed: Column, theta: MutableSequence[float], start: int, stop: int
-) -> None:
+def raise_the_owed(family: int, arms: Any, start: int, stop: int) -> None:
     """By as much as the group's local arms differ, so that what is far worse for other groups is still not played."""
-    top, least, most, is_any = -math.inf, math.inf, -math.inf, False
+    pulls, means, owed, theta = arms.pulls, arms.means, arms.owed, arms.theta
+    is_any = False
     for arm in range(start, stop):
-        top, is_any = max(top, theta[arm]), is_any or owed[arm] > 0.0
+        is_any = is_any or owed[arm] > 0.0
+    if not is_any:
+        return
+    top, least, most = -math.inf, math.inf, -math.inf
+    for arm in range(start, stop):
+        top = max(top, theta[arm])
         if pulls[arm] > 0.0:
             least, most = min(least, means[arm]), max(most, means[arm])
-    if is_any:
-        raised = (
-            NEARLY_SURE if family == BERNOULLI else min(top + max(most - least, 1e-6 * abs(top), 1e-100), MAX_THETA)
-        )
-        for arm in range(start, stop):
-            if owed[arm] > 0.0:
-                theta[arm] = max(theta[arm], raised)
+    raised = NEARLY_SURE if family == BERNOULLI else min(top + max(most - least, 1e-6 * abs(top), 1e-100), MAX_THETA)
+    for arm in range(start, stop):
+        if owed[arm] > 0.0:
+            theta[arm] = max(theta[arm], raised)
+
+
+def _above_a_count(level: float, variance: float, step: float) -> float:
+    """About how far a mean must rise for the divergence of one reading to be `level`."""
+    return max(math.sqrt(2.0 * level * max(variance, 0.0)) + 0.5 * level * step, level * step)

@@ -24,17 +24,30 @@ def fit(
     pulls: Sequence[float], means: Sequence[float], squares: Sequence[float], start: int, stop: int
 ) -> tuple[float, float, float, float]:
     """The prior's shape and rate, an equal share of the pulls, and a ceiling."""
-    surely = 0.0  # about what the best local arm is known to pay
-    for arm in range(start, stop):
-        surely = max(surely, means[arm] - math.sqrt(means[arm] / max(pulls[arm], 1.0)))
+    surely = surely_paid(pulls, means, start, stop)
     # So that counts in the hundreds do not make untried local arms look hopeless.
     level, share = level_and_share(pulls, means, start, stop, max(LEAST_GUESS, 0.5 * surely))
     # One local arm far above the level shows that others may be, so the prior is then wider.
     shape = max(SHAPE / max(1.0, surely / (USUAL_BEST * level)) ** 3.0, 1.0)
-    rate, best = shape / (HOPE * level), 0.0
+    rate = shape / (HOPE * level)
+    return shape, rate, share, CEILING * best_estimate(pulls, means, start, stop, shape, rate)
+
+
+def surely_paid(pulls: Sequence[float], means: Sequence[float], start: int, stop: int) -> float:
+    """About what the best local arm is known to pay."""
+    surely = 0.0
+    for arm in range(start, stop):
+        surely = max(surely, means[arm] - math.sqrt(means[arm] / max(pulls[arm], 1.0)))
+    return surely
+
+
+def best_estimate(
+    pulls: Sequence[float], means: Sequence[float], start: int, stop: int, shape: float, rate: float
+) -> float:
+    best = 0.0
     for arm in range(start, stop):
         best = max(best, (shape + pulls[arm] * means[arm]) / (rate + pulls[arm]))
-    return shape, rate, share, CEILING * best
+    return best
 
 
 def sample(bits: int, pulls: float, mean: float, c: float, prior: tuple[float, ...]) -> float:

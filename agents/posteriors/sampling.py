@@ -23,7 +23,7 @@ class Arms(NamedTuple):
     owed: Column
     """The pulls that ledgers owe each local arm."""
     doubt: float
-    """As in `Settings`."""
+    """As in `Settings`, with 0 for none."""
 
 
 Draw = Callable[[Arms, int, int, int, float, float], None]
@@ -54,7 +54,7 @@ def make_draw(posterior: Posterior) -> Draw:
         return draw
 
     def fit_and_draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
-        pulls, means, squares, keys, starts, theta, _, owed, doubt = arms
+        pulls, means, squares, keys, starts, theta, _, _, doubt = arms
         for table in range(first_table, end_table):
             start, stop = starts[table], starts[table + 1]
             prior = fit(pulls, means, squares, start, stop)
@@ -66,7 +66,7 @@ def make_draw(posterior: Posterior) -> Draw:
             if family >= 0 and doubt:
                 if epsilon:
                     raise_the_neglected(family, arms, start, stop)
-                raise_the_owed(family, pulls, means, owed, theta, start, stop)
+                raise_the_owed(family, arms, start, stop)
 
     return fit_and_draw
 

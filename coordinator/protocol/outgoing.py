@@ -9,6 +9,7 @@ from matsnet.coordinator.protocol.addresses import Addresses
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES
+from matsnet.core.model.role import Part
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.records import to_plain
 from matsnet.core.wire.messages import (
@@ -23,6 +24,7 @@ from matsnet.core.wire.messages import (
     Stop,
     encode,
 )
+from matsnet.experiment.policy import AUTO_POSTERIORS
 
 
 class Outgoing:
@@ -40,6 +42,8 @@ class Outgoing:
     def setup(self, agent: int, clock_ms: float) -> Setup:
         episode, experiment = self._episode, self._experiment
         parts = [structs.replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
+        if episode.settings.doubt and not self._doubt(agent):
+            parts = list(map(_with_earlier_posteriors, parts))
         return Setup(
             self.token,
             self._epoch,
@@ -86,8 +90,8 @@ class Outgoing:
     def stop(self, agent: int, since: int, *, last: bool) -> Stop:
         return Stop(self._epoch, self._experience.ended, since, self._news(agent, since), last)
 
-    def _doubt(self, agent: int) -> float:
-        return self._episode.settings.doubt if self._speaks.get(agent, PROTOCOL) == PROTOCOL else 0.0
+    def _doubt(self, agent: int) -> float | None:
+        return self._episode.settings.doubt if self._speaks.get(agent, PROTOCOL) == PROTOCOL else None
 
     def _news(self, agent: int, since: int) -> list[Any] | bytes:
         experience = self._experience
@@ -95,3 +99,10 @@ class Outgoing:
         if experience.ended - since > 1 and len(encode(Stop(0, 0, 0, rewards, False))) > MAX_MESSAGE_BYTES // 2:
             return experience.totals(agent)
         return rewards
+
+
+def _with_earlier_posteriors(part: Part) -> Part:
+    """Those that `auto` had before it doubted, which learn from the same statistics."""
+    earlier = {name: AUTO_POSTERIORS[2][family] for family, name in AUTO_POSTERIORS[3].items()}
+    tables = tuple(structs.replace(table, posterior=earlier[table.posterior]) for table in part.role.tables)
+    return structs.replace(part, role=structs.replace(part.role, tables=tables))

@@ -69,7 +69,7 @@ class RunState:
         self.records = new_records(experiment)
         self.counts = NetworkCounts()
         self.gain, self.readings = Gain(), ReadingCounts()
-        self.screen = Screen(experiment.contexts)
+        self.screen = Screen(experiment)
         self.equipped: dict[str, list[str]] = {}
         """By an agent's name, what it has joined with."""
         self.edits: list[str] = []
@@ -317,5 +317,5 @@ class RunState:
         for record, state in zip(self.records, saved.records, strict=True):
             record.load(state)
         self.experience.is_stopped = self.records[self.episode.settings.first_trial].stopped_at is not None
-        self.screen = Screen(self.experiment.contexts, saved.screen)
+        self.screen = Screen(self.experiment, saved.screen)
         self._learnt = unpack_learnt(saved.learnt, self.experiment.plans)

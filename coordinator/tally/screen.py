@@ -1,4 +1,4 @@
-"""Keeps wild readings and stuck sensors out of the gain over a baseline.
+"""Keeps stuck sensors out of the gain over a baseline, and wild readings too if the policy does not learn them.
 
 It has ledgers of its own, because the learner's never see the baseline's rounds, may be on other machines, and judge
 nothing unless the policy is `auto`.
@@ -13,7 +13,8 @@ from matsnet.core.model.hypergraph import local_arm
 from matsnet.core.model.policies import POLICIES
 from matsnet.core.model.running_ledger import RunningLedger, SavedLedger
 from matsnet.experiment.episode import terms_of
-from matsnet.scenarios.problem import Context, Observation
+from matsnet.experiment.experiment import Experiment
+from matsnet.scenarios.problem import Observation
 
 _JUDGING = structs.replace(POLICIES["auto"], hold=0.0, first_review=0)
 
@@ -27,8 +28,8 @@ class Screened(NamedTuple):
 
 
 class Screen:
-    def __init__(self, contexts: Sequence[Context], saved: Sequence[Any] = ()) -> None:
-        self._contexts = contexts
+    def __init__(self, experiment: Experiment, saved: Sequence[Any] = ()) -> None:
+        self._contexts, self._drops_outliers = experiment.contexts, experiment.policy.doubts
         self._ledgers = {number: self._open(number, [SavedLedger(*each) for each in some]) for number, some in saved}
 
     def take(self, observation: Observation) -> Screened:
@@ -37,14 +38,18 @@ class Screen:
             self._ledgers[number] = self._open(number, [SavedLedger()] * len(rewards))
         graph, is_sound, spoils, stuck = self._contexts[number].graph, True, False, []
         for group, (running, reward) in enumerate(zip(self._ledgers[number], rewards, strict=True)):
-            running.take(0, local_arm(graph.groups[group].members, graph.sizes, arms), [reward])
-            is_usual = running.ledger.summary[0] > 0
-            running.statistics()
+            ledger, arm = running.ledger, local_arm(graph.groups[group].members, graph.sizes, arms)
+            pulls = ledger.statistics.pulls[arm]
+            running.take(0, arm, [reward])
+            is_usual = ledger.summary[0] > 0
+            running.restart(arm)
             running.changes.clear()
-            outliers, repeats, _ = running.ledger.collect() or (0, 0, 0.0)
-            is_sound &= is_usual or outliers + repeats <= 0
-            spoils |= repeats > 1 or (outliers > 0 and is_usual) or outliers < 0
-            stuck += [group] * running.ledger.is_stuck
+            outliers, repeats, _ = ledger.collect() or (0, 0, 0.0)
+            if self._drops_outliers:
+                is_sound &= is_usual or outliers <= 0
+                spoils |= outliers > 0 if is_usual else outliers < 0 and pulls == 1
+            spoils |= repeats > 1
+            stuck += [group] * ledger.is_stuck
         return Screened(is_sound and not stuck, spoils, stuck)
 
     def save(self) -> list[Any]:

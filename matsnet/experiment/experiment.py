@@ -83,12 +83,12 @@ class Experiment:
         return self.scenario.settings.coordination.bits or (8 if is_short_of_air else 64)
 
     @cached_property
-    def doubt(self) -> float:
+    def doubt(self) -> float | None:
         """An agent's move changes a local arm in each of its groups, and their allowances add up. So they share one."""
         if not self.policy.first_review:
-            return 0.0
+            return None
         groups = [Counter(agent for table in plan.tables for agent in table.scope) for plan in self.plans]
-        return sum(map(len, groups)) / max(sum(each.total() for each in groups), 1)
+        return sum(map(len, groups)) / max(sum(each.total() for each in groups), 1) or None
 
     @cached_property
     def autonomous(self) -> bool:
@@ -238,7 +238,7 @@ class Experiment:
         # Trials that shared messages would share their faults too, and no longer be independent.
         apart = not self.network.faultless or self.network.deadline_ms or not self.simulated or self._numbered
         apart = apart or self.autonomous or not self.world_waits or "method" in self.own_names
-        apart = apart or self.scenario.settings.stop
+        apart = apart or bool(self.scenario.settings.stop)
         return 1 if apart else min(sizes.trials_per_message(plan, self.bits) for plan in self.plans)
 
     @cached_property

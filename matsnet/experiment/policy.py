@@ -15,13 +15,16 @@ from matsnet.scenarios.loading.scenario import Scenario
 AUTO_POSTERIORS: dict[int, dict[Family, str]] = {
     1: {"bernoulli": "beta", "poisson": "gamma", "gaussian": "adaptive"},
     2: {"bernoulli": "pooled-beta", "poisson": "pooled-gamma", "gaussian": "pooled-gaussian"},
+    3: {"bernoulli": "pooled-beta", "poisson": "wide-gamma", "gaussian": "pooled-gaussian"},
 }
-"""By the first revision that has them."""
+"""By revision."""
 FIRST_POSTERIORS = "gaussian", "beta", "gamma", "adaptive", "flat"
 
 
-FROM_A_MODEL = structs.replace(POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, first_review=0)
-"""What `auto` is where the groups' priors link their local arms."""
+FROM_A_MODEL = structs.replace(
+    POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, revision=2, first_review=0
+)
+"""What `auto` is where the groups' priors link their local arms. What one pays then teaches about all."""
 TO_STOP = structs.replace(POLICIES["auto"], c=40.0, first_review=4)
 """What it is under `stop`. To be sure of the best takes far more pulls of the rest than to keep regret low."""
 _ADJUSTABLE = {
@@ -63,7 +66,7 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
 
 def posterior_for(policy: Policy, group: Group, family: Family) -> str:
     """`family` is that of the group's rewards as they are learnt."""
-    name = policy.posterior or AUTO_POSTERIORS[min(policy.revision, 2)][family]
+    name = policy.posterior or AUTO_POSTERIORS[policy.revision][family]
     (low, high), (least, most) = support(name), SUPPORTS[family]
     if least < low or most > high:
         what = f"{group.family} {'rewards' if family == group.family else 'costs'}"

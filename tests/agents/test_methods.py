@@ -194,6 +194,7 @@ def test_under_a_deadline_a_search_suffers_its_losses_and_still_learns(method):
 def test_autonomous_agents_learn_by_a_search_and_fall_quiet(method, take_turns):
     def played(method):
         keys = {"coordination.mode": "autonomous", "network": {"round_ms": 1000, "loss": 0.1}}
+        keys |= {"policy.forget": "never"}  # a review would stir them again
         return matsnet.run("radio-channels", engine="sim", method=method, rounds=1500, overrides=keys)
 
     result = played(take_turns if method == "own" else method)

@@ -50,7 +50,7 @@ def test_agents_answer_a_recorded_exchange_with_the_same_bytes(name):
 
 
 @pytest.mark.parametrize("name", [slow_if(name == "farm", name, name=name) for name in SECOND])
-def test_the_coordinator_sends_the_same_bytes(name, monkeypatch):
+def test_the_coordinator_sends_the_same_bytes(name, monkeypatch, auto_as_released):
     """Max-sum with rules is played as it is once a released agent has joined."""
 
     def told(packets):

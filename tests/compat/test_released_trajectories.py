@@ -21,7 +21,7 @@ def test_the_papers_policies_keep_their_first_trajectories(case):
 
 
 @pytest.mark.parametrize("case", marked(case for case in SECOND if "figures" in case))
-def test_a_run_keeps_its_trajectory_its_figures_and_the_keys_of_its_summary(case):
+def test_a_run_keeps_its_trajectory_its_figures_and_the_keys_of_its_summary(case, auto_as_released):
     plays.write_files()
     result = plays.run(case)
     assert like(result.summary, case["figures"]) == close_to(case["figures"])
@@ -29,6 +29,6 @@ def test_a_run_keeps_its_trajectory_its_figures_and_the_keys_of_its_summary(case
 
 
 @pytest.mark.parametrize("case", marked(case for case in SECOND if "learnt" in case))
-def test_a_learner_asks_for_the_same_joint_arms(case):
+def test_a_learner_asks_for_the_same_joint_arms(case, auto_as_released):
     plays.write_files()
     assert plays.learnt(plays.taught(case)) == case["learnt"]

@@ -82,7 +82,7 @@ def test_a_reading_that_cannot_be_used_is_counted_named_and_never_learnt(sensor,
 
 
 def test_one_number_needs_one_group_and_two_sensors_of_a_group_are_averaged(caplog):
-    assert matsnet.run(PLANT, engine="sim", sense=lambda agent: 1).summary["rejected_readings"] == {"malformed": 60}
+    assert matsnet.run(PLANT, engine="sim", sense=lambda agent: 1).summary["rejected_readings"]["malformed"] == 60
     assert "one value could be for any of flow, wear" in caplog.text
     both = matsnet.run(PLANT, engine="sim", sense=lambda agent: {"flow": 1 if agent == "pump" else 4})
     assert both.summary["reward_mean"] == 60 * 2.5

@@ -119,9 +119,11 @@ each_kind = (
     st.builds(Hello, whole, whole, text, st.booleans(), st.none() | lists),
     st.builds(Setup, whole, whole, whole, st.floats(), text, maps, maps, maps, st.none()),
     st.builds(Setup, whole, whole, whole, st.floats(), text, st.lists(maps, max_size=2), maps, maps, maps),
-    st.builds(Open, whole, whole, whole, lists | blob, *[st.none()] * 5, st.none() | lists),
-    st.builds(Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, st.none(), st.none()),
-    st.builds(Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, lists, st.none() | lists),
+    st.builds(Open, whole, whole, whole, lists | blob, *[st.none()] * 5, *[st.none() | lists] * 2),
+    st.builds(
+        Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, st.none(), st.none(), st.none() | lists
+    ),
+    st.builds(Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, lists, *[st.none() | lists] * 2),
     st.builds(Carry, whole, st.booleans(), blob),
     st.builds(Carried, whole, blob),
     st.builds(Traced, whole, whole, whole, text),

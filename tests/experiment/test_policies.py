@@ -142,6 +142,7 @@ def test_a_hold_follows_the_least_pulled_arm_up_to_its_cap():
         "agents": {"a": [0]},
         "groups": [{"agents": ["a"], "means": [0]}],
         "coordination": {"hold": 0.5, "max_hold": 40},
+        "policy": {"forget": "never"},  # or else a review would end a hold
     }
     pulls = sweeps = 0
     while pulls < 1000:

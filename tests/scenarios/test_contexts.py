@@ -115,7 +115,9 @@ def test_a_change_of_context_costs_no_message_and_no_setup():
 def test_holds_count_within_a_context():
     one = {"groups": [{"agents": ["a"], "means": [0, -1e6], "sd": 0}]}
     scenario = {"agents": {"a": [0, 1]}, "forbid": [{"a": 1}], "contexts": {"x": one, "y": one | {"weight": 4}}}
-    summary = matsnet.run(scenario, engine="sim", overrides={"coordination.hold": 0.5}).summary
+    summary = matsnet.run(
+        scenario, engine="sim", overrides={"coordination.hold": 0.5, "policy.forget": "never"}
+    ).summary
     sweeps = 0
     for row in summary["contexts"]:
         pulls = 0

@@ -198,8 +198,8 @@ class Settings(Record, frozen=True, omit_defaults=True):
     epsilon: Annotated[float, Meta(ge=0, le=1)]
     c: Annotated[float, Meta(ge=limits.MIN_C, le=limits.MAX_C)]
     bits: Bits
-    doubt: Annotated[float, Meta(ge=0, le=1)] = 0.0
-    """Each group's share of the allowance for a neglected arm. If it is 0, no θ is raised, nor is any pull owed."""
+    doubt: Annotated[float, Meta(gt=0, le=1)] | None = None
+    """Each group's share of the allowance for a neglected arm. Without it no θ is raised, nor is any pull owed."""
 
     @property
     def trial_numbers(self) -> range:

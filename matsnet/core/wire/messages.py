@@ -297,9 +297,10 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
         **{
             (int, int, int, rewards, *middle, *end): 3
             for rewards in (list, bytes)
-            for middle in ((int, int, int, list, list), (int, int, int, list, NoneType), (NoneType,) * 5)
+            for middle in ((int, int, int, list, list), (NoneType,) * 5)
             for end in ((list,), (list, list), (NoneType, list))
         },
+        **{(int, int, int, each, int, int, int, list, NoneType, NoneType, list): 3 for each in (list, bytes)},
     },
     Up: _EXCHANGE,
     Down: _EXCHANGE,
@@ -328,6 +329,7 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
 _LENGTHS = {kind: sorted({(len(types), version) for types, version in _VERSIONS[kind].items()}) for kind in _CLASSES}
+_ABSENT = (None,) * max(len(kind._fields) for kind in _CLASSES)
 _SHAPES = {
     (version, code, int, int, *types): (kind, [None] * (len(kind._fields) - len(types)))
     for code, kind in enumerate(_CLASSES)
@@ -346,7 +348,7 @@ _pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every messa
 def encode(message: Message) -> bytes:
     kind = type(message)
     for length, version in _LENGTHS[kind]:  # noqa: B007
-        if length == len(message) or (message[length] is None and message[-1] is None):
+        if length == len(message) or (message[length] is None and message[length:] == _ABSENT[: len(message) - length]):
             break
     payload: bytes = _pack((version, CODES[kind], *message[:length]))
     return payload

@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta
@@ -73,7 +73,7 @@ class Summing(NamedTuple):
     stalest_ms: Index
     """The longest that it has now gone without hearing one of its neighbours; and the longest ever."""
     worst_ms: Index
-    set_aside: dict[Text, tuple[Count, Count, Sum]]
+    set_aside: Mapping[Text, tuple[Count, Count, Sum]]
     """By a group's label: its wild readings, those of a stuck sensor, and the last of either."""
 
 

@@ -31,10 +31,10 @@ YOUNG = 30.0
 OCCASIONS = 5
 ALIKE = 1.2
 """Two wild readings are the same value if neither is this many times as far from the mean as the other."""
-YOUNG_RUN, RUN = 3, 16
-"""How many wild readings in a row are believed. The test for a change usually ends the longer run first."""
-FAR = 20.0
-"""Where no noise has been seen, a reading is wild at this many times the group's largest mean."""
+YOUNG_RUN, RUN = 3, 8
+"""How many wild readings in a row are believed."""
+EXACT_AFTER, FAR = 3.0, 20.0
+"""Where so many repeats have shown no noise, a reading is wild at this many times the group's largest mean."""
 RETRIES = 10.0
 """The pulls that a local arm is owed for each occasion of a high value, so that a lottery can pay again."""
 REAL = -1.0
@@ -58,7 +58,7 @@ def usual_range(sheet: Sheet, arm: int, pulls: float, mean: float, squares: floa
         freedom, others = pooled_noise(sheet.pulls, sheet.squares, sheet.start, sheet.stop, arm)
         if others > 0.0 and freedom >= 1.0:
             reach = min(reach, _student(odds, freedom) * math.sqrt(max(own, others / freedom) * widening))
-        elif own == 0.0:
+        elif own == 0.0 and freedom + pulls > EXACT_AFTER:
             reach = FAR * _largest_mean(sheet, arm, mean)
     return mean - reach, mean + reach
 
