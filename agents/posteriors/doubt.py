@@ -16,6 +16,8 @@ SLOPE, GRACE = 1.2, 3.0
 slope below 1, regret would grow like a power of the rounds."""
 LONG_GRACE = 270.0
 """Groups that share their allowance have less slope and more grace. With this grace, each has the whole slope."""
+POOLED = 8.0
+"""The group's noise counts for this many of a local arm's own readings."""
 NEARLY_SURE = 0.99
 """The most that a chance is raised to. It is then not played in place of one that has never failed."""
 
@@ -37,7 +39,8 @@ def raise_the_neglected(family: int, arms: Any, start: int, stop: int) -> None:
             elif family == POISSON:
                 limit = mean + _above_a_count(level, mean, 1.0)
             else:
-                limit = mean + math.sqrt(2.0 * level * max(within / max(freedom, 1.0), squares[arm] / pulls[arm]))
+                noise = (squares[arm] + POOLED * within / max(freedom, 1.0)) / (pulls[arm] - 1.0 + POOLED)
+                limit = mean + math.sqrt(2.0 * level * noise)
             theta[arm] = max(theta[arm], limit)
 
 

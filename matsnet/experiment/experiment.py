@@ -296,6 +296,8 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
     experiment = Experiment(*parts, medium=medium, network_account=account)
     if settings.network.world_waits is False and not (autonomous or settings.network.round_ms):
         account.assumed.append("a round takes a second; network.round_ms changes that")
+    if settings.stop and policy.doubts and settings.policy.c is None:
+        account.assumed.append(f"policy.c: {policy.c:g}, so that `stop` is met soon, at the cost of more regret")
     if experiment.bits != (settings.coordination.bits or 64):
         account.assumed.append(f"coordination.bits: {experiment.bits}, since a duty cycle leaves little time on air")
     if medium or any(quality.loss == 1 for quality in network.qualities):

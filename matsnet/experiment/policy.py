@@ -25,8 +25,9 @@ FROM_A_MODEL = structs.replace(
     POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, revision=2, first_review=0
 )
 """What `auto` is where the groups' priors link their local arms. What one pays then teaches about all."""
-TO_STOP = structs.replace(POLICIES["auto"], c=40.0, first_review=4)
-"""What it is under `stop`. To be sure of the best takes far more pulls of the rest than to keep regret low."""
+TO_STOP = structs.replace(POLICIES["auto"], posterior="pooled-gaussian", c=100.0, first_review=4)
+"""What it is under `stop`. To be sure of the best takes far more pulls of the rest than to keep regret low,
+and the other pooled posteriors have ceilings that would prevent them."""
 _ADJUSTABLE = {
     "auto": ("epsilon", "c", "posterior"),
     "eps-mats": ("epsilon", "c", "posterior"),

@@ -12,7 +12,7 @@ from matsnet.core.model.judging.outliers import (
     set_aside,
     usual_range,
 )
-from matsnet.core.model.judging.repeats import FLAT_ROUNDS, follow, look_for_flatness, note_step
+from matsnet.core.model.judging.repeats import FLAT_ROUNDS, follow, look_for_flatness, note_step, persistence
 from matsnet.core.model.judging.reviews import owe, pay, review_if_due
 from matsnet.core.model.judging.sheet import (
     CLOCK,
@@ -25,7 +25,7 @@ from matsnet.core.model.judging.sheet import (
     LOW,
     MEAN,
     REPEATS,
-    SD,
+    STRIDE,
     STUCK,
     Sheet,
     pooled_noise,
@@ -99,5 +99,8 @@ def _expect(sheet: Sheet, arm: int) -> None:
             freedom, variance = pulls + 1.0, pulls * abs(mean) + 0.5
         elif pulls < YOUNG:
             freedom, variance = pooled_noise(sheet.pulls, sheet.squares, sheet.start, sheet.stop, -1)
-        variance /= max(freedom, 1.0)
-    notes[IS_READY], notes[MEAN], notes[SD] = 1.0, mean, max(math.sqrt(variance), 1e-9 * abs(mean), 1e-150)
+        variance *= persistence(notes) / max(freedom, 1.0)
+    notes[IS_READY], notes[MEAN], notes[STRIDE] = 1.0, mean, max(math.sqrt(variance), 1e-9 * abs(mean), 1e-150)
+    for other in range(sheet.start, sheet.stop if sheet.owed[arm] else sheet.start):
+        if sheet.pulls[other] > 0.0:
+            notes[STRIDE] = max(notes[STRIDE], 0.3 * (sheet.means[other] - mean))

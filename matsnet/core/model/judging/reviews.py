@@ -6,10 +6,10 @@ whenever the group's rounds have doubled, so they cost a regret that grows like 
 
 import math
 
-from matsnet.core.model.judging.sheet import CLOCK, MEAN, REVIEWED, SD, UNTIL, Sheet
+from matsnet.core.model.judging.sheet import CLOCK, MEAN, REVIEWED, STRIDE, UNTIL, Sheet
 
 PROMISE, MOST_EARNED = 0.8, 2.0
-"""A reading this many standard deviations above the known mean earns one more pull, up to so many."""
+"""A reading this many strides above the known mean earns one more pull, up to so many."""
 LATELY = 0.55
 """A review leaves out a local arm that has been played since this share of the rounds."""
 LONGEST_HOLD = 8.0
@@ -36,7 +36,7 @@ def owe(sheet: Sheet, arm: int, pulls: float) -> None:
 
 def pay(sheet: Sheet, arm: int, reward: float) -> None:
     """One of the pulls that are owed. A missing reading counts, so that it is not waited for."""
-    above = (reward - sheet.notes[MEAN]) / sheet.notes[SD] if sheet.pulls[arm] > 0.0 and reward == reward else 0.0
+    above = (reward - sheet.notes[MEAN]) / sheet.notes[STRIDE] if sheet.pulls[arm] > 0.0 and reward == reward else 0.0
     left = sheet.owed[arm] - 1.0 + min(max(above / PROMISE, 0.0), MOST_EARNED)
     sheet.owed[arm] = left if left >= 1.0 else 0.0
     _extend(sheet, sheet.owed[arm])

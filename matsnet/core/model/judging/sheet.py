@@ -11,8 +11,9 @@ Row = MutableSequence[float]
 
 CLOCK, REVIEWED, UNTIL = 0, 1, 2
 """The group's rounds; the round of its last review; and the round at which pulls that are still owed are let go."""
-IS_READY, LOW, HIGH, MEAN, SD = 3, 4, 5, 6, 7
-"""Whether the next four are those of this hold: the range of usual readings, the known mean, and the noise."""
+IS_READY, LOW, HIGH, MEAN, STRIDE = 3, 4, 5, 6, 7
+"""Whether the next four are those of this hold: the range of usual readings, the known mean, and a
+stride, which is the noise or, if that is more, a part of the way up to the best local arm."""
 LAST, LAST_ARM, REPEATS, PAIRS, TIES = 8, 9, 10, 11, 12
 """The last reading, one more than its local arm, and how often it has come again; and of earlier readings, how many
 followed another, and how many of those were equal to it."""
