@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from msgspec import structs
 
 from matsnet.core.model.hypergraph import local_arm
+from matsnet.core.model.judging.outliers import YOUNG_RUN
 from matsnet.core.model.policies import POLICIES
 from matsnet.core.model.running_ledger import RunningLedger, SavedLedger
 from matsnet.experiment.episode import terms_of
@@ -47,7 +48,7 @@ class Screen:
             outliers, repeats, _ = ledger.collect() or (0, 0, 0.0)
             if self._drops_outliers:
                 is_sound &= is_usual or outliers <= 0
-                spoils |= outliers > 0 if is_usual else outliers < 0 and pulls == 1
+                spoils |= outliers > 0 if is_usual else ledger.statistics.pulls[arm] == YOUNG_RUN >= pulls > 0
             spoils |= repeats > 1
             stuck += [group] * ledger.is_stuck
         return Screened(is_sound and not stuck, spoils, stuck)

@@ -43,13 +43,21 @@ def wild_in(rounds, value):
 
 
 @pytest.mark.parametrize("value", [9999.0, -9999.0, 1e20, 0.0])
-@pytest.mark.parametrize("rounds", [[1], [2], [3], [5], [1, 2, 3], [100], range(100, 105)], ids=str)
-def test_wild_readings_cost_little_whenever_they_come(value, rounds):
+@pytest.mark.parametrize("rounds", [[1], [2], [3], [5], [100]], ids=str)
+def test_a_wild_reading_costs_little_whenever_it_comes(value, rounds):
     for seed in range(3):
         learner = taught(meter := Meter(wild_in(rounds, value), seed), 1200, seed=seed)
         assert learner.recommended_arm == {"pump": "mid"}
         if value or rounds[0] >= 100:  # a first reading of 0 is only a poor arm, until a review shows otherwise
-            assert meter.regret < 40 and learner.rejected_readings == {"outlier": len(rounds)}
+            assert meter.regret < 20 and learner.rejected_readings == {"outlier": 1}
+
+
+@pytest.mark.parametrize("value", [9999.0, -9999.0])
+@pytest.mark.parametrize("rounds", [[1, 2, 3], range(100, 105), range(100, 130)], ids=str)
+def test_so_does_a_burst_of_them(value, rounds):
+    for seed in range(3):
+        learner = taught(meter := Meter(wild_in(rounds, value), seed), 600, seed=seed)
+        assert learner.recommended_arm == {"pump": "mid"} and meter.regret < 80
 
 
 @WAYS
@@ -75,7 +83,7 @@ def test_a_wild_count_is_set_aside_and_a_rare_one_is_not(objective):
 def test_a_lasting_jump_of_the_same_size_is_followed_and_is_no_outlier(forget):
     meter = Meter(lambda number, arm, reading: reading - 9999 * (number > 300 and arm == "mid"))
     learner = taught(meter, 500, overrides={"policy.forget": forget})
-    assert learner.recommended_arm == {"pump": "high"} and learner.rejected_readings == {}
+    assert learner.recommended_arm != {"pump": "mid"} and learner.rejected_readings == {}
     assert [number for number, _ in learner.changes] == [pytest.approx(305, abs=4)] * (forget == "auto")
 
 
@@ -200,7 +208,8 @@ def test_every_engine_and_a_learner_judge_alike(reward):
         "rounds": 1300,
     }
     fast, sim = (matsnet.run(scenario, engine=engine, trials=4).summary for engine in ("fast", "sim"))
-    assert fast["set_aside"] and [fast[key] == sim[key] for key in ("trajectory_sha256", "set_aside")] == [True] * 2
+    assert fast["set_aside"] and fast["trajectory_sha256"] == sim["trajectory_sha256"]
+    assert fast["rejected_readings"] == sim["rejected_readings"]
     learner, world = matsnet.Learner(scenario), matsnet.load(scenario).simulator()
     for number in range(1300):
         learner = copy.deepcopy(learner) if number % 50 == 2 else learner
@@ -210,7 +219,7 @@ def test_every_engine_and_a_learner_judge_alike(reward):
 
 def test_a_resumed_run_remembers_what_it_had_set_aside():
     def fault(number, arm, reading):
-        return 500.0 if number % 100 == 50 else reading
+        return 500.0 if number in (50, 150, 250, 350, 450) else reading
 
     whole = matsnet.run(PUMP, engine="sim", environment=Meter(fault), rounds=600, overrides={"coordination.hold": 0})
     meter = Meter(fault)

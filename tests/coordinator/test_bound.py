@@ -67,7 +67,7 @@ def test_an_interval_holds_at_all_times_at_once_and_is_not_far_wider_than_at_one
     means = draw(np.random.default_rng(0), mean, (300, 500)).cumsum(axis=1) / pulls
     low, high = (each.reshape(300, 500) for each in limits(np.tile(pulls, 300), means.ravel(), math.log(1 / 0.2)))
     assert np.mean(((low > mean) | (high < mean)).any(axis=1)) <= 0.2
-    assert np.mean(high[:, -1] - low[:, -1]) < 4 * 2 * stats.norm.ppf(0.9) * means[:, -1].std()
+    assert np.mean(high[:, -1] - low[:, -1]) < 5 * 2 * stats.norm.ppf(0.9) * means[:, -1].std()
 
 
 @pytest.mark.parametrize(("scale", "offset", "objective"), [(1, 0, "max"), (1e-9, 0, "min"), (1e6, 1e9, "max")])

@@ -14,7 +14,7 @@ from matsnet.core.limits import MAX_REWARD
 from matsnet.core.model.forgetting import Watch, clear_sums, has_changed, watch
 from matsnet.core.model.hypergraph import BERNOULLI, GAUSSIAN, SUPPORTS, Group
 from matsnet.core.model.judging import sheet as at
-from matsnet.core.model.judging.judge import CHANGED, FROZEN, JUST_FROZEN, USUAL, end_hold, judge, start_afresh
+from matsnet.core.model.judging.judge import CHANGED, FROZEN, USUAL, end_hold, judge, start_afresh
 from matsnet.core.model.judging.repeats import persistence
 from matsnet.core.model.judging.reviews import longest_hold
 from matsnet.core.model.judging.sheet import Marks, Row, Sheet
@@ -64,8 +64,7 @@ class SetAside(NamedTuple):
 
 def collected(notes: Row, offset: float, scale: float) -> SetAside:
     """Takes the counts out of a sheet's notes."""
-    suspect = at.RING + at.SUSPECT * (int(notes[at.SUSPECTS] - 1) % at.KEPT)
-    latest = notes[at.LAST] if notes[at.STUCK] else notes[suspect + 1]
+    latest = notes[at.LAST if notes[at.STUCK] else at.LAST_WILD]
     found = SetAside(int(notes[at.OUTLIERS]), int(notes[at.STUCK]), float(offset + scale * latest))
     notes[at.OUTLIERS] = notes[at.STUCK] = 0.0
     return found
@@ -151,13 +150,13 @@ class Ledger:
             self.watched = watch(terms.family, *self.statistics.of(place), terms.groups, alike)
         reward = (reward - terms.offset) / terms.scale
         verdict = judge(sheet, place, reward if is_sure else math.nan, self.summary[0]) if sheet else USUAL
-        if self._has_come(math.nan if verdict >= FROZEN else reward) and is_sure:
+        if self._has_come(math.nan if verdict == FROZEN else reward) and is_sure:
             if verdict == USUAL:
                 self.summary = merge(*self.summary, 1, reward, 0.0)
             if verdict == CHANGED or (self.watched and has_changed(sums, place, self.watched, reward)):
                 clear_sums(sums, self.start, self.start + terms.size)
                 self.changed = True
-        return self.changed or verdict == JUST_FROZEN
+        return self.changed or (sheet is not None and sheet.notes[at.IS_OVER] > 0)
 
     def take_tested(self, rewards: Sequence[float], evidence: Sequence[float]) -> None:
         """Many readings, while it `is_routine`, that have been seen to show no change. `evidence` is its sums."""
@@ -176,7 +175,7 @@ class Ledger:
         if sheet:
             sheet.notes[at.IS_READY] = 0.0
             verdict = judge(sheet._replace(watches=False), self.start + arm, learnt, 0.0)
-        is_usual = self._has_come(math.nan if verdict >= FROZEN else reward) and verdict == USUAL
+        is_usual = self._has_come(math.nan if verdict == FROZEN else reward) and verdict == USUAL
         return self._enter(arm, merge(*_NOTHING, 1, learnt, 0.0) if is_usual else _NOTHING, keep)
 
     def end(self, keep: float) -> Entry:

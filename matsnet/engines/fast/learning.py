@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.core.model.forgetting import clear_sums, fade, has_changed, share_kept, watch
-from matsnet.core.model.judging.judge import CHANGED, FROZEN, JUST_FROZEN, USUAL, end_hold, judge, start_afresh
+from matsnet.core.model.judging.judge import CHANGED, FROZEN, USUAL, end_hold, judge, start_afresh
 from matsnet.core.model.judging.repeats import persistence
-from matsnet.core.model.judging.sheet import NOTES, Sheet
+from matsnet.core.model.judging.sheet import IS_OVER, NOTES, Sheet
 from matsnet.core.model.statistics import merge
 from matsnet.engines.fast.player import Player
 from matsnet.engines.fast.tree import Array
@@ -98,11 +98,11 @@ def learn_and_forget(stage: Stage, forgetting: Forgetting, context: Array, rewar
         arm = held_arm(stage, group)
         if forgetting.doubts:
             verdict = judge(sheet_of(stage, forgetting, group), arm, reward, row[0])
+            is_over |= stage.notes[group, IS_OVER] > 0.0
         if verdict == USUAL:
             row[0], row[1], row[2] = merge(row[0], row[1], row[2], 1.0, reward, 0.0)
-        if verdict >= FROZEN:
-            is_over |= verdict == JUST_FROZEN
-        elif verdict == CHANGED or (forgetting.watches and has_changed(stage.sums, arm, row[HELD:], reward)):
+        is_watched = forgetting.watches and verdict != FROZEN
+        if verdict == CHANGED or (is_watched and has_changed(stage.sums, arm, row[HELD:], reward)):
             forgetting.changed[group] = any_changed = True
     if any_changed or is_over:
         context.left = 0

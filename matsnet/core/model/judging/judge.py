@@ -5,7 +5,7 @@ import math
 from matsnet.core.model.hypergraph import BERNOULLI, POISSON
 from matsnet.core.model.judging.outliers import (
     YOUNG,
-    check_the_lowest,
+    ask_for_more,
     forget_suspects,
     judge_again,
     note_early,
@@ -13,11 +13,12 @@ from matsnet.core.model.judging.outliers import (
     usual_range,
 )
 from matsnet.core.model.judging.repeats import FLAT_ROUNDS, follow, look_for_flatness, note_step, persistence
-from matsnet.core.model.judging.reviews import owe, pay, review_if_due
+from matsnet.core.model.judging.reviews import pay, review_if_due
 from matsnet.core.model.judging.sheet import (
     CLOCK,
     HIGH,
     IS_FROZEN,
+    IS_OVER,
     IS_READY,
     IS_REWRITTEN,
     LAST,
@@ -31,8 +32,8 @@ from matsnet.core.model.judging.sheet import (
     pooled_noise,
 )
 
-USUAL, WILD, CHANGED, FROZEN, JUST_FROZEN = range(5)
-"""Only a usual reading is learnt with its hold. Other local arms are to be tried as soon as one is `JUST_FROZEN`."""
+USUAL, WILD, CHANGED, FROZEN = range(4)
+"""Only a usual reading is learnt with its hold."""
 
 
 def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
@@ -43,19 +44,17 @@ def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
         return USUAL
     if not notes[IS_READY]:
         _expect(sheet, arm)
+    before, follows = notes[LAST], notes[LAST_ARM] == arm - sheet.start + 1.0
+    is_measured = sheet.family != BERNOULLI and reward == reward
+    if is_measured:
+        follow(sheet, arm, reward)
     if sheet.owed[arm]:
-        pay(sheet, arm, reward)
-    if sheet.family == BERNOULLI or reward != reward:
+        pay(sheet, arm, math.nan if notes[IS_FROZEN] else reward)
+    if not is_measured:
         return USUAL
-    was_frozen, before, follows = notes[IS_FROZEN], notes[LAST], notes[LAST_ARM] == arm - sheet.start + 1.0
-    follow(sheet, arm, reward)
     if notes[IS_FROZEN]:
         notes[STUCK] += 1.0
-        if was_frozen:
-            return FROZEN
-        for other in range(sheet.start, sheet.stop):
-            owe(sheet, other, 1.0 * (other != arm))  # if one of them gives another value, the sensor works
-        return JUST_FROZEN
+        return FROZEN
     if not notes[LOW] <= reward <= notes[HIGH]:
         return CHANGED if set_aside(sheet, arm, reward, held) else WILD
     if sheet.pulls[arm] < YOUNG:
@@ -78,12 +77,12 @@ def end_hold(sheet: Sheet, arm: int, is_silent: bool) -> bool:
     if sheet.family != BERNOULLI and notes[IS_READY]:
         if sheet.pulls[arm] < 2.0 * YOUNG:
             judge_again(sheet, arm)
-            check_the_lowest(sheet)
+            ask_for_more(sheet, arm)
         if notes[REPEATS] >= FLAT_ROUNDS:
             look_for_flatness(sheet)
     review_if_due(sheet, arm, is_silent)
     is_rewritten = notes[IS_REWRITTEN] > 0.0
-    notes[IS_READY] = notes[IS_REWRITTEN] = 0.0
+    notes[IS_READY] = notes[IS_OVER] = notes[IS_REWRITTEN] = 0.0
     return is_rewritten
 
 

@@ -10,9 +10,11 @@ import math
 from matsnet.core.model.hypergraph import POISSON
 from matsnet.core.model.judging.reviews import owe
 from matsnet.core.model.judging.sheet import (
+    CLOCK,
     IS_READY,
     IS_REWRITTEN,
     KEPT,
+    LAST_WILD,
     MEAN,
     OUTLIERS,
     RING,
@@ -32,7 +34,9 @@ OCCASIONS = 5
 ALIKE = 1.2
 """Two wild readings are the same value if neither is this many times as far from the mean as the other."""
 YOUNG_RUN, RUN = 3, 8
-"""How many wild readings in a row are believed."""
+"""How many wild readings in a row are believed: early on, against no more readings than that; and otherwise."""
+EARLY = 50.0
+"""In rounds for each local arm. Until then, a short run shows that the readings before it were the wild ones."""
 EXACT_AFTER, FAR = 3.0, 20.0
 """Where so many repeats have shown no noise, a reading is wild at this many times the group's largest mean."""
 RETRIES = 10.0
@@ -77,19 +81,21 @@ def set_aside(sheet: Sheet, arm: int, reward: float, held: float) -> bool:
     for at in range(RING, _ring_end(sheet), SUSPECT):
         if notes[at] == arm - sheet.start and notes[at + 2] == pulls:
             run, alike = run + 1, alike + ((notes[at + 1] > mean) == (reward > mean))
-    if run < (YOUNG_RUN if pulls < YOUNG else RUN):
+    is_early = not held and pulls <= YOUNG_RUN and notes[CLOCK] < EARLY * (sheet.stop - sheet.start)
+    if run < (YOUNG_RUN if is_early else RUN):
         _weigh(sheet, arm, reward, mean)
         return False
-    if alike == run and pulls >= 2.0 and sheet.watches:
+    were_wild = alike == run and is_early
+    if alike == run and sheet.watches and not were_wild:
         return True
-    is_first_wild = alike == run and pulls == 1.0
-    if is_first_wild:
+    if were_wild:
         _rewrite(sheet, arm, 0.0, 0.0, 0.0)
     for at in range(RING, _ring_end(sheet), SUSPECT):
         if notes[at] == arm - sheet.start and notes[at + 2] == pulls:
             _learn(sheet, arm, at)
             notes[at] = -1.0
-    if is_first_wild:
+    sheet.owed[arm] = 0.0
+    for _ in range(int(pulls) * were_wild):
         _keep(sheet, arm, mean, 0.0)
         _weigh(sheet, arm, mean, sheet.means[arm])
     return False
@@ -114,12 +120,18 @@ def judge_again(sheet: Sheet, arm: int) -> None:
             _weigh(sheet, arm, value, rest)
 
 
-def check_the_lowest(sheet: Sheet) -> None:
-    """One reading far below all that have been repeated would never be put right, so its local arm is owed a pull."""
+def ask_for_more(sheet: Sheet, held: int) -> None:
+    """A wild reading that makes its local arm look poor would never be put right, unless that is owed a pull.
+
+    So it is, if its few readings vary far more than the held one's, or if its only value is far below all others.
+    """
     lowest, least, most = -1, math.inf, -math.inf
+    usual = sheet.squares[held] / sheet.pulls[held] if sheet.pulls[held] >= 4.0 else math.inf
     for arm in range(sheet.start, sheet.stop):
-        if sheet.pulls[arm] > 1.0:
+        if sheet.pulls[arm] > (YOUNG_RUN if sheet.squares[arm] == 0.0 < sheet.squares[held] else 1.0):
             least, most = min(least, sheet.means[arm]), max(most, sheet.means[arm])
+            if sheet.pulls[arm] < 6.0 and sheet.squares[arm] / sheet.pulls[arm] > (5.0 * FAR) ** 2 * usual > 0.0:
+                owe(sheet, arm, 1.0)
         elif sheet.pulls[arm] > 0.0 and (lowest < 0 or sheet.means[arm] < sheet.means[lowest]):
             lowest = arm
     freedom, squares = pooled_noise(sheet.pulls, sheet.squares, sheet.start, sheet.stop, -1)
@@ -164,7 +176,7 @@ def _keep(sheet: Sheet, arm: int, reward: float, occasion: float) -> None:
     notes = sheet.notes
     at = RING + SUSPECT * (int(notes[SUSPECTS]) % KEPT)
     notes[at], notes[at + 1], notes[at + 2] = arm - sheet.start, reward, occasion
-    notes[SUSPECTS], notes[OUTLIERS] = notes[SUSPECTS] + 1.0, notes[OUTLIERS] + 1.0
+    notes[SUSPECTS], notes[OUTLIERS], notes[LAST_WILD] = notes[SUSPECTS] + 1.0, notes[OUTLIERS] + 1.0, reward
 
 
 def _learn(sheet: Sheet, arm: int, at: int) -> None:

@@ -3,9 +3,12 @@
 import math
 
 from matsnet.core.model.hypergraph import GAUSSIAN
+from matsnet.core.model.judging.reviews import owe
 from matsnet.core.model.judging.sheet import (
     FLAT,
+    IS_DOUBTED,
     IS_FROZEN,
+    IS_OVER,
     LAST,
     LAST_ARM,
     MEAN,
@@ -20,7 +23,7 @@ from matsnet.core.model.judging.sheet import (
 )
 
 FROZEN_ODDS = 18.0
-"""A noisy sensor is frozen once its repeats have odds of e to this power, by how often it has repeated itself."""
+"""A noisy sensor is doubted once its repeats have odds of e to this power, by how often it has repeated itself."""
 FLAT_ROUNDS = 50.0
 """One that has never varied, at any local arm, is named after this many."""
 
@@ -29,13 +32,16 @@ def follow(sheet: Sheet, arm: int, reward: float) -> None:
     notes = sheet.notes
     if reward == notes[LAST] and notes[LAST_ARM]:
         notes[REPEATS] += 1.0
-        if sheet.squares[arm] > 0.0 and _can_stick(sheet):
-            odds = notes[REPEATS] * math.log((notes[PAIRS] + 2.0) / (notes[TIES] + 1.0))
-            notes[IS_FROZEN] = max(notes[IS_FROZEN], odds > FROZEN_ODDS)
+        if notes[IS_DOUBTED]:
+            notes[IS_FROZEN] = max(notes[IS_FROZEN], notes[LAST_ARM] != arm - sheet.start + 1.0)
+        elif sheet.squares[arm] > 0.0 and _can_stick(sheet) and _odds_of_repeats(notes) > FROZEN_ODDS:
+            notes[IS_DOUBTED] = notes[IS_OVER] = 1.0
+            for other in range(sheet.start, sheet.stop):
+                owe(sheet, other, 1.0 * (other != arm))  # if one of them gives another value, the sensor works
     elif notes[REPEATS]:
         notes[PAIRS], notes[TIES] = notes[PAIRS] + notes[REPEATS] + 1.0, notes[TIES] + notes[REPEATS]
         notes[STUCK] -= notes[FLAT]  # they were learnt, and may have been a rare reward that had not yet come
-        notes[REPEATS] = notes[IS_FROZEN] = notes[FLAT] = 0.0
+        notes[REPEATS] = notes[IS_DOUBTED] = notes[IS_FROZEN] = notes[FLAT] = 0.0
     else:
         notes[PAIRS] += 1.0
     notes[LAST], notes[LAST_ARM] = reward, arm - sheet.start + 1.0
@@ -62,6 +68,10 @@ def look_for_flatness(sheet: Sheet) -> None:
     if tried > 1 and _can_stick(sheet):
         notes[STUCK] += notes[REPEATS] + 1.0 - notes[FLAT]
         notes[FLAT] = notes[REPEATS] + 1.0
+
+
+def _odds_of_repeats(notes: Row) -> float:
+    return notes[REPEATS] * math.log((notes[PAIRS] + 2.0) / (notes[TIES] + 1.0))
 
 
 def _can_stick(sheet: Sheet) -> bool:

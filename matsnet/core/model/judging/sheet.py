@@ -17,14 +17,17 @@ stride, which is the noise or, if that is more, a part of the way up to the best
 LAST, LAST_ARM, REPEATS, PAIRS, TIES = 8, 9, 10, 11, 12
 """The last reading, one more than its local arm, and how often it has come again; and of earlier readings, how many
 followed another, and how many of those were equal to it."""
-IS_FROZEN, FLAT = 13, 14
-"""Whether a noisy sensor has stopped varying; and how many readings have come from one that has never varied."""
-STEPS, SWINGS = 15, 16
+IS_DOUBTED, IS_FROZEN, FLAT = 13, 14, 15
+"""Whether a noisy sensor has stopped varying; whether it has then given that value at another local arm too; and how
+many readings have come from one that has never varied."""
+STEPS, SWINGS = 16, 17
 """Sums of squares: of a reading less the one before it at the same local arm, and less the known mean."""
-OUTLIERS, STUCK = 17, 18
-"""Readings that were set aside since the host last asked. Negative if some have proved to be real."""
-IS_REWRITTEN, SUSPECTS, RING = 19, 20, 21
-"""Whether this hold has changed earlier statistics; how many wild readings have come; and where the latest begin."""
+OUTLIERS, STUCK, LAST_WILD = 18, 19, 20
+"""How many readings were set aside since the host last asked, less any that have proved to be real."""
+IS_OVER, IS_REWRITTEN = 21, 22
+"""Whether this hold should end at once, and whether it has changed earlier statistics."""
+SUSPECTS, RING = 23, 24
+"""How many wild readings have come, and where the latest begin."""
 KEPT, SUSPECT = 40, 3
 """How many wild readings are kept, and the numbers for each: its local arm, its value and its occasion."""
 NOTES = RING + KEPT * SUSPECT
