@@ -113,9 +113,8 @@ def unplayed():
                 result = run(scenario, policy=policy, rounds=20 * after, trials=40)
                 before = result.regret[:, np.searchsorted(result.round_numbers, after)]
                 lost += list((result.regret[:, -1] - before) / (high - usual) / after)
-            note(
-                f"{reward}, {policy}: rounds lost, over those before: {np.mean(lost):.2f}; 95% {np.percentile(lost, 95):.2f}"
-            )
+            tail = np.percentile(lost, 95)
+            note(f"{reward}, {policy}: rounds lost, over those before: {np.mean(lost):.2f}; 95% {tail:.2f}")
 
 
 def penalties():

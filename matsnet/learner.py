@@ -167,7 +167,7 @@ class Learner:
         newly = experience.silent_groups(pull.context) - silent
         if newly and (unread := sorted(newly - experience.stuck_groups(pull.context))):
             log.warning("no readings are coming for %s", listed(group_label(its_context, each) for each in unread))
-        if not self.done and should_stop(self._experiment, experience.played[0], self._known):
+        if not self.done and should_stop(self._experiment, experience.played[0], FOREVER, self._known):
             self._record.stopped_at = experience.played[0]
         if arms is None:
             self._asked = None
@@ -175,7 +175,7 @@ class Learner:
     def gap_bound(self, confidence: float = CONFIDENCE) -> float:
         """Work out at most how far the recommended joint arm is below the best, in a round.
 
-        The bound may be asked for as often as you like. With contexts, it holds in every one that has been played.
+        The bound may be asked for as often as you like. With contexts, it holds in every one.
 
         Args:
             confidence: The least chance that the bound is right at all times. It is from 0.5 to under 1.

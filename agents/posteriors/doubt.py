@@ -14,8 +14,8 @@ from matsnet.core.model.hypergraph import BERNOULLI, POISSON
 SLOPE, GRACE = 1.2, 3.0
 """The limit fails with a chance of (grace · pulls / an equal share of the pulls) to the power of the slope. With a
 slope below 1, regret would grow like a power of the rounds."""
-LONG_GRACE = 270.0
-"""Groups that share their allowance have less slope and more grace. With this grace, each has the whole slope."""
+LONG_SLOPE, LONG_GRACE = 2.5, 150.0
+"""Groups that share their allowance have less slope and more grace. These apply to each, however many they are."""
 POOLED = 8.0
 """The group's noise counts for this many of a local arm's own readings."""
 NEARLY_SURE = 0.99
@@ -31,9 +31,8 @@ def raise_the_neglected(family: int, arms: Any, start: int, stop: int) -> None:
     for arm in range(start, stop):
         if 0.0 < pulls[arm] * min(GRACE / weight, LONG_GRACE) < share:
             mean, neglect = means[arm], share / pulls[arm]
-            level = (
-                SLOPE * max(weight * math.log(weight * neglect / GRACE), math.log(neglect / LONG_GRACE)) / pulls[arm]
-            )
+            shared = SLOPE * weight * math.log(weight * neglect / GRACE)
+            level = max(shared, LONG_SLOPE * math.log(neglect / LONG_GRACE)) / pulls[arm]
             if family == BERNOULLI:
                 limit = min(mean + _above_a_count(level, mean * (1.0 - mean), 1.0 - mean), NEARLY_SURE)
             elif family == POISSON:

@@ -33,8 +33,9 @@ def gap_bound(
     confidence: float,
     recommended: Mapping[int, JointArm] | None = None,
 ) -> float:
-    """In a round of the worst context that has been played. Infinite if the readings give no bound."""
-    if not learnt or experiment.plans[0].method == "none":
+    """In a round of the worst context. Infinite if the readings give no bound."""
+    is_unseen = any(number not in learnt and not context.rests for number, context in enumerate(experiment.contexts))
+    if is_unseen or experiment.measures_contexts or experiment.plans[0].method == "none":
         return math.inf
     recommended, worst = recommended or recommend(experiment, learnt), 0.0
     claims = sum(plan.starts[-1] + len(plan.tables) for plan in experiment.plans)  # each mean, and each group's noise
@@ -52,9 +53,11 @@ def next_check(played: int) -> int:
     return (played // step + 1) * step
 
 
-def should_stop(experiment: Experiment, played: int, learnt: Callable[[], Mapping[int, Statistics]]) -> bool:
+def should_stop(
+    experiment: Experiment, played: int, rounds: int, learnt: Callable[[], Mapping[int, Statistics]]
+) -> bool:
     stop = experiment.scenario.settings.stop
-    if stop is None or played != next_check(played - 1):
+    if stop is None or played not in (rounds, next_check(played - 1)):
         return False
     return gap_bound(experiment, learnt(), stop.confidence) <= stop.within
 

@@ -186,7 +186,7 @@ class RunState:
             self._count_autonomous(observation, is_known=not event.unsure or self.experiment.feed is not Feed.SENSORS)
         else:
             self._learn(observations, event.unsure)
-        if should_stop(self.experiment, played := self.experience.played[0], self._known):
+        if should_stop(self.experiment, played := self.experience.played[0], self.episode.rounds, self._known):
             record, self.experience.is_stopped = self.records[observation.trial], True
             record.stopped_at = record.stopped_at or played
 
@@ -260,21 +260,23 @@ class RunState:
         is_baseline = self.experience.plays_baseline(observation.context)
         unsure = event.unsure or (not is_baseline and self.experience.holds(observation.context)[0].unsure)
         reward = math.nan if unsure or any(map(math.isnan, observation.rewards)) else score.reward
-        if not (self.experiment.simulated or context.rests or unsure or self._is_sound(observation)):
+        if not (self.experiment.simulated or context.rests or unsure or self._is_sound(observation, is_baseline)):
             reward = math.nan
         name = str(observation.context if context.name is None else context.name)
         self.gain.add(name, reward, score.size, 0.0 if context.rests else share, is_baseline=is_baseline)
 
-    def _is_sound(self, observation: Observation) -> bool:
-        screened, gain = self.screen.take(observation), self.gain
-        if screened.spoils_earlier and gain.counted < FEW_ROUNDS:
+    def _is_sound(self, observation: Observation, is_baseline: bool) -> bool:
+        (outliers, stuck, spoilt), gain = self.screen.take(observation), self.gain
+        context = self.experiment.contexts[observation.context]
+        if spoilt and gain.counted < max(FEW_ROUNDS, 2 * spoilt):
             self.gain = Gain(left_out=gain.counted + gain.left_out, stuck=gain.stuck)
-        for label in (group_label(self.experiment.contexts[observation.context], group) for group in screened.stuck):
-            if label not in gain.stuck:
-                gain.stuck.append(label)
-                if self._is_live:
-                    log.warning("rounds are left out of the gain while %s", stuck_sensor(label).text)
-        return screened.is_sound
+        for group, found in outliers.items() if is_baseline else ():  # the policy has the say on its own rounds
+            self._note_set_aside(observation.trial, group_label(context, group), found._replace(stuck=0))
+        for label in sorted({group_label(context, group) for group in stuck}.difference(gain.stuck)):
+            gain.stuck.append(label)
+            if self._is_live:
+                log.warning("rounds are left out of the gain while %s", stuck_sensor(label).text)
+        return not (outliers or stuck)
 
     def _close_episode(self, counts: NetworkCounts, learnt: dict[int, Learnt]) -> None:
         episode, experience = self.episode, self.experience

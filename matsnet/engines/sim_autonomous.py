@@ -45,10 +45,12 @@ class _Alarms:
 
     def ringing(self, rewards: Sequence[float]) -> list[int]:
         offset, scale, rise, fall, mean, reach, up, up_offset, down, down_offset, limit = self._columns
-        gap = np.minimum(np.maximum((np.array(rewards)[self._groups] - offset) / scale - mean, -reach), reach)
+        away = (np.array(rewards)[self._groups] - offset) / scale - mean
+        gap = np.minimum(np.maximum(away, -reach), reach)
         np.maximum(rise + up * gap - up_offset, 0.0, out=rise)
         np.maximum(fall + down * gap - down_offset, 0.0, out=fall)
-        return list(self._agents[np.maximum(rise, fall) > limit].tolist())
+        may_be_wild = (gap != away) & (reach > 0)  # which only the ledger can judge
+        return list(self._agents[(np.maximum(rise, fall) > limit) | may_be_wild].tolist())
 
 
 class AutonomousSimulation(Simulation):

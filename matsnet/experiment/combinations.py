@@ -57,6 +57,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.APPLIES, t.UNSURE_RESTRICTION, _BEFORE_DECLINING.format("available_arms() needs")),
         (t.BASELINE, t.RESTRICTED, "the comparison would be unfair if available_arms() could rule it out", "baseline"),
         (t.STOP, t.ALONE, "agents that learn alone keep no tables of their groups, so there is no bound", "stop"),
+        (t.STOP, t.MEASURED, "rewards vary within a context that is measured, so there is no bound", "stop"),
         (t.STOP, t.IN_TURN, "a run that plays its contexts in turn cannot stop early", "stop"),
         (t.FAST, t.HARDWARE, "the fast engine has no agents to apply arms or read sensors; use the sim or mqtt engine"),
         (t.AUTONOMOUS, t.CENTRAL, "{policy} chooses centrally, so its agents cannot be autonomous", _MODE),
@@ -130,6 +131,8 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.MQTT, t.SECOND_ROUNDS, "autonomous agents play in real time; set network.round_ms, or use --engine sim"),
     ],
     Effect.LIMITED: [
+        (t.STOP, t.NOT_AUTO, "{policy} may explore too little to meet `stop`; auto explores for it"),
+        (t.STOP, t.COMPARED, "trials end when they meet `stop`, so their totals are over different numbers of rounds"),
         (t.TRACE, t.TRIALS, "the trace has only the messages of the first trial, which other trials may share"),
         (t.MQTT, t.LONG_WAITS, "on mqtt, every round and every frame takes its real time; --engine sim does not wait"),
         (t.DEPLOYED, t.CARRIED, "the radio is emulated in the coordinator's process, so no message passes without it"),

@@ -37,6 +37,7 @@ from matsnet.scenarios.problem import Context, Problem, Pull, Round, Sight, Worl
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.schema import CoordinationSection
 from matsnet.scenarios.worlds.environment import UserWorld, in_the_real_world
+from matsnet.scenarios.worlds.interpreter import new_interpreter
 from matsnet.scenarios.worlds.tables import TableWorld
 
 CURVE_POINTS = 10_000
@@ -117,6 +118,11 @@ class Experiment:
     @cached_property
     def simulated(self) -> bool:
         return self.feed is Feed.SIMULATION
+
+    @cached_property
+    def measures_contexts(self) -> bool:
+        """Whether a context is a range of something measured. Rewards are then learnt relative to the round's size."""
+        return bool(self.problem.schedule and new_interpreter(self.problem).measured)
 
     @cached_property
     def rounds_before(self) -> list[int]:

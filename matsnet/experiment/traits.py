@@ -153,6 +153,8 @@ TRIALS_APART = _of(
 )
 FOREVER = _of("`rounds: forever`", lambda run: run.problem.forever)
 STOP = _of("`stop`", lambda run: run.scenario.settings.stop)
+MEASURED = _of("contexts that are measured", lambda run: run.measures_contexts)
+NOT_AUTO = _of("a policy other than `auto` or `random`", lambda run: run.policy.name not in ("auto", "random"))
 BASELINE = _of("`baseline`", lambda run: run.baseline)
 CHANGES = _of("`changes`", lambda run: run.scenario.settings.changes)
 SITE_KEYS = _of("`site`", lambda run: run.scenario.settings.site)

@@ -51,7 +51,8 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
         facts.append(("Not learnt", ", ".join(counted(count, f"{why} reading") for why, count in rejected.items())))
     for reason, title in (("outlier", "Outliers"), ("stuck", "Stuck sensors")):
         if rows := [each for each in summary.get("set_aside", ()) if each.get(reason)]:
-            groups = (f"{each['group']} ({each.get(reason):,}; the last was {each['latest']:g})" for each in rows)
+            last = "; the last was {latest:g}" * (reason == "outlier")
+            groups = (f"{each['group']} ({each.get(reason):,}{last.format_map(each)})" for each in rows)
             facts.append((title, listed(groups, 4)))
     return facts
 

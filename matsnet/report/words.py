@@ -35,6 +35,7 @@ def glossary(*, contexts: bool = False) -> dict[str, str]:
 
 def what_ran(summary: RunSummary) -> str:
     trials = f"{counted(summary['trials'], 'trial')} of " if summary["trials"] > 1 else ""
+    trials += "up to " * bool(trials and any(summary.get("stopped_at", ())))
     ending = "" if summary["status"] == "complete" else f", {summary['status']}"
     mode = ", autonomous agents" if "reports" in summary else ""
     mode += "" if (method := summary.get("method", "exact")) == "exact" else f", method {method}"
@@ -114,6 +115,7 @@ def _confidence_facts(summary: RunSummary, *, has_recommendation: bool) -> list[
     facts, bound, unit = [], summary.get("gap_bound"), f" {summary['unit']}".rstrip()
     if bound is not None:
         what = "each recommendation" if "contexts" in summary else "the recommendation"
+        what += " of the first trial" * (summary["trials"] > 1)
         loss = "costs at most {} more" if paid(summary) == "cost" else "earns at most {} less"
         text = f"{loss.format(number(bound) + unit)} a round than the best" if bound else "is the best"
         assumed = "if the noise is independent from round to round, and of the stated kind"

@@ -95,6 +95,8 @@ def _carried_over(past: Past, experiment: Experiment) -> RunState:
         except OSError as error:
             raise RunError(f"{folder / BACKUP_FILE}: cannot be written: {error.strerror}") from None
         told += f"; {BACKUP_FILE} is the journal as it was"
+    if state.experience.is_stopped:
+        told += "; no more is played, since `stop` has been met"
     if changed:
         note = f"{listed(changed)} edited after {old.records[0].save().played:,} rounds: {told}"
         state.edits = [*state.edits, note][-EDITS_KEPT:]

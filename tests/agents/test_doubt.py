@@ -53,7 +53,7 @@ def test_a_wild_reading_costs_little_whenever_it_comes(value, rounds):
 
 
 @pytest.mark.parametrize("value", [9999.0, -9999.0])
-@pytest.mark.parametrize("rounds", [[1, 2, 3], range(100, 105), range(100, 130)], ids=str)
+@pytest.mark.parametrize("rounds", [[1, 2, 3], range(1, 5), range(1, 11), range(100, 105), range(100, 130)], ids=str)
 def test_so_does_a_burst_of_them(value, rounds):
     for seed in range(3):
         learner = taught(meter := Meter(wild_in(rounds, value), seed), 600, seed=seed)
@@ -130,6 +130,39 @@ def test_a_sensor_that_freezes_is_named_and_what_was_learnt_is_kept(engine, keys
     assert "the sensor of flow seems to be stuck" in caplog.text and "flow" in summary["unmeasured"][0]
 
 
+@pytest.mark.parametrize("value", [9999.0, -9999.0])
+def test_a_sensor_that_freezes_at_a_wild_value_is_no_change(value):
+    for seed in range(10):
+        learner = taught(Meter(wild_in(range(300, 999), value), seed), 400, seed=seed)
+        assert not learner.changes and learner.recommended_arm == {"pump": "mid"}
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        lambda rng, mean: float(rng.random() < 0.02 * mean),
+        lambda rng, mean: float(rng.random() < 0.7 + 0.14 * mean),
+        lambda rng, mean: float(rng.poisson(0.1 * mean)),
+        lambda rng, mean: float(round(rng.normal(19 + mean, 0.2))),
+    ],
+    ids=["rare", "usual", "counts", "rounded"],
+)
+def test_whole_numbers_in_a_gaussian_group_raise_no_alarm(reading, caplog):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        taught(Meter(lambda _, arm, usual, rng=rng: reading(rng, MEANS[arm])), 1200, seed=seed)
+    assert "outlier" not in caplog.text and "stuck" not in caplog.text
+
+
+def test_a_wild_row_of_a_log_is_set_aside_and_named():
+    meter = Meter(wild_in([40], 9999))
+    rows = [f"{arm},{meter.pull({'pump': arm})[0]}" for arm in list(MEANS) * 30]
+    Path("log.csv").write_text("\n".join(["pump,flow", *rows]))
+    result = matsnet.run(PUMP, engine="sim", environment=Meter(), rounds=20, warm_start="log.csv")
+    assert result.summary["warnings"] == ["log.csv: set aside from flow: 1 outlier, such as 9999"]
+    assert result.recommended_arm == {"pump": "mid"}
+
+
 def test_an_arm_that_falls_to_exactly_nothing_is_a_change_and_not_a_stuck_sensor():
     meter = Meter(lambda number, arm, reading: 0.0 if number > 300 and arm == "mid" else reading)
     learner = taught(meter, 500)
@@ -170,6 +203,11 @@ def test_a_reward_that_is_said_to_be_constant_has_its_gain():
 def test_the_gain_is_of_the_rounds_with_sound_readings(fault):
     low, high = against_the_best(fault, {}).summary["baseline"]["gain_ci95"]
     assert -0.2 < low <= 0.02 and -0.06 <= high < 0.1
+
+
+def test_a_wild_sensor_is_kept_out_of_the_gain_of_any_policy():
+    low, high = against_the_best(wild_in(range(400, 900), 9999), {}, policy="mats").summary["baseline"]["gain_ci95"]
+    assert -0.3 < low < high < 0.1
 
 
 @pytest.mark.parametrize("reward", ["gaussian", "bernoulli", "poisson"])

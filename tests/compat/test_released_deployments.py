@@ -149,6 +149,22 @@ def test_an_agent_of_version_2_plays_max_sum_with_rules_as_it_did(spawn, tmp_pat
     assert "pump is of an earlier release" in caplog.text
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_2_plays_todays_auto_beside_a_new_one(spawn, tmp_path_factory, caplog):
+    """Past a review, and with counts, whose posterior it does not know."""
+    keys = "chain.agents=3", "policy.name=auto", "trials=1"
+    deploy("poisson-chain", *(word for key in keys for word in ("--set", key)), "--rounds", 2500)
+    spawn("broker", "site/broker")
+    first, *others = sorted(Path("site").glob("agent-*"))
+    old = spawn("agent", first, prefix=as_released(V2, tmp_path_factory))
+    for folder in others:
+        spawn("agent", folder)
+    summary = coordinator("site/coordinator")
+    assert (summary["status"], summary["garbage"], old.wait()) == ("complete", 0, 0)
+    assert caplog.text.count("does not go back to local arms that it has given up") == 1
+
+
 def assert_refused_after_edit(old, new, key):
     scenario = Path("newer/scenario.yaml")
     scenario.write_text(scenario.read_text().replace(old, new))

@@ -134,6 +134,17 @@ def test_rounds_stay_the_limit_and_a_stopped_run_goes_on_only_if_it_is_asked_for
     assert surer["stopped_at"][0] > end and surer["gap_bound"] == 0
 
 
+def test_there_is_no_bound_until_every_context_has_come_up():
+    groups = [{"agents": ["a"], "sd": 0}]
+    learner = matsnet.Learner(
+        {"agents": {"a": [0, 1]}, "contexts": {"day": {"groups": groups}, "night": {"groups": groups}}}
+    )
+    for context, gap in (("day", math.inf), ("night", 0)):
+        for arm in (0, 1):
+            learner.tell([arm], {"a": arm}, context)
+        assert learner.gap_bound() == gap
+
+
 def test_there_is_no_bound_while_an_allowed_local_arm_is_untried():
     scenario = {"agents": {"a": [0, 1, 2]}, "groups": [{"agents": ["a"]}]}
     free, ruled = matsnet.Learner(scenario), matsnet.Learner(scenario | {"forbid": [{"a": 2}]})

@@ -53,18 +53,17 @@ class SetAside(NamedTuple):
     outlier: int
     stuck: int
     latest: float
-    """The last of them, as it was paid."""
+    """The last outlier as it was paid or, if there is none, the value at which the sensor stuck."""
 
     def after(self, before: "SetAside | None") -> "SetAside":
         """Added to those before."""
         outlier, stuck, latest = before or (0, 0, self.latest)
-        is_more = max(self.outlier, self.stuck) > 0
-        return SetAside(outlier + self.outlier, stuck + self.stuck, self.latest if is_more else latest)
+        return SetAside(outlier + self.outlier, stuck + self.stuck, self.latest if self.outlier else latest)
 
 
 def collected(notes: Row, offset: float, scale: float) -> SetAside:
     """Takes the counts out of a sheet's notes."""
-    latest = notes[at.LAST if notes[at.STUCK] else at.LAST_WILD]
+    latest = notes[at.LAST_WILD if notes[at.OUTLIERS] else at.LAST]
     found = SetAside(int(notes[at.OUTLIERS]), int(notes[at.STUCK]), float(offset + scale * latest))
     notes[at.OUTLIERS] = notes[at.STUCK] = 0.0
     return found
@@ -116,6 +115,11 @@ class Ledger:
         return self.sheet is not None and self.sheet.notes[at.IS_FROZEN] + self.sheet.notes[at.FLAT] > 0
 
     @property
+    def doubted_repeats(self) -> float:
+        """How often a sensor that was noisy has now repeated itself, once that is too often to be chance."""
+        return self.sheet.notes[at.REPEATS] * self.sheet.notes[at.IS_DOUBTED] if self.sheet else 0.0
+
+    @property
     def owed(self) -> list[int]:
         """Its local arms that are owed a pull."""
         sheet = self.sheet
@@ -153,7 +157,9 @@ class Ledger:
         if self._has_come(math.nan if verdict == FROZEN else reward) and is_sure:
             if verdict == USUAL:
                 self.summary = merge(*self.summary, 1, reward, 0.0)
-            if verdict == CHANGED or (self.watched and has_changed(sums, place, self.watched, reward)):
+            if verdict == CHANGED or (
+                verdict == USUAL and self.watched and has_changed(sums, place, self.watched, reward)
+            ):
                 clear_sums(sums, self.start, self.start + terms.size)
                 self.changed = True
         return self.changed or (sheet is not None and sheet.notes[at.IS_OVER] > 0)

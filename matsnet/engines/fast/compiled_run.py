@@ -110,6 +110,10 @@ class CompiledRun:
             return self._contexts["sweeps"]
         experiment, truths = self._job.experiment, self._world.truths
         (stage, trial), contexts = self._begin(number), experiment.contexts
+
+        def known() -> dict[int, Statistics]:
+            return statistics_of(self._known(stage, trial))
+
         while not record.is_finished(trial.rounds) and not self._job.stop.is_set():
             if record.played in truths:
                 stage = stage._replace(truth=truths[record.played])
@@ -131,7 +135,7 @@ class CompiledRun:
                 with self._lock:
                     self._pulls += done
                     self._job.progress(self._pulls)
-                if should_stop(experiment, record.played, lambda: statistics_of(self._known(stage, trial))):  # noqa: B023
+                if should_stop(experiment, record.played, trial.rounds, known):
                     record.stopped_at = record.played
         if number == 0:
             self._learnt = self._known(stage, trial)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.core.model.forgetting import clear_sums, fade, has_changed, share_kept, watch
-from matsnet.core.model.judging.judge import CHANGED, FROZEN, USUAL, end_hold, judge, start_afresh
+from matsnet.core.model.judging.judge import CHANGED, USUAL, end_hold, judge, start_afresh
 from matsnet.core.model.judging.repeats import persistence
 from matsnet.core.model.judging.sheet import IS_OVER, NOTES, Sheet
 from matsnet.core.model.statistics import merge
@@ -101,7 +101,7 @@ def learn_and_forget(stage: Stage, forgetting: Forgetting, context: Array, rewar
             is_over |= stage.notes[group, IS_OVER] > 0.0
         if verdict == USUAL:
             row[0], row[1], row[2] = merge(row[0], row[1], row[2], 1.0, reward, 0.0)
-        is_watched = forgetting.watches and verdict != FROZEN
+        is_watched = forgetting.watches and verdict == USUAL
         if verdict == CHANGED or (is_watched and has_changed(stage.sums, arm, row[HELD:], reward)):
             forgetting.changed[group] = any_changed = True
     if any_changed or is_over:

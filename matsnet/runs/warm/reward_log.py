@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from msgspec import structs
+
+from matsnet.coordinator.tally.outcome import group_label
 from matsnet.core.errors import InputError, RunError, counted
 from matsnet.core.model.hypergraph import Arm, JointArm, local_arm
 from matsnet.core.model.ledger import check_rewards
+from matsnet.core.model.running_ledger import RunningLedger, SavedLedger
 from matsnet.core.model.statistics import Statistics
+from matsnet.experiment.episode import terms_of
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.warm.log_columns import ARM, CONTEXT, REWARD, Column, find_columns
 from matsnet.scenarios.problem import Observation, Problem, Pull
@@ -18,17 +23,28 @@ from matsnet.scenarios.worlds.interpreter import joint_arm, new_interpreter
 
 def read_log(path: Path, experiment: Experiment, account: Account) -> dict[int, Statistics]:
     """By context. What it read and skipped goes to `account`."""
-    log, statistics = _Log(path, experiment.problem, account), dict[int, Statistics]()
+    log, ledgers = _Log(path, experiment.problem, account), dict[tuple[int, int], RunningLedger]()
+    policy = structs.replace(experiment.policy, hold=0.0, forget="never", first_review=0)  # rows may be in any order
     for _, number, joint, rewards in log.observations():
         context, plan = experiment.contexts[number], experiment.plans[number]
-        for table, start in () if context.rests else zip(plan.tables, plan.starts, strict=False):
+        for place, table in () if context.rests else enumerate(plan.tables):
             if not math.isnan(reward := rewards[table.group]):
-                known = statistics.get(number) or statistics.setdefault(number, Statistics(plan.starts[-1]))
-                reward = (reward - context.offset(table.group)) / context.scale
-                known.add(start + local_arm(table.scope, plan.graph.sizes, joint), 1, reward, 0.0)
-    if not statistics:
+                if (number, place) not in ledgers:
+                    terms = terms_of(context, table.group, table.scope, len(plan.tables))
+                    ledgers[number, place] = RunningLedger(terms, policy, SavedLedger())
+                ledgers[number, place].take(0, local_arm(table.scope, plan.graph.sizes, joint), [reward])
+    if not ledgers:
         raise InputError(log.first_skipped or f"{path}: there is no reward below the header")
     log.tell()
+    statistics = {number: Statistics(experiment.plans[number].starts[-1]) for number, _ in ledgers}
+    for (number, place), running in ledgers.items():
+        plan = experiment.plans[number]
+        statistics[number].paste(plan.starts[place], running.statistics())
+        if found := running.ledger.collect():
+            label = group_label(experiment.contexts[number], plan.tables[place].group)
+            wild = [f"{counted(found.outlier, 'outlier')}, such as {found.latest:g}"] * (found.outlier > 0)
+            stuck = [f"{counted(found.stuck, 'reading')} of a stuck sensor"] * (found.stuck > 0)
+            account.warnings.append(f"{path.name}: set aside from {label}: {' and '.join(wild + stuck)}")
     return statistics
 
 

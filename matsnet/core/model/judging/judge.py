@@ -12,12 +12,13 @@ from matsnet.core.model.judging.outliers import (
     set_aside,
     usual_range,
 )
-from matsnet.core.model.judging.repeats import FLAT_ROUNDS, follow, look_for_flatness, note_step, persistence
+from matsnet.core.model.judging.repeats import follow, look_for_flatness, note_step, persistence, shows_false_opening
 from matsnet.core.model.judging.reviews import pay, review_if_due
 from matsnet.core.model.judging.sheet import (
     CLOCK,
     HIGH,
     IS_FROZEN,
+    IS_OPENING,
     IS_OVER,
     IS_READY,
     IS_REWRITTEN,
@@ -25,7 +26,7 @@ from matsnet.core.model.judging.sheet import (
     LAST_ARM,
     LOW,
     MEAN,
-    REPEATS,
+    PAIRS,
     STRIDE,
     STUCK,
     Sheet,
@@ -46,8 +47,9 @@ def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
         _expect(sheet, arm)
     before, follows = notes[LAST], notes[LAST_ARM] == arm - sheet.start + 1.0
     is_measured = sheet.family != BERNOULLI and reward == reward
+    is_wild = not notes[LOW] <= reward <= notes[HIGH]
     if is_measured:
-        follow(sheet, arm, reward)
+        follow(sheet, arm, reward, is_wild)
     if sheet.owed[arm]:
         pay(sheet, arm, math.nan if notes[IS_FROZEN] else reward)
     if not is_measured:
@@ -55,7 +57,9 @@ def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
     if notes[IS_FROZEN]:
         notes[STUCK] += 1.0
         return FROZEN
-    if not notes[LOW] <= reward <= notes[HIGH]:
+    if notes[IS_OPENING] and notes[PAIRS] and shows_false_opening(notes, reward) and sheet.watches:
+        return CHANGED
+    if is_wild:
         return CHANGED if set_aside(sheet, arm, reward, held) else WILD
     if sheet.pulls[arm] < YOUNG:
         note_early(sheet, arm, reward)
@@ -78,8 +82,7 @@ def end_hold(sheet: Sheet, arm: int, is_silent: bool) -> bool:
         if sheet.pulls[arm] < 2.0 * YOUNG:
             judge_again(sheet, arm)
             ask_for_more(sheet, arm)
-        if notes[REPEATS] >= FLAT_ROUNDS:
-            look_for_flatness(sheet)
+        look_for_flatness(sheet)
     review_if_due(sheet, arm, is_silent)
     is_rewritten = notes[IS_REWRITTEN] > 0.0
     notes[IS_READY] = notes[IS_OVER] = notes[IS_REWRITTEN] = 0.0

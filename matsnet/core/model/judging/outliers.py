@@ -11,6 +11,8 @@ from matsnet.core.model.hypergraph import POISSON
 from matsnet.core.model.judging.reviews import owe
 from matsnet.core.model.judging.sheet import (
     CLOCK,
+    GRAIN,
+    IS_DOUBTED,
     IS_READY,
     IS_REWRITTEN,
     KEPT,
@@ -39,6 +41,8 @@ EARLY = 50.0
 """In rounds for each local arm. Until then, a short run shows that the readings before it were the wild ones."""
 EXACT_AFTER, FAR = 3.0, 20.0
 """Where so many repeats have shown no noise, a reading is wild at this many times the group's largest mean."""
+GRAINS = 8.0
+"""No reading is wild that is so few of the group's least steps away."""
 RETRIES = 10.0
 """The pulls that a local arm is owed for each occasion of a high value, so that a lottery can pay again."""
 REAL = -1.0
@@ -64,6 +68,7 @@ def usual_range(sheet: Sheet, arm: int, pulls: float, mean: float, squares: floa
             reach = min(reach, _student(odds, freedom) * math.sqrt(max(own, others / freedom) * widening))
         elif own == 0.0 and freedom + pulls > EXACT_AFTER:
             reach = FAR * _largest_mean(sheet, arm, mean)
+    reach = max(reach, GRAINS * sheet.notes[GRAIN])
     return mean - reach, mean + reach
 
 
@@ -82,7 +87,7 @@ def set_aside(sheet: Sheet, arm: int, reward: float, held: float) -> bool:
         if notes[at] == arm - sheet.start and notes[at + 2] == pulls:
             run, alike = run + 1, alike + ((notes[at + 1] > mean) == (reward > mean))
     is_early = not held and pulls <= YOUNG_RUN and notes[CLOCK] < EARLY * (sheet.stop - sheet.start)
-    if run < (YOUNG_RUN if is_early else RUN):
+    if run < (YOUNG_RUN if is_early else 2 * RUN if notes[IS_DOUBTED] else RUN):
         _weigh(sheet, arm, reward, mean)
         return False
     were_wild = alike == run and is_early
@@ -143,7 +148,10 @@ def forget_suspects(sheet: Sheet, arm: int, held: float) -> None:
     """After a change. The wild readings that showed it were real."""
     notes = sheet.notes
     for at in range(RING, _ring_end(sheet), SUSPECT):
-        notes[OUTLIERS] -= notes[at] == arm - sheet.start and notes[at + 2] >= max(sheet.pulls[arm] + held - RUN, 1.0)
+        if notes[at] == arm - sheet.start and notes[at + 2] >= max(sheet.pulls[arm] + held - RUN, 1.0):
+            notes[at + 2], notes[OUTLIERS] = REAL, notes[OUTLIERS] - 1.0
+    _note_last_wild(sheet)
+    for at in range(RING, _ring_end(sheet), SUSPECT):
         notes[at] = notes[at + 1] = notes[at + 2] = 0.0
     notes[SUSPECTS] = 0.0
     for at in range(3 * sheet.start, 3 * sheet.stop):
@@ -160,7 +168,7 @@ def _weigh(sheet: Sheet, arm: int, reward: float, mean: float) -> None:
                 is_new &= not (notes[before + 2] == notes[at + 2] and _is_alike(sheet, arm, before, reward, mean))
             occasions += is_new
     if not (is_real or occasions >= OCCASIONS):
-        owe(sheet, arm, RETRIES * occasions if reward > mean else 1.0)
+        owe(sheet, arm, 0.0 if notes[IS_DOUBTED] else RETRIES * occasions if reward > mean else 1.0)
         return
     for at in range(RING, _ring_end(sheet), SUSPECT):
         if notes[at + 2] != REAL and _is_alike(sheet, arm, at, reward, mean):
@@ -183,6 +191,14 @@ def _learn(sheet: Sheet, arm: int, at: int) -> None:
     pulls, mean, squares = merge(sheet.pulls[arm], sheet.means[arm], sheet.squares[arm], 1.0, sheet.notes[at + 1], 0.0)
     _rewrite(sheet, arm, pulls, mean, squares)
     sheet.notes[at + 2], sheet.notes[OUTLIERS] = REAL, sheet.notes[OUTLIERS] - 1.0
+    _note_last_wild(sheet)
+
+
+def _note_last_wild(sheet: Sheet) -> None:
+    """Of those that are still set aside."""
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        if sheet.notes[at + 2] != REAL:
+            sheet.notes[LAST_WILD] = sheet.notes[at + 1]
 
 
 def _rewrite(sheet: Sheet, arm: int, pulls: float, mean: float, squares: float) -> None:

@@ -26,7 +26,12 @@ OUTLIERS, STUCK, LAST_WILD = 18, 19, 20
 """How many readings were set aside since the host last asked, less any that have proved to be real."""
 IS_OVER, IS_REWRITTEN = 21, 22
 """Whether this hold should end at once, and whether it has changed earlier statistics."""
-SUSPECTS, RING = 23, 24
+GRAIN = 23
+"""The least step that there has been from one reading to another. It is large if they are rounded, or whole."""
+FIRST, IS_OPENING, SINCE, LEAST, MOST = 24, 25, 26, 27, 28
+"""The first reading; whether it came at several local arms before any other; and the count and the range of the
+readings that have followed that opening."""
+SUSPECTS, RING = 29, 30
 """How many wild readings have come, and where the latest begin."""
 KEPT, SUSPECT = 40, 3
 """How many wild readings are kept, and the numbers for each: its local arm, its value and its occasion."""
