@@ -152,7 +152,8 @@ class Learner:
         except (ValueError, RunError) as error:
             raise InputError(f"tell: {error}") from None
         self._record.add(observation, score)
-        silent, its_context = experience.silent_groups(pull.context), self._experiment.contexts[pull.context]
+        place = experience.places[pull.context]
+        silent, its_context = place.silent_groups(), place.context
         experience.restrict(pull.context, self._closed if arms is None else {})
         if experience.closed and experience.needs_sweep(pull.context):
             experience.begin(pull.context, [pull.arms], once=True)
@@ -164,8 +165,7 @@ class Learner:
             experience.add_late(observation)
         for group, found in experience.set_aside(pull.context, self._trial).items():
             self._record.note_set_aside(group_label(its_context, group), found, aloud=True)
-        newly = experience.silent_groups(pull.context) - silent
-        if newly and (unread := sorted(newly - experience.stuck_groups(pull.context))):
+        if (newly := place.silent_groups() - silent) and (unread := sorted(newly - place.stuck_groups())):
             log.warning("no readings are coming for %s", listed(group_label(its_context, each) for each in unread))
         if not self.done and should_stop(self._experiment, experience.played[0], FOREVER, self._known):
             self._record.stopped_at = experience.played[0]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from matsnet.coordinator.learning.hold import Hold
 from matsnet.coordinator.learning.learnt import Learnt
+from matsnet.coordinator.learning.place import Place
 from matsnet.core.model.allowed import available_arm, is_open
 from matsnet.core.model.forgetting import share_kept
 from matsnet.core.model.hypergraph import JointArm, Restriction, local_arm
@@ -20,22 +21,11 @@ from matsnet.core.model.plan import Plan
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.episode import Episode, terms_of
-from matsnet.scenarios.problem import Context, Observation, Pull
+from matsnet.scenarios.problem import Observation, Pull
 
 RECENT_HOLDS = 32
 """An agent further behind than this, and one hold for each other context, is sent its totals instead."""
 GUESSED_HOLD = 12
-
-
-class _Place(NamedTuple):
-    """One context's share of the episode."""
-
-    context: Context
-    plan: Plan
-    start: int
-    size: int
-    """Each trial has this many local arms, from `start` on in the statistics."""
-    holds: list[Hold]
 
 
 class _Saved(NamedTuple):
@@ -54,11 +44,11 @@ class Experience:
     def __init__(self, episode: Episode, policy: Policy) -> None:
         self.episode, self._policy = episode, policy
         self._first_trial, trials = episode.settings.first_trial, episode.settings.trials
-        self._places: dict[int, _Place] = {}
+        self.places: dict[int, Place] = {}
         start = 0
         for number, plan in episode.plans.items():
             holds = [Hold(episode.contexts[number].rest or plan.fallback) for _ in range(trials)]
-            self._places[number] = _Place(episode.contexts[number], plan, start, plan.starts[-1], holds)
+            self.places[number] = Place(episode.contexts[number], plan, start, plan.starts[-1], holds)
             start += trials * plan.starts[-1]
         self.statistics = Statistics(start)
         self._sums = array("d", bytes(16 * start if policy.forget == "auto" else 0))
@@ -66,7 +56,7 @@ class Experience:
         self.marks = new_marks(start) if policy.doubts else None
         families = {family for context in episode.contexts.values() for family in context.families}
         self._sets_aside = policy.doubts and families != {"bernoulli"}
-        for number in episode.warm.keys() & self._places:
+        for number in episode.warm.keys() & self.places:
             for trial in range(trials):
                 self.statistics.paste(self.start_of(number, trial), episode.warm[number])
         self.opened = self.ended = 1 if episode.warm else 0
@@ -81,7 +71,7 @@ class Experience:
         """In the next round. It is not saved, since whoever names a round's context names this too."""
         self._stand_in: JointArm = ()
         self._before: tuple[int, JointArm] | None = None
-        self._recent: deque[tuple[int, list[list[Entry]]]] = deque(maxlen=RECENT_HOLDS + len(self._places) - 1)
+        self._recent: deque[tuple[int, list[list[Entry]]]] = deque(maxlen=RECENT_HOLDS + len(self.places) - 1)
 
     @property
     def complete(self) -> bool:
@@ -89,18 +79,18 @@ class Experience:
 
     def holds(self, context: int) -> Sequence[Hold]:
         """For each trial."""
-        return self._places[context].holds
+        return self.places[context].holds
 
     def restrict(self, context: int, closed: Restriction) -> None:
         """For the next round, which is in `context`. Raises ValueError if that leaves no allowed joint arm."""
         if closed:
-            place = self._places[context]
+            place = self.places[context]
             held, graph = place.holds[0].arms, place.plan.graph
             self._stand_in = held if is_open(held, closed) else available_arm(graph, closed)
         self.closed = closed
 
     def needs_sweep(self, context: int) -> bool:
-        place = self._places[context]
+        place = self.places[context]
         is_held = any(hold.left for hold in place.holds) and is_open(place.holds[0].arms, self.closed)
         return not (is_held or place.context.rests or self.plays_baseline(context))
 
@@ -109,7 +99,7 @@ class Experience:
         baseline = self.episode.baseline
         return (
             baseline is not None
-            and not self._places[context].context.rests
+            and not self.places[context].context.rests
             and baseline.falls_on(self._first_trial, self.played[0])
             and is_open(baseline.arms[context], self.closed)
         )
@@ -127,7 +117,7 @@ class Experience:
 
     def vetted(self, context: int, proposed: Sequence[JointArm]) -> tuple[list[JointArm], int]:
         """Each trial's joint arm, with the one before in place of any that is not allowed; and how many those were."""
-        place, closed = self._places[context], self.closed
+        place, closed = self.places[context], self.closed
         arms = [
             new if place.plan.graph.allows(new) and is_open(new, closed) else last
             for new, last in zip(proposed, self.last_arms(context), strict=True)
@@ -136,45 +126,11 @@ class Experience:
 
     def start_of(self, context: int, trial: int) -> int:
         """Where its local arms begin in `statistics`. `trial` counts within the episode."""
-        return self._places[context].start + trial * self._places[context].size
-
-    def silent_groups(self, context: int) -> set[int]:
-        """Those that are not explored. Readings go missing only in episodes of one trial."""
-        place = self._places[context]
-        tables = zip(place.plan.tables, place.holds[0].ledgers, strict=False)
-        return {table.group for table, ledger in tables if ledger.gap and ledger.is_silent}
-
-    def silent_tables(self, context: int, agent: int) -> list[int]:
-        """The same, as positions among one agent's tables."""
-        place = self._places[context]
-        first, end = place.plan.first_tables[agent : agent + 2]
-        ledgers = enumerate(place.holds[0].ledgers[first:end])
-        return [index for index, ledger in ledgers if ledger.gap and ledger.is_silent]
-
-    def owed(self, context: int, agent: int) -> list[int]:
-        """The local arms that are owed a pull, as positions among one agent's in all trials."""
-        place = self._places[context]
-        (first, end), owned = place.plan.first_tables[agent : agent + 2], place.plan.owned(agent)
-        return [
-            trial * (owned.stop - owned.start) + start - owned.start + arm
-            for trial, hold in enumerate(place.holds if self.marks else ())
-            for ledger, start in zip(hold.ledgers[first:end], place.plan.starts[first:end], strict=False)
-            for arm in ledger.owed
-        ]
-
-    def stuck_groups(self, context: int) -> set[int]:
-        """Those of the first trial whose sensors repeat one value."""
-        place = self._places[context]
-        tables = zip(place.plan.tables, place.holds[0].ledgers, strict=False)
-        return {table.group for table, ledger in tables if ledger.is_stuck}
+        return self.places[context].start + trial * self.places[context].size
 
     def set_aside(self, context: int, trial: int) -> dict[int, SetAside]:
         """By group, since it was last asked."""
-        if not self._sets_aside:
-            return {}
-        place = self._places[context]
-        tables = zip(place.plan.tables, place.holds[trial - self._first_trial].ledgers, strict=False)
-        return {table.group: found for table, ledger in tables if (found := ledger.collect())}
+        return self.places[context].set_aside(trial - self._first_trial) if self._sets_aside else {}
 
     def begin(self, context: int, arms: Sequence[JointArm], unsure: Collection[int] = (), once: bool = False) -> None:
         """Start holding one joint arm in each trial that has rounds left; for a restricted round, only `once`."""
@@ -193,7 +149,7 @@ class Experience:
 
     def due(self, context: int) -> list[Pull]:
         """The next round of each trial that has a joint arm for it. One that plays alone always has its last."""
-        place = self._places[context]
+        place = self.places[context]
         if self.closed or self.plays_baseline(context):
             return [Pull(self._first_trial, self.played[0], context, self.next_arms(context), 1, self._before)]
         return [
@@ -203,7 +159,7 @@ class Experience:
         ]
 
     def check(self, observation: Observation) -> None:
-        check_rewards(self._places[observation.context].plan.graph.groups, observation.rewards)
+        check_rewards(self.places[observation.context].plan.graph.groups, observation.rewards)
 
     def add(self, observations: Sequence[Observation], unsure: Collection[int] = ()) -> list[tuple[int, int]]:
         """Take one round of the trials that were `due`. The `unsure` groups learn nothing from it.
@@ -211,7 +167,7 @@ class Experience:
         Returns each trial and group whose rewards this round shows to have changed.
         """
         number, changes = observations[0].context, []
-        place = self._places[number]
+        place = self.places[number]
         teaches = not (place.context.rests or self.plays_baseline(number))
         for trial, _, _, rewards in observations:
             hold = place.holds[index := trial - self._first_trial]
@@ -235,7 +191,7 @@ class Experience:
         if self.episode.changing:
             self._before = number, observations[0].arms
         if (self.episode.numbered or hold.is_overtime) and self.complete:
-            for other, each in self._places.items():
+            for other, each in self.places.items():
                 self._end_overtime(other)
                 if each.holds[0].left:
                     each.holds[0].left = each.holds[0].age = 0
@@ -259,7 +215,7 @@ class Experience:
 
     def adopt(self, context: int, stream: int, totals: bytes) -> None:
         """A copy of such a ledger. Like a warm start, it reaches swept agents as totals."""
-        place, span = self._places[context], self._places[context].plan.spans[stream]
+        place, span = self.places[context], self.places[context].plan.spans[stream]
         self.statistics.paste(place.start + span.start, Statistics.unpack(totals, len(span)))
         self.opened, self.ended = max(self.opened, 1), max(self.ended, 1)
 
@@ -287,9 +243,9 @@ class Experience:
             self._end_holds(number)
         held.left = max(held.left - 1, 0)
 
-    def _with_ledgers(self, number: int) -> _Place:
+    def _with_ledgers(self, number: int) -> Place:
         """They are made late, because a compiled run never needs them."""
-        context, plan, base, size, holds = place = self._places[number]
+        context, plan, base, size, holds = place = self.places[number]
         if not holds[0].ledgers:
             terms = [terms_of(context, table.group, table.scope, len(plan.tables)) for table in plan.tables]
             for trial, hold in enumerate(holds):
@@ -300,12 +256,12 @@ class Experience:
         return place
 
     def _end_overtime(self, context: int) -> None:
-        if (hold := self._places[context].holds[0]).is_overtime:
+        if (hold := self.places[context].holds[0]).is_overtime:
             hold.is_overtime, self.opened = False, self.opened + 1
             self._end_holds(context)
 
     def _end_holds(self, context: int) -> None:
-        kept = ((hold.ledgers, share_kept(hold.age, self._policy.memory)) for hold in self._places[context].holds)
+        kept = ((hold.ledgers, share_kept(hold.age, self._policy.memory)) for hold in self.places[context].holds)
         self._recent.append((context, [[ledger.end(keep) for ledger in ledgers] for ledgers, keep in kept]))
         self.ended += 1
 
@@ -317,7 +273,7 @@ class Experience:
         news = []
         for back in range(behind, 0, -1):
             context, by_trial = self._recent[-back]
-            first, end = self._places[context].plan.first_tables[agent : agent + 2]
+            first, end = self.places[context].plan.first_tables[agent : agent + 2]
             records = [record for row in by_trial for record in row[first:end]]
             if REWRITTEN in records:
                 return self.totals(agent)
@@ -326,7 +282,7 @@ class Experience:
 
     def totals(self, agent: int) -> bytes:
         spans = []
-        for context, place in self._places.items():
+        for context, place in self.places.items():
             owned = place.plan.owned(agent)
             bases = (self.start_of(context, trial) for trial in range(len(place.holds)))
             spans += [slice(base + owned.start, base + owned.stop) for base in bases]
@@ -335,7 +291,7 @@ class Experience:
     def learnt(self) -> dict[int, Learnt]:
         """For each context that the episode's first trial has played, with the rewards of a hold not yet ended."""
         found = {}
-        for context, (_, _, base, size, holds) in self._places.items():
+        for context, (_, _, base, size, holds) in self.places.items():
             hold, statistics = holds[0], self.statistics.part(base, size)
             for ledger in hold.ledgers if any(each.left or each.is_overtime for each in holds) else ():
                 if ledger.summary[0]:
@@ -346,19 +302,19 @@ class Experience:
 
     def inherit(self, context: int, learnt: Learnt, sweeps: int) -> None:
         """Start one context of a one-trial episode from what was learnt before an edit."""
-        place = self._places[context]
+        place = self.places[context]
         self.statistics.paste(place.start, learnt.statistics)
         place.holds[0].played, place.holds[0].sweeps = learnt.rounds, sweeps
 
     def save(self) -> _Saved:
-        holds = [hold.save() for place in self._places.values() for hold in place.holds]
+        holds = [hold.save() for place in self.places.values() for hold in place.holds]
         sums = [(place, total) for place, total in enumerate(self._sums) if total]
-        silences = list(map(_silences, self._places.values()))
+        silences = list(map(Place.silences, self.places.values()))
         counts, notes = (self.opened, self.ended, self.played), packed(self._notes()) if self.marks else b""
         return _Saved(self.statistics.pack(), *counts, holds, self._before, sums, silences, notes)
 
     def _notes(self) -> list[Row]:
-        holds = (hold for number in self._places for hold in self._with_ledgers(number).holds)
+        holds = (hold for number in self.places for hold in self._with_ledgers(number).holds)
         return [*(self.marks or ()), *(ledger.sheet.notes for hold in holds for ledger in hold.ledgers if ledger.sheet)]
 
     def load(self, state: Sequence[Any]) -> None:
@@ -366,7 +322,7 @@ class Experience:
         self.statistics.paste(0, Statistics.unpack(saved.totals, len(self.statistics.pulls)))
         self.opened, self.ended, self.played = saved.opened, saved.ended, saved.played
         self._before = saved.before and (saved.before[0], tuple(saved.before[1]))
-        places = list(map(self._with_ledgers, self._places))
+        places = list(map(self._with_ledgers, self.places))
         for hold, its_state in zip((hold for place in places for hold in place.holds), saved.holds, strict=True):
             hold.load(its_state)
         for index, total in saved.sums if self._sums else ():
@@ -384,10 +340,3 @@ def _begin_hold(plan: Plan, hold: Hold, joint: JointArm, unsure: Collection[int]
     hold.unsure, hold.age, sizes = unsure, 0, plan.graph.sizes
     pairs = zip(hold.ledgers, plan.tables, strict=True)
     return min([ledger.begin(local_arm(table.scope, sizes, joint)) for ledger, table in pairs], default=1)
-
-
-def _silences(place: _Place) -> list[list[tuple[int, int]]]:
-    """Each group's gap and its longest gap, where it has any."""
-    ledgers = {table.group: ledger for table, ledger in zip(place.plan.tables, place.holds[0].ledgers, strict=False)}
-    gaps = [(group, ledger.gap) for group, ledger in ledgers.items() if ledger.gap]
-    return [gaps, [(group, ledger.longest_gap) for group, ledger in ledgers.items() if ledger.longest_gap]]

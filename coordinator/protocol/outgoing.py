@@ -61,12 +61,12 @@ class Outgoing:
         message = Open(self._epoch, experience.opened, since, rewards := self._news(agent, since))
         if self._episode.numbered:
             played = experience.holds(context)[0].played
-            silent = experience.silent_tables(context, agent)
+            silent = experience.places[context].silent_tables(agent)
             closed = list(experience.closed.get(agent, ())) or None
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if self._episode.plans[context].searches:
             message = message.starting_at([joint[agent] for joint in experience.last_arms(context)])
-        owed = experience.owed(context, agent) if self._doubt(agent) else []
+        owed = experience.places[context].owed(agent) if self._doubt(agent) else []
         limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes
         if limit and isinstance(rewards, list) and not self._experiment.medium:
             while len(rewards) > 1 and len(encode(message)) > limit:

@@ -42,16 +42,12 @@ class DeployedService(CoordinatorService):
 
     def on_presence(self, sender: int, presence: Presence) -> None:
         super().on_presence(sender, presence)
-        agent, version = self.machine.addresses.positions.get(sender), newest_version(presence)
-        if (
-            agent is None
-            or presence.word != "here"
-            or self.machine.speaks.get(agent) == (version := min(version, PROTOCOL))
-        ):
-            return
-        self.machine.speaks[agent] = version
-        if self.state.experiment.protocol <= version < PROTOCOL and self.state.experiment.doubt:
-            log.warning(_NO_DOUBT, self.names[agent])
+        agent, experiment = self.machine.addresses.positions.get(sender), self.state.experiment
+        if agent is not None and presence.word == "here":
+            version = min(newest_version(presence), PROTOCOL)
+            is_news, self.machine.speaks[agent] = self.machine.speaks.get(agent) != version, version
+            if is_news and experiment.doubt and experiment.protocol <= version < PROTOCOL:
+                log.warning(_NO_DOUBT, self.names[agent])
 
     def on_outdated(self, agent: int, version: int, needed_by: str = "this run") -> None:
         experiment = self.state.experiment
@@ -83,6 +79,7 @@ def _newer_key(experiment: Experiment) -> tuple[str, bool]:
         "baseline": experiment.baseline,
         "site.safe_arms": experiment.site.safe_arms,
         "contexts": experiment.problem.schedule and not own_key,
+        "stop": keys.stop and policy.doubts,
         "policy": policy.is_own,
         "policy.forget": keys.policy.forget and policy.forget != "never",
         "policy.posterior": keys.policy.posterior and policy.revision > 1,

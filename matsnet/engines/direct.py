@@ -34,14 +34,9 @@ class AgentsInPlace:
         part, played = context - experience.episode.settings.context, experience.holds(context)[0].played
         for agent, known in enumerate(self._beliefs):
             known.catch_up(experience.ended, known.credited, experience.news(agent, known.credited))
+        place, doubts = experience.places[context], experience.episode.settings.doubt
         thetas = [
-            known.draw(
-                experience.opened,
-                part,
-                played,
-                experience.silent_tables(context, agent),
-                experience.owed(context, agent),
-            )
+            known.draw(experience.opened, part, played, place.silent_tables(agent), place.owed(agent) if doubts else ())
             for agent, known in enumerate(self._beliefs)
         ]
         methods = self._methods[part]

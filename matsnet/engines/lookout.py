@@ -101,9 +101,8 @@ class Lookout:
         state = self._job.state
         if not set_aside_counts(state.records[:1])["stuck"]:
             return []
-        contexts, experience = state.experiment.contexts, state.experience
-        groups = ((number, group) for number in experience.episode.plans for group in experience.stuck_groups(number))
-        return [stuck_sensor(group_label(contexts[number], group)) for number, group in groups]
+        places = state.experience.places.values()
+        return [stuck_sensor(group_label(place.context, group)) for place in places for group in place.stuck_groups()]
 
     def _hurry(self, seconds: float) -> None:
         """`sim` and `fast` call the user's functions on the main thread, which only a signal can bring back."""

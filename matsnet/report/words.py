@@ -114,16 +114,14 @@ def _confidence_facts(summary: RunSummary, *, has_recommendation: bool) -> list[
     """A result of an earlier release has none."""
     facts, bound, unit = [], summary.get("gap_bound"), f" {summary['unit']}".rstrip()
     if bound is not None:
-        what = "each recommendation" if "contexts" in summary else "the recommendation"
-        what += " of the first trial" * (summary["trials"] > 1)
-        loss = "costs at most {} more" if paid(summary) == "cost" else "earns at most {} less"
-        text = f"{loss.format(number(bound) + unit)} a round than the best" if bound else "is the best"
-        assumed = "if the noise is independent from round to round, and of the stated kind"
-        facts.append(("Confidence", f"{100 * summary['confidence']:g}% that {what} {text}, {assumed}"))
+        side = "above the least cost" if paid(summary) == "cost" else "below the best"
+        text = f"at most {number(bound)}{unit} a round {side}" if bound else "the best"
+        text += " in every context" * ("contexts" in summary) + " in the first trial" * (summary["trials"] > 1)
+        facts.append(("Confidence", f"{100 * summary['confidence']:g}% that it is {text}, if the noise is independent"))
     elif "gap_bound" in summary and has_recommendation:
-        cause = "some local arms have too few readings, or a group's have never varied"
+        cause = "some local arms have too few readings, or readings that never varied"
         cause = "the agents learn alone" if summary["method"] == "none" else cause
-        facts.append(("Confidence", f"there is no bound on how far the recommendation is from the best: {cause}"))
+        facts.append(("Confidence", f"not known, since {cause}"))
     if "stop_within" in summary:
         ends, goal = [each for each in summary["stopped_at"] if each], f"within {summary['stop_within']:g}{unit}"
         text = f"in round {number(ends[0])}, once sure to be {goal}" if ends else f"no: it was never sure to be {goal}"

@@ -157,9 +157,8 @@ class Ledger:
         if self._has_come(math.nan if verdict == FROZEN else reward) and is_sure:
             if verdict == USUAL:
                 self.summary = merge(*self.summary, 1, reward, 0.0)
-            if verdict == CHANGED or (
-                verdict == USUAL and self.watched and has_changed(sums, place, self.watched, reward)
-            ):
+                verdict = CHANGED if self.watched and has_changed(sums, place, self.watched, reward) else USUAL
+            if verdict == CHANGED:
                 clear_sums(sums, self.start, self.start + terms.size)
                 self.changed = True
         return self.changed or (sheet is not None and sheet.notes[at.IS_OVER] > 0)

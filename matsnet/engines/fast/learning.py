@@ -101,8 +101,8 @@ def learn_and_forget(stage: Stage, forgetting: Forgetting, context: Array, rewar
             is_over |= stage.notes[group, IS_OVER] > 0.0
         if verdict == USUAL:
             row[0], row[1], row[2] = merge(row[0], row[1], row[2], 1.0, reward, 0.0)
-        is_watched = forgetting.watches and verdict == USUAL
-        if verdict == CHANGED or (is_watched and has_changed(stage.sums, arm, row[HELD:], reward)):
+            verdict = CHANGED if forgetting.watches and has_changed(stage.sums, arm, row[HELD:], reward) else USUAL
+        if verdict == CHANGED:
             forgetting.changed[group] = any_changed = True
     if any_changed or is_over:
         context.left = 0

@@ -144,7 +144,7 @@ class CompiledChooser:
             players = self._players[context]
         else:
             players = self._players[context] = [self._player(layout, index) for index in range(len(experience.played))]
-        if (silent := experience.silent_groups(context)) or context in self._had_silence:
+        if (silent := experience.places[context].silent_groups()) or context in self._had_silence:
             self._had_silence.add(context)
             runs = posterior_runs(layout.plans[0], layout.names, silent)
             players[0] = players[0]._replace(settings=players[0].settings._replace(runs=runs))

@@ -1,4 +1,7 @@
-"""What is noted about one group, in rows of numbers that all begin as zeros."""
+"""What is noted about one group, in rows of numbers that all begin as zeros.
+
+Journals and saved learners hold these rows as they are, so a change in their layout needs a migration.
+"""
 
 import struct
 import zlib
@@ -12,8 +15,8 @@ Row = MutableSequence[float]
 CLOCK, REVIEWED, UNTIL = 0, 1, 2
 """The group's rounds; the round of its last review; and the round at which pulls that are still owed are let go."""
 IS_READY, LOW, HIGH, MEAN, STRIDE = 3, 4, 5, 6, 7
-"""Whether the next four are those of this hold: the range of usual readings, the known mean, and a
-stride, which is the noise or, if that is more, a part of the way up to the best local arm."""
+"""Whether the next four are those of this hold: the range of usual readings, the known mean, and a stride. That is
+the noise or, if it is more, a part of the way up to the best local arm."""
 LAST, LAST_ARM, REPEATS, PAIRS, TIES = 8, 9, 10, 11, 12
 """The last reading, one more than its local arm, and how often it has come again; and of earlier readings, how many
 followed another, and how many of those were equal to it."""
