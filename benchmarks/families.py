@@ -73,6 +73,7 @@ def faulty_logger(rng, rounds, groups):
 
 
 PAIR, ONE = shaped(["ab", "b"], 3, "gaussian", 0, 1, sd=0.3), shaped(["a"], 5, "gaussian", 0, 1, sd=0.3)
+CHAIN = shaped(["ab", "bc"], 2, "gaussian", 0, 1, sd=0.5)
 GRID = ["ab", "bc", "de", "ef", "ad", "be", "cf"]
 
 TUNED = {
@@ -84,9 +85,13 @@ TUNED = {
     "Student noise, 1.5 degrees of freedom": Family(ONE, 4000, student),
     "Noise with correlation 0.9": Family(PAIR, 4000, partial(correlated, 0.9)),
     "Rare prizes": Family(ONE, 4000, rare_prizes),
+    "Rare successes on a star": Family(shaped(["ab", "ac", "ad", "ae"], 2, "bernoulli", 0.01, 0.1), 30_000),
+    "Noise with correlation 0.97": Family(ONE, 4000, partial(correlated, 0.97)),
 }
 HELD_OUT = {
-    "Rare successes on a star": Family(shaped(["ab", "ac", "ad", "ae"], 2, "bernoulli", 0.01, 0.1), 30_000),
+    "Rare successes on a ring": Family(shaped(["ab", "bc", "cd", "da"], 2, "bernoulli", 0.02, 0.15), 20_000),
+    "Rare counts in threes": Family(shaped(["abc", "cde"], 2, "poisson", 0.02, 0.3), 20_000),
+    "A chain whose noise has correlation 0.8": Family(CHAIN, 4000, partial(correlated, 0.8)),
     "Rare failures on a chain": Family(shaped(["ab", "bc", "cd"], 3, "bernoulli", 0.8, 0.99)),
     "Large counts on a ring": Family(shaped(["ab", "bc", "cd", "da"], 3, "poisson", 5, 15)),
     "Counts as costs": Family(shaped(["ab", "bc", "cd"], 3, "poisson", 0.2, 2, objective="min")),
@@ -94,7 +99,6 @@ HELD_OUT = {
     "A grid with little noise": Family(shaped(GRID, 3, "gaussian", 0, 1, sd=0.05)),
     "One good local arm in each group": Family(needle),
     "Skewed noise": Family(PAIR, 4000, skewed),
-    "Noise with correlation 0.97": Family(ONE, 4000, partial(correlated, 0.97)),
     "A faulty logger": Family(PAIR, 4000, faulty_logger),
 }
 
