@@ -51,7 +51,7 @@ class Beliefs:
         self.credited = 0
         """The number of holds whose rewards are in `statistics`."""
         self._owed = [0.0] * size if settings.doubt else []
-        rows = keys, self._starts, [0.0] * size, [0] * size, self._owed, settings.doubt or 0.0
+        rows = keys, self._starts, [0.0] * size, [0] * size, self._owed, settings.doubt or 0.0, settings.boldness or 0.0
         self._arms = Arms(known.pulls, known.means, known.squares, *rows)
         self._whole = _whole_tables(tables, known, settings, policy)
 

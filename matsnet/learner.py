@@ -236,7 +236,7 @@ class Learner:
 
     @property
     def rejected_readings(self) -> dict[str, int]:
-        """How many readings have been set aside, as `"outlier"` or as `"stuck"`. The log names their groups."""
+        """How many readings were set aside, as `"outlier"`, `"stuck"` or `"correlated"`. The log names groups."""
         return dict(set_aside_counts([self._record]))
 
     @property

@@ -10,29 +10,34 @@ from typing import Any
 
 from matsnet.core.limits import MAX_THETA
 from matsnet.core.model.hypergraph import BERNOULLI, POISSON
+from matsnet.core.model.randomness import branch, uniform
 
-SLOPE, GRACE = 1.2, 3.0
+SLOPE, GRACE = 1.2, 2.0
 """The limit fails with a chance of (grace · pulls / an equal share of the pulls) to the power of the slope. With a
 slope below 1, regret would grow like a power of the rounds."""
 LONG_SLOPE, LONG_GRACE = 2.5, 150.0
 """Groups that share their allowance have less slope and more grace. These apply to each, however many they are."""
+BOLD_SLOPE, BOLD_GRACE = 1.5, 1.0
+"""These apply to a group in a few of its draws, since one unlucky local arm can hide the best joint arm by itself."""
 POOLED = 8.0
 """The group's noise counts for this many of a local arm's own readings."""
 NEARLY_SURE = 0.99
 """The most that a chance is raised to. It is then not played in place of one that has never failed."""
 
 
-def raise_the_neglected(family: int, arms: Any, start: int, stop: int) -> None:
+def raise_the_neglected(family: int, arms: Any, start: int, stop: int, sweep: int) -> None:
     pulls, means, squares, theta = arms.pulls, arms.means, arms.squares, arms.theta
     total = freedom = within = 0.0
     for arm in range(start, stop):
         total, freedom, within = total + pulls[arm], freedom + max(pulls[arm] - 1.0, 0.0), within + squares[arm]
     share, weight = total / (stop - start), arms.doubt * arms.doubt
+    slope, grace = SLOPE * weight, GRACE / (weight * arms.doubt)
+    if uniform(branch(branch(arms.keys[start], 2 * sweep), 1)) < arms.boldness:
+        slope, grace = BOLD_SLOPE, BOLD_GRACE
     for arm in range(start, stop):
-        if 0.0 < pulls[arm] * min(GRACE / weight, LONG_GRACE) < share:
+        if 0.0 < pulls[arm] * min(grace, LONG_GRACE) < share:
             mean, neglect = means[arm], share / pulls[arm]
-            shared = SLOPE * weight * math.log(weight * neglect / GRACE)
-            level = max(shared, LONG_SLOPE * math.log(neglect / LONG_GRACE)) / pulls[arm]
+            level = max(slope * math.log(neglect / grace), LONG_SLOPE * math.log(neglect / LONG_GRACE)) / pulls[arm]
             if family == BERNOULLI:
                 limit = min(mean + _above_a_count(level, mean * (1.0 - mean), 1.0 - mean), NEARLY_SURE)
             elif family == POISSON:

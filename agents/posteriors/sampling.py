@@ -23,7 +23,8 @@ class Arms(NamedTuple):
     owed: Column
     """The pulls that ledgers owe each local arm."""
     doubt: float
-    """As in `Settings`, with 0 for none."""
+    boldness: float
+    """Both as in `Settings`, with 0 for none."""
 
 
 Draw = Callable[[Arms, int, int, int, float, float], None]
@@ -35,7 +36,7 @@ def make_draw(posterior: Posterior) -> Draw:
     family = -1 if posterior.family is None else posterior.family
 
     def draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
-        pulls, means, _, keys, starts, theta, explored, _, _ = arms
+        pulls, means, _, keys, starts, theta, explored, _, _, _ = arms
         if epsilon >= 1.0:
             for arm in range(starts[first_table], starts[end_table]):
                 theta[arm] = sample(branch(keys[arm], 2 * sweep + 1), pulls[arm], means[arm], c, (0.0,))
@@ -54,7 +55,7 @@ def make_draw(posterior: Posterior) -> Draw:
         return draw
 
     def fit_and_draw(arms: Arms, first_table: int, end_table: int, sweep: int, epsilon: float, c: float) -> None:
-        pulls, means, squares, keys, starts, theta, _, _, doubt = arms
+        pulls, means, squares, keys, starts, theta, _, _, doubt, _ = arms
         for table in range(first_table, end_table):
             start, stop = starts[table], starts[table + 1]
             prior = fit(pulls, means, squares, start, stop)
@@ -65,7 +66,7 @@ def make_draw(posterior: Posterior) -> Draw:
                     theta[arm] = estimate(pulls[arm], means[arm], prior)
             if family >= 0 and doubt:
                 if epsilon:
-                    raise_the_neglected(family, arms, start, stop)
+                    raise_the_neglected(family, arms, start, stop, sweep)
                 raise_the_owed(family, arms, start, stop)
 
     return fit_and_draw

@@ -42,8 +42,9 @@ class Outgoing:
     def setup(self, agent: int, clock_ms: float) -> Setup:
         episode, experiment = self._episode, self._experiment
         parts = [structs.replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
-        if episode.settings.doubt and not self._doubt(agent):
+        if (settings := episode.settings).doubt and not self._doubts(agent):
             parts = list(map(_with_earlier_posteriors, parts))
+            settings = structs.replace(settings, doubt=None, boldness=None)
         return Setup(
             self.token,
             self._epoch,
@@ -51,7 +52,7 @@ class Outgoing:
             clock_ms,
             self._addresses.fingerprint,
             role=to_plain(parts if episode.numbered else parts[0].role),
-            settings=to_plain(structs.replace(episode.settings, doubt=self._doubt(agent))),
+            settings=to_plain(settings),
             network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
             duties=to_plain(experiment.site.duties(agent)) if experiment.protocol > FIRST_PROTOCOL else None,
         )
@@ -66,7 +67,7 @@ class Outgoing:
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if self._episode.plans[context].searches:
             message = message.starting_at([joint[agent] for joint in experience.last_arms(context)])
-        owed = experience.places[context].owed(agent) if self._doubt(agent) else []
+        owed = experience.places[context].owed(agent) if self._doubts(agent) else []
         limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes
         if limit and isinstance(rewards, list) and not self._experiment.medium:
             while len(rewards) > 1 and len(encode(message)) > limit:
@@ -90,8 +91,8 @@ class Outgoing:
     def stop(self, agent: int, since: int, *, last: bool) -> Stop:
         return Stop(self._epoch, self._experience.ended, since, self._news(agent, since), last)
 
-    def _doubt(self, agent: int) -> float | None:
-        return self._episode.settings.doubt if self._speaks.get(agent, PROTOCOL) == PROTOCOL else None
+    def _doubts(self, agent: int) -> bool:
+        return bool(self._episode.settings.doubt) and self._speaks.get(agent, PROTOCOL) == PROTOCOL
 
     def _news(self, agent: int, since: int) -> list[Any] | bytes:
         experience = self._experience

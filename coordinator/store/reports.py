@@ -68,9 +68,9 @@ class Heard(Struct):
         changes, notes = _last(now.changes, change_count), _last(now.notes, now.note_count - before.note_count)
         added = end[0] - start[0], end[1] - start[1]
         set_aside = {
-            label: SetAside(outlier - was[0], stuck - was[1], latest)
-            for label, (outlier, stuck, latest) in now.set_aside.items()
-            if (was := before.set_aside.get(label, (0, 0, 0.0))[:2]) != (outlier, stuck)
+            label: SetAside(outlier - was[0], stuck - was[1], correlated - was[2], latest)
+            for label, (outlier, stuck, correlated, latest) in now.set_aside.items()
+            if (was := before.set_aside.get(label, SetAside())[:3]) != (outlier, stuck, correlated)
         }
         return Fresh(*added, late, late_total, dropped, changes, change_count, notes, set_aside)
 

@@ -49,7 +49,7 @@ class Screen:
             running.take(0, arm, [reward])
             is_usual = ledger.summary[0] > 0
             running.restart(arm)
-            found = ledger.collect() or SetAside(0, 0, 0.0)
+            found = ledger.collect() or SetAside()
             if self._drops_outliers:
                 wild |= {group: found} if found.outlier > 0 and not is_usual else {}
                 is_replaced = not is_usual and ledger.statistics.pulls[arm] == YOUNG_RUN >= pulls and found.outlier <= 0

@@ -23,6 +23,7 @@ HASH_BLOCK_BYTES = 16_384
 CHANGES_KEPT = 200
 _BUFFERED_ROUNDS = 128
 _WILD = "the reading %g of %s is an outlier, and is not learnt unless it lasts or recurs (%d so far)"
+_CORRELATED = "the noise of %s is correlated from round to round, so readings that come close together count as one"
 
 
 class Samples:
@@ -63,8 +64,7 @@ def trajectory_sha256(records: Iterable[TrialRecord]) -> str:
 
 def set_aside_counts(records: Iterable[TrialRecord]) -> Counter[str]:
     """By reason."""
-    every = [each for record in records for each in list(record.set_aside.values())]
-    return +Counter(outlier=sum(each.outlier for each in every), stuck=sum(each.stuck for each in every))
+    return sum((Counter(each.counts) for record in records for each in list(record.set_aside.values())), Counter())
 
 
 class _Saved(NamedTuple):
@@ -113,12 +113,14 @@ class TrialRecord:
         self.change_count += 1
 
     def note_set_aside(self, label: str, found: SetAside, *, aloud: bool) -> None:
-        """A stuck sensor is logged once. So is a group's first wild reading, and then its 10th, 100th and so on."""
-        before = self.set_aside.pop(label, SetAside(0, 0, 0.0))
-        if any((now := found.after(before))[:2]):
+        """Each kind is logged once for a group, and wild readings again at the 10th, the 100th and so on."""
+        before = self.set_aside.pop(label, SetAside())
+        if any((now := found.after(before)).counts.values()):
             self.set_aside[label] = now
         if aloud and now.stuck > 0 >= before.stuck:
             log.warning("%s: %g", stuck_sensor(label).text, found.latest)
+        if aloud and now.correlated > 0 >= before.correlated:
+            log.warning(_CORRELATED, label)
         if aloud and len(str(10 * now.outlier)) > len(str(10 * before.outlier)):
             log.warning(_WILD, found.latest, label, now.outlier)
 

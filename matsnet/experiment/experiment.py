@@ -92,6 +92,12 @@ class Experiment:
         return sum(map(len, groups)) / max(sum(each.total() for each in groups), 1) or None
 
     @cached_property
+    def boldness(self) -> float | None:
+        """For groups that share their allowance. The more there are, the less one's bad luck adds to their regret."""
+        groups = max(len(plan.tables) for plan in self.plans)
+        return (8 - groups) / 16 if self.doubt and self.doubt < 1 and groups < 8 else None
+
+    @cached_property
     def autonomous(self) -> bool:
         return self.scenario.settings.coordination.is_autonomous
 
@@ -184,7 +190,7 @@ class Experiment:
         is_asked = self.feed is Feed.SENSORS or self.baseline or self.site.safe_arms or self.closed
         contexts = {number: self.contexts[number] for number in numbers}
         plans = {number: self.plans[number] for number in numbers}
-        drawing = policy.epsilon, policy.c, self.bits, self.doubt
+        drawing = policy.epsilon, policy.c, self.bits, self.doubt, self.boldness
         settings = Settings(self.scenario.settings.seed, turn, first_trial, trials, *drawing)
         live = bool(is_asked) or (policy.skips_silent and not self.simulated)
         return Episode(contexts, plans, settings, self.problem.turns[turn], self.baseline, live, self.warm)

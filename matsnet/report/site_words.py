@@ -49,7 +49,7 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
         facts.append(("Missing", listed((f"{counted(count, 'reading')} of {group}" for group, count in missing), 4)))
     if rejected := summary.get("rejected_readings"):
         facts.append(("Not learnt", ", ".join(counted(count, f"{why} reading") for why, count in rejected.items())))
-    for reason, title in (("outlier", "Outliers"), ("stuck", "Stuck sensors")):
+    for reason, title in (("outlier", "Outliers"), ("stuck", "Stuck sensors"), ("correlated", "Correlated noise")):
         if rows := [each for each in summary.get("set_aside", ()) if each.get(reason)]:
             last = "; the last was {latest:g}" * (reason == "outlier")
             groups = (f"{each['group']} ({each.get(reason):,}{last.format_map(each)})" for each in rows)

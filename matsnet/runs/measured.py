@@ -1,6 +1,7 @@
 """What a result says about real readings: what was never measured, and the gain over the baseline."""
 
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 from matsnet.coordinator.learning.recommendation import unmeasured_agents, unread_groups
 from matsnet.coordinator.tally.gain import Gain
@@ -74,4 +75,4 @@ def set_aside_rows(records: Iterable[TrialRecord]) -> list[SetAsideRow]:
     totals: dict[str, SetAside] = {}
     for label, found in (each for record in records for each in record.set_aside.items()):
         totals[label] = found.after(totals.get(label))
-    return [SetAsideRow(group=label, outlier=its[0], stuck=its[1], latest=its[2]) for label, its in totals.items()]
+    return [cast(SetAsideRow, {"group": label, **found._asdict()}) for label, found in totals.items()]

@@ -47,6 +47,7 @@ class SetAsideRow(TypedDict):
     group: str
     outlier: int
     stuck: int
+    correlated: int
     latest: float
 
 

@@ -18,7 +18,7 @@ ONE_GROUP = {"agents": {"a": [0, 1, 2]}, "groups": [{"name": "g", "agents": ["a"
 
 
 def rounds_to_alarm(family, before, after):
-    watched, sums = watch(family, len(before), before.mean(), before.var() * len(before), 10, 1.0), [0.0, 0.0]
+    watched, sums = watch(family, len(before), before.mean(), before.var() * len(before), 10, 1.0, 1.0), [0.0, 0.0]
     return next(
         (number for number, reward in enumerate(after.tolist(), 1) if has_changed(sums, 0, watched, reward)), None
     )

@@ -35,14 +35,15 @@ def share_kept(rounds: int, memory: float) -> float:
     return math.exp(-rounds / memory)
 
 
-def watch(family: int, pulls: float, mean: float, squares: float, groups: int, alike: float) -> Watch:
+def watch(family: int, pulls: float, mean: float, squares: float, groups: int, alike: float, spacing: float) -> Watch:
     """The known mean is given two standard errors of slack on each side, since it is only an estimate.
 
-    Where noise is correlated, `alike` readings are worth one that is independent.
+    Where noise is correlated, `alike` readings are worth one that is independent, and a pull stands for `spacing`.
     """
     if pulls < WATCHED_PULLS:
         return mean, 0.0, 0.0, 0.0, 0.0, 0.0, math.inf
-    limit, variance, pulls = alike * (MARGIN + math.log(groups * pulls)), squares / (pulls - 1.0), pulls / alike
+    variance, readings = squares / (pulls - 1.0), pulls * max(spacing, 1.0)
+    limit, pulls = alike * (MARGIN + math.log(groups * readings)), readings / alike
     if family == BERNOULLI:
         (up, up_offset), (down, down_offset) = more_wins(pulls, mean), more_wins(pulls, 1.0 - mean)
         return mean, 1.0, up, up_offset, -down, down_offset, limit

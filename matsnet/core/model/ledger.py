@@ -14,8 +14,8 @@ from matsnet.core.limits import MAX_REWARD
 from matsnet.core.model.forgetting import Watch, clear_sums, has_changed, watch
 from matsnet.core.model.hypergraph import BERNOULLI, GAUSSIAN, SUPPORTS, Group
 from matsnet.core.model.judging import sheet as at
-from matsnet.core.model.judging.judge import CHANGED, FROZEN, USUAL, end_hold, judge, start_afresh
-from matsnet.core.model.judging.repeats import persistence
+from matsnet.core.model.judging.correlation import persistence
+from matsnet.core.model.judging.judge import CHANGED, FROZEN, TOO_SOON, USUAL, end_hold, judge, start_afresh
 from matsnet.core.model.judging.reviews import longest_hold
 from matsnet.core.model.judging.sheet import Marks, Row, Sheet
 from matsnet.core.model.policies import Policy
@@ -50,23 +50,31 @@ class Terms(NamedTuple):
 class SetAside(NamedTuple):
     """How many more readings of one group have been set aside. Some that were may have proved to be real."""
 
-    outlier: int
-    stuck: int
-    latest: float
+    outlier: int = 0
+    stuck: int = 0
+    correlated: int = 0
+    latest: float = 0.0
     """The last outlier as it was paid or, if there is none, the value at which the sensor stuck."""
 
     def after(self, before: "SetAside | None") -> "SetAside":
         """Added to those before."""
-        outlier, stuck, latest = before or (0, 0, self.latest)
-        return SetAside(outlier + self.outlier, stuck + self.stuck, self.latest if self.outlier else latest)
+        outlier, stuck, correlated, latest = before or SetAside()
+        latest = self.latest if self.outlier or (self.stuck and not outlier) else latest
+        return SetAside(outlier + self.outlier, stuck + self.stuck, correlated + self.correlated, latest)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"outlier": self.outlier, "stuck": self.stuck, "correlated": self.correlated}
 
 
-def collected(notes: Row, offset: float, scale: float) -> SetAside:
-    """Takes the counts out of a sheet's notes."""
-    latest = notes[at.LAST_WILD if notes[at.OUTLIERS] else at.LAST]
-    found = SetAside(int(notes[at.OUTLIERS]), int(notes[at.STUCK]), float(offset + scale * latest))
-    notes[at.OUTLIERS] = notes[at.STUCK] = 0.0
-    return found
+def collected(notes: Row, offset: float, scale: float) -> SetAside | None:
+    """Takes the counts out of a sheet's notes, if there are any."""
+    outliers, stuck, correlated = notes[at.OUTLIERS], notes[at.STUCK], notes[at.CORRELATED]
+    if not (outliers or stuck or correlated):
+        return None
+    notes[at.OUTLIERS] = notes[at.STUCK] = notes[at.CORRELATED] = 0.0
+    latest = offset + scale * notes[at.LAST_WILD if outliers else at.LAST]
+    return SetAside(int(outliers), int(stuck), int(correlated), float(latest))
 
 
 def check_rewards(groups: Sequence[Group], rewards: Sequence[float]) -> None:
@@ -150,14 +158,15 @@ class Ledger:
         """One round's reading, or NaN. It is learnt only if the arm was surely played. True if the hold should end."""
         sums, terms, sheet, place = self.sums, self.terms, self.sheet, self.start + self.arm
         if sums and not self.watched:
-            alike = persistence(sheet.notes) if sheet else 1.0
-            self.watched = watch(terms.family, *self.statistics.of(place), terms.groups, alike)
+            alike, spacing = (persistence(sheet.notes), sheet.notes[at.SPACING]) if sheet else (1.0, 1.0)
+            self.watched = watch(terms.family, *self.statistics.of(place), terms.groups, alike, spacing)
         reward = (reward - terms.offset) / terms.scale
         verdict = judge(sheet, place, reward if is_sure else math.nan, self.summary[0]) if sheet else USUAL
         if self._has_come(math.nan if verdict == FROZEN else reward) and is_sure:
             if verdict == USUAL:
                 self.summary = merge(*self.summary, 1, reward, 0.0)
-                verdict = CHANGED if self.watched and has_changed(sums, place, self.watched, reward) else USUAL
+            if verdict <= TOO_SOON and self.watched and has_changed(sums, place, self.watched, reward):
+                verdict = CHANGED
             if verdict == CHANGED:
                 clear_sums(sums, self.start, self.start + terms.size)
                 self.changed = True
@@ -193,10 +202,7 @@ class Ledger:
 
     def collect(self) -> SetAside | None:
         """Since it was last asked."""
-        notes = self.sheet.notes if self.sheet else None
-        if not (notes and (notes[at.OUTLIERS] or notes[at.STUCK])):
-            return None
-        return collected(notes, self.terms.offset, self.terms.scale)
+        return collected(self.sheet.notes, self.terms.offset, self.terms.scale) if self.sheet else None
 
     def _has_come(self, reward: float) -> bool:
         if math.isnan(reward):

@@ -200,6 +200,8 @@ class Settings(Record, frozen=True, omit_defaults=True):
     bits: Bits
     doubt: Annotated[float, Meta(gt=0, le=1)] | None = None
     """Each group's share of the allowance for a neglected arm. Without it no θ is raised, nor is any pull owed."""
+    boldness: Annotated[float, Meta(gt=0, le=1)] | None = None
+    """The chance that a group takes a large allowance in a draw, in place of its share."""
 
     @property
     def trial_numbers(self) -> range:

@@ -73,8 +73,8 @@ class Summing(NamedTuple):
     stalest_ms: Index
     """The longest that it has now gone without hearing one of its neighbours; and the longest ever."""
     worst_ms: Index
-    set_aside: Mapping[Text, tuple[Count, Count, Sum]]
-    """By a group's label: its wild readings, those of a stuck sensor, and the last of either."""
+    set_aside: Mapping[Text, tuple[Count, Count, Count, Sum]]
+    """By a group's label, its `SetAside`."""
 
 
 def pack_readings(readings: Sequence[float]) -> bytes:

@@ -14,7 +14,7 @@ from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, group_label, new_records
 from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.model.hypergraph import FAMILY_CODES
-from matsnet.core.model.judging.sheet import NOTES, OUTLIERS
+from matsnet.core.model.judging.sheet import CORRELATED, NOTES, OUTLIERS
 from matsnet.core.model.ledger import collected
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.system import cores
@@ -140,9 +140,10 @@ class CompiledRun:
         if number == 0:
             self._learnt = self._known(stage, trial)
         notes = stage.notes if self._changing else stage.notes[None]
-        for place, group in np.argwhere(notes[..., OUTLIERS]).tolist() if experiment.policy.doubts else ():
-            found = collected(notes[place, group], contexts[place].offset(group), contexts[place].scale)
-            record.note_set_aside(group_label(contexts[place], group), found._replace(stuck=0), aloud=False)
+        noted = np.argwhere(notes[..., [OUTLIERS, CORRELATED]].any(axis=-1)) if experiment.policy.doubts else ()
+        for place, group in noted:
+            if found := collected(notes[place, group], contexts[place].offset(group), contexts[place].scale):
+                record.note_set_aside(group_label(contexts[place], group), found._replace(stuck=0), aloud=False)
         return trial.contexts["sweeps"]
 
     def _known(self, stages: Stage, trial: Trial) -> dict[int, Learnt]:

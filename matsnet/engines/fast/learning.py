@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matsnet.core.model.forgetting import clear_sums, fade, has_changed, share_kept, watch
-from matsnet.core.model.judging.judge import CHANGED, USUAL, end_hold, judge, start_afresh
-from matsnet.core.model.judging.repeats import persistence
-from matsnet.core.model.judging.sheet import IS_OVER, NOTES, Sheet
+from matsnet.core.model.judging.correlation import persistence
+from matsnet.core.model.judging.judge import CHANGED, TOO_SOON, USUAL, end_hold, judge, start_afresh
+from matsnet.core.model.judging.sheet import IS_OVER, NOTES, SPACING, Sheet
 from matsnet.core.model.statistics import merge
 from matsnet.engines.fast.player import Player
 from matsnet.engines.fast.tree import Array
@@ -101,7 +101,8 @@ def learn_and_forget(stage: Stage, forgetting: Forgetting, context: Array, rewar
             is_over |= stage.notes[group, IS_OVER] > 0.0
         if verdict == USUAL:
             row[0], row[1], row[2] = merge(row[0], row[1], row[2], 1.0, reward, 0.0)
-            verdict = CHANGED if forgetting.watches and has_changed(stage.sums, arm, row[HELD:], reward) else USUAL
+        if verdict <= TOO_SOON and forgetting.watches and has_changed(stage.sums, arm, row[HELD:], reward):
+            verdict = CHANGED
         if verdict == CHANGED:
             forgetting.changed[group] = any_changed = True
     if any_changed or is_over:
@@ -116,8 +117,9 @@ def _begin_hold(stage: Stage, forgetting: Forgetting, groups: int) -> None:
         row, arm = stage.held[group], held_arm(stage, group)
         row[0] = row[1] = row[2] = 0.0
         if forgetting.watches:
-            family, alike = int(row[HELD + WATCHED]), persistence(stage.notes[group]) if forgetting.doubts else 1.0
-            watched = watch(family, arms.pulls[arm], arms.means[arm], arms.squares[arm], groups, alike)
+            family, notes = int(row[HELD + WATCHED]), stage.notes[group]
+            alike, spacing = (persistence(notes), notes[SPACING]) if forgetting.doubts else (1.0, 1.0)
+            watched = watch(family, arms.pulls[arm], arms.means[arm], arms.squares[arm], groups, alike, spacing)
             for index in range(WATCHED):
                 row[HELD + index] = watched[index]
 

@@ -46,6 +46,7 @@ def player_in(players: Any, row: int) -> Player:
             arms.explored,
             arms.owed[row],
             arms.doubt,
+            arms.boldness,
         ),
         Thompson(settings.runs[row], settings.epsilon, settings.c, settings.solver),
     )
@@ -85,7 +86,7 @@ class Layout:
         self.names = names = tuple(sorted({table.posterior for plan in plans for table in plan.tables}))
         runs = padded([posterior_runs(plan, names) for plan in plans], np.uint32)
         self._thompson, self._central = Thompson(runs, policy.epsilon, policy.c, experiment.bits), policy.is_central
-        self._doubt = experiment.doubt or 0.0
+        self._doubts = experiment.doubt or 0.0, experiment.boldness or 0.0
         self._factors = None if plans[0].order else factor_graph(plans[0], experiment.bits)
         solve: Solve = max_sum if self._factors else eliminate if experiment.bits == 64 else eliminate_rounded
         self.choose: Choose = mauce.choose if self._central else thompson_chooser(names, solve)
@@ -100,7 +101,7 @@ class Layout:
         choice = Choice(self.tree.blank.copy(), tie_keys, self._joint.copy(), self._landed.copy())
         keys = branches(branches(posterior, self._streams), self._local_arms)
         rows: Any = *np.zeros((3, *keys.shape)), keys, self._starts, choice.values, np.zeros(keys.shape[1], np.uint32)
-        return Player(self.tree, choice, Arms._make([*rows, np.zeros(keys.shape), self._doubt]), self._thompson)
+        return Player(self.tree, choice, Arms._make([*rows, np.zeros(keys.shape), *self._doubts]), self._thompson)
 
     def only(self, players: Player) -> Player:
         """The player of a layout that has one context."""

@@ -3,6 +3,7 @@
 import math
 
 from matsnet.core.model.hypergraph import BERNOULLI, POISSON
+from matsnet.core.model.judging.correlation import is_too_soon, persistence, set_spacing
 from matsnet.core.model.judging.outliers import (
     YOUNG,
     ask_for_more,
@@ -12,29 +13,30 @@ from matsnet.core.model.judging.outliers import (
     set_aside,
     usual_range,
 )
-from matsnet.core.model.judging.repeats import follow, look_for_flatness, note_step, persistence, shows_false_opening
+from matsnet.core.model.judging.repeats import follow, look_for_flatness, shows_false_opening
 from matsnet.core.model.judging.reviews import pay, review_if_due
 from matsnet.core.model.judging.sheet import (
     CLOCK,
+    CORRELATED,
     HIGH,
     IS_FROZEN,
     IS_OPENING,
     IS_OVER,
     IS_READY,
     IS_REWRITTEN,
-    LAST,
     LAST_ARM,
     LOW,
     MEAN,
     PAIRS,
+    STREAK,
     STRIDE,
     STUCK,
     Sheet,
     pooled_noise,
 )
 
-USUAL, WILD, CHANGED, FROZEN = range(4)
-"""Only a usual reading is learnt with its hold."""
+USUAL, TOO_SOON, WILD, CHANGED, FROZEN = range(5)
+"""Only a usual reading is learnt with its hold. One that comes too soon after it is still tested for a change."""
 
 
 def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
@@ -45,9 +47,10 @@ def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
         return USUAL
     if not notes[IS_READY]:
         _expect(sheet, arm)
-    before, follows = notes[LAST], notes[LAST_ARM] == arm - sheet.start + 1.0
     is_measured = sheet.family != BERNOULLI and reward == reward
     is_wild = not notes[LOW] <= reward <= notes[HIGH]
+    if is_wild or notes[LAST_ARM] != arm - sheet.start + 1.0:
+        notes[STREAK] = 0.0
     if is_measured:
         follow(sheet, arm, reward, is_wild)
     if sheet.owed[arm]:
@@ -61,10 +64,11 @@ def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
         return CHANGED
     if is_wild:
         return CHANGED if set_aside(sheet, arm, reward, held) else WILD
+    if is_too_soon(notes, reward, sheet.pulls[arm]):
+        notes[CORRELATED] += 1.0
+        return TOO_SOON
     if sheet.pulls[arm] < YOUNG:
         note_early(sheet, arm, reward)
-    if follows and sheet.pulls[arm] >= 5.0 and notes[LOW] <= before <= notes[HIGH]:
-        note_step(notes, before, reward)
     return USUAL
 
 
@@ -83,6 +87,8 @@ def end_hold(sheet: Sheet, arm: int, is_silent: bool) -> bool:
             judge_again(sheet, arm)
             ask_for_more(sheet, arm)
         look_for_flatness(sheet)
+        if sheet.first_review < math.inf:
+            set_spacing(sheet)
     review_if_due(sheet, arm, is_silent)
     is_rewritten = notes[IS_REWRITTEN] > 0.0
     notes[IS_READY] = notes[IS_OVER] = notes[IS_REWRITTEN] = 0.0

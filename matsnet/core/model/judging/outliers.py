@@ -28,7 +28,7 @@ from matsnet.core.model.judging.sheet import (
 from matsnet.core.model.statistics import merge
 
 RARELY_CALLED = True
-MARGIN = 7.0
+MARGIN = 8.0
 """Normal noise gives a wild reading with odds below e to this power, times the local arms and this one's pulls."""
 YOUNG = 30.0
 """With fewer pulls, a local arm borrows the noise of its group."""

@@ -1,4 +1,4 @@
-"""How each reading follows the one before: a sensor that repeats one value, and noise that is correlated."""
+"""A sensor that repeats one value."""
 
 import math
 
@@ -15,14 +15,11 @@ from matsnet.core.model.judging.sheet import (
     LAST,
     LAST_ARM,
     LEAST,
-    MEAN,
     MOST,
     PAIRS,
     REPEATS,
     SINCE,
-    STEPS,
     STUCK,
-    SWINGS,
     TIES,
     Row,
     Sheet,
@@ -68,17 +65,6 @@ def shows_false_opening(notes: Row, reward: float) -> bool:
         return False
     notes[IS_OPENING] = 0.0
     return 0.0 < APART * (most - least) < max(least - notes[FIRST], notes[FIRST] - most)
-
-
-def note_step(notes: Row, before: float, reward: float) -> None:
-    """Of two usual readings in a row at one local arm."""
-    step, swing = reward - before, reward - notes[MEAN]
-    notes[STEPS], notes[SWINGS] = notes[STEPS] + step * step, notes[SWINGS] + swing * swing
-
-
-def persistence(notes: Row) -> float:
-    """How many readings are worth an independent one: (1 + ρ) / (1 − ρ), for a correlation ρ between rounds."""
-    return min(max(4.0 * notes[SWINGS] / notes[STEPS] - 1.0, 1.0), 1000.0) if notes[STEPS] > 0.0 else 1.0
 
 
 def look_for_flatness(sheet: Sheet) -> None:

@@ -34,7 +34,15 @@ GRAIN = 23
 FIRST, IS_OPENING, SINCE, LEAST, MOST = 24, 25, 26, 27, 28
 """The first reading; whether it came at several local arms before any other; and the count and the range of the
 readings that have followed that opening."""
-SUSPECTS, RING = 29, 30
+SPACING, LEARNT_AT, CORRELATED = 29, 30, 31
+"""The least rounds between two readings that are learnt at one local arm, or 0; the round of the last that was; and
+how many have been left out for that since the host last asked."""
+COMPARED, NEARER, NEAR, FAR = 32, 33, 34, 35
+"""How many readings have been compared with the one before and the one `LAG` before; how many were nearer to the
+first; and the sums of the squares of both distances."""
+STREAK, RECENT, LAG = 36, 37, 16
+"""How many usual readings have come in a row at one local arm, and where the last `LAG` of them begin."""
+SUSPECTS, RING = RECENT + LAG, RECENT + LAG + 1
 """How many wild readings have come, and where the latest begin."""
 KEPT, SUSPECT = 40, 3
 """How many wild readings are kept, and the numbers for each: its local arm, its value and its occasion."""
@@ -86,7 +94,7 @@ class Sheet(NamedTuple):
     is_exact: bool
     """Whether the scenario says that the group has no noise."""
     first_review: float
-    """In rounds for each local arm. If it is infinite, no pull is ever owed."""
+    """In rounds for each local arm. If it is infinite, no pull is ever owed, and no reading comes too soon."""
     watches: bool
     """Whether a change clears the group's statistics."""
 
