@@ -19,7 +19,7 @@ LONG_SLOPE, LONG_GRACE = 2.5, 150.0
 """Groups that share their allowance have less slope and more grace. These apply to each, however many they are."""
 BOLD_SLOPE, BOLD_GRACE = 1.5, 1.0
 """These apply to a group in a few of its draws, since one unlucky local arm can hide the best joint arm by itself."""
-POOLED = 8.0
+POOLED = 2.0
 """The group's noise counts for this many of a local arm's own readings."""
 NEARLY_SURE = 0.99
 """The most that a chance is raised to. It is then not played in place of one that has never failed."""

@@ -42,7 +42,7 @@ class Screen:
         _, number, arms, rewards = observation
         if number not in self._ledgers:
             self._ledgers[number] = self._open(number, [SavedLedger()] * len(rewards))
-        graph, wild, stuck, spoilt = self._contexts[number].graph, {}, [], 0
+        graph, wild, stuck, spoilt = self._contexts[number].graph, dict[int, SetAside](), [], 0
         for group, (running, reward) in enumerate(zip(self._ledgers[number], rewards, strict=True)):
             ledger, arm = running.ledger, local_arm(graph.groups[group].members, graph.sizes, arms)
             pulls = ledger.statistics.pulls[arm]

@@ -3,6 +3,7 @@
 import copy
 import json
 import random
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -109,16 +110,18 @@ def test_a_lottery_that_pays_best_is_found():
     assert found.count("low") >= 6
 
 
-def test_correlated_noise_is_not_taken_for_changes():
-    def drifting(seed):
-        noise = [0.0]
-        return Meter(lambda _, arm, reading: MEANS[arm] + carry(noise, reading - MEANS[arm]), seed)
+def test_a_rare_prize_that_has_come_once_is_waited_for_as_long_again():
+    def lottery(_, arm, reading):
+        tickets[arm] += 1
+        return reading + 100 * (arm == "high" and tickets[arm] % 20 == 0)
 
-    def carry(noise, fresh):
-        noise[0] = 0.9 * noise[0] + fresh
-        return noise[0]
-
-    assert sum(len(taught(drifting(seed), 2000, seed=seed).changes) for seed in range(6)) <= 1
+    tickets = Counter()
+    learner, meter = matsnet.Learner(PUMP), Meter(lottery)
+    for arm in list(MEANS) * 19:
+        learner.tell(meter.pull({"pump": arm}), {"pump": arm})
+    for _ in range(1300):
+        learner.tell(meter.pull(learner.ask()))
+    assert learner.recommended_arm == {"pump": "high"} and learner.rejected_readings == {}
 
 
 @WAYS
@@ -230,6 +233,18 @@ def test_no_trial_stays_on_the_worse_of_two_close_arms(reward, more):
     scenario = {"agents": {"a": [0, 1]}, "groups": [{"agents": ["a"], "reward": reward, "means": [0.5, 0.55], **more}]}
     regrets = matsnet.run(scenario, engine="fast", rounds=100_000, trials=200).regret[:, -1]
     assert regrets.max() < 2500 and regrets.mean() < 150
+
+
+@pytest.mark.slow
+def test_one_unlucky_local_arm_seldom_hides_the_best_joint_arm_of_a_small_problem():
+    tables = [[0.1, 0.045], [0.085, 0.053]], [[0.028, 0.017], [0.037, 0.029]], [[0.054, 0.093], [0.025, 0.031]]
+    groups = [
+        {"agents": ["a", leaf], "reward": "bernoulli", "means": means}
+        for leaf, means in zip("bcd", tables, strict=True)
+    ]
+    scenario = {"agents": dict.fromkeys("abcd", (0, 1)), "groups": groups}
+    regrets = matsnet.run(scenario, engine="fast", rounds=30_000, trials=1000).regret[:, -1]
+    assert np.mean(regrets > 600) < 0.005
 
 
 @pytest.mark.parametrize("reward", ["gaussian", pytest.param("poisson", marks=pytest.mark.slow)])

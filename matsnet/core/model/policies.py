@@ -58,7 +58,7 @@ POLICIES = {
     policy.name: policy
     for policy in (
         Policy(
-            "auto", None, epsilon=1.0, c=0.8, hold=0.15, revision=3, forget="auto", skips_silent=True, first_review=250
+            "auto", None, epsilon=1.0, c=0.8, hold=0.15, revision=3, forget="auto", skips_silent=True, first_review=200
         ),
         Policy("eps-mats", "gaussian", epsilon=0.1),
         Policy("mats", "gaussian", epsilon=1.0),

@@ -33,7 +33,7 @@ MARGIN = 8.0
 YOUNG = 30.0
 """With fewer pulls, a local arm borrows the noise of its group."""
 OCCASIONS = 5
-ALIKE = 1.2
+ALIKE = 1.1
 """Two wild readings are the same value if neither is this many times as far from the mean as the other."""
 YOUNG_RUN, RUN = 3, 8
 """How many wild readings in a row are believed: early on, against no more readings than that; and otherwise."""
@@ -43,8 +43,11 @@ EXACT_AFTER, FAR = 3.0, 20.0
 """Where so many repeats have shown no noise, a reading is wild at this many times the group's largest mean."""
 GRAINS = 8.0
 """No reading is wild that is so few of the group's least steps away."""
-RETRIES = 10.0
+RETRIES = 8.0
 """The pulls that a local arm is owed for each occasion of a high value, so that a lottery can pay again."""
+PATIENCE, WELL_AHEAD = 3.0, 3.0
+"""A rare prize takes as long again to come. So a lottery is owed this many times the pulls that it has had, if its
+prizes would make up this many times what it lacks."""
 REAL = -1.0
 """The occasion of a wild reading that has been learnt."""
 
@@ -168,11 +171,26 @@ def _weigh(sheet: Sheet, arm: int, reward: float, mean: float) -> None:
                 is_new &= not (notes[before + 2] == notes[at + 2] and _is_alike(sheet, arm, before, reward, mean))
             occasions += is_new
     if not (is_real or occasions >= OCCASIONS):
-        owe(sheet, arm, 0.0 if notes[IS_DOUBTED] else RETRIES * occasions if reward > mean else 1.0)
+        retries = max(RETRIES * occasions, PATIENCE * sheet.pulls[arm] * _may_be_best(sheet, arm, mean))
+        owe(sheet, arm, 0.0 if notes[IS_DOUBTED] else retries if reward > mean else 1.0)
         return
     for at in range(RING, _ring_end(sheet), SUSPECT):
         if notes[at + 2] != REAL and _is_alike(sheet, arm, at, reward, mean):
             _learn(sheet, arm, at)
+
+
+def _may_be_best(sheet: Sheet, arm: int, mean: float) -> bool:
+    """Whether it looks like a lottery, whose prizes would put it well ahead. Heavy tails give other wild readings."""
+    notes, surplus, best = sheet.notes, 0.0, mean
+    for at in range(RING, _ring_end(sheet), SUSPECT):
+        if notes[at] == arm - sheet.start and notes[at + 1] > mean:
+            surplus += notes[at + 1] - mean
+        elif notes[at + 2] != REAL:
+            return False
+    for other in range(sheet.start, sheet.stop):
+        if other != arm and sheet.pulls[other] > 0.0:
+            best = max(best, sheet.means[other])
+    return 0.0 < WELL_AHEAD * sheet.pulls[arm] * (best - mean) < surplus
 
 
 def _is_alike(sheet: Sheet, arm: int, at: int, reward: float, mean: float) -> bool:
