@@ -53,10 +53,12 @@ def _learning_answer(summary: RunSummary) -> str:
     rounds, several = counted(summary["rounds"], "round"), summary["trials"] > 1
     if summary["regret_mean"] is None:
         return (
-            f"Over {rounds}, the {paid(summary)} was {_reward_a_round(summary)} a round. "
+            f"Over {rounds}, the {paid(summary)} was {_reward_a_round(summary)} a round{_as_read(summary)}. "
             "The best joint arm is not known, so neither is the regret."
         )
     subject = "the first trial" if several else "the run"
+    if several and (end := summary.get("stopped_at", [None])[0]):
+        rounds = counted(end, "round")
     regret = f"The regret was {number(summary['regret_mean'])}" + (" on average" if several else "")
     messages = f", and learning took {counted(summary['messages'], 'message')}" if summary["messages"] else ""
     return f"After {rounds}, {subject} recommends {_verdict(summary)}. {regret}{messages}."
@@ -137,6 +139,11 @@ def _reward_a_round(summary: RunSummary) -> str:
     return number(summary["reward_mean"] / fmean(each or summary["rounds"] for each in ends))
 
 
+def _as_read(summary: RunSummary) -> str:
+    is_doubtful = any(row["outlier"] or row["stuck"] for row in summary.get("set_aside", ()))
+    return ", counting readings that were not believed" * is_doubtful
+
+
 def _change_facts(summary: RunSummary) -> list[tuple[str, str]]:
     if not (summary.get("change_count") or (summary.get("stated_changes") and "change_count" in summary)):
         return []
@@ -166,8 +173,8 @@ def _regret_facts(summary: RunSummary) -> list[tuple[str, str]]:
         against = "the best joint arm" if summary["regret_against"] == "true optimum" else summary["regret_against"]
         lost = "extra cost" if paid(summary) == "cost" else "reward lost"
         return [("Regret", f"{regret}{error}: the total {lost} against {against}")]
-    mean = _reward_a_round(summary)
-    return [(paid(summary).title(), f"{mean}{unit} a round; the best joint arm is not known, so neither is the regret")]
+    mean = f"{_reward_a_round(summary)}{unit} a round{_as_read(summary)}"
+    return [(paid(summary).title(), f"{mean}; the best joint arm is not known, so neither is the regret")]
 
 
 def _network_facts(summary: RunSummary) -> list[tuple[str, str]]:

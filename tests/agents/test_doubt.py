@@ -69,6 +69,7 @@ def test_a_wild_reading_is_counted_and_named_and_not_learnt(engine, keys, caplog
     assert summary["set_aside"] == [{"group": "flow", "outlier": 1, "stuck": 0, "correlated": 0, "latest": 9999}]
     assert caplog.text.count("the reading 9999 of flow is an outlier") == 1
     assert "flow (1; the last was 9999)" in Path("run/report.html").read_text()
+    assert "a round, counting readings that were not believed." in Path("run/report.html").read_text()
     assert summary["gap_bound"] < 1 and not summary["changes"]
 
 

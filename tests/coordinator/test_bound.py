@@ -91,10 +91,11 @@ def test_it_covers_costs_too(reward):
 
 
 def test_every_engine_and_a_learner_stop_in_the_same_round():
-    fast, sim = (matsnet.run(PAIR, engine=engine, trials=3) for engine in ("fast", "sim"))
+    fast, sim = (matsnet.run(PAIR, engine=engine, trials=3, out=engine) for engine in ("fast", "sim"))
     ends = fast.summary["stopped_at"]
     assert ends == sim.summary["stopped_at"] and fast.trajectory_sha256 == sim.trajectory_sha256
     assert len(set(ends)) > 1 and fast.summary["rounds"] == max(ends) and fast.summary["status"] == "complete"
+    assert f"After {ends[0]:,} rounds, the first trial" in Path("sim/report.html").read_text() and ends[0] < max(ends)
     for end, curve in zip(ends, fast.regret, strict=True):
         assert len(set(curve[fast.round_numbers >= end])) == 1
     learner, world, rounds = matsnet.Learner(PAIR), matsnet.load(PAIR).simulator(), 0
