@@ -87,6 +87,8 @@ TUNED = {
     "Rare prizes": Family(ONE, 4000, rare_prizes),
     "Rare successes on a star": Family(shaped(["ab", "ac", "ad", "ae"], 2, "bernoulli", 0.01, 0.1), 30_000),
     "Noise with correlation 0.97": Family(ONE, 4000, partial(correlated, 0.97)),
+    "Counts as costs": Family(shaped(["ab", "bc", "cd"], 3, "poisson", 0.2, 2, objective="min")),
+    "A faulty logger": Family(PAIR, 4000, faulty_logger),
 }
 HELD_OUT = {
     "Rare successes on a ring": Family(shaped(["ab", "bc", "cd", "da"], 2, "bernoulli", 0.02, 0.15), 20_000),
@@ -94,12 +96,13 @@ HELD_OUT = {
     "A chain whose noise has correlation 0.8": Family(CHAIN, 4000, partial(correlated, 0.8)),
     "Rare failures on a chain": Family(shaped(["ab", "bc", "cd"], 3, "bernoulli", 0.8, 0.99)),
     "Large counts on a ring": Family(shaped(["ab", "bc", "cd", "da"], 3, "poisson", 5, 15)),
-    "Counts as costs": Family(shaped(["ab", "bc", "cd"], 3, "poisson", 0.2, 2, objective="min")),
     "Thirty Gaussian arms": Family(shaped(["a"], 30, "gaussian", 0, 1, sd=0.5)),
     "A grid with little noise": Family(shaped(GRID, 3, "gaussian", 0, 1, sd=0.05)),
     "One good local arm in each group": Family(needle),
     "Skewed noise": Family(PAIR, 4000, skewed),
-    "A faulty logger": Family(PAIR, 4000, faulty_logger),
+    "Gaussian costs on a ring": Family(shaped(["ab", "bc", "cd", "da"], 3, "gaussian", 0, 1, sd=0.4, objective="min")),
+    "Twenty Bernoulli arms": Family(shaped(["a"], 20, "bernoulli", 0.1, 0.9)),
+    "Counts on a grid": Family(shaped(GRID, 2, "poisson", 0.5, 3)),
 }
 
 

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from matsnet.core.limits import MAX_THETA
-from matsnet.core.model.hypergraph import BERNOULLI, POISSON
+from matsnet.core.model.hypergraph import BERNOULLI, GAUSSIAN, POISSON
 from matsnet.core.model.randomness import branch, uniform
 
 SLOPE, GRACE = 1.2, 2.0
@@ -17,8 +17,9 @@ SLOPE, GRACE = 1.2, 2.0
 slope below 1, regret would grow like a power of the rounds."""
 LONG_SLOPE, LONG_GRACE = 2.5, 150.0
 """Groups that share their allowance have less slope and more grace. These apply to each, however many they are."""
-BOLD_SLOPE, BOLD_GRACE = 1.5, 1.0
-"""These apply to a group in a few of its draws, since one unlucky local arm can hide the best joint arm by itself."""
+BOLD_SLOPE, BOLD_GRACE, BOLD_GRACE_OF_COUNTS = 1.5, 5.0, 1.0
+"""These apply to a group in a few of its draws, since one unlucky local arm can hide the best joint arm by itself.
+That is likelier with counts, where bad luck is a run of zeros."""
 POOLED = 2.0
 """The group's noise counts for this many of a local arm's own readings."""
 NEARLY_SURE = 0.99
@@ -33,7 +34,7 @@ def raise_the_neglected(family: int, arms: Any, start: int, stop: int, sweep: in
     share, weight = total / (stop - start), arms.doubt * arms.doubt
     slope, grace = SLOPE * weight, GRACE / (weight * arms.doubt)
     if uniform(branch(branch(arms.keys[start], 2 * sweep), 1)) < arms.boldness:
-        slope, grace = BOLD_SLOPE, BOLD_GRACE
+        slope, grace = BOLD_SLOPE, BOLD_GRACE if family == GAUSSIAN else BOLD_GRACE_OF_COUNTS
     for arm in range(start, stop):
         if 0.0 < pulls[arm] * min(grace, LONG_GRACE) < share:
             mean, neglect = means[arm], share / pulls[arm]

@@ -61,6 +61,27 @@ def test_so_does_a_burst_of_them(value, rounds):
         assert learner.recommended_arm == {"pump": "mid"} and meter.regret < 80
 
 
+@pytest.mark.parametrize("values", [(9999, 9999), (9999, -9999), (9999, 7000), (-9999, -9999), (1e20, 1e20)], ids=str)
+def test_two_early_ones_that_hide_each_other_are_both_found(values):
+    learner, meter = matsnet.Learner(PUMP), Meter()
+    for value in values:
+        learner.tell([value], {"pump": "low"})
+    for arm in list(MEANS) * 150:
+        learner.tell(meter.pull({"pump": arm}), {"pump": arm})
+    assert learner._known()[0].means[0] == pytest.approx(1, abs=0.05)
+    assert learner.recommended_arm == {"pump": "mid"} and learner.rejected_readings == {"outlier": 2}
+
+
+def test_one_among_those_that_replace_a_wild_first_reading_is_found_too():
+    learner, meter = matsnet.Learner(PUMP), Meter(wild_in([23], 9999.0))
+    for arm in ["mid", "high"] * 10:
+        learner.tell(meter.pull({"pump": arm}), {"pump": arm})
+    learner.tell([-9999.0], {"pump": "low"})
+    for _ in range(100):
+        learner.tell(meter.pull({"pump": "low"}), {"pump": "low"})
+    assert learner.recommended_arm == {"pump": "mid"} and learner.rejected_readings == {"outlier": 2}
+
+
 @WAYS
 def test_a_wild_reading_is_counted_and_named_and_not_learnt(engine, keys, caplog):
     meter = Meter(wild_in([100], 9999.0))

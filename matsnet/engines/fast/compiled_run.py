@@ -14,7 +14,7 @@ from matsnet.coordinator.tally.network_counts import NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome, group_label, new_records
 from matsnet.coordinator.tally.trial_record import TrialRecord
 from matsnet.core.model.hypergraph import FAMILY_CODES
-from matsnet.core.model.judging.sheet import CORRELATED, NOTES, OUTLIERS
+from matsnet.core.model.judging.sheet import CORRELATED, EXTREMES, NOTES, OUTLIERS
 from matsnet.core.model.ledger import collected
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.process.system import cores
@@ -80,7 +80,7 @@ class CompiledRun:
                 rows[context, : len(known)] = known
         held = np.dstack([np.zeros((*self._offsets.shape, HELD + WATCHED)), self._families])
         notes, blank = np.dstack([np.zeros((*self._offsets.shape, NOTES * policy.doubts)), self._kinds]), 0 * arms.pulls
-        marks = notes, blank, np.tile(blank, 3 * policy.doubts)
+        marks = notes, blank, np.tile(blank, EXTREMES * policy.doubts)
         stage = Stage(players, truth, self._offsets, self._table_of_group, held, np.tile(blank, 2), *marks)
         if not self._changing:
             stage = Stage(self._layout.only(players), truth, *(rows[0] for rows in stage[2:]))

@@ -9,6 +9,7 @@ import math
 from matsnet.core.model.judging.sheet import (
     CLOCK,
     COMPARED,
+    EXTREMES,
     FAR,
     IS_REWRITTEN,
     LAG,
@@ -74,7 +75,7 @@ def set_spacing(sheet: Sheet) -> None:
             if sheet.pulls[arm] > 1.0:
                 pulls = float(math.ceil(sheet.pulls[arm] * before / wanted))
                 sheet.squares[arm] *= (pulls - 1.0) / (sheet.pulls[arm] - 1.0)
-                sheet.pulls[arm], sheet.extremes[3 * arm] = pulls, 0.0
+                sheet.pulls[arm], sheet.extremes[EXTREMES * arm] = pulls, 0.0
     elif wanted < 0.5 * before:
         notes[SPACING] = 2.0 * wanted
 

@@ -9,7 +9,7 @@ from matsnet.core.model.judging.outliers import (
     ask_for_more,
     forget_suspects,
     judge_again,
-    note_early,
+    note_extremes,
     set_aside,
     usual_range,
 )
@@ -37,6 +37,8 @@ from matsnet.core.model.judging.sheet import (
 
 USUAL, TOO_SOON, WILD, CHANGED, FROZEN = range(5)
 """Only a usual reading is learnt with its hold. One that comes too soon after it is still tested for a change."""
+SETTLED = 200.0
+"""With this many pulls, even a few wild readings that were learnt together stand out from the rest."""
 
 
 def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
@@ -67,8 +69,8 @@ def judge(sheet: Sheet, arm: int, reward: float, held: float) -> int:
     if is_too_soon(notes, reward, sheet.pulls[arm]):
         notes[CORRELATED] += 1.0
         return TOO_SOON
-    if sheet.pulls[arm] < YOUNG:
-        note_early(sheet, arm, reward)
+    if sheet.pulls[arm] < SETTLED:
+        note_extremes(sheet.extremes, arm, reward)
     return USUAL
 
 
@@ -83,8 +85,9 @@ def end_hold(sheet: Sheet, arm: int, is_silent: bool) -> bool:
     """Once its readings are in the statistics. Returns whether anything else in them has changed."""
     notes = sheet.notes
     if sheet.family != BERNOULLI and notes[IS_READY]:
-        if sheet.pulls[arm] < 2.0 * YOUNG:
+        if sheet.pulls[arm] < 2.0 * SETTLED:
             judge_again(sheet, arm)
+        if sheet.pulls[arm] < 2.0 * YOUNG:
             ask_for_more(sheet, arm)
         look_for_flatness(sheet)
         if sheet.first_review < math.inf:

@@ -11,6 +11,7 @@ from matsnet.core.model.hypergraph import POISSON
 from matsnet.core.model.judging.reviews import owe
 from matsnet.core.model.judging.sheet import (
     CLOCK,
+    EXTREMES,
     GRAIN,
     IS_DOUBTED,
     IS_READY,
@@ -22,6 +23,7 @@ from matsnet.core.model.judging.sheet import (
     RING,
     SUSPECT,
     SUSPECTS,
+    Row,
     Sheet,
     pooled_noise,
 )
@@ -75,10 +77,15 @@ def usual_range(sheet: Sheet, arm: int, pulls: float, mean: float, squares: floa
     return mean - reach, mean + reach
 
 
-def note_early(sheet: Sheet, arm: int, reward: float) -> None:
-    extremes, at = sheet.extremes, 3 * arm
-    least, most = (extremes[at + 1], extremes[at + 2]) if extremes[at] else (reward, reward)
-    extremes[at], extremes[at + 1], extremes[at + 2] = 1.0, min(least, reward), max(most, reward)
+def note_extremes(extremes: Row, arm: int, reward: float) -> None:
+    at = EXTREMES * arm
+    if not extremes[at]:
+        extremes[at] = 1.0
+        extremes[at + 1] = extremes[at + 2] = extremes[at + 3] = extremes[at + 4] = -math.inf
+    if -reward > extremes[at + 2]:
+        extremes[at + 1], extremes[at + 2] = max(extremes[at + 1], -reward), min(extremes[at + 1], -reward)
+    if reward > extremes[at + 4]:
+        extremes[at + 3], extremes[at + 4] = max(extremes[at + 3], reward), min(extremes[at + 3], reward)
 
 
 def set_aside(sheet: Sheet, arm: int, reward: float, held: float) -> bool:
@@ -98,10 +105,13 @@ def set_aside(sheet: Sheet, arm: int, reward: float, held: float) -> bool:
         return True
     if were_wild:
         _rewrite(sheet, arm, 0.0, 0.0, 0.0)
+        sheet.extremes[EXTREMES * arm] = 0.0
     for at in range(RING, _ring_end(sheet), SUSPECT):
         if notes[at] == arm - sheet.start and notes[at + 2] == pulls:
             _learn(sheet, arm, at)
             notes[at] = -1.0
+            if were_wild:
+                note_extremes(sheet.extremes, arm, notes[at + 1])
     sheet.owed[arm] = 0.0
     for _ in range(int(pulls) * were_wild):
         _keep(sheet, arm, mean, 0.0)
@@ -110,20 +120,24 @@ def set_aside(sheet: Sheet, arm: int, reward: float, held: float) -> bool:
 
 
 def judge_again(sheet: Sheet, arm: int) -> None:
-    """Takes a young local arm's least or most reading out of its statistics, if it is wild beside the rest."""
-    extremes, at = sheet.extremes, 3 * arm
-    for end in range(1, 3):
-        pulls, mean, value = sheet.pulls[arm], sheet.means[arm], extremes[at + end]
+    """Takes a local arm's least or most reading out of its statistics, if it is wild beside the rest."""
+    extremes, at = sheet.extremes, EXTREMES * arm
+    for sign in range(-1, 2, 2):
+        end, other_end = at + 2 + sign, at + 2 - sign
+        pulls, mean, value = sheet.pulls[arm], sheet.means[arm], sign * extremes[end]
         if not extremes[at] or pulls < 3.0 or pulls % 1.0:  # a faded reading cannot be taken out
             return
+        if extremes[end] == -math.inf:
+            continue
         rest = mean + (mean - value) / (pulls - 1.0)
         squares = sheet.squares[arm] - (value - mean) * (value - rest)
         is_lost = squares <= 1e-12 * sheet.squares[arm]  # to rounding, unless the rest are all equal
         if is_lost:
-            rest, squares = extremes[at + 3 - end], 0.0
+            rest, squares = -sign * extremes[other_end] if extremes[other_end] > -math.inf else rest, 0.0
         low, high = usual_range(sheet, arm, pulls - 1.0, rest, squares)
         if not low <= value <= high:
             _rewrite(sheet, arm, 1.0 if is_lost else pulls - 1.0, rest, squares)
+            extremes[at], extremes[end], extremes[end + 1] = not is_lost, extremes[end + 1], -math.inf
             _keep(sheet, arm, value, 0.0)
             _weigh(sheet, arm, value, rest)
 
@@ -157,7 +171,7 @@ def forget_suspects(sheet: Sheet, arm: int, held: float) -> None:
     for at in range(RING, _ring_end(sheet), SUSPECT):
         notes[at] = notes[at + 1] = notes[at + 2] = 0.0
     notes[SUSPECTS] = 0.0
-    for at in range(3 * sheet.start, 3 * sheet.stop):
+    for at in range(EXTREMES * sheet.start, EXTREMES * sheet.stop):
         sheet.extremes[at] = 0.0
 
 
@@ -221,7 +235,7 @@ def _note_last_wild(sheet: Sheet) -> None:
 
 def _rewrite(sheet: Sheet, arm: int, pulls: float, mean: float, squares: float) -> None:
     sheet.pulls[arm], sheet.means[arm], sheet.squares[arm] = pulls, mean, squares
-    sheet.extremes[3 * arm], sheet.notes[IS_REWRITTEN], sheet.notes[IS_READY] = 0.0, 1.0, 0.0
+    sheet.notes[IS_REWRITTEN], sheet.notes[IS_READY] = 1.0, 0.0
 
 
 def _ring_end(sheet: Sheet) -> int:

@@ -47,6 +47,7 @@ SUSPECTS, RING = RECENT + LAG, RECENT + LAG + 1
 KEPT, SUSPECT = 40, 3
 """How many wild readings are kept, and the numbers for each: its local arm, its value and its occasion."""
 NOTES = RING + KEPT * SUSPECT
+EXTREMES = 5
 
 
 class Marks(NamedTuple):
@@ -57,11 +58,12 @@ class Marks(NamedTuple):
     played: Row
     """The group's round at which it was last played."""
     extremes: Row
-    """Three numbers: whether it has any early readings, and the least and the most of them."""
+    """`EXTREMES` numbers: whether any are known; its two least readings, negated; and its two most. Each pair has the
+    further one first. Two are kept, since wild readings that were learnt together hide each other for a while."""
 
 
 def new_marks(size: int) -> Marks:
-    return Marks(*(array("d", bytes(8 * size * numbers)) for numbers in (1, 1, 3)))
+    return Marks(*(array("d", bytes(8 * size * numbers)) for numbers in (1, 1, EXTREMES)))
 
 
 def packed(rows: Iterable[Row]) -> bytes:
