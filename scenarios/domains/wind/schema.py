@@ -123,13 +123,21 @@ class WindSection(Section):
 
 class TruthSection(Section):
     wake_model: str | None = None
-    """A FLORIS velocity model, with its usual companions, or a FLORIS input file. By default the model's."""
-    direction_bias: Annotated[float, Field(ge=-45, le=45), NUMERIC] = 0
+    """A FLORIS velocity model or input file, `pywake` or `pywake:NAME`. By default the model's."""
+    direction_bias: Annotated[float, Field(ge=-180, le=180), NUMERIC] = 0
     """The measured direction minus the real one, in degrees."""
     speed_noise: Annotated[float, Field(ge=0, le=0.2), NUMERIC] = 0
     """The standard deviation of measured speed, as a share of the real one."""
     power_noise: Annotated[float, Field(ge=0, le=1), NUMERIC] = 0
     """The standard deviation of each turbine's measured power as a share of the real one, besides `power_noise_kw`."""
+    yaw_error_sd: Annotated[float, Field(ge=0, le=15), NUMERIC] = 0
+    """Each turbine misses its yaw by its own fixed angle, with this standard deviation in degrees."""
+    terrain_sd: Annotated[float, Field(ge=0, le=0.1), NUMERIC] = 0
+    """Each turbine has its own speed-up by direction, with this standard deviation as a share of the speed."""
+    stopped: Annotated[float, Field(ge=0, le=0.5), NUMERIC] = 0
+    """The share of the time for which each turbine stands still, in spells."""
+    curtailed: Annotated[float, Field(ge=0, le=0.5), NUMERIC] = 0
+    """The share of the time for which each turbine's power is limited, in spells."""
 
 
 class TurbineSection(Section):
@@ -198,6 +206,14 @@ class FarmSection(Section):
     """The least and the most measured m/s at which turbines steer; by default 4.5 and 11.5 where the wind changes."""
     prior: Annotated[Literal["model", "none"], ANY_CASE] | None = None
     """What the learner starts from; by default the model where the wind changes, and nothing in one steady wind."""
+    history: str | None = None
+    """A CSV or parquet file of what the farm has already measured, from which the model is corrected."""
+    trim: bool = False
+    """Learn each turbine's own yaw error, and cancel it. The yaw to command then need not be one of `yaw_angles`."""
+    yawed_cost_kw: NonNegative = 0
+    """What it costs to keep a turbine yawed, as the power that would pay for the wear."""
+    travel_cost_kwh: NonNegative = 0
+    """What it costs to turn a turbine by one degree, as the energy that would pay for the wear."""
     truth: TruthSection | None = None
     """How the simulated real farm differs from the model."""
     power_noise_kw: NonNegative | None = None

@@ -46,7 +46,7 @@ class BinnedTable:
     rest: Floats
     steering: Speeds
 
-    def yaws(self, directions: Floats, speeds: Floats) -> Floats:
+    def yaws(self, directions: Floats, speeds: Floats, turbulence: Floats | None = None) -> Floats:
         """A row for each measured wind."""
         numbers = np.where(within(speeds, self.steering), self.bins.numbers(directions), len(self.rows))
         return np.asarray(np.vstack([self.rows, self.rest])[numbers])
@@ -61,6 +61,6 @@ class InterpolatedTable:
     rest: Floats
     steering: Speeds
 
-    def yaws(self, directions: Floats, speeds: Floats) -> Floats:
+    def yaws(self, directions: Floats, speeds: Floats, turbulence: Floats | None = None) -> Floats:
         yaws = np.column_stack([np.interp(directions, self.directions, column, period=360) for column in self.rows.T])
         return np.where(within(speeds, self.steering)[:, None], yaws, self.rest)

@@ -1,0 +1,1 @@
+"""Reads what a farm has already measured."""

@@ -1,0 +1,1 @@
+"""Corrects a quick copy of the model from what the farm measures."""
