@@ -16,7 +16,7 @@ from matsnet.core.errors import InputError, listed, suggestion
 from matsnet.core.limits import MAX_TABLE_ROWS, MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.cells import clean
-from matsnet.scenarios.reading.text_file import LongText, read_bytes
+from matsnet.scenarios.reading.text_file import LongText, inner_suffix, read_bytes
 from matsnet.scenarios.spec.fields import find
 
 Row = tuple[int, list[str]]
@@ -94,7 +94,7 @@ def best_header(path: Path, is_known: Callable[[str], bool], account: Account) -
 
 def grids(path: Path, sheet: str | None, account: Account) -> list[Grid]:
     account.files.append(path)
-    if path.suffix.lower() in _WORKBOOKS:
+    if inner_suffix(path) in _WORKBOOKS:
         return _sheets(path, sheet)
     if sheet is not None:
         raise InputError(f"{path}: the key 'sheet' is given, but only an .xlsx workbook has sheets")

@@ -1,8 +1,8 @@
 """Reads users' text files, however they were saved."""
 
 import codecs
-import importlib
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from matsnet.core.errors import InputError
 from matsnet.core.limits import MAX_FILE_BYTES, MAX_LINE_LETTERS, MAX_TABLE_BYTES, MAX_TABLE_ROWS
+from matsnet.scenarios.reading.compressed import COMPRESSED, SIGNATURES, name_within, unpacked
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,8 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SPREADSHEETS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-COMPRESSED = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
-"""The standard module that reads each."""
 _CHUNK_BYTES = 1 << 22
 
 
@@ -35,25 +34,16 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 def read_text(path: Path, *, fallback: str | None = None) -> str:
     """The file's text with plain line ends. `fallback` is the code page to try if it is not Unicode."""
     raw = read_bytes(path)
-    raw = _unpacked(path, raw) if path.suffix.lower() in COMPRESSED else raw
     text = raw.decode(_checked(io.BytesIO(raw), path, fallback)[0], errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def _unpacked(path: Path, raw: bytes) -> bytes:
-    try:
-        with importlib.import_module(COMPRESSED[path.suffix.lower()]).open(io.BytesIO(raw)) as file:
-            raw = bytes(file.read(MAX_FILE_BYTES + 1))
-    except Exception as error:  # the three have no common error
-        raise InputError(f"{path}: this is not a {path.suffix} file, or it is damaged: {error}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: it expands past the limit of {MAX_FILE_BYTES // 10**6} MB")
-    return raw
-
-
 def inner_suffix(path: Path) -> str:
-    """In lower case, and without that of any compression."""
-    return (Path(path.stem) if path.suffix.lower() in COMPRESSED else path).suffix.lower()
+    """In lower case, and of the file within if this one is compressed."""
+    if (suffix := path.suffix.lower()) == ".zip":
+        with _as_stored(path, MAX_TABLE_BYTES) as file:
+            return Path(name_within(file, path)).suffix.lower()
+    return Path(path.stem).suffix.lower() if suffix in COMPRESSED else suffix
 
 
 class LongText:
@@ -81,6 +71,12 @@ class LongText:
 
 @contextmanager
 def _opened(path: Path, limit: int) -> Iterator[BinaryIO]:
+    with _as_stored(path, limit) as file:
+        yield unpacked(file, path, limit) if path.suffix.lower() in COMPRESSED else file
+
+
+@contextmanager
+def _as_stored(path: Path, limit: int) -> Iterator[BinaryIO]:
     try:
         if path.stat().st_size > limit:
             raise _too_large(path, limit)
@@ -99,6 +95,9 @@ def _checked(file: BinaryIO, path: Path, fallback: str | None) -> tuple[str, int
     chunk = file.read(_CHUNK_BYTES)
     if chunk.startswith(_SPREADSHEETS):
         raise InputError(f"{path}: this is a spreadsheet or an archive, not text; save it as CSV or as .xlsx")
+    for suffix, signature in SIGNATURES.items():
+        if re.match(signature, chunk):
+            raise InputError(f"{path}: this is compressed, not text; unpack it, or end its name with {suffix}")
     encoding = _encoding(chunk)
     strict, lenient = (codecs.getincrementaldecoder(encoding)(errors) for errors in ("strict", "ignore"))
     feeds, returns, all_ascii, fault = 0, 0, True, None

@@ -21,7 +21,7 @@ from matsnet.core.limits import MAX_UNPACKED_BYTES
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.rows import damaged_as
-from matsnet.scenarios.reading.text_file import read_bytes
+from matsnet.scenarios.reading.text_file import inner_suffix, read_bytes
 from matsnet.scenarios.reading.yaml_file import Document, read_yaml
 from matsnet.scenarios.spec.fields import as_number, describe
 
@@ -117,7 +117,7 @@ def _with_includes(path: Path, files: list[Path]) -> Document:
     files.append(path)
     if len(files) > MAX_INCLUDES:
         raise InputError(f"{files[0]}: more than {MAX_INCLUDES} included files; does {path.name} include itself?")
-    if path.suffix.lower() == ".nc":
+    if inner_suffix(path) == ".nc":
         return Document(str(path), _netcdf(path))
     parts: list[Document] = []
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.scenarios.loading.installed import domain_entries
-from matsnet.scenarios.reading.text_file import LongText
+from matsnet.scenarios.reading.text_file import LongText, inner_suffix
 
 _FARM_FILES = ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".geojson", ".kml", ".kmz", ".tab", ".nc"
 _FARM_KEYS = {"layouts", "energy_resource", "wind_resource", "performance", "power_thrust_table", "features"}
@@ -21,8 +21,8 @@ def is_a_farms(path: Path, data: Any) -> bool:
 
 def _is_a_layout(path: Path) -> bool:
     """Or some other file of a farm, which the reader of layouts will say what to do with."""
-    if path.suffix.lower() not in (".txt", ".dat"):
-        return path.suffix.lower() in _FARM_FILES
+    if (suffix := inner_suffix(path)) not in (".txt", ".dat"):
+        return suffix in _FARM_FILES
     start = "".join(islice(LongText(path, fallback="Windows-1252").lines(), 1000))
     return not re.search(rf"\b({'|'.join(domain_entries())})\W?\s*:", start)
 

@@ -16,13 +16,14 @@ from matsnet.scenarios.domains.wind.files.winds import quantities
 from matsnet.scenarios.domains.wind.schema import FarmSection
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.rows import Grid, grids
+from matsnet.scenarios.reading.text_file import inner_suffix
 
 _WIND = "a wind goes with a layout, as wind_farm.wind.rose or wind_farm.wind.series"
 _TURBINE = "a turbine goes with a layout, as wind_farm.turbine"
 
 
 def read_layout(path: Path, section: FarmSection, account: Account) -> Site:
-    suffix, named = path.suffix.lower(), section.columns.given() if section.columns else {}
+    suffix, named = inner_suffix(path), section.columns.given() if section.columns else {}
     try:
         crs = None if section.crs is None else projections.parse_crs(section.crs)
     except ValueError as error:

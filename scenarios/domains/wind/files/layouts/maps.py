@@ -18,7 +18,7 @@ from matsnet.scenarios.domains.wind.files.tabular.header import MOST_COLUMNS, He
 from matsnet.scenarios.domains.wind.files.tabular.titles import Title
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.rows import Grid, archive, damaged_as
-from matsnet.scenarios.reading.text_file import read_bytes, read_text
+from matsnet.scenarios.reading.text_file import inner_suffix, read_bytes, read_text
 
 _POSITION = "first coordinate", "second coordinate"
 _MOST_POINTS = 10_000
@@ -39,7 +39,7 @@ class Map(NamedTuple):
 
 def read_map(path: Path, named: Mapping[str, str], account: Account) -> tuple[Header, Crs | None]:
     account.files.append(path)
-    features, noun, crs = READERS[path.suffix.lower()](path)
+    features, noun, crs = READERS[inner_suffix(path)](path)
     points = [(number, point, feature) for number, feature in enumerate(features, 1) for point in feature.points]
     others = [counted(count, kind) for kind, count in Counter(k for each in features for k in each.others).items()]
     if not points:

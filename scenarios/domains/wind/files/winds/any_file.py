@@ -15,6 +15,7 @@ from matsnet.scenarios.domains.wind.files.winds.windio import find_resource, rea
 from matsnet.scenarios.domains.wind.schema import WindSection
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.rows import grids, one_sheet
+from matsnet.scenarios.reading.text_file import inner_suffix
 
 _COLUMNS = "wind_farm.wind.columns"
 _MATRIX_HINT = "; nor is it a matrix, with a direction or a speed at the head of every row and column"
@@ -32,7 +33,7 @@ def read_winds(path: Path, section: WindSection, hub_height: float, account: Acc
 
 
 def _read(path: Path, section: WindSection, hub_height: float, account: Account) -> Winds:
-    suffix = path.suffix.lower()
+    suffix = inner_suffix(path)
     if suffix not in (*YAML_SUFFIXES, ".nc") and not wasp.is_wasp(path):
         return _from_table(path, section, hub_height, account)
     for key in ("columns", "sheet"):

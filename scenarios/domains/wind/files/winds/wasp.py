@@ -15,14 +15,14 @@ from matsnet.scenarios.domains.wind.files.site import Floats, Winds
 from matsnet.scenarios.domains.wind.files.winds import distributions
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.cells import is_number
-from matsnet.scenarios.reading.text_file import LongText, read_text
+from matsnet.scenarios.reading.text_file import LongText, inner_suffix, read_text
 
 _CODE_PAGE = "Windows-1252"
 
 
 def is_wasp(path: Path) -> bool:
     """Other programs give the same ending to any table with tabs in it."""
-    if path.suffix.lower() != ".tab":
+    if inner_suffix(path) != ".tab":
         return False
     lines = islice(LongText(path, fallback=_CODE_PAGE).lines(), 4)
     titles, *rows = [line.rstrip("\n").split("\t") for line in lines] or [[]]
