@@ -18,7 +18,13 @@ _PARAMETERS = {kind: f"wake_{kind.removesuffix('_model')}_parameters" for kind i
 _FLOW_BOUNDS = {"air_density": (0.1, 10), "wind_shear": (-1, 1), "reference_wind_height": (-1, 1000)}
 _MOST_GRID_POINTS = {"turbine_grid": 3, "turbine_cubature_grid": 10}
 _VERSION_3_TURBINE = "generator_efficiency", "pP", "pT", "ref_density_cp_ct"
-_COSINE_LOSS = "ref_air_density", "ref_tilt", "cosine_loss_exponent_yaw", "cosine_loss_exponent_tilt"
+_COSINE_LOSS = "cosine_loss_exponent_yaw", "cosine_loss_exponent_tilt"
+_NUMBERS_NEEDED = {
+    "cosine-loss": _COSINE_LOSS,
+    "mixed": _COSINE_LOSS,
+    "peak-shaving": ("peak_shaving_fraction", "peak_shaving_TI_threshold"),
+}
+_CONTROLLER = "controller_dependent_turbine_parameters"
 
 
 def check_settings(root: Node) -> None:
@@ -52,9 +58,12 @@ def check_turbine(turbine: Node) -> None:
     operation = turbine.get("operation_model")
     model = _choice(operation, TURBINE_MODEL_MAP["operation_model"]) if operation else "cosine-loss"
     table = turbine["power_thrust_table"]
-    for key in _COSINE_LOSS if model == "cosine-loss" else _COSINE_LOSS[:1]:
+    for key in ("ref_air_density", "ref_tilt", *_NUMBERS_NEEDED.get(model, ())):
         table.value[key] = table[key].number()
+    if model == "controller-dependent" or _CONTROLLER in table:
+        _check_file_name(table[_CONTROLLER]["cp_ct_data_file"])
     if turbine.value.get("multi_dimensional_cp_ct"):
+        _check_file_name(table["power_thrust_data_file"])
         return
     speeds = table["wind_speed"].numbers(0)
     if len(speeds) < 2 or (np.diff(speeds) < 0).any():
@@ -63,6 +72,11 @@ def check_turbine(turbine: Node) -> None:
         values = table.value[key] = table[key].numbers()
         if len(values) != len(speeds):
             raise table[key].error(f"has {len(values)} values for {len(speeds)} wind speeds")
+
+
+def _check_file_name(entry: Node) -> None:
+    if not isinstance(entry.value, str):
+        raise entry.error(f"expected the name of a file, not {describe(entry.value)}")
 
 
 def _check_fields(section: Node, kind: Any, optional: Collection[str] = ()) -> None:

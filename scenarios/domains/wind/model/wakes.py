@@ -5,9 +5,12 @@ from __future__ import annotations
 import contextlib
 import copy
 import hashlib
+import inspect
 import json
+import logging
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -22,7 +25,7 @@ from matsnet.core.errors import InputError, RunError, listed, log
 from matsnet.core.process.terminal import progress_bar
 from matsnet.scenarios.domains.wind.climate import CALM
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
-from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
+from matsnet.scenarios.domains.wind.files.turbines.data_files import LIBRARY, digests
 
 WindRows = Sequence[Wind] | Floats
 """An array has rows of direction, speed and turbulence."""
@@ -31,6 +34,17 @@ CURVE_SPEEDS = np.arange(0, 40.01, 0.05).round(2)
 
 _BATCH_TURBINE_CASES = 6000  # larger batches no longer fit the processor's caches, and are slower
 _KEPT_TURBINE_CASES = 1000
+_LOGGING_SWITCHES = "LOG_TO_CONSOLE", "CONSOLE_LEVEL", "LOG_TO_FILE", "FILE_LEVEL"
+_LOGGING_LOCK = threading.RLock()
+
+# FLORIS calls inspect.stack() for each of these that it makes. Their __init__ is generated and has no file, so inspect
+# searches every loaded module for it each time, unless its cache has the answer.
+getattr(inspect, "modulesbyfile", {}).update(
+    {
+        kind.__init__.__code__.co_filename: kind.__module__
+        for kind in (floris.core.Core, floris.core.Farm, floris.core.Turbine)
+    }
+)
 
 
 class FlorisError(RunError):
@@ -82,11 +96,12 @@ class FarmModel:
         if config["flow_field"].get("reference_wind_height", -1) == -1:
             config["flow_field"]["reference_wind_height"] = height
         self.height = float(config["flow_field"]["reference_wind_height"])
-        config["logging"] = {sink: {"enable": False, "level": "CRITICAL"} for sink in ("console", "file")}
+        # With no handler at all, Python itself would print FLORIS's warnings.
+        config["logging"] = {sink: {"enable": sink == "console", "level": "CRITICAL"} for sink in ("console", "file")}
         xs, ys = (xy - self._origin).T.tolist()
         alike = all(kind == types[0] for kind in types)
         config["farm"] = {"layout_x": xs, "layout_y": ys, "turbine_type": list(types[:1] if alike else types)}
-        self.config = config
+        self.config, self._file_digests = config, digests(types)
         self._kept_model = lru_cache(maxsize=64)(self._new_model)
 
     def with_settings(self, settings: dict[str, Any]) -> FarmModel:
@@ -97,20 +112,28 @@ class FarmModel:
     @cached_property
     def free_power(self) -> Floats:
         """The mean megawatts of its turbines at `CURVE_SPEEDS`, if none were in a wake."""
-        return np.asarray(self._free_powers.mean(axis=1))
+        return np.asarray(self._free_powers(CURVE_SPEEDS).mean(axis=1))
 
     @cached_property
     def cut_out(self) -> float:
         """The highest speed at which every turbine still makes power."""
-        return float(CURVE_SPEEDS[(self._free_powers > 0).all(axis=1)].max(initial=0))
+
+        def highest(speeds: Floats) -> float:
+            return float(speeds[(self._free_powers(speeds) > 0).all(axis=1)].max(initial=0))
+
+        # In two steps, since some operation models take minutes over the whole curve.
+        whole = np.floor(CURVE_SPEEDS)
+        return highest(CURVE_SPEEDS[whole == highest(np.unique(whole))])
 
     @cached_property
-    def _free_powers(self) -> Floats:
-        kinds = [kind for index, kind in enumerate(self._types) if self._types.index(kind) == index]
-        abreast = np.column_stack([np.zeros(len(kinds)), 1e4 * np.arange(len(kinds))])
-        alone = FarmModel(abreast, kinds, self.config, self.height)
-        powers = alone.kept_powers([Wind(270.0, speed, 0.06) for speed in CURVE_SPEEDS.tolist()], 0.0)
-        return powers[:, [kinds.index(kind) for kind in self._types]]
+    def _kinds(self) -> list[dict[str, Any]]:
+        return [kind for index, kind in enumerate(self._types) if self._types.index(kind) == index]
+
+    def _free_powers(self, speeds: Floats) -> Floats:
+        abreast = np.column_stack([np.zeros(len(self._kinds)), 1e4 * np.arange(len(self._kinds))])
+        alone = FarmModel(abreast, self._kinds, self.config, self.height)
+        powers = alone.kept_powers([Wind(270.0, speed, 0.06) for speed in speeds.tolist()], 0.0)
+        return powers[:, [self._kinds.index(kind) for kind in self._types]]
 
     def powers(self, winds: WindRows, yaws: ArrayLike) -> Floats:
         """Each turbine's megawatts, for each wind with its row of `yaws`."""
@@ -173,23 +196,42 @@ class FarmModel:
         config = copy.deepcopy(self.config)
         keys = "wind_directions", "wind_speeds", "turbulence_intensities"
         config["flow_field"].update(zip(keys, _rows(winds).T.tolist(), strict=True))
-        return floris.FlorisModel(config)
+        with _quiet():
+            return floris.FlorisModel(config)
 
     def _run(self, winds: Floats, yaws: Floats) -> Floats:
-        powers, blows = np.zeros(yaws.shape), winds[:, 1] >= CALM
-        if not blows.any():
-            return powers
-        with _floris_errors():
-            model = self._floris(winds[blows], yaws[blows])
-            model.run()
-            powers[blows] = model.get_turbine_powers()
-        if not np.isfinite(powers).all():
-            raise FlorisError("it gives no power for some turbines; are they too close together?")
+        watts = self._watts(winds, yaws)
+        if (failed := ~np.isfinite(watts).all(axis=1)).any():
+            raise FlorisError(self._why_no_power(winds[failed][0]))
         # To the milliwatt, so that how cases were batched cannot show in the last digits.
-        return np.round(powers / 1e6, 9)
+        return np.round(watts / 1e6, 9)
+
+    def _watts(self, winds: Floats, yaws: Floats) -> Floats:
+        watts, blows = np.zeros(yaws.shape), winds[:, 1] >= CALM
+        if blows.any():
+            with _floris_errors():
+                model = self._floris(winds[blows], yaws[blows])
+                model.run()
+                watts[blows] = model.get_turbine_powers()
+        return watts
+
+    def _why_no_power(self, wind: Floats) -> str:
+        """A turbine in a wake meets lower speeds too, and one that fails takes all the others with it."""
+        speeds = np.append(np.arange(CALM, wind[1], 0.5), wind[1])
+        winds = _rows([Wind(wind[0], speed, wind[2]) for speed in speeds])
+        for kind in self._kinds:
+            alone = FarmModel(np.zeros((1, 2)), [kind], self.config, self.height)
+            if len(failing := speeds[~np.isfinite(alone._watts(winds, np.zeros((len(winds), 1)))[:, 0])]):
+                at = listed((f"{speed:g}" for speed in failing), 8)
+                return (
+                    f"it gives no power for even a lone {kind['turbine_type']}, whose operation_model is "
+                    f"{kind.get('operation_model', 'cosine-loss')}, at {at} m/s"
+                )
+        return "it gives no power for some turbines; are they too close together?"
 
     def _cached(self, question: str, arrays: Sequence[Floats], compute: Callable[[], Floats]) -> Floats:
-        key = json.dumps([floris.__version__, self.config, question], sort_keys=True, default=str).encode()
+        asked = [floris.__version__, self.config, self._file_digests, question]
+        key = json.dumps(asked, sort_keys=True, default=str).encode()
         key += b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "matsnet"
         path = folder / f"{hashlib.sha256(key).hexdigest()}.npz"
@@ -201,6 +243,8 @@ class FarmModel:
         except Exception:  # the readers of zip and of arrays have no common error
             log.warning("warning: %s is damaged, so FLORIS is run again", path)
         answer = compute()
+        if digests(self._types) != self._file_digests:  # FLORIS may have read a file that was edited since the key
+            return answer
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft:
@@ -212,10 +256,26 @@ class FarmModel:
 @contextlib.contextmanager
 def _floris_errors() -> Iterator[None]:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _quiet():
             yield
     except Exception as error:  # FLORIS has no error class of its own
         raise FlorisError(f"{type(error).__name__}: {str(error.args[0] if error.args else '')[:300]}") from error
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Each model that FLORIS makes sets up logging for the whole program, so the user's is put back afterwards."""
+    logger, manager = logging.getLogger("floris"), vars(floris.logging_manager)
+    with _LOGGING_LOCK:  # or one thread would put back what another had set
+        switches = {name: manager[name] for name in _LOGGING_SWITCHES if name in manager}
+        handlers, level, propagate = logger.handlers, logger.level, logger.propagate
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
+        try:
+            yield
+        finally:
+            manager.update(switches)
+            logger.handlers, logger.propagate = handlers, propagate
+            logger.setLevel(level)
 
 
 def _rows(winds: WindRows) -> Floats:

@@ -1,27 +1,25 @@
 """Turbine definitions: from FLORIS's library, or from the user's FLORIS, windIO or CSV file."""
 
 import copy
-import hashlib
 from collections.abc import Collection, Sequence
 from pathlib import Path
-
-import floris
 
 from matsnet.core.errors import suggestion
 from matsnet.scenarios.domains.wind.files.documents import Node, read_document
 from matsnet.scenarios.domains.wind.files.floris_checks import check_turbine
 from matsnet.scenarios.domains.wind.files.site import Definition, Sizes
+from matsnet.scenarios.domains.wind.files.turbines import data_files
 from matsnet.scenarios.domains.wind.files.turbines.curve_table import read_curve_table
 from matsnet.scenarios.domains.wind.files.turbines.curves import check_efficiency
+from matsnet.scenarios.domains.wind.files.turbines.operation import fit_to_operation_model
 from matsnet.scenarios.domains.wind.files.turbines.windio import windio_turbine
 from matsnet.scenarios.reading.account import Account
-from matsnet.scenarios.reading.text_file import read_bytes
+from matsnet.scenarios.reading.text_file import inner_suffix
 from matsnet.scenarios.reading.yaml_file import read_yaml
 from matsnet.scenarios.spec.fields import find
 
-LIBRARY = Path(floris.__file__).parent / "turbine_library"
+LIBRARY = data_files.LIBRARY
 _TABLES = ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"
-_BLIND_TO_YAW = "simple", "simple-derating", "awc", "peak-shaving"
 
 
 class UnknownTurbine(ValueError):
@@ -43,7 +41,7 @@ def turbine_file(name: str, folders: Sequence[Path]) -> Path:
 
 
 def is_a_table(path: Path) -> bool:
-    return path.suffix.lower() in _TABLES
+    return inner_suffix(path) in _TABLES
 
 
 def read_turbine(path: Path, sizes: Sizes, account: Account) -> Definition:
@@ -62,23 +60,8 @@ def defined_by(turbine: Node, folder: Path, account: Account) -> Definition:
         raise turbine.error("not a FLORIS 4 or windIO turbine: it has no 'power_thrust_table' and no 'performance'")
     check_turbine(turbine)
     definition: Definition = copy.deepcopy(turbine.value)
-    if (model := definition.get("operation_model")) in _BLIND_TO_YAW:
-        account.warnings.append(
-            f"{turbine.file}: under the operation_model {model}, a yawed turbine loses no power, so gains are too high"
-        )
-    if definition.get("multi_dimensional_cp_ct"):
-        _find_data_file(turbine["power_thrust_table"]["power_thrust_data_file"], definition, folder, account)
-    else:
+    data_files.locate(turbine["power_thrust_table"], definition["power_thrust_table"], folder, account)
+    fit_to_operation_model(definition, turbine.file, account)
+    if not definition.get("multi_dimensional_cp_ct"):
         check_efficiency(definition, turbine.file, account)
     return definition
-
-
-def _find_data_file(entry: Node, definition: Definition, folder: Path, account: Account) -> None:
-    path = folder / str(entry.value)
-    if path.is_file():
-        account.files.append(path)
-        definition["power_thrust_table"]["power_thrust_data_file"] = str(path.absolute())
-        # FLORIS's answers are cached by the definition, which must then change when the file does.
-        definition["turbine_type"] = f"{definition['turbine_type']} {hashlib.sha256(read_bytes(path)).hexdigest()[:8]}"
-    elif not (LIBRARY / str(entry.value)).is_file():
-        raise entry.error(f"there is no file {path}")
