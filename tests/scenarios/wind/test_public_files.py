@@ -112,3 +112,14 @@ def test_the_public_rose_is_binned_with_its_calm():
     away = ((rose["wd"].to_numpy() - np.array([[0], [90], [180], [270]]) + 180) % 360) - 180
     shares = np.clip((45 - abs(away)) / 5 + 0.5, 0, 1) @ rose["freq_val"] / rose["freq_val"].sum()
     assert [row["frequency"] for row in bins] == pytest.approx(shares)
+
+
+def test_a_floris_4_file_with_an_old_label_runs_and_goes_on_from_its_folder():
+    shutil.copytree(FARMS / "smarteole", "given", copy_function=shutil.copyfile)
+    Path("given").chmod(0o700)
+    model = FlorisModel("given/gch.yaml")
+    model.run()
+    matsnet.run("given/gch.yaml", engine="sim", rounds=2, out="run")
+    shutil.rmtree("given")
+    summary = matsnet.resume("run", rounds=4).summary
+    assert summary["zero_yaw_power_mw"] == pytest.approx(model.get_farm_power()[0] / 1e6, abs=1e-8)

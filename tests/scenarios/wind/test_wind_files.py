@@ -100,7 +100,7 @@ def test_ninety_nine_is_a_code_only_where_it_cannot_be_real():
 def test_a_gap_in_the_turbulence_alone_keeps_its_row():
     read = wind("ws,wd,ti\n8,270,0.08\n8,270,-999\n8,270,\n8,270,0.12")
     assert read.winds.turbulence == pytest.approx([0.08, 0.1, 0.1, 0.12])
-    assert "in 2 rows, which get the mean of the others" in read.said
+    assert "in 2 of 4 values, which get the mean of the others" in read.said
 
 
 MOMENTS = pd.to_datetime("2021-03-01 23:30") + pd.to_timedelta([0, 10, 20, 30, 30, 40, 80, 90], unit="min")
@@ -350,3 +350,29 @@ def test_a_short_series_with_a_gap_in_its_first_column_is_no_matrix(gap, place):
     rows = ["8.25,271.5,0.06", "9.75,99,0.11", "4.5,359.5,0.2"]
     rows.insert(place, f"{gap},3,7" if gap == "null" else f"{gap},359.5,0.2")
     assert wind("\n".join(["speed,direction,TI", *rows])).climate.rows[:, 1].tolist() == [8.25, 9.75, 4.5]
+
+
+@pytest.mark.parametrize("others", [[500], [2, 1000]])
+def test_a_very_high_or_low_sensor_does_not_hide_the_heights(others):
+    def mast(unit):
+        titles = ",".join(f"{name}-{height}{unit}" for name in ("WS", "WD", "TI") for height in (*others, 80))
+        cells = ",".join(
+            str(value) for far, near in ((9, 8), (280, 270), (0.2, 0.1)) for value in [far] * len(others) + [near]
+        )
+        return wind(f"{titles}\n{cells}\n{cells}").climate.rows.tolist()
+
+    assert mast("") == mast("m")
+    assert mast("")[0][::2] == [270, 0.1]
+
+
+def test_numbers_that_count_sensors_are_no_heights():
+    with pytest.raises(matsnet.InputError, match="the speed could be"):
+        wind("WS9,WS10,wd\n8,9,270\n8,9,270")
+
+
+@pytest.mark.parametrize("gap", ["0", ""])
+def test_a_turbulence_of_zero_is_a_gap_like_any_other(gap):
+    series = wind(f"wd,ws,ti\n270,8,0.1\n260,8,{gap}\n250,8,0.2")
+    for read in (series, rose(f"wd,ws,ti,frequency\n270,8,0.1,1\n260,8,{gap},1\n250,8,0.2,1")):
+        assert read.winds.turbulence.tolist() == [0.1, 0.15, 0.2]
+        assert "is missing, 0 or not between 0 and 1 in 1 of 3 values, which get the mean" in read.said

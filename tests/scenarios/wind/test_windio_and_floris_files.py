@@ -309,3 +309,30 @@ def test_an_error_in_a_floris_turbine_names_its_line_and_key():
         layout("x,y\n0,0", turbine=saved(text.replace("\nhub_height: 90.0", "\nhub_height: high"), "mine.yaml"))
     simple = saved(text.replace("operation_model: 'cosine-loss'", "operation_model: simple"), "mine.yaml")
     assert "a yawed turbine loses no power" in layout("x,y\n0,0", turbine=simple).warnings
+
+
+def test_the_keys_tell_the_version_of_a_floris_file_and_not_its_label():
+    settings = FlorisModel.get_defaults() | {"floris_version": "v3.4"}
+    settings["flow_field"] |= {"wind_directions": [270], "wind_speeds": [8], "turbulence_intensities": [0.06]}
+    read, direct = layout(dump(settings), "farm.yaml"), FlorisModel("farm.yaml")
+    direct.run()
+    assert read.model.powers(read.climate.rows, 0) == pytest.approx(direct.get_turbine_powers() / 1e6)
+    assert "floris_version v3.4 is ignored" in read.said
+    settings["flow_field"]["turbulence_intensity"] = settings["flow_field"].pop("turbulence_intensities")[0]
+    with pytest.raises(matsnet.InputError, match="this is a FLORIS 3 file"):
+        layout(dump(settings | {"floris_version": "v4"}), "farm.yaml")
+
+
+def test_a_turbulence_of_zero_is_a_gap_in_floris_and_windio_files_too():
+    settings = FlorisModel.get_defaults()
+    settings["flow_field"] |= {"wind_directions": [270, 0], "wind_speeds": [8, 8], "turbulence_intensities": [0.14, 0]}
+    by_direction = {"probability": [0.5, 0.5], "turbulence_intensity": [0.14, 0]}
+    resource = {key: {"data": data, "dims": ["wind_direction"]} for key, data in by_direction.items()}
+    for read in (layout(dump(settings), "farm.yaml"), system(ONE_WIND | {"wind_direction": [270, 0]} | resource)):
+        assert read.winds.turbulence.tolist() == [0.14, 0.14]
+
+
+@pytest.mark.parametrize("crs", ["urn:ogc:def:crs,crs:EPSG::25832,crs:EPSG::5783", "EPSG:25832+EPSG:5783"])
+def test_a_map_grid_with_a_system_of_heights_is_that_grid(crs):
+    table = "x,y\n400000,6000000\n400630,6000000"
+    assert layout(table, crs=crs).xy.tolist() == layout(table, crs="25832").xy.tolist()

@@ -12,6 +12,7 @@ from matsnet.scenarios.domains.wind.files.documents import Node
 from matsnet.scenarios.domains.wind.files.floris_checks import check_settings
 from matsnet.scenarios.domains.wind.files.site import Site, Turbine, TurbineType, Winds, numbered_names
 from matsnet.scenarios.domains.wind.files.turbines.any_file import defined_by
+from matsnet.scenarios.domains.wind.files.winds.turbulence import without_gaps
 from matsnet.scenarios.reading.account import Account
 
 _SETTINGS = "solver", "flow_field", "wake"
@@ -22,14 +23,16 @@ _WIND_BOUNDS = {"wind_directions": (-360, 720), "wind_speeds": (0, 100), "turbul
 
 def floris_settings(root: Node, account: Account) -> dict[str, Any]:
     """Its solver, flow field and wake model."""
-    version = str(root.value.get("floris_version", "")).lower().lstrip("v")
-    if version.startswith(("2", "3")) or (not version and "turbulence_intensity" in root["flow_field"]):
-        name = root.document.name
+    # FLORIS never reads the label, and its converter leaves it as it was, so only the keys tell the version.
+    if "turbulence_intensity" in (flow := root["flow_field"]) and "turbulence_intensities" not in flow:
         raise InputError(
-            f"{root.document.where(['floris_version'])}: this is a FLORIS 3 file; convert it with "
-            f"`python -m floris.convert_floris_input_v3_to_v4 {name}` and use the _v4 file that writes"
+            f"{flow['turbulence_intensity'].where}: with turbulence_intensity in place of turbulence_intensities, this "
+            f"is a FLORIS 3 file; convert it with `python -m floris.convert_floris_input_v3_to_v4 {root.document.name}`"
+            " and use the _v4 file that writes"
         )
     check_settings(root)
+    if not (label := str(root.value.get("floris_version") or 4)).lower().lstrip("v").startswith("4"):
+        account.read.append(f"{root.file}: floris_version {label} is ignored, as the keys are those of FLORIS 4")
     _warn_of_others(root, [*_SETTINGS, *_LABELS, "farm", "logging"], account)
     return _LABELS | {key: copy.deepcopy(root.value[key]) for key in _SETTINGS}
 
@@ -49,7 +52,7 @@ def floris_site(root: Node, folder: Path, account: Account) -> Site:
     for index, (name, x, y) in enumerate(zip(numbered_names(len(xs)), xs, ys, strict=True)):
         (kind, named_at), origin = types[index % len(types)], f"{x.where}, turbine {index + 1}"
         turbines.append(Turbine(name, float(x.number()), float(y.number()), kind, origin, type_origin=named_at))
-    winds = _winds(root["flow_field"])
+    winds = _winds(root["flow_field"], account)
     model = settings["wake"]["model_strings"]["velocity_model"]
     account.read.append(f"{root.file}: a FLORIS input with {counted(len(xs), 'turbine')} and the wake model {model}")
     return Site(turbines, account, folder, settings, winds, model_origin=root["wake"].where)
@@ -63,7 +66,7 @@ def _type(entry: Node, farm: Node, folder: Path, account: Account) -> TurbineTyp
     return own if library and (folder / own).is_file() else entry.value
 
 
-def _winds(flow: Node) -> Callable[[float], Winds] | None:
+def _winds(flow: Node, account: Account) -> Callable[[float], Winds] | None:
     columns = {
         key: flow[key].numbers(*bounds) if isinstance(flow[key].value, list) else [flow[key].number(*bounds)]
         for key, bounds in _WIND_BOUNDS.items()
@@ -73,7 +76,11 @@ def _winds(flow: Node) -> Callable[[float], Winds] | None:
         if len(values) not in (1, count):
             raise flow[key].error(f"has {counted(len(values), 'value')}, and another of the wind's lists has {count}")
     directions, speeds, turbulence = (np.resize(np.array(values, float), count) for values in columns.values())
-    return (lambda _: Winds(directions, speeds, turbulence, np.ones(count))) if count else None
+
+    def winds(_: float) -> Winds:
+        return Winds(directions, speeds, without_gaps(turbulence, flow.file, account), np.ones(count))
+
+    return winds if count else None
 
 
 def _warn_of_others(section: Node, known: Collection[str], account: Account) -> None:

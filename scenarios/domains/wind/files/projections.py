@@ -26,7 +26,9 @@ _NEGLIGIBLE_DISTORTION = 1e-5
 
 def parse_crs(text: str) -> Crs:
     """Raises ValueError."""
-    code = re.search(r"(?i)^(?:.*epsg\D{0,3}(?:[\d.]*[:/])?)?(\d+)$", text.strip())
+    # Two codes are a map's and a system of heights, which pyproj tells apart.
+    is_compound = len(re.findall(r"(?i)epsg\W{0,3}\d", text)) > 1
+    code = None if is_compound else re.search(r"(?i)^(?:.*epsg\D{0,3}(?:[\d.]*[:/])?)?(\d+)$", text.strip())
     try:
         crs = Crs.from_epsg(int(code[1])) if code else Crs.from_user_input(text)
     except pyproj.exceptions.CRSError:

@@ -7,7 +7,15 @@ from itertools import islice
 from typing import NamedTuple
 
 from matsnet.core.errors import InputError, listed, suggestion
-from matsnet.scenarios.domains.wind.files.tabular.titles import Column, Quantity, Title, as_named, recognise, resembles
+from matsnet.scenarios.domains.wind.files.tabular.titles import (
+    Column,
+    Quantity,
+    Title,
+    as_named,
+    recognise,
+    resembles,
+    with_heights_by_likeness,
+)
 from matsnet.scenarios.domains.wind.files.units import KINDS, factor
 from matsnet.scenarios.reading.cells import clean, compass_point, is_gap, is_number
 from matsnet.scenarios.reading.rows import Grid, NotCsv, Row
@@ -42,7 +50,8 @@ class Header(NamedTuple):
     def recognised(self, quantity: Quantity) -> list[Column]:
         taken = {place for key, title in self.named.items() if key != quantity.key for place in self._places(title)}
         found = (recognise(place, title, quantity) for place, title in enumerate(self.titles) if place not in taken)
-        return sorted(filter(None, found), key=lambda column: column.rank)
+        columns = sorted(filter(None, found), key=lambda column: column.rank)
+        return columns if quantity.key in self.named else with_heights_by_likeness(columns)
 
     def has(self, *quantities: Quantity) -> bool:
         return all(map(self.candidates, quantities))

@@ -99,6 +99,25 @@ def as_named(place: int, title: Title, quantity: Quantity) -> Column:
     return _with_asides(Column(place, title.text, quantity, units, height), asides)
 
 
+def with_heights_by_likeness(columns: Sequence[Column]) -> list[Column]:
+    """A bare number that is very low or high is a height too, in a title that is otherwise like one with a height."""
+    alike: dict[tuple[str, ...], dict[Column, float]] = {}
+    for column in columns:
+        if len(parts := re.split(r"(\d+(?:\.\d+)?)", column.title, maxsplit=1)) > 1:
+            alike.setdefault((parts[0], parts[2]), {})[column] = float(parts[1])
+    heights: dict[Column, float] = {}
+    for numbers in alike.values():
+        counts_sensors = any(number + 1 in numbers.values() for number in numbers.values())
+        if any(column.height == number for column, number in numbers.items()) and not counts_sensors:
+            heights |= {column: number for column, number in numbers.items() if number and not column.height}
+    return [
+        column._replace(height=heights[column], labels=tuple(each for each in column.labels if not each.isdecimal()))
+        if column in heights
+        else column
+        for column in columns
+    ]
+
+
 def resembles(title: Title, quantity: Quantity) -> bool:
     words = _words(_plain(title.text[:_LONGEST_TITLE]))
     return any(each in words or (len(each) > 3 and each in "".join(words)) for each in quantity.spellings.split())

@@ -13,6 +13,7 @@ from matsnet.scenarios.domains.wind.files.units import ANGLE
 from matsnet.scenarios.domains.wind.files.winds import bins, distributions, heights, quantities
 from matsnet.scenarios.domains.wind.files.winds.mast import fractions
 from matsnet.scenarios.domains.wind.files.winds.series import FASTEST
+from matsnet.scenarios.domains.wind.files.winds.turbulence import without_gaps
 from matsnet.scenarios.reading.account import Account
 
 
@@ -73,7 +74,7 @@ def _turbulence(table: Table, column: Column, account: Account) -> Floats:
     values = fractions(table, column, account)
     for index in np.flatnonzero((values < 0) | (values > 1))[:1].tolist():
         raise table.error(index, f"turbulence must be between 0 and 1, not {values[index]:g}")
-    return np.nan_to_num(values)
+    return without_gaps(values, table.grid.name, account)
 
 
 def _directions(table: Table, column: Column, account: Account) -> Floats:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from matsnet.core.errors import InputError, counted, listed
 from matsnet.scenarios.domains.wind.files.site import Floats, Mask, Winds
 from matsnet.scenarios.domains.wind.files.winds import times
+from matsnet.scenarios.domains.wind.files.winds.turbulence import without_gaps
 from matsnet.scenarios.reading.account import Account
 
 FASTEST = 75.0
@@ -63,7 +64,7 @@ def usable(
     clock: times.Clock | None,
     account: Account,
 ) -> Winds:
-    kept = _without_gaps(source, direction, speed, account)
+    kept = _usable_rows(source, direction, speed, account)
     if clock:
         account.read.append(f"{source.name}: {times.describe(clock)}")
         kept &= ~_repeats(source, clock, kept, np.column_stack([direction.values, speed.values]), account)
@@ -77,7 +78,7 @@ def usable(
         directions[calm] = directions[~calm][0]
     _check_directions(source, directions[speeds > 0], direction.scale, account)
     _check_for_a_stuck_sensor(source, np.flatnonzero(kept), speeds, account)
-    filled = np.zeros(len(speeds)) if turbulence is None else _filled(source, turbulence[kept], account)
+    filled = np.zeros(len(speeds)) if turbulence is None else without_gaps(turbulence[kept], source.name, account)
     step = clock.step if clock and clock.in_minutes else None
     return Winds(directions, speeds, filled, np.ones(len(speeds)), step_minutes=step)
 
@@ -97,7 +98,7 @@ def _directions(direction: Signal) -> tuple[Mask, Mask]:
     return possible, direction.codes(possible, nines_are_real=signed) & ~(possible & (direction.values > 0))
 
 
-def _without_gaps(source: Source, direction: Signal, speed: Signal, account: Account) -> Mask:
+def _usable_rows(source: Source, direction: Signal, speed: Signal, account: Account) -> Mask:
     count, reasons, kept = len(speed.values), [], np.ones(len(speed.values), bool)
     gaps = np.isnan(speed.values) | (np.isnan(direction.values) & (speed.values != 0))
     found = [("with a gap", gaps)]
@@ -142,19 +143,6 @@ def _repeats(source: Source, clock: times.Clock, kept: Mask, values: Floats, acc
         f"skipped {copies.sum():,} with the same wind again, and kept {repeated - copies.sum():,}"
     )
     return copies
-
-
-def _filled(source: Source, turbulence: Floats, account: Account) -> Floats:
-    known = (turbulence >= 0) & (turbulence <= 1)
-    if known.all():
-        return turbulence
-    measured = turbulence[known & (turbulence > 0)]
-    mean = round(float(measured.mean()), 4) if len(measured) else 0.0
-    account.read.append(
-        f"{source.name}: the turbulence is missing or not between 0 and 1 in {counted(int((~known).sum()), 'row')}"
-        + f", which get the mean of the others, {mean:g}" * bool(mean)
-    )
-    return np.where(known, turbulence, mean)
 
 
 def _check_for_a_stuck_sensor(source: Source, rows: NDArray[np.intp], speeds: Floats, account: Account) -> None:

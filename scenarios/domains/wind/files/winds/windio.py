@@ -11,6 +11,7 @@ from matsnet.scenarios.domains.wind.files.site import Floats, Shear, Winds
 from matsnet.scenarios.domains.wind.files.tabular.titles import Quantity, Title, as_named
 from matsnet.scenarios.domains.wind.files.units import ANGLE, DENSITY, DURATION, LENGTH, RATIO, SPEED, factor, scaled
 from matsnet.scenarios.domains.wind.files.winds import distributions, heights, series, times
+from matsnet.scenarios.domains.wind.files.winds.turbulence import without_gaps
 from matsnet.scenarios.reading.account import Account
 
 _ALWAYS_KNOWN = "turbulence_intensity", "reference_height", "shear", "density", "sector_probability"
@@ -172,7 +173,9 @@ def _rose(variables: Variables, level: int, account: Account) -> Winds:
         return _at(variables.within(name, low, high), level)
 
     resource, directions = variables.resource, values("wind_direction", -360, 720)
-    turbulence = values("turbulence_intensity", 0, 1) if "turbulence_intensity" in variables else np.zeros((1, 1))
+    turbulence: Floats = np.zeros((1, 1))
+    if "turbulence_intensity" in variables:
+        turbulence = without_gaps(values("turbulence_intensity", 0, 1), resource.file, account)
     if "weibull_a" in variables:
         speeds, weights = distributions.weibull(values("weibull_a", 0.1, 40), values("weibull_k", 0.5, 20))
         if turbulence.shape[1] > 1:
