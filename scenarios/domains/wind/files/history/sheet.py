@@ -54,6 +54,8 @@ class Sheet(NamedTuple):
         for code, value in enumerate(values):
             if isinstance(value, float):
                 numbers[code] = value
+            elif column.quantity.key == "direction" and (point := cells.compass_point(str(value))) is not None:
+                numbers[code] = point / size
             elif not cells.is_gap(text := cells.clean(str(value))):
                 number, unit = cells.number_and_unit(text, self.decimal) or (None, "")
                 own = factor(unit, column.quantity.kind) if unit else size
@@ -136,8 +138,9 @@ def _text(path: Path, raw: bytes, names: Sequence[str]) -> Sheet:
             raise NotCsv(f"{path}, row {reader.line_num}: not valid CSV: {error}") from None
 
     def needed(titles: list[str]) -> list[Column]:
-        worded = not any(map(cells.is_number, titles))  # which spares the search in rows of readings
-        return list(find_columns(list(map(Title, titles)), names).get("power", {}).values()) if worded else []
+        found = {} if any(map(cells.is_number, titles)) else find_columns(list(map(Title, titles)), names)
+        # A row of units is told by these columns, and a `W` under a power would pass for west.
+        return list(next((found[key] for key in ("direction", "speed", "power") if key in found), {}).values())
 
     grids = [Grid(path, partial(rows, delimiter), delimiter) for delimiter in ",;\t| "]
     if not (header := next(filter(None, (header_where(grid, needed, {}) for grid in grids)), None)):

@@ -34,20 +34,52 @@ def align(directions: Floats) -> Vanes:
     if not len(live):
         return Vanes(np.full(len(directions), np.nan), offsets)
     readings, block = directions[:, live].T.copy(), max(_LEAST_BLOCK_ROWS, len(directions) // _MOST_BLOCKS)
-    if len(live) == 2:
-        errors = _of_two(readings, block)
-    else:
-        errors = np.broadcast_to(_steady(readings[:, :: max(1, block // 10)])[:, None], readings.shape)
-        for _ in range(2 * (len(live) > 1)):  # the second time, the others are rid of their own jumps
-            reference = _reference(readings - errors, block)
-            errors = np.array([_errors(own, reference, block, was) for own, was in zip(readings, errors, strict=True)])
+    anchor = int(np.isfinite(readings).sum(axis=1).argmax())
+    errors = np.array([_errors(own, readings[anchor], block, np.zeros(len(own))) for own in readings])
+    _blame_anchor(errors, readings, _LEAST_BLOCKS * block)
+    _refit(errors, readings, block)
     errors = wrapped(errors - _middle(errors[:, -1]))
     for vane, own in zip(live, errors, strict=True):
         offsets[vane] = [(int(row), float(own[row])) for row in np.flatnonzero(np.diff(own, prepend=np.nan))]
     middle = _middle((readings - errors).T)
-    apart = wrapped(readings - errors - middle)
-    near = np.abs(apart) < _WILD_DEG
-    return Vanes((middle + np.where(near, apart, 0).sum(axis=0) / np.maximum(near.sum(axis=0), 1)) % 360, offsets)
+    return Vanes((middle + np.nan_to_num(_mean(*_votes(readings - errors - middle).sum(axis=1)))) % 360, offsets)
+
+
+def _blame_anchor(errors: Floats, readings: Floats, window: int) -> None:
+    """`errors` are against one vane, so a jump that most of them share is that vane's own."""
+    cuts = np.sort(np.nonzero(np.diff(errors))[1]) + 1
+    while len(cuts):
+        together, cuts = cuts[cuts < cuts[0] + window], cuts[cuts >= cuts[0] + window]
+        row, steps = together[len(together) // 2], wrapped(errors[:, together[-1]] - errors[:, together[0] - 1])
+        before, after = readings[:, max(0, row - window) : row], readings[:, row : row + window]
+        voters = np.flatnonzero(np.isfinite(after).any(axis=1))
+        if len(voters) == 2:  # a tie goes against the vane whose own reading steps more
+            before, after = (side[:, np.isfinite(side).all(axis=0)] for side in (before[voters], after[voters]))
+            if before.size and after.size:
+                moved = np.abs(wrapped(_middle(after[:, :3]) - _middle(before[:, -3:])))
+                errors[:, row:] -= steps[voters[moved.argmin()]]
+        else:
+            errors[:, row:] -= _middle(steps[voters])
+
+
+def _refit(errors: Floats, readings: Floats, block: int) -> None:
+    """Each vane against the mean of the others, which has less noise and fewer gaps than one of them."""
+    middle = _middle((readings - errors).T)
+    total = _votes(readings - errors - middle).sum(axis=1)
+    for own, error in zip(readings, errors, strict=True):
+        total -= _votes(own - error - middle)
+        error[:] = _errors(own, middle + _mean(*total), block, error)
+        total += _votes(own - error - middle)
+
+
+def _votes(apart: Floats) -> Floats:
+    """What a mean adds up and counts. A wild reading has no vote."""
+    apart = wrapped(apart)
+    return np.array([np.where(near := np.abs(apart) < _WILD_DEG, apart, 0), near])
+
+
+def _mean(total: Floats, count: Floats) -> Floats:
+    return total / np.where(count > 0, count, np.nan)
 
 
 def _middle(angles: Floats) -> Floats:
@@ -59,46 +91,12 @@ def _middle(angles: Floats) -> Floats:
     return np.asarray(mean + halves.mean(axis=-1))
 
 
-def _by_block(angles: Floats, block: int) -> Floats:
-    padded = np.concatenate([angles, np.full((*angles.shape[:-1], -angles.shape[-1] % block), np.nan)], axis=-1)
-    return _middle(padded.reshape(*angles.shape[:-1], -1, block))
-
-
-def _steady(readings: Floats) -> Floats:
-    """Each vane's error, were there no jumps."""
-    reference = readings[np.isfinite(readings).sum(axis=1).argmax()]
-    for _ in range(4):
-        errors = np.nan_to_num(_middle(readings - reference))
-        reference = _middle(readings.T - errors)
-    return errors
-
-
-def _reference(corrected: Floats, block: int) -> Floats:
-    """The direction by most vanes. NaN where fewer than three read, since two cannot outvote each other."""
-    enough = np.isfinite(corrected).sum(axis=0) >= 3
-    rough = np.where(enough, _middle(corrected.T), np.nan)
-    # A vane that has jumped pulls a row's median by about the noise, and a block has far less of that.
-    return rough + np.repeat(_middle(_by_block(corrected - rough, block).T), block)[: len(rough)]
-
-
-def _of_two(readings: Floats, block: int) -> Floats:
-    """Only their difference shows a jump. It is laid to the vane whose own reading steps more at that row."""
-    difference = _errors(readings[1], readings[0], block, np.zeros(readings.shape[1]))
-    first = np.zeros(len(difference))
-    both = np.flatnonzero(np.isfinite(readings).all(axis=0))
-    for row in np.flatnonzero(np.diff(difference)) + 1:
-        before, after = both[both < row][-3:], both[both >= row][:3]
-        if np.abs(wrapped(_middle(readings[:, after]) - _middle(readings[:, before]))).argmax() == 0:
-            first[row:] -= difference[row] - difference[row - 1]
-    return np.array([first, first + difference]).round(9)
-
-
 def _errors(readings: Floats, reference: Floats, block: int, otherwise: Floats) -> Floats:
     """One vane's error in each row."""
     if not len(rows := np.flatnonzero(np.isfinite(readings - reference))):
         return otherwise
     apart, sectors = (readings - reference)[rows], (reference[rows] % 360 // _SECTOR_DEG).astype(int)
-    blocks = _by_block(apart, block)
+    blocks = _middle(np.append(apart, np.full(-len(apart) % block, np.nan)).reshape(-1, block))
     # The spread of a block, from its neighbours, so that jumps do not count.
     noise = 1.05 * float(np.median(np.abs(wrapped(np.diff(blocks))))) if len(blocks) > 1 else 0.0
     found = stretches(-(wrapped(blocks[:, None] - _CANDIDATES) ** 2), max(3 * noise, _LEAST_JUMP_DEG) ** 2)
