@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,14 +13,19 @@ from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.wakes import FlorisError
 from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Speeds
 from matsnet.scenarios.domains.wind.schema import FarmSection, TruthSection
-from matsnet.scenarios.domains.wind.truth.differences import true_model
-from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm, Sensors, Weather
+from matsnet.scenarios.domains.wind.truth.differences import pywake_farm, true_model
+from matsnet.scenarios.domains.wind.truth.faults import LIMITED_SHARE, SPELL_HOURS, Faults
+from matsnet.scenarios.domains.wind.truth.plant import Plant
+from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
+from matsnet.scenarios.domains.wind.truth.weather import Sensors, Weather
 from matsnet.scenarios.spec.schema import ScenarioFile
 
 DEFAULT_NOISE_KW = 50.0
 DEFAULT_DIRECTION_SD = 3.0
 DEFAULT_ROUND_MINUTES = 10.0
 TYPICAL_SPEED = 8.0
+_STRONG_WINDS = tuple(Wind(270.0, speed, 0.06) for speed in range(10, 26))
+"""Each turbine reaches its rated power in one of these."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +81,23 @@ class Setting:
         noise_mw = self.noise_kw / 1000
         sensors = Sensors(direction_sd, truth.direction_bias, truth.speed_noise, truth.power_noise, noise_mw)
         with blaming("wind_farm", "truth"):
-            model = true_model(truth.wake_model, self.fleet.model, self.site, self.folder)
-        return RealFarm(model, self.fleet.at_rest, sensors, Weather(self.climate, sensors, seed, rounds), seed)
+            pywake = pywake_farm(truth.wake_model, self.fleet.model, self.site)
+            model = true_model(None if pywake else truth.wake_model, self.fleet.model, self.site, self.folder)
+            plant = Plant(model, self._faults(truth), pywake)
+        return RealFarm(plant, self.fleet.at_rest, sensors, Weather(self.climate, sensors, seed, rounds), seed)
+
+    def _faults(self, truth: TruthSection) -> Faults:
+        fleet, notes = self.fleet, self.site.account.assumed_by_simulation
+        faults = Faults(truth, self.scenario.seed, [fleet.layout.index(name) for name in fleet.names])
+        if faults.has_spells:
+            notes.append(f"a stop or a power limit lasts {SPELL_HOURS:g} hours on average")
+            faults = replace(faults, spell_rounds=SPELL_HOURS / self.round_hours)
+        if truth.curtailed:
+            notes.append(f"a curtailed turbine makes at most {LIMITED_SHARE:.0%} of its rated power")
+            faults = replace(faults, rated_mw=fleet.model.kept_powers(_STRONG_WINDS, 0.0).max(axis=0).round(3).tolist())
+        if faults.has_spells or truth.terrain_sd or truth.yaw_error_sd:
+            notes.append("the report draws the wakes without the truth's faults")
+        return faults
 
     def _or_default(self, key: str, given: float | None, default: float) -> float:
         if given is None:

@@ -12,7 +12,8 @@ _UNKNOWN = (
 _OTHER_GAINS = {
     "played": ("As played", "while learning, in the winds of the rounds played"),
     "model_table": ("Model's table", "from FLORIS's optimiser (Serial-Refine) on the model, with no learning"),
-    "true_table": ("Truth's table", "from that optimiser, if it knew the real wakes and the wind vane's bias"),
+    "calibrated_table": ("Calibrated table", "from that table, corrected by 30 days of measurements"),
+    "true_table": ("Truth's table", "from that optimiser, if it knew the real wakes and the wind vanes' errors"),
 }
 
 
@@ -37,7 +38,9 @@ def farm_answer(summary: Mapping[str, Any]) -> str:
     if not is_by_direction(summary):
         return f"{after}, the learned yaws give {_power(summary)}. That is not the gain over a year."
     answer = f"{after}, the learned table gives {_gain(gain, summary['energy_gain_mwh_per_year'])} over zero yaw."
-    if (models := summary.get("model_table_gain_percent")) is not None:
+    if (calibrated := summary.get("calibrated_table_gain_percent")) is not None:
+        answer += f" FLORIS's table, calibrated on 30 days of measurements, gives {calibrated:+.2f}% over a year."
+    elif (models := summary.get("model_table_gain_percent")) is not None:  # an earlier release's folder
         answer += f" The table that FLORIS makes from the model gives {models:+.2f}%."
     return answer
 

@@ -16,6 +16,8 @@ class Gains(TypedDict, total=False):
     played_gain_mwh_per_year: float | None
     model_table_gain_percent: float | None
     model_table_gain_mwh_per_year: float | None
+    calibrated_table_gain_percent: float | None
+    calibrated_table_gain_mwh_per_year: float | None
     true_table_gain_percent: float | None
     true_table_gain_mwh_per_year: float | None
     yaw_travel_deg: float | None

@@ -16,9 +16,20 @@ _TURBINE_DIRECTIONS_AT_ONCE = 500
 
 
 def serial_refine_table(
-    fleet: Fleet, model: FarmModel, wind: Wind, seen: Floats, direction_sd: float, steering: Speeds, title: str
+    fleet: Fleet,
+    model: FarmModel,
+    wind: Wind,
+    seen: Floats,
+    direction_sd: float,
+    steering: Speeds,
+    title: str,
+    known: dict[int, Floats] | None = None,
 ) -> InterpolatedTable:
-    """At the speed and turbulence of `wind`, every 2.5° from its direction on, wherever directions are `seen`."""
+    """At the speed and turbulence of `wind`, every 2.5° from its direction on, wherever directions are `seen`.
+
+    Calls that differ only in `seen` can share the rows that are `known`, which this adds to.
+    """
+    known = {} if known is None else known
     grid = (wind.direction + np.arange(0, 360, TABLE_STEP)) % 360
     cells = np.unique(((seen - wind.direction) % 360 // TABLE_STEP).astype(int))
     needed = np.unique(np.concatenate([cells, cells + 1]) % len(grid))
@@ -26,13 +37,20 @@ def serial_refine_table(
     # Our default angles must not hold the optimiser back.
     widened = [WIDEST_YAW * (yaws == BOTH_WAYS) for yaws in fleet.yaws]
     lowest, highest = (np.where(widened, np.copysign(widened, bound), bound) for bound in fleet.yaw_range)
-    batches = np.array_split(needed, math.ceil(len(needed) * len(fleet.names) / _TURBINE_DIRECTIONS_AT_ONCE))
-    with progress_bar(title, len(needed)) as progress:
+    new = np.setdiff1d(needed, list(known))
+    batches = np.array_split(new, max(1, math.ceil(len(new) * len(fleet.names) / _TURBINE_DIRECTIONS_AT_ONCE)))
+    with progress_bar(title, len(new)) as progress:
         for batch in filter(len, batches):
             winds = [wind._replace(direction=direction) for direction in grid[batch].tolist()]
-            rows[batch] = model.serial_refine(winds, lowest, highest, direction_sd)
-            progress(int(np.searchsorted(needed, batch[-1])) + 1)
+            known.update(zip(batch.tolist(), model.serial_refine(winds, lowest, highest, direction_sd), strict=True))
+            progress(int(np.searchsorted(new, batch[-1])) + 1)
+    rows[needed] = [known[row] for row in needed.tolist()]
     return InterpolatedTable(grid, rows, fleet.at_rest, steering)
+
+
+def corrected(table: InterpolatedTable, bias: float, yaw_errors: Floats) -> InterpolatedTable:
+    """For a direction that reads `bias` too high. The yaw errors are cancelled in every wind, even at rest."""
+    return InterpolatedTable(table.directions + bias, table.rows - yaw_errors, table.rest - yaw_errors, table.steering)
 
 
 def rule_of_thumb(fleet: Fleet, direction: float) -> Floats:

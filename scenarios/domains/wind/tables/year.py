@@ -1,5 +1,7 @@
 """What a learned table gives over all winds, beside what was played and beside FLORIS's own tables."""
 
+from functools import partial
+
 import numpy as np
 
 from matsnet.core.errors import log
@@ -9,10 +11,11 @@ from matsnet.scenarios.domains.wind.model.wakes import FarmModel
 from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, Bins, InterpolatedTable
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
+from matsnet.scenarios.domains.wind.tables.calibrated import calibrated_power
 from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
 from matsnet.scenarios.domains.wind.tables.gains import FINE_STEP, Cases, Evaluation, all_winds, spread_out
 from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, ModelTable
-from matsnet.scenarios.domains.wind.tables.rivals import serial_refine_table
+from matsnet.scenarios.domains.wind.tables.rivals import corrected, serial_refine_table
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
 
 HOURS_A_YEAR = 8760
@@ -103,11 +106,8 @@ class YearFarm(WindFarm):
 
     def _evaluation(self, bias: float) -> Evaluation:
         """A series in its order is judged as the first trial measured it, like what was played."""
-        climate, farm = self.setting.climate, self._farm
-        if climate.in_order:
-            cases = Cases.as_played(farm.weather.first(0, len(climate.rows)))
-        else:
-            cases = all_winds(climate, farm.sensors, self._speeds)
+        climate, farm, speeds = self.setting.climate, self._farm, self._speeds
+        cases = Cases.as_played(farm, len(climate.rows)) if climate.in_order else all_winds(climate, farm, speeds)
         directions = (cases.directions + bias - farm.sensors.direction_bias) % 360
         return Evaluation(farm, cases._replace(directions=directions))
 
@@ -129,32 +129,41 @@ class YearFarm(WindFarm):
         if not run.complete:
             log.warning("FLORIS's own tables are left out until the run is complete, since they take long")
             return
-        models = self._refined(self._fleet.model, judge, "Serial-Refine in the model")
+        refine = partial(self._refined, self._fleet.model, "Serial-Refine in the model", {})
+        models = refine(judge.cases.directions)
         powers = judge.under(models, "the model's table in all winds")
         power = judge.mean(powers)
         gains["model_table_gain_percent"], gains["model_table_gain_mwh_per_year"] = self._gain(power, zero_yaw)
         details["model_table"] = ModelTable(directions=models.directions.tolist(), yaws=models.rows.tolist())
         for row, power in zip(details["bins"], by_bin(powers), strict=True):
             row["model_table_power_mw"] = power
-        unbiased = self._evaluation(0.0)
-        truths = self._refined(self._farm.model, unbiased, "Serial-Refine in the truth")
-        gains["reference_power_mw"] = power = unbiased.mean(unbiased.under(truths, "the truth's table in all winds"))
-        gains["true_table_gain_percent"], gains["true_table_gain_mwh_per_year"] = self._gain(power, zero_yaw)
+        calibrated = self._gain(calibrated_power(self.setting, self._farm, judge, refine), zero_yaw)
+        gains["calibrated_table_gain_percent"], gains["calibrated_table_gain_mwh_per_year"] = calibrated
+        if self._farm.plant.is_floris:
+            gains["reference_power_mw"] = power = self._power_of_the_truths_table()
+            gains["true_table_gain_percent"], gains["true_table_gain_mwh_per_year"] = self._gain(power, zero_yaw)
         if "course" in details and details["course"]["rounds"][-1] <= MOST_REPLAYED_ROUNDS:
             self._replay(models, details["course"])
             gains["model_table_yaw_travel_deg"] = details["course"]["model_table_travel_deg"][-1]
 
-    def _refined(self, model: FarmModel, judge: Evaluation, title: str) -> InterpolatedTable:
-        wind = self._wind._replace(direction=0.0 if self.setting.climate.turns else float(judge.cases.real[0, 0]))
-        seen, sd = judge.cases.directions.ravel(), self._farm.sensors.direction_sd
-        return serial_refine_table(self._fleet, model, wind, seen, sd, self._speeds, title)
+    def _power_of_the_truths_table(self) -> float:
+        """It knows the real wakes, the direction's bias and the yaw errors, but not the terrain or the stops."""
+        farm, unbiased = self._farm, self._evaluation(0.0)
+        table = self._refined(farm.model, "Serial-Refine in the truth", {}, unbiased.cases.directions)
+        table = corrected(table, 0.0, farm.yaw_errors * np.isin(np.arange(len(farm.rest)), self._fleet.agents))
+        return unbiased.mean(unbiased.under(table, "the truth's table in all winds"))
+
+    def _refined(self, model: FarmModel, title: str, known: dict[int, Floats], seen: Floats) -> InterpolatedTable:
+        climate, sd = self.setting.climate, self._farm.sensors.direction_sd
+        wind = self._wind._replace(direction=0.0 if climate.turns else float(climate.rows[0, 0] % 360))
+        return serial_refine_table(self._fleet, model, wind, seen.ravel(), sd, self._speeds, title, known)
 
     def _replay(self, table: InterpolatedTable, course: Course) -> None:
         """What the model's table would have done in the first trial's rounds."""
-        winds, ends = self._farm.weather.first(0, course["rounds"][-1]), np.array(course["rounds"]) - 1
-        judge = Evaluation(self._farm, Cases.as_played(winds))
+        winds, ends = Cases.as_played(self._farm, course["rounds"][-1]), np.array(course["rounds"]) - 1
+        judge = Evaluation(self._farm, winds)
         gained = judge.under(table, "the model's table in the rounds played") - judge.at_zero_yaw
-        moves = np.diff(table.yaws(winds.directions, winds.speeds), axis=0, prepend=self._fleet.at_rest[None])
+        moves = np.diff(table.yaws(winds.directions[0], winds.speeds[0]), axis=0, prepend=self._fleet.at_rest[None])
         course["model_table_gain_mwh"] = (np.cumsum(gained)[ends] * self._hours).tolist()
         course["model_table_travel_deg"] = np.cumsum(np.abs(moves).sum(axis=1))[ends].tolist()
 

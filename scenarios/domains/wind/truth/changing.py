@@ -1,5 +1,6 @@
 """Plays rounds on the simulated real farm, where the measured wind is the context."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
@@ -29,7 +30,7 @@ class ChangingFarm(World):
         self._ahead: dict[int, tuple[tuple[int, bytes], dict[int, list[float]]]] = {}
         """By context: a trial and its yaws, and the powers in the rounds to come."""
         self._contexts = lru_cache(maxsize=2)(
-            lambda trial, block: readings.contexts(*farm.weather.block(trial, block)[1:])
+            lambda trial, block: readings.contexts(*farm.weather.block(trial, block)[1:3])
         )
 
     def context(self, trial: int, number: int) -> int:
@@ -69,8 +70,17 @@ class FarmSimulator:
         self._farm, self._fleet, self._world = farm, readings.fleet, ChangingFarm(farm, readings)
         self._trial, self._played = trial, 0
 
-    def context(self) -> dict[str, float]:
-        return self._farm.measured_wind(self._trial, self._played)._asdict()
+    def context(self) -> dict[str, Any]:
+        direction, speed, turbulence, *limits = self._farm.measurement(self._trial, self._played)
+        context: dict[str, Any] = {"direction": direction, "speed": speed}
+        by_name = dict(zip(self._fleet.names, limits, strict=True))
+        if not math.isnan(turbulence):
+            context["turbulence_intensity"] = turbulence
+        if offline := [name for name, limit in by_name.items() if limit == 0]:
+            context["offline"] = offline
+        if limited := {name: limit for name, limit in by_name.items() if 0 < limit < math.inf}:
+            context["power_limit"] = limited
+        return context
 
     def pull(self, arms: Mapping[str, Arm], /) -> dict[str, float]:
         fleet, number = self._fleet, self._played
