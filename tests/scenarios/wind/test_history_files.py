@@ -70,6 +70,12 @@ def test_a_parquet_file_may_have_its_times_as_the_index_and_in_a_zone(read):
     assert_whole(read(wide().set_index("time").tz_localize("UTC").tz_convert("Etc/GMT-2"), "scada.parquet")[0])
 
 
+def test_a_row_number_and_the_whole_farm_beside_the_turbines_are_ignored(read):
+    history, said = read(wide().assign(id=range(ROWS), pow=KW.sum(axis=1), wd=270))
+    assert_whole(history)
+    assert "ignored 3 columns: 'id', 'pow', 'wd'" in said
+
+
 def test_a_missing_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(InputError, match=r"needs pyarrow.*matsnet\[scada\]"):

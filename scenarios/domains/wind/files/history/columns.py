@@ -1,7 +1,8 @@
 """Which signal each column holds, and of which turbine."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
 
 from matsnet.scenarios.domains.wind.files.tabular.titles import DEVIATION, Column, Quantity, Title, recognise
 from matsnet.scenarios.domains.wind.files.units import ANGLE, POWER, Kind
@@ -34,36 +35,42 @@ FLASC_TAG = re.compile(r"_\d{3}")
 FARM = ""
 Columns = dict[str, dict[str, Column]]
 """By signal, and then by the turbine's tag in the title, which is `FARM` if there is none."""
+_Split = tuple[str, int, Title]
+"""A tag, the column's place, and the rest of its title."""
 
 
 def find_columns(titles: Sequence[Title], names: Sequence[str]) -> Columns:
     """Empty unless there is a power for some turbine. Only the long form has the signal 'turbine'."""
-    long = _best([(FARM, place, title) for place, title in enumerate(titles)], (_TURBINE, *_SIGNALS), titles)
-    if long.keys() >= {"turbine", "power"}:
-        return long
+    whole = [(FARM, place, title) for place, title in enumerate(titles)]
     named = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    patterns = rf"(?<=[a-z]){FLASC_TAG.pattern}\b", rf"(?<![^\W_])({named})(?![^\W_])", r"^[a-z]*[-_ ]?\d+(?=[\W_])"
-    tags = [re.compile(pattern, re.IGNORECASE) for pattern in (*patterns, r"(?<=[\W_])[a-z]*\d+(?=\s*([(\[]|$))")]
-    split = []
-    for place, title in enumerate(titles):
-        for rank, tag in enumerate(tags):
-            if found := tag.search(title.text):
-                rest = title._replace(text=f"{title.text[: found.start()]} {title.text[found.end() :]}")
-                split.append((found[0], place, rest, rank < 2))
-                if _best([split[-1][:3]], _SIGNALS, titles):
-                    break
-                split.pop()
+    sure = _tagged(titles, (rf"(?<=[a-z]){FLASC_TAG.pattern}\b", rf"(?<![^\W_])({named})(?![^\W_])"))
+    if "power" not in _best(sure.values(), _SIGNALS, titles):
+        long = _best(whole, (_TURBINE, *_SIGNALS), titles)
+        if long.keys() >= {"turbine", "power"}:
+            return long
+    numbered = _tagged(titles, (r"^[a-z]*[-_ ]?\d+(?=[\W_])", r"(?<=[\W_])[a-z]*\d+(?=\s*([(\[]|$))"))
+    powers = _best((numbered | sure).values(), _SIGNALS, titles).get("power", {})
     # A number that no power column shares is a height or a sensor.
-    powers = _best([each[:3] for each in split], _SIGNALS[:1], titles).get("power", {})
-    tagged = {place: (tag, place, rest) for tag, place, rest, sure in split if sure or tag in powers}
-    wide = _best([tagged.get(place, (FARM, place, title)) for place, title in enumerate(titles)], _SIGNALS, titles)
+    tagged = {place: split for place, split in numbered.items() if split[0] in powers} | sure
+    wide = _best((tagged.get(place, split) for place, split in enumerate(whole)), _SIGNALS, titles)
     for key, columns in list(wide.items()):
         if len(columns) > 1 or key not in ("direction", "speed", "speed_sd", "turbulence"):
             columns.pop(FARM, None)
     return {key: columns for key, columns in wide.items() if columns} if powers else {}
 
 
-def _best(split: Sequence[tuple[str, int, Title]], signals: Sequence[Quantity], titles: Sequence[Title]) -> Columns:
+def _tagged(titles: Sequence[Title], patterns: Sequence[str]) -> dict[int, _Split]:
+    """The titles that name a signal once a tag is taken out, by their places."""
+    tagged: dict[int, _Split] = {}
+    for pattern, (place, title) in product(patterns, enumerate(titles)):
+        if place not in tagged and (found := re.search(pattern, title.text, re.IGNORECASE)):
+            split = found[0], place, title._replace(text=f"{title.text[: found.start()]} {title.text[found.end() :]}")
+            if _best([split], _SIGNALS, titles):
+                tagged[place] = split
+    return tagged
+
+
+def _best(split: Iterable[_Split], signals: Sequence[Quantity], titles: Sequence[Title]) -> Columns:
     found: Columns = {}
     for tag, place, title in split:
         if column := next(filter(None, (recognise(place, title, signal) for signal in signals)), None):

@@ -24,7 +24,7 @@ def set_frozen_aside(log: Log, rated_mw: Floats, account: Account) -> tuple[Floa
         account.assumed.append(f"{log.name}: no signal is frozen, since there are no times to tell by")
         return limits, 0
     least = max(_FEWEST_ROWS, math.ceil(_FROZEN_MINUTES / step))
-    blowing = (powers > IDLE * rated_mw).any(axis=1, keepdims=True)
+    blowing = np.asarray((powers > IDLE * rated_mw).any(axis=1, keepdims=True))
     if speeds is not None:
         blowing |= (speeds > _BREEZE).mean(axis=1, keepdims=True) > 0.5
 

@@ -101,16 +101,19 @@ def _errors(readings: Floats, reference: Floats, block: int, otherwise: Floats) 
     noise = 1.05 * float(np.median(np.abs(wrapped(np.diff(blocks))))) if len(blocks) > 1 else 0.0
     found = stretches(-(wrapped(blocks[:, None] - _CANDIDATES) ** 2), max(3 * noise, _LEAST_JUMP_DEG) ** 2)
     edges = [*(each.start * block for each in found), len(rows)]
-    while len(edges) > 2:
-        trios = zip(edges, edges[1:], edges[2:], strict=False)
-        clear = [_clearness(apart[a:c], sectors[a:c], b - a, block, noise) for a, b, c in trios]
-        if min(clear) >= 1:
-            break
-        del edges[int(np.argmin(clear)) + 1]
-    for index in range(1, len(edges) - 1):
-        start, cut, end = edges[index - 1 : index + 2]
-        old, new = (np.abs(wrapped(apart[start:end] - _middle(side))) for side in (apart[start:cut], apart[cut:end]))
-        edges[index] = start + 1 + int(np.cumsum(old - new)[:-1].argmin())
+    for _ in range(2):  # a cut that is moved to its exact row may leave a sliver beside it
+        while len(edges) > 2:
+            trios = zip(edges, edges[1:], edges[2:], strict=False)
+            clear = [_clearness(apart[a:c], sectors[a:c], b - a, block, noise) for a, b, c in trios]
+            if min(clear) >= 1:
+                break
+            del edges[int(np.argmin(clear)) + 1]
+        for index in range(1, len(edges) - 1):
+            start, cut, end = edges[index - 1 : index + 2]
+            old, new = (
+                np.abs(wrapped(apart[start:end] - _middle(side))) for side in (apart[start:cut], apart[cut:end])
+            )
+            edges[index] = start + 1 + int(np.cumsum(old - new)[:-1].argmin())
     levels = [_middle(apart[start:end]) for start, end in pairwise(edges)]
     return np.repeat(levels, np.diff([0, *rows[edges[1:-1]], len(readings)]))
 
