@@ -1,9 +1,10 @@
 """The user's functions that move one agent's equipment and read its sensor."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import wait
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from matsnet.agents.swept import Question
@@ -98,6 +99,13 @@ def _accepts(signature: inspect.Signature, arguments: tuple[Any, ...], keywords:
     return True
 
 
+def _part_of_a_context(scalar: Callable[[Any], Any], item: Any) -> Any:
+    """It may itself be a list of names, or numbers by name."""
+    if isinstance(item, Mapping):
+        return {str(name)[:200]: scalar(each) for name, each in islice(item.items(), _MOST_READINGS)}
+    return list(map(scalar, islice(item, _MOST_READINGS))) if isinstance(item, list | tuple | set) else scalar(item)
+
+
 def _plain(value: Any, wanted: str) -> Any:
     """What msgpack can carry. The coordinator judges what it means."""
 
@@ -111,7 +119,8 @@ def _plain(value: Any, wanted: str) -> Any:
     if hasattr(value, "keys"):
         if len(value) > _MOST_READINGS:
             raise ValueError(f"more than {_MOST_READINGS:,} readings")
-        return {str(name)[:200]: scalar(item) for name, item in value.items()}
+        inner = partial(_part_of_a_context, scalar) if wanted == CONTEXT else scalar
+        return {str(name)[:200]: inner(item) for name, item in value.items()}
     if isinstance(value, tuple | list) and wanted == CONTEXT:
         return [scalar(item) for item in value[:4]]
     return scalar(value)

@@ -29,6 +29,7 @@ from matsnet.core.wire.messages import (
     Sensed,
     Setup,
     Stop,
+    unpacked_theta,
 )
 from matsnet.core.wire.party import Party
 
@@ -78,6 +79,7 @@ class _Told(NamedTuple):
     owed: Sequence[int] = ()
     closed: tuple[int, ...] = ()
     last: Sequence[int] = ()
+    theta: Sequence[float] | None = None
 
 
 class Agent(Party):
@@ -192,7 +194,7 @@ class Agent(Party):
         self._on_connected()
 
     def _on_open(self, assignment: Assignment, message: Open) -> None:
-        _, number, since, rewards, ended, played, context, silent, closed, last, owed = message
+        _, number, since, rewards, ended, played, context, silent, closed, last, owed, given = message
         part = assignment.part(context)
         ended, played = number if ended is None else ended, played or 0
         if not (ended <= number <= FOREVER and 0 <= played <= FOREVER):
@@ -204,6 +206,7 @@ class Agent(Party):
             raise BadMessage("no such last arm")
         if owed and not (assignment.settings.doubt and _are_within(owed, assignment.beliefs.span(part))):
             raise BadMessage("no such local arm")
+        theta = None if given is None else unpacked_theta(given, len(assignment.beliefs.span(part)))
         assignment.beliefs.catch_up(ended, since, rewards)
         if number < self._last_open:
             return
@@ -212,7 +215,7 @@ class Agent(Party):
             return
         repeated = number == self._last_open == self._sweep.number
         self._last_open = number
-        self._told[part] = _Told(played, silent or (), owed or (), tuple(closed or ()), last or ())
+        self._told[part] = _Told(played, silent or (), owed or (), tuple(closed or ()), last or (), theta)
         if repeated:
             self._ask_again(assignment)
             return
@@ -323,9 +326,11 @@ class Agent(Party):
     def _take_step(self, assignment: Assignment, heard: dict[int, Any]) -> None:
         sweep = self._sweep
         if (method := sweep.method) is None:
-            played, silent, owed, closed, last = self._told.get(sweep.part, _Told())
+            played, silent, owed, closed, last, theta = self._told.get(sweep.part, _Told())
             sweep.method = method = assignment.method(sweep.part, closed)
-            method.begin(sweep.number, assignment.beliefs.draw(sweep.number, sweep.part, played, silent, owed), last)
+            if theta is None:
+                theta = assignment.beliefs.draw(sweep.number, sweep.part, played, silent, owed)
+            method.begin(sweep.number, theta, last)
         for peer, step, data in method.advance(sweep.step, heard):
             sweep.sent[peer, step] = message = method.kind(step)(self._epoch, sweep.number, step, data, sweep.context)
             self.send(peer, message)

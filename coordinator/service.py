@@ -28,7 +28,6 @@ from matsnet.link.access import WATCHER, Access
 from matsnet.link.broker_checks import SizeCheck, holds_messages_back
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
-from matsnet.scenarios.problem import Sight
 
 COSTS = Costs(hop_ms=1.0, message_ms=0.3, hiccup_ms=500.0)
 LOOK_EVERY_SECONDS = 0.1
@@ -183,7 +182,7 @@ class CoordinatorService(Driver):
 
         while not (self.ended or self._stop.is_set()) and machine.phase in _WORLD_PHASES:
             if machine.phase is Phase.LOOK:
-                sight = Sight(await equipment.context()) if equipment else await asked(experiment.look, *machine.coming)
+                sight = await equipment.sight() if equipment else await asked(experiment.look, *machine.coming)
                 self.act(machine.see, sight)
                 continue
             pulls = machine.due()

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgpack
 
@@ -35,11 +36,17 @@ from matsnet.runs import folder as run_folder
 from matsnet.runs.learner_file import STATE_FILE, files_in, packed, unpacked
 from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.runs.past import prepared
+from matsnet.runs.result import yaw_frame
+from matsnet.scenarios.advice import commanded
+from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, trial_number, with_shortcuts
-from matsnet.scenarios.problem import Interpreter, Pull
+from matsnet.scenarios.problem import Interpreter, Pull, Sight
 from matsnet.scenarios.spec.given import Given, renamed
 from matsnet.scenarios.worlds.environment import Rewards
-from matsnet.scenarios.worlds.interpreter import joint_arm, new_interpreter, restriction
+from matsnet.scenarios.worlds.interpreter import new_interpreter, restriction, told_pull
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class _Saved(NamedTuple):
@@ -48,7 +55,8 @@ class _Saved(NamedTuple):
     experience: Any
     record: Any
     asked: Any
-    memory: float
+    measurement: Any
+    """Of the last context; or in a file of release 0.2.0, the one number that it kept of that."""
 
 
 class Learner:
@@ -116,19 +124,19 @@ class Learner:
             InputError: If the context is unknown, or is needed and was not given; or if `available` names an unknown
                 agent or arm, or leaves no joint arm that the rules allow.
         """
-        experience, number = self._experience, self._number("ask", self._interpreter, context)
+        experience, (number, _, advice) = self._experience, self._sight("ask", self._interpreter, context)
         self._asked, graph = None, self._experiment.contexts[number].graph
         try:
-            experience.restrict(number, closed := restriction(self._experiment.contexts, number, available))
+            experience.restrict(number, closed := restriction(self._experiment.contexts, number, available), advice)
         except ValueError as error:
             raise InputError(f"ask: available: {error}") from None
         chosen = sweep(self._chooser, experience, number).arms if experience.needs_sweep(number) else None
-        if chosen and not closed:
+        if chosen and not experience.is_once:
             experience.begin(number, chosen)
         (asked,) = experience.due(number)
-        # A restricted choice changes nothing until it is told, so that the round can be asked for again in another way.
+        # A choice for one round changes nothing until it is told, so that the round can be asked for in another way.
         self._asked, self._closed = asked._replace(arms=chosen[0]) if chosen else asked, closed
-        return self._given.arms(graph.named(self._asked.arms))
+        return self._given.arms(commanded(graph, self._asked.arms, asked.advice))
 
     def tell(self, rewards: Rewards, arms: Mapping[Any, Any] | None = None, context: Any = None) -> None:
         """Learn from the rewards of one round.
@@ -154,8 +162,8 @@ class Learner:
         self._record.add(observation, score)
         place = experience.places[pull.context]
         silent, its_context = place.silent_groups(), place.context
-        experience.restrict(pull.context, self._closed if arms is None else {})
-        if experience.closed and experience.needs_sweep(pull.context):
+        experience.restrict(pull.context, self._closed if arms is None else {}, pull.advice)
+        if experience.is_once and experience.needs_sweep(pull.context):
             experience.begin(pull.context, [pull.arms], once=True)
         if experience.is_due(observation):
             for _, group in experience.add([observation]):
@@ -163,6 +171,10 @@ class Learner:
                 log.warning(CHANGED, label, experience.played[0])
         else:
             experience.add_late(observation)
+        for notice in experience.learn_whole(observation):
+            log.warning("round %d: %s", experience.played[0], notice.text)
+            if notice.changed:
+                self._record.note_change(experience.played[0], notice.changed)
         for group, found in experience.set_aside(pull.context, self._trial).items():
             self._record.note_set_aside(group_label(its_context, group), found, aloud=True)
         if (newly := place.silent_groups() - silent) and (unread := sorted(newly - place.stuck_groups())):
@@ -189,6 +201,20 @@ class Learner:
         if not (isinstance(confidence, Real) and 0.5 <= confidence < 1):
             raise InputError(f"gap_bound: confidence: expected a number from 0.5 to under 1, not {confidence!r:.80}")
         return gap_bound(self._experiment, self._known(), float(confidence))
+
+    def yaw_table(self) -> pd.DataFrame:
+        """Give a wind farm's yaws as they have been learnt so far, in the form of `Result.yaw_table`.
+
+        Returns:
+            A frame with a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
+
+        Raises:
+            InputError: If the scenario is not a wind farm.
+        """
+        scenario, adviser = self._experiment.scenario, self._experience.adviser
+        recommended = {} if adviser else recommend(self._experiment, self._known())
+        details = scenario.domain.assess(Finished.unplayed(recommended, adviser, has_report=False)).details
+        return yaw_frame(scenario.name, type(scenario.domain), details)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scenario, its input files and all that has been learnt to one zip file.
@@ -246,6 +272,8 @@ class Learner:
         Unlike `ask`, it does not explore. With contexts, it is for the one that the scenario makes most common.
         """
         main = self._experiment.problem.main
+        if adviser := self._experience.adviser:
+            return self._given.arms(adviser.recommended()[str(self._experiment.contexts[main].name)])
         return self._recommended([main])[main]
 
     @property
@@ -255,6 +283,8 @@ class Learner:
         It is empty if the scenario has no contexts. A policy that starts from a model has one for every context.
         """
         contexts = self._experiment.contexts
+        if adviser := self._experience.adviser:
+            return {name: self._given.arms(arms) for name, arms in adviser.recommended().items()}
         found = self._recommended([]).items()
         named = ((name, arms) for number, arms in found if (name := contexts[number].name) is not None)
         return renamed(self._given.contexts, named)
@@ -291,16 +321,20 @@ class Learner:
             saved = _Saved(*msgpack.unpackb(state))
             self._experience.load(saved.experience)
             self._record.load(saved.record)
-            self._interpreter.memory = saved.memory
+            kept = saved.measurement
+            self._interpreter.measurement = tuple(kept) if isinstance(kept, list) else (math.nan, kept)
             if saved.asked:
                 context, arms, *closed = saved.asked
-                self._asked = Pull(trial, 0, context, tuple(arms))
+                advice = Sight.of(context, self._interpreter.measurement, self._experience.adviser).advice
+                self._experience.restrict(context, {}, advice)
+                advice = advice and self._experience.due(context)[0].advice
+                self._asked = Pull(trial, 0, context, tuple(arms), advice=advice)
                 self._closed = {agent: tuple(some) for agent, some in closed}
 
     def _state(self) -> bytes:
         asked = self._asked and (self._asked.context, self._asked.arms, *self._closed.items())
-        policy, memory = to_plain(self._experiment.policy), self._interpreter.memory
-        saved = _Saved(policy, self._trial, self._experience.save(), self._record.save(), asked, memory)
+        policy, measured = to_plain(self._experiment.policy), self._interpreter.measurement
+        saved = _Saved(policy, self._trial, self._experience.save(), self._record.save(), asked, measured)
         return bytes(msgpack.packb(saved))
 
     @cached_property
@@ -308,7 +342,7 @@ class Learner:
         return run_folder.packed_inputs(self._experiment)
 
     def _packed(self) -> bytes:
-        by_names = learnt_text(self._experiment, self._known()).encode()
+        by_names = learnt_text(self._experiment, self._known(), self._experience.model()).encode()
         return packed(self._inputs | {STATE_FILE: self._state(), LEARNT_FILE: by_names})
 
     @classmethod
@@ -323,8 +357,9 @@ class Learner:
 
     def _pull(self, arms: Mapping[Any, Any] | None, context: Any) -> Pull:
         if arms is not None:
-            number = self._number("tell", self._late_interpreter, context)
-            return Pull(self._trial, 0, number, joint_arm(self._experiment.contexts[number].graph, arms))
+            sight = self._sight("tell", interpreter := self._late_interpreter, context)
+            graph = self._experiment.contexts[sight.context].graph
+            return told_pull(self._trial, sight, graph, arms, interpreter.tolerance)
         if context is not None:
             raise ValueError("a context goes with `arms`; without them, the rewards are for the last ask")
         if self._asked is None:
@@ -341,15 +376,15 @@ class Learner:
         found = recommend(self._experiment, known).items()
         return {number: self._given.arms(plans[number].graph.named(arms)) for number, arms in found}
 
-    def _number(self, method: str, interpreter: Interpreter, context: Any) -> int:
+    def _sight(self, method: str, interpreter: Interpreter, context: Any) -> Sight:
         if context is None and not self._experience.episode.changing:
-            return 0
+            return Sight(0)
         if context is None:
             names = listed(str(each.name) for each in self._experiment.contexts)
             wanted = f"its {interpreter.measured}" if interpreter.measured else f"one of {names}"
             raise InputError(f"{method}: give the round's context, {wanted}")
         try:
-            return interpreter.context(context)
+            return Sight.of(interpreter.context(context), interpreter.measurement, self._experience.adviser)
         except ValueError as error:
             raise InputError(f"{method}: {error}") from None
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from matsnet.core.errors import BadKey, listed
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.drawing.parts import Additions
+from matsnet.scenarios.advice import Adviser
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.spec.fields import Section
 from matsnet.scenarios.spec.given import with_text_names
@@ -35,6 +36,13 @@ class Finished(NamedTuple):
     simulated: bool
     complete: bool
     has_report: bool
+    adviser: Adviser | None = None
+    """The first trial's."""
+
+    @classmethod
+    def unplayed(cls, recommended: Mapping[int, JointArm], adviser: Adviser | None, *, has_report: bool) -> Self:
+        """What has been learnt from real readings, with no rounds to sum up."""
+        return cls(recommended, np.zeros(0, np.int64), np.zeros((0, 0, 0)), False, True, has_report, adviser)
 
 
 class Assessment(NamedTuple):
@@ -42,6 +50,7 @@ class Assessment(NamedTuple):
     details: Mapping[str, Any]
     main: int | None = None
     """The context to show where only one can be."""
+    warnings: Sequence[str] = ()
 
 
 class Domain:
@@ -140,6 +149,10 @@ class Domain:
     def check_real_readings(self, problem: Problem, *, from_a_site: bool) -> list[str]:
         """Internal: refuses a problem that cannot leave its simulation. Returns warnings."""
         return []
+
+    def check_fit(self, problem: Problem, *, is_warm: bool) -> None:
+        """Internal: refuses a scenario that has nothing to fit."""
+        raise BadKey((self.key,), "this kind of problem has no model to fit; a wind farm with a `history` has one")
 
     def describe(self, context: int) -> list[str]:
         """Internal: sentences for `matsnet inspect`."""

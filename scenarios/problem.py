@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 from matsnet.core.limits import FOREVER
 from matsnet.core.model.charter import Gauge
 from matsnet.core.model.hypergraph import Arm, Family, Hypergraph, JointArm, Prior, Restriction
+from matsnet.scenarios.advice import Advice, Adviser
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.spec.given import Given
 
@@ -26,9 +27,10 @@ class Pull(NamedTuple):
     """For how many of this context's rounds the arms stay, this one included."""
     before: tuple[int, JointArm] | None = None
     """The context and the arms of the trial's last round."""
+    advice: Advice | None = None
 
-    def observed(self, rewards: Sequence[float]) -> Observation:
-        return Observation(self.trial, self.context, self.arms, rewards)
+    def observed(self, rewards: Sequence[float], notes: Sequence[float] = ()) -> Observation:
+        return Observation(self.trial, self.context, self.arms, rewards, notes)
 
     def paid(self, rewards: Sequence[float]) -> Round:
         """A round whose reward is the sum of its groups'."""
@@ -44,6 +46,8 @@ class Observation(NamedTuple):
     arms: JointArm
     rewards: Sequence[float]
     """NaN where a reading is missing."""
+    notes: Sequence[float] = ()
+    """For an adviser: all that was measured in the round."""
 
 
 class Score(NamedTuple):
@@ -66,6 +70,11 @@ class Sight(NamedTuple):
 
     context: int
     closed: Restriction = {}  # noqa: RUF012 - never changed
+    advice: Advice | None = None
+
+    @classmethod
+    def of(cls, context: int, measurement: Sequence[float], adviser: Adviser | None) -> Sight:
+        return cls((advice := adviser.advise(measurement)).context, advice=advice) if adviser else cls(context)
 
 
 class CompiledWorld(NamedTuple):
@@ -98,12 +107,18 @@ class Schedule(Protocol):
 
     def context(self, trial: int, number: int) -> int: ...
 
+    def measurement(self, trial: int, number: int) -> Sequence[float]:
+        """For an adviser. It is asked just after `context`."""
+        return ()
+
 
 class Interpreter(Protocol):
     """Makes contexts and rewards of what a user's environment says. Raises ValueError."""
 
-    memory: float = math.nan
+    measurement: Sequence[float] = ()
     """All that it keeps of the last context that it was given."""
+    tolerance: float = 0.0
+    """A number that is within this of an arm counts as that arm."""
     measured: str = ""
     """What a context is, if it is measured and not named; and then the numbers that make it up."""
     parts: Sequence[str] = ()
@@ -217,6 +232,10 @@ class Problem:
     """Makes one, if an environment does not simply name contexts and pay groups."""
     simulator: Callable[[int], Any] | None = None
     """Makes a simulated environment of that kind, for the trial that it is given."""
+    adviser: Callable[[int, bytes], Adviser] | None = None
+    """Makes one for a trial, from what one has saved or from no bytes. Raises ValueError."""
+    shifted_by: str = ""
+    """The key with which the adviser gives `shifts`, if it does."""
     fingerprint: str | None = None
     """What its agents were deployed with, if that was another problem."""
     given: Given = field(default_factory=Given)

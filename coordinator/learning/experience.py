@@ -21,6 +21,7 @@ from matsnet.core.model.plan import Plan
 from matsnet.core.model.policies import Policy
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.episode import Episode, terms_of
+from matsnet.scenarios.advice import Advice, Notice
 from matsnet.scenarios.problem import Observation, Pull
 
 RECENT_HOLDS = 32
@@ -38,6 +39,7 @@ class _Saved(NamedTuple):
     sums: Sequence[tuple[int, float]] = ()
     silences: Sequence[Any] = ()
     notes: bytes = b""
+    model: bytes = b""
 
 
 class Experience:
@@ -69,6 +71,10 @@ class Experience:
         """Whether the only trial has met `stop`. Its record saves that."""
         self.closed: Restriction = {}
         """In the next round. It is not saved, since whoever names a round's context names this too."""
+        self.adviser = episode.adviser(self._first_trial, episode.warm_model) if episode.adviser else None
+        self.advice: Advice | None = None
+        """Likewise for the next round."""
+        self._thetas: tuple[Advice | None, list[list[float]]] = None, []
         self._stand_in: JointArm = ()
         self._before: tuple[int, JointArm] | None = None
         self._recent: deque[tuple[int, list[list[Entry]]]] = deque(maxlen=RECENT_HOLDS + len(self.places) - 1)
@@ -77,17 +83,35 @@ class Experience:
     def complete(self) -> bool:
         return self.is_stopped or min(self.played) == self.episode.rounds
 
+    @property
+    def is_once(self) -> bool:
+        """Whether a joint arm that is chosen now is only for the next round."""
+        return bool(self.closed or self.advice)
+
     def holds(self, context: int) -> Sequence[Hold]:
         """For each trial."""
         return self.places[context].holds
 
-    def restrict(self, context: int, closed: Restriction) -> None:
+    def restrict(self, context: int, closed: Restriction, advice: Advice | None = None) -> None:
         """For the next round, which is in `context`. Raises ValueError if that leaves no allowed joint arm."""
         if closed:
             place = self.places[context]
             held, graph = place.holds[0].arms, place.plan.graph
             self._stand_in = held if is_open(held, closed) else available_arm(graph, closed)
-        self.closed = closed
+        self.closed, self.advice = closed, advice
+
+    def thetas(self) -> list[list[float]]:
+        """By agent, from the advice."""
+        assert self.advice
+        if self._thetas[0] is not self.advice:
+            plan, tables = self.places[self.advice.context].plan, self.advice.tables()
+            owned = ([value for table in role.tables for value in tables[table.group]] for role in plan.roles)
+            self._thetas = self.advice, list(owned)
+        return self._thetas[1]
+
+    def learn_whole(self, observation: Observation) -> list[Notice]:
+        """Gives a round to the adviser, after the ledgers have had it."""
+        return self.adviser.take(observation.notes) if self.adviser and observation.notes else []
 
     def needs_sweep(self, context: int) -> bool:
         place = self.places[context]
@@ -150,8 +174,9 @@ class Experience:
     def due(self, context: int) -> list[Pull]:
         """The next round of each trial that has a joint arm for it. One that plays alone always has its last."""
         place = self.places[context]
-        if self.closed or self.plays_baseline(context):
-            return [Pull(self._first_trial, self.played[0], context, self.next_arms(context), 1, self._before)]
+        if (is_baseline := self.plays_baseline(context)) or self.is_once:
+            advice = self.advice._replace(shifts=()) if self.advice and is_baseline else self.advice
+            return [Pull(self._first_trial, self.played[0], context, self.next_arms(context), 1, self._before, advice)]
         return [
             Pull(self._first_trial + trial, self.played[trial], context, hold.arms, hold.left or 1, self._before)
             for trial, hold in enumerate(place.holds)
@@ -169,7 +194,7 @@ class Experience:
         number, changes = observations[0].context, []
         place = self.places[number]
         teaches = not (place.context.rests or self.plays_baseline(number))
-        for trial, _, _, rewards in observations:
+        for trial, _, _, rewards, _ in observations:
             hold = place.holds[index := trial - self._first_trial]
             self.played[index] += 1
             hold.played += 1
@@ -226,7 +251,7 @@ class Experience:
 
     def add_late(self, observation: Observation) -> None:
         """Take a round of the only trial whose joint arm is not the one being held. It uses up a round of that hold."""
-        _, number, arms, rewards = observation
+        _, number, arms, rewards, _ = observation
         context, plan, _, _, (held,) = self._with_ledgers(number)
         self.played[0] += 1
         held.played += 1
@@ -306,12 +331,20 @@ class Experience:
         self.statistics.paste(place.start, learnt.statistics)
         place.holds[0].played, place.holds[0].sweeps = learnt.rounds, sweeps
 
+    def model(self) -> bytes:
+        return self.adviser.save() if self.adviser else b""
+
+    def load_model(self, saved: bytes) -> None:
+        """Raises ValueError."""
+        if saved and self.episode.adviser:
+            self.adviser = self.episode.adviser(self._first_trial, saved)
+
     def save(self) -> _Saved:
         holds = [hold.save() for place in self.places.values() for hold in place.holds]
         sums = [(place, total) for place, total in enumerate(self._sums) if total]
         silences = list(map(Place.silences, self.places.values()))
         counts, notes = (self.opened, self.ended, self.played), packed(self._notes()) if self.marks else b""
-        return _Saved(self.statistics.pack(), *counts, holds, self._before, sums, silences, notes)
+        return _Saved(self.statistics.pack(), *counts, holds, self._before, sums, silences, notes, self.model())
 
     def _notes(self) -> list[Row]:
         holds = (hold for number in self.places for hold in self._with_ledgers(number).holds)
@@ -321,6 +354,7 @@ class Experience:
         saved = _Saved(*state)
         self.statistics.paste(0, Statistics.unpack(saved.totals, len(self.statistics.pulls)))
         self.opened, self.ended, self.played = saved.opened, saved.ended, saved.played
+        self.load_model(saved.model)
         self._before = saved.before and (saved.before[0], tuple(saved.before[1]))
         places = list(map(self._with_ledgers, self.places))
         for hold, its_state in zip((hold for place in places for hold in place.holds), saved.holds, strict=True):

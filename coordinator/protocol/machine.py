@@ -27,6 +27,7 @@ from matsnet.core.wire.messages import (
     encode,
 )
 from matsnet.core.wire.party import Packet
+from matsnet.scenarios.advice import Adviser
 from matsnet.scenarios.problem import Pull, Round, Sight
 
 
@@ -53,9 +54,9 @@ class Coordinator(Session):
         return self.roster.unready
 
     @property
-    def coming(self) -> tuple[int, int]:
-        """The trial and the round whose context is wanted."""
-        return self.state.episode.settings.first_trial, self.experience.played[0]
+    def coming(self) -> tuple[int, int, Adviser | None]:
+        """The trial and the round whose context is wanted, and who advises on it."""
+        return self.state.episode.settings.first_trial, self.experience.played[0], self.experience.adviser
 
     def staleness(self, now_ms: float) -> list[tuple[str, float, float]]:
         """For each autonomous agent, the age in seconds of its last reported round, and then of its oldest news."""

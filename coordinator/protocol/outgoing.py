@@ -23,6 +23,7 @@ from matsnet.core.wire.messages import (
     Setup,
     Stop,
     encode,
+    packed_theta,
 )
 from matsnet.experiment.policy import AUTO_POSTERIORS
 
@@ -67,6 +68,8 @@ class Outgoing:
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if self._episode.plans[context].searches:
             message = message.starting_at([joint[agent] for joint in experience.last_arms(context)])
+        if experience.advice:
+            message = message._replace(theta=packed_theta(experience.thetas()[agent]))
         owed = experience.places[context].owed(agent) if self._doubts(agent) else []
         limit = self._experiment.network.between(COORDINATOR, agent).max_message_bytes
         if limit and isinstance(rewards, list) and not self._experiment.medium:

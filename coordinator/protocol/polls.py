@@ -23,7 +23,8 @@ def take_context(now: Session) -> None:
         now.enter(Phase.PAUSE)
         now.wake_ms = now.now_ms + REPEAT_MS
     else:
-        now.context_unknown_since_ms, now.context, now.seen = math.inf, context, True
+        now.state.restrict(sight := now.intake.sight(context))
+        now.context_unknown_since_ms, now.context, now.seen = math.inf, sight.context, True
         now.go_on()
 
 

@@ -57,7 +57,7 @@ def end_sweep(now: Session) -> None:
     now.planned_peer_messages += now.patience.peer_messages
     arms, declined = roster.joint_arms(context)
     counts = now.clock_ms, latency_ms, len(roster.unheard), now.resends
-    unsure, once = roster.settle(context, arms[0]), bool(now.experience.closed)
+    unsure, once = roster.settle(context, arms[0]), now.experience.is_once
     now.state.enter(Swept(context, arms, declined, unsure, *counts, once))
     now.placed, now.sweeping = True, None
     now.go_on()

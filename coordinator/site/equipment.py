@@ -12,7 +12,7 @@ from matsnet.coordinator.site.intake import Intake
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import listed
 from matsnet.core.process.health import Trouble
-from matsnet.scenarios.problem import Pull, Round
+from matsnet.scenarios.problem import Pull, Round, Sight
 
 REPEAT_SECONDS = 1.0
 _WHO = "the equipment"
@@ -68,7 +68,7 @@ class Equipment:
         what = f"the readings of {listed(lacking)}" if (lacking := self._intake.lacking) else "an answer"
         return [Trouble("equipment", f"waiting for the equipment: setpoints {self._asked} lack {what}")]
 
-    async def context(self) -> int:
+    async def sight(self) -> Sight:
         self._waiting_since = started = time.monotonic()
         context = None
         while context is None:
@@ -79,7 +79,7 @@ class Equipment:
             if context is None:
                 await self._await_news(REPEAT_SECONDS)
         self._waiting_since = -math.inf
-        return context
+        return self._intake.sight(context)
 
     async def pull(self, pull: Pull) -> Round:
         self._voided = True

@@ -12,7 +12,7 @@ from matsnet.coordinator.tally.trial_record import set_aside_counts
 from matsnet.core.errors import RunError, listed, log, printable, suggestion
 from matsnet.core.wire.messages import CONTEXT, FAULT, IN_PLACE, READING, Plain
 from matsnet.experiment.experiment import Experiment
-from matsnet.scenarios.problem import Interpreter, Pull, Round
+from matsnet.scenarios.problem import Interpreter, Pull, Round, Sight
 from matsnet.scenarios.worlds.interpreter import new_interpreter
 
 
@@ -44,6 +44,10 @@ class Intake:
 
     def context(self, who: str, given: Any) -> int | None:
         return self._number(self._interpreter, who, given)
+
+    def sight(self, context: int) -> Sight:
+        """Of the context that it has just given."""
+        return Sight.of(context, self._interpreter.measurement, self._state.experience.adviser)
 
     def context_in_doubt(self) -> int | None:
         return self._interpreter.context_in_doubt()

@@ -26,13 +26,18 @@ class Carried(NamedTuple):
 def carry_over(old: RunState, experiment: Experiment) -> Carried:
     """`old` has one episode of one trial, unless the two experiments have the same tables."""
     new, before = RunState(experiment), old.experiment
-    same_tables = _tables(before) == _tables(experiment)
+    model_lost = _carry_model(old, new)
+    same_tables = _tables(before) == _tables(experiment) and not model_lost
     same_mode = before.autonomous == experiment.autonomous
     if same_tables and same_mode and experiment.problem.rounds >= before.problem.rounds:
         new.load(old.save())
         carried = Carried(new, "everything that was learnt is kept", lost=False)
     else:
         carried = _by_names(old, new)
+    if model_lost:
+        carried = Carried(new, f"what the model had learnt is lost, since {model_lost}", lost=True)
+    elif new.experience.adviser and not same_tables:
+        carried = Carried(new, "what the model has learnt is kept", lost=False)
     if same_mode and experiment.autonomous:
         agents = {name: heard for name, heard in old.reports.agents.items() if name in experiment.problem.agents}
         new.reports = structs.replace(old.reports, is_edited=True, agents=agents)
@@ -48,6 +53,17 @@ def carry_over(old: RunState, experiment: Experiment) -> Carried:
         new.gain = Gain()
         return carried._replace(told=f"{carried.told}; the gain over the baseline is measured afresh", lost=True)
     return carried
+
+
+def _carry_model(old: RunState, new: RunState) -> str:
+    """Returns why an adviser cannot be carried over, if it cannot."""
+    if old.experience.adviser and not new.experience.adviser:
+        return "the agents now learn without it"
+    try:
+        new.experience.load_model(old.experience.model())
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 def _tables(experiment: Experiment) -> list[Any]:

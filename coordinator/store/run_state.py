@@ -51,7 +51,9 @@ class _Saved(NamedTuple):
     reports: Any = None
     spent: Sequence[Spent] = ()
     screen: Sequence[Any] = ()
-    """These three are written only for an autonomous run, under a duty cycle, or for a real baseline."""
+    """These and the next are written only for an autonomous run, under a duty cycle, or for a real baseline."""
+    model: bytes = b""
+    """The first trial's adviser, once that trial has ended."""
 
 
 class RunState:
@@ -77,6 +79,7 @@ class RunState:
         self.reports = Reports()
         self.spent: Sequence[Spent] = ()
         self._learnt: dict[int, Learnt] = {}
+        self._model = b""
         self._journal, self._compacted = journal if isinstance(journal, Journal) else None, 0
         every = ENDLESS_COMPACT_EVERY_PULLS if experiment.problem.forever else COMPACT_EVERY_PULLS
         self._compact_every = max(every, 100 * (len(self.records) - 1))
@@ -123,7 +126,8 @@ class RunState:
         self._close_episode(counts, learnt)
         for record in self.records:
             record.flush()
-        return Outcome(self.records, learnt, counts, self.gain, self.readings, self.edits)
+        model = self._model or self.experience.model()
+        return Outcome(self.records, learnt, counts, self.gain, self.readings, self.edits, None, model)
 
     def _recover(self, journal: JournalReader) -> None:
         records = journal.recover()
@@ -170,6 +174,7 @@ class RunState:
                     self.position += 1
                     return
                 self._close_episode(self.counts, self._learnt)
+                self._model = self._model or self.experience.model()
                 self.position, self.clock_ms, self.reports, self.spent = self.position + 1, 0.0, Reports(), ()
                 self.experience = Experience(self.episode, self.experiment.policy)
 
@@ -206,7 +211,14 @@ class RunState:
             self.records[trial].note_change(number, label := group_label(context, group))
             if self._is_live and not self.experiment.simulated:
                 log.warning(CHANGED, label, number)
-        for trial, number, _, _ in observations:
+        last = observations[-1]
+        is_sure = not (unsure or self.experience.holds(last.context)[0].unsure)
+        for notice in self.experience.learn_whole(last) if last.notes and is_sure else ():
+            if notice.changed:
+                self.records[last.trial].note_change(self.experience.played[0], notice.changed)
+            if self._is_live and not self.experiment.simulated:
+                log.warning("round %d: %s", self.experience.played[0], notice.text)
+        for trial, number, *_ in observations:
             for group, found in self.experience.set_aside(number, trial).items():
                 self._note_set_aside(trial, group_label(context, group), found)
         self.pulls += len(observations)
@@ -302,9 +314,9 @@ class RunState:
             self.equipped,
             self.edits,
         )
-        if not (screen := self.screen.save()) and self.reports == Reports() and not self.spent:
-            return saved[:-3]
-        return saved._replace(reports=to_plain(self.reports), spent=self.spent, screen=screen)
+        if not (screen := self.screen.save()) and self.reports == Reports() and not (self.spent or self._model):
+            return saved[:-4]
+        return saved._replace(reports=to_plain(self.reports), spent=self.spent, screen=screen, model=self._model)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
@@ -320,4 +332,4 @@ class RunState:
             record.load(state)
         self.experience.is_stopped = self.records[self.episode.settings.first_trial].stopped_at is not None
         self.screen = Screen(self.experiment, saved.screen)
-        self._learnt = unpack_learnt(saved.learnt, self.experiment.plans)
+        self._learnt, self._model = unpack_learnt(saved.learnt, self.experiment.plans), saved.model

@@ -52,6 +52,8 @@ class Outcome:
     readings: ReadingCounts = field(default_factory=ReadingCounts)
     edits: list[str] = field(default_factory=list)
     failure: RunError | None = None
+    model: bytes = b""
+    """What the first trial's adviser has saved."""
 
 
 def new_records(experiment: Experiment) -> list[TrialRecord]:

@@ -39,7 +39,7 @@ class Screen:
         self._ledgers = {number: self._open(number, [SavedLedger(*each) for each in some]) for number, some in saved}
 
     def take(self, observation: Observation) -> Screened:
-        _, number, arms, rewards = observation
+        _, number, arms, rewards, _ = observation
         if number not in self._ledgers:
             self._ledgers[number] = self._open(number, [SavedLedger()] * len(rewards))
         graph, wild, stuck, spoilt = self._contexts[number].graph, dict[int, SetAside](), [], 0

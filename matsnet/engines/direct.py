@@ -1,5 +1,6 @@
 """Plays without messages: joint arms are worked out in this process, straight from the experience."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from matsnet.agents.beliefs import Beliefs
@@ -31,20 +32,24 @@ class AgentsInPlace:
 
     def choose(self, context: int) -> list[JointArm]:
         experience = self._experience
-        part, played = context - experience.episode.settings.context, experience.holds(context)[0].played
-        for agent, known in enumerate(self._beliefs):
-            known.catch_up(experience.ended, known.credited, experience.news(agent, known.credited))
-        place, doubts = experience.places[context], experience.episode.settings.doubt
-        thetas = [
-            known.draw(experience.opened, part, played, place.silent_tables(agent), place.owed(agent) if doubts else ())
-            for agent, known in enumerate(self._beliefs)
-        ]
+        part = context - experience.episode.settings.context
+        thetas = experience.thetas() if experience.advice else self._draw(context, part)
         methods = self._methods[part]
         if experience.closed:
             roles = experience.episode.plans[context].restrictable().without(experience.closed).roles
             methods = [make_method(role, experience.episode.settings, part, self._own) for role in roles]
         return choose_together(methods, experience.opened, thetas, experience.last_arms(context))
 
+    def _draw(self, context: int, part: int) -> Sequence[Sequence[float]]:
+        experience, played = self._experience, self._experience.holds(context)[0].played
+        for agent, known in enumerate(self._beliefs):
+            known.catch_up(experience.ended, known.credited, experience.news(agent, known.credited))
+        place, doubts = experience.places[context], experience.episode.settings.doubt
+        return [
+            known.draw(experience.opened, part, played, place.silent_tables(agent), place.owed(agent) if doubts else ())
+            for agent, known in enumerate(self._beliefs)
+        ]
+
 
 def sweep(chooser: Chooser, experience: Experience, context: int) -> Swept:
-    return Swept(context, *experience.vetted(context, chooser.choose(context)), once=bool(experience.closed))
+    return Swept(context, *experience.vetted(context, chooser.choose(context)), once=experience.is_once)

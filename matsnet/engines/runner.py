@@ -174,7 +174,7 @@ def _conclude(experiment: Experiment, engine: str, outcome: Outcome, folder: Pat
     if result and folder:
         try:
             with run_folder.writing_results(folder):
-                write_file(folder / LEARNT_FILE, learnt_text(experiment, statistics_of(outcome.learnt)))
+                write_file(folder / LEARNT_FILE, learnt_text(experiment, statistics_of(outcome.learnt), outcome.model))
                 run_folder.write_result(result, folder)
                 paint(folder)
         except RunError as error:

@@ -73,6 +73,8 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.HURRIED, t.HARDWARE, _REAL_MOVES, _WAITS),
         (t.HURRIED, t.SITE, _REAL_MOVES, _WAITS),
         (t.HURRIED, t.RESTRICTED, "a sweep could end after the round whose arms available_arms() gave it", _WAITS),
+        (t.SHIFTED, t.OWN_MOVES,
+         "agents and equipment apply only their arms; use a Learner or an environment", "{shifted_by}"),
         (t.FAST, t.TRACE, "--trace: the fast engine sends no messages; use --engine sim or mqtt"),
         (t.CENTRAL, t.NOT_EXACT, "{policy} needs the exact method", "coordination.method"),
         (t.CENTRAL, t.ROUNDED, "{policy} chooses centrally, so it has no messages to round", "coordination.bits"),
@@ -89,6 +91,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.AUTONOMOUS, t.PATIENT, "the world never waits for autonomous agents", _WAITS),
         (t.WIRED, t.COORDINATOR_OUTAGE, "network.coordinator_links spares its links", "the coordinator's outage"),
         (t.SWEPT, t.SILENCE, "only autonomous agents send each other signs of life", "site.silence_seconds"),
+        (t.ADVISED, t.HOLDS, "the agents choose in every round, by that round's advice", "coordination.hold"),
         (t.REAL, t.CHANGES, "the readings are real", "changes"),
         (t.LEARNER, t.SITE_KEYS, "with a Learner, your own loop drives the equipment", "site"),
         (t.LEARNER, t.FAULTS, "a Learner sends no messages", "network"),
@@ -96,6 +99,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
     ],
     Effect.PYTHON_SWEEPS: [
         (t.FAST, t.WHOLE_TABLES, "the policy '{policy}' is given whole tables in Python"),
+        (t.FAST, t.ADVISED, "the domain's model advises the agents in every round"),
         (t.FAST, t.SEARCH, "the method takes its steps in Python; its bytes are estimated, where sim counts them"),
     ],
     Effect.PYTHON_ROUNDS: [
@@ -147,6 +151,7 @@ def found_in(use: Use, *effects: Effect) -> Iterator[Combination]:
     run = use.experiment
     code = " or the ".join(f"{kind} '{own.name}'" for kind, own in run.scenario.code.given.items() if not own.reference)
     words = {"policy": run.policy.name, "feed": run.feed, "demanded": run.site.demanded, "code": code}
+    words["shifted_by"] = run.problem.shifted_by
     for row in COMBINATIONS:
         if row.effect in effects and row.one.holds(use) and row.other.holds(use):
             yield row._replace(why=row.why.format(**words), key=row.key.format(**words))

@@ -1,6 +1,6 @@
 """An episode: some trials that play together, in the same messages, between a setup and a stop."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from matsnet.core.model.policies import LINKED
 from matsnet.core.model.role import OwnedTable, Part, Settings, TableFacts
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.site import Baseline
+from matsnet.scenarios.advice import Adviser
 from matsnet.scenarios.problem import Context
 
 
@@ -27,6 +28,9 @@ class Episode:
     """Whether agents may be asked to move or to read a sensor, or be told of a silent one or of closed arms."""
     warm: Mapping[int, Statistics] = field(default_factory=dict)
     """What each trial starts from in some contexts."""
+    adviser: Callable[[int, bytes], Adviser] | None = None
+    warm_model: bytes = b""
+    """What each trial's adviser starts from."""
 
     @property
     def changing(self) -> bool:

@@ -32,6 +32,7 @@ from matsnet.experiment.policy import posterior_for, resolve_policy
 from matsnet.experiment.reach import reach_warnings
 from matsnet.experiment.site import Baseline, Site, resolve_baseline, resolve_site
 from matsnet.experiment.topology import Pair, check_reach, make_medium, mates
+from matsnet.scenarios.advice import Adviser
 from matsnet.scenarios.loading.scenario import Scenario
 from matsnet.scenarios.problem import Context, Problem, Pull, Round, Sight, World
 from matsnet.scenarios.reading.account import Account
@@ -64,6 +65,8 @@ class Experiment:
     warm: Mapping[int, Statistics] = field(default_factory=dict)
     """What every trial starts from, by context; and then what was read to get that."""
     warm_account: Account = field(default_factory=Account)
+    warm_model: bytes = b""
+    """What an adviser has saved, for each trial's to start from."""
     curve_points: int = CURVE_POINTS
     medium: Medium | None = None
     """If the network's messages are `carried`."""
@@ -168,9 +171,16 @@ class Experiment:
         """Whether each round has to be looked at before it is played."""
         return bool(self.problem.schedule or self.closed)
 
-    def look(self, trial: int, number: int) -> Sight:
-        context = self.problem.schedule.context(trial, number) if self.problem.schedule else 0
-        return Sight(context, self.closed(context, number)) if self.closed else Sight(context)
+    def look(self, trial: int, number: int, adviser: Adviser | None) -> Sight:
+        schedule = self.problem.schedule
+        sight = Sight(schedule.context(trial, number) if schedule else 0)
+        if schedule and adviser:
+            sight = Sight.of(sight.context, schedule.measurement(trial, number), adviser)
+        return sight._replace(closed=self.closed(sight.context, number)) if self.closed else sight
+
+    def adviser(self, saved: bytes) -> Adviser | None:
+        """The first trial's."""
+        return self.problem.adviser(0, saved or self.warm_model) if self.problem.adviser else None
 
     def play(self, pulls: Sequence[Pull]) -> list[Round]:
         """One round of some trials, all in one context."""
@@ -193,13 +203,14 @@ class Experiment:
         drawing = policy.epsilon, policy.c, self.bits, self.doubt, self.boldness
         settings = Settings(self.scenario.settings.seed, turn, first_trial, trials, *drawing)
         live = bool(is_asked) or (policy.skips_silent and not self.simulated)
-        return Episode(contexts, plans, settings, self.problem.turns[turn], self.baseline, live, self.warm)
+        advised = self.problem.adviser, self.warm_model
+        return Episode(contexts, plans, settings, self.problem.turns[turn], self.baseline, live, self.warm, *advised)
 
     @cached_property
     def protocol(self) -> int:
         """The lowest version that an agent must speak."""
         policy = self.policy
-        if self.closed or self.newer_key:
+        if self.closed or self.problem.adviser or self.newer_key:
             return 3
         return 2 if self._numbered or policy.revision > 1 or policy.forget != "never" or policy.skips_silent else 1
 
@@ -226,7 +237,7 @@ class Experiment:
         number = context if self.problem.schedule else 0 if self._numbered else None
         fades, holds = math.isfinite(self.policy.memory), self.policy.hold > 0
         record = (sweep, 0.0, 0.0, 0.0) if fades else (sweep, 0.0, 0.0) if holds else (0.0,)
-        return sizes.sweep_messages(self.plans[context], self.bits, record, sweep, number)
+        return sizes.sweep_messages(self.plans[context], self.bits, record, sweep, number, bool(self.problem.adviser))
 
     @cached_property
     def talkers(self) -> set[Pair]:

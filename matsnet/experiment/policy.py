@@ -22,9 +22,13 @@ FIRST_POSTERIORS = "gaussian", "beta", "gamma", "adaptive", "flat"
 
 
 FROM_A_MODEL = structs.replace(
-    POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, revision=2, first_review=0
+    POLICIES["auto"], posterior=LINKED, c=0.1, hold=0.3, min_hold=12, revision=2, first_review=0, forget="never"
 )
-"""What `auto` is where the groups' priors link their local arms. What one pays then teaches about all."""
+"""What `auto` is where the groups' priors link their local arms. What one pays then teaches about all.
+
+Such rewards also follow things that nobody chooses, such as the weather, which would be taken for changes."""
+ADVISED = Policy("auto", "flat", epsilon=0.0, revision=2, skips_silent=True)
+"""What it is where an adviser gives the agents their θ."""
 TO_STOP = structs.replace(POLICIES["auto"], posterior="pooled-gaussian", c=100.0, first_review=4)
 """What it is under `stop`. To be sure of the best takes far more pulls of the rest than to keep regret low,
 and the other pooled posteriors have ceilings that would prevent them."""
@@ -39,7 +43,7 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
     """The policy, and the keys that were given but mean nothing to it."""
     section, coordination, problem = scenario.settings.policy, scenario.settings.coordination, scenario.problem
     linked = any(prior.links for prior in problem.priors)
-    if section.posterior and section.posterior not in POSTERIORS:
+    if section.posterior and section.posterior not in POSTERIORS and not (linked and section.posterior == LINKED):
         cause = f"unknown posterior '{section.posterior}'; {suggestion(section.posterior, POSTERIORS)}"
         raise scenario.error(BadKey(("policy", "posterior"), cause))
     given = section.model_dump(exclude={"name", "own"}, exclude_none=True)
@@ -47,7 +51,9 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
         given["c"] = math.log(max(problem.rounds, 2))
     if section.own or section.name not in POLICIES:
         policy = Policy(section.name, OWN + section.name, epsilon=1.0, revision=2)
-    elif linked and section.name == "auto" and section.posterior is None and coordination.method != "none":
+    elif problem.adviser:
+        policy = ADVISED
+    elif linked and section.name == "auto" and section.posterior in (None, LINKED) and coordination.method != "none":
         policy = structs.replace(FROM_A_MODEL, c=given.get("c", FROM_A_MODEL.c))
     else:
         usual = TO_STOP if scenario.settings.stop and section.name == "auto" else POLICIES[section.name]
@@ -59,7 +65,7 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
         policy = structs.replace(policy, forget=section.forget)
     elif coordination.method == "none":  # to an agent that learns alone, every move of another looks like a change
         policy = structs.replace(policy, forget="never")
-    hold = policy.hold if coordination.hold is None else coordination.hold
+    hold = policy.hold if coordination.hold is None or problem.adviser else coordination.hold
     most, least = coordination.max_hold or MAX_ROUNDS, policy.min_hold if hold else 1
     policy = structs.replace(policy, hold=hold, max_hold=most, min_hold=least)
     return policy, [key for key, value in given.items() if value != getattr(policy, key)]

@@ -12,7 +12,7 @@ from matsnet.core.model.role import Role
 from matsnet.core.model.statistics import BYTES_PER_LOCAL_ARM
 from matsnet.core.network.links import COORDINATOR, Network
 from matsnet.core.records import to_plain
-from matsnet.core.wire.messages import CODES, KINDS, Action, Message, Open, Setup, encode
+from matsnet.core.wire.messages import CODES, KINDS, Action, Message, Open, Setup, encode, packed_theta
 from matsnet.experiment.episode import Episode
 from matsnet.scenarios.domain import Domain
 
@@ -29,7 +29,7 @@ class SweepMessage(NamedTuple):
 
 
 def sweep_messages(
-    plan: Plan, bits: int, record: Sequence[float], sweep: int, context: int | None = None
+    plan: Plan, bits: int, record: Sequence[float], sweep: int, context: int | None = None, is_advised: bool = False
 ) -> list[SweepMessage]:
     """For one trial, and with a `context` in version 2. Sizes grow by a few bytes with the number of the sweep.
 
@@ -47,6 +47,8 @@ def sweep_messages(
             opening = Open(1, sweep, sweep, [records])
         else:
             opening = Open(1, sweep, sweep, [[context, *records]], sweep, sweep, context, [])
+        if is_advised:
+            opening = opening._replace(theta=packed_theta([0.0] * _owned_arms(plan, agent)))
         add(COORDINATOR, agent, opening.starting_at([len(role.arms) - 1]) if plan.searches else opening)
         add(agent, COORDINATOR, Action(1, sweep, sweep, [len(role.arms) - 1], context))
         for sender, receiver, step, size, times in method.sendings(role, bits):

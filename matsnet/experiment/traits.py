@@ -87,6 +87,7 @@ SPREAD = Trait("`--jobs` on `sim`", lambda use: use.spread)
 RESUMED = Trait("a resumed run", lambda use: use.resumed)
 APPLIES = Trait("`apply`", lambda use: use.applies)
 HARDWARE = Trait("`apply` or `sense`", lambda use: use.applies or use.senses)
+OWN_MOVES = Trait("`apply`, sensors or equipment", lambda use: use.applies or use.experiment.feed.is_a_site)
 SENSES = Trait("`sense`", lambda use: use.senses)
 DEPLOYED_SITE = Trait(
     "a deployed `site.sense` or `site.equipment`", lambda use: use.deployed and use.experiment.site.demanded
@@ -102,6 +103,9 @@ RESTRICTED = _of("`available_arms`", lambda run: run.closed)
 
 CENTRAL = _of("`{central}`", lambda run: run.policy.is_central)
 WHOLE_TABLES = _of("your own policy, or one that starts from a model", lambda run: run.episodes[0].whole_tables)
+ADVISED = _of("a domain's own model, which advises the agents", lambda run: run.problem.adviser)
+SHIFTED = _of("a model that commands values between the arms", lambda run: run.problem.shifted_by)
+HOLDS = _of("`coordination.hold`", lambda run: (keys := run.scenario.settings.coordination).hold or keys.max_hold)
 UNIMPORTABLE = _of("a policy or a method that cannot be imported", lambda run: not run.scenario.code.is_importable)
 CENTRAL_CONTEXTS = _of("`{central}` with contexts", lambda run: run.policy.is_central and run.problem.schedule)
 

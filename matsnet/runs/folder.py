@@ -49,10 +49,10 @@ def write_scenario(folder: Path, scenario: Scenario, warmed: Experiment | None =
     """With its input files. Of an experiment it also keeps what may grow or change: its warm start, and its groups."""
     try:
         resolved = scenario.resolved(folder)
-        if warmed and warmed.warm:
+        if warmed and (warmed.warm or warmed.warm_model):
             resolved["warm_start"] = WARM_START_FILE
             (folder / "inputs").mkdir(exist_ok=True)
-            write_file(folder / WARM_START_FILE, learnt_text(warmed, warmed.warm))
+            write_file(folder / WARM_START_FILE, learnt_text(warmed, warmed.warm, warmed.warm_model))
     except OSError as error:
         raise InputError(f"{folder}: the input files cannot be copied here: {error.strerror}") from None
     write_file(folder / SCENARIO_FILE, dump_yaml(resolved))

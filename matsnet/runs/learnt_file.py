@@ -1,9 +1,11 @@
 """`learnt.json`: the statistics of local arms by names, which a later run can start from."""
 
+import base64
 import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from matsnet.coordinator.learning.learnt import NamedTable, named_tables
 from matsnet.core.errors import BadMessage, InputError
@@ -16,12 +18,18 @@ from matsnet.runs.files import FOLDER_FORMAT, read_json
 LEARNT_FILE = "learnt.json"
 
 
-def learnt_text(experiment: Experiment, learnt: Mapping[int, Statistics]) -> str:
-    tables = [vars(table) for table in named_tables(experiment, learnt)]
-    return json.dumps({"format": FOLDER_FORMAT, "kind": "learnt", "tables": tables}, ensure_ascii=False)
+class Stored(NamedTuple):
+    tables: list[NamedTable]
+    model: bytes = b""
+    """What an adviser has saved."""
 
 
-def read_learnt(path: Path) -> list[NamedTable]:
+def learnt_text(experiment: Experiment, learnt: Mapping[int, Statistics], model: bytes) -> str:
+    data = {"format": FOLDER_FORMAT, "kind": "learnt", "tables": list(map(vars, named_tables(experiment, learnt)))}
+    return json.dumps(data | ({"model": base64.b64encode(model).decode()} if model else {}), ensure_ascii=False)
+
+
+def read_learnt(path: Path) -> Stored:
     data, tables = read_json(path), []
     if data.get("kind") != "learnt" or not isinstance(data.get("tables"), list):
         raise InputError(f"{path}: this is not a run's {LEARNT_FILE}; give the run's folder")
@@ -30,7 +38,10 @@ def read_learnt(path: Path) -> list[NamedTable]:
             tables.append(_checked(from_plain(NamedTable, plain)))
         except BadMessage as error:
             raise InputError(f"{path}: tables[{index}] is damaged: {error}") from None
-    return tables
+    try:
+        return Stored(tables, base64.b64decode(data.get("model", ""), validate=True))
+    except (ValueError, TypeError):
+        raise InputError(f"{path}: its model is damaged") from None
 
 
 def _checked(table: NamedTable) -> NamedTable:

@@ -8,7 +8,7 @@ from typing import Any
 
 from matsnet.compat import journals
 from matsnet.compat.folders import as_begun, policy_after_an_edit
-from matsnet.coordinator.learning.learnt import NamedTable, named_tables, statistics_of
+from matsnet.coordinator.learning.learnt import named_tables, statistics_of
 from matsnet.coordinator.store.journal import JOURNAL_FORMAT, JournalReader, read_header
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import InputError
@@ -18,7 +18,7 @@ from matsnet.experiment.experiment import Experiment, make_experiment
 from matsnet.experiment.feed import Feed
 from matsnet.experiment.policy import resolve_policy
 from matsnet.runs.files import RUN_FILE, SCENARIO_FILE, SUMMARY_FILE, json_if_there, read_json, reading
-from matsnet.runs.learnt_file import LEARNT_FILE
+from matsnet.runs.learnt_file import LEARNT_FILE, Stored
 from matsnet.runs.warm.start import warmed
 from matsnet.scenarios.loading.scenario import Scenario
 from matsnet.scenarios.reading.yaml_file import Document, read_yaml
@@ -26,7 +26,7 @@ from matsnet.scenarios.reading.yaml_file import Document, read_yaml
 
 def prepared(scenario: Scenario, policy: Policy | None = None) -> Experiment:
     """With its warm start. `policy` has the values that a stored run began with."""
-    return warmed(make_experiment(scenario, policy), _tables_in_journal)
+    return warmed(make_experiment(scenario, policy), _stored_in_journal)
 
 
 @dataclass
@@ -92,9 +92,9 @@ def scenario_data(folder: Path) -> Any:
     return read_yaml(folder / SCENARIO_FILE).data
 
 
-def _tables_in_journal(folder: Path) -> list[NamedTable]:
+def _stored_in_journal(folder: Path) -> Stored:
     read_json(folder / RUN_FILE)  # refuses what is no run folder
-    if (past := read_past(folder)) and (learnt := past.state().outcome().learnt):
-        return named_tables(past.experiment, statistics_of(learnt))
+    if (past := read_past(folder)) and (outcome := past.state().outcome()).learnt:
+        return Stored(named_tables(past.experiment, statistics_of(outcome.learnt)), outcome.model)
     cause = f"this folder has no {LEARNT_FILE}, and no rounds in its journal; play its scenario again"
     raise InputError(f"{folder}: {cause}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -170,13 +171,11 @@ class Result:
         Raises:
             InputError: If the run was not of a wind farm.
         """
-        import pandas as pd
-
         from matsnet.scenarios.loading.installed import find_domain
 
-        if not (table := getattr(find_domain(reporting_domain(self.details) or "agents"), "yaw_table", None)):
-            raise InputError(f"{self.summary['scenario']}: only a wind farm has a yaw table")
-        return pd.DataFrame(table(self.details))
+        return yaw_frame(
+            self.summary["scenario"], find_domain(reporting_domain(self.details) or "agents"), self.details
+        )
 
     def to_dataframe(self) -> pd.DataFrame:
         """Give every trial's curves as a pandas frame.
@@ -196,6 +195,14 @@ class Result:
                 "regret": np.nan if self.regret is None else self.regret.ravel(),
             }
         )
+
+
+def yaw_frame(scenario: str, domain: type, details: Mapping[str, Any]) -> pd.DataFrame:
+    import pandas as pd
+
+    if not (table := getattr(domain, "yaw_table", None)):
+        raise InputError(f"{scenario}: only a wind farm has a yaw table")
+    return pd.DataFrame(table(details))
 
 
 def stored_result(path: Path) -> Result:

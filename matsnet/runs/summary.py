@@ -19,7 +19,7 @@ from matsnet.coordinator.tally.autonomy import Autonomy
 from matsnet.coordinator.tally.network_counts import Amounts, NetworkCounts
 from matsnet.coordinator.tally.outcome import Outcome
 from matsnet.coordinator.tally.trial_record import GONE, TrialRecord, set_aside_counts, trajectory_sha256
-from matsnet.core.errors import listed
+from matsnet.core.errors import listed, log
 from matsnet.core.limits import CONFIDENCE
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.network.links import COORDINATOR
@@ -59,15 +59,19 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
     rounds, curves = _curves(records)
     reward, regret = curves[:2]
     known = not np.isnan(regret).any()
-    recommended = recommend(experiment, statistics_of(outcome.learnt))
+    adviser = experiment.adviser(outcome.model)
+    recommended = {} if adviser else recommend(experiment, statistics_of(outcome.learnt))
     complete = all(record.is_finished(problem.rounds) for record in outcome.records)
     measured, main = Measured(experiment, outcome, recommended), problem.main
     if main not in recommended:
         main = max(recommended, key=lambda number: outcome.learnt[number].rounds, default=main)
     failed = measured.nothing if complete else outcome.failure is not None
     domain, supported = experiment.scenario.domain, {} if measured.nothing else recommended
-    assessed = domain.assess(Finished(supported, rounds, curves[2:], experiment.simulated, complete, has_report))
-    if assessed.main is not None and assessed.main in recommended:
+    finished = Finished(supported, rounds, curves[2:], experiment.simulated, complete, has_report, adviser)
+    assessed = domain.assess(finished)
+    for warning in assessed.warnings:
+        log.warning("warning: %s", warning)
+    if assessed.main is not None and (adviser or assessed.main in recommended):
         main = assessed.main
     contexts = [context.after(records[0].played - 1) for context in experiment.contexts]
     graph, optimum = contexts[main].graph, contexts[main].optimum
@@ -124,7 +128,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         "loop_seconds": counts.loop_seconds,
         "read": told["read"],
         "assumed": told["assumed"],
-        "warnings": told["warnings"],
+        "warnings": [*told["warnings"], *assessed.warnings],
         "management": traffic.row("management"),
         "by_kind": traffic.by_kind(),
         "by_link": traffic.by_link(),
@@ -145,7 +149,7 @@ def make_result(experiment: Experiment, engine: str, outcome: Outcome, *, has_re
         details["as_given"] = given
     if problem.schedule:
         _add_contexts(summary, contexts, outcome, recommended, measured)
-    if policy.forget == "auto":
+    if policy.forget == "auto" or adviser:
         summary["changes"] = [ChangeRow(round=number, group=group) for number, group in records[0].changes]
         summary["change_count"] = _tidy(sum(record.change_count for record in records) / len(records))
     if stated := {start for context in experiment.contexts for start, _ in context.changes if start < rounds[-1]}:

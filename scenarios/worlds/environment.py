@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from matsnet.core.errors import InputError, Overdue, RunError
 from matsnet.core.model.hypergraph import Arm, Restriction
 from matsnet.core.process.callbacks import UserCalls
+from matsnet.scenarios.advice import commanded
 from matsnet.scenarios.problem import Problem, Pull, Round, World
 from matsnet.scenarios.worlds.interpreter import new_interpreter, restriction
 
@@ -69,6 +70,9 @@ class UserWorld(World):
         except ValueError as error:
             raise RunError(f"the environment's context in round {number + 1} is not usable: {error}") from None
 
+    def measurement(self, trial: int, number: int) -> Sequence[float]:
+        return self._interpreter.measurement
+
     def closed(self, context: int, number: int) -> Restriction:
         available = self._called("available_arms", number, self._environment.available_arms)
         try:
@@ -81,7 +85,7 @@ class UserWorld(World):
 
     def _round(self, pull: Pull) -> Round:
         context = self._contexts[pull.context]
-        arms = self._given.arms(context.graph.named(pull.arms))
+        arms = self._given.arms(commanded(context.graph, pull.arms, pull.advice))
         readings = self._called("pull", pull.round, lambda: self._environment.pull(arms))
         try:
             return self._interpreter.paid(pull, readings)

@@ -4,11 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.model.hypergraph import Hypergraph, JointArm, Restriction
-from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round
+from matsnet.scenarios.problem import Context, Interpreter, Problem, Pull, Round, Sight
 from matsnet.scenarios.spec.fields import arm_number, as_arm, find
 from matsnet.scenarios.spec.given import as_text, by_text
 
@@ -37,14 +38,28 @@ def _is_unlabelled(readings: Any, names: Collection[str]) -> bool:
     return numbered and not any(name.isdecimal() for name in names)
 
 
-def joint_arm(graph: Hypergraph, arms: Any) -> JointArm:
+def joint_arm(graph: Hypergraph, arms: Any, tolerance: float = 0.0) -> JointArm:
     """A user's mapping from agents to arms, as positions. An agent with one arm may be left out. Raises ValueError."""
     given = _by_agent(graph, arms, "each agent to its arm")
     for name, options in zip(graph.agents, graph.arms, strict=True):
         if name not in given and len(options) > 1:
             raise ValueError(f"the arm of '{name}' is missing")
+        if tolerance and isinstance(number := given.get(name), Real):
+            nearest = min(options, key=lambda arm: abs(float(arm) - float(number)))
+            given[name] = nearest if abs(float(nearest) - float(number)) <= tolerance else number
     agents = enumerate(graph.agents)
     return tuple(_position(graph, agent, given[name]) if name in given else 0 for agent, name in agents)
+
+
+def told_pull(trial: int, sight: Sight, graph: Hypergraph, arms: Any, tolerance: float) -> Pull:
+    """A round that was played without being asked for. An adviser is told how far each value was from its arm."""
+    joint, advice = joint_arm(graph, arms, tolerance), sight.advice
+    if advice:
+        given = by_text(arms)
+        advice = advice._replace(
+            shifts=[float(given.get(name, arm)) - float(arm) for name, arm in graph.named(joint).items()]
+        )
+    return Pull(trial, 0, sight.context, joint, advice=advice)
 
 
 def restriction(contexts: Sequence[Context], number: int, available: Any) -> Restriction:

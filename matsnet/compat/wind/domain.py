@@ -16,7 +16,12 @@ from matsnet.scenarios.problem import Problem
 class BegunFarms(WindFarms):
     def build(self) -> Problem:
         if (stored := self._as_released()) is None:
-            return super().build()
+            assert self.begun_as
+            kept = read_derived(self.folder, self.begun_as)[0]
+            fingerprint = kept.fingerprint if kept else None
+            if "trim" not in self.begun_as["wind_farm"] or fingerprint:  # every later release writes that key
+                self.alone = "this run is played as release 0.2.0 played it"
+            return replace(super().build(), fingerprint=fingerprint)
         # That release never read the files of offline turbines, so its folders may not have them.
         readers = (OLD_READERS if stored.old_readers else Readers())._replace(reads_offline_turbines=False)
         setting = read_setting(self.settings, self.keys, self.folder, stored, readers, may_turn=False)

@@ -56,8 +56,7 @@ class _SectorFarm(SteadyFarm):
 
 
 class _RoseFarm(YearFarm):
-    def _most_gain(self, rows: list[BinRow], bias: float) -> int:
-        """Its recommended arm has always been that of the commonest wind."""
+    def _most_gain(self, rows: list[BinRow], bias: float, offsets: Floats) -> int:
         return max(range(len(rows)), key=lambda number: rows[number]["frequency"])
 
 

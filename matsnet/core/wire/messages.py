@@ -4,13 +4,15 @@ Each version of the protocol adds kinds, or last fields to a kind. A message goe
 it, so a run that needs nothing new can be joined by any agent.
 """
 
+import struct
+from collections.abc import Sequence
 from types import NoneType
 from typing import Any, NamedTuple
 
 import msgpack
 
 from matsnet.core.errors import BadMessage
-from matsnet.core.limits import MAX_MESSAGE_BYTES
+from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_THETA
 
 FIRST_PROTOCOL, PROTOCOL = 1, 3
 
@@ -62,9 +64,22 @@ class Open(NamedTuple):
     """For a search: the agent's arm in each trial's last joint arm, or in another that is allowed now."""
     owed: list[int] | None = None
     """Those of the agent's local arms in this context, over all trials and tables, that are owed a pull."""
+    theta: bytes | None = None
+    """θ for the agent's local arms in this context, in place of its own draw, as `packed_theta` writes it."""
 
     def starting_at(self, last: list[int]) -> "Open":
         return self._replace(closed=None if self.context is None else self.closed or [], last=last)
+
+
+def packed_theta(values: Sequence[float]) -> bytes:
+    return struct.pack(f"<{len(values)}f", *values)
+
+
+def unpacked_theta(data: bytes, count: int) -> Sequence[float]:
+    values = struct.unpack(f"<{count}f", data) if len(data) == 4 * count else None
+    if values is None or not all(abs(value) <= MAX_THETA for value in values):
+        raise BadMessage("θ that does not fit the agent's tables")
+    return values
 
 
 class Stop(NamedTuple):
@@ -301,6 +316,11 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
             for end in ((list,), (list, list), (NoneType, list))
         },
         **{(int, int, int, each, int, int, int, list, NoneType, NoneType, list): 3 for each in (list, bytes)},
+        **{
+            (int, int, int, rewards, int, int, int, list, *middle, NoneType, bytes): 3
+            for rewards in (list, bytes)
+            for middle in ((NoneType, NoneType), (list, NoneType), (list, list))
+        },
     },
     Up: _EXCHANGE,
     Down: _EXCHANGE,

@@ -63,7 +63,7 @@ def _play_episode(job: Job, chooser: Chooser) -> None:
     context = settings.context
     while not (experience.complete or job.stop.is_set()):
         if experiment.looks:
-            state.restrict(sight := experiment.look(settings.first_trial, experience.played[0]))
+            state.restrict(sight := experiment.look(settings.first_trial, experience.played[0], experience.adviser))
             context = sight.context
         if experience.needs_sweep(context):
             state.enter(sweep(chooser, experience, context))

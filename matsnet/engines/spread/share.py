@@ -40,6 +40,7 @@ class ShareOutcome(NamedTuple):
     counts: Any
     gain: Any
     failure: str | None
+    model: bytes = b""
 
     def pack(self) -> bytes:
         return bytes(msgpack.packb(self))
@@ -60,6 +61,7 @@ def play(job: Job) -> ShareOutcome:
         outcome.counts.save(),
         astuple(outcome.gain),
         str(outcome.failure) if outcome.failure else None,
+        outcome.model,
     )
 
 
@@ -71,6 +73,7 @@ def merged(run: Use, shares: dict[int, ShareOutcome]) -> Outcome:
         for record, state in zip(outcome.records[first:], played.records, strict=False):
             record.load(state)
         outcome.learnt |= unpack_learnt(played.learnt, experiment.plans)
+        outcome.model = outcome.model or played.model
         outcome.counts.absorb(played.counts)
         outcome.gain = Gain.load(played.gain)  # a run with a baseline is one share
         outcome.failure = RunError(played.failure) if played.failure else outcome.failure

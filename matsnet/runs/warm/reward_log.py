@@ -8,24 +8,28 @@ from msgspec import structs
 
 from matsnet.coordinator.tally.outcome import group_label
 from matsnet.core.errors import InputError, RunError, counted
-from matsnet.core.model.hypergraph import Arm, JointArm, local_arm
+from matsnet.core.model.hypergraph import Arm, local_arm
 from matsnet.core.model.ledger import check_rewards
 from matsnet.core.model.running_ledger import RunningLedger, SavedLedger
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.episode import terms_of
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.warm.log_columns import ARM, CONTEXT, REWARD, Column, find_columns
-from matsnet.scenarios.problem import Observation, Problem, Pull
+from matsnet.scenarios.advice import Adviser
+from matsnet.scenarios.problem import Observation, Problem, Pull, Sight
 from matsnet.scenarios.reading import cells
 from matsnet.scenarios.reading.account import Account
-from matsnet.scenarios.worlds.interpreter import joint_arm, new_interpreter
+from matsnet.scenarios.worlds.interpreter import new_interpreter, told_pull
 
 
-def read_log(path: Path, experiment: Experiment, account: Account) -> dict[int, Statistics]:
-    """By context. What it read and skipped goes to `account`."""
-    log, ledgers = _Log(path, experiment.problem, account), dict[tuple[int, int], RunningLedger]()
+def read_log(path: Path, experiment: Experiment, adviser: Adviser | None, account: Account) -> dict[int, Statistics]:
+    """By context; or nothing, if there is an adviser to take the rows. What it read and skipped goes to `account`."""
+    log, ledgers = _Log(path, experiment.problem, adviser, account), dict[tuple[int, int], RunningLedger]()
     policy = structs.replace(experiment.policy, hold=0.0, forget="never", first_review=0)  # rows may be in any order
-    for _, number, joint, rewards in log.observations():
+    for _, number, joint, rewards, notes in log.observations():
+        if adviser:
+            account.warnings += [f"{path.name}: {notice.text}" for notice in adviser.take(notes) if notice.changed]
+            continue
         context, plan = experiment.contexts[number], experiment.plans[number]
         for place, table in () if context.rests else enumerate(plan.tables):
             if not math.isnan(reward := rewards[table.group]):
@@ -33,7 +37,7 @@ def read_log(path: Path, experiment: Experiment, account: Account) -> dict[int, 
                     terms = terms_of(context, table.group, table.scope, len(plan.tables))
                     ledgers[number, place] = RunningLedger(terms, policy, SavedLedger())
                 ledgers[number, place].take(0, local_arm(table.scope, plan.graph.sizes, joint), [reward])
-    if not ledgers:
+    if not (ledgers or (adviser and log.rows)):
         raise InputError(log.first_skipped or f"{path}: there is no reward below the header")
     log.tell()
     statistics = {number: Statistics(experiment.plans[number].starts[-1]) for number, _ in ledgers}
@@ -49,7 +53,8 @@ def read_log(path: Path, experiment: Experiment, account: Account) -> dict[int, 
 
 
 class _Log:
-    def __init__(self, path: Path, problem: Problem, account: Account) -> None:
+    def __init__(self, path: Path, problem: Problem, adviser: Adviser | None, account: Account) -> None:
+        self._adviser = adviser
         self._problem, self._interpreter, self._account = problem, new_interpreter(problem), account
         self._columns = columns = find_columns(path, problem, account)
         every_cell = (cell for _, row in columns.rows() for cell in row.items())
@@ -57,7 +62,7 @@ class _Log:
         self._decimal, doubtful = cells.decimal_mark(numbers, columns.grid.delimiter)
         if doubtful:
             account.assumed.append(f"{columns.grid.name}: '{self._decimal}' is a decimal mark, as in {doubtful}")
-        self._rows = self._gaps = self._skipped = 0
+        self.rows = self._gaps = self._skipped = 0
         self.first_skipped = ""
 
     def observations(self) -> Iterator[Observation]:
@@ -65,14 +70,16 @@ class _Log:
             where = self._columns.grid.where(number)
             try:
                 if observation := self._observation(where, row):
-                    self._rows += 1
+                    self.rows += 1
                     yield observation
             except (ValueError, RunError) as error:
                 raise InputError(f"{where}: {error}") from None
 
     def tell(self) -> None:
         gaps, account = f", in which {self._gaps:,} of the rewards are missing" if self._gaps else "", self._account
-        account.read.append(f"{self._columns.grid.name}: warm start from {counted(self._rows, 'row')}{gaps}")
+        account.read.append(f"{self._columns.grid.name}: warm start from {counted(self.rows, 'row')}{gaps}")
+        if (within := self._interpreter.tolerance) and not self._adviser:
+            account.assumed.append(f"{self._columns.grid.name}: a value within {within:g} of an arm counts as that arm")
         if self._skipped:
             account.warnings.append(f"skipped {counted(self._skipped, 'row')}; the first is {self.first_skipped}")
 
@@ -82,21 +89,22 @@ class _Log:
         named = self._numbers(row, CONTEXT) if self._interpreter.parts else row.get((CONTEXT, CONTEXT))
         try:
             context = self._interpreter.context(named) if self._problem.schedule else 0
-            joint = self._joint_arm(row, context)
+            pull = self._pull(row, Sight.of(context, self._interpreter.measurement, self._adviser))
         except ValueError as error:
             self._skipped += 1
             self.first_skipped = self.first_skipped or f"{where}: {error}"
             return None
-        wanted = {name: readings[name] for name in self._interpreter.wanted(context) if name in readings}
+        wanted = {name: readings[name] for name in self._interpreter.wanted(pull.context) if name in readings}
         self._gaps += sum(map(math.isnan, wanted.values()))
-        observation, _ = self._interpreter.paid(Pull(0, 0, context, joint), wanted)
-        check_rewards(self._problem.contexts[context].graph.groups, observation.rewards)
+        observation, _ = self._interpreter.paid(pull, wanted)
+        check_rewards(self._problem.contexts[pull.context].graph.groups, observation.rewards)
         return observation
 
-    def _joint_arm(self, row: Mapping[Column, str], context: int) -> JointArm:
-        graph = self._problem.contexts[context].graph
+    def _pull(self, row: Mapping[Column, str], sight: Sight) -> Pull:
+        graph = self._problem.contexts[sight.context].graph
         options = zip(graph.agents, graph.arms, strict=True)
-        return joint_arm(graph, {name: self._arm(row[ARM, name], arms) for name, arms in options if (ARM, name) in row})
+        played = {name: self._arm(row[ARM, name], arms) for name, arms in options if (ARM, name) in row}
+        return told_pull(0, sight, graph, played, self._interpreter.tolerance)
 
     def _arm(self, text: str, arms: Sequence[Arm]) -> Arm:
         text = text if text in arms else text.removeprefix("'")  # a quote keeps it from being taken for a formula

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from matsnet.core.errors import InputError
+from matsnet.scenarios.domains.wind.advising import refuse_the_advisers_keys, why_alone
 from matsnet.scenarios.domains.wind.climate import read_climate
 from matsnet.scenarios.domains.wind.files.readers import Readers
+from matsnet.scenarios.domains.wind.history import Scada
 from matsnet.scenarios.domains.wind.measured_wind import measured_wind_problem
 from matsnet.scenarios.domains.wind.model.fleet import assemble, read_layout
 from matsnet.scenarios.domains.wind.one_wind import one_wind_problem
@@ -19,15 +21,25 @@ from matsnet.scenarios.spec.schema import ScenarioFile
 
 
 def farm_problem(
-    settings: ScenarioFile, section: FarmSection, folder: Path, begun_as: Mapping[str, Any] | None
+    settings: ScenarioFile,
+    section: FarmSection,
+    folder: Path,
+    begun_as: Mapping[str, Any] | None,
+    alone: str | None = None,
 ) -> tuple[Problem, WindFarm]:
-    """A run that goes on has the groups that it began with, unless their keys have been edited."""
+    """A run that goes on has the groups that it began with, unless their keys have been edited.
+
+    `alone` is a cause for its agents to learn without an adviser, besides any that its keys give.
+    """
     stored, is_current = read_derived(folder, begun_as) if begun_as else (None, False)
     stored = stored if stored and is_current else Derived()
     setting = read_setting(settings, section, folder, stored)
-    is_measured = setting.climate.steady is None or section.measures_wind
+    if alone := alone or why_alone(setting):
+        refuse_the_advisers_keys(setting, alone)
     with blaming("wind_farm"):
-        return (measured_wind_problem if is_measured else one_wind_problem)(setting, stored)
+        if setting.climate.steady and not section.measures_wind:
+            return one_wind_problem(setting, stored)
+        return measured_wind_problem(setting, stored if stored.is_advised != bool(alone) else Derived(), alone)
 
 
 def read_setting(
@@ -44,6 +56,12 @@ def read_setting(
     mentioned += [name for group in section.groups or () for name in (*group.agents, *group.turbines)]
     with blaming("wind_farm"):
         layout = read_layout(section, folder, mentioned, readers)
+        scada = Scada.read(folder / section.history, layout) if section.history else None
+        wind = section.wind
+        is_given = wind.rose or wind.series or wind.generated or wind.direction is not None or wind.speed is not None
+        if scada and not is_given:
+            layout.site.account.assumed.append("the year's wind is like the history's; wind_farm.wind gives another")
+            layout.site.winds = lambda _: scada.winds()
         with blaming("wind_farm", "wind"):
             climate = read_climate(section.wind, layout.site, folder, layout.air, readers)
         fleet = assemble(section, layout, climate, both_ways=climate.turns and may_turn)
@@ -52,4 +70,4 @@ def read_setting(
             f"{folder / GROUPS_FILE}: these are the groups of other turbines; to change the layout, "
             "restore the old file, and name a new one in the scenario"
         )
-    return Setting(settings, section, folder, layout.site, climate, fleet)
+    return Setting(settings, section, folder, layout.site, climate, fleet, scada, bool(scada and not is_given))

@@ -19,17 +19,19 @@ from matsnet.scenarios.problem import Problem
 if TYPE_CHECKING:
     from matsnet.scenarios.domains.wind.tables.farm import WindFarm
 
-_PLOTS = "farm", "wakes", "power", "directions", "energy", "schedule", "travel"
+_PLOTS = "farm", "wakes", "power", "directions", "energy", "schedule", "travel", "ratios", "terrain"
 
 
 class WindFarms(Domain):
     """Turbines that choose their yaws, simulated by FLORIS."""
 
     Keys = FarmSection
-    file_keys = "layout", "turbine", "rose", "series", "wake_model"
+    file_keys = "layout", "turbine", "rose", "series", "history", "wake_model"
     own_files = "groups.bin", yaw_files.YAWS_FILE, yaw_files.TABLE_FILE, *(f"{name}.png" for name in _PLOTS)
     smaller = "fewer yaw_angles, neighbours or direction_bins"
     farm: WindFarm
+    alone: str | None = None
+    """A cause for its agents to learn without an adviser that its keys do not show."""
 
     @classmethod
     def keys_for(cls, path: Path, data: Any) -> Any:
@@ -44,7 +46,7 @@ class WindFarms(Domain):
     def build(self) -> Problem:
         from matsnet.scenarios.domains.wind.build import farm_problem
 
-        problem, self.farm = farm_problem(self.settings, self.keys, self.folder, self.begun_as)
+        problem, self.farm = farm_problem(self.settings, self.keys, self.folder, self.begun_as, self.alone)
         return problem
 
     def check_real_readings(self, problem: Problem, *, from_a_site: bool) -> list[str]:
@@ -52,6 +54,15 @@ class WindFarms(Domain):
             cause = "a real farm's wind changes; give its `rose` or a `series` in place of one steady wind"
             raise BadKey(("wind_farm", "wind"), cause)
         return ["wind_farm.truth is ignored: the readings are from the real farm"] if self.keys.truth else []
+
+    def check_fit(self, problem: Problem, *, is_warm: bool) -> None:
+        if not (self.keys.history or is_warm):
+            raise BadKey(("wind_farm",), "there is nothing to fit; give `history`, a file of what the farm measured")
+        if not problem.adviser:
+            from matsnet.scenarios.domains.wind.advising import why_alone
+
+            cause = why_alone(self.farm.setting)
+            raise BadKey(("wind_farm",), f"a fit needs the farm's own model, which is not used because {cause}")
 
     def describe(self, context: int) -> list[str]:
         return self.farm.describe(context)
@@ -61,8 +72,7 @@ class WindFarms(Domain):
         return [fleet.model.xy[turbine].tolist() for turbine in fleet.agents]
 
     def assess(self, run: Finished) -> Assessment:
-        gains, details = self.farm.assess(run)
-        return Assessment(gains, {"farm": details}, details["main"])
+        return self.farm.assess(run)
 
     def keep_inputs(self, folder: Path, keys: Any) -> Any:
         """Copies the input files into a run folder, and changes `keys` to repeat the run from there."""

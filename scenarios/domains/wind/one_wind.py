@@ -8,16 +8,17 @@ import numpy as np
 
 from matsnet.core.errors import log
 from matsnet.core.model.allowed import allowed_arm
-from matsnet.scenarios.domain import Finished
+from matsnet.scenarios.domain import Assessment, Finished
 from matsnet.scenarios.domains.wind.climate import Sector
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.steering import Steering, steer
 from matsnet.scenarios.domains.wind.model.yaw_table import within
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
-from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, assessment, percent_gain
 from matsnet.scenarios.domains.wind.tables.records import BinRow, FarmDetails, Gains
 from matsnet.scenarios.domains.wind.tables.rivals import rule_of_thumb
+from matsnet.scenarios.domains.wind.tables.yaw_files import HYCON_NEVER_STEERS, HYCON_SPEED, ONE_WIND_SPEEDS
 from matsnet.scenarios.domains.wind.truth.steady import SteadyFarm
 from matsnet.scenarios.problem import Context, Optimum, Problem
 from matsnet.scenarios.spec.fields import find
@@ -38,6 +39,8 @@ def one_wind_problem(setting: Setting, stored: Derived, *, may_rest: bool = True
     if may_rest and not within(speed := sector.typical.speed, setting.steering_speeds):
         account.assumed.append(f"every turbine rests, since {speed:g} m/s is outside the steering speeds")
         fleet = fleet.resting()
+    if abs(sector.typical.speed - HYCON_SPEED) > ONE_WIND_SPEEDS:
+        account.assumed.append(f"yaw_table.csv steers only near this wind. {HYCON_NEVER_STEERS}")
     contexts, derived = sector_contexts(setting, fleet, [sector], stored, SteadyFarm)
     rounds = setting.scenario.last_round or ROUNDS_PER_SECTOR
     problem = Problem(contexts, (rounds,), account=account, unit="MW", usual_arm=0)
@@ -92,7 +95,7 @@ class OneWindFarm(WindFarm):
         super().__init__(setting, derived)
         self._optimum = optimum
 
-    def assess(self, run: Finished) -> tuple[Gains, FarmDetails]:
+    def assess(self, run: Finished) -> Assessment:
         fleet, wind, (steering,) = self._fleet, self._wind, self._derived.steerings
         yaws = steering.yaws(fleet, run.recommended[0]) if run.recommended else fleet.at_rest
         steers = wind.speed <= fleet.model.cut_out
@@ -122,4 +125,4 @@ class OneWindFarm(WindFarm):
         details = FarmDetails(turbines=self._turbines(), bins=[row], main=0, turbulence=wind.turbulence or 0.0)
         if run.has_report:
             add_wakes(details, fleet.model, wind, yaws)
-        return gains, details
+        return assessment(gains, details)

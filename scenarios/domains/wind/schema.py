@@ -230,4 +230,4 @@ class FarmSection(Section):
     @property
     def measures_wind(self) -> bool:
         """Whether even a steady wind has to be measured each round, as one that changes does."""
-        return self.truth is not None or self.prior == "model" or bool(self.wind.direction_sd)
+        return self.truth is not None or self.prior == "model" or bool(self.wind.direction_sd or self.history)

@@ -9,6 +9,7 @@ from pathlib import Path
 from matsnet.core.errors import BadKey
 from matsnet.scenarios.domains.wind.climate import Climate
 from matsnet.scenarios.domains.wind.files.site import Site, Wind
+from matsnet.scenarios.domains.wind.history import Scada
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.wakes import FlorisError
 from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Speeds
@@ -38,6 +39,8 @@ class Setting:
     site: Site
     climate: Climate
     fleet: Fleet
+    scada: Scada | None = None
+    has_its_historys_winds: bool = False
 
     @cached_property
     def noise_kw(self) -> float:
@@ -75,9 +78,13 @@ class Setting:
         speed = TYPICAL_SPEED if low <= TYPICAL_SPEED <= high else (low + high) / 2
         return Wind(0.0, speed, self.climate.turbulence((low, high)))
 
+    @cached_property
+    def direction_sd(self) -> float:
+        default = DEFAULT_DIRECTION_SD * self.climate.turns
+        return self._or_default("wind.direction_sd", self.section.wind.direction_sd, default)
+
     def real_farm(self, rounds: int) -> RealFarm:
-        truth, seed, given_sd = self.section.truth or TruthSection(), self.scenario.seed, self.section.wind.direction_sd
-        direction_sd = self._or_default("wind.direction_sd", given_sd, DEFAULT_DIRECTION_SD * self.climate.turns)
+        truth, seed, direction_sd = self.section.truth or TruthSection(), self.scenario.seed, self.direction_sd
         noise_mw = self.noise_kw / 1000
         sensors = Sensors(direction_sd, truth.direction_bias, truth.speed_noise, truth.power_noise, noise_mw)
         with blaming("wind_farm", "truth"):

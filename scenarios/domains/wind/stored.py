@@ -29,6 +29,8 @@ class Derived:
     fingerprint: str | None = None
     old_readers: bool = False
     """Only `matsnet/compat/` sets these three, and reads them."""
+    is_advised: bool = False
+    """Whether the contexts are of the corrected direction, and have no priors."""
 
 
 def write_derived(folder: Path, derived: Derived) -> None:

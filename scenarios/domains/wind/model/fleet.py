@@ -47,6 +47,11 @@ class Fleet:
         yaws[list(self.agents)] = angles
         return yaws
 
+    def named(self, yaws: Floats) -> dict[str, Arm]:
+        """Each agent's, written as its own arm if it is one."""
+        pairs = ((self.names[turbine], float(yaws[turbine]), self.yaws[turbine]) for turbine in self.agents)
+        return {name: next((arm for arm in arms if arm == yaw), yaw) for name, yaw, arms in pairs}
+
     def resting(self) -> Self:
         return replace(self, yaws=tuple((0,) if each in self.agents else yaws for each, yaws in enumerate(self.yaws)))
 

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matsnet.core.errors import log, suggestion
+from matsnet.core.errors import suggestion
 from matsnet.core.model.charter import Axis, Gauge
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.adviser import FarmAdviser
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
+from matsnet.scenarios.domains.wind.model.measurement import MeasuredWind, Measurer, as_number
 from matsnet.scenarios.domains.wind.model.steering import Steering
 from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS
 from matsnet.scenarios.domains.wind.model.yaw_table import Bins, Speeds, within
@@ -21,12 +23,9 @@ from matsnet.scenarios.spec.given import by_text
 
 LEAST_SHARE = 0.01
 """Where the model's free turbine makes less than this share of its most, a reading would be all noise."""
+NEAR_AN_ARM, ANY_YAW = 2.0, 90.0
+"""Degrees from its nearest arm within which a yaw is learnt from: as that arm, and as it is."""
 _IMPLAUSIBLE = 10
-
-
-class MeasuredWind(NamedTuple):
-    direction: float
-    speed: float
 
 
 class Readings:
@@ -45,15 +44,24 @@ class Readings:
 
     def paid(self, pull: Pull, speed: float, powers: Sequence[float]) -> Round:
         """The score's measures are yaw travel, and then the true and the zero-yaw power, which no farm can measure."""
-        paid, yaws = self._steerings[pull.context].paid, self.yaws(pull.context, pull.arms)
+        paid, yaws = self._steerings[pull.context].paid, self.commanded(pull)
         free = float(np.interp(speed, CURVE_SPEEDS, self._free_mw)) if paid else 0.0
         per_mw = 1 / free if free > LEAST_SHARE * self.most_mw else math.nan
         rewards = [per_mw * sum(powers[turbine] for turbine in turbines) for turbines in paid]
         before = self.yaws(*pull.before) if pull.before else self.fleet.at_rest
+        if pull.advice:
+            before = cast(FarmAdviser, pull.advice.adviser).last_yaws
+        notes = (*pull.advice.measurement, *yaws.tolist(), *powers) if pull.advice else ()
         travel = 0.0 if before is yaws else float(np.abs(yaws - before).sum())
         total = sum(power for power in powers if not math.isnan(power))
         size = math.nan if any(map(math.isnan, powers)) else free if free > LEAST_SHARE * self.most_mw else self.most_mw
-        return pull.observed(rewards), Score(float(total), math.nan, (travel, math.nan, math.nan), size)
+        return pull.observed(rewards, notes), Score(float(total), math.nan, (travel, math.nan, math.nan), size)
+
+    def commanded(self, pull: Pull) -> Floats:
+        yaws = self.yaws(pull.context, pull.arms)
+        if not (pull.advice and pull.advice.shifts):
+            return yaws
+        return self.fleet.yaws_at((yaws[list(self.fleet.agents)] + pull.advice.shifts).round(6))
 
     def paid_by(self, context: int, group: int) -> list[str]:
         return [self.fleet.names[turbine] for turbine in self._steerings[context].paid[group]]
@@ -78,18 +86,14 @@ class FarmInterpreter(Interpreter):
     measured, parts = "measured wind", MeasuredWind._fields
     log_words: Mapping[str, str] = {"yaw": "arm", "power": "reward"}
 
-    def __init__(self, readings: Readings) -> None:
-        self._readings, self._warned, self.gauge = readings, False, readings.gauge()
+    def __init__(self, readings: Readings, *, is_advised: bool) -> None:
+        self._readings, self.gauge = readings, readings.gauge()
+        self._measurer = Measurer(readings.fleet, _IMPLAUSIBLE * readings.most_mw, is_advised=is_advised)
+        self.tolerance = ANY_YAW if is_advised else NEAR_AN_ARM
 
     def context(self, given: Any) -> int:
-        wind = _measured_wind(given)
-        if math.isnan(wind.direction + wind.speed):
-            wind = MeasuredWind(0.0, math.nan)
-            if not self._warned:
-                log.warning("the measured wind is missing; the turbines rest in every such round")
-                self._warned = True
-        self.memory = wind.speed
-        return int(self._readings.contexts(*wind))
+        self.measurement = self._measurer.measurement(given)
+        return int(self._readings.contexts(*self.measurement[:2]))
 
     def context_in_doubt(self) -> int:
         return self.context((None, None))
@@ -107,11 +111,11 @@ class FarmInterpreter(Interpreter):
             raise ValueError(
                 f"expected the megawatts of each of the {len(fleet.layout)} turbines, not {readings!r:.80}"
             )
-        powers = [_number(readings.get(name)) for name in fleet.names]
+        powers = [as_number(readings.get(name)) for name in fleet.names]
         for name, power in zip(fleet.names, powers, strict=True):
             if abs(power) > _IMPLAUSIBLE * self._readings.most_mw:
                 raise ValueError(f"{name} cannot make {power:g} MW; give power in megawatts, and None for a gap")
-        return self._readings.paid(pull, self.memory, powers)
+        return self._readings.paid(pull, self.measurement[1], powers)
 
     @property
     def names(self) -> Collection[str]:
@@ -125,25 +129,3 @@ class FarmInterpreter(Interpreter):
 
     def paid_by(self, context: int, group: int) -> Sequence[str]:
         return self._readings.paid_by(context, group)
-
-
-def _measured_wind(given: Any) -> MeasuredWind:
-    if hasattr(given, "keys") and {"direction", "speed"} <= set(given.keys()):
-        values = given["direction"], given["speed"]
-    elif hasattr(given, "direction") and hasattr(given, "speed"):
-        values = given.direction, given.speed
-    elif isinstance(given, tuple | list | np.ndarray) and len(given) in (2, 3):
-        values = given[0], given[1]
-    else:
-        raise ValueError(f"expected the measured wind, such as {{'direction': 270, 'speed': 8}}, not {given!r:.80}")
-    wind = MeasuredWind(*map(_number, values))
-    if abs(wind.direction) > 720 or wind.speed < 0 or wind.speed > 100:
-        raise ValueError(f"a wind from {wind.direction:g}° at {wind.speed:g} m/s cannot be; give None for a gap")
-    return wind
-
-
-def _number(value: Any) -> float:
-    try:
-        return math.nan if value is None else float(value)
-    except TypeError as error:
-        raise ValueError(error) from None

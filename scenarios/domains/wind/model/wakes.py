@@ -90,7 +90,7 @@ class FarmModel:
         """`height` is the one that wind speeds refer to, unless `settings` has its own."""
         self.xy, self.diameters = xy, [float(kind["rotor_diameter"]) for kind in types]
         self.batch_size = max(1, _BATCH_TURBINE_CASES // len(xy))
-        self._types, self._hub_height = types, float(np.median([kind["hub_height"] for kind in types]))
+        self.types, self._hub_height = types, float(np.median([kind["hub_height"] for kind in types]))
         self._origin = xy.min(axis=0)
         config = copy.deepcopy(settings)
         if config["flow_field"].get("reference_wind_height", -1) == -1:
@@ -102,24 +102,24 @@ class FarmModel:
         alike = all(kind == types[0] for kind in types)
         config["farm"] = {"layout_x": xs, "layout_y": ys, "turbine_type": list(types[:1] if alike else types)}
         self.config, self._file_digests = config, digests(types)
-        self._kept_model = lru_cache(maxsize=64)(self._new_model)
+        self._kept_model = lru_cache(maxsize=64)(self.new_model)
 
     def with_settings(self, settings: dict[str, Any]) -> FarmModel:
         """The same turbines, with wind at the same height, in another wake model."""
         flow_field = settings["flow_field"] | {"reference_wind_height": self.height}
-        return FarmModel(self.xy, self._types, settings | {"flow_field": flow_field}, self.height)
+        return FarmModel(self.xy, self.types, settings | {"flow_field": flow_field}, self.height)
 
     @cached_property
     def free_power(self) -> Floats:
         """The mean megawatts of its turbines at `CURVE_SPEEDS`, if none were in a wake."""
-        return np.asarray(self._free_powers(CURVE_SPEEDS).mean(axis=1))
+        return np.asarray(self.free_powers(CURVE_SPEEDS).mean(axis=1))
 
     @cached_property
     def cut_out(self) -> float:
         """The highest speed at which every turbine still makes power."""
 
         def highest(speeds: Floats) -> float:
-            return float(speeds[(self._free_powers(speeds) > 0).all(axis=1)].max(initial=0))
+            return float(speeds[(self.free_powers(speeds) > 0).all(axis=1)].max(initial=0))
 
         # In two steps, since some operation models take minutes over the whole curve.
         whole = np.floor(CURVE_SPEEDS)
@@ -127,13 +127,14 @@ class FarmModel:
 
     @cached_property
     def _kinds(self) -> list[dict[str, Any]]:
-        return [kind for index, kind in enumerate(self._types) if self._types.index(kind) == index]
+        return [kind for index, kind in enumerate(self.types) if self.types.index(kind) == index]
 
-    def _free_powers(self, speeds: Floats) -> Floats:
+    def free_powers(self, speeds: Floats) -> Floats:
+        """By speed and turbine."""
         abreast = np.column_stack([np.zeros(len(self._kinds)), 1e4 * np.arange(len(self._kinds))])
         alone = FarmModel(abreast, self._kinds, self.config, self.height)
         powers = alone.kept_powers([Wind(270.0, speed, 0.06) for speed in speeds.tolist()], 0.0)
-        return powers[:, [self._kinds.index(kind) for kind in self._types]]
+        return powers[:, [self._kinds.index(kind) for kind in self.types]]
 
     def powers(self, winds: WindRows, yaws: ArrayLike) -> Floats:
         """Each turbine's megawatts, for each wind with its row of `yaws`."""
@@ -145,7 +146,7 @@ class FarmModel:
         batches = self._batches(winds, yaws)
         with progress_bar(title, len(batches)) if title else contextlib.nullcontext(lambda _: None) as progress:
             for batch in batches:
-                found.append(self._cached("powers", batch, partial(self._run, *batch)))
+                found.append(self.cached("powers", batch, partial(self._run, *batch)))
                 progress(len(found))
         return np.concatenate(found)
 
@@ -164,19 +165,19 @@ class FarmModel:
         bounds = [np.tile(bound, (len(rows), 1)) for bound in (lowest, highest)]
 
         def compute() -> Floats:
-            with _floris_errors():
-                model = self._new_model(rows)
+            with floris_errors():
+                model = self.new_model(rows)
                 model = floris.UncertainFlorisModel(model, wd_std=direction_sd) if direction_sd else model
                 optimiser = YawOptimizationSR(model, *bounds, yaw_angles_baseline=np.clip(0.0, *bounds))
                 return np.vstack(optimiser.optimize(print_progress=False)["yaw_angles_opt"]).astype(float)
 
-        return self._cached(f"serial-refine {direction_sd}", [rows, lowest, highest], compute)
+        return self.cached(f"serial-refine {direction_sd}", [rows, lowest, highest], compute)
 
     def wind_speeds(self, wind: Wind, yaws: Floats, xs: Floats, ys: Floats) -> Floats:
         """At hub height, on a grid with a row for each of `ys`."""
         x, y = (axis.ravel() for axis in np.meshgrid(xs - self._origin[0], ys - self._origin[1]))
         z = np.full(x.shape, self._hub_height)
-        with _floris_errors():
+        with floris_errors():
             speeds = self._floris(_rows([wind]), yaws[None]).sample_flow_at_points(x, y, z)
         return np.asarray(np.nan_to_num(speeds), float).reshape(len(ys), len(xs))
 
@@ -188,11 +189,11 @@ class FarmModel:
     def _floris(self, winds: Floats, yaws: Floats) -> Any:
         # Making a model takes longer than running it, so those for a few winds are kept.
         few = len(winds) * len(self.xy) <= _KEPT_TURBINE_CASES
-        model = self._kept_model(tuple(map(tuple, winds.tolist()))) if few else self._new_model(winds)
+        model = self._kept_model(tuple(map(tuple, winds.tolist()))) if few else self.new_model(winds)
         model.set_operation(yaw_angles=np.array(yaws))
         return model
 
-    def _new_model(self, winds: WindRows) -> Any:
+    def new_model(self, winds: WindRows) -> Any:
         config = copy.deepcopy(self.config)
         keys = "wind_directions", "wind_speeds", "turbulence_intensities"
         config["flow_field"].update(zip(keys, _rows(winds).T.tolist(), strict=True))
@@ -209,7 +210,7 @@ class FarmModel:
     def _watts(self, winds: Floats, yaws: Floats) -> Floats:
         watts, blows = np.zeros(yaws.shape), winds[:, 1] >= CALM
         if blows.any():
-            with _floris_errors():
+            with floris_errors():
                 model = self._floris(winds[blows], yaws[blows])
                 model.run()
                 watts[blows] = model.get_turbine_powers()
@@ -229,7 +230,7 @@ class FarmModel:
                 )
         return "it gives no power for some turbines; are they too close together?"
 
-    def _cached(self, question: str, arrays: Sequence[Floats], compute: Callable[[], Floats]) -> Floats:
+    def cached(self, question: str, arrays: Sequence[Floats], compute: Callable[[], Floats]) -> Floats:
         asked = [floris.__version__, self.config, self._file_digests, question]
         key = json.dumps(asked, sort_keys=True, default=str).encode()
         key += b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
@@ -243,7 +244,7 @@ class FarmModel:
         except Exception:  # the readers of zip and of arrays have no common error
             log.warning("warning: %s is damaged, so FLORIS is run again", path)
         answer = compute()
-        if digests(self._types) != self._file_digests:  # FLORIS may have read a file that was edited since the key
+        if digests(self.types) != self._file_digests:  # FLORIS may have read a file that was edited since the key
             return answer
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -254,7 +255,7 @@ class FarmModel:
 
 
 @contextlib.contextmanager
-def _floris_errors() -> Iterator[None]:
+def floris_errors() -> Iterator[None]:
     try:
         with np.errstate(all="ignore"), _quiet():
             yield

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from matsnet.core.errors import log
-from matsnet.scenarios.domain import Finished
+from matsnet.scenarios.domain import Assessment, Finished
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel, FlorisError
 from matsnet.scenarios.domains.wind.setting import Setting
@@ -38,7 +38,7 @@ class WindFarm(ABC):
         return [f"The farm has {len(fleet.layout)} turbines{states}.", *([left_out] if steering.graph.groups else [])]
 
     @abstractmethod
-    def assess(self, run: Finished) -> tuple[Gains, FarmDetails]: ...
+    def assess(self, run: Finished) -> Assessment: ...
 
     def keep(self, folder: Path) -> None:
         write_derived(folder, self._derived)
@@ -54,6 +54,10 @@ class WindFarm(ABC):
         for row in rows:
             row["position"] = places[row["name"]]
         return rows
+
+
+def assessment(gains: Gains, details: FarmDetails) -> Assessment:
+    return Assessment(gains, {"farm": details}, details["main"])
 
 
 def add_wakes(details: FarmDetails, model: FarmModel, wind: Wind, yaws: Floats) -> None:

@@ -24,6 +24,69 @@ class Gains(TypedDict, total=False):
     model_table_yaw_travel_deg: float | None
 
 
+class HistoryRow(TypedDict):
+    rows: int
+    rows_used: int
+    stopped_percent: float
+    """Of all turbines' readings; likewise the next two."""
+    curtailed_percent: float
+    frozen_percent: float
+
+
+class Jump(TypedDict):
+    vane: str
+    """A turbine, or `all`."""
+    row: int
+    time: str | None
+    degrees: float
+
+
+class Findings(TypedDict, total=False):
+    """The keys of a farm whose own model is corrected. An interval is its two ends."""
+
+    expected_gain_percent: float
+    expected_gain_percent_ci95: list[float]
+    expected_gain_mwh_per_year: float
+    direction_bias: float
+    direction_bias_ci95: list[float]
+    northing: dict[str, float]
+    northing_ci95: dict[str, list[float]]
+    northing_jumps: list[Jump]
+    yaw_error: dict[str, float]
+    yaw_error_ci95: dict[str, list[float]]
+    speed_up_percent: dict[str, list[float]]
+    """For every 30° of the real direction."""
+    speed_up_percent_ci95: dict[str, list[list[float]]]
+    stopped_percent: dict[str, float]
+    curtailed_percent: dict[str, float]
+    history: HistoryRow
+
+
+class Trade(TypedDict):
+    yawed_cost_kw: float
+    travel_cost_kwh: float
+    gain_percent: float
+    yawed_percent: float
+    travel_deg: float
+    """Of one turbine in a day."""
+
+
+class Ratios(TypedDict):
+    """By turbine and direction, with None where there are too few rounds."""
+
+    directions: list[float]
+    measured: list[list[float | None]]
+    before: list[list[float | None]]
+    after: list[list[float | None]]
+
+
+class Grid(TypedDict):
+    speeds: list[float]
+    turbulences: list[float]
+    yaws: list[list[list[list[float]]]]
+    """By bin, speed, turbulence and running turbine."""
+
+
 class TurbineRow(TypedDict):
     name: str
     x: float
@@ -82,6 +145,9 @@ class FarmDetails(TypedDict):
     """Where the wind comes from when that bin is measured."""
     turbulence: NotRequired[float]
     steering_speeds: NotRequired[list[float]]
+    grid: NotRequired[Grid]
+    trades: NotRequired[list[Trade]]
+    ratios: NotRequired[Ratios]
     wakes: NotRequired[Wakes]
     course: NotRequired[Course]
     model_table: NotRequired[ModelTable]

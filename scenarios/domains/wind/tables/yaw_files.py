@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from matsnet.core.errors import InputError
 from matsnet.core.process.files import write_csv
 from matsnet.scenarios.domains.wind.files.site import Floats
-from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, BinnedTable, Bins
+from matsnet.scenarios.domains.wind.model.yaw_table import DEFAULT_STEERING_SPEEDS, Bins, GridTable
 from matsnet.scenarios.domains.wind.tables.records import FarmDetails
 
 YAWS_FILE, TABLE_FILE = "yaws.csv", "yaw_table.csv"
@@ -17,6 +18,11 @@ TABLE_COLUMNS = "wind_direction", "wind_speed", "turbulence_intensity", "yaw_ang
 GRID_STEP, SPEED_EDGE = 0.25, 0.01
 """A controller interpolates between rows. Rows this close give it the learned steps, and not ramps between them."""
 FASTEST = 50.0
+ONE_WIND_DEGREES, ONE_WIND_SPEEDS = 2.0, 1.0
+"""The yaws of one wind apply in a sector this wide, and within so many m/s. Elsewhere they could lose."""
+HYCON_SPEED = 8.0
+"""The only one that Hycon 0.8 looks up, whatever it measures."""
+HYCON_NEVER_STEERS = "Hycon 0.8 reads only a table's rows for 8 m/s, at which this one never steers"
 _DEFAULT_TURBULENCE = 0.06
 
 
@@ -39,22 +45,28 @@ def table_grid(farm: FarmDetails) -> tuple[Floats, Floats]:
         raise InputError(
             "this folder does not say where its offline turbines are in the layout; run its scenario again"
         )
-    if (width := bins[0]["width"]) is None:
-        winds = np.array([[bins[0]["direction"], bins[0]["speed"], turbulence]])
-        return winds, in_layout_order(farm, [bins[0]["yaws"]])
-    low, high = farm.get("steering_speeds", DEFAULT_STEERING_SPEEDS)
     rest = np.array([turbine.get("rest", 0.0) for turbine in turbines if turbine["state"] != "offline"])
-    rows = np.array([row["yaws"] for row in bins])
-    table = BinnedTable(Bins([row["direction"] for row in bins], width), rows, rest, (low, high))
-    edges = [0.0, max(round(low - SPEED_EDGE, 6), 0.0), low, high, round(high + SPEED_EDGE, 6), FASTEST]
-    axes = np.arange(0, 360, GRID_STEP), np.unique([*edges, bins[0]["speed"]]), [turbulence]
+    rows, speed = np.array([row["yaws"] for row in bins]), bins[0]["speed"]
+    low, high = farm.get("steering_speeds", DEFAULT_STEERING_SPEEDS)
+    if bins[0]["width"] is None:
+        low, high = max(speed - ONE_WIND_SPEEDS, 0.0), speed + ONE_WIND_SPEEDS
+    directions = Bins([row["direction"] for row in bins], bins[0]["width"] or ONE_WIND_DEGREES)
+    table = GridTable.by_direction(directions, rows, rest, (low, high), turbulence)
+    if grid := farm.get("grid"):
+        table = GridTable(
+            directions, np.array(grid["speeds"]), np.array(grid["turbulences"]), np.array(grid["yaws"]), rest
+        )
+    edges = [0.0, max(round(low - SPEED_EDGE, 6), 0.0), round(high + SPEED_EDGE, 6), max(FASTEST, high + 1)]
+    turbulences = [0.0, *table.turbulences, max(1.0, 2 * table.turbulences[-1])] if grid else [turbulence]
+    axes = np.arange(0, 360, GRID_STEP), np.unique([*edges, *table.speeds, speed]), turbulences
     winds = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    return winds, in_layout_order(farm, table.yaws(winds[:, 0], winds[:, 1]))
+    return winds, in_layout_order(farm, table.yaws(*winds.T))
 
 
 def write_yaw_files(farm: FarmDetails, folder: Path) -> None:
     winds, yaws = table_grid(farm)
-    rows = ([*wind, json.dumps(row)] for wind, row in zip(winds.tolist(), yaws.tolist(), strict=True))
+    cell = cache(json.dumps)
+    rows = ([*wind, cell(tuple(row))] for wind, row in zip(winds.tolist(), yaws.tolist(), strict=True))
     write_csv(folder / TABLE_FILE, TABLE_COLUMNS, rows)
     bins, turbines = farm["bins"], [farm["turbines"][index] for index in layout_order(farm)]
     yaws = in_layout_order(farm, [row["yaws"] for row in bins])

@@ -5,29 +5,41 @@ from functools import partial
 import numpy as np
 
 from matsnet.core.errors import log
-from matsnet.scenarios.domain import Finished
+from matsnet.scenarios.domain import Assessment, Finished
+from matsnet.scenarios.domains.wind.advising import Start
 from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.adviser import FarmAdviser
+from matsnet.scenarios.domains.wind.model.notices import too_little, troubles
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel
-from matsnet.scenarios.domains.wind.model.yaw_table import BinnedTable, Bins, InterpolatedTable
+from matsnet.scenarios.domains.wind.model.yaw_table import Bins, GridTable, InterpolatedTable
 from matsnet.scenarios.domains.wind.setting import Setting
 from matsnet.scenarios.domains.wind.stored import Derived
 from matsnet.scenarios.domains.wind.tables.calibrated import calibrated_power
-from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, percent_gain
+from matsnet.scenarios.domains.wind.tables.expected import Expectation
+from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, assessment, percent_gain
+from matsnet.scenarios.domains.wind.tables.findings import HOURS_A_YEAR, findings, power_ratios, trades
 from matsnet.scenarios.domains.wind.tables.gains import FINE_STEP, Cases, Evaluation, all_winds, spread_out
-from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, ModelTable
+from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, Grid, ModelTable
 from matsnet.scenarios.domains.wind.tables.rivals import corrected, serial_refine_table
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
 
-HOURS_A_YEAR = 8760
 MOST_TURBINES_REFINED = 16
 """Under `reference: auto`. Serial-Refine's time grows with the cube of the turbines."""
 MOST_REPLAYED_ROUNDS = 600_000
 COURSE_POINTS = 1500
+_MIXED = (
+    "this run has added rounds of a simulated farm to what it started from, so its table and gains are that farm's; "
+    "for the table of a real farm's readings alone, use `matsnet fit`"
+)
 
 
 class YearFarm(WindFarm):
-    def __init__(self, setting: Setting, derived: Derived, bins: Bins, farm: RealFarm) -> None:
+    def __init__(
+        self, setting: Setting, derived: Derived, bins: Bins, farm: RealFarm, start: Start | None = None
+    ) -> None:
+        """With a `start`, its runs have an adviser."""
         super().__init__(setting, derived)
+        self._start = start
         self._bins, self._farm, self._speeds, self._hours = bins, farm, setting.steering_speeds, setting.round_hours
         reference, is_small = setting.section.reference, len(setting.fleet.names) <= MOST_TURBINES_REFINED
         self._refines = reference == "serial-refine" or (reference == "auto" and is_small)
@@ -36,16 +48,45 @@ class YearFarm(WindFarm):
                 "FLORIS's own table is not made for so large a farm; `reference: serial-refine` asks for it"
             )
 
-    def assess(self, run: Finished) -> tuple[Gains, FarmDetails]:
+    def assess(self, run: Finished) -> Assessment:
+        if not (self._start and isinstance(adviser := run.adviser, FarmAdviser)):
+            return assessment(*self._assess(run, self._learnt_table(run), 0.0))
+        pilot, setting = adviser.up_to_date(), self.setting
+        known, table, expected = pilot.calibration, pilot.table, Expectation(pilot, setting.climate)
+        found = findings(setting, self._start, adviser, pilot, expected)
+        gains, details = self._assess(run, table, found["direction_bias"])
+        details["grid"] = Grid(
+            speeds=table.speeds.tolist(), turbulences=table.turbulences.tolist(), yaws=table.rows.tolist()
+        )
+        for row, rest in zip(details["turbines"], table.rest.tolist(), strict=False):
+            row["rest"] = rest
+        if run.has_report:
+            details["trades"] = trades(setting, pilot, expected)
+        if run.has_report and self._start.history:
+            details["ratios"] = power_ratios(self._start)
+        by_name, main = pilot.recommended(), details["bins"][details["main"]]["direction"]
+        summary = {**gains, **found, "recommended_by_context": by_name, "recommended_arm": by_name[f"{main:g}"]}
+        warnings = [*troubles(known).values(), too_little(known) if not run.simulated else None]
+        if run.simulated and (setting.scada or setting.scenario.warm_start):
+            warnings.append(_MIXED)
+        context = int(self._bins.numbers(main - found["direction_bias"]))
+        return Assessment(summary, {"farm": details}, context, list(filter(None, warnings)))
+
+    def _learnt_table(self, run: Finished) -> GridTable:
         fleet, steerings = self._fleet, self._derived.steerings[: len(self._bins.centres)]
         rows = [
             steering.yaws(fleet, run.recommended[number]) if number in run.recommended else fleet.at_rest
             for number, steering in enumerate(steerings)
         ]
-        table = BinnedTable(self._bins, np.array(rows), fleet.at_rest, self._speeds)
+        return GridTable.by_direction(
+            self._bins, np.array(rows), fleet.at_rest, self._speeds, self._wind.turbulence or 0
+        )
+
+    def _assess(self, run: Finished, table: GridTable, found_bias: float) -> tuple[Gains, FarmDetails]:
+        fleet, rows = self._fleet, table.at(self._wind.speed)
         details = FarmDetails(
             turbines=self._turbines(),
-            bins=self._bin_rows(table),
+            bins=self._bin_rows(rows, found_bias),
             main=0,
             turbulence=self._wind.turbulence or 0.0,
             steering_speeds=list(self._speeds),
@@ -53,21 +94,26 @@ class YearFarm(WindFarm):
         gains: Gains = dict.fromkeys(Gains.__annotations__)  # type: ignore[assignment]
         if run.measures.size:
             details["course"] = self._course(run, gains)
-        bias = self._farm.sensors.direction_bias if run.simulated else 0.0
+        bias = self._farm.sensors.direction_bias if run.simulated else found_bias
         if run.simulated:
             self._judge(table, run, gains, details)
-        details["main"] = self._most_gain(details["bins"], bias)
-        details["real_direction"] = (self._bins.centres[details["main"]] - bias) % 360
+        details["main"] = self._most_gain(details["bins"], bias, rows - table.rest)
+        details["real_direction"] = round((self._bins.centres[details["main"]] - bias) % 360, 1)
         if run.has_report:
             wind = self._wind._replace(direction=details["real_direction"])
-            add_wakes(details, self._farm.model if run.simulated else fleet.model, wind, rows[details["main"]])
+            add_wakes(
+                details,
+                self._farm.model if run.simulated else fleet.model,
+                wind,
+                rows[details["main"]] - table.rest + fleet.at_rest,
+            )
         return gains, details
 
     def _by_bin(self, directions: Floats, values: Floats) -> Floats:
         count = len(self._bins.centres)
         return np.asarray(np.bincount(self._bins.numbers(directions), values, count + 1)[:count], float)
 
-    def _bin_rows(self, table: BinnedTable) -> list[BinRow]:
+    def _bin_rows(self, rows: Floats, bias: float) -> list[BinRow]:
         real, weights = spread_out(self.setting.climate, FINE_STEP)
         frequencies = self._by_bin(real[:, 0], weights).tolist()
         return [
@@ -78,8 +124,8 @@ class YearFarm(WindFarm):
                 frequency=frequencies[number],
                 power_mw=None,
                 zero_yaw_power_mw=None,
-                yaws=table.rows[number].tolist(),
-                links=[list(link) for link in self._derived.steerings[number].links],
+                yaws=rows[number].tolist(),
+                links=[list(link) for link in self._derived.steerings[int(self._bins.numbers(centre - bias))].links],
             )
             for number, centre in enumerate(self._bins.centres)
         ]
@@ -111,7 +157,7 @@ class YearFarm(WindFarm):
         directions = (cases.directions + bias - farm.sensors.direction_bias) % 360
         return Evaluation(farm, cases._replace(directions=directions))
 
-    def _judge(self, table: BinnedTable, run: Finished, gains: Gains, details: FarmDetails) -> None:
+    def _judge(self, table: GridTable, run: Finished, gains: Gains, details: FarmDetails) -> None:
         judge = self._evaluation(self._farm.sensors.direction_bias)
         real, weights = judge.cases.real[:, 0], judge.cases.weights
         shares = np.maximum(self._by_bin(real, weights), 1e-300)
@@ -167,12 +213,14 @@ class YearFarm(WindFarm):
         course["model_table_gain_mwh"] = (np.cumsum(gained)[ends] * self._hours).tolist()
         course["model_table_travel_deg"] = np.cumsum(np.abs(moves).sum(axis=1))[ends].tolist()
 
-    def _most_gain(self, rows: list[BinRow], bias: float) -> int:
+    def _most_gain(self, rows: list[BinRow], bias: float, offsets: Floats) -> int:
         """The bin that is used when the real wind is in the one with most gain."""
+
+        def used(row: BinRow) -> int:
+            return min(int(self._bins.numbers(row["direction"] + bias)), len(rows) - 1)
 
         def worth(row: BinRow) -> tuple[float, bool, float]:
             gain = (row["power_mw"] or 0.0) - (row["zero_yaw_power_mw"] or 0.0)
-            return gain * row["frequency"], any(row["yaws"]), row["frequency"]
+            return gain * row["frequency"], bool(offsets[used(row)].any()), row["frequency"]
 
-        best = max(rows, key=worth)
-        return min(int(self._bins.numbers(best["direction"] + bias)), len(rows) - 1)
+        return used(max(rows, key=worth))

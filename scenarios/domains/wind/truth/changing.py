@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.model.hypergraph import Arm
 from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.model.adviser import FarmAdviser
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.readings import Readings
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
@@ -29,6 +30,7 @@ class ChangingFarm(World):
         self._farm, self._readings = farm, readings
         self._ahead: dict[int, tuple[tuple[int, bytes], dict[int, list[float]]]] = {}
         """By context: a trial and its yaws, and the powers in the rounds to come."""
+        self._foreseen: dict[tuple[int, int, bytes], list[float]] = {}
         self._contexts = lru_cache(maxsize=2)(
             lambda trial, block: readings.contexts(*farm.weather.block(trial, block)[1:3])
         )
@@ -37,8 +39,28 @@ class ChangingFarm(World):
         block, row = divmod(number, self._farm.weather.block_rounds)
         return int(self._contexts(trial, block)[row])
 
+    def measurement(self, trial: int, number: int) -> Sequence[float]:
+        return self._farm.measurement(trial, number)
+
+    def advised_powers(self, trial: int, number: int, yaws: Floats, adviser: FarmAdviser) -> list[float]:
+        """FLORIS takes about as long for one round as for a hundred, so the coming rounds' yaws are foreseen."""
+        farm, wanted = self._farm, (trial, number, (yaws + 0.0).tobytes())
+        if not (yaws != farm.rest).any():
+            return farm.unsteered(trial, number)[0]
+        if wanted not in self._foreseen:
+            is_a_miss, block_rounds = any(key[:2] == wanted[:2] for key in self._foreseen), farm.weather.block_rounds
+            most = _GUESSED_HOLD if is_a_miss else farm.model.batch_size
+            numbers = range(number, number + min(adviser.rounds_as_it_is, most, block_rounds - number % block_rounds))
+            rows = adviser.foresee(np.array([farm.measurement(trial, each) for each in numbers]))
+            rows[0], known = yaws, self._foreseen if is_a_miss else {}
+            keys = [(trial, each, row.tobytes()) for each, row in zip(numbers, rows + 0.0, strict=True)]
+            new = [place for place, key in enumerate(keys) if key not in known and (rows[place] != farm.rest).any()]
+            powers = farm.steered(trial, [numbers[place] for place in new], rows[new])
+            self._foreseen = known | {keys[place]: powers[numbers[place]] for place in new}
+        return self._foreseen[wanted]
+
     def true_powers(self, trial: int, number: int, yaws: Floats, held: int) -> list[float]:
-        """FLORIS takes about as long for one round as for a hundred, so the rounds of a hold are run together."""
+        """Likewise the rounds of a hold are run together."""
         farm = self._farm
         if not (yaws != farm.rest).any():
             return farm.unsteered(trial, number)[0]
@@ -56,7 +78,12 @@ class ChangingFarm(World):
 
     def _round(self, pull: Pull) -> Round:
         farm, trial, number = self._farm, pull.trial, pull.round
-        true = self.true_powers(trial, number, self._readings.yaws(pull.context, pull.arms), pull.held)
+        if pull.advice:
+            true = self.advised_powers(
+                trial, number, self._readings.commanded(pull), cast(FarmAdviser, pull.advice.adviser)
+            )
+        else:
+            true = self.true_powers(trial, number, self._readings.commanded(pull), pull.held)
         speed, measured = farm.measured_wind(trial, number).speed, farm.measured_powers(trial, number, true)
         observation, score = self._readings.paid(pull, speed, measured)
         measures = score.measures[0], sum(true), farm.unsteered(trial, number)[1]

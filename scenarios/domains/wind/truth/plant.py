@@ -38,7 +38,7 @@ class Plant:
         batches = self._batches(real, yaws, limits)
         with progress_bar(title, len(batches)) if title else contextlib.nullcontext(lambda _: None) as progress:
             for batch in batches:
-                found.append(self.model._cached(self._solver.name, batch, partial(self._run, *batch)))
+                found.append(self.model.cached(self._solver.name, batch, partial(self._run, *batch)))
                 progress(len(found))
         return np.concatenate(found)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from matsnet.core.model.randomness import Purpose, branch, normal, stream
 from matsnet.scenarios.domains.wind.files.site import Floats
-from matsnet.scenarios.domains.wind.model.readings import MeasuredWind
+from matsnet.scenarios.domains.wind.model.measurement import MeasuredWind
 from matsnet.scenarios.domains.wind.truth.plant import Plant
 from matsnet.scenarios.domains.wind.truth.weather import Sensors, Weather
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from matsnet.scenarios.domains.wind.files.site import Floats
-from matsnet.scenarios.domains.wind.model.wakes import FarmModel, _floris_errors
+from matsnet.scenarios.domains.wind.model.wakes import FarmModel, floris_errors
 
 _NO_LIMIT_W = 1e12
 _LEAST_THRUST = 1e-9  # FLORIS divides by the thrust
@@ -25,11 +25,11 @@ class RoughFloris:
 
     def powers(self, winds: Floats, yaws: Floats, speed_ups: Floats, limits: Floats) -> Floats:
         """Each turbine's megawatts. The last three are by wind and turbine."""
-        with _floris_errors():
+        with floris_errors():
             return self._run(winds, yaws, speed_ups, limits)
 
     def _run(self, winds: Floats, yaws: Floats, speed_ups: Floats, limits: Floats) -> Floats:
-        model = self._model._new_model(winds)
+        model = self._model.new_model(winds)
         model.set_operation(yaw_angles=np.where(limits > 0, yaws, 0.0))
         core, farm, flow = model.core, model.core.farm, model.core.flow_field
         if np.isfinite(limits).any():
