@@ -27,6 +27,7 @@ __all__ = [
     "Scenario",
     "Table",
     "compare",
+    "fit",
     "from_networkx",
     "load",
     "load_result",
@@ -38,7 +39,7 @@ __all__ = [
 if TYPE_CHECKING:
     from matsnet.agents.methods.method import Method
     from matsnet.agents.posteriors.whole_table import Table
-    from matsnet.api import load, resume, run, run_async
+    from matsnet.api import fit, load, resume, run, run_async
     from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
     from matsnet.learner import Learner
     from matsnet.runs.live import load_result
@@ -54,7 +55,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "agents.methods.method": ("Method",),
     "agents.posteriors.whole_table": ("Table",),
-    "api": ("load", "resume", "run", "run_async"),
+    "api": ("fit", "load", "resume", "run", "run_async"),
     "studies.comparison": ("Comparison", "compare"),
     "core.errors": ("InputError", "Interrupted", "MatsnetError", "RunError"),
     "learner": ("Learner",),

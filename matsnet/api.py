@@ -1,4 +1,4 @@
-"""`matsnet.load`, `run`, `run_async` and `resume`."""
+"""`matsnet.load`, `run`, `fit`, `run_async` and `resume`."""
 
 import asyncio
 import contextlib
@@ -13,6 +13,8 @@ from matsnet.agents.methods.method import Method
 from matsnet.core.errors import Interrupted
 from matsnet.core.process.callbacks import Caller, async_caller
 from matsnet.core.process.own_code import PolicyFunction, own_code
+from matsnet.core.process.terminal import showing_progress
+from matsnet.engines.fitting import fit_model
 from matsnet.engines.job import Options
 from matsnet.engines.runner import execute
 from matsnet.runs import edits
@@ -121,6 +123,32 @@ def run(
     folder = None if out is None else Path(out)
     options = Options(engine, jobs, broker, environment, apply, sense, metrics, progress, folder=folder, trace=trace)
     return execute(load_scenario(scenario, keys), options)
+
+
+def fit(
+    scenario: Source | Scenario,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Correct a wind farm's model from its `history`, and make its yaw table. No round is played or simulated.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes. It needs `wind_farm.history` or a `warm_start`.
+        overrides: Values for any scenario keys, by their dotted names, such as `{"wind_farm.history": "may.csv"}`.
+        out: A folder for the table, the summary and the report. Without it nothing is written.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        A result with no rounds. Its `yaw_table()` is the table, and its `summary` has the expected gain and the
+        estimates, with their intervals.
+
+    Raises:
+        InputError: If the scenario or its history is wrong, there is nothing to fit, or `out` already holds results.
+    """
+    with showing_progress(progress):
+        return fit_model(load_scenario(scenario, overrides or {}), None if out is None else Path(out))
 
 
 async def run_async(scenario: Source | Scenario, **options: Any) -> Result:

@@ -16,6 +16,7 @@ app = typer.Typer(
 )
 for command in (
     experiments.run,
+    experiments.fit,
     scenarios.scenarios,
     scenarios.inspect,
     experiments.compare,

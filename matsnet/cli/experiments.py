@@ -86,6 +86,24 @@ def run(
     print_run(result, as_json)
 
 
+def fit(
+    scenario: options.ScenarioName, sets: options.Sets = None, out: options.Out = None, as_json: options.Json = False
+) -> None:
+    """Make a wind farm's yaw table from what it has already measured, without playing any rounds.
+
+    \b
+    Examples:
+      matsnet fit site.yaml --out fitted
+      matsnet fit farm.csv --set wind_farm.history=scada.csv
+    """
+    from matsnet.scenarios.loading.scenario import load_scenario
+
+    loaded = load_scenario(scenario, assignments("--set", sets))
+    with results_folder(out, loaded.name) as folder:
+        result = matsnet.fit(loaded, out=folder, progress=True)
+    print_run(result, as_json)
+
+
 def compare(
     scenario: options.ScenarioName,
     policy: Annotated[
@@ -184,7 +202,7 @@ def reproduce(
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A folder from run, compare or reproduce.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder from run, fit, compare or reproduce.")],
     formats: Annotated[
         list[str] | None, Option("--format", metavar="pdf,svg", help="Also save the plots in these formats.")
     ] = None,

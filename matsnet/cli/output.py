@@ -49,14 +49,15 @@ def print_table(table: TextTable) -> None:
 
 def print_run(result: Result, as_json: bool) -> None:
     from matsnet.drawing.formats import TextTable
-    from matsnet.report.words import run_facts, what_ran
+    from matsnet.report.words import FITTED, run_facts, what_ran
 
     if as_json:
         print_json(result.summary)
         return
-    print(f"{result.summary['scenario']}: {what_ran(result.summary)}\n")
+    summary, added, is_a_fit = result.summary, result.additions(), result.summary["kind"] == "fit"
+    print(f"{summary['scenario']}: {FITTED if is_a_fit else what_ran(summary)}\n")
     report = "Report", str((result.folder or Path()) / "report.html")
-    print_table(TextTable(["", ""], [*run_facts(result.summary, result.additions()), report], 2))
+    print_table(TextTable(["", ""], [*(added.facts if is_a_fit else run_facts(summary, added)), report], 2))
 
 
 @contextmanager

@@ -33,6 +33,10 @@ _NO_ANNEALING = (
 class OlderAgent(RunError):
     """One has joined a run that has played no round, and could be played as that release played it."""
 
+    def __init__(self, name: str, version: int) -> None:
+        super().__init__(f"{name} speaks only protocol version {version}")
+        self.version = version
+
 
 class DeployedService(CoordinatorService):
     def __init__(self, *arguments: Any) -> None:
@@ -58,10 +62,16 @@ class DeployedService(CoordinatorService):
             self.act(self._begin_again)
         elif newer := experiment.newer_key:
             super().on_outdated(agent, version, newer if newer.startswith("--") else f"the scenario's '{newer}'")
+        elif version > FIRST_PROTOCOL and experiment.problem.adviser:
+            domain: Any = experiment.scenario.domain
+            if (key := domain.advisers_key()) or self.state.pulls:
+                super().on_outdated(agent, version, f"the scenario's '{key}'" if key else needed_by)
+            else:
+                self.end(OlderAgent(self.names[agent], version))
         elif version > FIRST_PROTOCOL:
             super().on_outdated(agent, version)
         elif is_a_default and not self.state.pulls:
-            self.end(OlderAgent(f"{self.names[agent]} speaks only protocol version {FIRST_PROTOCOL}"))
+            self.end(OlderAgent(self.names[agent], version))
         else:
             super().on_outdated(agent, version, f"the scenario's '{key}'")
 
@@ -93,8 +103,11 @@ def _newer_key(experiment: Experiment) -> tuple[str, bool]:
 
 
 def fall_back(cause: OlderAgent, folder: Path, scenario: Scenario, fingerprint: str) -> tuple[Scenario, Policy]:
-    """Makes the deployment one that is played as release 0.1.0 would have played it."""
+    """Makes the deployment one that is played as the agent's release would have played it."""
     (folder / JOURNAL_FILE).unlink(missing_ok=True)
     domain: Any = scenario.domain
-    log.warning("%s, so %s", cause, domain.fall_back(fingerprint) if scenario.problem.schedule else _AUTO_AS_RELEASED)
-    return (scenario := as_begun(scenario)), as_first_meant(resolve_policy(scenario)[0])
+    is_first = cause.version == FIRST_PROTOCOL
+    means = domain.fall_back(fingerprint, released=is_first) if scenario.problem.schedule else _AUTO_AS_RELEASED
+    log.warning("%s, so %s", cause, means)
+    policy = resolve_policy(scenario := as_begun(scenario))[0]
+    return scenario, as_first_meant(policy) if is_first else policy

@@ -11,6 +11,7 @@ from matsnet.engines import sim
 from matsnet.engines.fast import engine as fast
 from matsnet.engines.job import Job
 from matsnet.experiment.combinations import notices, refuse_what_does_not_fit
+from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.traits import Use
 from matsnet.link.access import parse_url
 
@@ -43,10 +44,16 @@ def check(use: Use) -> None:
             raise InputError(str(error)) from None
 
 
-def tell_assumptions(use: Use) -> None:
-    for kind, text in use.experiment.account.lines():
+def tell_account(experiment: Experiment) -> None:
+    for kind, text in experiment.account.lines():
         log.log(logging.WARNING if kind == "warning" else logging.INFO, "%s: %s", kind, text)
-    for warning in (*use.experiment.warnings, *notices(use)):
+    for warning in experiment.warnings:
+        log.warning("%s", warning)
+
+
+def tell_assumptions(use: Use) -> None:
+    tell_account(use.experiment)
+    for warning in notices(use):
         log.warning("%s", warning)
 
 

@@ -16,11 +16,13 @@ def write_report(folder: Path, formats: Sequence[str] = ()) -> Path:
     kind = str(read_json(folder / SUMMARY_FILE).get("kind"))
     if kind == "run":
         from matsnet.report.run_page import page
+    elif kind == "fit":
+        from matsnet.report.fit_page import page
     elif kind == "compare":
         from matsnet.report.comparison_page import page
     elif kind == "reproduce":
         from matsnet.report.reproduction_page import page
     else:
-        raise InputError(f"{folder / SUMMARY_FILE}: not written by run, compare or reproduce")
+        raise InputError(f"{folder / SUMMARY_FILE}: not written by run, fit, compare or reproduce")
     with reading(folder):
         return write_page(page(folder), folder, formats)

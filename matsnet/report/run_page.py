@@ -31,7 +31,7 @@ def page(folder: Path) -> Page:
         _coordination(result, added),
         _preferences(result),
         autonomy_section(result) if "reports" in summary else _faults(result),
-        _inputs(result),
+        inputs_section(result),
         _repeat(result),
     ]
     warnings = [*summary.get("warnings", ()), *summary.get("unmeasured", ())]
@@ -42,7 +42,7 @@ def page(folder: Path) -> Page:
     return Page(*headline, words.run_facts(summary, added), list(filter(None, sections)), warnings, meanings)
 
 
-def _inputs(result: Result) -> Section | None:
+def inputs_section(result: Result) -> Section | None:
     lists = {"Read": result.summary.get("read", []), "Assumed": result.summary["assumed"]}
     lists["Edited"] = result.summary.get("edits", [])
     lists = {title: lines for title, lines in lists.items() if lines}
@@ -75,10 +75,10 @@ def _changes(result: Result) -> Section | None:
     if not (changes := result.summary.get("changes")):
         return None
     text = (
-        "In these rounds of the first trial, a group's rewards no longer fitted what had been learnt. "
-        "The group's statistics were cleared, and it was learnt afresh."
+        "In these rounds of the first trial, the readings no longer fitted what had been learnt. "
+        "What had changed was then learnt afresh."
     )
-    table = TextTable(["Group", "Round"], [[change["group"], number(change["round"])] for change in changes])
+    table = TextTable(["What changed", "Round"], [[change["group"], number(change["round"])] for change in changes])
     if len(changes) > _UNFOLDED_AGENTS:
         return Section("Changes", text, folded={f"The last {len(changes)}": table})
     return Section("Changes", text, table=table)

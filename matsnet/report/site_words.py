@@ -22,6 +22,11 @@ def gain_text(summary: RunSummary) -> str | None:
     return text
 
 
+def _how(summary: RunSummary) -> str:
+    """Only real readings can go missing."""
+    return "measured" if "missing_readings" in summary else "simulated"
+
+
 def gain_answer(summary: RunSummary) -> str:
     """A sentence to follow another, or nothing."""
     row, text = summary.get("baseline"), gain_text(summary)
@@ -29,7 +34,7 @@ def gain_answer(summary: RunSummary) -> str:
         return ""
     doubt = " The interval includes zero, so there may be no difference." if interval[0] <= 0 <= interval[1] else ""
     what = "change in cost from the baseline" if paid(summary) == "cost" else "gain over the baseline"
-    return f" The measured {what} is {text}.{doubt}"
+    return f" The {_how(summary)} {what} is {text}.{doubt}"
 
 
 def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
@@ -41,7 +46,9 @@ def site_facts(summary: RunSummary) -> list[tuple[str, str]]:
         if stuck := row.get("stuck"):
             cause = f"the sensor of {listed(stuck)} was stuck at one value"
             text = f"{text}, leaving out the rounds in which {cause}" if text else f"withheld, because {cause}"
-        facts.append(("Change in cost" if paid(summary) == "cost" else "Measured gain", text or too_few))
+        facts.append(
+            ("Change in cost" if paid(summary) == "cost" else f"{_how(summary).title()} gain", text or too_few)
+        )
         facts.append(
             ("Baseline", f"{number(row['rounds'])} of {counted(row['rounds_counted'], 'round')} counted{left_out}")
         )

@@ -10,6 +10,7 @@ from matsnet.drawing.parts import Additions
 from matsnet.report.site_words import autonomy_facts, gain_answer, site_facts
 from matsnet.runs.records import ComparisonSummary, RunSummary, Structure
 
+FITTED = "a fit to what was measured, with no rounds played"
 _LISTED_CONTEXTS = 8
 _UNMEASURED = "nothing, because nothing has been measured"
 _MEANINGS = {

@@ -31,7 +31,7 @@ CURVES_FILE = "curves.npz"
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """What a run learnt and how well it did. `run`, `resume` and `load_result` return one.
+    """What a run learnt and how well it did. `run`, `resume`, `fit` and `load_result` return one.
 
     *Regret* is the reward that was lost by not playing the best joint arm in every round. It is worked out from the
     true means, so it is known only in a simulation whose best joint arm is known.
@@ -59,6 +59,11 @@ class Result:
     details: RunDetails
     folder: Path | None = None
     given: Given | None = None
+
+    @classmethod
+    def unplayed(cls, summary: RunSummary, details: RunDetails, folder: Path | None) -> Result:
+        """Internal: that of a fit."""
+        return cls(summary, np.zeros(0, np.int64), np.zeros((0, 0)), None, details, folder)
 
     @property
     def regret_mean(self) -> float | None:
@@ -104,9 +109,11 @@ class Result:
     @property
     def trajectory_sha256(self) -> str:
         """A hash of every joint arm of every trial. Two runs with the same hash played the same arms."""
-        return str(self.summary["trajectory_sha256"])
+        return str(self.summary.get("trajectory_sha256", ""))
 
     def __repr__(self) -> str:
+        if self.summary["kind"] == "fit":
+            return f"<Result {self.summary['scenario']}: a fit>"
         regret = "unknown" if self.regret_mean is None else f"{self.regret_mean:.4g}"
         played = "{scenario}: {policy}, {trials} × {rounds} rounds".format_map(self.summary)
         return f"<Result {played}, regret {regret}>"
@@ -151,6 +158,8 @@ class Result:
 
     def chart(self, kind: str | None, added: Additions) -> Chart:
         """Internal: what `plot` draws."""
+        if not len(self.round_numbers):
+            raise InputError(f"{self.summary['scenario']}: a fit plays no rounds, so it has no curves; see its report")
         return of_a_run(self.summary, self.round_numbers, self.reward, self.regret, kind, added)
 
     def additions(self) -> Additions:
@@ -207,6 +216,8 @@ def yaw_frame(scenario: str, domain: type, details: Mapping[str, Any]) -> pd.Dat
 
 def stored_result(path: Path) -> Result:
     summary, details = read_json(path / SUMMARY_FILE), read_json(path / DETAILS_FILE)
+    if summary.get("kind") == "fit":
+        return Result.unplayed(summary, details, path)
     if summary.get("kind") != "run":
         raise InputError(f"{path}: this folder is from `matsnet {summary.get('kind')}`, not from one run")
     try:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from matsnet.compat.wind.readers import OLD_READERS
 from matsnet.compat.wind.rose import rose_problem
+from matsnet.scenarios.domains.wind.advising import ADVISERS_KEYS
 from matsnet.scenarios.domains.wind.build import read_setting
 from matsnet.scenarios.domains.wind.domain import WindFarms
 from matsnet.scenarios.domains.wind.files.readers import Readers
@@ -45,15 +46,22 @@ class BegunFarms(WindFarms):
     def newer_key(self) -> tuple[str, bool]:
         """The key that release 0.1.0 could not play, and whether that is only because of how it is now played."""
         wind = self.keys.wind
-        given = {key: getattr(self.keys, key) for key in ("truth", "prior", "steering_speeds")}
+        given = {key: getattr(self.keys, key) for key in ("truth", "prior", "steering_speeds", "history")}
+        given |= {key: getattr(self.keys, key) or None for key in ADVISERS_KEYS}
         given["wind.in_order"] = wind.in_order or None
         given |= {f"wind.{key}": getattr(wind, key) for key in ("generated", "direction_sd", "sector_width")}
         key = next((key for key, value in given.items() if value is not None), "wind")
         return f"wind_farm.{key}", key == "wind"
 
-    def fall_back(self, fingerprint: str) -> str:
-        """Makes its run one that is played as that release would have played it. Returns what that means."""
-        write_derived(self.folder, Derived(released=True, fingerprint=fingerprint))
+    def advisers_key(self) -> str:
+        """One that release 0.2.0 could not play, or nothing."""
+        return next((f"wind_farm.{key}" for key in ("history", *ADVISERS_KEYS) if getattr(self.keys, key)), "")
+
+    def fall_back(self, fingerprint: str, *, released: bool) -> str:
+        """Makes its run one that is played as 0.1.0 if `released`, or else as 0.2.0. Returns what that means."""
+        write_derived(self.folder, Derived(released=released, fingerprint=fingerprint))
+        if not released:
+            return "each agent learns alone. For the farm's own model, upgrade the agents and deploy again."
         return (
             "the wind is played as its release played it: a few direction bins in turn, with no prior. "
             "To learn from the model and the measured wind, upgrade the agents and deploy again."

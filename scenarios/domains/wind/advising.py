@@ -17,7 +17,7 @@ from matsnet.scenarios.domains.wind.setting import Setting
 _LEAST_DIRECTION_SD = 1.0
 _TRAVEL_SHARE = 0.7
 """The degrees that a turbine turns in a round for each degree of its yaw, as the measured direction wanders."""
-_ADVISERS_KEYS = "trim", "yawed_cost_kw", "travel_cost_kwh"
+ADVISERS_KEYS = "trim", "yawed_cost_kw", "travel_cost_kwh"
 
 
 def why_alone(setting: Setting) -> str | None:
@@ -39,7 +39,7 @@ def why_alone(setting: Setting) -> str | None:
 
 
 def refuse_the_advisers_keys(setting: Setting, cause: str) -> None:
-    for key in _ADVISERS_KEYS:
+    for key in ADVISERS_KEYS:
         if getattr(setting.section, key):
             raise BadKey(("wind_farm", key), f"this needs the farm's own model, which is not used because {cause}")
 

@@ -36,6 +36,10 @@ class Scada:
         names = [turbine.name for turbine, _ in layout.turbines]
         rated = [(sizes_of(layout.types[name]).rating_kw or _USUAL_KW) / 1000 for name in names]
         history = read_history(path, names, rated, layout.site.account)
+        if history.directions.shape[1] > 1:
+            layout.site.account.assumed.append(
+                "the farm's measured direction, which the table goes by, is its median vane's"
+            )
         return cls(path.name, history, align(history.directions))
 
     @cached_property
@@ -54,7 +58,8 @@ class Scada:
         rows = self._winds[~np.isnan(self._winds[:, :2]).any(axis=1)]
         if len(rows) < 2:
             raise InputError(f"{self.name}: too few rows have a direction and a speed; give wind_farm.wind")
-        turbulence = np.nan_to_num(rows[:, 2])
+        known = rows[~np.isnan(rows[:, 2]), 2]
+        turbulence = np.nan_to_num(rows[:, 2], nan=known.mean() if len(known) else 0.0)
         return Winds(rows[:, 0], rows[:, 1], turbulence, np.ones(len(rows)), step_minutes=self.history.step_minutes)
 
     @property

@@ -44,7 +44,9 @@ class Setting:
 
     @cached_property
     def noise_kw(self) -> float:
-        return self._or_default("power_noise_kw", self.section.power_noise_kw, DEFAULT_NOISE_KW)
+        if self.section.power_noise_kw is None:
+            self.site.account.assumed_by_simulation.append(f"power_noise_kw: {DEFAULT_NOISE_KW:g}")
+        return DEFAULT_NOISE_KW if self.section.power_noise_kw is None else self.section.power_noise_kw
 
     @cached_property
     def round_hours(self) -> float:

@@ -52,7 +52,7 @@ class _Saved(NamedTuple):
 
 
 class FarmAdviser(Adviser):
-    """A measurement is the wind's direction, speed and turbulence, and each turbine's limit. Notes add yaws and powers."""
+    """A measurement is the direction, speed and turbulence, and each turbine's limit. Notes add yaws and powers."""
 
     def __init__(self, brief: Brief, trial: int, saved: bytes) -> None:
         self._brief, self._course, self._key = brief, brief.course, stream(brief.seed, Purpose.POSTERIOR, trial)

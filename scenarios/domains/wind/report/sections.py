@@ -9,6 +9,7 @@ from matsnet.drawing.formats import TextTable
 from matsnet.drawing.parts import Additions, Plot, Section
 from matsnet.drawing.series import Chart, Series
 from matsnet.scenarios.domains.wind.report import plots as farm_plots
+from matsnet.scenarios.domains.wind.report.findings import finding_sections
 from matsnet.scenarios.domains.wind.report.words import farm_answer, farm_facts, is_by_direction
 from matsnet.scenarios.domains.wind.tables.records import Course, FarmDetails
 from matsnet.scenarios.domains.wind.tables.yaw_files import in_layout_order, layout_order
@@ -25,7 +26,7 @@ _GLOSSARY = {
 
 def add_to(page: Additions, summary: Mapping[str, Any], farm: FarmDetails) -> None:
     page.answer, page.facts, page.glossary = farm_answer(summary), farm_facts(summary), _GLOSSARY
-    page.sections, page.shows_recommendations = _sections(farm), is_by_direction(summary)
+    page.sections, page.shows_recommendations = _sections(summary, farm), is_by_direction(summary)
     page.positions = {each["name"]: (each["x"], each["y"]) for each in farm["turbines"] if each["state"] == "agent"}
     # In a year's run power mostly follows the wind, and the energy over zero yaw says more.
     page.reward_file = None if "gain_mwh" in farm.get("course", {}) else "power.png"
@@ -40,11 +41,11 @@ def add_to(page: Additions, summary: Mapping[str, Any], farm: FarmDetails) -> No
         page.reward_level = "zero yaw", summary["zero_yaw_power_mw"]
 
 
-def _sections(farm: FarmDetails) -> list[Section]:
+def _sections(summary: Mapping[str, Any], farm: FarmDetails) -> list[Section]:
     if farm["bins"][0]["width"] is None:
         return [_map(farm, "")]
     course, judged = farm.get("course"), farm["bins"][0]["power_mw"] is not None
-    if course is None:
+    if course is None and judged:
         lead = "This is the commonest wind. "
     elif judged:
         lead = "This is the wind direction in which the learned table gains most. "
@@ -54,6 +55,7 @@ def _sections(farm: FarmDetails) -> list[Section]:
         _energy(course) if course and "gain_mwh" in course else None,
         _schedule(farm),
         _gains(farm) if judged else None,
+        *finding_sections(summary, farm),
         _travel(course) if course else None,
         _map(farm, lead),
     ]
@@ -104,6 +106,12 @@ def _schedule(farm: FarmDetails) -> Section:
     text = "Each turbine's yaw offset by measured direction, as in yaws.csv."
     if speeds := farm.get("steering_speeds"):
         text += f" It applies from {speeds[0]:g} to {speeds[1]:g} m/s; at other speeds wakes are not steered."
+    if "grid" in farm:
+        text += (
+            f" These are the yaws for {farm['bins'][0]['speed']:g} m/s and a turbulence intensity of "
+            f"{farm['turbulence']:.2g}; yaw_table.csv has those for other speeds and turbulences."
+        )
+    text += " Hycon 0.8 reads only that file's rows for 8 m/s, so enforce the limits on speed elsewhere."
     plot = Plot("Yaw schedule", partial(farm_plots.draw_schedule, farm), "schedule.png")
     return Section("Yaw schedule", text, [plot], folded={"Yaw table": table})
 

@@ -82,8 +82,8 @@ class Calibration:
 
     @cached_property
     def least_speeds(self) -> Floats:
-        emulator, _, _, rest, turbulence = self.bench
-        return least_speeds(emulator, self.corrections, rest, turbulence, is_sure=self.is_sure and not self.misfit)
+        is_sure = self.is_sure and not self.misfit
+        return least_speeds(self.bench.emulator, self.corrections, self.bench.rest, is_sure=is_sure)
 
     def after(self, new: Rows) -> tuple[Self, float]:
         """With some more rounds, which have been cleaned; and by how much the vane has jumped, if it has."""

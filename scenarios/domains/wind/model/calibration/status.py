@@ -10,20 +10,24 @@ from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, Rows
 
 # Shares of a turbine's rated power.
-_NOTHING, _RUNNING, _SOME, _LOWEST_LIMIT = 0.015, 0.03, 0.05, 0.15
+_NOTHING, _RUNNING, _SOME, _LOWEST_LIMIT, _HIGHEST_LIMIT = 0.015, 0.03, 0.05, 0.15, 0.7
 _DEEPEST_USUAL_WAKE = 0.6
 """The share of the wind's speed that is left in it."""
 _SLOW_WIND = 0.88
 """The real speed is seldom below this share of the measured one."""
 _LOW_ROUNDS = 3
 _RELEASED = 1.3
-_SECTORS, _REACH = 72, 2
+_CALMEST, _DEEPER = 0.03, 1.2
+"""The turbulence, and the factor on the depth, of the worst wake that is allowed for."""
+_SECTORS, _REACH = 180, 5
 
 
-def least_speeds(emulator: Emulator, corrections: Floats, rest: Floats, turbulence: float, *, is_sure: bool) -> Floats:
-    """By 5° of measured direction and turbine, as a share of the measured speed. Any wake may count unless `is_sure`."""
-    winds = np.array([(360 * sector / _SECTORS, 8.0, 0.6 * turbulence) for sector in range(_SECTORS)])
-    shares = emulator.flow(corrections, Rows.free(winds, rest)).speeds / 8
+def least_speeds(emulator: Emulator, corrections: Floats, rest: Floats, *, is_sure: bool) -> Floats:
+    """By measured direction and turbine, as a share of the measured speed. Any wake may count unless `is_sure`."""
+    winds = np.array([(360 * sector / _SECTORS, 8.0, _CALMEST) for sector in range(_SECTORS)])
+    sharp = np.where(np.arange(len(corrections)) == c.BLUR, -5, corrections)
+    flow = emulator.flow(sharp, Rows.free(winds, rest))
+    shares = flow.free_speeds / 8 * (1 - _DEEPER * flow.deficits).clip(0)
     turns = range(-_REACH, _REACH + 1) if is_sure else range(_SECTORS)
     return np.asarray(np.min([np.roll(shares, turn, axis=0) for turn in turns], axis=0))
 
@@ -52,7 +56,10 @@ class Status:
         usual, floor, most = emulator.curve(
             speeds * np.array([shares.clip(_DEEPEST_USUAL_WAKE), slowest, 0 * shares + 1.1])
         )
-        stops, lows = (rows.powers < _NOTHING * rated) & (usual > _SOME * rated), rows.powers < floor
+        stops, lows = (
+            (rows.powers < _NOTHING * rated) & (usual > _SOME * rated),
+            rows.powers < np.minimum(floor, _HIGHEST_LIMIT * rated),
+        )
         lows &= (floor > _LOWEST_LIMIT * rated) & ~stops
         limits = np.where(np.isnan(rows.limits), np.nan_to_num(rows.powers, nan=np.inf).clip(0), rows.limits)
         for row, (powers, stop, low, is_told) in enumerate(zip(rows.powers, stops, lows, limits < rated, strict=True)):
