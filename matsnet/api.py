@@ -132,17 +132,16 @@ def fit(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Result:
-    """Correct a wind farm's model from its `history`, and make its yaw table. No round is played or simulated.
+    """Correct a domain's model from what has already been measured, and make its table. No round is played or simulated.
 
     Args:
-        scenario: A `Scenario`, or anything that `load` takes. It needs `wind_farm.history` or a `warm_start`.
-        overrides: Values for any scenario keys, by their dotted names, such as `{"wind_farm.history": "may.csv"}`.
+        scenario: A `Scenario`, or anything that `load` takes. It needs its domain's `history` or a `warm_start`.
+        overrides: Values for any scenario keys, by their dotted names, such as `{"warm_start": "log.csv"}`.
         out: A folder for the table, the summary and the report. Without it nothing is written.
         progress: Whether to show progress on standard error.
 
     Returns:
-        A result with no rounds. Its `yaw_table()` is the table, and its `summary` has the expected gain and the
-        estimates, with their intervals.
+        A result with no rounds. Its `summary` has the expected gain and the estimates, with their intervals.
 
     Raises:
         InputError: If the scenario or its history is wrong, there is nothing to fit, or `out` already holds results.

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import msgpack
 
@@ -33,10 +33,10 @@ from matsnet.engines.dispatch import check, tell_assumptions
 from matsnet.experiment.experiment import Experiment
 from matsnet.experiment.traits import Use
 from matsnet.runs import folder as run_folder
+from matsnet.runs.export import Exports
 from matsnet.runs.learner_file import STATE_FILE, files_in, packed, unpacked
 from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.runs.past import prepared
-from matsnet.runs.result import yaw_frame
 from matsnet.scenarios.advice import commanded
 from matsnet.scenarios.domain import Finished
 from matsnet.scenarios.loading.scenario import Scenario, Source, load_scenario, trial_number, with_shortcuts
@@ -44,9 +44,6 @@ from matsnet.scenarios.problem import Interpreter, Pull, Sight
 from matsnet.scenarios.spec.given import Given, renamed
 from matsnet.scenarios.worlds.environment import Rewards
 from matsnet.scenarios.worlds.interpreter import new_interpreter, restriction, told_pull
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class _Saved(NamedTuple):
@@ -56,10 +53,10 @@ class _Saved(NamedTuple):
     record: Any
     asked: Any
     measurement: Any
-    """Of the last context; or in a file of release 0.2.0, the one number that it kept of that."""
+    """Of the last context. A file may hold its second number alone."""
 
 
-class Learner:
+class Learner(Exports):
     """The algorithm alone, for your own loop. It has no broker, processes or network.
 
     Call `ask` for a joint arm, play it however you like, and `tell` the rewards. Told the same rewards, a learner
@@ -201,20 +198,6 @@ class Learner:
         if not (isinstance(confidence, Real) and 0.5 <= confidence < 1):
             raise InputError(f"gap_bound: confidence: expected a number from 0.5 to under 1, not {confidence!r:.80}")
         return gap_bound(self._experiment, self._known(), float(confidence))
-
-    def yaw_table(self) -> pd.DataFrame:
-        """Give a wind farm's yaws as they have been learnt so far, in the form of `Result.yaw_table`.
-
-        Returns:
-            A frame with a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
-
-        Raises:
-            InputError: If the scenario is not a wind farm.
-        """
-        scenario, adviser = self._experiment.scenario, self._experience.adviser
-        recommended = {} if adviser else recommend(self._experiment, self._known())
-        details = scenario.domain.assess(Finished.unplayed(recommended, adviser, has_report=False)).details
-        return yaw_frame(scenario.name, type(scenario.domain), details)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scenario, its input files and all that has been learnt to one zip file.
@@ -365,6 +348,12 @@ class Learner:
         if self._asked is None:
             raise ValueError("there is no joint arm to credit; call ask first, or give `arms`")
         return self._asked
+
+    def _exported(self) -> tuple[str, type, Mapping[str, Any]]:
+        scenario, adviser = self._experiment.scenario, self._experience.adviser
+        recommended = {} if adviser else recommend(self._experiment, self._known())
+        learnt = Finished.unplayed(recommended, adviser, has_report=False)
+        return scenario.name, type(scenario.domain), scenario.domain.assess(learnt).details
 
     def _known(self) -> dict[int, Statistics]:
         return statistics_of(self._experience.learnt())

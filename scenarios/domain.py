@@ -152,7 +152,7 @@ class Domain:
 
     def check_fit(self, problem: Problem, *, is_warm: bool) -> None:
         """Internal: refuses a scenario that has nothing to fit."""
-        raise BadKey((self.key,), "this kind of problem has no model to fit; a wind farm with a `history` has one")
+        raise BadKey((self.key,), "this kind of problem has no model to fit; `--warm-start` starts a run from a log")
 
     def describe(self, context: int) -> list[str]:
         """Internal: sentences for `matsnet inspect`."""

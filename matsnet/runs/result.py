@@ -16,6 +16,7 @@ from matsnet.core.errors import InputError
 from matsnet.core.model.hypergraph import Arm
 from matsnet.drawing.parts import Additions
 from matsnet.drawing.series import Chart, Floats, standard_error
+from matsnet.runs.export import Exports
 from matsnet.runs.files import DETAILS_FILE, SUMMARY_FILE, read_json
 from matsnet.runs.learning_charts import of_a_run
 from matsnet.runs.records import RunDetails, RunSummary
@@ -30,7 +31,7 @@ CURVES_FILE = "curves.npz"
 
 
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Exports):
     """What a run learnt and how well it did. `run`, `resume`, `fit` and `load_result` return one.
 
     *Regret* is the reward that was lost by not playing the best joint arm in every round. It is worked out from the
@@ -170,21 +171,10 @@ class Result:
 
         return additions(key, self.summary, self.details)
 
-    def yaw_table(self) -> pd.DataFrame:
-        """Give a wind farm's learned yaws in the form that FLORIS's optimisers return and Hycon's controller takes.
-
-        Returns:
-            A frame with a row for each `wind_direction`, `wind_speed` and `turbulence_intensity` of a full grid.
-            Its column `yaw_angles_opt` holds every turbine's yaw in degrees, in the layout's order.
-
-        Raises:
-            InputError: If the run was not of a wind farm.
-        """
+    def _exported(self) -> tuple[str, type, Mapping[str, Any]]:
         from matsnet.scenarios.loading.installed import find_domain
 
-        return yaw_frame(
-            self.summary["scenario"], find_domain(reporting_domain(self.details) or "agents"), self.details
-        )
+        return self.summary["scenario"], find_domain(reporting_domain(self.details) or "agents"), self.details
 
     def to_dataframe(self) -> pd.DataFrame:
         """Give every trial's curves as a pandas frame.
@@ -204,14 +194,6 @@ class Result:
                 "regret": np.nan if self.regret is None else self.regret.ravel(),
             }
         )
-
-
-def yaw_frame(scenario: str, domain: type, details: Mapping[str, Any]) -> pd.DataFrame:
-    import pandas as pd
-
-    if not (table := getattr(domain, "yaw_table", None)):
-        raise InputError(f"{scenario}: only a wind farm has a yaw table")
-    return pd.DataFrame(table(details))
 
 
 def stored_result(path: Path) -> Result:

@@ -117,7 +117,7 @@ def _text_rows(text: LongText, delimiter: str) -> Iterator[Row]:
 
 def archive(path: Path, what: str, limit: int = MAX_UNPACKED_BYTES) -> io.BytesIO:
     """A zip file's bytes, once its directory shows that it does not expand past the limit."""
-    packed = io.BytesIO(read_bytes(path, limit))
+    packed = io.BytesIO(read_bytes(path, limit, as_stored=True))
     with damaged_as(path, what), zipfile.ZipFile(packed) as files:
         size = sum(member.file_size for member in files.infolist())  # zipfile never reads past these sizes
     if size > limit:

@@ -23,8 +23,9 @@ _SPREADSHEETS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CHUNK_BYTES = 1 << 22
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    with _opened(path, limit) as file:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, *, as_stored: bool = False) -> bytes:
+    """A compressed file is unpacked, unless it is wanted `as_stored`."""
+    with (_as_stored if as_stored else _opened)(path, limit) as file:
         raw = file.read(limit + 1)  # a pipe has no size to check first
     if len(raw) > limit:
         raise _too_large(path, limit)

@@ -89,7 +89,7 @@ def test_the_coordinator_gets_no_tables_and_an_agent_only_its_own_rewards(seed):
         if receiver == COORDINATOR:
             assert type(message) in (Hello, Action, Report)
         elif isinstance(message, Open) and message.sweep:
-            _, _, arms, rewards = run.paid[0, message.sweep - 1]
+            _, _, arms, rewards, _ = run.paid[0, message.sweep - 1]
             owned = roles[receiver].tables
             assert all(receiver in graph.groups[table.group].members for table in owned)
             assert message.rewards == [
@@ -119,11 +119,28 @@ each_kind = (
     st.builds(Hello, whole, whole, text, st.booleans(), st.none() | lists),
     st.builds(Setup, whole, whole, whole, st.floats(), text, maps, maps, maps, st.none()),
     st.builds(Setup, whole, whole, whole, st.floats(), text, st.lists(maps, max_size=2), maps, maps, maps),
-    st.builds(Open, whole, whole, whole, lists | blob, *[st.none()] * 5, *[st.none() | lists] * 2),
+    st.builds(Open, whole, whole, whole, lists | blob, *[st.none()] * 5, *[st.none() | lists] * 2, st.none()),
     st.builds(
-        Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, st.none(), st.none(), st.none() | lists
+        Open,
+        whole,
+        whole,
+        whole,
+        lists | blob,
+        whole,
+        whole,
+        whole,
+        lists,
+        st.none(),
+        st.none(),
+        st.none() | lists,
+        st.none(),
     ),
-    st.builds(Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, lists, *[st.none() | lists] * 2),
+    st.builds(
+        Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, lists, *[st.none() | lists] * 2, st.none()
+    ),
+    st.builds(
+        Open, whole, whole, whole, lists | blob, whole, whole, whole, lists, st.none() | lists, *[st.none()] * 2, blob
+    ),
     st.builds(Carry, whole, st.booleans(), blob),
     st.builds(Carried, whole, blob),
     st.builds(Traced, whole, whole, whole, text),

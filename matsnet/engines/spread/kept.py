@@ -65,6 +65,7 @@ def _key(run: Use, written: bytes | None) -> str:
             digest.update(path.read_bytes())
     for known in () if written else experiment.warm.values():
         digest.update(known.pack())
+    digest.update(b"" if written else experiment.warm_model)
     for own in scenario.code.given.values():
         with suppress(OSError, TypeError):  # what was typed at a prompt has no source
             digest.update(inspect.getsource(own.code).encode())

@@ -147,7 +147,7 @@ def test_an_offline_turbine_keeps_its_place_in_one_wind():
     result = matsnet.run(farm(**ROW, turbines={"T02": {"offline": True}}), engine="sim", rounds=30, out="run")
     rows = list(csv.DictReader(Path("run/yaws.csv").read_text().splitlines()))
     assert [(row["turbine"], row["state"]) for row in rows] == [("T01", "agent"), ("T02", "offline"), ("T03", "agent")]
-    (yaws,) = result.yaw_table()["yaw_angles_opt"]
+    (yaws,) = result.yaw_table().query("wind_direction == 270 and wind_speed == 8")["yaw_angles_opt"]
     assert yaws.tolist() == [float(row["yaw_deg"]) for row in rows] == [result.recommended_arm["T01"], 0, 0]
 
 

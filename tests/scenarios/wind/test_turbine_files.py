@@ -47,7 +47,7 @@ def test_a_table_of_curves_defines_a_turbine(header, columns):
     )  # fmt: skip
     direct.run()
     assert read.front_power(8) == pytest.approx(direct.get_farm_power()[0] / 1e6, rel=0.005)
-    assert read.model._types[0]["power_thrust_table"]["thrust_coefficient"][2] == pytest.approx(0.8)
+    assert read.model.types[0]["power_thrust_table"]["thrust_coefficient"][2] == pytest.approx(0.8)
     assert (read.front_power(3.5), read.front_power(26), read.warnings) == (0, 0, "")
 
 

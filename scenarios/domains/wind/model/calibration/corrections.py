@@ -1,9 +1,10 @@
 """The ways in which a real farm may differ from its model, as one vector, and what is believed of it."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matsnet.scenarios.domains.wind.files.site import Floats
 
@@ -31,7 +32,7 @@ def no_corrections(turbines: int) -> Floats:
     return np.zeros(WAKES.stop + PER_TURBINE * turbines)
 
 
-def by_turbine(corrections: Floats) -> Floats:
+def by_turbine(corrections: NDArray[Any]) -> NDArray[Any]:
     return corrections[WAKES.stop :].reshape(-1, PER_TURBINE)
 
 
@@ -60,7 +61,7 @@ class Belief:
         return cls(corrections, np.diag(sds**-2))
 
     def covariance(self) -> Floats:
-        return np.linalg.inv(self.precision)
+        return np.asarray(np.linalg.inv(self.precision), float)
 
     def surprise(self, corrections: Floats) -> float:
         """−2 log density, up to a constant."""
@@ -78,4 +79,4 @@ class Belief:
         centre = np.where(np.arange(len(self.mean)) == BIAS, self.mean, first.mean)
         precision = kept * self.precision + (1 - kept) * first.precision
         pull = kept * self.precision @ self.mean + (1 - kept) * first.precision @ centre
-        return replace(self, mean=np.linalg.solve(precision, pull), precision=precision)
+        return replace(self, mean=np.asarray(np.linalg.solve(precision, pull), float), precision=precision)

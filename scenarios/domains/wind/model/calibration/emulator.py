@@ -8,14 +8,11 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from matsnet.scenarios.domains.wind.files.site import Definition, Floats
+from matsnet.scenarios.domains.wind.files.site import Definition, Floats, Mask, Numbers
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.single_wake import Shape, SingleWake
 from matsnet.scenarios.domains.wind.model.wakes import CURVE_SPEEDS, FarmModel
-
-Numbers = NDArray[np.intp]
 
 MOST_UPWIND = 8
 MOST_DEFICIT = 0.9
@@ -48,8 +45,8 @@ class Rows(NamedTuple):
         yaws = np.broadcast_to(yaws, (len(winds), yaws.shape[-1]))
         return cls(winds, yaws, np.full(yaws.shape, np.inf), np.full(yaws.shape, np.nan))
 
-    def some(self, which: slice | Numbers | NDArray[np.bool_]) -> Self:
-        return self._make(array[which] for array in self)
+    def some(self, which: slice | Numbers | Mask) -> Self:
+        return type(self)(*(array[which] for array in self))
 
 
 class Links(NamedTuple):
@@ -64,7 +61,13 @@ class Links(NamedTuple):
     """From 1 to 0: how much of the swirl of a yawed rotor in front arrives."""
 
     def some(self, which: Numbers) -> Self:
-        return self._make(array[which] for array in self)  # type: ignore[index]
+        return type(self)(
+            self.behind[which], self.front[which], self.along[which], self.across[which], self.in_line[which]
+        )
+
+    def summed(self, values: Floats, shape: tuple[int, ...]) -> Floats:
+        """By round and the turbine behind."""
+        return np.asarray(np.bincount(self.behind, values, math.prod(shape)).reshape(shape), float)
 
 
 class Wakes(NamedTuple):
@@ -110,7 +113,7 @@ class Front(NamedTuple):
 def _thrusts(kind: Definition, powers: Floats) -> Floats:
     """At `CURVE_SPEEDS`. Where its curves depend on conditions, the thrust is taken to fall as the efficiency does."""
     if "thrust_coefficient" in (table := kind["power_thrust_table"]):
-        return np.interp(CURVE_SPEEDS, table["wind_speed"], table["thrust_coefficient"], 0, 0)
+        return np.asarray(np.interp(CURVE_SPEEDS, table["wind_speed"], table["thrust_coefficient"], 0, 0))
     efficiency = powers / np.maximum(CURVE_SPEEDS, 1) ** 3
     return np.asarray(0.8 * efficiency / efficiency.max())
 
@@ -169,14 +172,13 @@ class Emulator:
         directions, own = rows.winds[:, 0] - corrections[c.BIAS], c.by_turbine(corrections)
         free = rows.winds[:, 1:2] * np.exp(corrections[c.LEVEL] + c.harmonics(directions) @ own[:, 1:].T)
         links, yaws, deficits = self._links(directions, corrections, blur), rows.yaws + own[:, 0], np.zeros(free.shape)
-        swirls = np.bincount(links.behind, yaws.ravel()[links.front] * links.in_line, free.size).reshape(free.shape)
+        swirls = links.summed(yaws.ravel()[links.front] * links.in_line, free.shape)
         overlap = self.overlap(corrections)
         # The second pass knows which turbines are in wakes themselves.
         for _ in range(2):
             front = Front(*(array.ravel()[links.front] for array in (yaws, deficits, swirls)))
             wakes = self.wakes(corrections, rows, free, links, front, blur)
-            total = np.bincount(links.behind, wakes.deficits**overlap, free.size).reshape(free.shape)
-            deficits = np.minimum(total ** (1 / overlap), MOST_DEFICIT)
+            deficits = np.minimum(links.summed(wakes.deficits**overlap, free.shape) ** (1 / overlap), MOST_DEFICIT)
         speeds = free * (1 - deficits) * self.kept_by_yaw(corrections, yaws)
         return Flow(links, wakes, free, deficits, swirls, yaws, speeds)
 

@@ -7,7 +7,7 @@ import floris
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.files.site import Floats, Numbers
 from matsnet.scenarios.domains.wind.files.turbines.any_file import LIBRARY
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel
 
@@ -56,11 +56,11 @@ class SingleWake:
         return Shape(log_depth + np.log(np.maximum(thrusts, 1e-9)), log_width, centre), Shape(*slopes)
 
 
-def _nearest(values: Floats, grid: Floats) -> Floats:
+def _nearest(values: Floats, grid: Floats) -> Numbers:
     return np.asarray(np.clip((values - grid[0]) / (grid[1] - grid[0]) + 0.5, 0, len(grid) - 1).astype(np.intp))
 
 
-def _between(values: Floats, grid: Floats) -> tuple[Floats, Floats]:
+def _between(values: Floats, grid: Floats) -> tuple[Numbers, Floats]:
     places = np.clip((values - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1 - 1e-9)
     return (below := places.astype(np.intp)), places - below
 

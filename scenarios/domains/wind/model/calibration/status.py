@@ -16,7 +16,7 @@ _DEEPEST_USUAL_WAKE = 0.6
 _SLOW_WIND = 0.88
 """The real speed is seldom below this share of the measured one."""
 _LOW_ROUNDS = 3
-_RELEASED = 1.3
+_FREED = 1.3
 _CALMEST, _DEEPER = 0.03, 1.2
 """The turbulence, and the factor on the depth, of the worst wake that is allowed for."""
 _SECTORS, _REACH = 180, 5
@@ -71,7 +71,7 @@ class Status:
     def _step(self, powers: Floats, stop: Floats, low: Floats, runs: Floats) -> None:
         if not (stop.any() or low.any() or self.lows.any() or self.limits.min() < np.inf):
             return
-        is_held = (self.lows >= _LOW_ROUNDS) & ~(powers > _RELEASED * self.levels)
+        is_held = (self.lows >= _LOW_ROUNDS) & ~(powers > _FREED * self.levels)
         self.lows = np.where(is_held | (self.lows < _LOW_ROUNDS), (self.lows + low) * (low | is_held), low)
         self.levels = np.where(low, self.levels + (powers - self.levels) / self.lows.clip(1, 10), self.levels)
         is_stopped = stop | (self.limits == 0) & ~runs
