@@ -132,7 +132,7 @@ def fit(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Result:
-    """Correct a domain's model from what has already been measured, and make its table. No round is played or simulated.
+    """Correct a domain's model from what has already been measured. No round is played or simulated.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes. It needs its domain's `history` or a `warm_start`.

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import accumulate
 
 from matsnet.core.model.randomness import Purpose, branch, stream, uniform
+from matsnet.scenarios.problem import Schedule
 
 _STARTS_PER_CHOICE = 8
 
@@ -19,7 +20,7 @@ def weighted_choice(bits: int, ends: Sequence[float], starts: Sequence[int]) -> 
     return choice
 
 
-class WeightedSchedule:
+class WeightedSchedule(Schedule):
     def __init__(self, weights: Sequence[float], seed: int) -> None:
         sums, count = list(accumulate(weights)), _STARTS_PER_CHOICE * len(weights)
         self.ends = [total / sums[-1] for total in sums]

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import needs_mosquitto, output, read_json
 from releases import EACH_RELEASE, V1, V2, as_released, invoke
+from small_farm import farm, write_rose
 from stored.plays import copy_of, free_port
 
 import matsnet
@@ -165,10 +166,28 @@ def test_an_agent_of_version_2_plays_todays_auto_beside_a_new_one(spawn, tmp_pat
     assert caplog.text.count("does not go back to local arms that it has given up") == 1
 
 
-def assert_refused_after_edit(old, new, key):
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_of_version_2_makes_a_farms_agents_learn_alone_unless_a_key_is_new(spawn, tmp_path_factory, caplog):
+    write_rose(8)
+    Path("farm.yaml").write_text(json.dumps(farm({"rose": "rose.csv"}, reference="none") | {"rounds": 40}))
+    deploy("farm.yaml")
+    spawn("broker", "site/broker")
+    old = as_released(V2, tmp_path_factory)
+    agents = spawn("agent", "site/agent-T1", prefix=old), spawn("agent", "site/agent-T2", "site/agent-T3")
+    shutil.copytree("site/coordinator", "newer")
+    summary = coordinator("site/coordinator")
+    assert "T1 speaks only protocol version 2, so each agent learns alone" in caplog.text
+    alone = matsnet.run("farm.yaml", engine="sim", overrides={"policy.posterior": "linked"})
+    assert (summary["trajectory_sha256"], [agent.wait() for agent in agents]) == (alone.trajectory_sha256, [0, 0])
+    spawn("agent", "site/agent-T1", prefix=old)
+    assert_refused_after_edit("yawed_cost_kw: 0", "yawed_cost_kw: 9", "wind_farm.yawed_cost_kw", version=3)
+
+
+def assert_refused_after_edit(old, new, key, version=2):
     scenario = Path("newer/scenario.yaml")
     scenario.write_text(scenario.read_text().replace(old, new))
-    with pytest.raises(matsnet.RunError, match=f"'{key}' needs version 2"):
+    with pytest.raises(matsnet.RunError, match=f"'{key}' needs version {version}"):
         coordinator("newer")
 
 
@@ -184,7 +203,7 @@ def test_an_agent_of_version_1_makes_a_new_farm_deployment_fall_back_unless_a_ke
     assert summary["trajectory_sha256"] == read_json(V1 / "runs.json")["rose"]["trajectory_sha256"]
     assert [agent.wait() for agent in agents] == [0, 0]
     spawn("agent", "site/agent-Ash", prefix=first)
-    assert_refused_after_edit("  scale: 1", "  prior: model\n  scale: 1", "wind_farm.prior")
+    assert_refused_after_edit("  scale: 1", "  prior: model\n  scale: 1", "wind_farm.prior", version=3)
 
 
 @needs_mosquitto

@@ -142,7 +142,8 @@ def test_turbines_that_read_their_own_power_learn_what_the_farms_environment_tea
     assert sensed.trajectory_sha256 == simulated.trajectory_sha256
     assert sensed.summary["baseline"]["gain"] is not None
     assert set(simulated.summary["assumed"]) - set(sensed.summary["assumed"]) == {
-        "with no `truth`, the real farm is its model"
+        "with no `truth`, the real farm is its model",
+        "power_noise_kw: 50",
     }
     assert sensed.summary["baseline"] == simulated.summary["baseline"]
     assert sensed.yaw_table().equals(simulated.yaw_table())

@@ -59,8 +59,17 @@ def in_a_browser():
         (lambda: matsnet.run("windfarm-11", engine="sim", rounds=50, out="run"), 6, ["over zero yaw", "The farm"]),
         (
             lambda: matsnet.run("windfarm-year", engine="sim", overrides=TWO_DAYS, out="run"),
-            8,
-            ["Learned table", "As played", "Yaw schedule", "Gain by wind direction", "gains most"],
+            9,
+            [
+                "on a simulated farm",
+                "Speed-ups",
+                "Energy against wear",
+                "Learned table",
+                "As played",
+                "Yaw schedule",
+                "Gain by wind direction",
+                "gains most",
+            ],
         ),
         (
             lambda: matsnet.compare("pump-valve", {"name": NAMES[:2]}, engine="sim", rounds=50, out="run"),

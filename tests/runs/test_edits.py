@@ -205,7 +205,7 @@ def test_a_resumed_run_that_crashes_is_read_from_its_journal_and_not_from_its_ol
 def test_a_farm_keeps_what_it_learnt_when_a_yaw_angle_is_added():
     write_rose(4)
     site = farm({"rose": "rose.csv", "direction_bins": 12}, reference="none", yaw_angles=[-20, 0, 20])
-    matsnet.run(site, engine="sim", rounds=150, out="run")
+    matsnet.run(site, engine="sim", rounds=150, out="run", overrides={"policy.posterior": "linked"})
     before = learnt()
     edit(lambda data: data["wind_farm"].update(yaw_angles=[*data["wind_farm"]["yaw_angles"], 7]))
     assert "wind_farm edited after 150 rounds: kept the statistics of" in matsnet.resume("run").summary["edits"][0]

@@ -141,7 +141,7 @@ def test_a_narrow_and_lossy_link_carries_the_warm_start():
 @pytest.mark.slow
 def test_a_farms_log_teaches_what_telling_its_rows_does():
     write_series(300, spread=5)
-    scenario, rows = matsnet.load(farm({"series": "mast.csv"}, reference="none")), []
+    scenario, rows = matsnet.load(farm({"series": "mast.csv"}, reference="none"), {"policy.posterior": "linked"}), []
     learner, world = matsnet.Learner(scenario), scenario.simulator()
     for _ in range(80):
         arms = learner.ask(wind := world.context())

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from matsnet.core.errors import BadKey
-from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.files.site import Numbers
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.calibration import Bench, Calibration
 from matsnet.scenarios.domains.wind.model.calibration.compass import Compass
@@ -49,7 +49,7 @@ class Start(NamedTuple):
 
     calibration: Calibration
     history: Fitted | None = None
-    numbers: Floats | None = None
+    numbers: Numbers | None = None
     """In the history's file, of each of its fitted rows."""
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from matsnet.core.errors import BadKey, InputError
 from matsnet.scenarios.domains.wind.files.history.any_file import read_history
 from matsnet.scenarios.domains.wind.files.history.records import History
-from matsnet.scenarios.domains.wind.files.site import Floats, Winds
+from matsnet.scenarios.domains.wind.files.site import Floats, Numbers, Winds
 from matsnet.scenarios.domains.wind.files.turbines.curves import sizes_of
 from matsnet.scenarios.domains.wind.model.calibration.calibration import Bench
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Rows
@@ -66,7 +66,7 @@ class Scada:
     def digest(self) -> str:
         return hashlib.sha256(np.nan_to_num(self.history.powers).tobytes()).hexdigest()
 
-    def fit(self, bench: Bench, fleet: Fleet) -> tuple[Fitted, Floats]:
+    def fit(self, bench: Bench, fleet: Fleet) -> tuple[Fitted, Numbers]:
         """Also gives the number in the history of each fitted row."""
         running = [fleet.layout.index(name) for name in fleet.names]
         powers, yaws, limits = (

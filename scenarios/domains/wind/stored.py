@@ -34,7 +34,8 @@ class Derived:
 
 
 def write_derived(folder: Path, derived: Derived) -> None:
-    record = [GROUPS_FORMAT, _identity(read_yaml(folder / "scenario.yaml").data), to_plain(derived)]
+    plain = {key: value for key, value in to_plain(derived).items() if value or key != "is_advised"}
+    record = [GROUPS_FORMAT, _identity(read_yaml(folder / "scenario.yaml").data), plain]
     write_file(folder / GROUPS_FILE, zlib.compress(msgpack.packb(record), 1))
 
 

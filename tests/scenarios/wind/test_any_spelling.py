@@ -182,6 +182,7 @@ def test_any_spelling_gives_the_clean_files_gain():
 
     def result(scenario):
         keys = {"wind_farm.reference": "none", "wind_farm.wind.direction_bins": 24}
+        keys["policy.posterior"] = "linked"  # with holds, no near tie in one round sends two runs apart
         summary = matsnet.run(scenario, engine="sim", rounds=50, overrides=keys).summary
         return summary["zero_yaw_power_mw"], summary["power_mw"]
 

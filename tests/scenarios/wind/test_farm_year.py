@@ -18,12 +18,13 @@ from small_farm import farm, floris_powers, write_rose, write_series
 import matsnet
 from matsnet.coordinator.store import run_state
 from matsnet.scenarios.domains.wind.generated_wind import generated_wind
-from matsnet.scenarios.domains.wind.model import prior, wakes
+from matsnet.scenarios.domains.wind.model import moves, prior, wakes
 from matsnet.scenarios.domains.wind.schema import GeneratedWindSection
 
 pytestmark = pytest.mark.slow
 
 TRUTH = {"wake_model": "empirical_gauss", "direction_bias": -5, "speed_noise": 0.03, "power_noise": 0.08}
+ALONE = {"policy": {"posterior": "linked"}}
 IN_ORDER = {"series": "mast.csv", "in_order": True}
 
 
@@ -48,8 +49,9 @@ class Recorded:
         return self.powers[-1]
 
 
-def test_a_series_in_order_gives_one_trajectory_on_three_engines_and_a_learner():
-    scenario = matsnet.load(year())
+@pytest.mark.parametrize("keys", [{}, ALONE], ids=["advised", "alone"])
+def test_a_series_in_order_gives_one_trajectory_on_three_engines_and_a_learner(keys):
+    scenario = matsnet.load(year() | keys)
     summaries = [matsnet.run(scenario, engine=engine).summary for engine in ("mqtt", "sim", "fast")]
     assert len({(each["trajectory_sha256"], each["played_gain_percent"], each["rounds"]) for each in summaries}) == 1
     learner, site = matsnet.Learner(scenario), scenario.simulator()
@@ -81,8 +83,10 @@ def test_the_learner_needs_nothing_but_measurements_and_the_played_gain_is_the_t
     assert np.std(errors / np.hypot(0.08 * played, 0.02)) == pytest.approx(1, rel=0.05)
 
 
-def test_it_learns_the_bias_and_beats_the_models_table():
-    summary = matsnet.run(year(4000, reference="auto"), engine="fast").summary
+@pytest.mark.parametrize("keys", [{}, ALONE], ids=["advised", "alone"])
+def test_it_learns_the_bias_and_beats_the_models_table(keys):
+    summary = matsnet.run(year(4000, reference="auto") | keys, engine="fast").summary
+    assert not summary.get("changes")
     ceiling = summary["true_table_gain_percent"]
     assert summary["model_table_gain_percent"] < 0.5 * ceiling
     assert min(summary["played_gain_percent"], summary["power_gain_percent"]) > 0.65 * ceiling
@@ -98,8 +102,9 @@ def test_what_one_direction_shows_corrects_another_that_never_came_up():
 
 
 @pytest.mark.usefixtures("no_report")
-def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
-    scenario, write, writes = year(), os.write, itertools.count()
+@pytest.mark.parametrize(("keys", "grouping"), [({}, moves), (ALONE, prior)], ids=["advised", "alone"])
+def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(keys, grouping, monkeypatch):
+    scenario, write, writes = year(trim=not keys) | keys, os.write, itertools.count()
     whole = matsnet.run(scenario, engine="sim").summary
 
     def filling(descriptor, data):
@@ -112,7 +117,7 @@ def test_a_run_resumes_with_the_groups_and_priors_that_it_stored(monkeypatch):
         patch.setattr(os, "write", filling)
         matsnet.run(scenario, engine="sim", out="run")
     assert 100 < caught.value.result.summary["rounds"] < 300
-    monkeypatch.setattr(prior, "FAINT", 0.05)
+    monkeypatch.setattr(grouping, "FAINT", 0.1)
     assert matsnet.run(scenario, engine="sim").trajectory_sha256 != whole["trajectory_sha256"]
     resumed = matsnet.resume("run").summary
     for key in ("trajectory_sha256", "played_gain_percent", "yaw_travel_deg", "power_gain_percent"):
@@ -145,8 +150,9 @@ def test_a_farm_with_nothing_to_steer_and_no_flow_field_still_has_a_report():
     assert "cannot draw the wakes" in Path("run/report.html").read_text()
 
 
-def test_restarted_agents_and_lost_messages_change_nothing():
-    scenario = year(150)
+@pytest.mark.parametrize("keys", [{}, ALONE], ids=["advised", "alone"])
+def test_restarted_agents_and_lost_messages_change_nothing(keys):
+    scenario = year(150) | keys
     run = Watched(scenario, {"network.loss": 0.2})
     for agent in (0, 1, 2, 1):
         played = len(run.paid)

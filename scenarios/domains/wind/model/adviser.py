@@ -124,9 +124,10 @@ class FarmAdviser(Adviser):
 
     def save(self) -> bytes:
         arrays = *astuple(self._status), self.last_yaws, self.stopped, self.curtailed, self._spells
-        whose = FORMAT, list(self._course.fleet.names), self._brief.history
-        state = self.pilot.calibration.packed(), self.rounds, self._fit_at, self._waiting
-        return bytes(msgpack.packb(_Saved(*whose, *state, [array.tolist() for array in arrays])))
+        names, known = list(self._course.fleet.names), self.pilot.calibration.packed()
+        by_turbine = [array.tolist() for array in arrays]
+        saved = _Saved(FORMAT, names, self._brief.history, known, self.rounds, self._fit_at, self._waiting, by_turbine)
+        return bytes(msgpack.packb(saved))
 
     def _load(self, data: bytes) -> None:
         try:
@@ -168,7 +169,7 @@ class FarmAdviser(Adviser):
         pilot, block = self.pilot, number // _DITHER_ROUNDS
         trims = pilot.rest - self._course.fleet.at_rest
         if not within(speed, self._course.speeds):
-            return trims
+            return np.asarray(trims)
         if self._dither[0] != (pilot, block):
             key, sds = branch(self._key, block), c.by_turbine(pilot.calibration.sds)[:, 0]
             sides = [1 if uniform(branch(key, turbine)) < 0.5 else -1 for turbine in range(len(sds))]

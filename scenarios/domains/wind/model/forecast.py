@@ -9,8 +9,8 @@ import numpy as np
 from matsnet.core.model.hypergraph import JointArm, entries
 from matsnet.core.model.maximise import maximise
 from matsnet.core.model.ordering import Elimination, eliminate
-from matsnet.scenarios.domains.wind.files.site import Floats
-from matsnet.scenarios.domains.wind.model.calibration.emulator import Front, Numbers
+from matsnet.scenarios.domains.wind.files.site import Floats, Numbers
+from matsnet.scenarios.domains.wind.model.calibration.emulator import Front
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.moves import Moves, Outlook, moves_of, padded_offsets
 from matsnet.scenarios.domains.wind.model.steering import Steering

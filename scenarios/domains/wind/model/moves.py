@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matsnet.core.model.hypergraph import Arm
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
 from matsnet.scenarios.domains.wind.model.calibration.emulator import MOST_DEFICIT, Emulator, Flow, Front, Links, Rows
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
@@ -49,7 +50,7 @@ def moves_of(outlook: Outlook, offsets: Floats) -> Moves:
     """`offsets` are by turbine and arm, from its rest."""
     emulator, corrections, rows, blur = outlook
     flow, count, arms = emulator.flow(corrections, rows, blur), emulator.turbines, 1 + offsets.shape[1]
-    links = flow.links.some(np.flatnonzero(offsets.any(axis=1)[flow.links.front % count]))
+    links = flow.links.some(np.flatnonzero(offsets[flow.links.front % count].any(axis=1)))
     each_arm = links.some(np.repeat(np.arange(len(links.front)), arms))
     yaws, *others = (array.ravel()[each_arm.front] for array in (flow.yaws, flow.deficits, flow.swirls))
     yaws += np.hstack([np.zeros((count, 1)), offsets])[links.front % count].ravel()
@@ -61,7 +62,7 @@ def moves_of(outlook: Outlook, offsets: Floats) -> Moves:
     return Moves(flow, links, sums[:, 0], changes[:, 1:], powers[:, 1:] - powers[:, :1])
 
 
-def padded_offsets(fleet: Fleet, arms: Sequence[Sequence[object]]) -> Floats:
+def padded_offsets(fleet: Fleet, arms: Sequence[Sequence[Arm]]) -> Floats:
     """By turbine, from each agent's arms."""
     offsets = np.zeros((len(fleet.names), max(map(len, arms))))
     for turbine, its_arms in zip(fleet.agents, arms, strict=True):

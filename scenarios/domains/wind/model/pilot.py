@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from matsnet.core.model.hypergraph import Arm
-from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.files.site import Floats, Numbers
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.calibration import Calibration
-from matsnet.scenarios.domains.wind.model.calibration.emulator import Numbers, Rows
+from matsnet.scenarios.domains.wind.model.calibration.emulator import Rows
 from matsnet.scenarios.domains.wind.model.fleet import Fleet
 from matsnet.scenarios.domains.wind.model.forecast import Costs, Forecast
 from matsnet.scenarios.domains.wind.model.moves import Outlook
@@ -73,7 +73,9 @@ class Pilot:
         for context in np.unique(contexts).tolist():
             if (steering := course.steerings[context]).graph.groups:
                 rows = np.flatnonzero(contexts == context)
-                for row, values in zip(rows, self.values(context, winds[rows], limits[rows], blur, costs), strict=True):
+                for row, values in zip(
+                    rows.tolist(), self.values(context, winds[rows], limits[rows], blur, costs), strict=True
+                ):
                     yield row, values, steering.yaws(course.fleet, course.forecasts[context].best(values))
 
     @cached_property
@@ -91,7 +93,7 @@ class Pilot:
         course, (low, high) = self.course, self.course.speeds
         count = min(math.ceil((high - low) / _SPEED_STEP - 1e-9) + 1, _MOST_SPEEDS)
         speeds = np.unique([*np.linspace(low, high, count).round(6), course.typical_speed])
-        turbulences = np.round(np.multiply(_TURBULENCES, self.calibration.bench.turbulence), 6)
+        turbulences = (np.array(_TURBULENCES) * self.calibration.bench.turbulence).round(6)
         grid = np.stack(np.meshgrid(course.bins.centres, speeds, turbulences, indexing="ij"), axis=-1)
         winds = grid.reshape(-1, 3)
         yaws = np.tile(course.fleet.at_rest, (len(winds), 1))

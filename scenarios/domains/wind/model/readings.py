@@ -61,7 +61,7 @@ class Readings:
         yaws = self.yaws(pull.context, pull.arms)
         if not (pull.advice and pull.advice.shifts):
             return yaws
-        return self.fleet.yaws_at((yaws[list(self.fleet.agents)] + pull.advice.shifts).round(6))
+        return self.fleet.yaws_at((yaws[list(self.fleet.agents)] + pull.advice.shifts).round(6).tolist())
 
     def paid_by(self, context: int, group: int) -> list[str]:
         return [self.fleet.names[turbine] for turbine in self._steerings[context].paid[group]]

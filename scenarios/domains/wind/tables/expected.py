@@ -17,6 +17,7 @@ from matsnet.scenarios.domains.wind.tables.gains import UNSTEERED_STEP, spread_o
 
 MODEL_ERROR = 0.12
 """The standard deviation of a gain that no reading takes away, as a share of it: the corrections are not the truth."""
+_CELL_DEGREES = 5.0
 _DRIFT = 2.0
 """Degrees by which the real direction changes in a round."""
 _READINGS_AT_ONCE = 40_000
@@ -36,11 +37,14 @@ class Expectation:
         self._pilot, known, bins = pilot, pilot.calibration, pilot.course.bins
         self._emulator, self._corrections = known.bench.emulator, known.corrections
         real, weights = spread_out(climate, UNSTEERED_STEP)
-        numbers = bins.numbers(real[:, 0] + known.corrections[c.BIAS])
+        centres = np.array(bins.centres)[numbers := bins.numbers(real[:, 0] + known.corrections[c.BIAS])]
+        turns = c.turned(real[:, 0] + known.corrections[c.BIAS] - centres)
+        parts = np.floor(((turns + bins.width / 2) / _CELL_DEGREES).clip(0, bins.width / _CELL_DEGREES - 1e-6))
+        self._blur = math.hypot(pilot.blur, min(bins.width, _CELL_DEGREES) / math.sqrt(12))
         air = within(real[:, 1], pilot.course.speeds) * (100 + np.round(2.5 * np.log(real[:, 2])))
-        _, cells = np.unique(np.column_stack([numbers, np.round(real[:, 1]), air]), axis=0, return_inverse=True)
+        _, cells = np.unique(np.column_stack([numbers, parts, np.round(real[:, 1]), air]), axis=0, return_inverse=True)
         self._weights = np.bincount(cells := cells.ravel(), weights)
-        columns = np.array(bins.centres)[numbers], real[:, 1], real[:, 2]
+        columns = centres + turns, real[:, 1], real[:, 2]
         self._winds = np.column_stack([np.bincount(cells, weights * each) / self._weights for each in columns]).round(6)
 
     @cached_property
@@ -73,7 +77,7 @@ class Expectation:
         for start in range(0, len(yaws), size := max(_READINGS_AT_ONCE // emulator.turbines, 1)):
             some = slice(start, start + size)
             rows, weights = Rows.free(self._winds[some], yaws[some]), self._weights[some, None]
-            flow = emulator.flow(corrections, rows, self._pilot.bin_blur)
+            flow = emulator.flow(corrections, rows, self._blur)
             total += float((weights * emulator.curve(flow.speeds)).sum())
             by_speed = weights * power_slopes(emulator, flow.speeds).clip(0)  # cutting out is not modelled
             slopes += by_speed.ravel() @ speed_slopes(emulator, corrections, rows, flow)

@@ -115,7 +115,7 @@ def trades(setting: Setting, pilot: Pilot, expected: Expectation) -> list[Trade]
     """The scenario's own costs, and then others."""
     section, size = setting.section, float(pilot.calibration.bench.emulator.rated.mean()) / 5
     others = [(0.0, 0.0), *((float(f"{kw * size:.2g}"), float(f"{kwh * size:.2g}")) for kw, kwh in _TRADES)]
-    found = []
+    found: list[Trade] = []
     for kw, kwh in dict.fromkeys([(section.yawed_cost_kw, section.travel_cost_kwh), *others]):
         table = pilot.table_at(costs_of(setting, kw, kwh)) if found else pilot.table
         gain, (yawed, travel) = expected.gain(table)[0] / max(expected.zero_yaw_mw, 1e-9), expected.wear(table)

@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 
 import msgpack
 import numpy as np
-from numpy.typing import NDArray
 
-from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.files.site import Floats, Mask
 from matsnet.scenarios.domains.wind.model.calibration import compass
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.compass import Compass
@@ -39,7 +38,7 @@ class Bench(NamedTuple):
     turbulence: float
     """Where none is measured."""
 
-    def teaches(self, rows: Rows) -> NDArray[np.bool_]:
+    def teaches(self, rows: Rows) -> Mask:
         """Whether each round has a reading, in a wind whose speed matters to the power."""
         free = self.emulator.curve(np.broadcast_to(rows.winds[:, 1:2], rows.yaws.shape)) / self.emulator.rated
         return np.asarray((free.mean(axis=1) > 0.06) & (free.mean(axis=1) < 0.95) & ~np.isnan(rows.powers).all(axis=1))

@@ -77,12 +77,14 @@ def absorbed(emulator: Emulator, rows: Rows, before: Belief, near: Floats, noise
 
 def evidence(emulator: Emulator, corrections: Floats, rows: Rows, noise: Noise) -> Evidence:
     size = max(_READINGS_AT_ONCE // emulator.turbines, 1)
-    starts = range(0, max(len(rows.winds), 1), size)
-    total, errors = [0.0, 0.0, 0.0], []
-    for part in (_evidence(emulator, corrections, rows.some(slice(at, at + size)), noise) for at in starts):
-        total = [so_far + more / noise.repeats for so_far, more in zip(total, part[:3], strict=True)]  # type: ignore[misc]
-        errors.append(part[3:])
-    return Evidence._make([*total, *map(np.vstack, zip(*errors, strict=True))])
+    cost, pull, precision, errors = 0.0, np.zeros(len(corrections)), np.zeros((len(corrections), len(corrections))), []
+    for start in range(0, max(len(rows.winds), 1), size):
+        part = _evidence(emulator, corrections, rows.some(slice(start, start + size)), noise)
+        cost += part.cost
+        pull += part.pull
+        precision += part.precision
+        errors.append([part.errors, part.errors_mw])
+    return Evidence(cost / noise.repeats, pull / noise.repeats, precision / noise.repeats, *np.hstack(errors))
 
 
 def _evidence(emulator: Emulator, corrections: Floats, rows: Rows, noise: Noise) -> Evidence:

@@ -17,11 +17,11 @@ _SPREADS = np.sqrt([2, 3, 5, 7, 11, 13, 17])
 
 def like_the_model(model: FarmModel) -> Floats:
     """They are fitted to FLORIS's powers for a row of the farm's first turbine."""
-    row = FarmModel(_ROW * model.diameters[0], model.types[:1] * len(_ROW), model.config, model.height)
+    row = FarmModel(_ROW * model.diameters[0], [model.types[0]] * len(_ROW), model.config, model.height)
     emulator, even = Emulator(row, 0.0), np.outer(np.arange(1, _CASES + 1), _SPREADS) % 1
     slow, fast = (emulator.speeds_for(share * emulator.rated)[0] for share in (0.2, 0.8))
     winds = np.column_stack([258 + 24 * even[:, 0], slow + (fast - slow) * even[:, 1], 0.035 * 6 ** even[:, 2]])
-    rows = Rows.free(winds, 44 * even[:, 3:] - 22)
+    rows = Rows.free(winds, np.asarray(44 * even[:, 3:] - 22, float))
     rows = rows._replace(powers=row.kept_powers(winds, rows.yaws))
     none, free = c.no_corrections(len(_ROW)), np.r_[c.OVERLAP : c.WAKES.stop]
     sds = np.full(len(none), 1e-4)

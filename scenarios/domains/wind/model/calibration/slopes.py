@@ -47,4 +47,4 @@ def speed_slopes(emulator: Emulator, corrections: Floats, rows: Rows, flow: Flow
 
 def power_slopes(emulator: Emulator, speeds: Floats) -> Floats:
     """Megawatts for each unit of the logarithm of speed, over a span that smooths the corners of the curve."""
-    return (emulator.curve(1.02 * speeds) - emulator.curve(speeds / 1.02)) / (2 * np.log(1.02))
+    return np.asarray((emulator.curve(1.02 * speeds) - emulator.curve(speeds / 1.02)) / (2 * np.log(1.02)))

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from matsnet.scenarios.domains.wind.files.site import Floats
+from matsnet.scenarios.domains.wind.files.site import Floats, Mask
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, Rows
 
@@ -68,7 +68,7 @@ class Status:
         is_cut = (limits < 0.95 * rated) & (limits <= most) | np.isnan(rows.limits)
         return rows._replace(limits=limits, powers=np.where(is_cut, np.nan, rows.powers))
 
-    def _step(self, powers: Floats, stop: Floats, low: Floats, runs: Floats) -> None:
+    def _step(self, powers: Floats, stop: Mask, low: Mask, runs: Mask) -> None:
         if not (stop.any() or low.any() or self.lows.any() or self.limits.min() < np.inf):
             return
         is_held = (self.lows >= _LOW_ROUNDS) & ~(powers > _FREED * self.levels)
