@@ -13,7 +13,6 @@ from matsnet.scenarios.reading.account import Account
 Floats = NDArray[np.float64]
 Numbers = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Mask = NDArray[np.bool_]
 Definition = dict[str, Any]
 """A whole FLORIS turbine."""
 TurbineType = str | Definition

@@ -8,6 +8,8 @@ from matsnet.scenarios.domains.wind.model.calibration.calibration import Calibra
 
 VANE = "the wind vane"
 LARGE_BIAS = 10.0
+_FEW_ROUNDS = 150
+"""Within these, doubt about the direction is usual."""
 _VAGUE_BIAS = 1.5
 """A standard deviation, in degrees."""
 
@@ -38,7 +40,7 @@ def troubles(known: Calibration) -> dict[str, str]:
             f"the readings do not fit the model: {known.misfit}. No wake is steered. "
             "Check the layout, the turbines' names and their curves"
         )
-    elif not known.may_steer:
+    elif not known.may_steer and known.rounds > _FEW_ROUNDS:
         found["lost"] = "the wakes are not where the measured direction puts them. None is steered until they are found"
     elif known.is_sure and abs(bias) > LARGE_BIAS:
         found["bias"] = f"the measured direction is off by {bias:+.0f}°, which is corrected for; check the northing"

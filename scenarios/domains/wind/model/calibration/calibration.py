@@ -15,7 +15,7 @@ from matsnet.scenarios.domains.wind.model.calibration.corrections import Belief
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, Rows
 from matsnet.scenarios.domains.wind.model.calibration.fitting import Fit, Noise, absorbed, fit
 from matsnet.scenarios.domains.wind.model.calibration.jumps import stretches
-from matsnet.scenarios.domains.wind.model.calibration.misfit import misfit
+from matsnet.scenarios.domains.wind.model.calibration.misfit import WANDERING, misfit
 from matsnet.scenarios.domains.wind.model.calibration.status import least_speeds
 
 LEAST_JUMP = 5.0
@@ -25,6 +25,9 @@ JUMP_SCORE, JUMP_COST = 25.0, 50.0
 MEMORY_ROUNDS = 50_000
 _KEPT_READINGS, _KEPT_ROUNDS = 10_000, (300, 1500)
 _SURE = 0.999
+_FIRST_ROUNDS, _STEADY_ROUNDS = 500, 2000
+"""A move within the first is put down to a wrong guess. A wrong layout fits another error of the direction in every
+wind, so two moves within the second are taken for a misfit."""
 
 
 class Bench(NamedTuple):
@@ -57,6 +60,8 @@ class Calibration:
     chance: float = 0.9
     """That the direction's error is about what it believes."""
     misfit: str = ""
+    jumped_at: int = -_STEADY_ROUNDS
+    """At which of its rounds it last moved a direction that it was sure of."""
 
     @classmethod
     def at_first(cls, bench: Bench) -> Self:
@@ -96,8 +101,12 @@ class Calibration:
         now = (moved or now).fitted(steps=3 if self.is_sure else 8)
         if not self.is_sure:
             now = replace(now, chance=compass.chance_near(totals, now.corrections[c.BIAS]))
-        jump = c.turned(now.corrections[c.BIAS] - self.corrections[c.BIAS]) if moved and self.is_sure else 0.0
-        return now.with_room(), float(jump)
+        if not (moved and self.is_sure):
+            return now.with_room(), 0.0
+        is_again = self.rounds - self.jumped_at < _STEADY_ROUNDS
+        now = replace(now, jumped_at=self.rounds, misfit=WANDERING if is_again else now.misfit).with_room()
+        is_a_change = self.rounds > _FIRST_ROUNDS and not now.misfit
+        return now, float(c.turned(now.corrections[c.BIAS] - self.corrections[c.BIAS])) if is_a_change else 0.0
 
     def with_bias(self, bias: float, start: int = 0) -> Self | None:
         """With that error of the direction, if the recent rounds from `start` on fit it clearly better."""
@@ -114,7 +123,8 @@ class Calibration:
     def fitted(self, steps: int) -> Self:
         belief, noise, _, errors_mw = self._fit(steps)
         cause = misfit(self.bench.emulator, self.bench.first, belief.mean, Rows.of(self.recent), errors_mw)
-        return replace(self, belief=belief, noise=noise, misfit=self.misfit if cause is None else cause)
+        is_kept = cause is None or (self.misfit == WANDERING and self.rounds - self.jumped_at < _STEADY_ROUNDS)
+        return replace(self, belief=belief, noise=noise, misfit=self.misfit if is_kept else cause or "")
 
     def with_room(self) -> Self:
         most = int(np.clip(_KEPT_READINGS // self.bench.emulator.turbines, *_KEPT_ROUNDS))
@@ -134,13 +144,13 @@ class Calibration:
 
     def packed(self) -> bytes:
         arrays = self.belief.mean, self.belief.precision, self.settled.mean, self.settled.precision, self.recent
-        rest = *self.noise, self.rounds, self.chance, self.misfit
+        rest = *self.noise, self.rounds, self.chance, self.misfit, self.jumped_at
         return bytes(msgpack.packb([*(array.astype("<f8").tobytes() for array in arrays), *rest]))
 
     @classmethod
     def unpacked(cls, bench: Bench, data: bytes) -> Self:
         """Raises ValueError or TypeError."""
-        *arrays, recent, size, repeats, rounds, chance, cause = msgpack.unpackb(data)
+        *arrays, recent, size, repeats, rounds, chance, cause, jumped_at = msgpack.unpackb(data)
         first, numbers = cls.at_first(bench), [np.frombuffer(array, "<f8") for array in arrays]
         if not np.isfinite([*np.concatenate(numbers), size, repeats, chance]).all() or min(size, repeats) <= 0:
             raise ValueError("no readings could give its numbers")
@@ -149,4 +159,4 @@ class Calibration:
             for mean, precision in (numbers[:2], numbers[2:])
         )
         rows = np.frombuffer(recent, "<f8").reshape(-1, first.recent.shape[1])
-        return cls(bench, belief, settled, rows, Noise(size, repeats), int(rounds), chance, str(cause))
+        return cls(bench, belief, settled, rows, Noise(size, repeats), int(rounds), chance, str(cause), int(jumped_at))

@@ -8,6 +8,7 @@ from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, 
 
 UNEXPLAINED = "which turbines make less in each direction is not what its wakes would cause"
 NO_WAKES = "the turbines lose far less to wakes than it says"
+WANDERING = "the wakes call for another error of the direction in each wind"
 _LEAST_ROUNDS = 100
 _LEAST_SIGNAL = 30
 """The squares of the losses to wakes, as shares of the free power, that the readings must add up to."""
