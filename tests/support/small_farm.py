@@ -32,8 +32,8 @@ def write_series(rows, spread=40):
     return directions, speeds
 
 
-def floris_powers(directions, speeds, yaws, *, empirical=False):
-    """Each turbine's megawatts."""
+def floris_powers(directions, speeds, yaws, *, empirical=False, turbulence=0.06, running=(0, 1, 2)):
+    """The megawatts of each turbine that is `running`."""
     settings = FlorisModel.get_defaults()
     if empirical:
         settings["wake"]["model_strings"] |= {
@@ -44,11 +44,11 @@ def floris_powers(directions, speeds, yaws, *, empirical=False):
         settings["wake"] |= {"enable_secondary_steering": False, "enable_transverse_velocities": False}
     model = FlorisModel(settings)
     model.set(
-        layout_x=XS,
-        layout_y=YS,
+        layout_x=np.take(XS, running),
+        layout_y=np.take(YS, running),
         wind_directions=np.array(directions, float),
         wind_speeds=np.maximum(speeds, 0.5),
-        turbulence_intensities=np.full(len(speeds), 0.06),
+        turbulence_intensities=np.broadcast_to(turbulence, len(speeds)).copy(),
         yaw_angles=np.array(yaws, float),
     )
     model.run()

@@ -171,7 +171,7 @@ class FarmAdviser(Adviser):
         if not within(speed, self._course.speeds):
             return np.asarray(trims)
         if self._dither[0] != (pilot, block):
-            key, sds = branch(self._key, block), c.by_turbine(pilot.calibration.sds)[:, 0]
+            key, sds = branch(self._key, block), c.by_turbine(pilot.calibration.sds)[:, c.YAW_ERROR]
             sides = [1 if uniform(branch(key, turbine)) < 0.5 else -1 for turbine in range(len(sds))]
             self._dither = (pilot, block), (trims + pilot.is_trimmed * _DITHER * sds * sides).round(1)
         return self._dither[1]

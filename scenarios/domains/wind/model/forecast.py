@@ -94,7 +94,9 @@ class Forecast:
         sums, swirls = by_move[:, link[:, 1:], arm[:, 1:]].sum(axis=-1)
         own, front = link[:, 0], links.front[link[:, 0]]
         deficits = outlook.deficits(outlook.summed(flow.deficits.ravel()[front]) + sums)
-        state = Front(flow.yaws.ravel()[front] + offsets[own, arm[:, 0]], deficits, flow.swirls.ravel()[front] + swirls)
+        state = Front(
+            flow.wake_yaws.ravel()[front] + offsets[own, arm[:, 0]], deficits, flow.swirls.ravel()[front] + swirls
+        )
         found = np.zeros((len(link_of), len(layout.cases) + 1))
         found[rounds, cases] = outlook.wake_sums(flow, links.some(own), state) - at_rest[own]
         return found

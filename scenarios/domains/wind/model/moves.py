@@ -52,7 +52,7 @@ def moves_of(outlook: Outlook, offsets: Floats) -> Moves:
     flow, count, arms = emulator.flow(corrections, rows, blur), emulator.turbines, 1 + offsets.shape[1]
     links = flow.links.some(np.flatnonzero(offsets[flow.links.front % count].any(axis=1)))
     each_arm = links.some(np.repeat(np.arange(len(links.front)), arms))
-    yaws, *others = (array.ravel()[each_arm.front] for array in (flow.yaws, flow.deficits, flow.swirls))
+    yaws, *others = (array.ravel()[each_arm.front] for array in (flow.wake_yaws, flow.deficits, flow.swirls))
     yaws += np.hstack([np.zeros((count, 1)), offsets])[links.front % count].ravel()
     sums = outlook.wake_sums(flow, each_arm, Front(yaws, *others)).reshape(-1, arms)
     changes, behind = sums - sums[:, :1], links.behind[:, None]

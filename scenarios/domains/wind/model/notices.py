@@ -41,7 +41,10 @@ def troubles(known: Calibration) -> dict[str, str]:
             "Check the layout, the turbines' names and their curves"
         )
     elif not known.may_steer and known.rounds > _FEW_ROUNDS:
-        found["lost"] = "the wakes are not where the measured direction puts them. None is steered until they are found"
+        found["lost"] = (
+            "the wakes are not where the measured direction puts them. None is steered until they are found. "
+            "If this lasts, check the northing and the layout"
+        )
     elif known.is_sure and abs(bias) > LARGE_BIAS:
         found["bias"] = f"the measured direction is off by {bias:+.0f}°, which is corrected for; check the northing"
     if known.corrections[c.DEFLECTION] + 2 * known.sds[c.DEFLECTION] < -1:

@@ -47,7 +47,7 @@ class Pilot:
     def __init__(self, course: Course, calibration: Calibration) -> None:
         self.course, self.calibration, fleet = course, calibration, course.fleet
         self.is_trimmed = course.trims & np.isin(np.arange(len(fleet.names)), fleet.agents)
-        self.rest = fleet.at_rest - self.is_trimmed * c.by_turbine(calibration.corrections)[:, 0].round(1)
+        self.rest = fleet.at_rest - self.is_trimmed * c.by_turbine(calibration.corrections)[:, c.YAW_ERROR].round(1)
         self.blur = min(float(calibration.sds[c.BIAS]), _MOST_DOUBT)
 
     @property

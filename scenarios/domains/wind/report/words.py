@@ -36,6 +36,11 @@ def _expected(summary: Mapping[str, Any]) -> str:
     return with_interval(summary["expected_gain_percent"], summary["expected_gain_percent_ci95"], 2, "%")
 
 
+def _basis(summary: Mapping[str, Any]) -> str:
+    is_untried = not summary["rounds"] and "history" in summary and not summary["history"]["yawed_percent"]
+    return "; no turbine was yawed in the history, so how far a yaw moves a wake is assumed" * is_untried
+
+
 def _power(summary: Mapping[str, Any]) -> str:
     gain = f"{summary['power_gain_percent']:+.2f}% over zero yaw ({summary['zero_yaw_power_mw']:.4f} MW)"
     return f"{summary['power_mw']:.4f} MW, {gain} in this one wind"
@@ -46,8 +51,8 @@ def farm_answer(summary: Mapping[str, Any]) -> str:
     if gain is None and "expected_gain_percent" in summary:
         source = f"{after}, the" if summary["rounds"] else "The"
         return (
-            f"{source} corrected model expects its yaw table to gain {_expected(summary)} of a year's energy. "
-            "That is an estimate with a 95% interval, and not a measured gain."
+            f"{source} corrected model expects its yaw table to gain {_expected(summary)} of a year's energy"
+            f"{_basis(summary)}. That is an estimate with a 95% interval, and not a measured gain."
         )
     if gain is None:
         return f"{after}, the learned yaws are in yaws.csv." + ("" if "baseline" in summary else f" {_UNKNOWN}")
@@ -108,7 +113,10 @@ def _table_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 def _findings(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     yearly, bias = summary["expected_gain_mwh_per_year"], summary["direction_bias"]
     facts = [
-        ("Expected gain", f"{_expected(summary)}, or {yearly:+,.0f} MWh a year, by the corrected model"),
+        (
+            "Expected gain",
+            f"{_expected(summary)}, or {yearly:+,.0f} MWh a year, by the corrected model{_basis(summary)}",
+        ),
         ("Direction bias", f"{with_interval(bias, summary['direction_bias_ci95'], 1, '°')}: measured less real"),
     ]
     for key, title in (("northing", "Northing"), ("yaw_error", "Yaw errors")):

@@ -17,17 +17,18 @@ from matsnet.scenarios.domains.wind.tables.records import Findings, HistoryRow, 
 
 HOURS_A_YEAR = 8760
 _Z = 1.96
-_LEAST_ANGLE_SD, _LEAST_SPEED_SD = 0.4, 0.003
-"""No number of readings makes the corrected model the truth."""
+_YAWED = 5.0
+_WIDER, _LEAST_ANGLE_SD, _LEAST_SPEED_SD = 1.4, 0.5, 0.003
+"""The corrected model is never the truth, so on simulated farms its estimates err by more than its belief says."""
 _SPEED_UP_DIRECTIONS = np.arange(0, 360, 30.0)
-_TRADES = (25, 0), (60, 0), (0, 0.3), (0, 0.8)
+_TRADES = (30, 0), (100, 0), (0, 1), (0, 3)
 """Values of `yawed_cost_kw` and `travel_cost_kwh` to compare, for a turbine of 5 MW."""
 _RATIO_BINS, _LEAST_RATIO_ROUNDS = 120, 3
 
 
 def findings(setting: Setting, start: Start, adviser: FarmAdviser, pilot: Pilot, expected: Expectation) -> Findings:
     known, names = pilot.calibration, setting.fleet.names
-    bias, sds = float(c.turned(known.corrections[c.BIAS])), np.hypot(known.sds, _LEAST_ANGLE_SD)
+    bias, sds = float(c.turned(known.corrections[c.BIAS])), np.hypot(_WIDER * known.sds, _LEAST_ANGLE_SD)
     gain, sd = (100 * each / max(expected.zero_yaw_mw, 1e-9) for each in expected.gain(pilot.table))
     found = Findings(
         expected_gain_percent=gain,
@@ -37,7 +38,9 @@ def findings(setting: Setting, start: Start, adviser: FarmAdviser, pilot: Pilot,
         direction_bias_ci95=_interval(bias, sds[c.BIAS]) if known.chance > 0.5 else [-180, 180],
     )
     if setting.section.trim:
-        errors = zip(names, *(c.by_turbine(each)[:, 0].tolist() for each in (known.corrections, sds)), strict=True)
+        errors = zip(
+            names, *(c.by_turbine(each)[:, c.YAW_ERROR].tolist() for each in (known.corrections, sds)), strict=True
+        )
         trimmed = [each for each, is_trimmed in zip(errors, pilot.is_trimmed, strict=True) if is_trimmed]
         found["yaw_error"] = {name: error for name, error, _ in trimmed}
         found["yaw_error_ci95"] = {name: _interval(error, sd) for name, error, sd in trimmed}
@@ -49,7 +52,7 @@ def findings(setting: Setting, start: Start, adviser: FarmAdviser, pilot: Pilot,
         )
     if start.history:
         found["history"] = _history(setting, start)
-        found |= _northing(setting, start, float(np.hypot(start.calibration.sds[c.BIAS], _LEAST_ANGLE_SD)))
+        found |= _northing(setting, start, float(np.hypot(_WIDER * start.calibration.sds[c.BIAS], _LEAST_ANGLE_SD)))
     return found
 
 
@@ -60,12 +63,15 @@ def _interval(value: float, sd: float) -> list[float]:
 def _speed_ups(pilot: Pilot, names: Sequence[str]) -> tuple[dict[str, list[float]], dict[str, list[list[float]]]]:
     """Over the mean of the turbines, which no reading tells from an error of the measured speed."""
     known, count, waves = pilot.calibration, len(names), c.harmonics(_SPEED_UP_DIRECTIONS)
-    places = c.by_turbine(np.arange(len(known.corrections)))[:, 1:]
+    places = c.by_turbine(np.arange(len(known.corrections)))[:, c.SPEED_UP]
     blocks = known.belief.covariance()[places[:, :, None, None], places]
     pairs = np.einsum("di,sitj,dj->dst", waves, blocks, waves, optimize=True)
     variances = np.einsum("dtt->dt", pairs) - 2 * pairs.mean(axis=2) + pairs.mean(axis=(1, 2))[:, None]
     means = known.corrections[places] @ waves.T
-    means, sds = 100 * (means - means.sum(axis=0) / count), 100 * np.sqrt(variances.T.clip(0) + _LEAST_SPEED_SD**2)
+    means, sds = (
+        100 * (means - means.sum(axis=0) / count),
+        100 * np.hypot(_WIDER * np.sqrt(variances.T.clip(0)), _LEAST_SPEED_SD),
+    )
     intervals = np.stack([means - _Z * sds, means + _Z * sds], axis=-1)
     return tuple(dict(zip(names, each.round(2).tolist(), strict=True)) for each in (means, intervals))  # type: ignore[return-value]
 
@@ -80,6 +86,7 @@ def _history(setting: Setting, start: Start) -> HistoryRow:
         stopped_percent=float((rows.limits == 0).sum() / readings),
         curtailed_percent=float(((rows.limits > 0) & (rows.limits < rated) & np.isnan(rows.powers)).sum() / readings),
         frozen_percent=history.frozen / readings,
+        yawed_percent=float((np.abs(rows.yaws) > _YAWED).sum() / readings),
     )
 
 

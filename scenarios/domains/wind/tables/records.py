@@ -31,6 +31,7 @@ class HistoryRow(TypedDict):
     """Of all turbines' readings; likewise the next two."""
     curtailed_percent: float
     frozen_percent: float
+    yawed_percent: float
 
 
 class Jump(TypedDict):

@@ -25,9 +25,9 @@ JUMP_SCORE, JUMP_COST = 25.0, 50.0
 MEMORY_ROUNDS = 50_000
 _KEPT_READINGS, _KEPT_ROUNDS = 10_000, (300, 1500)
 _SURE = 0.999
-_FIRST_ROUNDS, _STEADY_ROUNDS = 500, 2000
-"""A move within the first is put down to a wrong guess. A wrong layout fits another error of the direction in every
-wind, so two moves within the second are taken for a misfit."""
+_LARGE_JUMP, _FIRST_ROUNDS, _STEADY_ROUNDS = 12.0, 500, 2000
+"""A large jump within the first is put down to a wrong guess. A small one cannot be told from an error of the wakes
+until after the second. A wrong layout fits another direction in every wind, so two large ones in that are a misfit."""
 
 
 class Bench(NamedTuple):
@@ -61,7 +61,7 @@ class Calibration:
     """That the direction's error is about what it believes."""
     misfit: str = ""
     jumped_at: int = -_STEADY_ROUNDS
-    """At which of its rounds it last moved a direction that it was sure of."""
+    """At which of its rounds it last made a large jump."""
 
     @classmethod
     def at_first(cls, bench: Bench) -> Self:
@@ -97,15 +97,17 @@ class Calibration:
         scores = self.bench.compass.scores(Rows.of(now.recent))
         start = stretches(scores, JUMP_SCORE)[-1].start if self.is_sure else 0
         totals = scores[start:].sum(axis=0)
-        moved = now.with_bias(compass.likeliest(totals), start)
-        now = (moved or now).fitted(steps=3 if self.is_sure else 8)
+        bias = compass.likeliest(totals)
+        is_large = abs(c.turned(bias - self.corrections[c.BIAS])) >= _LARGE_JUMP
+        is_in_doubt = is_large or not self.is_sure or self.rounds > _STEADY_ROUNDS
+        moved = now.with_bias(bias, start) if is_in_doubt else None
+        now = (moved or now).fitted(steps=3 if self.is_sure else 8).with_room()
         if not self.is_sure:
-            now = replace(now, chance=compass.chance_near(totals, now.corrections[c.BIAS]))
-        if not (moved and self.is_sure):
-            return now.with_room(), 0.0
-        is_again = self.rounds - self.jumped_at < _STEADY_ROUNDS
-        now = replace(now, jumped_at=self.rounds, misfit=WANDERING if is_again else now.misfit).with_room()
-        is_a_change = self.rounds > _FIRST_ROUNDS and not now.misfit
+            return replace(now, chance=compass.chance_near(totals, now.corrections[c.BIAS])), 0.0
+        if moved and is_large:
+            is_again = self.rounds - self.jumped_at < _STEADY_ROUNDS
+            now = replace(now, jumped_at=self.rounds, misfit=WANDERING if is_again else now.misfit)
+        is_a_change = moved and self.rounds > _FIRST_ROUNDS and not now.misfit
         return now, float(c.turned(now.corrections[c.BIAS] - self.corrections[c.BIAS])) if is_a_change else 0.0
 
     def with_bias(self, bias: float, start: int = 0) -> Self | None:

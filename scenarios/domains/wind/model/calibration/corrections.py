@@ -23,8 +23,10 @@ _WAKE_SDS = (
 )
 WAKES = slice(len(_FARM_SDS), len(_FARM_SDS) + int(np.size(_WAKE_SDS)))
 DEPTH, DEFLECTION = WAKES.start, WAKES.start + 2 * len(_WAKE_SDS[0])
-_TURBINE_SDS = 4.0, 0.02, 0.012, 0.012, 0.012, 0.012, 0.008, 0.008
-"""A turbine's real less its commanded yaw, and then the `harmonics` of the logarithm of its speed-up."""
+_TURBINE_SDS = 4.0, 2.5, 0.02, 0.012, 0.012, 0.012, 0.012, 0.008, 0.008
+YAW_ERROR, SKEW, SPEED_UP = 0, 1, slice(2, None)
+"""A turbine's real less its commanded yaw; the further yaw that its wake behaves as if it had, so that a wake which is
+not the model's is not taken for a yaw error; and the `harmonics` of the logarithm of its speed-up."""
 PER_TURBINE = len(_TURBINE_SDS)
 
 

@@ -97,13 +97,14 @@ class Flow(NamedTuple):
     swirls: Floats
     """The yaws in front of it, each by how far it is in line."""
     yaws: Floats
-    """The real ones."""
+    """The real ones; and then those that the wakes go by."""
+    wake_yaws: Floats
     speeds: Floats
     """Those that give each turbine's power by its curve."""
 
 
 class Front(NamedTuple):
-    """For each link: the real yaw of the turbine in front, its deficit and its swirl."""
+    """For each link: the `wake_yaws` of the turbine in front, its deficit and its swirl."""
 
     yaws: Floats
     deficits: Floats
@@ -170,17 +171,22 @@ class Emulator:
     def flow(self, corrections: Floats, rows: Rows, blur: float = 0.0) -> Flow:
         """As a mean over the noise of the direction, and over a further `blur` in degrees."""
         directions, own = rows.winds[:, 0] - corrections[c.BIAS], c.by_turbine(corrections)
-        free = rows.winds[:, 1:2] * np.exp(corrections[c.LEVEL] + c.harmonics(directions) @ own[:, 1:].T)
-        links, yaws, deficits = self._links(directions, corrections, blur), rows.yaws + own[:, 0], np.zeros(free.shape)
-        swirls = links.summed(yaws.ravel()[links.front] * links.in_line, free.shape)
+        free = rows.winds[:, 1:2] * np.exp(corrections[c.LEVEL] + c.harmonics(directions) @ own[:, c.SPEED_UP].T)
+        links, yaws, deficits = (
+            self._links(directions, corrections, blur),
+            rows.yaws + own[:, c.YAW_ERROR],
+            np.zeros(free.shape),
+        )
+        wake_yaws = yaws + own[:, c.SKEW]
+        swirls = links.summed(wake_yaws.ravel()[links.front] * links.in_line, free.shape)
         overlap = self.overlap(corrections)
         # The second pass knows which turbines are in wakes themselves.
         for _ in range(2):
-            front = Front(*(array.ravel()[links.front] for array in (yaws, deficits, swirls)))
+            front = Front(*(array.ravel()[links.front] for array in (wake_yaws, deficits, swirls)))
             wakes = self.wakes(corrections, rows, free, links, front, blur)
             deficits = np.minimum(links.summed(wakes.deficits**overlap, free.shape) ** (1 / overlap), MOST_DEFICIT)
         speeds = free * (1 - deficits) * self.kept_by_yaw(corrections, yaws)
-        return Flow(links, wakes, free, deficits, swirls, yaws, speeds)
+        return Flow(links, wakes, free, deficits, swirls, yaws, wake_yaws, speeds)
 
     def wakes(self, corrections: Floats, rows: Rows, free: Floats, links: Links, front: Front, blur: float) -> Wakes:
         """`free` are the speeds of a `Flow`."""

@@ -17,6 +17,8 @@ from matsnet.scenarios.domains.wind.model.calibration.slopes import power_slopes
 SPEED_SD = 0.06
 WILD = 3.0
 """A reading that is more standard deviations than this from its prediction counts for less."""
+_LEAST_NOISE = 0.05
+"""Readings may be better than this, but the emulator is not."""
 _READINGS_AT_ONCE = 40_000
 _SMALL_STEP = 1.0
 """In units of −2 log likelihood."""
@@ -137,4 +139,4 @@ def _measured(noise: Noise, errors: Floats) -> Noise:
     size = noise.size * np.sqrt(np.mean(np.minimum(seen, WILD) ** 2) / freedom)
     clipped = np.nan_to_num(errors).clip(-WILD, WILD)
     alike = float(np.clip((clipped[1:] * clipped[:-1]).sum() / max((clipped**2).sum(), 1e-9), 0, 0.8))
-    return Noise(max(float(size), 0.02), (1 + alike) / (1 - alike))
+    return Noise(max(float(size), _LEAST_NOISE), (1 + alike) / (1 - alike))

@@ -8,10 +8,10 @@ from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, 
 from matsnet.scenarios.domains.wind.model.calibration.fitting import Noise, fit
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel
 
-_ROW = np.array([(0, 0), (5, 0), (11.5, 0), (16, 0)])
+_ROW = np.array([(0, 0), (5, 0), (10, 0.4), (16.5, 0), (21, 0)])
 """In rotor diameters."""
 _CASES = 700
-_SPREADS = np.sqrt([2, 3, 5, 7, 11, 13, 17])
+_SPREADS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
 """Multiples of these fill a cube evenly."""
 
 

@@ -35,13 +35,18 @@ def speed_slopes(emulator: Emulator, corrections: Floats, rows: Rows, flow: Flow
         farm[:, column] = np.bincount(links.behind, values, size)
     farm[:, c.LEVEL], farm[:, c.OWN_LOSS] = 1, np.log(emulator.kept_by_yaw(corrections, flow.yaws)).ravel()
 
-    own = np.empty((size, c.PER_TURBINE))
-    own[:, 0] = -emulator.loss_exponent(corrections) * np.radians(np.tan(np.radians(flow.yaws.clip(-80, 80)))).ravel()
-    own[:, 1:] = np.repeat(c.harmonics(rows.winds[:, 0] - corrections[c.BIAS]), emulator.turbines, axis=0)
+    own = np.zeros((size, c.PER_TURBINE))
+    own[:, c.YAW_ERROR] = (
+        -emulator.loss_exponent(corrections) * np.radians(np.tan(np.radians(flow.yaws.clip(-80, 80)))).ravel()
+    )
+    own[:, c.SPEED_UP] = np.repeat(c.harmonics(rows.winds[:, 0] - corrections[c.BIAS]), emulator.turbines, axis=0)
     shape = size, c.PER_TURBINE * emulator.turbines
     columns = np.tile(np.arange(shape[1]), len(rows.winds))
     turbines = sparse.csr_array((own.ravel(), columns, c.PER_TURBINE * np.arange(size + 1)), shape)
-    turbines += sparse.csr_array((by_yaw, (links.behind, links.front % emulator.turbines * c.PER_TURBINE)), shape)
+    for part in (c.YAW_ERROR, c.SKEW):
+        turbines += sparse.csr_array(
+            (by_yaw, (links.behind, links.front % emulator.turbines * c.PER_TURBINE + part)), shape
+        )
     return sparse.hstack([sparse.csr_array(farm), turbines], format="csr")
 
 

@@ -52,7 +52,11 @@ class Status:
         """
         speeds, rated = rows.winds[:, 1:2], emulator.rated
         shares = least[np.round(rows.winds[:, 0] * _SECTORS / 360).astype(int) % _SECTORS]
-        slowest = _SLOW_WIND * shares * emulator.kept_by_yaw(corrections, rows.yaws + c.by_turbine(corrections)[:, 0])
+        slowest = (
+            _SLOW_WIND
+            * shares
+            * emulator.kept_by_yaw(corrections, rows.yaws + c.by_turbine(corrections)[:, c.YAW_ERROR])
+        )
         usual, floor, most = emulator.curve(
             speeds * np.array([shares.clip(_DEEPEST_USUAL_WAKE), slowest, 0 * shares + 1.1])
         )
