@@ -12,6 +12,7 @@ from matsnet.coordinator.site.intake import Intake
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import listed
 from matsnet.core.process.health import Trouble
+from matsnet.scenarios.advice import commanded
 from matsnet.scenarios.problem import Pull, Round, Sight
 
 REPEAT_SECONDS = 1.0
@@ -103,7 +104,7 @@ class Equipment:
     def _setpoints(self, pull: Pull) -> bytes:
         context = self._state.experiment.contexts[pull.context]
         named = {} if context.name is None else {"context": context.name}
-        arms = context.graph.named(pull.arms)
+        arms = commanded(context.graph, pull.arms, pull.advice)
         return json.dumps({"id": self._asked, "round": pull.round + 1, **named, "arms": arms}).encode()
 
     def _on_readings(self, given_id: Any, readings: Any) -> None:

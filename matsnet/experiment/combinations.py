@@ -74,7 +74,7 @@ _TABLE: dict[Effect, list[tuple[Any, ...]]] = {
         (t.HURRIED, t.SITE, _REAL_MOVES, _WAITS),
         (t.HURRIED, t.RESTRICTED, "a sweep could end after the round whose arms available_arms() gave it", _WAITS),
         (t.SHIFTED, t.OWN_MOVES,
-         "agents and equipment apply only their arms; use a Learner or an environment", "{shifted_by}"),
+         "an agent applies only its own arms; use a Learner, an environment or site.equipment", "{shifted_by}"),
         (t.FAST, t.TRACE, "--trace: the fast engine sends no messages; use --engine sim or mqtt"),
         (t.CENTRAL, t.NOT_EXACT, "{policy} needs the exact method", "coordination.method"),
         (t.CENTRAL, t.ROUNDED, "{policy} chooses centrally, so it has no messages to round", "coordination.bits"),

@@ -43,7 +43,8 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
     """The policy, and the keys that were given but mean nothing to it."""
     section, coordination, problem = scenario.settings.policy, scenario.settings.coordination, scenario.problem
     linked = any(prior.links for prior in problem.priors)
-    if section.posterior and section.posterior not in POSTERIORS and not (linked and section.posterior == LINKED):
+    may_link = linked and section.name == "auto" and coordination.method != "none"
+    if section.posterior and section.posterior not in (*POSTERIORS, *[LINKED] * may_link):
         cause = f"unknown posterior '{section.posterior}'; {suggestion(section.posterior, POSTERIORS)}"
         raise scenario.error(BadKey(("policy", "posterior"), cause))
     given = section.model_dump(exclude={"name", "own"}, exclude_none=True)
@@ -53,7 +54,7 @@ def resolve_policy(scenario: Scenario) -> tuple[Policy, list[str]]:
         policy = Policy(section.name, OWN + section.name, epsilon=1.0, revision=2)
     elif problem.adviser:
         policy = ADVISED
-    elif linked and section.name == "auto" and section.posterior in (None, LINKED) and coordination.method != "none":
+    elif may_link and section.posterior in (None, LINKED):
         policy = structs.replace(FROM_A_MODEL, c=given.get("c", FROM_A_MODEL.c))
     else:
         usual = TO_STOP if scenario.settings.stop and section.name == "auto" else POLICIES[section.name]

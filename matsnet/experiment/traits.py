@@ -87,7 +87,7 @@ SPREAD = Trait("`--jobs` on `sim`", lambda use: use.spread)
 RESUMED = Trait("a resumed run", lambda use: use.resumed)
 APPLIES = Trait("`apply`", lambda use: use.applies)
 HARDWARE = Trait("`apply` or `sense`", lambda use: use.applies or use.senses)
-OWN_MOVES = Trait("`apply`, sensors or equipment", lambda use: use.applies or use.experiment.feed.is_a_site)
+OWN_MOVES = Trait("`apply` or sensors", lambda use: use.applies or use.experiment.feed is Feed.SENSORS)
 SENSES = Trait("`sense`", lambda use: use.senses)
 DEPLOYED_SITE = Trait(
     "a deployed `site.sense` or `site.equipment`", lambda use: use.deployed and use.experiment.site.demanded

@@ -105,7 +105,7 @@ def test_agents_that_learn_alone_say_what_they_do_not_use_and_refuse_what_they_c
         learner.tell([1.7, 0.6, 0.6], arms={"T1": 4, "T2": 0}, context=WEST)
     with pytest.raises(matsnet.InputError, match=r"trim: this needs the farm's own model.*the agents are autonomous"):
         matsnet.load(site(trim=True) | alone)
-    with pytest.raises(matsnet.InputError, match="trim: agents and equipment apply only their arms"):
+    with pytest.raises(matsnet.InputError, match="trim: an agent applies only its own arms"):
         matsnet.run(site(trim=True), engine="sim", apply=lambda agent, arm: None)
 
 
