@@ -115,7 +115,8 @@ class Learner(Exports):
                 other agents may play any of theirs, and choose knowing this.
 
         Returns:
-            Each agent's arm, by the agent's name.
+            Each agent's arm, by the agent's name. With a key such as `trim`, it is the value to command, which may
+            lie between the arms.
 
         Raises:
             InputError: If the context is unknown, or is needed and was not given; or if `available` names an unknown
@@ -169,9 +170,7 @@ class Learner(Exports):
         else:
             experience.add_late(observation)
         for notice in experience.learn_whole(observation):
-            log.warning("round %d: %s", experience.played[0], notice.text)
-            if notice.changed:
-                self._record.note_change(experience.played[0], notice.changed)
+            self._record.note(experience.played[0], notice, aloud=True)
         for group, found in experience.set_aside(pull.context, self._trial).items():
             self._record.note_set_aside(group_label(its_context, group), found, aloud=True)
         if (newly := place.silent_groups() - silent) and (unread := sorted(newly - place.stuck_groups())):
@@ -234,7 +233,8 @@ class Learner(Exports):
         """The last 200 changes that were noticed in a group's rewards, oldest first.
 
         Each is the number of rounds that had been told by then, and the group's name. Changes are looked for only
-        when `policy.forget` is `auto`, as it is by default for the policy `auto`.
+        when `policy.forget` is `auto`, as it is by default for the policy `auto`, or where a domain keeps its own
+        model. The name is then that of the sensor that has changed.
         """
         return list(self._record.changes)
 

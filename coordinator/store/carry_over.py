@@ -36,6 +36,8 @@ def carry_over(old: RunState, experiment: Experiment) -> Carried:
         carried = _by_names(old, new)
     if model_lost:
         carried = Carried(new, f"what the model had learnt is lost, since {model_lost}", lost=True)
+    elif new.experience.adviser and not old.experience.adviser:
+        carried = Carried(new, "a model now advises the agents, and starts without their statistics", lost=True)
     elif new.experience.adviser and not same_tables:
         carried = Carried(new, "what the model has learnt is kept", lost=False)
     if same_mode and experiment.autonomous:

@@ -211,13 +211,8 @@ class RunState:
             self.records[trial].note_change(number, label := group_label(context, group))
             if self._is_live and not self.experiment.simulated:
                 log.warning(CHANGED, label, number)
-        last = observations[-1]
-        is_sure = not (unsure or self.experience.holds(last.context)[0].unsure)
-        for notice in self.experience.learn_whole(last) if last.notes and is_sure else ():
-            if notice.changed:
-                self.records[last.trial].note_change(self.experience.played[0], notice.changed)
-            if self._is_live and not self.experiment.simulated:
-                log.warning("round %d: %s", self.experience.played[0], notice.text)
+        if observations[0].notes and not (unsure or self.experience.holds(observations[0].context)[0].unsure):
+            self._learn_whole(observations[0])
         for trial, number, *_ in observations:
             for group, found in self.experience.set_aside(number, trial).items():
                 self._note_set_aside(trial, group_label(context, group), found)
@@ -226,6 +221,11 @@ class RunState:
         if observations[0].trial == 0:
             before = self.experiment.rounds_before[self.experience.episode.settings.context]
             self.counts.mark(before + self.experience.played[0], self.clock_ms)
+
+    def _learn_whole(self, observation: Observation) -> None:
+        aloud = self._is_live and not self.experiment.simulated
+        for notice in self.experience.learn_whole(observation):
+            self.records[observation.trial].note(self.experience.played[0], notice, aloud=aloud)
 
     def _count_autonomous(self, observation: Observation, *, is_known: bool) -> None:
         def unreported() -> int:

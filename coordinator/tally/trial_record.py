@@ -14,6 +14,7 @@ from matsnet.core.errors import log
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.model.ledger import SetAside
 from matsnet.core.process.health import stuck_sensor
+from matsnet.scenarios.advice import Notice
 from matsnet.scenarios.problem import Observation, Problem, Score
 
 ARM_SAMPLES = 500
@@ -107,6 +108,12 @@ class TrialRecord:
         self._buffer.append(((*arms, observation.context) if self._with_context else arms, score))
         if len(self._buffer) == _BUFFERED_ROUNDS:
             self.flush()
+
+    def note(self, number: int, notice: Notice, *, aloud: bool) -> None:
+        if notice.changed:
+            self.note_change(number, notice.changed)
+        if aloud:
+            log.warning("round %d: %s", number, notice.text)
 
     def note_change(self, number: int, label: str) -> None:
         self.changes.append((number, label))

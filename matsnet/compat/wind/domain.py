@@ -17,12 +17,7 @@ from matsnet.scenarios.problem import Problem
 class BegunFarms(WindFarms):
     def build(self) -> Problem:
         if (stored := self._as_released()) is None:
-            assert self.begun_as
-            kept = read_derived(self.folder, self.begun_as)[0]
-            fingerprint = kept.fingerprint if kept else None
-            if "trim" not in self.begun_as["wind_farm"] or fingerprint:  # every later release writes that key
-                self.alone = "this run is played as release 0.2.0 played it"
-            return replace(super().build(), fingerprint=fingerprint)
+            return self._as_begun()
         # That release never read the files of offline turbines, so its folders may not have them.
         readers = (OLD_READERS if stored.old_readers else Readers())._replace(reads_offline_turbines=False)
         setting = read_setting(self.settings, self.keys, self.folder, stored, readers, may_turn=False)
@@ -32,6 +27,18 @@ class BegunFarms(WindFarms):
             else:
                 problem, self.farm = rose_problem(setting, stored)
         return replace(problem, fingerprint=stored.fingerprint)
+
+    def _as_begun(self) -> Problem:
+        """Agents that began to learn alone, as all did in release 0.2.0, go on so until a key asks for more."""
+        assert self.begun_as
+        kept = read_derived(self.folder, self.begun_as)[0]
+        if kept is None:  # every later release writes `trim`
+            is_alone = "trim" not in self.begun_as["wind_farm"]
+        else:
+            is_alone = bool(kept.fingerprint or (kept.free_mw and not kept.is_advised))
+        if is_alone and not self.advisers_key():
+            self.alone = "the run began so"
+        return replace(super().build(), fingerprint=kept.fingerprint if kept and self.alone else None)
 
     def _as_released(self) -> Derived | None:
         assert self.begun_as

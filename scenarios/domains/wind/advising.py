@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from matsnet.core.errors import BadKey
 from matsnet.scenarios.domains.wind.files.site import Numbers
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
@@ -61,9 +63,8 @@ def start_of(setting: Setting, direction_sd: float) -> Start:
     fleet, (_, speed, turbulence, _) = setting.fleet, setting.typical_wind
     emulator, first = Emulator(fleet.model, max(direction_sd, _LEAST_DIRECTION_SD)), like_the_model(fleet.model)
     assert turbulence
-    bench = Bench(
-        emulator, first, Compass(emulator, first, fleet.at_rest, speed, turbulence), fleet.at_rest, turbulence
-    )
+    compass = Compass(emulator, first, fleet.at_rest, speed, turbulence)
+    bench = Bench(emulator, first, compass, fleet.at_rest, turbulence)
     if setting.scada is None:
         return Start(Calibration.at_first(bench))
     fitted, numbers = setting.scada.fit(bench, fleet)
@@ -76,7 +77,7 @@ def with_real_winds(setting: Setting, start: Start) -> Setting:
         return setting
     winds, given = start.history.rows.winds, setting.climate.given
     real = replace(given, directions=(winds[:, 0] - start.bias) % 360, speeds=winds[:, 1], turbulence=winds[:, 2])
-    return replace(setting, climate=replace(setting.climate, given=replace(real, weights=1 + 0 * winds[:, 0])))
+    return replace(setting, climate=replace(setting.climate, given=replace(real, weights=np.ones(len(winds)))))
 
 
 def costs_of(setting: Setting, yawed_kw: float, travel_kwh: float) -> Costs:

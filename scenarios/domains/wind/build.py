@@ -34,7 +34,7 @@ def farm_problem(
     stored, is_current = read_derived(folder, begun_as) if begun_as else (None, False)
     stored = stored if stored and is_current else Derived()
     setting = read_setting(settings, section, folder, stored)
-    if alone := alone or why_alone(setting):
+    if alone := why_alone(setting) or alone:
         refuse_the_advisers_keys(setting, alone)
     with blaming("wind_farm"):
         if setting.climate.steady and not section.measures_wind:

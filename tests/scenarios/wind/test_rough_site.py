@@ -57,6 +57,13 @@ def share_of_the_best_gain(learner, bias=0):
     return (steered - plain) / (best - plain)
 
 
+def edited(general=(), **keys):
+    data = yaml.safe_load(Path("run/scenario.yaml").read_text()) | dict(general)
+    data["wind_farm"] |= keys
+    Path("run/scenario.yaml").write_text(yaml.safe_dump(data))
+    return matsnet.resume("run").summary
+
+
 def test_stops_limits_turbulence_and_speed_change_the_choice(caplog):
     learner = matsnet.Learner(site())
 
@@ -254,13 +261,19 @@ def test_a_warm_start_with_no_model_is_learnt_from_by_the_agents_alone():
 
 
 @pytest.mark.usefixtures("no_report")
-def test_an_edit_keeps_the_model_unless_the_turbines_change():
-    def edited(**keys):
-        data = yaml.safe_load(Path("run/scenario.yaml").read_text())
-        data["wind_farm"] |= keys
-        Path("run/scenario.yaml").write_text(yaml.safe_dump(data))
-        return matsnet.resume("run").summary
+def test_agents_that_began_alone_go_on_so_until_a_key_needs_the_model():
+    matsnet.run(site(), engine="fast", rounds=50, overrides={"policy.posterior": "linked"}, out="run")
+    after = edited({"policy": {}})
+    assert ("direction_bias" in after, after["edits"][0].endswith("everything that was learnt is kept")) == (
+        False,
+        True,
+    )
+    after = edited(trim=True)
+    assert ("yaw_error" in after, "starts without their statistics" in after["edits"][1]) == (True, True)
 
+
+@pytest.mark.usefixtures("no_report")
+def test_an_edit_keeps_the_model_unless_the_turbines_change():
     before = matsnet.run(site(truth={"direction_bias": 20}), engine="fast", rounds=400, out="run").summary
     after = edited(yaw_angles=[-20, 0, 20])
     assert after["direction_bias"] == before["direction_bias"] == pytest.approx(20, abs=2)

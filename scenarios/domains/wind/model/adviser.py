@@ -136,9 +136,8 @@ class FarmAdviser(Adviser):
                 self.pilot = Pilot(self._course, Calibration.unpacked(self._brief.calibration.bench, saved.calibration))
                 self.rounds, self._fit_at = int(saved.rounds), int(saved.fit_at)
                 self._waiting = np.array(saved.waiting, float).reshape(len(saved.waiting), 3 + 3 * count).tolist()
-                *status, self.last_yaws, self.stopped, self.curtailed, self._spells = np.reshape(
-                    saved.by_turbine, (7, count)
-                )
+                by_turbine = np.reshape(saved.by_turbine, (7, count))
+                *status, self.last_yaws, self.stopped, self.curtailed, self._spells = by_turbine
                 self._status = Status(*status)
         except (ValueError, TypeError, msgpack.UnpackException):
             cause = "it is damaged"

@@ -3,6 +3,7 @@
 import math
 
 from matsnet.scenarios.advice import Notice
+from matsnet.scenarios.domains.wind.files.history.angles import wrapped
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.calibration import Calibration
 
@@ -34,7 +35,7 @@ def of_a_fit(before: Calibration, after: Calibration, jump: float) -> list[Notic
 
 def troubles(known: Calibration) -> dict[str, str]:
     """By kind."""
-    bias, found = float(c.turned(known.corrections[c.BIAS])), {}
+    bias, found = float(wrapped(known.corrections[c.BIAS])), {}
     if known.misfit:
         found["misfit"] = (
             f"the readings do not fit the model: {known.misfit}. No wake is steered. "

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matsnet.scenarios.domains.wind.climate import Climate
+from matsnet.scenarios.domains.wind.files.history.angles import wrapped
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Rows
@@ -38,7 +39,7 @@ class Expectation:
         self._emulator, self._corrections = known.bench.emulator, known.corrections
         real, weights = spread_out(climate, UNSTEERED_STEP)
         centres = np.array(bins.centres)[numbers := bins.numbers(real[:, 0] + known.corrections[c.BIAS])]
-        turns = c.turned(real[:, 0] + known.corrections[c.BIAS] - centres)
+        turns = wrapped(real[:, 0] + known.corrections[c.BIAS] - centres)
         parts = np.floor(((turns + bins.width / 2) / _CELL_DEGREES).clip(0, bins.width / _CELL_DEGREES - 1e-6))
         self._blur = math.hypot(pilot.blur, min(bins.width, _CELL_DEGREES) / math.sqrt(12))
         air = within(real[:, 1], pilot.course.speeds) * (100 + np.round(2.5 * np.log(real[:, 2])))

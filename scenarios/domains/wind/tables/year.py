@@ -17,10 +17,12 @@ from matsnet.scenarios.domains.wind.stored import Derived
 from matsnet.scenarios.domains.wind.tables.calibrated import calibrated_power
 from matsnet.scenarios.domains.wind.tables.expected import Expectation
 from matsnet.scenarios.domains.wind.tables.farm import WindFarm, add_wakes, assessment, percent_gain
-from matsnet.scenarios.domains.wind.tables.findings import HOURS_A_YEAR, findings, power_ratios, trades
+from matsnet.scenarios.domains.wind.tables.findings import HOURS_A_YEAR, findings
 from matsnet.scenarios.domains.wind.tables.gains import FINE_STEP, Cases, Evaluation, all_winds, spread_out
+from matsnet.scenarios.domains.wind.tables.past import power_ratios
 from matsnet.scenarios.domains.wind.tables.records import BinRow, Course, FarmDetails, Gains, Grid, ModelTable
 from matsnet.scenarios.domains.wind.tables.rivals import corrected, serial_refine_table
+from matsnet.scenarios.domains.wind.tables.wear import trades
 from matsnet.scenarios.domains.wind.truth.real_farm import RealFarm
 
 MOST_TURBINES_REFINED = 16

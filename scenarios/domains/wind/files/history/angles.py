@@ -11,7 +11,7 @@ _MOST_USUAL_YAW_DEG = 45
 _MOST_STANDING_YAW_DEG = 10
 
 
-def wrapped(degrees: Floats) -> Floats:
+def wrapped(degrees: Floats | float) -> Floats:
     """Between -180 and 180."""
     return np.asarray(degrees - 360 * np.round(degrees / 360))
 

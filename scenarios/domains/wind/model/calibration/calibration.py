@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import msgpack
 import numpy as np
 
+from matsnet.scenarios.domains.wind.files.history.angles import wrapped
 from matsnet.scenarios.domains.wind.files.site import Floats, Mask
 from matsnet.scenarios.domains.wind.model.calibration import compass
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
@@ -98,7 +99,7 @@ class Calibration:
         start = stretches(scores, JUMP_SCORE)[-1].start if self.is_sure else 0
         totals = scores[start:].sum(axis=0)
         bias = compass.likeliest(totals)
-        is_large = abs(c.turned(bias - self.corrections[c.BIAS])) >= _LARGE_JUMP
+        is_large = abs(wrapped(bias - self.corrections[c.BIAS])) >= _LARGE_JUMP
         is_in_doubt = is_large or not self.is_sure or self.rounds > _STEADY_ROUNDS
         moved = now.with_bias(bias, start) if is_in_doubt else None
         now = (moved or now).fitted(steps=3 if self.is_sure else 8).with_room()
@@ -108,17 +109,17 @@ class Calibration:
             is_again = self.rounds - self.jumped_at < _STEADY_ROUNDS
             now = replace(now, jumped_at=self.rounds, misfit=WANDERING if is_again else now.misfit)
         is_a_change = moved and self.rounds > _FIRST_ROUNDS and not now.misfit
-        return now, float(c.turned(now.corrections[c.BIAS] - self.corrections[c.BIAS])) if is_a_change else 0.0
+        return now, float(wrapped(now.corrections[c.BIAS] - self.corrections[c.BIAS])) if is_a_change else 0.0
 
     def with_bias(self, bias: float, start: int = 0) -> Self | None:
         """With that error of the direction, if the recent rounds from `start` on fit it clearly better."""
-        if abs(c.turned(bias - self.corrections[c.BIAS])) < LEAST_JUMP:
+        if abs(wrapped(bias - self.corrections[c.BIAS])) < LEAST_JUMP:
             return None
         own = self._from(start)
         settled = own.settled.with_new_bias(bias)
         rival = replace(own, settled=settled, belief=settled)
         theirs, ours = rival._fit(8), own._fit(8)
-        is_apart = abs(c.turned(theirs.belief.mean[c.BIAS] - self.corrections[c.BIAS])) >= LEAST_JUMP - 1
+        is_apart = abs(wrapped(theirs.belief.mean[c.BIAS] - self.corrections[c.BIAS])) >= LEAST_JUMP - 1
         is_better = theirs.cost < ours.cost - (JUMP_COST if self.is_sure else JUMP_COST / 10)
         return replace(rival, belief=theirs.belief) if is_apart and is_better else None
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from matsnet.scenarios.domains.wind.files.history.angles import wrapped
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, Rows
@@ -48,4 +49,4 @@ def likeliest(totals: Floats) -> float:
 def chance_near(totals: Floats, bias: float) -> float:
     """That the error is within 10° of `bias`, given the summed scores of some rounds."""
     weights = np.exp((logs := totals + LOG_PRIOR) - logs.max())
-    return float(weights[np.abs(c.turned(BIASES - bias)) <= 10].sum() / weights.sum())
+    return float(weights[np.abs(wrapped(BIASES - bias)) <= 10].sum() / weights.sum())

@@ -44,11 +44,6 @@ def harmonics(directions: Floats) -> Floats:
     return np.hstack([np.ones((len(directions), 1)), waves])
 
 
-def turned(degrees: Floats | float) -> Floats:
-    """Into −180 to 180."""
-    return np.asarray((np.asarray(degrees) + 180) % 360 - 180)
-
-
 @dataclass(frozen=True)
 class Belief:
     """A normal distribution."""

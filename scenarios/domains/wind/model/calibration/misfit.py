@@ -6,7 +6,7 @@ from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, Rows
 
-UNEXPLAINED = "which turbines make less in each direction is not what its wakes would cause"
+UNEXPLAINED = "some turbines make more or less in some directions than its wakes can explain"
 NO_WAKES = "the turbines lose far less to wakes than it says"
 WANDERING = "the wakes call for another error of the direction in each wind"
 _LEAST_ROUNDS = 100
@@ -36,9 +36,8 @@ def misfit(emulator: Emulator, first: Floats, corrections: Floats, rows: Rows, e
         flow = emulator.flow(of, rows)
         return emulator.curve(flow.free_speeds) - emulator.curve(flow.free_speeds * (1 - flow.deficits))
 
-    unexplained, fitted, modelled = map(
-        signal, (errors_mw.clip(-emulator.rated, emulator.rated), *map(losses, (corrections, uncorrected)))
-    )
+    unexplained = signal(errors_mw.clip(-emulator.rated, emulator.rated))
+    fitted, modelled = signal(losses(corrections)), signal(losses(uncorrected))
     if max(unexplained, modelled) < _LEAST_SIGNAL:
         return None
     if unexplained > _MOST_UNEXPLAINED * fitted and unexplained > _LEAST_SIGNAL / 3:

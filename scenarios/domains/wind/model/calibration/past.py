@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matsnet.scenarios.domains.wind.files.history.angles import wrapped
 from matsnet.scenarios.domains.wind.files.site import Floats
 from matsnet.scenarios.domains.wind.model.calibration import compass
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
@@ -51,7 +52,7 @@ def fit_history(bench: Bench, rows: Rows) -> Fitted:
     taught = clean.some(bench.teaches(clean))
     found = replace(found, recent=_sample(taught)).fitted(8).fitted(3)
     whole = replace(found, recent=np.hstack(taught), rounds=len(taught.winds)).with_room().fitted(3)
-    relative = [(start, float(c.turned(bias - last))) for start, bias in biases]
+    relative = [(start, float(wrapped(bias - last))) for start, bias in biases]
     return Fitted(replace(whole, misfit=found.misfit), clean, relative)
 
 

@@ -13,10 +13,10 @@ from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator, 
 _NOTHING, _RUNNING, _SOME, _LOWEST_LIMIT, _HIGHEST_LIMIT = 0.015, 0.03, 0.05, 0.15, 0.7
 _DEEPEST_USUAL_WAKE = 0.6
 """The share of the wind's speed that is left in it."""
-_SLOW_WIND = 0.88
-"""The real speed is seldom below this share of the measured one."""
-_LOW_ROUNDS = 3
-_FREED = 1.3
+_SLOW_WIND, _FAST_WIND = 0.88, 1.1
+"""The real speed is seldom outside these shares of the measured one."""
+_LOW_ROUNDS, _FREED = 3, 1.3
+"""A turbine is limited after so many low rounds, and until it makes this multiple of its limit."""
 _CALMEST, _DEEPER = 0.03, 1.2
 """The turbulence, and the factor on the depth, of the worst wake that is allowed for."""
 _SECTORS, _REACH = 180, 5
@@ -52,18 +52,12 @@ class Status:
         """
         speeds, rated = rows.winds[:, 1:2], emulator.rated
         shares = least[np.round(rows.winds[:, 0] * _SECTORS / 360).astype(int) % _SECTORS]
-        slowest = (
-            _SLOW_WIND
-            * shares
-            * emulator.kept_by_yaw(corrections, rows.yaws + c.by_turbine(corrections)[:, c.YAW_ERROR])
-        )
-        usual, floor, most = emulator.curve(
-            speeds * np.array([shares.clip(_DEEPEST_USUAL_WAKE), slowest, 0 * shares + 1.1])
-        )
-        stops, lows = (
-            (rows.powers < _NOTHING * rated) & (usual > _SOME * rated),
-            rows.powers < np.minimum(floor, _HIGHEST_LIMIT * rated),
-        )
+        real_yaws = rows.yaws + c.by_turbine(corrections)[:, c.YAW_ERROR]
+        slowest = _SLOW_WIND * shares * emulator.kept_by_yaw(corrections, real_yaws)
+        extremes = np.array([shares.clip(_DEEPEST_USUAL_WAKE), slowest, np.full(shares.shape, _FAST_WIND)])
+        usual, floor, most = emulator.curve(speeds * extremes)
+        stops = (rows.powers < _NOTHING * rated) & (usual > _SOME * rated)
+        lows = rows.powers < np.minimum(floor, _HIGHEST_LIMIT * rated)
         lows &= (floor > _LOWEST_LIMIT * rated) & ~stops
         limits = np.where(np.isnan(rows.limits), np.nan_to_num(rows.powers, nan=np.inf).clip(0), rows.limits)
         for row, (powers, stop, low, is_told) in enumerate(zip(rows.powers, stops, lows, limits < rated, strict=True)):
