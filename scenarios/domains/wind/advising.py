@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matsnet.core.errors import BadKey
+from matsnet.scenarios.domains.wind.climate import Climate
 from matsnet.scenarios.domains.wind.files.site import Numbers
 from matsnet.scenarios.domains.wind.model.calibration import corrections as c
 from matsnet.scenarios.domains.wind.model.calibration.calibration import Bench, Calibration
@@ -14,7 +15,9 @@ from matsnet.scenarios.domains.wind.model.calibration.emulator import Emulator
 from matsnet.scenarios.domains.wind.model.calibration.likeness import like_the_model
 from matsnet.scenarios.domains.wind.model.calibration.past import Fitted
 from matsnet.scenarios.domains.wind.model.forecast import Costs
+from matsnet.scenarios.domains.wind.schema import FarmSection
 from matsnet.scenarios.domains.wind.setting import Setting
+from matsnet.scenarios.spec.schema import ScenarioFile
 
 _LEAST_DIRECTION_SD = 1.0
 _TRAVEL_SHARE = 0.7
@@ -22,14 +25,13 @@ _TRAVEL_SHARE = 0.7
 ADVISERS_KEYS = "trim", "yawed_cost_kw", "travel_cost_kwh"
 
 
-def why_alone(setting: Setting) -> str | None:
+def why_alone(keys: ScenarioFile, section: FarmSection, climate: Climate) -> str | None:
     """Why each agent must learn from its own groups' rewards, if it must."""
-    keys, section = setting.scenario, setting.section
     network, is_stated = keys.network, (keys.policy.posterior, keys.policy.forget, keys.policy.c, keys.policy.epsilon)
     is_narrow = any(each.max_message_bytes or each.bandwidth_kbps for each in (network, *network.links))
     is_narrow |= bool(network.radio or network.duty_cycle or network.world_waits is False)
     causes = {
-        "the wind's direction never changes": not setting.climate.turns,
+        "the wind's direction never changes": not climate.turns,
         "of `prior: none`": section.prior == "none",
         "the scenario gives its own `groups`": section.groups is not None,
         "the policy is not the default one": keys.policy.name != "auto" or keys.policy.own or any(is_stated),

@@ -10,7 +10,14 @@ from matsnet.scenarios.domains.wind.climate import read_climate
 from matsnet.scenarios.domains.wind.files.readers import Readers
 from matsnet.scenarios.domains.wind.history import Scada
 from matsnet.scenarios.domains.wind.measured_wind import measured_wind_problem
-from matsnet.scenarios.domains.wind.model.fleet import assemble, read_layout
+from matsnet.scenarios.domains.wind.model.fleet import (
+    BOTH_WAYS,
+    DEFAULT_YAWS,
+    FURTHER_BOTH_WAYS,
+    Yaws,
+    assemble,
+    read_layout,
+)
 from matsnet.scenarios.domains.wind.one_wind import one_wind_problem
 from matsnet.scenarios.domains.wind.schema import FarmSection
 from matsnet.scenarios.domains.wind.setting import Setting, blaming
@@ -33,8 +40,8 @@ def farm_problem(
     """
     stored, is_current = read_derived(folder, begun_as) if begun_as else (None, False)
     stored = stored if stored and is_current else Derived()
-    setting = read_setting(settings, section, folder, stored)
-    if alone := why_alone(setting) or alone:
+    setting = read_setting(settings, section, folder, stored, yaws=BOTH_WAYS if alone else None)
+    if alone := why_alone(settings, section, setting.climate) or alone:
         refuse_the_advisers_keys(setting, alone)
     with blaming("wind_farm"):
         if setting.climate.steady and not section.measures_wind:
@@ -49,9 +56,9 @@ def read_setting(
     stored: Derived,
     readers: Readers | None = None,
     *,
-    may_turn: bool = True,
+    yaws: Yaws | None = None,
 ) -> Setting:
-    """Where the wind turns, turbines yaw both ways by default, unless `may_turn` is false."""
+    """`yaws` takes the place of the default angles of a wind that turns."""
     readers, mentioned = readers or Readers(), [*section.turbines, *(name for rule in settings.forbid for name in rule)]
     mentioned += [name for group in section.groups or () for name in (*group.agents, *group.turbines)]
     with blaming("wind_farm"):
@@ -64,7 +71,9 @@ def read_setting(
             layout.site.winds = lambda _: scada.winds()
         with blaming("wind_farm", "wind"):
             climate = read_climate(section.wind, layout.site, folder, layout.air, readers)
-        fleet = assemble(section, layout, climate, both_ways=climate.turns and may_turn)
+        # Rules that were written for the five angles would not cover two more.
+        usual = BOTH_WAYS if settings.forbid or why_alone(settings, section, climate) else FURTHER_BOTH_WAYS
+        fleet = assemble(section, layout, climate, (yaws or usual) if climate.turns else DEFAULT_YAWS)
     if stored.steerings and stored.steerings[0].graph.agents != tuple(fleet.names[each] for each in fleet.agents):
         raise InputError(
             f"{folder / GROUPS_FILE}: these are the groups of other turbines; to change the layout, "

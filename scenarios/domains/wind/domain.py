@@ -61,7 +61,7 @@ class WindFarms(Domain):
         if not problem.adviser:
             from matsnet.scenarios.domains.wind.advising import why_alone
 
-            cause = why_alone(self.farm.setting)
+            cause = why_alone(self.settings, self.keys, self.farm.setting.climate)
             raise BadKey(("wind_farm",), f"a fit needs the farm's own model, which is not used because {cause}")
 
     def describe(self, context: int) -> list[str]:

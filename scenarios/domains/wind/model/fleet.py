@@ -21,6 +21,8 @@ from matsnet.scenarios.domains.wind.schema import FarmSection, TurbineSection
 DEFAULT_YAWS = 0, 12.5, 25
 BOTH_WAYS = -16, -8, 0, 8, 16
 """Where the direction changes, a wake falls on either side of a turbine, and large yaws are too risky to pay."""
+FURTHER_BOTH_WAYS = -24, *BOTH_WAYS, 24
+"""For a model that knows each round's turbulence, and so when they do pay."""
 
 Yaws = tuple[int | float, ...]
 
@@ -100,8 +102,8 @@ def read_layout(section: FarmSection, folder: Path, mentioned: Collection[str], 
     return Layout(site, turbines, turbine_types(typed, section, site, folder, readers))
 
 
-def assemble(section: FarmSection, farm: Layout, climate: Climate, *, both_ways: bool) -> Fleet:
-    default_yaws, account = BOTH_WAYS if both_ways else DEFAULT_YAWS, farm.site.account
+def assemble(section: FarmSection, farm: Layout, climate: Climate, default_yaws: Yaws) -> Fleet:
+    account = farm.site.account
     running = [(turbine, own) for turbine, own in farm.turbines if not own.offline]
     agents = tuple(index for index, (_, own) in enumerate(running) if own.fixed is None)
     if section.yaw_angles is None and any(running[agent][1].yaw_angles is None for agent in agents):

@@ -6,7 +6,7 @@ import numpy as np
 
 from matsnet.core.process.terminal import progress_bar
 from matsnet.scenarios.domains.wind.files.site import Floats, Wind
-from matsnet.scenarios.domains.wind.model.fleet import BOTH_WAYS, Fleet
+from matsnet.scenarios.domains.wind.model.fleet import BOTH_WAYS, FURTHER_BOTH_WAYS, Fleet
 from matsnet.scenarios.domains.wind.model.wakes import FarmModel, offsets_downwind
 from matsnet.scenarios.domains.wind.model.yaw_table import InterpolatedTable, Speeds
 
@@ -35,7 +35,7 @@ def serial_refine_table(
     needed = np.unique(np.concatenate([cells, cells + 1]) % len(grid))
     rows = np.tile(fleet.at_rest, (len(grid), 1))
     # Our default angles must not hold the optimiser back.
-    widened = [WIDEST_YAW * (yaws == BOTH_WAYS) for yaws in fleet.yaws]
+    widened = [WIDEST_YAW * (yaws in (BOTH_WAYS, FURTHER_BOTH_WAYS)) for yaws in fleet.yaws]
     lowest, highest = (np.where(widened, np.copysign(widened, bound), bound) for bound in fleet.yaw_range)
     new = np.setdiff1d(needed, list(known))
     batches = np.array_split(new, max(1, math.ceil(len(new) * len(fleet.names) / _TURBINE_DIRECTIONS_AT_ONCE)))
