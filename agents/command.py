@@ -3,16 +3,18 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from matsnet.agents.deployed import host_deployed
-from matsnet.agents.hardware import Sensor, actuator
+from matsnet.agents.hardware import Mover, Sensor
 from matsnet.agents.process import Hosted
-from matsnet.core.errors import InputError, log
+from matsnet.core.errors import InputError, MatsnetError, RunError, log
 from matsnet.core.process.callbacks import user_calls
 from matsnet.core.process.command import run_command
+from matsnet.core.process.files import taking
 from matsnet.core.process.health import Health
-from matsnet.core.process.own_code import code_from_flags, imported
+from matsnet.core.process.own_code import NO_CODE, code_from_flags, imported
 from matsnet.core.version import __version__
 from matsnet.link.access import access_for
 from matsnet.link.metrics import serving_metrics
@@ -31,19 +33,24 @@ def serve(
     mover = None if apply is None else imported("--apply", apply)
     if apply is not None and not callable(mover):
         raise InputError(f"--apply {apply}: expected a function of (agent, arm), not {type(mover).__name__}")
-    sensor = None if sense is None else imported("--sense", sense)
-    code, health = code_from_flags(policy, method), Health()
-    with user_calls() as calls, serving_metrics(metrics, health):
+    health, code, failure = Health(), NO_CODE, None
+    with ExitStack() as stack:
+        calls = stack.enter_context(user_calls())
+        for folder, access in accesses:
+            if not stack.enter_context(taking(folder)):
+                raise RunError(f"{access.name} is already running; it must not be started twice")
         agents = [
-            Hosted(
-                access,
-                None if mover is None else actuator(access.name, mover, calls),
-                None if sense is None else Sensor(access.name, sensor, calls),
-                folder,
-            )
-            for folder, access in accesses
+            Hosted(access, mover and Mover(access.name, mover, calls), None, folder) for folder, access in accesses
         ]
-        finished = run_loop(host_deployed(agents, code, health, calls))
+        try:
+            if sense is not None:
+                sensor = imported("--sense", sense)
+                agents = [each._replace(sensor=Sensor(each.access.name, sensor, calls)) for each in agents]
+            code = code_from_flags(policy, method)
+            stack.enter_context(serving_metrics(metrics, health))
+        except MatsnetError as error:
+            failure = error  # the equipment may still be where an earlier process left it
+        finished = run_loop(host_deployed(agents, code, health, calls, failure))
     log.info("the run has finished" if finished else "stopped")
     if not finished:
         sys.exit(130)

@@ -1,14 +1,16 @@
 """The user's functions that move one agent's equipment and read its sensor."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import wait
 from functools import partial
 from itertools import islice
 from typing import Any
 
-from matsnet.agents.swept import Question
-from matsnet.core.errors import InputError, Overdue, RunError, log
+from matsnet.agents.equipment import Question
+from matsnet.core.errors import InputError, Overdue, RunError, counted, listed, log
+from matsnet.core.model.guard import Guard, steps
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.process.callbacks import UserCalls, Worker
 from matsnet.core.wire.messages import CONTEXT, FAULT, READING, Plain
@@ -21,39 +23,80 @@ AsGiven = Callable[[str, Arm], tuple[Any, Arm]]
 
 SAFE_ARM_SECONDS = 4.0
 """How long a process that is stopping waits for its safe arms."""
+RETRY_SECONDS = 0.1, 0.5, 1.5
+"""The pauses before a move that has failed is tried again."""
 _MOST_READINGS = 10_000
+
+
+class MoveFailed(RunError):
+    """At every try."""
 
 
 def _unchanged(name: str, arm: Arm) -> tuple[Any, Arm]:
     return name, arm
 
 
-def actuator(name: str, apply: Apply, calls: UserCalls, as_given: AsGiven = _unchanged) -> Actuator:
-    def actuate(arm: Arm) -> None:
-        try:
-            calls.call(name, f"{name}'s apply of the arm {arm!r}", partial(apply, *as_given(name, arm)))
-        except Overdue:
-            raise
-        except Exception as error:
-            raise RunError(f"{name} could not apply the arm {arm!r}: {type(error).__name__}: {error}") from error
+class Mover:
+    """An `Actuator` that tries a failed move again, and remembers where the equipment may be."""
 
-    return actuate
+    def __init__(self, name: str, apply: Apply, calls: UserCalls, as_given: AsGiven = _unchanged) -> None:
+        self.name, self._apply, self._calls, self._as_given = name, apply, calls, as_given
+        self.at: set[Arm] | None = None
+        self.failures = 0
+
+    def __call__(self, arm: Arm) -> None:
+        name, self.at = self.name, self.at and self.at | {arm}
+        for pause in (*RETRY_SECONDS, None):
+            try:
+                self._calls.call(
+                    name, f"{name}'s apply of the arm {arm!r}", partial(self._apply, *self._as_given(name, arm))
+                )
+            except Overdue:
+                raise
+            except Exception as error:
+                self.failures += 1
+                failure = f"{name} could not apply the arm {arm!r}: {type(error).__name__}: {error}"
+                if pause is None:
+                    raise MoveFailed(f"{failure} ({len(RETRY_SECONDS) + 1} tries)") from error
+                log.warning(
+                    "%s; trying again in %g s (%s so far)", failure, pause, counted(self.failures, "failed move")
+                )
+                time.sleep(pause)
+            else:
+                self.at = {arm}
+                return
 
 
-def apply_safe_arms(moves: dict[str, tuple[Actuator, Arm]]) -> None:
-    """Each on a thread of its own, so that one that hangs holds up no other, nor the end of the process."""
+def apply_safe_arms(movers: Mapping[int, Mover], safe_arms: Mapping[int, Arm], guard: Guard | None = None) -> None:
+    """In an order that keeps the guard's rules, for equipment that is all in this process."""
+    goal = {agent: arm for agent, arm in safe_arms.items() if agent in movers}
+    at: dict[int, Collection[Arm]] = {agent: () for agent in (guard.by_number if guard else ()) if agent not in movers}
+    plan = list(steps(guard, at | {agent: mover.at for agent, mover in movers.items() if mover.at}, goal))
+    for number, (step, broken) in enumerate(plan, 1):
+        if broken:
+            log.warning("no order of moves to the safe arms is safe, so they may break %s", listed(broken))
+        seconds = guard.wait_seconds if guard and number < len(plan) else SAFE_ARM_SECONDS
+        failed = _move_together({movers[agent]: arm for agent, arm in step.items()}, seconds)
+        for agent, arm in step.items():
+            where = f"its safe arm {arm!r}" if arm == goal.get(agent) else f"{arm!r}, out of the way of a safe arm"
+            if why := failed.get(movers[agent]):
+                rules = listed(map(guard.text, guard.rules_of.get(agent, ()))) if guard else ""
+                log.error(
+                    "%s may not be at %s: %s%s", movers[agent].name, where, why, rules and f"; that may break {rules}"
+                )
+            else:
+                log.info("%s is at %s", movers[agent].name, where)
+
+
+def _move_together(moves: Mapping[Mover, Arm], seconds: float) -> dict[Mover, str]:
+    """Each on a thread of its own, so that one that hangs holds up no other. Returns why any has failed."""
     futures = {}
-    for name, (actuate, arm) in moves.items():
-        futures[name] = (worker := Worker()).submit(actuate, arm)
+    for mover, arm in moves.items():
+        futures[mover] = (worker := Worker()).submit(mover, arm)
         worker.close()
-    wait(futures.values(), SAFE_ARM_SECONDS)
-    for name, future in futures.items():
-        if not future.done():
-            log.error("%s may not be at its safe arm: its apply has not returned in %g s", name, SAFE_ARM_SECONDS)
-        elif error := future.exception():
-            log.error("%s is not at its safe arm: %s", name, error)
-        else:
-            log.info("%s is at its safe arm %r", name, moves[name][1])
+    wait(futures.values(), seconds)
+    late = f"its apply has not returned in {seconds:g} s"
+    return {mover: str(each.exception() or "") if each.done() else late for mover, each in futures.items()}
 
 
 class Sensor:

@@ -14,6 +14,6 @@ _SIGNS = {bytes([CODES[kind]]) for kind in (News, Outlook, Receipt, Scene)}
 def kind_for(agent: AnyAgent, sender: int, payload: bytes) -> type[AnyAgent]:
     """That the agent must be to take a message, whose third byte is its code."""
     code = payload[2:3]
-    if code in _SIGNS and not agent.duties:
+    if code in _SIGNS and isinstance(agent, Agent) and not agent.assignment:
         return AutonomousAgent
     return _ORDERS[code] if sender == COORDINATOR and code in _ORDERS else type(agent)

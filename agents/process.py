@@ -1,13 +1,15 @@
 """Agents on MQTT, one or several to a process."""
 
 import asyncio
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from matsnet.agents.hardware import Actuator, Sensor
+from matsnet.agents.equipment import Equipment, EquippedAgent, Move, Question
+from matsnet.agents.hardware import Actuator, MoveFailed, Sensor
 from matsnet.agents.modes import AnyAgent, kind_for
-from matsnet.agents.swept import Agent, Move, Question
+from matsnet.agents.swept import Agent
 from matsnet.core.errors import CannotPlay, log
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.callbacks import Worker
@@ -19,6 +21,7 @@ from matsnet.link.access import Access
 from matsnet.link.driver import Driver
 from matsnet.link.presence import Presence
 
+LIVES = 2**20
 CONNECT_EVERY_SECONDS = 0.002
 """A broker's queue of new connections is short, so hosted agents do not all knock at once."""
 
@@ -37,7 +40,9 @@ class AgentDriver(Driver):
     def __init__(self, hosted: Hosted, code: OwnCode, health: Health) -> None:
         access, self.actuator, self._sensor, folder = hosted
         self._code = code
-        self._agent: AnyAgent = self.new_agent(Agent, access)
+        senses = self._sensor.senses if self._sensor else ()
+        self.equipment = Equipment(actuates=bool(self.actuator), senses=senses, life=secrets.randbelow(LIVES))
+        self._agent: EquippedAgent = self.new_agent(Agent, access)
         super().__init__(self._agent, access, health, deployed=folder is not None)
         # Users' code runs off the loop, because a blocked loop would answer no pings.
         self._mover, self._reader = Worker(), Worker()
@@ -51,13 +56,12 @@ class AgentDriver(Driver):
             self._reader.close()
 
     def new_agent(self, kind: type[Kind], access: Access) -> Kind:
-        senses = self._sensor.senses if self._sensor else ()
-        return kind(access.party, access.scenario, actuates=bool(self.actuator), senses=senses, code=self._code)
+        return kind(access.party, access.scenario, self.equipment, self._code)
 
     def on_heard(self, sender: int, payload: bytes) -> None:
-        if (kind := kind_for(old := self._agent, sender, payload)) is not type(old):
+        if isinstance(old := self._agent, AnyAgent) and (kind := kind_for(old, sender, payload)) is not type(old):
             self.party = self._agent = self.new_agent(kind, self.access)
-            self._agent.wake_ms = old.wake_ms
+            self._agent.wake_ms, self._agent.side_ms = old.wake_ms, old.side_ms
             if self._deployed and kind is not Agent:
                 name = self.access.name
                 log.info("%s has no stored ledgers, so it starts afresh from what the coordinator tells it", name)
@@ -83,14 +87,20 @@ class AgentDriver(Driver):
             self.spawn(self._sense(self._sensor, agent.to_sense))
 
     async def _apply(self, actuator: Actuator, move: Move) -> None:
-        await self._mover.run(actuator, move.arm)
-        self.applying = False
+        try:
+            await self._mover.run(actuator, move.arm)
+        except MoveFailed:
+            self.equipment.to_apply = self.equipment.wish = None
+            raise
+        finally:
+            self.applying = False
         self.act(self._agent.applied, move)
 
     async def _sense(self, sensor: Sensor, question: Question) -> None:
         answer = await self._reader.run(sensor.answer, question)
         self._sensing = False
-        self.act(self._agent.sensed, question, answer)
+        if isinstance(self._agent, AnyAgent):
+            self.act(self._agent.sensed, question, answer)
 
 
 async def host(agents: Sequence[Hosted], code: OwnCode) -> None:
@@ -102,13 +112,20 @@ async def host(agents: Sequence[Hosted], code: OwnCode) -> None:
 async def run_together(drivers: Sequence[AgentDriver]) -> None:
     raise_descriptor_limit()
 
+    failures: list[Exception] = []
+
     async def start(position: int, driver: AgentDriver) -> None:
         await asyncio.sleep(position * CONNECT_EVERY_SECONDS)
-        await driver.run()
+        try:
+            await driver.run()
+        except Exception as error:
+            failures.append(error)
+            for other in drivers:  # they are not cancelled, so that each can leave in good order
+                other.is_twin |= driver.is_twin and not other.ever_connected
+                other.end()
 
-    try:
-        async with asyncio.TaskGroup() as group:
-            for position, driver in enumerate(drivers):
-                group.create_task(start(position, driver))
-    except ExceptionGroup as errors:
-        raise errors.exceptions[0] from None
+    async with asyncio.TaskGroup() as group:
+        for position, driver in enumerate(drivers):
+            group.create_task(start(position, driver))
+    if failures:
+        raise failures[0]

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from matsnet.agents.assignment import Assignment, accept
+from matsnet.agents.equipment import Equipment, EquippedAgent, Move, Question
 from matsnet.agents.methods.sweeper import Sweeper
 from matsnet.core.errors import BadMessage, Refused, RunError, printable
 from matsnet.core.limits import FOREVER
-from matsnet.core.model.hypergraph import Arm
-from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.own_code import NO_CODE, OwnCode
 from matsnet.core.wire.messages import (
@@ -31,28 +30,10 @@ from matsnet.core.wire.messages import (
     Stop,
     unpacked_theta,
 )
-from matsnet.core.wire.party import Party
 
 HELLO_EVERY_MS = 1000.0
 SWEEPS_AHEAD = 8
 """Under a deadline, how far peers may lead an agent beyond the last `Open` that it received."""
-
-
-class Move(NamedTuple):
-    """An arm to apply: the choice of a sweep, or one that the coordinator has recalled for a round."""
-
-    arm: Arm
-    sweep: int | None = None
-    round: int | None = None
-
-
-class Question(NamedTuple):
-    """What a sensor is asked. `round` counts from 1."""
-
-    wanted: str
-    round: int
-    arm: Arm
-    context: str | None
 
 
 class _Sweep:
@@ -82,27 +63,14 @@ class _Told(NamedTuple):
     theta: Sequence[float] | None = None
 
 
-class Agent(Party):
-    """It stores nothing: after a restart, the coordinator sends its role and its totals again."""
+class Agent(EquippedAgent):
+    """It stores nothing that it learns: after a restart, the coordinator sends its role and its totals again."""
 
-    def __init__(
-        self,
-        number: int,
-        scenario: str,
-        *,
-        actuates: bool = False,
-        senses: Sequence[str] = (),
-        code: OwnCode = NO_CODE,
-    ) -> None:
-        super().__init__(number)
+    def __init__(self, number: int, scenario: str, equipment: Equipment | None = None, code: OwnCode = NO_CODE) -> None:
+        super().__init__(number, equipment or Equipment())
         self.assignment: Assignment | None = None
-        self.to_apply: Move | None = None
-        """If it actuates: what to apply and then pass to `applied`."""
-        self.to_sense: Question | None = None
-        """If it senses: what to ask the sensor, whose answer goes to `sensed`."""
-        self._scenario, self._actuates, self._senses, self._code = scenario, actuates, list(senses), code
-        self._at: Arm | None = None
-        """The arm that it last applied."""
+        self._scenario, self._code = scenario, code
+        self._actuates, self._senses = self.equipment.actuates, self.equipment.senses
         self._recalled: Apply | None = None
         self._ticket = -1
         self._answer: Sensed | None = None
@@ -114,29 +82,24 @@ class Agent(Party):
         self._latest: dict[tuple[int, int, int | None], tuple[tuple[int, int], Any]] = {}
         """By part, sender and direction, the newest content and its (sweep, step): what a deadline falls back on."""
 
-    @property
-    def duties(self) -> Duties | None:
-        return self.assignment.duties if self.assignment else None
-
-    def applied(self, move: Move, now_ms: float) -> None:
-        self.now_ms, self._at = now_ms, move.arm
-        if self.assignment and self.to_apply is move:
-            self.to_apply = None
-            if move.round is not None:
-                self.send(COORDINATOR, Applied(self._epoch, move.round))
-            elif move.sweep == self._sweep.number:
-                self._act(self.assignment)
-
     def sensed(self, question: Question, answer: Plain, now_ms: float) -> None:
         self.now_ms = now_ms
         if self.to_sense is question:
             self._reply(answer)
 
-    def leave_place(self, now_ms: float) -> None:
-        """It is going to its safe arm, and must join again as if it had been restarted."""
-        self.assignment = self.to_apply = self.to_sense = self._at = None
-        self._token = self._epoch = -1
-        self.connected(now_ms)
+    def _on_arrival(self, move: Move, *, was_wished: bool) -> None:
+        if self.assignment and was_wished:
+            if move.round is not None:
+                self.send(COORDINATOR, Applied(self._epoch, move.round))
+            elif move.sweep == self._sweep.number:
+                self._act(self.assignment)
+
+    def _on_departure(self, *, is_displaced: bool) -> None:
+        """An agent that leaves its place must join again, as if it had been restarted."""
+        if is_displaced:
+            self.assignment = self.equipment.wish = self.equipment.to_sense = None
+            self._token = self._epoch = -1
+            self._on_connected()
 
     def _on_connected(self) -> None:
         credited = self.assignment.beliefs.credited if self.assignment else 0
@@ -153,8 +116,8 @@ class Agent(Party):
     def _on_message(self, sender: int, message: Message) -> None:
         senders_kinds = (Open, Setup, Stop, Apply, Sense, Failure) if sender == COORDINATOR else (Exchange, Ask)
         if not isinstance(message, senders_kinds):
-            raise BadMessage("a kind that this sender never sends")
-        if isinstance(message, Setup):
+            super()._on_message(sender, message)
+        elif isinstance(message, Setup):
             self._on_setup(message)
         elif isinstance(message, Failure):
             raise refusal(message)
@@ -182,13 +145,15 @@ class Agent(Party):
             if self._reported:
                 self._sent.clear()
                 self.garbage, self._reported = 0, False
-            self.assignment, self.to_apply, self._recalled, self._told = assignment, None, None, {}
-            self.to_sense, self._ticket, self._answer = None, -1, None
+            self.assignment, self._recalled, self._told = assignment, None, {}
+            self.equipment.to_sense, self._ticket, self._answer = None, -1, None
             self._token, self._epoch = setup.token, setup.epoch
             self._first_sweep, self._last_open = setup.sweep, setup.sweep - 1
             self._sweep, self._next, self._latest = _Sweep(-1), _Sweep(-1), {}
             self.wake_ms = math.inf
             self._use_network(assignment.network, assignment.settings, setup.sweep)
+            self.equipment.take_duties(self.number, assignment.duties)
+            self.go_to(None)
         if math.isfinite(setup.clock_ms):
             self.clock_zero_ms = self.now_ms - setup.clock_ms
         self._on_connected()
@@ -241,8 +206,9 @@ class Agent(Party):
         if message.sweep <= self._sweep.number or (self._recalled and message.round < self._recalled.round):
             return
         if message != self._recalled:
-            self._recalled, self.to_apply = message, Move(arms[message.arm], round=message.round)
-        elif self.to_apply is None:
+            self._recalled = message
+            self.go_to(Move(arms[message.arm], round=message.round))
+        elif not self.equipment.is_busy:
             self.send(COORDINATOR, Applied(self._epoch, message.round), again=True)
 
     def _on_sense(self, assignment: Assignment, message: Sense) -> None:
@@ -254,12 +220,13 @@ class Agent(Party):
             self.send(COORDINATOR, self._answer, again=True)
         elif message.ticket > self._ticket:
             self._ticket, self._answer = message.ticket, None
-            self.to_sense = Question(message.wanted, message.round + 1, arms[message.arm], assignment.names[part])
+            equipment, arm = self.equipment, arms[message.arm]
+            equipment.to_sense = Question(message.wanted, message.round + 1, arm, assignment.names[part])
             if message.wanted == IN_PLACE:
-                self._reply({IN_PLACE: self.to_apply is None and self._at == arms[message.arm]})
+                self._reply({IN_PLACE: not equipment.is_busy and equipment.at == arm})
 
     def _reply(self, answer: Plain) -> None:
-        self.to_sense, self._answer = None, Sensed(self._epoch, self._ticket, answer)
+        self.equipment.to_sense, self._answer = None, Sensed(self._epoch, self._ticket, answer)
         self.send(COORDINATOR, self._answer)
 
     def _ask_again(self, assignment: Assignment) -> None:
@@ -340,7 +307,7 @@ class Agent(Party):
         if not self._actuates:
             self._act(assignment)
         elif sweep.number >= (self._recalled.sweep if self._recalled else self._first_sweep):  # or else it is over
-            self.to_apply = Move(assignment.roles[sweep.part].arms[method.arms[0]], sweep=sweep.number)
+            self.go_to(Move(assignment.roles[sweep.part].arms[method.arms[0]], sweep=sweep.number))
 
     def _act(self, assignment: Assignment) -> None:
         sweep = self._sweep

@@ -35,5 +35,5 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         counts = sum(pool.map(outcome, range(schedules), chunksize=100), Counter())
     note(f"{schedules:,} schedules: " + ", ".join(f"{name} {count:,}" for name, count in sorted(counts.items())))
-    check("schedules that lost a round, counted one twice or credited other arms", counts["failed"], at_most=0)
+    check("schedules with a wrong credit, or a broken rule that was not named", counts["failed"], at_most=0)
     finish()

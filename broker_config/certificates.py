@@ -1,6 +1,8 @@
 """The broker's TLS certificate: made under a private authority, or the user's own."""
 
 import ipaddress
+import ssl
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +12,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from matsnet.core.errors import InputError
+from matsnet.core.errors import InputError, listed, log
+from matsnet.link.tls import RENEWAL, expiry_warning
 
 LIFETIME = timedelta(days=3650)
 CLOCK_SLACK = timedelta(days=1)
@@ -66,18 +69,83 @@ def _general_name(host: str) -> x509.GeneralName:
         return x509.DNSName(host)
 
 
-def read_certificates(certificate: Path, key: Path, authority: Path | None) -> Certificates:
-    files = Certificates(_read(certificate), _read(key), _read(authority) if authority else None)
-    public_key = _first_certificate(certificate, files.certificate).public_key()
-    if authority and files.authority is not None:
-        _first_certificate(authority, files.authority)
+def read_certificates(certificate: Path, key: Path, authority: Path | None, host: str) -> Certificates:
+    """Refuses any that the machines would, and warns of any that ends soon."""
+    files = Certificates(*read_pair(certificate, key), _read(authority) if authority else None)
+    ends = {certificate: min(dates_in(certificate))} | ({authority: max(dates_in(authority))} if authority else {})
+    _check_with_a_handshake(certificate, key, authority, host)
+    for path, end in ends.items():
+        if warning := expiry_warning(str(path), end.timestamp()):
+            log.warning("warning: %s", warning)
+    return files
+
+
+def read_pair(certificate: Path, key: Path) -> tuple[bytes, bytes]:
+    chain, private = _certificates(certificate), _read(key)
+    dates_in(certificate)  # says more, if all have expired
+    for each in chain:
+        if not each.not_valid_before_utc <= datetime.now(UTC) <= each.not_valid_after_utc:
+            dates = f"from {each.not_valid_before_utc:%Y-%m-%d} to {each.not_valid_after_utc:%Y-%m-%d}"
+            raise InputError(f"{certificate}: a certificate in it has expired or is not valid yet; it is valid {dates}")
     try:
-        private_key = serialization.load_pem_private_key(files.key, None)
+        private_key = serialization.load_pem_private_key(private, None)
     except (ValueError, TypeError):
         raise InputError(f"{key}: not a PEM private key without a passphrase") from None
-    if private_key.public_key() != public_key:
+    if private_key.public_key() != chain[0].public_key():
         raise InputError(f"{key}: this is not the key of {certificate}")
-    return files
+    return _read(certificate), private
+
+
+def dates_in(path: Path) -> list[datetime]:
+    """When each of a file's certificates expires. Refuses a file in which all have."""
+    dates = [each.not_valid_after_utc for each in _certificates(path)]
+    if max(dates) < datetime.now(UTC):
+        raise InputError(f"{path}: this certificate expired on {max(dates):%Y-%m-%d}; {RENEWAL}")
+    return dates
+
+
+def still_valid(pem: bytes) -> bytes:
+    try:
+        found = x509.load_pem_x509_certificates(pem)
+    except ValueError:
+        return b""
+    return b"".join(each.public_bytes(_PEM) for each in found if each.not_valid_after_utc > datetime.now(UTC))
+
+
+def _check_with_a_handshake(certificate: Path, key: Path, authority: Path | None, host: str) -> None:
+    """In memory, so that the names and the chain are judged by the very code that the machines use."""
+    try:
+        (server := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(certificate, key)
+    except ssl.SSLError as error:
+        raise InputError(f"{certificate}: OpenSSL will not serve it ({error.reason})") from None
+    (trusting := ssl.create_default_context(cafile=certificate)).verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+    if refusal := _refusal(trusting, server, host):
+        extensions = (each.value for each in _certificates(certificate)[0].extensions)
+        names = [
+            str(name.value) for each in extensions if isinstance(each, x509.SubjectAlternativeName) for name in each
+        ]
+        raise InputError(
+            f"{certificate}: cannot serve as '{host}' ({refusal}); its names are: {listed(names) or 'none'}"
+        )
+    if refusal := _refusal(ssl.create_default_context(cafile=authority), server, host):
+        chain = f"({refusal}); any intermediate certificates must follow the broker's own in that file"
+        if authority:
+            raise InputError(f"{certificate}: {authority} does not vouch for it {chain}")
+        log.warning(
+            "warning: %s: this machine does not trust it %s. Give --ca, unless the others do", certificate, chain
+        )
+
+
+def _refusal(client: ssl.SSLContext, server: ssl.SSLContext, host: str) -> str | None:
+    there, back = ssl.MemoryBIO(), ssl.MemoryBIO()
+    ends = client.wrap_bio(back, there, server_hostname=host), server.wrap_bio(there, back, server_side=True)
+    try:
+        for end in ends * 3:
+            with suppress(ssl.SSLWantReadError):
+                end.do_handshake()
+    except ssl.SSLError as error:
+        return str(getattr(error, "verify_message", error.reason)).rstrip(".")
+    return None
 
 
 def _read(path: Path) -> bytes:
@@ -87,11 +155,8 @@ def _read(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def _first_certificate(path: Path, data: bytes) -> x509.Certificate:
+def _certificates(path: Path) -> list[x509.Certificate]:
     try:
-        certificate = x509.load_pem_x509_certificates(data)[0]
+        return x509.load_pem_x509_certificates(_read(path))
     except ValueError:
         raise InputError(f"{path}: not a PEM certificate") from None
-    if certificate.not_valid_after_utc < datetime.now(UTC):
-        raise InputError(f"{path}: this certificate expired on {certificate.not_valid_after_utc:%Y-%m-%d}")
-    return certificate

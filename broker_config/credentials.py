@@ -1,5 +1,6 @@
 """Adds, renews or revokes one credential of a deployment, and leaves the others as they are."""
 
+import math
 import re
 from itertools import count
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import NamedTuple
 from msgspec import structs
 
 from matsnet.broker_config.agent_numbers import NUMBERS_FILE, read_numbers, write_numbers
-from matsnet.broker_config.deployment import AUTHORITY_FILE, write_access, write_unit
+from matsnet.broker_config.deployment import AUTHORITY_FILE, STOP_SECONDS, write_access, write_unit
 from matsnet.broker_config.mosquitto import ACL_FILE, PASSWORDS_FILE, acl, new_password, password_line, write_secret
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.limits import MAX_AGENTS
+from matsnet.core.model.guard import PARTNER_SECONDS
 from matsnet.core.process.files import slug
 from matsnet.link.access import ACCESS_FILE, PARTY_NAMES, label, read_access
 
@@ -40,6 +42,9 @@ class Credentials:
         self._users = {int(number): user for user, number in entries}
         self._users |= {party: user for user, party in _OTHERS.items() if f"user {user}\n" in self._acl}
         self._numbers = read_numbers(site / "coordinator", self._template.run) or self._numbers_in_folders()
+
+    def has_agent(self, name: str) -> bool:
+        return name in self._numbers
 
     def add(self, name: str) -> Change:
         party = self._party(name)
@@ -107,7 +112,7 @@ class Credentials:
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
         if is_new and party >= 0:
-            write_unit(folder, ["agent", *self._agents_flags()])
+            write_unit(folder, ["agent", *self._agents_flags()], STOP_SECONDS + math.ceil(PARTNER_SECONDS))
         self._write_broker(user, password_line(user, password), acl([access]))
         return folder
 

@@ -1,9 +1,12 @@
 """`matsnet deploy`: one small folder for each machine."""
 
 import ipaddress
+import json
+import math
 import re
 import secrets
 import shlex
+import sysconfig
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,14 +17,24 @@ import yaml
 
 from matsnet.broker_config.agent_numbers import write_numbers
 from matsnet.broker_config.certificates import Certificates
-from matsnet.broker_config.mosquitto import ACL_FILE, acl, new_password, write_config, write_secret
+from matsnet.broker_config.mosquitto import (
+    ACL_FILE,
+    BROKER_CERTIFICATE,
+    BROKER_KEY,
+    acl,
+    new_password,
+    write_config,
+    write_secret,
+)
 from matsnet.core.errors import InputError
 from matsnet.core.model.role import Duties
 from matsnet.core.process.files import slug, write_file
 from matsnet.link.access import ACCESS_FILE, EQUIPMENT, PARTY_NAMES, Access, Broker, label
 from matsnet.link.duties_file import write_duties
 
-AUTHORITY_FILE, EQUIPMENT_FILE = "ca.pem", "equipment.env"
+AUTHORITY_FILE, EQUIPMENT_FILE, ALERTS_FILE = "ca.pem", "equipment.env", "alerts.yaml"
+STOP_SECONDS = 30
+SERVICE_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*")
 
@@ -73,14 +86,16 @@ def deploy(site: Site, certificates: Certificates, out: Path) -> list[str]:
         write_numbers(out / "coordinator", run, {name: number for number, name in enumerate(agents)})
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+    stop_seconds = max(map(seconds_to_stop, site.duties))
     commands = {"broker": ["broker"], "coordinator": ["coordinator"]}
     commands |= {folder: ["agent", *site.agent_flags] for folder in agent_folders}
     for folder, command in commands.items():
-        write_unit(out / folder, command)
+        write_unit(out / folder, command, stop_seconds)
+    write_file(out / ALERTS_FILE, Path(__file__).with_name(ALERTS_FILE).read_bytes())
     write_file(
         out / "compose.yaml",
         "# Needs an image built from matsnet's Dockerfile: docker build -t matsnet .\n"
-        + yaml.safe_dump(_compose(commands, host, port), sort_keys=False, default_flow_style=None),
+        + yaml.safe_dump(_compose(commands, host, port, stop_seconds), sort_keys=False, default_flow_style=None),
     )
     return agent_folders
 
@@ -110,31 +125,40 @@ def _write_broker(folder: Path, site: Site, certificates: Certificates, accesses
     address = _address("127.0.0.1" if host.lower() == "localhost" else host)
     listener = f"listener {port} {address}" if address and address.is_loopback else f"listener {port}"
     passwords = {access.broker.username or "": access.broker.password or "" for access in accesses}
-    lines = [f"acl_file {ACL_FILE}", "", listener, "certfile broker.pem", "keyfile broker.key"]
+    lines = [f"acl_file {ACL_FILE}", "", listener, f"certfile {BROKER_CERTIFICATE}", f"keyfile {BROKER_KEY}"]
     write_config(folder, passwords, lines)
     write_secret(folder / ACL_FILE, acl(accesses))
-    write_secret(folder / "broker.key", certificates.key)
-    write_file(folder / "broker.pem", certificates.certificate)
+    write_secret(folder / BROKER_KEY, certificates.key)
+    write_file(folder / BROKER_CERTIFICATE, certificates.certificate)
 
 
-def write_unit(folder: Path, command: Sequence[str]) -> None:
+def seconds_to_stop(duties: Duties) -> int:
+    return STOP_SECONDS + math.ceil(duties.guard.wait_seconds if duties.guard else 0)
+
+
+def write_unit(folder: Path, command: Sequence[str], stop_seconds: int) -> None:
     template = Path(__file__).with_name("service.jinja").read_text(encoding="utf-8")
     unit = jinja2.Template(template, keep_trailing_newline=True)
     name = f"matsnet-{folder.name}.service"
-    write_file(folder / name, unit.render(folder=folder.name, command=" ".join(command), unit=name))
+    path = json.dumps(f"PATH={sysconfig.get_path('scripts')}:{SERVICE_PATH}", ensure_ascii=False).replace("%", "%%")
+    words = {"folder": folder.name, "command": " ".join(command), "unit": name, "path": path}
+    write_file(folder / name, unit.render(words, stop_seconds=stop_seconds))
 
 
-def _compose(commands: dict[str, list[str]], host: str, port: int) -> dict[str, Any]:
+def _compose(commands: dict[str, list[str]], host: str, port: int, stop_seconds: int) -> dict[str, Any]:
     services: dict[str, dict[str, Any]] = {
         folder.lower(): {
             "image": "${MATSNET_IMAGE:-matsnet}",
-            "command": [*command, "/data"],
+            "command": [*command, *["--stay"] * (folder == "coordinator"), "/data"],
             "volumes": [f"./{folder}:/data"],
             "working_dir": "/data",
-            "restart": "on-failure",
+            "restart": "unless-stopped",
+            "stop_grace_period": f"{stop_seconds}s",
         }
         for folder, command in commands.items()
     }
+    for name in services.keys() - {"broker"}:  # so that the broker stops last, and agents can agree on their last moves
+        services[name]["depends_on"] = ["broker"]
     if _address(host) or host.lower() == "localhost":
         for service in services.values():
             service["network_mode"] = "host"

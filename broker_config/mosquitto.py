@@ -9,9 +9,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from matsnet.core.network.links import COORDINATOR
-from matsnet.link.access import EQUIPMENT, WATCHER, Access, label
+from matsnet.link.access import EQUIPMENT, OPERATOR, WATCHER, Access, label
 
 CONFIG_FILE, PASSWORDS_FILE, ACL_FILE = "mosquitto.conf", "passwords", "acl"
+BROKER_CERTIFICATE, BROKER_KEY = "broker.pem", "broker.key"
 NOT_INSTALLED = "Mosquitto is not installed (try `apt install mosquitto` or `brew install mosquitto`)"
 
 _HASH_ITERATIONS = 101  # Mosquitto's own default; the passwords are random, so stretching adds nothing
@@ -56,6 +57,8 @@ def acl(accesses: Iterable[Access]) -> str:
             entry += [f"topic {'read' if kind == 'setpoints' else 'write'} {topics[kind]}" for kind in topics]
         else:
             entry.append(f"topic read {access.inbox}")
+        if access.party == OPERATOR:
+            entry.append(f"topic write {access.topic(COORDINATOR)}")
         if access.party >= COORDINATOR:
             entry.append(f"topic write {root}/+/{me}")
         if access.party > COORDINATOR:

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from matsnet.coordinator.orders import Orders
 from matsnet.core.model.hypergraph import JointArm
 from matsnet.core.network.air import Spent
-from matsnet.core.records import from_plain
+from matsnet.core.records import from_plain, to_plain
 from matsnet.core.wire.news import Page, Summing
 from matsnet.core.wire.party import TrafficRow
 from matsnet.scenarios.problem import Round
@@ -37,6 +38,8 @@ class Played(NamedTuple):
     rounds: Sequence[Round]
     unsure: Sequence[int] = ()
     """Groups that learn nothing from this round."""
+    is_ordered: bool = False
+    """Whether a pin or another order held, so that it is no round of the baseline's. It is written only if one did."""
 
 
 class Counted(NamedTuple):
@@ -106,20 +109,25 @@ class Aired(NamedTuple):
     spent: Sequence[Spent] = ()
 
 
+class Ordered(NamedTuple):
+    orders: Orders
+
+
 Event = (EpochBegun | Swept | Played | Counted | Timed | EpisodeEnded | Equipped | Rejected) | (
-    Chartered | Appointed | Reported | Aired
+    Chartered | Appointed | Reported | Aired | Ordered
 )
 
 APPLY = "apply"
 
 # A code is a position here.
 _KINDS: list[Any] = [EpochBegun, Swept, Played, Counted, Timed, EpisodeEnded, Equipped, Rejected]
-_KINDS += [Chartered, Appointed, Reported, Aired]
+_KINDS += [Chartered, Appointed, Reported, Aired, Ordered]
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 
 
 def to_record(event: Event) -> tuple[Any, ...]:
-    return _CODES[type(event)], *(event[:-1] if type(event) is Swept and not event.once else event)
+    fields: Sequence[Any] = to_plain(event) if (kind := type(event)) is Ordered else event
+    return _CODES[kind], *(fields[:-1] if (kind is Swept or kind is Played) and not fields[-1] else fields)
 
 
 def from_record(record: list[Any]) -> Event:

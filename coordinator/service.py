@@ -12,6 +12,7 @@ from typing import Any
 from matsnet.coordinator.autonomous.collector import Collector
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
+from matsnet.coordinator.protocol.desk import Desk
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.patience import Costs
 from matsnet.coordinator.protocol.roll_call import RollCall, run_status
@@ -19,20 +20,24 @@ from matsnet.coordinator.protocol.session import Phase
 from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import Abandoned, RunError, log
+from matsnet.core.errors import Abandoned, RunError, listed, log
 from matsnet.core.process.callbacks import GRACE_SECONDS, Worker
 from matsnet.core.process.health import Health, Trouble
-from matsnet.core.wire.messages import PROTOCOL
+from matsnet.core.wire.messages import PROTOCOL, Mode
 from matsnet.experiment.feed import Feed
-from matsnet.link.access import WATCHER, Access
+from matsnet.link.access import OPERATOR, WATCHER, Access, label
 from matsnet.link.broker_checks import SizeCheck, holds_messages_back
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
+from matsnet.link.throttling import Throttling
+from matsnet.link.tls import certificate_troubles
 
 COSTS = Costs(hop_ms=1.0, message_ms=0.3, hiccup_ms=500.0)
 LOOK_EVERY_SECONDS = 0.1
 PING_EVERY_MS = 1000.0
 RECHECK_SECONDS = 30.0
+WILL_SECONDS = 1.0
+CERTIFICATE_SECONDS = 3600.0
 TOKEN_BITS = 30
 """Some msgpack libraries for JavaScript send a wider integer back as a float."""
 _QUICK_PULLS_IN_A_ROW = 64
@@ -57,12 +62,17 @@ class CoordinatorService(Driver):
         self.roll = RollCall(self.machine)
         self._stop, self._progress = stop, progress
         self._worker, self._size_check = Worker(), SizeCheck(self)
+        self.throttling, self._desk = Throttling(self), Desk(self.machine)
+        self._doubted: set[int] = set()
+        """Agents whose will has come, and that have not been heard since."""
+        self._absent_since_ms: dict[int, float] = {}
         self._equipment: Equipment | None = None
         if state.experiment.feed is Feed.EQUIPMENT:
             topic = access.equipment_topics["setpoints"]
             self._equipment = Equipment(state, self.machine.intake, lambda payload: self.publish(topic, payload))
         self._pulling = self._stopping = self._checked = False
         self._size_limit: int | None = None
+        self._certificate_due_ms = math.inf
         self._first_sweep_ms: float | None = None
         self._last_pull_ms, self._pulls = 0.0, state.pulls
         self._said: dict[object, str] = {}
@@ -72,6 +82,8 @@ class CoordinatorService(Driver):
         try:
             if not self.machine.finished:
                 self.spawn(self._look_around())
+                if not self.state.orders.is_free:
+                    log.warning("the operator's orders still hold; the last was: %s", self.state.orders.history[-1])
                 await self.run()
         except RunError as error:
             failure = error
@@ -100,15 +112,28 @@ class CoordinatorService(Driver):
 
     def on_stranger(self, topic: str, payload: bytes, retained: bool) -> None:
         kind = topic.rpartition("/")[2]
-        if self.access.equipment_topics.get(kind) != topic:
+        if kind == label(OPERATOR) and self._deployed and not retained:
+            self._on_command(payload)
+        elif self.access.equipment_topics.get(kind) != topic:
             self.party.garbage += 1
         elif self._equipment:
             self._equipment.deliver(kind, payload, retained=retained)
         else:
             self._say("equipment", f"what is published to {topic} is ignored, since site.equipment is not set")
 
+    def _on_command(self, payload: bytes) -> None:
+        if self.down_since_ms is None:
+            self.act(self._desk.take, payload)
+            self._mind_equipment()
+            if not self.ended and (answer := self._desk.answer()):
+                self.send(OPERATOR, answer)
+
+    def on_probe(self, text: str) -> None:
+        self.throttling.returned(text)
+
     def on_heard(self, sender: int, payload: bytes) -> None:
         if (agent := self.machine.addresses.positions.get(sender)) is not None:
+            self._doubted.discard(agent)
             self.roll.heard_ms[agent] = now_ms()
         elif sender not in self.machine.addresses.retired and self._deployed:
             self._say("stranger", f"the agent with the number {sender} is ignored, since agents.json does not have it")
@@ -122,11 +147,25 @@ class CoordinatorService(Driver):
             self.on_outdated(agent, newest_version(presence))
         elif presence.word == "busy":
             self.roll.note_busy(agent, presence.text, now_ms())
+        elif presence.word == "gone" and self._deployed:
+            self._doubted.add(agent)
+            self.spawn(self._check_will(agent))
         elif presence.word in ("gone", "failed"):
-            del self.roll.heard_ms[agent]
-            self.act(self.machine.lose, agent)
-            if self._deployed:
-                log.warning("%s %s", self.names[agent], f"failed: {presence.text}" if presence.text else "has gone")
+            self._lose(agent, f"failed: {presence.text}" if presence.text else "has gone")
+
+    async def _check_will(self, agent: int) -> None:
+        """It may be that of an earlier connection, which the broker has only now given up."""
+        self._tell(agent, Presence("ping"))
+        await asyncio.sleep(WILL_SECONDS)
+        if agent in self._doubted:
+            self._doubted.remove(agent)
+            self._lose(agent, "has gone")
+
+    def _lose(self, agent: int, news: str) -> None:
+        self.roll.heard_ms.pop(agent, None)
+        self.act(self.machine.lose, agent)
+        if self._deployed and not self.throttling.troubles:
+            log.warning("%s %s", self.names[agent], news)
 
     def on_outdated(self, agent: int, version: int, needed_by: str = "this run") -> None:
         needed = self.state.experiment.protocol
@@ -135,6 +174,9 @@ class CoordinatorService(Driver):
         self.end(RunError(f"{speaks}, and {needed_by} needs version {needed}; upgrade that agent"))
 
     async def after_connect(self) -> None:
+        self.throttling.reconnected()
+        if self._deployed and self.access.broker.tls:
+            await self._check_certificate()
         if self._equipment:
             self._equipment.reconnected()
         if not self._checked and await holds_messages_back(self):
@@ -142,6 +184,14 @@ class CoordinatorService(Driver):
         self._checked = True
         await self._check_sizes()
         self.forgive_silence()
+
+    async def _check_certificate(self) -> None:
+        self._certificate_due_ms = math.inf
+        troubles = await asyncio.to_thread(certificate_troubles, self.access.broker)
+        if troubles is not None:
+            self.health.report("certificate", troubles)
+        is_settled = troubles is not None and not troubles
+        self._certificate_due_ms = now_ms() + 1000 * (CERTIFICATE_SECONDS if is_settled else RECHECK_SECONDS)
 
     async def _check_sizes(self) -> None:
         """A deployed coordinator waits until the broker is mended."""
@@ -165,6 +215,7 @@ class CoordinatorService(Driver):
             await asyncio.sleep(RECHECK_SECONDS)
 
     def after_act(self) -> None:
+        self.throttling.probe()
         if self._first_sweep_ms is None and self.machine.phase is not Phase.GATHER:
             self._first_sweep_ms = now_ms()
         if self.state.pulls != self._pulls:
@@ -187,6 +238,9 @@ class CoordinatorService(Driver):
                 continue
             pulls = machine.due()
             rounds = [await equipment.pull(pulls[0])] if equipment else await asked(experiment.play, pulls)
+            if rounds[0] is None:
+                self.act(machine.start_round_again)
+                continue
             self.act(machine.observe, rounds)
             self._last_pull_ms = now_ms()
             if (in_a_row := in_a_row + 1) % _QUICK_PULLS_IN_A_ROW == 0:
@@ -198,6 +252,10 @@ class CoordinatorService(Driver):
         while True:
             await asyncio.sleep(LOOK_EVERY_SECONDS)
             self._progress(self.state.pulls)
+            self.throttling.look()
+            if now_ms() >= self._certificate_due_ms:
+                self._certificate_due_ms = math.inf
+                self.spawn(self._check_certificate())
             if self._stop.is_set() and not self._stopping:
                 give_up_ms = min(give_up_ms, now_ms() + 1000 * GRACE_SECONDS)
                 self._try_to_stop(out_of_patience=now_ms() > give_up_ms)
@@ -226,8 +284,14 @@ class CoordinatorService(Driver):
 
     def _call_the_roll(self, rate: float) -> None:
         roll, health, is_up = self.roll, self.health, self.down_since_ms is None
+        health.report("throttling", throttled := self.throttling.troubles)
+        if throttled:  # the silence of an agent says nothing about it
+            self.forgive_silence()
         absent = roll.absent(now_ms())
+        self._absent_since_ms = {agent: self._absent_since_ms.get(agent, now_ms()) for agent in absent}
         if is_up:
+            self._mind_equipment()
+            self.act(self.machine.remind_of_orders)
             # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
             for agent in sorted(
                 roll.unknown().union(self.machine.unready, roll.silent(now_ms() - self.machine.quiet_ms))
@@ -235,9 +299,13 @@ class CoordinatorService(Driver):
                 self._tell(agent, Presence("ping"))
             for agent in roll.silent(now_ms() - roll.silence_ms):
                 self.act(self.machine.lose, agent)
-        absence = roll.absence(absent) if is_up and self._deployed else []
+        absence = roll.absence(absent) if is_up and self._deployed and not throttled else []
         health.report("absence", absence, logged=False)
-        explained = not is_up or bool(absent) or any(each.kind == "stalled" for each in health.reported_by("calls"))
+        explained = (
+            not is_up
+            or bool(absent or throttled)
+            or any(each.kind == "stalled" for each in health.reported_by("calls"))
+        )
         health.report("roll", roll.troubles(now_ms(), explained=explained))
         health.report("equipment", self._equipment.troubles() if self._equipment else [])
         health.figures["agent_up"] = {name: float(agent not in absent) for agent, name in enumerate(self.names)}
@@ -246,15 +314,34 @@ class CoordinatorService(Driver):
             health.figures["seconds_since_neighbour"] = {name: seconds for name, _, seconds in staleness}
         health.figures["messages_total"] = self._message_count()
         health.figures["rejected_readings_total"] = dict(self.machine.intake.rejected)
-        if self._deployed and is_up:
+        orders = self.state.orders
+        health.figures["orders"] = {each: float(orders.mode == each) for each in ("paused", "safe")} | {
+            "pinned": len(orders.pins)
+        }
+        if self._deployed and is_up and not throttled:
             self._say("roll", absence[0].text if absence else f"all {len(self.names)} agents are up", quiet=not absence)
         if self._deployed:
             self._publish_status(absent, rate)
 
+    def _mind_equipment(self) -> None:
+        """Its agents cannot take it to their safe arms, so the coordinator does."""
+        if not self._equipment:
+            return
+        machine, seconds = self.machine, self.state.experiment.site.keys.safe_after_seconds
+        away = sorted(
+            agent for agent, since_ms in self._absent_since_ms.items() if now_ms() - since_ms >= 1000 * seconds
+        )
+        cause = f"{listed(self.names[agent] for agent in away)} has been away for {seconds:g} s" if away else None
+        if machine.control.keep_safe(away if machine.goes_on_without else ()) and machine.goes_on_without:
+            cause, pinned = None, listed(machine.control.away)
+            if pinned or self._said.get("away"):
+                self._say("away", f"the equipment of absent agents is kept at its safe arms: {pinned or 'none is now'}")
+        self._equipment.keep_safe("the operator has ordered it" if self.state.orders.mode == Mode.SAFE else cause)
+
     def _publish_status(self, absent: set[int], rate: float) -> None:
         troubles = [trouble.text for trouble in self.health.troubles if trouble.kind != "absent"]
         payloads, limit = run_status(self.machine, absent, rate, troubles, now_ms()).payloads(), self._size_limit
-        if limit is not None and len(payloads[0]) > limit:
+        if limit is not None and not (payloads := [each for each in payloads if len(each) <= limit]):
             payloads = [Presence("failed", troubles[0] if troubles else "the status is too long").encode()[:limit]]
         for payload in payloads if self.down_since_ms is None or self.health.reported_by("size") else ():
             self.send(WATCHER, payload)

@@ -1,19 +1,19 @@
 """The agent of an autonomous run, as a state machine. It plays on whoever else is there."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from matsnet.agents.autonomous.conversation import hear, speak
 from matsnet.agents.autonomous.correspondence import Correspondence
 from matsnet.agents.autonomous.own_pace import OwnPace
-from matsnet.agents.autonomous.paces import Equipment, Pace, WorldsPace
+from matsnet.agents.autonomous.paces import Pace, WorldsPace
 from matsnet.agents.autonomous.player import Kept, Player, SavedPlayer
 from matsnet.agents.autonomous.situation import SavedSituation
-from matsnet.agents.swept import HELLO_EVERY_MS, Move, Question, check_scenario, refusal
+from matsnet.agents.equipment import Equipment, EquippedAgent, Move, Question
+from matsnet.agents.swept import HELLO_EVERY_MS, check_scenario, refusal
 from matsnet.core.errors import BadMessage, InputError
 from matsnet.core.model.charter import Charter
-from matsnet.core.model.role import Duties
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble, stuck_sensor
 from matsnet.core.process.own_code import NO_CODE, OwnCode
@@ -32,48 +32,21 @@ from matsnet.core.wire.messages import (
     Stop,
 )
 from matsnet.core.wire.news import FINISH, Page
-from matsnet.core.wire.party import Party
 
 
-class AutonomousAgent(Party):
+class AutonomousAgent(EquippedAgent):
     """What `unsaved` returns must be on disk before anything is sent or moved."""
 
-    def __init__(
-        self,
-        number: int,
-        scenario: str,
-        *,
-        actuates: bool = False,
-        senses: Sequence[str] = (),
-        code: OwnCode = NO_CODE,
-    ) -> None:
-        super().__init__(number)
+    holds_its_pin = True
+
+    def __init__(self, number: int, scenario: str, equipment: Equipment | None = None, code: OwnCode = NO_CODE) -> None:
+        super().__init__(number, equipment or Equipment())
         self.pace: Pace | None = None
         """None until it has a charter."""
-        self.equipment = Equipment(actuates=actuates, senses=list(senses))
         self.troubles: list[Trouble] = []
         self.reports: Correspondence | None = None
         self._scenario, self._code = scenario, code
         self._heard_ms, self._is_new, self._saved_through = 0.0, False, -1
-
-    @property
-    def to_apply(self) -> Move | None:
-        return self.equipment.to_apply
-
-    @property
-    def to_sense(self) -> Question | None:
-        return self.equipment.to_sense
-
-    @property
-    def duties(self) -> Duties | None:
-        return self.pace.player.charter.duties if self.pace else None
-
-    def applied(self, move: Move, now_ms: float) -> None:
-        self.now_ms = now_ms
-        if self.pace and move is self.equipment.to_apply:
-            self.equipment.at, self.equipment.to_apply = move.arm, None
-            self.pace.moved(self._clock_ms(self.pace))
-            self.go_on(now_ms)
 
     def sensed(self, question: Question, answer: Plain, now_ms: float) -> None:
         self.now_ms = now_ms
@@ -84,19 +57,13 @@ class AutonomousAgent(Party):
 
     def restore(self, rows: Mapping[str, Any], now_ms: float) -> None:
         """From all that `unsaved` has returned. Raises BadMessage."""
-
-        def named(kind: str) -> dict[str, Any]:
-            return {key.partition(" ")[2]: row for key, row in rows.items() if key.startswith(f"{kind} ")}
-
         self.now_ms = now_ms
-        charter, abilities = from_plain(tuple[Charter, list[str]], rows.get("charter"))
-        player, traffic, self.garbage = from_plain(tuple[SavedPlayer, list[list[int]], int], rows.get("agent"))
+        charter, abilities, kept, traffic, self.garbage = parsed(rows)
         check_scenario(charter.scenario, self._scenario)
         if lacking := [ability for ability in abilities if ability not in self._abilities]:
             flag = "--apply" if "apply" in lacking else "--sense"
             raise InputError(f"this agent has been playing with {flag}; give it again, or delete this file")
-        pages = sorted(from_plain(list[Page], list(named("page").values())), key=lambda page: page.first)
-        self._appoint(charter, Kept(player, from_plain(dict[str, SavedSituation], named("context")), pages))
+        self._appoint(charter, kept)
         self._restore_traffic(traffic)
         self.wake_ms = now_ms
 
@@ -143,6 +110,18 @@ class AutonomousAgent(Party):
             self.clock_zero_ms = pace.player.charter.timing.zero_ms - self.unix_ms
         return self.clock_ms
 
+    def _on_departure(self, *, is_displaced: bool) -> None:
+        if self.pace:
+            self.pace.disturb()
+
+    def _on_arrival(self, move: Move, *, was_wished: bool) -> None:
+        if self.pace:
+            self.pace.moved(self._clock_ms(self.pace))
+            self.go_on(self.now_ms)
+
+    def _on_equipment(self) -> None:
+        self.go_on(self.now_ms)
+
     def _on_connected(self) -> None:
         self._say_hello()
         if self.reports and self.reports.unanswered_ms < math.inf:
@@ -165,7 +144,8 @@ class AutonomousAgent(Party):
         pace, reports = self.pace, self.reports
         kinds = (Appoint, Failure, Stop, Receipt, Scene, Paid) if sender == COORDINATOR else (News, Outlook)
         if not isinstance(message, kinds):
-            raise BadMessage("a kind that this sender never sends")
+            super()._on_message(sender, message)
+            return
         if isinstance(message, Failure):
             raise refusal(message)
         if isinstance(message, Appoint):
@@ -209,35 +189,44 @@ class AutonomousAgent(Party):
 
     def _appoint(self, charter: Charter, kept: Kept | None) -> None:
         player = Player(charter, self.number, self._code, kept, self.now_ms)
-        self.pace = (OwnPace if charter.keeps_time else WorldsPace)(player, self.equipment, self.send)
+        self.pace = (OwnPace if charter.keeps_time else WorldsPace)(player, self)
         self._use_network(charter.network, charter.settings, player.number)
         self.reports = Correspondence(player, self.now_ms, is_new=kept is None)
         self.clock_zero_ms = self._heard_ms = self.now_ms
         self._is_new = True
+        self.equipment.take_duties(self.number, charter.duties)
+        self.go_to(None)
 
     def _mind_safety(self, pace: Pace) -> float:
         """An agent that has neighbours goes to its safe arm while it hears nobody. Returns when it would."""
-        duties, equipment = pace.player.charter.duties, self.equipment
-        if duties.safe_arm is None or not pace.player.links:
-            equipment.safe_arm = None
-            return math.inf
-        due_ms = self._heard_ms + 1000 * duties.safe_after_seconds
-        equipment.safe_arm = None if self.now_ms < due_ms else duties.safe_arm
-        if equipment.safe_arm is None:
-            return due_ms
-        if equipment.at != equipment.safe_arm:
-            pace.disturb()
-            equipment.go_to(equipment.safe_arm)
-        return math.inf
+        duties = pace.player.charter.duties
+        may_be_alone = duties.safe_arm is not None and pace.player.links
+        due_ms = self._heard_ms + 1000 * duties.safe_after_seconds if may_be_alone else math.inf
+        if (is_cut_off := self.now_ms >= due_ms) != self.equipment.is_cut_off:
+            self.cut_off(is_cut_off, self.now_ms)
+        return math.inf if is_cut_off else due_ms
 
     def _mind_troubles(self, pace: Pace, reports: Correspondence) -> None:
-        if (troubles := _troubles(pace)) == self.troubles:
+        if (troubles := _troubles(pace) + self.equipment.troubles(self.now_ms)) == self.troubles:
             return
         for trouble in troubles:
             if trouble not in self.troubles:
                 pace.player.reporter.note_trouble(pace.player.round + 1, trouble.text)
         self.troubles = troubles
         reports.hasten()
+
+
+def parsed(rows: Mapping[str, Any]) -> tuple[Charter, list[str], Kept, list[list[int]], int]:
+    """An agent's stored charter, abilities, learning, traffic and garbage. Raises BadMessage."""
+
+    def named(kind: str) -> dict[str, Any]:
+        return {key.partition(" ")[2]: row for key, row in rows.items() if key.startswith(f"{kind} ")}
+
+    charter, abilities = from_plain(tuple[Charter, list[str]], rows.get("charter"))
+    player, traffic, garbage = from_plain(tuple[SavedPlayer, list[list[int]], int], rows.get("agent"))
+    pages = sorted(from_plain(list[Page], list(named("page").values())), key=lambda page: page.first)
+    kept = Kept(player, from_plain(dict[str, SavedSituation], named("context")), pages)
+    return charter, abilities, kept, traffic, garbage
 
 
 def _troubles(pace: Pace) -> list[Trouble]:
@@ -251,7 +240,7 @@ def _troubles(pace: Pace) -> list[Trouble]:
             found.append(Trouble("clock", f"{clocks}, so the readings that depend on both are dropped"))
     for situation in player.situations if player.reporter.tally.set_aside else ():
         found += [stuck_sensor(situation.label(account)) for account in situation.accounts if account.is_stuck]
-    if pace.equipment.safe_arm is not None:
+    if pace.equipment.is_cut_off:
         found.append(Trouble("safe", f"{name} hears nobody, and is at its safe arm {pace.equipment.safe_arm!r}"))
     if player.reporter.has_dropped:
         found.append(Trouble("coordinator", f"{name} has no room for its oldest reports, and keeps only their sums"))

@@ -1,14 +1,17 @@
 """What a deployed autonomous agent keeps on its own disk: rows of msgpack, in one SQLite file."""
 
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from matsnet.core.errors import InputError, RunError
+from matsnet.core.errors import BadMessage, InputError, MatsnetError, RunError
+from matsnet.core.process.files import is_taken
 
 MEMORY_FILE, MEMORY_FORMAT = "ledgers.sqlite", 1
 _OPENING = "PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; BEGIN EXCLUSIVE; COMMIT"
@@ -68,3 +71,22 @@ class Memory:
             raise RunError(f"{self.path}: cannot be written: {error}") from None
         except (sqlite3.DatabaseError, msgspec.DecodeError, TypeError) as error:
             raise self.damaged(error) from None
+
+
+@contextmanager
+def stored_rows(folder: Path) -> Iterator[dict[str, Any] | None]:
+    """Read from a copy, so that nothing changes. None while an agent is running in the folder."""
+    if is_taken(folder):
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in folder.glob(f"{MEMORY_FILE}*"):
+            shutil.copy(path, scratch)
+        try:
+            with closing(Memory(Path(scratch))) as memory:
+                try:
+                    yield memory.read()
+                except BadMessage as error:
+                    raise memory.damaged(error) from None
+        except MatsnetError as error:
+            raise InputError(str(error).replace(scratch, str(folder))) from None

@@ -1,12 +1,11 @@
 """Rounds by an autonomous agent's own clock, with its own equipment and sensor."""
 
 import math
-from collections.abc import Callable
 
-from matsnet.agents.autonomous.paces import Equipment, Pace
-from matsnet.agents.autonomous.player import Player
+from matsnet.agents.autonomous.paces import Pace
+from matsnet.agents.autonomous.player import Player, Unlogged
 from matsnet.agents.autonomous.readings import Readings
-from matsnet.agents.swept import Question
+from matsnet.agents.equipment import EquippedAgent, Question
 from matsnet.core.errors import BadMessage, log, printable
 from matsnet.core.model.charter import CLOCK_BOUND
 from matsnet.core.model.hypergraph import Arm
@@ -25,8 +24,8 @@ EARLY_MS = 5000.0
 class OwnPace(Pace):
     """In each round the agent looks for the context, moves, reads its sensor, and then vouches for its arm."""
 
-    def __init__(self, player: Player, equipment: Equipment, send: Callable[..., None]) -> None:
-        super().__init__(player, equipment, send)
+    def __init__(self, player: Player, agent: EquippedAgent) -> None:
+        super().__init__(player, agent)
         self._readings, self._round_ms = (
             Readings(player.charter, player.names[player.agent]),
             player.charter.timing.round_ms,
@@ -69,7 +68,7 @@ class OwnPace(Pace):
         return math.inf if self.is_over else min(due_ms, clock_ms + self._round_ms)  # the clock may yet be put right
 
     def moved(self, clock_ms: float) -> None:
-        if self._step == 2 and clock_ms / self._round_ms - self._round <= MOVED:
+        if self._step == 2 and not self.equipment.to_apply and clock_ms / self._round_ms - self._round <= MOVED:
             self._arm = self.equipment.at
             self.player.arrive(self._arm)
 
@@ -119,7 +118,7 @@ class OwnPace(Pace):
         else:
             self._context = self._readings.context(self._measured)
         self._blind_rounds = self._blind_rounds + 1 if self._context is None else 0
-        self.equipment.go_to(self.player.begin(self._round, self._context))
+        self.start_round(self._round, self._context)
         # Equipment that had no need to move is in place however late this comes.
         self._arm, self._is_paid = None if self.equipment.to_apply else self.equipment.at, False
         self.player.arrive(self._arm)
@@ -168,6 +167,8 @@ class OwnPace(Pace):
         player.reporter.write(self._round, 1, {name: [value] for name, value in named.items()}, player.track)
         if self._measured is not None:
             player.reporter.write_context(self._round, self._measured)
+        if self.equipment.keeps_log:
+            player.unlogged.append(Unlogged(self._round, self._measured, named, is_late))
         self._is_paid = True
         player.unsaved.add(context or 0)
         player.learn(self._round, 1, {book: [reward] for book, reward in enumerate(rewards)}, now_ms)

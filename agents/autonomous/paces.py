@@ -1,41 +1,41 @@
 """What makes rounds pass for an autonomous agent. Here that is a world, which is simulated or the user's."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from matsnet.agents.autonomous.player import Player
 from matsnet.agents.autonomous.situation import Situation
-from matsnet.agents.swept import Move, Question
+from matsnet.agents.equipment import EquippedAgent, Move
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_REWARD
-from matsnet.core.model.hypergraph import Arm
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble
 from matsnet.core.records import from_plain
 from matsnet.core.wire.messages import Paid, Scene, Stance
 
 
-class Equipment:
-    """The agent's own, which lasts through edits. Whoever drives the agent works `to_apply` and `to_sense`."""
-
-    def __init__(self, *, actuates: bool, senses: list[str]) -> None:
-        self.actuates, self.senses = actuates, senses
-        self.at: Arm | None = None
-        self.to_apply: Move | None = None
-        self.to_sense: Question | None = None
-        self.safe_arm: Arm | None = None
-        """While it is set, it is played in place of any other."""
-
-    def go_to(self, arm: Arm | None) -> None:
-        arm = arm if self.safe_arm is None else self.safe_arm
-        if arm is not None and arm != (self.to_apply.arm if self.to_apply else self.at):
-            self.at, self.to_apply = (None, Move(arm)) if self.actuates else (arm, None)
-
-
 class Pace:
-    def __init__(self, player: Player, equipment: Equipment, send: Callable[..., None]) -> None:
-        self.player, self.equipment, self._send = player, equipment, send
+    def __init__(self, player: Player, agent: EquippedAgent) -> None:
+        self.player, self.equipment, self._agent, self._send = player, agent.equipment, agent, agent.send
         self.is_over = player.round + 1 >= player.charter.timing.rounds
+
+    def start_round(self, number: int, context: int | None, closed: tuple[int, ...] = ()) -> None:
+        """Chooses among the arms that the operator and its partners leave it, and sets out for its choice."""
+        equipment, agent, lock = self.equipment, self._agent, self.equipment.interlock
+        barred = lock.barred() if lock and equipment.actuates else []
+        if context is not None and (barred or agent.pin is not None):
+            arms = self.player.situations[context].arms
+            others = (place for place, arm in enumerate(arms) if arm in barred or agent.pin not in (None, arm))
+            closed = more if len(more := tuple(sorted({*closed, *others}))) < len(arms) else closed
+        arm = self.player.begin(number, context, closed, is_free=equipment.order.is_free)
+        heading = equipment.to_apply.arm if equipment.to_apply else equipment.at
+        if arm in barred or equipment.is_held or agent.pin is not None or arm == heading:
+            if equipment.wish is not equipment.to_apply:
+                agent.go_to(None)
+        elif arm is not None and not equipment.actuates:
+            equipment.at = arm
+        elif arm is not None and not (equipment.wish and equipment.wish.arm == arm):
+            agent.go_to(Move(arm))
 
     def troubles(self) -> list[Trouble]:
         return []
@@ -48,7 +48,7 @@ class Pace:
         """The equipment has come to rest."""
 
     def disturb(self) -> None:
-        """The equipment is about to move in the middle of a round."""
+        """The equipment begins to move, which may be in the middle of a round."""
 
 
 class WorldsPace(Pace):
@@ -66,12 +66,23 @@ class WorldsPace(Pace):
         elif self._context < 0:  # the round began before a restart
             self._send(COORDINATOR, Stance(scene.epoch, scene.round, -1))
             return
-        if not self.equipment.to_apply:
-            self.moved(0.0)
+        self.moved(0.0)
 
     def begin(self, number: int, context: int, closed: tuple[int, ...]) -> None:
         self._context = context
-        self.equipment.go_to(self.player.begin(number, context, closed))
+        self.start_round(number, context, closed)
+
+    def advance(self, clock_ms: float, now_ms: float) -> float:
+        """The world is not kept waiting for partners that do not make way."""
+        equipment, lock = self.equipment, self.equipment.interlock
+        if (
+            equipment.wish
+            and not equipment.to_apply
+            and (equipment.is_held or (lock and lock.is_held_up(now_ms, equipment.wish.arm)))
+        ):
+            self._agent.go_to(None)
+            self.moved(clock_ms)
+        return math.inf
 
     @property
     def situation(self) -> Situation:
@@ -80,7 +91,7 @@ class WorldsPace(Pace):
     def quiet_rounds(self) -> int:
         """After a round, how many more in its context could be paid at once, unless their rewards show a change."""
         player, situation = self.player, self.situation
-        if not situation.is_at_ease or situation.arm != self.equipment.at or self.equipment.safe_arm is not None:
+        if not situation.is_at_ease or situation.arm != self.equipment.at or self.equipment.is_held:
             return 0
         watched = (situation.accounts[book].watched_rounds for book in situation.learning)
         return int(min(situation.left, player.charter.timing.rounds - 1 - player.round, *watched))
@@ -91,7 +102,7 @@ class WorldsPace(Pace):
         return arms.index(at) if at in arms else -1
 
     def moved(self, clock_ms: float) -> None:
-        if self._context >= 0:
+        if self._context >= 0 and not self.equipment.is_busy:
             self._send(COORDINATOR, Stance(self.player.charter.epoch, self.player.round, self.stance))
 
     def hear(self, paid: Paid, now_ms: float) -> None:

@@ -1,7 +1,9 @@
 """What an autonomous agent knows, and what it makes of each round."""
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from matsnet.agents.autonomous.link import Link, Unconfirmed
@@ -14,7 +16,7 @@ from matsnet.core.limits import FOREVER
 from matsnet.core.model.charter import LIFE, Charter, plays_baseline
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.process.own_code import OwnCode
-from matsnet.core.wire.news import Page
+from matsnet.core.wire.news import Measured, Page
 
 STEPS_A_ROUND = 8
 """At least, for a method that hears nothing. One that bids before it moves must get there before θ is drawn again."""
@@ -35,6 +37,13 @@ class Kept(NamedTuple):
     situations: Mapping[str, SavedSituation]
     """By the context's name."""
     pages: Sequence[Page]
+
+
+class Unlogged(NamedTuple):
+    round: int
+    context: Measured | None
+    readings: Mapping[str, float]
+    is_late: bool
 
 
 class Player:
@@ -61,6 +70,8 @@ class Player:
         """Books, by context and position."""
         self.now: Situation | None = None
         """Of the present round, if the agent knows the context and the round is not the baseline's."""
+        self.unlogged: deque[Unlogged] = deque()
+        """If it keeps a log: the rounds whose arms its neighbours have yet to vouch for."""
         self._standing: int | None = None
         self._restless, self._step_ms = set[int](), math.inf
         for situation in self.situations:
@@ -70,13 +81,13 @@ class Player:
                 if kept and account.is_read:
                     self.unreported.add((situation.context, book))
 
-    def begin(self, number: int, context: int | None, closed: tuple[int, ...] = ()) -> Arm | None:
-        """The arm for a round. None leaves the equipment where it is."""
+    def begin(self, number: int, context: int | None, closed: tuple[int, ...], *, is_free: bool) -> Arm | None:
+        """The arm for a round. None leaves the equipment where it is. Only a site that `is_free` plays a baseline."""
         self.round, self.now, self._standing = number, None, None
         if context is None:
             return self.charter.blind_arm
         situation, share, settings = self.situations[context], self.charter.baseline_share, self.charter.settings
-        if share and plays_baseline(settings.seed, settings.first_trial, number, share):
+        if share and is_free and plays_baseline(settings.seed, settings.first_trial, number, share):
             return situation.post.baseline
         if closed != situation.closed:
             situation.closed = closed
@@ -135,7 +146,9 @@ class Player:
     def forget(self) -> None:
         """The moves that nobody needs any more."""
         runs = (account.provisional for situation in self.situations for account in situation.accounts)
-        oldest = min([self.round, *(some[0].first for some in runs if some)])
+        oldest = min(
+            [self.round, *(some[0].first for some in runs if some), *(row.round for row in islice(self.unlogged, 1))]
+        )
         for link in self.links.values():
             link.track.forget(oldest)
         # A neighbour that it has not heard since it started may need any.

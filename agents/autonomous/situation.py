@@ -6,8 +6,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from matsnet.agents.autonomous.account import Account, SavedAccount, identity
-from matsnet.agents.autonomous.claim import Claim, Partner
 from matsnet.agents.beliefs import Beliefs
+from matsnet.agents.claim import Claim, Partner
 from matsnet.agents.methods.open_search import OpenSearch
 from matsnet.agents.methods.propagation import Propagation, Vector
 from matsnet.core.errors import BadMessage

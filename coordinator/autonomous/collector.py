@@ -23,6 +23,7 @@ from matsnet.core.wire.messages import (
     Failure,
     Hello,
     Message,
+    Obeyed,
     Paid,
     Receipt,
     Scene,
@@ -171,7 +172,7 @@ class Collector(Coordinator):
 
     def _on_message(self, number: int, message: Message) -> None:
         agent = self.addresses.positions.get(number)
-        if agent is None or isinstance(message, Hello | Failure | Carry | Traced):
+        if agent is None or isinstance(message, Hello | Failure | Carry | Traced | Obeyed):
             super()._on_message(number, message)
         elif not isinstance(message, Digest | Stance):
             raise BadMessage("a kind that autonomous agents never send to the coordinator")
@@ -279,7 +280,9 @@ class Collector(Coordinator):
             self._enter_round(event)
 
     def _enter_round(self, event: Played) -> None:
-        self.state.enter(event)
+        number, timing = self.experience.played[0], self.appointments.timing
+        self.state.enter(event := event._replace(is_ordered=True) if self.state.orders.covers(number) else event)
+        self.logbook.note(event, number, timing.zero_ms + number * timing.round_ms if self.sensed else None)
         if self.state.compaction_due:
             self.record_counts()
             self.state.compact()

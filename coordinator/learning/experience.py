@@ -71,6 +71,8 @@ class Experience:
         """Whether the only trial has met `stop`. Its record saves that."""
         self.closed: Restriction = {}
         """In the next round. It is not saved, since whoever names a round's context names this too."""
+        self.is_ordered = False
+        """Whether an operator's order holds in the next round. The round's own record saves that."""
         self.adviser = episode.adviser(self._first_trial, episode.warm_model) if episode.adviser else None
         self.advice: Advice | None = None
         """Likewise for the next round."""
@@ -100,6 +102,11 @@ class Experience:
             self._stand_in = held if is_open(held, closed) else available_arm(graph, closed)
         self.closed, self.advice = closed, advice
 
+    def cut_holds_short(self) -> None:
+        """Each ends with its next round."""
+        for hold in (hold for place in self.places.values() for hold in place.holds):
+            hold.left = min(hold.left, 1)
+
     def thetas(self) -> list[list[float]]:
         """By agent, from the advice."""
         assert self.advice
@@ -123,7 +130,7 @@ class Experience:
         baseline = self.episode.baseline
         return (
             baseline is not None
-            and not self.places[context].context.rests
+            and not (self.is_ordered or self.places[context].context.rests)
             and baseline.falls_on(self._first_trial, self.played[0])
             and is_open(baseline.arms[context], self.closed)
         )

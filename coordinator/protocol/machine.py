@@ -21,12 +21,14 @@ from matsnet.core.wire.messages import (
     Failure,
     Hello,
     Message,
+    Obeyed,
     Report,
     Sensed,
     Traced,
     encode,
 )
 from matsnet.core.wire.party import Packet
+from matsnet.link.operator import Command
 from matsnet.scenarios.advice import Adviser
 from matsnet.scenarios.problem import Pull, Round, Sight
 
@@ -67,7 +69,7 @@ class Coordinator(Session):
 
     def see(self, sight: Sight, now_ms: float) -> None:
         self.now_ms, self.context, self.seen = now_ms, sight.context, True
-        self.state.restrict(sight)
+        self.restrict(sight)
         self.go_on()
 
     def due(self) -> list[Pull]:
@@ -85,15 +87,32 @@ class Coordinator(Session):
             if self.phase in polls.POLLS:
                 self.hear(agent)
 
+    def command(self, command: Command, now_ms: float) -> None:
+        """The operator's. Raises ValueError with the reason for a refusal."""
+        self.now_ms = now_ms
+        self.control.command(command, self.round_at(now_ms) - 1)
+        if self.phase is Phase.HALT:
+            self.start_round_again(now_ms)
+
+    def remind_of_orders(self, now_ms: float) -> None:
+        self.now_ms = now_ms
+        self.control.remind()
+
+    def start_round_again(self, now_ms: float) -> None:
+        """After a halt, since the context may have changed."""
+        self.now_ms = now_ms
+        self.next_round()
+        self.go_on()
+
     def interrupt(self, now_ms: float) -> None:
         """End the run early: collect the agents' counts and let them go."""
         self.now_ms, self.interrupted = now_ms, True
         self.enter(Phase.CLOSE)
 
     def tick(self, now_ms: float) -> None:
-        if now_ms >= self.air_ms and (air := self.testbed.air):
+        if now_ms >= self.side_ms and (air := self.testbed.air):
             self.now_ms, numbers = now_ms, [*self.addresses.numbers, COORDINATOR]
-            arrived, self.air_ms = air.advance(now_ms), air.due_ms
+            arrived, self.side_ms = air.advance(now_ms), air.due_ms
             for parcel in arrived:
                 if parcel.goal == COORDINATOR:
                     self.receive(numbers[parcel.origin], parcel.payload, now_ms)
@@ -114,7 +133,7 @@ class Coordinator(Session):
 
     def _emulate(self, message: Carry | Traced, sender: int = COORDINATOR) -> None:
         self.testbed.take(sender, message, self.now_ms, self.clock_zero_ms)
-        self.air_ms = self.testbed.air.due_ms if self.testbed.air else math.inf
+        self.side_ms = self.testbed.air.due_ms if self.testbed.air else math.inf
 
     def _on_connected(self) -> None:
         if self.phase is Phase.GATHER and not self.finished:
@@ -153,7 +172,10 @@ class Coordinator(Session):
                 raise BadMessage("no such receiver")
             self._emulate(message._replace(receiver=receiver), sender)
         elif isinstance(message, Hello):
+            self.control.greet(sender)
             self._on_hello(sender, message)
+        elif isinstance(message, Obeyed):
+            self.control.take(sender, message)
         elif isinstance(message, Failure):
             raise RunError(f"{self.names[sender]} stopped: {printable(message.cause[:1000])}")
         elif not isinstance(message, Report):

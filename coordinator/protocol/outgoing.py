@@ -29,7 +29,10 @@ from matsnet.experiment.policy import AUTO_POSTERIORS
 
 
 class Outgoing:
-    def __init__(self, state: RunState, token: int, addresses: Addresses, speaks: Mapping[int, int]) -> None:
+    def __init__(
+        self, state: RunState, token: int, addresses: Addresses, speaks: Mapping[int, int], *, may_pin: bool
+    ) -> None:
+        self._may_pin = may_pin
         self.token, self._addresses, self._speaks = token, addresses, speaks
         self._experiment, self._experience, self._epoch = state.experiment, state.experience, state.epoch
         self._episode = state.episode
@@ -43,9 +46,13 @@ class Outgoing:
     def setup(self, agent: int, clock_ms: float) -> Setup:
         episode, experiment = self._episode, self._experiment
         parts = [structs.replace(part, role=self._addresses.role(part.role)) for part in episode.parts(agent)]
+        if self._may_pin and experiment.plans[0].method != "exact":  # whose tables then show the closed arms
+            parts = [structs.replace(part, role=structs.replace(part.role, meets_rules=True)) for part in parts]
         if (settings := episode.settings).doubt and not self._doubts(agent):
             parts = list(map(_with_earlier_posteriors, parts))
             settings = structs.replace(settings, doubt=None, boldness=None)
+        is_current = self._speaks.get(agent, PROTOCOL) == PROTOCOL
+        duties = experiment.site.duties(agent, self._addresses.numbers if is_current else None)
         return Setup(
             self.token,
             self._epoch,
@@ -55,16 +62,17 @@ class Outgoing:
             role=to_plain(parts if episode.numbered else parts[0].role),
             settings=to_plain(settings),
             network=to_plain(self._addresses.network(experiment.network.seen_by(agent))),
-            duties=to_plain(experiment.site.duties(agent)) if experiment.protocol > FIRST_PROTOCOL else None,
+            duties=duties.plain() if experiment.protocol > FIRST_PROTOCOL or duties.guard else None,
         )
 
     def open(self, agent: int, context: int, since: int) -> Open:
         experience = self._experience
         message = Open(self._epoch, experience.opened, since, rewards := self._news(agent, since))
+        if closed := list(experience.closed.get(agent, ())) or None:
+            message = message._replace(closed=closed)
         if self._episode.numbered:
             played = experience.holds(context)[0].played
             silent = experience.places[context].silent_tables(agent)
-            closed = list(experience.closed.get(agent, ())) or None
             message = Open(*message[:4], experience.ended, played, context - self._first_context, silent, closed)
         if self._episode.plans[context].searches:
             message = message.starting_at([joint[agent] for joint in experience.last_arms(context)])

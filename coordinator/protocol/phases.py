@@ -2,6 +2,9 @@
 
 from matsnet.coordinator.protocol import episodes, polls, sweeps
 from matsnet.coordinator.protocol.session import Phase, Row, Session
+from matsnet.core.wire.messages import Mode
+
+RUNNING = Mode.RUNNING  # looking up an enum's member is slow, and this is needed at every phase
 
 # fmt: off
 PHASES = (
@@ -11,6 +14,8 @@ PHASES = (
     # Every agent reports what it has sent.
     Row(Phase.CLOSE,   lambda now: now.experience.complete,
         episodes.close, on_wake=episodes.close_again, on_answers=episodes.end, on_join=episodes.join_closing),
+    # The operator has paused the site, or made it safe.
+    Row(Phase.HALT,    lambda now: now.state.orders.mode is not RUNNING),
     # The agents sweep, and each gives its arm.
     Row(Phase.CHOOSE,  sweeps.is_due,
         sweeps.open_sweep, sweeps.opening, sweeps.remind_of_sweep, sweeps.end_sweep, sweeps.join_sweep),

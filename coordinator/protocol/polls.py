@@ -23,7 +23,7 @@ def take_context(now: Session) -> None:
         now.enter(Phase.PAUSE)
         now.wake_ms = now.now_ms + REPEAT_MS
     else:
-        now.state.restrict(sight := now.intake.sight(context))
+        now.restrict(sight := now.intake.sight(context))
         now.context_unknown_since_ms, now.context, now.seen = math.inf, sight.context, True
         now.go_on()
 
@@ -48,7 +48,9 @@ def observe(now: Session, rounds: Sequence[Round]) -> None:
 
 def _guarded(now: Session) -> list[int]:
     """An agent with a safe arm can leave its place unasked, so a round counts only once it has said that it did not."""
-    return [agent for agent in now.roster.able_to(APPLY) if agent in now.state.experiment.site.safe_arms]
+    site = now.state.experiment.site
+    partners = site.guard.by_number if site.guard else ()  # which make way for it
+    return [agent for agent in now.roster.able_to(APPLY) if agent in site.safe_arms or agent in partners]
 
 
 def ask_places(now: Session) -> None:
@@ -79,7 +81,10 @@ def take_places(now: Session) -> None:
 
 
 def _credit(now: Session) -> None:
-    now.state.enter(Played(now.rounds, now.unsure))
+    experience = now.experience
+    number, held_unsure = experience.played[0], experience.holds(now.context)[0].unsure
+    now.state.enter(event := Played(now.rounds, now.unsure, experience.is_ordered))
+    now.logbook.note(event._replace(unsure=[*now.unsure, *held_unsure]) if held_unsure else event, number)
     now.intake.record_rejections()
     now.next_round()
     if not now.world_waits:  # however slow the pull was, the agents get some time

@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.coordinator.protocol.session import Phase
 from matsnet.core.errors import listed
 from matsnet.core.process.callbacks import stalled
 from matsnet.core.process.health import Trouble
-from matsnet.link.watch import Status
+from matsnet.core.wire.messages import Mode
+from matsnet.link.watch import AgentStatus, Status
 
 MOST_TROUBLES = 20
 UNANSWERED_MS = 2000.0
@@ -29,6 +30,7 @@ class RollCall:
         self._machine, self._names = machine, machine.state.experiment.problem.agents
         self._stall_ms = 1000 * machine.state.experiment.site.keys.stall_seconds
         self.heard_ms: dict[int, float] = {}
+        self._obeyed_ms = math.inf
         self._busy: dict[int, tuple[float, str]] = {}
 
     @property
@@ -59,17 +61,21 @@ class RollCall:
 
     def troubles(self, now_ms: float, *, explained: bool) -> list[Trouble]:
         """If the wait is already `explained`, those who are waiting on the cause of it are not named too."""
-        machine, names = self._machine, self._names
+        machine, names, orders = self._machine, self._names, self._machine.state.orders
         found = [Trouble("refused", f"{names[agent]} {why}") for agent, why in machine.roster.complaints.items()]
         found += [stalled(what) for heard_ms, what in self._busy.values() if now_ms - heard_ms < BUSY_MS]
         if now_ms - machine.context_unknown_since_ms > self._stall_ms:
             found.append(Trouble("context", "waiting for the context: no agent's sensor gives a usable one"))
         # Later than an agent's own word, which says more.
         waited_ms = now_ms - machine.phase_began_ms if machine.phase in _AWAITED else -math.inf
-        if waited_ms > self._stall_ms + BUSY_MS and not (found or explained):
+        if waited_ms > self._stall_ms + BUSY_MS and not (found or explained) and orders.mode == Mode.RUNNING:
             who = listed(names[agent] for agent in sorted(machine.roster.unheard))
             found.append(Trouble("stalled", f"waiting for {_AWAITED[machine.phase]} {who}"))
-        return found + machine.reported_troubles(self.absent(now_ms))
+        deaf = [name for agent, name in enumerate(names) if orders.serial and not machine.control.has_obeyed(agent)]
+        self._obeyed_ms = self._obeyed_ms if deaf and not orders.is_free else now_ms
+        if now_ms - self._obeyed_ms > self._stall_ms:
+            found.append(Trouble("order", f"the operator's order has not been confirmed by {listed(deaf)}"))
+        return found + machine.logbook.troubles + machine.reported_troubles(self.absent(now_ms))
 
 
 def run_status(
@@ -94,4 +100,14 @@ def run_status(
         names[slowest[0][0]] if slowest else None,
         tuple(troubles[:MOST_TROUBLES]),
         tuple(machine.staleness(now_ms)),
+        state.orders.mode.value,
+        tuple(_agents(machine)),
     )
+
+
+def _agents(machine: Coordinator) -> Iterator[AgentStatus]:
+    row, pins = machine.logbook.row(), machine.state.orders.pins
+    for agent, name in enumerate(machine.names):
+        resting = machine.control.resting_at(agent)
+        arm = row.arms.get(name) if row and resting is None else resting
+        yield AgentStatus(name, arm, dict(machine.logbook.readings_of(agent, row)) if row else {}, pins.get(name))

@@ -13,14 +13,16 @@ from matsnet.coordinator.protocol.outgoing import Outgoing
 from matsnet.coordinator.protocol.patience import Costs, Patience
 from matsnet.coordinator.protocol.testbed import Testbed
 from matsnet.coordinator.site.admission import required
+from matsnet.coordinator.site.control import Control
 from matsnet.coordinator.site.intake import Intake, Poll
+from matsnet.coordinator.site.logbook import Logbook
 from matsnet.coordinator.site.roster import Roster
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.wire.messages import PROTOCOL, READING, Hello, Message
 from matsnet.core.wire.party import Party
 from matsnet.experiment.feed import Feed
-from matsnet.scenarios.problem import Round
+from matsnet.scenarios.problem import Round, Sight
 
 REPEAT_MS = 1000.0
 """How often a `Setup` or a `Stop` is sent until it is answered."""
@@ -29,7 +31,7 @@ REPEAT_MS = 1000.0
 class Phase(Enum):
     """What the coordinator is waiting for. `phases.py` has the table of what each does, and which comes next."""
 
-    GATHER, CLOSE, CHOOSE, APPLY, PAUSE, CONTEXT, LOOK, CONFIRM, READ, PULL = range(10)
+    GATHER, CLOSE, HALT, CHOOSE, APPLY, PAUSE, CONTEXT, LOOK, CONFIRM, READ, PULL = range(11)
 
 
 class Row(NamedTuple):
@@ -63,6 +65,7 @@ class Session(Party):
         """Agents that must confirm their arms before the next pull."""
         self.speaks = dict.fromkeys(self.agents, PROTOCOL)
         """The newest version of the protocol that each agent knows. One that is not here cannot be set up yet."""
+        self.control, self.logbook = Control(state, self.speaks, self.send), Logbook(state.experiment, self.intake)
         self.planned_peer_messages = 0
         self.begin_episode()
         self.finished = state.complete
@@ -72,11 +75,13 @@ class Session(Party):
         state.enter(EpochBegun())
         self.experience = state.experience
         self.roster = Roster(self.experience, [required(state, agent) for agent in self.agents])
-        self.outgoing = Outgoing(state, self._nonce + state.epoch, self.addresses, self.speaks)
+        self.outgoing = Outgoing(
+            state, self._nonce + state.epoch, self.addresses, self.speaks, may_pin=self.is_deployed
+        )
         self._patience = {context: Patience(experiment, context, self._costs) for context in episode.plans}
         self._use_network(experiment.network, episode.settings, self.experience.opened)
         self.testbed = Testbed(state, self._fault_seed, self._is_away, self.round_at)
-        self.world_waits, self.air_ms = experiment.world_waits, math.inf
+        self.world_waits, self.side_ms = experiment.world_waits, math.inf
         self.sweeping: int | None = None
         """The context of the sweep that is open. Where the world does not wait, it may not be the round's."""
         self.context, self._looks, self._moving = episode.settings.context, experiment.looks, episode.moving
@@ -93,6 +98,17 @@ class Session(Party):
         """Played, and not yet credited."""
         self.unsure: list[int] = []
         """Groups that learn nothing from this round."""
+        if self.seen and (self.control.pins or self.experience.is_ordered):
+            self.restrict(Sight(self.context))
+
+    def restrict(self, sight: Sight) -> None:
+        """The round's own closed arms, and those of the pins. Autonomous agents keep to their pins by themselves."""
+        experience, is_swept = self.experience, not self.state.experiment.autonomous
+        # Messages that number no contexts cannot end a hold early, so there a pin waits for its last round.
+        may_pin = is_swept and (experience.episode.numbered or not experience.holds(sight.context)[0].left)
+        experience.is_ordered = bool(may_pin and self.control.pins)
+        pinned = self.control.closed(sight.context) if experience.is_ordered else None
+        self.state.restrict(sight._replace(closed={**sight.closed, **pinned}) if pinned else sight)
 
     @property
     def patience(self) -> Patience:

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from matsnet.coordinator.events import Rejected
 from matsnet.coordinator.store.run_state import RunState
@@ -16,11 +16,20 @@ from matsnet.scenarios.problem import Interpreter, Pull, Round, Sight
 from matsnet.scenarios.worlds.interpreter import new_interpreter
 
 
+class Taken(NamedTuple):
+    """What a round was made of."""
+
+    pull: Pull
+    measurement: Sequence[float]
+    readings: dict[str, float]
+
+
 class Intake:
     def __init__(self, state: RunState) -> None:
         self._state, self._problem = state, state.experiment.problem
         self._interpreter, self._spare_interpreter = new_interpreter(self._problem), new_interpreter(self._problem)
         self._pull = Pull(0, 0, 0, ())
+        self.taken: Taken | None = None
         self._values: dict[str, list[float]] = defaultdict(list)
         self._unrecorded: Counter[str] = Counter()
         self._times: Counter[tuple[str, str]] = Counter()
@@ -105,7 +114,9 @@ class Intake:
             self._times[name, "shared"] += 1
             if self._times[name, "shared"] == 1:
                 log.warning("assumed: several agents read '%s', so its reward is the mean of their readings", name)
-        return self._interpreter.paid(self._pull, {name: fmean(some) for name, some in self._values.items() if some})
+        readings = {name: fmean(some) for name, some in self._values.items() if some}
+        self.taken = Taken(self._pull, self._interpreter.measurement, readings)
+        return self._interpreter.paid(self._pull, readings)
 
     def _named(self, given: Any, agent: int | None) -> dict[str, float]:
         context, known = self._pull.context, self._interpreter.names

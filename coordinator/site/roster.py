@@ -88,7 +88,11 @@ class Roster:
 
     def joint_arms(self, context: int) -> tuple[list[JointArm], int]:
         """What to play in each trial, and how many forbidden joint arms were declined."""
-        proposed = list(zip(*self._standing_in(context), strict=True))
+        standing = self._standing_in(context)
+        for agent in self.unheard.intersection(closed := self._experience.closed):
+            if len(left := set(range(self._graphs[context].sizes[agent])).difference(closed[agent])) == 1:
+                standing[agent] = list(left)  # it could have chosen nothing else
+        proposed = list(zip(*standing, strict=True))
         arms, declined = self._experience.vetted(context, proposed)
         if declined:
             self._standing[context] = list(zip(*arms, strict=True))

@@ -7,10 +7,12 @@ import numpy as np
 from msgspec import structs
 
 from matsnet.coordinator.learning.learnt import Learnt, named_tables, place, statistics_of
+from matsnet.coordinator.orders import Orders, closed_by
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.gain import Gain
 from matsnet.coordinator.tally.trial_record import GONE
 from matsnet.core.errors import counted, listed
+from matsnet.core.model.hypergraph import Arm
 from matsnet.core.model.statistics import Statistics
 from matsnet.core.network.links import COORDINATOR
 from matsnet.experiment.experiment import Experiment
@@ -40,6 +42,8 @@ def carry_over(old: RunState, experiment: Experiment) -> Carried:
         carried = Carried(new, "a model now advises the agents, and starts without their statistics", lost=True)
     elif new.experience.adviser and not same_tables:
         carried = Carried(new, "what the model has learnt is kept", lost=False)
+    new.orders, unpinned = kept_orders(old, experiment)
+    carried = carried._replace(told=carried.told + unpinned)
     if same_mode and experiment.autonomous:
         agents = {name: heard for name, heard in old.reports.agents.items() if name in experiment.problem.agents}
         new.reports = structs.replace(old.reports, is_edited=True, agents=agents)
@@ -55,6 +59,19 @@ def carry_over(old: RunState, experiment: Experiment) -> Carried:
         new.gain = Gain()
         return carried._replace(told=f"{carried.told}; the gain over the baseline is measured afresh", lost=True)
     return carried
+
+
+def kept_orders(old: RunState, experiment: Experiment) -> tuple[Orders, str]:
+    """Without the pins that the edit rules out; and what to tell of those."""
+    orders, kept, told = old.orders, dict[str, Arm](), ""
+    for name, arm in orders.pins.items():
+        try:
+            for context in experiment.contexts:
+                closed_by(kept | {name: arm}, context)
+            kept[name] = arm
+        except ValueError as error:
+            told += f"; {name} is no longer pinned, since {error}"
+    return orders.followed_by(orders.mode, kept, f"an edit{told}", old.pulls) if told else orders, told
 
 
 def _carry_model(old: RunState, new: RunState) -> str:

@@ -5,26 +5,43 @@ A record is its length and its CRC-32 (little-endian, four bytes each) and then 
 
 import fcntl
 import os
+import shlex
 import struct
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import msgpack
 
-from matsnet.core.errors import InputError, RunError
+from matsnet.core.errors import InputError, RunError, counted
 
 JOURNAL_FILE, JOURNAL_FORMAT = "journal.bin", 3
 SYNC_EVERY_SECONDS = 1.0
 """A killed process loses nothing. A power cut loses at most this much."""
 
 _TITLE = "matsnet journal"
+_NOTHING_KEPT = "so no round can be read from it; restore it from a copy, or move it away to start afresh"
 _FRAME = struct.Struct("<II")
 _LEAST_HEADER_BYTES = 100  # a file with no more than this, and no whole header, has no round in it
+_SECTOR_BYTES = 512
 _LOCK_TRIES, _LOCK_PAUSE_SECONDS = 10, 0.01  # `is_in_use` holds the lock for a moment
+
+
+class Damaged(InputError):
+    """A bad record that no crash could have left."""
+
+    def __init__(self, path: Path, byte: int, kept: str = "what is before it") -> None:
+        super().__init__(
+            f"{path}: damaged at byte {byte:,}, and left as it is; restore it from a copy. Or, to keep {kept} and "
+            f"lose the rest, copy the file and then cut it: truncate -s {byte} {shlex.quote(str(path))}"
+        )
+        self._place = path, byte
+
+    def after(self, rounds: int) -> "Damaged":
+        return Damaged(*self._place, f"the {counted(rounds, 'round')} before that byte")
 
 
 class Header(NamedTuple):
@@ -49,12 +66,33 @@ def _records(file: BinaryIO) -> Iterator[Any]:
         yield msgpack.unpackb(payload)
 
 
+def _is_whole(data: bytes, start: int) -> bool:
+    length, checksum = _FRAME.unpack_from(data, start)
+    start += _FRAME.size
+    return bool(0 < length <= len(data) - start and zlib.crc32(memoryview(data)[start : start + length]) == checksum)
+
+
+def _is_torn(tail: bytes, start: int) -> bool:
+    """Whether a crash could have left these bytes after the last whole record, which ends at byte `start`.
+
+    It leaves a record that is cut short, or whose last sectors are zeros.
+    """
+    written = len(tail.rstrip(b"\0"))
+    if len(tail) < _FRAME.size or not written or _is_whole(tail, 0):  # the last has been appended just now
+        return True
+    length, checksum = _FRAME.unpack_from(tail)
+    is_short = min(len(tail), written + -(start + written) % _SECTOR_BYTES) < _FRAME.size + length
+    has_wrong_length = len(tail) > _FRAME.size and zlib.crc32(tail[_FRAME.size :]) == checksum
+    later = range(1, min(written, len(tail) - _FRAME.size))
+    return is_short and not has_wrong_length and not any(_is_whole(tail, each) for each in later)
+
+
 def _header(file: BinaryIO, path: Path) -> Header | None:
     record = next(_records(file), None)
     if record is None and os.fstat(file.fileno()).st_size <= _LEAST_HEADER_BYTES:
         return None
     if record is None:
-        raise InputError(f"{path}: damaged at byte 0; restore it from a copy")
+        raise InputError(f"{path}: damaged at byte 0, {_NOTHING_KEPT}")
     if record[0] != _TITLE or record[1] not in range(1, JOURNAL_FORMAT + 1):
         raise InputError(f"{path}: written in a newer format than {JOURNAL_FORMAT}; upgrade matsnet")
     return Header(*record[1:])
@@ -69,6 +107,19 @@ def read_header(folder: Path) -> Header | None:
         return None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def torn_bytes(folder: Path) -> int:
+    with (folder / JOURNAL_FILE).open("rb") as file:
+        for _ in _records(file):
+            pass
+        return len(file.read())
+
+
+def flush(folder: Path) -> None:
+    """For whoever is about to write results, which a power cut must not leave ahead of the journal."""
+    with suppress(OSError), (folder / JOURNAL_FILE).open("rb") as file:
+        os.fsync(file.fileno())
 
 
 def is_in_use(folder: Path) -> bool:
@@ -98,27 +149,15 @@ class JournalReader:
         with self.path.open("rb") as file:
             state = self._state(file) if _header(file, self.path) else None
             if state is ...:
-                raise InputError(f"{self.path}: damaged at byte {file.tell():,}; restore it from a copy")
+                raise InputError(f"{self.path}: damaged at byte {file.tell():,}, {_NOTHING_KEPT}")
             yield state
             yield from _records(file)
             self._length = file.tell()
-            self._refuse_if_damaged(file)
+            if not _is_torn(file.read(), self._length):
+                raise Damaged(self.path, self._length)
 
     def _state(self, file: BinaryIO) -> Any:
         return next(_records(file), ...)
-
-    def _refuse_if_damaged(self, file: BinaryIO) -> None:
-        """A crash tears only the last record. Whole records after a bad one are rounds worth keeping."""
-        if next(_records(file), None) is not None:  # appended just now
-            return
-        whole_bytes, frame = file.tell(), file.read(_FRAME.size)
-        if len(frame) == _FRAME.size:
-            file.seek(_FRAME.unpack(frame)[0], os.SEEK_CUR)
-            if next(_records(file), None) is not None:
-                raise InputError(
-                    f"{self.path}: damaged at byte {whole_bytes:,}, with whole records after it; restore it "
-                    "from a copy, or cut it to that length to go on from there"
-                )
 
 
 class Journal(JournalReader):

@@ -11,7 +11,8 @@ from matsnet.coordinator import events
 from matsnet.coordinator.learning.bound import should_stop
 from matsnet.coordinator.learning.experience import Experience
 from matsnet.coordinator.learning.learnt import Learnt, PackedLearnt, pack_learnt, statistics_of, unpack_learnt
-from matsnet.coordinator.store.journal import Journal, JournalReader
+from matsnet.coordinator.orders import Orders
+from matsnet.coordinator.store.journal import Damaged, Journal, JournalReader
 from matsnet.coordinator.store.reports import Reports
 from matsnet.coordinator.tally.autonomy import TROUBLES_KEPT
 from matsnet.coordinator.tally.gain import Gain
@@ -54,6 +55,7 @@ class _Saved(NamedTuple):
     """These and the next are written only for an autonomous run, under a duty cycle, or for a real baseline."""
     model: bytes = b""
     """The first trial's adviser, once that trial has ended."""
+    orders: Any = None
 
 
 class RunState:
@@ -76,7 +78,7 @@ class RunState:
         """By an agent's name, what it has joined with."""
         self.edits: list[str] = []
         """What each of the last few edits of the scenario kept."""
-        self.reports = Reports()
+        self.reports, self.orders = Reports(), Orders()
         self.spent: Sequence[Spent] = ()
         self._learnt: dict[int, Learnt] = {}
         self._model = b""
@@ -133,8 +135,11 @@ class RunState:
         records = journal.recover()
         if saved := next(records):
             self.load(saved)
-        for record in records:
-            self._apply(events.from_record(record))
+        try:
+            for record in records:
+                self._apply(events.from_record(record))
+        except Damaged as damage:
+            raise damage.after(self.pulls) from None
         self.readings.in_a_row.clear()
 
     def _apply(self, event: events.Event) -> None:
@@ -158,6 +163,10 @@ class RunState:
                 self.equipped[event.name] = list(event.abilities)
             case events.Rejected():
                 self.readings.rejected.update(event.counts)
+            case events.Ordered():
+                if event.orders.pins != self.orders.pins:
+                    self.experience.cut_holds_short()
+                self.orders = event.orders
             case events.Chartered():
                 agents = self.reports.agents if event.edition else {}
                 self.reports = Reports(event.epoch, event.edition, False, *event[2:], self.episode.rounds, agents)
@@ -179,6 +188,7 @@ class RunState:
                 self.experience = Experience(self.episode, self.experiment.policy)
 
     def _on_played(self, event: events.Played) -> None:
+        self.experience.is_ordered = event.is_ordered
         for observation, score in event.rounds:
             self.records[observation.trial].add(observation, score)
         self.last_reward = score.reward
@@ -270,7 +280,11 @@ class RunState:
         ((observation, score),) = event.rounds
         context = self.experiment.contexts[observation.context]
         is_baseline = self.experience.plays_baseline(observation.context)
-        unsure = event.unsure or (not is_baseline and self.experience.holds(observation.context)[0].unsure)
+        unsure = (
+            event.unsure
+            or event.is_ordered
+            or (not is_baseline and self.experience.holds(observation.context)[0].unsure)
+        )
         reward = math.nan if unsure or any(map(math.isnan, observation.rewards)) else score.reward
         if not (self.experiment.simulated or context.rests or unsure or self._is_sound(observation, is_baseline)):
             reward = math.nan
@@ -314,15 +328,17 @@ class RunState:
             self.equipped,
             self.edits,
         )
-        if not (screen := self.screen.save()) and self.reports == Reports() and not (self.spent or self._model):
-            return saved[:-4]
-        return saved._replace(reports=to_plain(self.reports), spent=self.spent, screen=screen, model=self._model)
+        screen, orders = self.screen.save(), to_plain(self.orders) if self.orders.serial else None
+        if self.reports == Reports() and not (screen or self.spent or self._model or orders):
+            return saved[:-5]
+        reports = to_plain(self.reports)
+        return saved._replace(reports=reports, spent=self.spent, screen=screen, model=self._model, orders=orders)
 
     def load(self, state: Sequence[Any]) -> None:
         saved = _Saved(*state)
         self.gain, self.readings = Gain.load(saved.gain), ReadingCounts(*map(Counter, saved.readings))
         self.equipped, self.edits, self.spent = saved.equipped, saved.edits, saved.spent
-        self.reports = from_plain(Reports, saved.reports or {})
+        self.reports, self.orders = from_plain(Reports, saved.reports or {}), from_plain(Orders, saved.orders or {})
         self.epoch, self.position, self.clock_ms = saved.epoch, saved.position, saved.clock_ms
         self.pulls = self._compacted = saved.pulls
         self.experience = Experience(self.episode, self.experiment.policy)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from matsnet.cli import deployment, experiments, machines, scenarios, watch
+from matsnet.cli import deployment, experiments, machines, scenarios, site, watch
 from matsnet.core.version import __version__
 
 app = typer.Typer(
@@ -29,8 +29,10 @@ for command in (
     machines.coordinator,
     machines.agent,
     watch.watch,
+    deployment.check,
 ):
     app.command()(command)
+app.add_typer(site.app, name="site")
 
 
 def _show_version(wanted: bool) -> None:

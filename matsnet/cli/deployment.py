@@ -2,12 +2,21 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from matsnet.cli import options
-from matsnet.core.errors import InputError
+from matsnet.core.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from matsnet.broker_config.certificates import Certificates
+
+Cert = Annotated[Path | None, Option(metavar="FILE", help="Your own certificate for the broker, with --key.")]
+Key = Annotated[Path | None, Option(metavar="FILE", help="The private key of --cert.")]
+Authority = Annotated[
+    Path | None, Option(metavar="FILE", help="The authority that signed --cert, unless the system trusts it.")
+]
 
 
 def deploy(
@@ -17,13 +26,9 @@ def deploy(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="A new folder, in which the machines' folders are put.")],
     port: Annotated[int, Option(min=1, max=65535, metavar="P", help="The broker's port.")] = 8883,
-    cert: Annotated[
-        Path | None, Option(metavar="FILE", help="Your own certificate for the broker, with --key.")
-    ] = None,
-    key: Annotated[Path | None, Option(metavar="FILE", help="The private key of --cert.")] = None,
-    ca: Annotated[
-        Path | None, Option(metavar="FILE", help="The authority that signed --cert, unless the system trusts it.")
-    ] = None,
+    cert: Cert = None,
+    key: Key = None,
+    ca: Authority = None,
     apply: Annotated[
         str | None,
         Option(
@@ -43,15 +48,14 @@ def deploy(
 ) -> None:
     """Write the folders for running on separate machines.
 
-    There is one for the broker, the coordinator, each agent and `matsnet watch`. They hold TLS certificates,
-    passwords, and the list of topics that each may use.
+    There is one for the broker, the coordinator, each agent, `matsnet watch` and the operator. They hold TLS
+    certificates, passwords, and the list of topics that each may use.
 
     \b
     Example:
       matsnet deploy pump-valve --broker-host broker.example.org --out site
     """
     from matsnet.broker_config import deployment
-    from matsnet.broker_config.certificates import make_certificates, read_certificates
     from matsnet.compat.folders import as_begun
     from matsnet.core.process.terminal import showing_progress
     from matsnet.engines.dispatch import check, tell_assumptions
@@ -62,10 +66,8 @@ def deploy(
     from matsnet.runs.past import prepared
     from matsnet.scenarios.loading.scenario import load_scenario, with_shortcuts
 
-    if bool(cert) != bool(key) or (ca and not cert):
-        raise InputError("--cert and --key go together, and --ca goes with them")
     host = deployment.check_host(broker_host)
-    certificates = read_certificates(cert, key, ca) if cert and key else make_certificates(host)
+    certificates = _certificates(host, cert, key, ca)
     code = {"policy": options.name_or_code("policy", policy), "method": options.name_or_code("method", method)}
     keys = with_shortcuts(options.assignments("--set", sets), **code, rounds=rounds, seed=seed, warm_start=warm_start)
     flags = _reference("--apply", apply) + _reference("--sense", sense)
@@ -74,7 +76,7 @@ def deploy(
     if not keys and Path(scenario, ACCESS_FILE).is_file():  # new credentials for a site that keeps its groups
         loaded = as_begun(loaded)
     with showing_progress():
-        experiment = prepared(loaded)
+        experiment = prepared(loaded).guarded()
     live = experiment.site
     if live.keys.equipment or live.sense:
         experiment = experiment.fed_by(Feed.EQUIPMENT if live.keys.equipment else Feed.SENSORS)
@@ -83,7 +85,7 @@ def deploy(
     tell_assumptions(use)
     flags += [word for kind, own in loaded.code.given.items() for word in (f"--{kind}", str(own.reference))]
     agents = experiment.problem.agents
-    duties = [live.duties(agent) for agent in range(len(agents))]
+    duties = [live.duties(agent, range(len(agents))) for agent in range(len(agents))]
     site = deployment.Site(agents, experiment.fingerprint, host, port, flags, duties, live.keys.equipment)
     folders = deployment.deploy(site, certificates, out)
     write_scenario(out / "coordinator", loaded, experiment)
@@ -93,10 +95,19 @@ def deploy(
         print(f"  matsnet {command}")
     if len(folders) > 12:
         print(f"\nand likewise for the other {len(folders) - 12} agents.")
+    print(f"\nKeep {out / 'operator'} for `matsnet site`, which pauses the site or pins an agent.")
     if live.keys.equipment:
         print(f"\nThe equipment's credential and topics are in {out / 'equipment' / deployment.EQUIPMENT_FILE}.")
     for kind, name in experiment.own_names.items():
         print(f"\nThe code of the {kind} '{name}' is not in these folders; give it to every agent.")
+
+
+def _certificates(host: str, cert: Path | None, key: Path | None, ca: Path | None) -> "Certificates":
+    from matsnet.broker_config.certificates import make_certificates, read_certificates
+
+    if bool(cert) != bool(key) or (ca and not cert):
+        raise InputError("--cert and --key go together, and --ca goes with them")
+    return read_certificates(cert, key, ca, host) if cert and key else make_certificates(host)
 
 
 def _reference(flag: str, reference: str | None) -> list[str]:
@@ -112,14 +123,22 @@ Action = Literal["add", "renew", "revoke"]
 def credential(
     action: Annotated[Action, Argument(metavar="ACTION", help="What to do with the password.")],
     site: Annotated[Path, Argument(metavar="DIR", help="The folder from `matsnet deploy`.")],
-    name: Annotated[str, Argument(metavar="NAME", help="An agent's name; or equipment, watch or coordinator.")],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="An agent's name; or equipment, watch, operator, coordinator or broker.")
+    ],
+    cert: Cert = None,
+    key: Key = None,
+    ca: Authority = None,
 ) -> None:
     """Add, renew or revoke one credential. The other agents are not touched.
+
+    The broker's credential is its certificate, which can only be renewed.
 
     \b
     Examples:
       matsnet credential add site fan
       matsnet credential revoke site fan
+      matsnet credential renew site broker
     """
     from matsnet.broker_config.credentials import Credentials
     from matsnet.scenarios.spec.fields import as_name
@@ -128,10 +147,47 @@ def credential(
         name = as_name(name)
     except ValueError as error:
         raise InputError(str(error)) from None
-    change = getattr(Credentials(site), action)(name)
+    credentials = Credentials(site)
+    if (action, name) == ("renew", "broker") and (cert or not credentials.has_agent(name)):
+        _renew_certificate(site, cert, key, ca)
+        return
+    if cert or key or ca:
+        raise InputError("--cert, --key and --ca are only for `matsnet credential renew SITE broker`")
+    change = getattr(credentials, action)(name)
     print(f"The credential of '{name}' is {action.removesuffix('e')}ed. Where they are on other machines, copy:\n")
     print(f"  {site / 'broker/passwords'} and {site / 'broker/acl'} to the broker, which reads them within a second")
     if change.folder:
         print(f"  {change.folder} to its machine; then start it")
     if change.is_new_agent:
         print(f"  {site / 'coordinator/agents.json'} to the coordinator; then edit its scenario, and restart it")
+
+
+def _renew_certificate(site: Path, cert: Path | None, key: Path | None, ca: Path | None) -> None:
+    from matsnet.broker_config.renewal import renew_certificate
+    from matsnet.link.access import ACCESS_FILE, read_access
+
+    changed = renew_certificate(site, _certificates(read_access(site / "coordinator").broker.host, cert, key, ca))
+    print("The broker's certificate is renewed. Where the folders are on other machines, copy, in this order:\n")
+    if changed:
+        then = "then restart it" if ACCESS_FILE in changed else "only the equipment may need a restart"
+        print(f"  {' and '.join(changed)} from each folder but the broker's to its machine; {then}")
+    print(f"  broker.pem and broker.key from {site / 'broker'} to the broker, which reads them within a second")
+
+
+def check(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, a deployment or a machine.")],
+) -> None:
+    """Verify a folder, and show what a pending edit would keep and drop. This changes nothing.
+
+    \b
+    Example:
+      matsnet check site/coordinator
+    """
+    from matsnet.engines.checking import check_folder, is_checkable
+
+    parts = [] if is_checkable(folder) else list(filter(is_checkable, sorted(folder.glob("*"))))
+    for part in parts or [folder]:
+        print(f"{part}:")
+        for name, text in check_folder(part):
+            print(f"  {name:13}{printable(text)}", flush=True)
+    print("Nothing is damaged.")

@@ -1,9 +1,11 @@
 """The commands that each machine of a deployment runs."""
 
 import os
+import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -11,6 +13,9 @@ from matsnet.cli import options
 from matsnet.cli.output import print_run, showing_what_was_kept
 from matsnet.core.errors import InputError, RunError, log
 from matsnet.core.process.own_code import code_from_flags
+
+if TYPE_CHECKING:
+    from matsnet.runs.result import Result
 
 Folder = Annotated[
     Path, Argument(metavar="DIR", help="Its folder from `matsnet deploy`. Default: here.", show_default=False)
@@ -46,6 +51,9 @@ def coordinator(
     metrics: options.Metrics = None,
     trace: options.Trace = False,
     as_json: options.Json = False,
+    stay: Annotated[
+        bool, Option("--stay", help="Once the run has finished, wait to be stopped. This is for a container.")
+    ] = False,
 ) -> None:
     """Start a deployment's coordinator.
 
@@ -66,7 +74,7 @@ def coordinator(
     access = access_for(folder, "coordinator")
     if rounds is None and edits.is_complete(folder):
         log.info("%s: this run has already finished; --rounds gives it more", folder)
-        print_run(load_result(folder), as_json)
+        _finish(load_result(folder), as_json, stay)
         return
     how = Options(
         environment=options.environment_from(environment),
@@ -85,7 +93,14 @@ def coordinator(
         except OlderAgent as error:
             scenario, values = fall_back(error, folder, scenario, access.scenario)
             result = execute(scenario, replace(how, policy=values))
+    _finish(result, as_json, stay)
+
+
+def _finish(result: "Result", as_json: bool, stay: bool) -> None:
     print_run(result, as_json)
+    if stay:
+        sys.stdout.flush()
+        threading.Event().wait()
 
 
 def agent(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,9 +14,12 @@ from matsnet.cli.machines import Folder
 from matsnet.cli.output import print_json, say
 from matsnet.core.errors import RunError, listed, printable
 from matsnet.core.limits import FOREVER
+from matsnet.core.records import to_plain
 
 if TYPE_CHECKING:
-    from matsnet.link.watch import Status
+    from matsnet.link.watch import AgentStatus, Status
+
+MOST_AGENTS = 20
 
 
 def watch(
@@ -50,7 +54,11 @@ def watch(
         elif isinstance(news, str):
             say(news)
         elif as_json:
-            print_json(structs.asdict(news) | ({"rounds": None} if news.rounds == FOREVER else {}))
+            print_json(
+                structs.asdict(news)
+                | {"agents": to_plain(news.agents)}
+                | ({"rounds": None} if news.rounds == FOREVER else {})
+            )
         else:
             print("; ".join(f"{name.lower()} {text}" for name, text in _status_facts(news)))
         sys.stdout.flush()
@@ -68,6 +76,7 @@ def _status_facts(status: Status) -> list[tuple[str, str]]:
     names = f": {listed(status.up, 12)}" if status.up else ""
     return [
         ("Scenario", status.scenario),
+        *[("Order", f"{printable(status.mode)}, by the operator")] * (status.mode != "running"),
         ("Round", f"{status.round:,}{end}" + (f" in trial {status.trial + 1}" if status.trial else "")),
         ("Reward", figure(status.reward)),
         ("Regret", figure(status.regret)),
@@ -75,8 +84,20 @@ def _status_facts(status: Status) -> list[tuple[str, str]]:
         ("Up", f"{len(status.up)} of {len(status.up) + len(status.down)}{names}"),
         ("Down", listed(status.down, 12) or "none"),
         *(_staleness_facts(status) if status.staleness else [("Slowest", status.slowest or "none")]),
+        *_agent_facts(status.agents),
         *(("Trouble", text) for text in status.troubles),
     ]
+
+
+def _agent_facts(agents: Sequence[AgentStatus]) -> list[tuple[str, str]]:
+    def words(agent: AgentStatus) -> str:
+        readings = listed((f"{name} {value:.4g}" for name, value in agent.readings.items()), 4) or "no reading"
+        pinned = "" if agent.pin is None else f" (pinned to {agent.pin})"
+        return printable(f"{agent.name} at {'an unknown arm' if agent.arm is None else agent.arm}{pinned}, {readings}")
+
+    shown = sorted(agents, key=lambda agent: agent.pin is None)[:MOST_AGENTS]
+    more = [("Agents", f"and {len(agents) - len(shown):,} more, which --json gives")] * (len(agents) > len(shown))
+    return [("Agent", words(agent)) for agent in shown] + more
 
 
 def _staleness_facts(status: Status) -> list[tuple[str, str]]:

@@ -41,7 +41,8 @@ class OlderAgent(RunError):
 class DeployedService(CoordinatorService):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if self.state.experiment.doubt and not self.state.experiment.autonomous:
+        experiment = self.state.experiment
+        if (experiment.doubt or experiment.site.guard) and not experiment.autonomous:
             self.machine.speaks.clear()  # an agent of release 0.2.0 would not understand its setup
 
     def on_presence(self, sender: int, presence: Presence) -> None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from matsnet.agents.hardware import Mover
 from matsnet.coordinator.tally.outcome import group_label
 from matsnet.coordinator.tally.trial_record import set_aside_counts
 from matsnet.core.errors import listed, log
@@ -81,6 +82,8 @@ class Lookout:
         figures, state = self._job.health.figures, self._job.state
         figures |= {"seconds_since_round": now - self._round_at, "reward": state.last_reward}
         figures["missing_readings_total"] = dict(state.readings.missing)
+        if movers := [each for each in self._job.actuators.values() if isinstance(each, Mover)]:
+            figures["failed_moves_total"] = {mover.name: mover.failures for mover in movers}
         if gain := state.gain.per_round():
             figures["gain"] = gain._asdict()
 

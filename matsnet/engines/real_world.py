@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from matsnet.agents.hardware import Actuator, Sensor, actuator
+from matsnet.agents.hardware import Mover, Sensor
 from matsnet.coordinator.site import admission
 from matsnet.core.errors import InputError, suggestion
 from matsnet.core.model.hypergraph import Arm
@@ -36,13 +36,23 @@ def fed(experiment: Experiment, options: Options, calls: UserCalls | None = None
         experiment = replace(experiment, problem=replace(problem, account=account)).fed_by(Feed.SENSORS)
     else:
         experiment.world(0)  # refuses a scenario with nothing to pay its rewards
+    if site.keys.log and options.folder and not _why_not_logged(experiment, options.engine):
+        experiment = replace(experiment, logged_to=options.folder)
+    elif site.keys.log:
+        cause = _why_not_logged(experiment, options.engine) or "this run has no folder"
+        experiment = experiment.warning(f"site.log is ignored: {cause}")
     may_apply = options.apply is not None or options.deployed or experiment.feed is Feed.SENSORS
-    return experiment if may_apply else experiment.without_applying()
+    return experiment.guarded(applies=options.apply is not None) if may_apply else experiment.without_applying()
 
 
-def hardware(
-    experiment: Experiment, options: Options, calls: UserCalls
-) -> tuple[dict[int, Actuator], dict[int, Sensor]]:
+def _why_not_logged(experiment: Experiment, engine: str) -> str | None:
+    if engine == "fast" or experiment.trials > 1:
+        return "only a run of one trial on sim or mqtt is logged"
+    is_hidden = experiment.problem.interpreter and not experiment.feed.is_a_site
+    return "this domain's readings are logged only from sensors or equipment" if is_hidden else None
+
+
+def hardware(experiment: Experiment, options: Options, calls: UserCalls) -> tuple[dict[int, Mover], dict[int, Sensor]]:
     """Of the agents in this process."""
     names = experiment.problem.agents
     applying, sensing = _by_agent("apply", options.apply, names), _by_agent("sense", options.sense, names)
@@ -52,7 +62,7 @@ def hardware(
         return given.agent(name), given.arm(name, arm)
 
     return (
-        {agent: actuator(names[agent], function, calls, as_given) for agent, function in applying.items()},
+        {agent: Mover(names[agent], function, calls, as_given) for agent, function in applying.items()},
         {agent: Sensor(names[agent], sensor, calls, as_given) for agent, sensor in sensing.items()},
     )
 

@@ -2,8 +2,10 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from matsnet.agents.hardware import apply_safe_arms
@@ -36,6 +38,7 @@ from matsnet.report.painter import paint
 from matsnet.runs import edits
 from matsnet.runs import folder as run_folder
 from matsnet.runs.files import KEPT_FOLDER, SCENARIO_FILE
+from matsnet.runs.integrity import rounds_in, verified
 from matsnet.runs.learnt_file import LEARNT_FILE, learnt_text
 from matsnet.runs.measured import NO_READINGS
 from matsnet.runs.past import Past, prepared, read_past
@@ -53,6 +56,8 @@ def execute(scenario: Scenario, options: Options) -> Result:
         if folder and folder.exists() and not options.resuming:
             run_folder.claim_for(folder, scenario)
         past = read_past(folder) if folder and options.resuming else None
+        if folder and options.resuming and not options.policy:  # which begins it afresh
+            _tell_where_it_resumes(folder, past)
         experiment = prepared(scenario, past.policy_for(scenario) if past else options.policy)
         calls = stack.enter_context(user_calls(loop))
         experiment = real_world.fed(experiment, options, calls)
@@ -60,6 +65,7 @@ def execute(scenario: Scenario, options: Options) -> Result:
             raise InputError("trace: the messages are written to the run's folder, so give out= too")
         experiment = experiment.traced(folder) if options.trace and folder else experiment
         actuators, sensors = real_world.hardware(experiment, options, calls)
+        go_safe = partial(apply_safe_arms, actuators, experiment.site.safe_arms, experiment.site.guard)
         job = Job(experiment, options, stop, actuators=actuators, sensors=sensors, health=health)
         check_options(options.engine, options.jobs, options.broker)
         check(job.use)
@@ -77,10 +83,18 @@ def execute(scenario: Scenario, options: Options) -> Result:
             job = replace(job, journal=stack.enter_context(closing(journal)))
             if options.resuming:
                 scenario.domain.keep_derived(folder)
-        outcome = _watched(job, calls, addresses, stack)
+        outcome = _watched(job, calls, addresses, stack, go_safe)
         if any(record.played for record in outcome.records):
             played.set()
         return _conclude(experiment, options.engine, outcome, folder)
+
+
+def _tell_where_it_resumes(folder: Path, past: Past | None) -> None:
+    state, lack = verified(folder, past)
+    if lack:
+        log.warning("%s", lack)
+    if rounds := rounds_in(state):
+        log.info("going on from round %s, the last in the journal", f"{rounds:,}")
 
 
 def _addresses(folder: Path, access: Access, experiment: Experiment, past: Past | None) -> Addresses:
@@ -106,7 +120,9 @@ def _collect_before_edit(past: Past, options: Options, addresses: Addresses, *, 
                 job.state.enter(event)
 
 
-def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: ExitStack) -> Outcome:
+def _watched(
+    job: Job, calls: UserCalls, addresses: Addresses | None, stack: ExitStack, go_safe: Callable[[], None]
+) -> Outcome:
     """Plays with a lookout, which stays until `stack` is closed."""
 
     def progress(rounds: int) -> None:
@@ -135,8 +151,7 @@ def _watched(job: Job, calls: UserCalls, addresses: Addresses | None, stack: Exi
                 outcome = play_on(job)
     finally:
         chores.close()
-        names, safe_arms = experiment.problem.agents, experiment.site.safe_arms.items()
-        apply_safe_arms({names[each]: (job.actuators[each], arm) for each, arm in safe_arms if each in job.actuators})
+        go_safe()
     if forever:
         with suppress(RunError):  # a full disk has been reported already
             job.state.compact()

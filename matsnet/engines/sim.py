@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING, cast
 
+from matsnet.agents.equipment import Equipment
 from matsnet.agents.swept import Agent
 from matsnet.coordinator.events import Timed
 from matsnet.coordinator.protocol.addresses import Addresses
@@ -40,7 +41,7 @@ class Simulation:
         self._job = job
         self._events: list[tuple[float, int, int, int, bytes | None]] = []
         """Time, tie-break, receiver, sender, and the payload or None for an alarm."""
-        self._order = count()
+        self._order, self._lives = count(), count()
         self._alarms: dict[int, float] = {}
         self.parties: dict[int, Party] = {}
         self.start_coordinator(state)
@@ -56,8 +57,8 @@ class Simulation:
 
     def new_agent(self, number: int) -> AnyAgent:
         job, fingerprint = self._job, self.coordinator.addresses.fingerprint
-        actuates, senses = number in job.actuators, job.senses(number)
-        return self.agent_kind(number, fingerprint, actuates=actuates, senses=senses, code=job.code)
+        equipment = Equipment(actuates=number in job.actuators, senses=job.senses(number), life=next(self._lives))
+        return self.agent_kind(number, fingerprint, equipment, job.code)
 
     def step(self) -> None:
         """Ask the world for a round or its context if one is due, or else deliver the next message or alarm."""
@@ -97,7 +98,7 @@ class Simulation:
 
     def _work(self, agent: AnyAgent) -> None:
         """Its equipment and its sensor, which take no virtual time."""
-        if (actuator := self._job.actuators.get(agent.number)) and (move := agent.to_apply):
+        while (actuator := self._job.actuators.get(agent.number)) and (move := agent.to_apply):
             actuator(move.arm)
             agent.applied(move, self.now_ms)
         if (sensor := self._job.sensors.get(agent.number)) and (question := agent.to_sense):
@@ -113,8 +114,8 @@ class Simulation:
         for receiver, payload, delay_ms in party.take():
             self.post(number, receiver, payload, delay_ms)
         # An alarm that has moved later is left to go off early and be set again, which keeps the heap small.
-        if party.wake_ms < self._alarms[number] or party.air_ms < self._alarms[number]:
-            self._alarms[number] = due_ms = max(min(party.wake_ms, party.air_ms), self.now_ms)
+        if party.wake_ms < self._alarms[number] or party.side_ms < self._alarms[number]:
+            self._alarms[number] = due_ms = max(min(party.wake_ms, party.side_ms), self.now_ms)
             heapq.heappush(self._events, (due_ms, next(self._order), number, COORDINATOR, None))
 
 

@@ -84,7 +84,7 @@ class AutonomousSimulation(Simulation):
 
     def _begin_trial(self) -> None:
         collector, experiment = self.coordinator, self._job.experiment
-        is_steady = experiment.simulated and not (experiment.looks or experiment.baseline)
+        is_steady = experiment.simulated and not (experiment.looks or experiment.baseline or experiment.site.guard)
         self._groups = [collector.stage.groups(0, agent) for agent in collector.agents]
         self._alarms_of_change = _Alarms(self._groups) if self.dozes and is_steady else None
         self._awake = set(collector.agents)
@@ -102,11 +102,11 @@ class AutonomousSimulation(Simulation):
         paces = [(agent, agent.pace) for agent in agents if isinstance(agent, AutonomousAgent)]
         playing = [(agent, pace) for agent, pace in paces if isinstance(pace, WorldsPace)]
         for agent, pace in playing:
-            agent.clock_zero_ms = collector.clock_zero_ms
+            agent.now_ms, agent.clock_zero_ms = self.now_ms, collector.clock_zero_ms
             pace.begin(number, context, collector.experience.closed.get(agent.number, ()))
-            if move := agent.to_apply:
-                self._job.actuators[agent.number](move.arm)
-                agent.equipment.at, agent.equipment.to_apply = move.arm, None
+        if self._job.actuators:
+            self._move([agent for agent, _ in playing])
+        for agent, pace in playing:
             if (arm := pace.stance) >= 0:
                 stage.stances[agent.number] = arm
         collector.go_on()
@@ -126,6 +126,18 @@ class AutonomousSimulation(Simulation):
         for each in sorted([*woken, *(agent for agent, _ in playing)], key=lambda party: party.number):
             self._after_round(each, number)
         self._collect(collector)
+
+    def _move(self, agents: list[AutonomousAgent]) -> None:
+        """Moves take no time, but those that a rule names have to be agreed."""
+        for agent in agents:
+            while move := agent.to_apply:
+                self._job.actuators[agent.number](move.arm)
+                agent.equipment.arrive(move)
+                agent.mind()
+            if agent.equipment.interlock:
+                self._collect(agent)
+        while any(agent.equipment.is_busy for agent in agents):
+            super().step()
 
     def _after_round(self, agent: Party, number: int) -> None:
         assert isinstance(agent, AutonomousAgent)

@@ -78,6 +78,7 @@ class Charters:
         gives_context = self._sensed and problem.schedule
         names = zip(self._numbers, problem.agents, strict=True)
         iterations = experiment.scenario.settings.coordination.iterations or LOOPY_ITERATIONS
+        megabytes = experiment.site.keys.log_megabytes if experiment.site.keys.log else None
         return Charter(
             fingerprint,
             *appointment[:3],
@@ -93,7 +94,7 @@ class Charters:
             gauge=self._interpreter.gauge if self._sensed else None,
             blind_arm=self._blind_arm(agent),
             network=network,
-            duties=experiment.site.duties(agent),
+            duties=structs.replace(experiment.site.duties(agent, self._numbers), log_megabytes=megabytes),
         )
 
     def _layout(self, context: int, plan: Plan) -> Layout:

@@ -28,6 +28,7 @@ from matsnet.core.wire.news import DIGEST_BYTES
 from matsnet.experiment import sizes
 from matsnet.experiment.episode import Episode
 from matsnet.experiment.feed import Feed
+from matsnet.experiment.guarding import guard_of, guard_warnings
 from matsnet.experiment.policy import posterior_for, resolve_policy
 from matsnet.experiment.reach import reach_warnings
 from matsnet.experiment.site import Baseline, Site, resolve_baseline, resolve_site
@@ -72,6 +73,7 @@ class Experiment:
     """If the network's messages are `carried`."""
     network_account: Account = field(default_factory=Account)
     traced_to: Path | None = None
+    logged_to: Path | None = None
 
     @property
     def contexts(self) -> tuple[Context, ...]:
@@ -151,6 +153,18 @@ class Experiment:
 
     def traced(self, folder: Path) -> Experiment:
         return replace(self, network=structs.replace(self.network, traced=True), traced_to=folder)
+
+    def guarded(self, *, applies: bool = False) -> Experiment:
+        """For a run in which equipment may move. If it is known to, the limits of the guard are told."""
+        site, keys = self.site, self.site.keys
+        guard = guard_of(self.problem, site.safe_arms, keys.partner_seconds)
+        is_known = applies or site.apply or site.safe_arms or keys.equipment
+        warned = self.warning(*guard_warnings(self.problem, guard, site.safe_arms)) if is_known else self
+        # Agents may not apply their own arms where a sweep can end on a forbidden joint arm.
+        is_possible = (
+            keys.equipment or self.autonomous or (self.plans[0].method == "exact" and not self.network.deadline_ms)
+        )
+        return replace(warned, site=replace(site, guard=guard if is_possible else None))
 
     def without_applying(self) -> Experiment:
         """For a site's scenario that is tried on one machine, where no agent has equipment."""
@@ -307,7 +321,7 @@ def make_experiment(scenario: Scenario, policy: Policy | None = None) -> Experim
         network = settings.network.build(problem.agents, autonomous=autonomous, own_method=own_method)
         plans = [_plan(context, policy, settings.coordination, network) for context in problem.contexts]
         medium = make_medium(scenario, network, account) if network.carried else None
-        site = resolve_site(settings.site, problem, warnings)
+        site = resolve_site(settings.site, problem)
         baseline = resolve_baseline(settings.baseline, problem, settings.seed) if settings.baseline else None
     warnings += [f"policy.{key} is ignored: {policy.name} has its own" for key in ignored]
     if problem.priors and not (policy.is_linked or policy.is_own):

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from matsnet.core.errors import BadKey, listed, suggestion
+from matsnet.core.errors import BadKey, suggestion
 from matsnet.core.model.charter import plays_baseline
+from matsnet.core.model.guard import Guard
 from matsnet.core.model.hypergraph import Arm, JointArm
 from matsnet.core.model.role import Duties
 from matsnet.scenarios.problem import Problem
@@ -19,14 +20,19 @@ class Site:
     """None leaves it to what each agent has done before; and likewise `sense`."""
     sense: frozenset[int] | None
     safe_arms: Mapping[int, Arm]
+    guard: Guard | None = None
+    """If equipment may move, and rules tie some of it together."""
 
     @property
     def demanded(self) -> str | None:
         """The key, if any, that says where the readings must come from."""
         return "site.equipment" if self.keys.equipment else "site.sense" if self.sense else None
 
-    def duties(self, agent: int) -> Duties:
-        return Duties(self.safe_arms.get(agent), self.keys.safe_after_seconds, self.keys.stall_seconds)
+    def duties(self, agent: int, numbers: Sequence[int] | None = None) -> Duties:
+        """With every agent's number on the wire, they include its part of the guard."""
+        guard = self.guard.around(agent) if self.guard and numbers and not self.keys.equipment else None
+        times = self.keys.safe_after_seconds, self.keys.stall_seconds
+        return Duties(self.safe_arms.get(agent), *times, guard.renumbered(numbers) if guard and numbers else None)
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Baseline:
         return plays_baseline(self.seed, trial, number, self.share)
 
 
-def resolve_site(section: SiteSection | None, problem: Problem, warnings: list[str]) -> Site:
+def resolve_site(section: SiteSection | None, problem: Problem) -> Site:
     keys = section or SiteSection()
     if keys.sense and keys.equipment:
         raise BadKey(("site", "equipment"), "readings come from the equipment or from `sense`, and not from both")
@@ -49,11 +55,6 @@ def resolve_site(section: SiteSection | None, problem: Problem, warnings: list[s
     for agent, (arm, place) in _by_agent(keys.safe_arms, problem, ("site", "safe_arms")).items():
         arms = list(dict.fromkeys(each for context in problem.contexts for each in context.graph.arms[agent]))
         safe_arms[agent] = arms[arm_number(arm, arms, place)]
-    if exposed := _ruled_safe_arms(safe_arms, problem):
-        warnings.append(
-            f"a forbid rule names the safe arm of {listed(exposed)}; an agent goes to its safe arm by itself, "
-            "whatever the others are playing"
-        )
     return Site(keys, apply, sense, safe_arms)
 
 
@@ -94,15 +95,3 @@ def _by_agent(given: Arm | dict[str, Arm] | None, problem: Problem, place: Place
     if isinstance(given, dict):
         return {_number(name, problem, (*place, name)): (arm, (*place, name)) for name, arm in given.items()}
     return {} if given is None else dict.fromkeys(range(len(problem.agents)), (given, place))
-
-
-def _ruled_safe_arms(safe_arms: Mapping[int, Arm], problem: Problem) -> list[str]:
-    return list(
-        dict.fromkeys(
-            problem.agents[member]
-            for graph in (context.graph for context in problem.contexts)
-            for rule in graph.rules
-            for member, banned in zip(rule.members, rule.arms, strict=True)
-            if member in safe_arms and safe_arms[member] in (graph.arms[member][arm] for arm in banned)
-        )
-    )

@@ -14,17 +14,22 @@ from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.files import read_versioned
 from matsnet.core.records import Record, from_plain, to_plain
 
-WATCHER, EQUIPMENT = -2, -3
+WATCHER, EQUIPMENT, OPERATOR = -2, -3, -4
 """Their numbers as parties, after `COORDINATOR`."""
 ACCESS_FILE = "access.json"
 ACCESS_FORMAT = 1
 
 CERTIFICATE_FILE, KEY_FILE = "client.pem", "client.key"
 
-PARTY_NAMES = {COORDINATOR: "the coordinator", WATCHER: "the watcher", EQUIPMENT: "the equipment"}
+PARTY_NAMES = {
+    COORDINATOR: "the coordinator",
+    WATCHER: "the watcher",
+    EQUIPMENT: "the equipment",
+    OPERATOR: "the operator",
+}
 """The parties that are not agents, as errors and logs name them."""
 
-_LABELS = {COORDINATOR: "coordinator", WATCHER: "watch", EQUIPMENT: "equipment"}
+_LABELS = {COORDINATOR: "coordinator", WATCHER: "watch", EQUIPMENT: "equipment", OPERATOR: "operator"}
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
@@ -149,7 +154,8 @@ def read_access(folder: Path) -> Access:
 def access_for(folder: Path, command: str) -> Access:
     """Refuses a folder that is for another command."""
     access = read_access(folder)
-    belongs_to = "agent" if access.party >= 0 else label(access.party)
+    belongs_to = "agent" if access.party >= 0 else "site" if access.party == OPERATOR else label(access.party)
     if belongs_to != command:
-        raise InputError(f"{folder}: this folder is for `matsnet {belongs_to}`")
+        hint = "; `matsnet credential add SITE operator` makes the operator's, if there is none" * (command == "site")
+        raise InputError(f"{folder}: this folder is for `matsnet {belongs_to}`{hint}")
     return access

@@ -114,10 +114,10 @@ class Driver:
                 self._loop.call_later(delay_ms / 1000, self.send, receiver, payload)
             else:
                 self.send(receiver, payload)
-        if self.party.wake_ms < self._alarm_ms or self.party.air_ms < self._alarm_ms:
+        if self.party.wake_ms < self._alarm_ms or self.party.side_ms < self._alarm_ms:
             if self._alarm:
                 self._alarm.cancel()
-            self._alarm_ms = min(self.party.wake_ms, self.party.air_ms)
+            self._alarm_ms = min(self.party.wake_ms, self.party.side_ms)
             self._alarm = self._loop.call_later((self._alarm_ms - now_ms()) / 1000, self._ring)
         if self.party.finished:
             self.end()
@@ -150,6 +150,9 @@ class Driver:
         if presence.version > PROTOCOL and sender == COORDINATOR:
             speaks = f"the coordinator speaks protocol version {presence.version} and this agent version {PROTOCOL}"
             self.end(RunError(f"{speaks}; install the same matsnet on both"))
+
+    def on_probe(self, text: str) -> None:
+        """A word that the party has sent to itself has come back."""
 
     def on_heard(self, sender: int, payload: bytes) -> None:
         """Anything at all has come from `sender`."""
@@ -205,6 +208,8 @@ class Driver:
             self._echoes.release()
         elif presence.word == "ping" and (self.ever_connected or self._nonce < presence.text):
             self.send(self.access.party, Presence("taken", presence.text).encode())
+        elif presence.word == "here":
+            self.on_probe(presence.text)
         elif presence.word == "taken" and mine:
             self.is_twin = True
             self._connection = None  # leave without a word: the other one is this party now
@@ -215,7 +220,7 @@ class Driver:
         told, may_be_new = False, self._deployed
         while not self.ended:  # a connection that breaks just as we are cancelled swallows the cancellation
             try:
-                async with connect(self.access, self._deliver, self.will()) as self._connection:
+                async with connect(self.access, self._deliver, self.will(), self._nonce) as self._connection:
                     await self._take_part()
                     pause, told = RETRY_SECONDS[0], False
                     await asyncio.Future()

@@ -1,26 +1,47 @@
-"""An agent's copy of its duties, so that it knows its safe arm when it starts with no coordinator to tell it."""
+"""An agent's copy of its duties and its order, so that it knows them when it starts with no coordinator to tell it."""
 
+import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 from matsnet.core.errors import InputError
 from matsnet.core.model.role import Duties
-from matsnet.core.process.files import read_versioned, write_json
-from matsnet.core.records import from_plain, to_plain
+from matsnet.core.process.files import read_versioned, write_file, write_json
+from matsnet.core.records import from_plain
+from matsnet.core.wire.messages import NO_ORDER, Order, checked_order
 
 DUTIES_FILE, DUTIES_FORMAT = "duties.json", 1
+ORDER_FILE, ORDER_FORMAT = "order.json", 1
+
+T = TypeVar("T")
 
 
 def write_duties(folder: Path, duties: Duties) -> None:
     """No file means the defaults."""
     if duties != Duties() or (folder / DUTIES_FILE).exists():
-        write_json(folder / DUTIES_FILE, {"format": DUTIES_FORMAT, **to_plain(duties)}, indent=2)
+        write_json(folder / DUTIES_FILE, {"format": DUTIES_FORMAT, **duties.plain()}, indent=2)
 
 
 def read_duties(folder: Path) -> Duties:
-    path = folder / DUTIES_FILE
+    return _read(folder / DUTIES_FILE, DUTIES_FORMAT, partial(from_plain, Duties), Duties())
+
+
+def write_order(folder: Path, order: Order) -> None:
+    write_file(folder / ORDER_FILE, json.dumps({"format": ORDER_FORMAT, **order._asdict()}), durable=True)
+
+
+def read_order(folder: Path) -> Order:
+    return _read(
+        folder / ORDER_FILE, ORDER_FORMAT, lambda data: checked_order(list(map(data.get, Order._fields))), NO_ORDER
+    )
+
+
+def _read(path: Path, version: int, parse: Callable[[dict[str, Any]], T], default: T) -> T:
     try:
-        return from_plain(Duties, read_versioned(path, DUTIES_FORMAT))
+        return parse(read_versioned(path, version))
     except FileNotFoundError:
-        return Duties()
+        return default
     except (OSError, ValueError):
         raise InputError(f"{path}: damaged; delete it, and the coordinator will send it again") from None

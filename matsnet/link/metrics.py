@@ -25,7 +25,9 @@ _METRICS = {
     "seconds_since_coordinator": ("agent", "Time since the agent heard from the coordinator"),
     "seconds_since_report": ("agent", "The age of the last round that an autonomous agent has reported"),
     "seconds_since_neighbour": ("agent", "The longest that an autonomous agent has not heard one of its neighbours"),
-    "at_safe_arm": ("agent", "1 while the agent is at its safe arm because it is cut off"),
+    "at_safe_arm": ("agent", "1 while the agent is kept at its safe arm"),
+    "failed_moves_total": ("agent", "Calls of the agent's apply function that raised an exception"),
+    "orders": ("order", "1 if the operator has paused the site or made it safe; and the number of pinned agents"),
 }
 """For each name in `Health.figures`, its label and its meaning."""
 

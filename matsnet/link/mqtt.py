@@ -51,13 +51,14 @@ def _with_gmqtt() -> ModuleType:
 
 
 @asynccontextmanager
-async def connect(access: Access, deliver: Deliver, will: Will) -> AsyncIterator[Connection]:
+async def connect(access: Access, deliver: Deliver, will: Will, nonce: str = "") -> AsyncIterator[Connection]:
     """Subscribed to the party's inbox. If the connection breaks, the block is left with `LinkDown`."""
     broker, connected = access.broker, False
     if library() == "gmqtt" and broker.websocket_path:
         raise InputError(f"MATSNET_MQTT=gmqtt cannot reach {broker}, since it has no websockets; unset it")
     # Unique, so that a party started twice is noticed instead of the two evicting each other for ever.
-    name = f"matsnet{label(access.party)[:5]}x{secrets.token_hex(8)}"[:_LONGEST_CLIENT_ID]
+    # With the same nonce again, the broker ends the earlier connection at once, so its will cannot come later.
+    name = f"matsnet{label(access.party)[:5]}x{nonce or secrets.token_hex(8)}"[:_LONGEST_CLIENT_ID]
     opened = _with_gmqtt().connected if library() == "gmqtt" else with_aiomqtt.connected
     try:
         async with opened(access, name, deliver, will) as connection:

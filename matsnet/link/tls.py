@@ -3,12 +3,19 @@
 import hashlib
 import socket
 import ssl
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from matsnet.core.errors import RunError
+from matsnet.core.process.health import Trouble
 from matsnet.link.access import CERTIFICATE_FILE, KEY_FILE, Broker
+
+RENEWAL = "`matsnet credential renew SITE broker` replaces it"
+WARN_SECONDS = 31 * 86_400
 
 _OUT_OF_DATE = {9, 10}  # OpenSSL's verification codes
 _OTHER_HOST = {62, 64}
@@ -48,7 +55,7 @@ def _context(ca_file: str | None, cert_file: str | None, key_file: str | None, d
 
 def distrusted(error: ssl.SSLCertVerificationError, broker: Broker) -> RunError:
     if error.verify_code in _OUT_OF_DATE:
-        reason = "has expired or is not valid yet; renew it, or check this machine's clock"
+        reason = f"has expired or is not valid yet; if this machine's clock is right, {RENEWAL}"
     elif error.verify_code in _OTHER_HOST:
         reason = f"is for another host name than '{broker.host}'"
     else:
@@ -56,13 +63,46 @@ def distrusted(error: ssl.SSLCertVerificationError, broker: Broker) -> RunError:
     return RunError(f"the certificate of the broker at {broker} {reason}")
 
 
+def expiry_warning(what: str, end: float) -> str | None:
+    """`end` is in Unix time."""
+    date = time.strftime("%Y-%m-%d at %H:%M UTC", time.gmtime(end))
+    verb = "expires" if end > time.time() else "expired"
+    return (
+        f"{what} {verb} on {date}, after which nothing can connect; {RENEWAL}"
+        if end < time.time() + WARN_SECONDS
+        else None
+    )
+
+
+def certificate_troubles(broker: Broker) -> list[Trouble] | None:
+    """Of the chain that the broker now presents, up to its authority. None if the broker cannot be asked."""
+    try:
+        with _handshake(broker) as secure:
+            # It is public only from Python 3.13 on, and then gives no dates.
+            chain: Any = getattr(getattr(secure, "_sslobj", None), "get_verified_chain", list)() or ()
+            certificates: list[Any] = [each.get_info() for each in chain] or [secure.getpeercert()]
+    except ssl.SSLCertVerificationError as error:
+        return [Trouble("certificate", f"{distrusted(error, broker)}; nothing can connect again until that is mended")]
+    except (OSError, RunError):
+        return None
+    end = min(ssl.cert_time_to_seconds(each["notAfter"]) for each in certificates)
+    warning = expiry_warning("the broker's certificate, or that of its authority,", end)
+    return [Trouble("certificate", warning)] if warning else []
+
+
+@contextmanager
+def _handshake(broker: Broker) -> Iterator[ssl.SSLSocket]:
+    with (
+        socket.create_connection((broker.host, broker.port), timeout=1) as plain,
+        tls_context(broker).wrap_socket(plain, server_hostname=broker.host) as secure,
+    ):
+        yield secure
+
+
 def certificate_refusal(broker: Broker) -> RunError | None:
     """Shakes hands and listens. In TLS 1.3 the refusal comes after the handshake, where an MQTT client loses it."""
     try:
-        with (
-            socket.create_connection((broker.host, broker.port), timeout=1) as plain,
-            tls_context(broker).wrap_socket(plain, server_hostname=broker.host) as secure,
-        ):
+        with _handshake(broker) as secure:
             secure.recv(1)
     except OSError as error:
         alert = (error.reason or "") if isinstance(error, ssl.SSLError) else ""

@@ -19,6 +19,14 @@ from matsnet.link.presence import parse_presence
 QUIET_SECONDS = 3
 
 
+class AgentStatus(Record, frozen=True):
+    name: str
+    arm: int | float | str | None
+    """In the last round, or where an order keeps it."""
+    readings: dict[str, float]
+    pin: int | float | str | None
+
+
 class Status(Record, frozen=True, omit_defaults=True):
     scenario: str
     trial: int
@@ -34,16 +42,20 @@ class Status(Record, frozen=True, omit_defaults=True):
     troubles: tuple[str, ...] = ()
     staleness: tuple[tuple[str, float, float], ...] = ()
     """For each autonomous agent, the age in seconds of its last reported round, and then of its oldest news."""
+    mode: str = "running"
+    agents: tuple[AgentStatus, ...] = ()
 
     @property
-    def plainest(self) -> Self:
-        """As every watcher knows it."""
-        return structs.replace(self, troubles=(), staleness=())
+    def plainer(self) -> list[Self]:
+        """As the watchers of earlier releases know it."""
+        without_agents = structs.replace(self, staleness=(), mode="running", agents=())
+        return [without_agents, structs.replace(without_agents, troubles=())]
 
     def payloads(self) -> list[bytes]:
-        """A watcher that does not know a key ignores a status that has it, so one without follows it."""
-        versions = dict.fromkeys([self, self.plainest])
-        return [json.dumps([FIRST_PROTOCOL, to_plain(status)]).encode() for status in versions]
+        """A watcher that does not know a key ignores a status that has it, so those without follow it."""
+        return list(
+            dict.fromkeys(json.dumps([FIRST_PROTOCOL, to_plain(each)]).encode() for each in (self, *self.plainer))
+        )
 
 
 def _decode(payload: bytes) -> Status | str | None:
@@ -76,8 +88,8 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
             return "waiting for the coordinator"
         if not isinstance(news, Status):
             return news
-        is_copy = shown is not None and news != shown and news == shown.plainest
-        shown = news
+        is_copy = shown is not None and news != shown and news in shown.plainer
+        shown = shown if is_copy else news
         return None if is_copy else structs.replace(news, troubles=tuple(map(printable, news.troubles)))
 
     while True:

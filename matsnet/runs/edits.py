@@ -2,15 +2,15 @@
 
 import json
 import logging
-import shutil
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from matsnet.compat.journals import convert
-from matsnet.coordinator.store.carry_over import carry_over
+from matsnet.coordinator.store.carry_over import Carried, carry_over, kept_orders
 from matsnet.coordinator.store.journal import JOURNAL_FILE, JOURNAL_FORMAT, Journal
 from matsnet.coordinator.store.run_state import RunState
-from matsnet.core.errors import BadKey, InputError, RunError, listed, log
+from matsnet.core.errors import BadKey, InputError, listed, log
 from matsnet.core.process.files import write_file, write_json
 from matsnet.core.records import to_plain
 from matsnet.experiment.experiment import Experiment
@@ -20,7 +20,6 @@ from matsnet.scenarios.loading.scenario import load_scenario
 from matsnet.scenarios.reading.text_file import read_text
 from matsnet.scenarios.reading.yaml_file import dump_yaml, with_value
 
-BACKUP_FILE = "journal.before-edit.bin"
 EDITS_KEPT = 20
 _WORDS = {"name", "description"}
 """The keys that change no round."""
@@ -48,7 +47,7 @@ def open_journal(folder: Path, experiment: Experiment, past: Past | None, *, res
     data = scenario.written if resuming else scenario_data(folder)
     journal = Journal(folder, _basis(data, experiment))
     try:
-        state = _carried_over(past, experiment) if past and past.differs_from(data) else None
+        state = _edited(past, experiment) if past and past.differs_from(data) else None
         if past and past.format < JOURNAL_FORMAT:
             convert(journal, past.state(), _basis(past.data, past.experiment))
         if resuming and scenario.is_overridden("rounds"):
@@ -78,23 +77,34 @@ def _write_rounds(path: Path, data: Any) -> None:
     write_file(path, text or dump_yaml(data))
 
 
-def _carried_over(past: Past, experiment: Experiment) -> RunState:
-    folder, changed = past.folder, past.changed_keys(experiment.scenario)
-    old, keys = past.state(), set(changed) - _WORDS
+def backup_path(folder: Path) -> Path:
+    """One that no earlier edit has used."""
+    paths = (folder / f"journal.before-edit{f'-{number}' * (number > 1)}.bin" for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def carried_over(past: Past, old: RunState, experiment: Experiment) -> Carried:
+    """This touches no file."""
+    keys = set(past.changed_keys(experiment.scenario)) - _WORDS
     single = all(each.trials == len(each.problem.turns) == 1 for each in (past.experiment, experiment))
     if keys and experiment.simulated and (not old.pulls or (keys == {"rounds"} and not single)):
-        told, state, lost = "it is simulated, so it is played from its start", RunState(experiment), False
+        told = "it is simulated, so it is played from its start"
     elif "warm_start" in keys and not old.pulls:
-        told, state, lost = "no round had been played", RunState(experiment), False
+        told = "no round had been played"
     else:
         _refuse_if_impossible(old, experiment, sorted(keys) if not single else [])
-        state, told, lost = carry_over(old, experiment)
+        return carry_over(old, experiment)
+    new = RunState(experiment)
+    new.orders, unpinned = kept_orders(old, experiment)
+    return Carried(new, told + unpinned, lost=False)
+
+
+def _edited(past: Past, experiment: Experiment) -> RunState:
+    folder, changed, old = past.folder, past.changed_keys(experiment.scenario), past.state()
+    state, told, lost = carried_over(past, old, experiment)
     if lost:
-        try:
-            shutil.copyfile(folder / JOURNAL_FILE, folder / BACKUP_FILE)
-        except OSError as error:
-            raise RunError(f"{folder / BACKUP_FILE}: cannot be written: {error.strerror}") from None
-        told += f"; {BACKUP_FILE} is the journal as it was"
+        write_file(backup := backup_path(folder), (folder / JOURNAL_FILE).read_bytes(), durable=True)
+        told += f"; {backup.name} is the journal as it was"
     if state.experience.is_stopped:
         told += "; no more is played, since `stop` has been met"
     if changed:

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from matsnet.compat.folders import as_begun, reporting_domain
-from matsnet.coordinator.store.journal import JOURNAL_FILE, read_header
+from matsnet.coordinator.store.journal import JOURNAL_FILE, flush, read_header
 from matsnet.coordinator.store.trace import TRACE_FILE
 from matsnet.core.errors import InputError, Interrupted, MatsnetError, RunError
 from matsnet.core.process.files import write_csv, write_file, write_json
 from matsnet.core.process.own_code import NAME_KEYS, OwnCode
+from matsnet.core.process.round_log import LOG_FOLDER
 from matsnet.experiment.experiment import Experiment
 from matsnet.runs.files import (
     DETAILS_FILE,
@@ -42,7 +43,8 @@ _REPORTED = "rounds.csv", "report.html", "regret.png", "reward.png"
 
 
 def claim_for(folder: Path, scenario: Scenario) -> None:
-    claim(folder, [*_AT_END, *_AT_START, *_REPORTED, *scenario.domain.own_files])
+    logs = [LOG_FOLDER] * bool(scenario.settings.site and scenario.settings.site.log)
+    claim(folder, [*logs, *_AT_END, *_AT_START, *_REPORTED, *scenario.domain.own_files])
 
 
 def write_scenario(folder: Path, scenario: Scenario, warmed: Experiment | None = None) -> None:
@@ -116,7 +118,7 @@ def engine_of(folder: Path, *, own_environment: bool) -> str:
     if start.get("own_environment") and not own_environment:
         raise InputError(
             f"{folder}: this run was begun with your own environment; give it again, or its sensors; "
-            f"or move its {JOURNAL_FILE} away to start afresh"
+            f"or move its {JOURNAL_FILE} and {SUMMARY_FILE} away to start afresh"
         )
     return str(start.get("engine"))
 
@@ -130,6 +132,7 @@ def writing_results(folder: Path) -> Iterator[None]:
         raise RunError(f"{folder / RUN_FILE}: cannot be written: {error.strerror}") from None
     with lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
+        flush(folder)
         yield
 
 

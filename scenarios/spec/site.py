@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from matsnet.core.model.guard import PARTNER_SECONDS
 from matsnet.core.model.hypergraph import Arm
 from matsnet.core.model.role import Duties
 from matsnet.scenarios.spec.fields import NUMERIC, Positive, Section, as_arm, as_name
@@ -42,6 +43,8 @@ class SiteSection(Section):
     """Agent → arm, or one arm for all. It is applied when the coordinator is lost, and on stopping."""
     safe_after_seconds: Annotated[float, Field(ge=3, le=1e9), NUMERIC] = Duties().safe_after_seconds
     """How long an agent waits for a silent coordinator before it applies its safe arm; if autonomous, for anyone."""
+    partner_seconds: Annotated[float, Field(ge=0.1, le=1e6), NUMERIC] = PARTNER_SECONDS
+    """How long an agent that must go safe waits for its partners in a rule to make way."""
     silence_seconds: Annotated[float, Field(ge=0.1, le=1e9), NUMERIC] | None = None
     """The longest that autonomous neighbours go without a sign of life. By default 600 rounds, or at most an hour."""
     stall_seconds: Positive = Duties().stall_seconds
@@ -50,6 +53,10 @@ class SiteSection(Section):
     """The longest wait for a round's readings. An environment that takes longer stops the run."""
     context_seconds: Positive = 60
     """How long a context from the equipment stays fresh."""
+    log: bool = False
+    """Whether each round's time, context, arms and readings are kept in the folder `log`."""
+    log_megabytes: Annotated[float, Field(ge=0.01, le=1e6), NUMERIC] = 100
+    """The size of that folder at which its oldest rounds are deleted."""
 
 
 class BaselineSection(Section):

@@ -11,8 +11,8 @@ from helpers import forbidden
 
 import matsnet
 from matsnet.agents.autonomous import account, reporter
-from matsnet.agents.autonomous.claim import Claim
 from matsnet.agents.autonomous.track import Track
+from matsnet.agents.claim import Claim
 from matsnet.agents.methods.propagation import Propagation
 from matsnet.core.errors import MatsnetError
 from matsnet.engines.sim_autonomous import AutonomousSimulation
@@ -39,7 +39,7 @@ def calm_day(**keys):
 )
 def test_credit_is_right_no_rule_is_broken_and_agents_end_at_the_best_of_their_theta(seeds):
     seen = sum(map(play_schedule, seeds), Counter())
-    assert all(seen[what] for what in ("learnt", "dropped", "best", "rules", "restarts", "wipes"))
+    assert all(seen[what] for what in ("learnt", "dropped", "best", "rules", "restarts", "wipes", "pin", "stop"))
 
 
 def test_the_table_of_a_reader_whose_disk_was_wiped_is_no_longer_used():
@@ -163,7 +163,7 @@ def test_no_altered_message_crashes_a_party(seeds):
                 payload = msgpack.packb(fields)
             AutonomousSimulation.post(self, sender, receiver, payload, delay_ms)
 
-        def check_rules(self):
+        def observe(self, name, arm):
             """A party that lies can break them."""
 
     refused = 0

@@ -246,3 +246,43 @@ async def test_equipment_speaks_json_and_only_fresh_readings_are_learnt(spawn):
         await logged("all 2 agents are up")
         coordinator.kill()
         assert (await setpoints(None))["safe"]
+
+
+@needs_mosquitto
+@pytest.mark.slow
+@pytest.mark.parametrize("network", [{}, {"deadline_ms": 100}], ids=["waiting", "going on"])
+async def test_equipment_goes_safe_without_its_agent_and_on_an_order(spawn, network):
+    site = {"equipment": True, "safe_arms": {"pump": "off"}, "safe_after_seconds": 3}
+    deploy_plant(site=site, forbid=[{"pump": "off"}] * (not network), network={"round_ms": 20} | network)
+    start_broker(spawn)
+    keys = dict(
+        line.removeprefix("MQTT_").split("=", 1) for line in Path("site/equipment/equipment.env").read_text().split()
+    )
+    context = ssl.create_default_context(cafile="site/equipment/ca.pem")
+    login = {"username": keys["USER"], "password": keys["PASSWORD"], "tls_context": context}
+    async with aiomqtt.Client(keys["HOST"], int(keys["PORT"]), **login) as plc:
+
+        async def until(condition):
+            async with asyncio.timeout(60):
+                while not condition(setpoints := json.loads((await anext(plc.messages)).payload)):
+                    if setpoints["id"]:
+                        readings = {"flow": 50 * (setpoints["arms"]["pump"] == "high") + setpoints["round"] % 3 / 10}
+                        await plc.publish(keys["READINGS"], json.dumps({"id": setpoints["id"], "readings": readings}))
+            return setpoints
+
+        await plc.subscribe(keys["SETPOINTS"])
+        pump, _, coordinator = (
+            spawn("agent", "site/agent-pump"),
+            spawn("agent", "site/agent-valve"),
+            start_coordinator(spawn),
+        )
+        await until(lambda setpoints: setpoints.get("round", 0) > 60 and setpoints["arms"]["pump"] == "high")
+        pump.kill()
+        found = await until(lambda setpoints: setpoints["arms"]["pump"] == "off")
+        assert bool(found["id"]) == bool(network) and "safe arms" in output(coordinator)
+        spawn("agent", "site/agent-pump")
+        await until(lambda setpoints: setpoints["arms"]["pump"] == "high")
+        spawn("site", "safe", "site/operator")
+        assert await until(lambda setpoints: not setpoints["id"]) == {"id": None, "safe": True, "arms": {"pump": "off"}}
+        spawn("site", "resume", "site/operator")
+        await until(lambda setpoints: setpoints["id"])

@@ -5,6 +5,8 @@ from collections import Counter
 import pytest
 from site_schedule import play_schedule
 
+from matsnet.agents.claim import Claim
+from matsnet.coordinator.site.control import Control
 from matsnet.coordinator.site.intake import Poll
 from matsnet.coordinator.site.roster import Roster
 
@@ -21,6 +23,7 @@ def schedules(seeds, tmp_path):
 def test_nothing_is_lost_counted_twice_or_credited_to_other_arms(first, tmp_path):
     happened = schedules(range(first, first + 40), tmp_path)
     assert happened.keys() >= {"agent", "safe arm", "coordinator", "edit", "contexts", "baseline", "deadline"}
+    assert happened.keys() >= {"forbid", "stop", "pin", "failed move"}
 
 
 # In the first three an agent's word that it is at its arm arrives after it has left and joined again.
@@ -35,3 +38,16 @@ def test_the_schedules_notice_an_agent_that_left_its_arm_unasked(tmp_path, monke
     monkeypatch.setattr(Roster, "is_placed", lambda roster, agent: True)
     with pytest.raises(AssertionError, match="credited to the wrong arms"):
         schedules(range(200), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "fault", "complaint"),
+    [
+        (Claim, "_by_member", lambda claim, rule: ((member, True) for member in rule), "is broken"),
+        (Control, "closed", lambda control, context: {}, "a pin is not kept"),
+    ],
+)
+def test_the_observer_notices_a_short_cut(kind, method, fault, complaint, tmp_path, monkeypatch):
+    monkeypatch.setattr(kind, method, fault)
+    with pytest.raises(AssertionError, match=complaint):
+        schedules(range(400), tmp_path)

@@ -57,10 +57,11 @@ def recording():
 
 def replay(number, hello, received, readings, policy=None):
     """What a new agent sends, as (receiver, bytes), when it is given these messages and these answers of its sensor."""
-    from matsnet.core.process.own_code import own_code  # releases, which only record, have none here
+    from matsnet.agents.equipment import Equipment  # releases, which only record, have neither of these
+    from matsnet.core.process.own_code import own_code
 
     _, _, scenario, actuates, *senses = fields(hello)
-    agent = Agent(number, scenario, actuates=actuates, senses=senses[0] if senses else (), code=own_code(policy))
+    agent = Agent(number, scenario, Equipment(actuates=actuates, senses=senses[0] if senses else ()), own_code(policy))
     agent.connected(0.0)
     for sender, data in received:
         agent.receive(sender, data, 0.0)

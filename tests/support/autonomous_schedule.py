@@ -4,7 +4,6 @@ The plant notes where the equipment really is. Each reading is a number that bel
 reading in the wrong place shows in the ledgers.
 """
 
-import heapq
 import itertools
 import math
 import random
@@ -13,6 +12,7 @@ from collections import Counter
 import msgspec
 import numpy as np
 from helpers import allowed_arms, random_contexts, random_scenario
+from real_equipment import MOVING, PARTNER_MS, RealEquipment
 
 from matsnet.agents.autonomous.agent import AutonomousAgent
 from matsnet.agents.hardware import Sensor
@@ -29,7 +29,6 @@ from matsnet.scenarios.loading.scenario import load_scenario
 
 ROUNDS, ROUND_MS, FAULTS_END_MS, SILENCE_MS = 60, 1000, 45_000, 8000
 NOISE = 1e-4
-MOVING = object()
 
 
 def random_site(seed):
@@ -74,7 +73,11 @@ def random_site(seed):
         coordination["method"] = chance.choice(["dsa", "mgm"])
     if chance.random() < 0.2:
         network |= chance.choice([{"topology": "groups"}, {"max_message_bytes": 60}])
-    return scenario | keys | {"site": {"silence_seconds": SILENCE_MS / 1000}}
+    site = {"silence_seconds": SILENCE_MS / 1000, "partner_seconds": PARTNER_MS / 1000}
+    if chance.random() < 0.3:
+        safe_arms = {name: chance.choice(arms) for name, arms in scenario["agents"].items() if chance.random() < 0.7}
+        site |= {"safe_arms": safe_arms, "safe_after_seconds": 9}
+    return scenario | keys | {"site": site}
 
 
 class Plant:
@@ -110,39 +113,47 @@ class Plant:
         return readings
 
 
-class BadDay(AutonomousSimulation):
-    """Processes die, disks are wiped, clocks differ and drift, and equipment is slow."""
+class BadDay(RealEquipment, AutonomousSimulation):
+    """Processes die, disks are wiped, clocks differ and drift, equipment is slow and fails, and orders come."""
 
     def __init__(self, seed, scenario=None):
+        self.has_faults = scenario is None
         self.chance = chance = random.Random(f"day {seed}")
         self.scenario = scenario = scenario or random_site(seed)
         experiment = make_experiment(load_scenario(scenario, {}))
         if experiment.problem.schedule and cornered(experiment.problem):
             self.scenario = scenario = scenario | {"forbid": []}
             experiment = make_experiment(load_scenario(scenario, {}))
-        # Where all agents change their arms at once, one that is dead or slow could break a rule.
-        self.must_keep_up = scenario["forbid"] and {"contexts", "baseline"} & scenario.keys()
         self.plant, self.names = Plant(scenario, chance), experiment.problem.agents
-        self.agenda, self.order, self.disks, self.down, self.wiped = [], itertools.count(), {}, set(), set()
-        self.moving, self.passing, self.restarts = {}, {}, 0
+        self.at, self.name_of, self.disks, self.wiped, self.restarts = (
+            self.plant.at,
+            self.names.__getitem__,
+            {},
+            set(),
+            0,
+        )
+        self.install(experiment := experiment.fed_by(Feed.SENSORS).guarded(applies=True))
         self.clocks = [(chance.uniform(-30, 30), chance.uniform(-19, 19) / (ROUNDS * ROUND_MS)) for _ in self.names]
         calls = UserCalls(None, None)
         sensors = {agent: Sensor(name, self.plant, calls) for agent, name in enumerate(self.names)}
-        job = Job(experiment.fed_by(Feed.SENSORS), sensors=sensors, actuators=dict.fromkeys(sensors, print))
+        job = Job(experiment, sensors=sensors, actuators=dict.fromkeys(sensors, print))
         self.addresses = Addresses(experiment.fingerprint, self.names)
         super().__init__(job, job.state)
-        may_die = [] if self.must_keep_up else list(sensors)
         for _ in range(chance.choice([0, 0, 1, 4])):
-            party, start = chance.choice([*may_die, COORDINATOR]), chance.uniform(2000, FAULTS_END_MS - 8000)
+            party, start = chance.choice([*sensors, COORDINATOR]), chance.uniform(2000, FAULTS_END_MS - 8000)
             self.later(start, self.kill, party, start + chance.uniform(1, 8000), chance.random() < 0.25)
-        for number in range(ROUNDS):
-            self.later(500 + (number + 0.55) * ROUND_MS, self.check_rules)
+        for _ in range(chance.choice([0, 0, 1, 3])):
+            start = chance.uniform(2000, FAULTS_END_MS - 15_000)
+            event, *who = chance.choice(
+                [[self.random_order], *([each, chance.choice([*sensors])] for each in (self.stop, self.deafen))]
+            )
+            self.later(start, event, *who, start + chance.uniform(1, 12_000))
+
+    def may_stop(self):
+        return self.has_faults and 2000 < self.now_ms < FAULTS_END_MS - 15_000
 
     def start_coordinator(self, state, addresses=None):
         super().start_coordinator(state, self.addresses)
-
-    def later(self, time_ms, action, *arguments):
-        heapq.heappush(self.agenda, (time_ms, next(self.order), action, arguments))
 
     def kill(self, party, until_ms, wipes):
         if party not in self.down:
@@ -157,6 +168,8 @@ class BadDay(AutonomousSimulation):
             state.load(msgspec.msgpack.decode(msgspec.msgpack.encode(state.save())))
             self.start_coordinator(state)
             return
+        if wipes:
+            del self.parties[party]
         agent = self.parties[party] = self.new_agent(party)
         if wipes:
             self.disks[party] = {}
@@ -164,6 +177,7 @@ class BadDay(AutonomousSimulation):
         elif self.disks.get(party):
             agent.restore({key: msgspec.msgpack.decode(row) for key, row in self.disks[party].items()}, self.now_ms)
         self._start(self.party(party))
+        self.settle(agent)
 
     def party(self, number):
         party, self.plant.now_ms = super().party(number), self.now_ms
@@ -172,15 +186,6 @@ class BadDay(AutonomousSimulation):
             offset_ms, drift = self.clocks[number]
             party.unix_ms = offset_ms + drift * min(self.now_ms, ROUNDS * ROUND_MS)
         return party
-
-    def step(self):
-        if self.agenda and (not self._events or self.agenda[0][0] <= self._events[0][0]):
-            self.now_ms, _, action, arguments = heapq.heappop(self.agenda)
-            action(*arguments)
-        elif self._events[0][2] in self.down:
-            heapq.heappop(self._events)
-        else:
-            super().step()
 
     def post(self, sender, receiver, payload, delay_ms):
         if not (sender == COORDINATOR and isinstance(message := decode(payload), Stop) and message.last):
@@ -199,36 +204,12 @@ class BadDay(AutonomousSimulation):
 
     def _work(self, agent):
         self.save(agent)
-        if (move := agent.to_apply) and agent.number not in self.moving:
-            name, before = self.names[agent.number], self.plant.at.get(self.names[agent.number], MOVING)
-            self.moving[agent.number], self.passing[name] = move, {before, move.arm} - {MOVING}
-            self.plant.at[name] = MOVING if before != move.arm else before
-            slow = self.chance.random() < 0.05 and not self.must_keep_up
-            self.later(self.now_ms + self.chance.uniform(0, 1500 if slow else 100), self.arrive, agent, move)
-            if not self.must_keep_up:
-                self.check_rules()
-        if question := agent.to_sense:
-            agent.sensed(question, self._job.sensors[agent.number].answer(question), self.now_ms)
-
-    def arrive(self, agent, move):
-        name = self.names[agent.number]
-        self.plant.at[name], self.passing[name] = move.arm, {move.arm}
-        del self.moving[agent.number]
-        if agent.number not in self.down:
-            now = self.party(agent.number)
-            if now is agent:
-                agent.applied(move, self.now_ms)
-            self._work(now)
-            self._collect(now)
-
-    def check_rules(self):
-        """Equipment that is moving counts as being at both ends of its move."""
-        for rule in self.scenario["forbid"]:
-            assert not all(arm in self.passing.get(name, ()) for name, arm in rule.items()), f"{rule} is broken"
+        super()._work(agent)
 
     def play(self):
-        while not self.coordinator.finished:
-            self.step()
+        with self.listening():
+            while not self.coordinator.finished:
+                self.step()
         return self
 
     def situations(self):
@@ -251,7 +232,10 @@ class BadDay(AutonomousSimulation):
         """Every reading reaches the coordinator once, and is learnt or counted as dropped."""
         state = self._job.state
         reported, count, total = state.counts.autonomy, self.plant.count.total(), self.plant.total.total()
-        assert state.pulls == ROUNDS and not state.counts.garbage and not reported.forbidden_rounds
+        assert state.pulls == ROUNDS and not state.counts.garbage
+        assert (
+            not reported.forbidden_rounds or self.events["broken and named"] or self.scenario["site"].get("safe_arms")
+        )
         if self.wiped:
             assert reported.readings <= count
         elif "contexts" not in self.scenario:  # where an agent that misses the context cannot tell which readings count
@@ -291,4 +275,6 @@ def play_schedule(seed):
         day.check_best()
     dropped = day._job.state.counts.autonomy.dropped.get("unconfirmed", 0)
     rules, wipes = len(day.scenario["forbid"]), len(day.wiped)
-    return Counter(learnt=learnt, dropped=dropped, best=int(is_plain), rules=rules, restarts=day.restarts, wipes=wipes)
+    return day.events + Counter(
+        learnt=learnt, dropped=dropped, best=int(is_plain), rules=rules, restarts=day.restarts, wipes=wipes
+    )

@@ -10,6 +10,8 @@ from collections import Counter, defaultdict
 from itertools import count, product
 from math import isclose, isnan
 
+from real_equipment import PARTNER_MS, RealEquipment
+
 import matsnet
 from matsnet.agents.hardware import Sensor
 from matsnet.coordinator.events import Played
@@ -54,9 +56,20 @@ def random_site(chance):
         "seed": chance.randrange(1000),
         "policy": chance.choice(["auto", "mats"]),
         "coordination": {"hold": chance.choice([0, 1.5]), **chance.choice([{}] * 5 + [{"method": "max-sum"}])},
-        "site": {"safe_arms": {name: "safe" for name in agents if chance.random() < 0.4}},
+        "site": {
+            "safe_arms": {name: "safe" for name in agents if chance.random() < 0.4},
+            "partner_seconds": PARTNER_MS / 1000,
+        },
         **({"baseline": {"share": 0.3, "arms": "x"}} if chance.random() < 0.3 else {}),
     }
+
+
+def random_rules(scenario, chance):
+    """Which leave `x` to all."""
+    agents = scenario["agents"]
+    sizes = (min(chance.choice([2, 2, 2, 3]), len(agents)) for _ in range(chance.choice([0, 1, 2, 5])))
+    rules = [{name: chance.choice(agents[name]) for name in chance.sample(list(agents), size)} for size in sizes]
+    return [rule for rule in rules if set(rule.values()) != {"x"}]
 
 
 def random_network(chance):
@@ -93,11 +106,13 @@ def edited(scenario, chance, new_name):
         {"groups": groups[None]} if None in groups else {"contexts": {k: {"groups": v} for k, v in groups.items()}}
     )
     safe_arms = {name: arm for name, arm in scenario["site"]["safe_arms"].items() if name in agents}
-    return scenario | problem | {"agents": agents, "rounds": scenario["rounds"] + 2, "site": {"safe_arms": safe_arms}}
+    forbid = [rule for rule in scenario.get("forbid", ()) if all(rule[name] in agents.get(name, ()) for name in rule)]
+    site = scenario["site"] | {"safe_arms": safe_arms}
+    return scenario | problem | {"agents": agents, "rounds": scenario["rounds"] + 2, "site": site, "forbid": forbid}
 
 
 def sensed(scenario):
-    return make_experiment(matsnet.load(scenario)).fed_by(Feed.SENSORS)
+    return make_experiment(matsnet.load(scenario)).fed_by(Feed.SENSORS).guarded(applies=True)
 
 
 class Meter:
@@ -112,7 +127,7 @@ class Meter:
     def read(self, agent, round, context):
         site = self.site
         mine = [group for group in groups_in(site.scenario)[context] if min(group["agents"]) == agent]
-        at = site.positions
+        at = site.at
         return {
             each["name"]: value(context, each["name"], {name: at.get(name) for name in each["agents"]}, round)
             for each in mine
@@ -122,21 +137,40 @@ class Meter:
         return context_in(self.site.scenario, self.site.coordinator.state.pulls)
 
 
-class Site(Simulation):
+class Site(RealEquipment, Simulation):
+    usual_ms, failing_share = 5, 0.01
+
     def __init__(self, scenario, folder=None, chance=None):
         self.scenario, self.folder, self.chance = scenario, folder, chance
         self.numbers = {name: number for number, name in enumerate(scenario["agents"])}
-        self.positions, self.rewards, self.rounds = {}, defaultdict(list), []
-        self.happened, self.lost_readings = Counter(), 0
+        self.at, self.rewards, self.rounds = dict.fromkeys(self.numbers, "x"), defaultdict(list), []
+        self.happened, self.lost_readings, self.held = Counter(), 0, {}
         self.experiment, self.journal = sensed(scenario), None
+        self.install(self.experiment)
         self.job = Job(self.experiment, actuators={}, sensors={})
         for name in self.numbers:
             self._equip(name)
         super().__init__(self.job, self._recovered())
 
     def _equip(self, name):
-        self.job.actuators[self.numbers[name]] = lambda arm: self.positions.__setitem__(name, arm)
+        self.job.actuators[self.numbers[name]] = print
         self.job.sensors[self.numbers[name]] = Sensor(name, Meter(self), Meter(self))
+
+    def name_of(self, number):
+        return list(self.numbers)[number]
+
+    def may_stop(self):
+        return "deadline_ms" not in self.scenario["network"] and self.events["failed move"] < 2
+
+    def revive(self, number, wipes):
+        self.down.discard(number)
+        self.start_agent(number)
+        self.settle(self.parties[number])
+
+    def cut_off(self, equipment, number, is_cut_off):
+        if (agent := self.parties[number]).equipment is equipment and number not in self.down:
+            agent.cut_off(is_cut_off, self.now_ms)
+            self.settle(agent)
 
     def _recovered(self):
         self.close()
@@ -152,6 +186,8 @@ class Site(Simulation):
         self.rounds.append(number)
         assert context.name == context_in(self.scenario, number)
         arms, is_baseline = context.graph.named(seen.arms), state.experience.plays_baseline(seen.context)
+        assert self.held.items() & self.pins.items() <= arms.items(), "a pin is not kept"
+        self.held = dict(self.pins)
         unsure = {*event.unsure, *(() if is_baseline else state.experience.holds(seen.context)[0].unsure)}
         for index, (group, reward) in enumerate(zip(groups_in(self.scenario)[context.name], seen.rewards, strict=True)):
             local = {name: arms[name] for name in group["agents"]}
@@ -168,13 +204,19 @@ class Site(Simulation):
         if not lost and receiver in self.parties:
             super().post(sender, receiver, payload, delay_ms)
 
+    def command(self, action, name, arm):
+        self.held = {}  # the round that is being played need not have the pin
+        super().command(action, name, arm)
+
     def restart_coordinator(self, *, edit=False):
         if edit:
             old = run_state.RunState(self.experiment, JournalReader(self.folder))
             self.scenario = edited(self.scenario, self.chance, f"n{self.happened['edit']}")
             self.experiment = sensed(self.scenario)
             self.journal.compact(carry_over(old, self.experiment).state.save())
-            alive = self._local_arms()
+            alive, self.held = self._local_arms(), {}
+            self.pins = {name: arm for name, arm in self.pins.items() if arm in self.scenario["agents"].get(name, ())}
+            self.warnings += self.experiment.warnings
             self.rewards = defaultdict(list, {key: some for key, some in self.rewards.items() if key in alive})
         else:
             (self.folder / "journal.new").write_bytes(b"half a compaction")
@@ -191,23 +233,35 @@ class Site(Simulation):
 
     def misfortune(self):
         chance, name = self.chance, self.chance.choice(list(self.scenario["agents"]))
-        kind = chance.choice(["agent", "safe arm", "coordinator", "edit"])
+        kind = chance.choice(["agent", "safe arm", "coordinator", "edit", "stop", "deaf", "order"])
+        number, until_ms = self.numbers[name], self.now_ms + chance.choice([5, 300, 15_000]) * chance.random()
         if kind in ("coordinator", "edit"):
             self.restart_coordinator(edit=kind == "edit")
         elif kind == "safe arm" and name in self.scenario["site"]["safe_arms"]:
-            self.positions[name], agent = "safe", self.parties[self.numbers[name]]
-            agent.leave_place(self.now_ms)
-            self._collect(agent)
-        else:
-            self.start_agent(self.numbers[name])
+            self.cut_off(equipment := self.parties[number].equipment, number, True)
+            self.later(until_ms, self.cut_off, equipment, number, False)
+            if chance.random() < 0.3:
+                self.deafen(number, until_ms)
+        elif kind == "stop" and self.may_stop():
+            self.stop(number, until_ms)
+        elif kind == "deaf":
+            self.deafen(number, until_ms)
+        elif kind == "order":
+            self.random_order(until_ms)
+        elif number not in self.down:
+            self.revive(number, False)
             kind = "agent"
         self.happened[kind] += 1
 
     def play(self, most_steps=300_000):
+        with self.listening():
+            return self._play(most_steps)
+
+    def _play(self, most_steps):
         for _ in range(most_steps):
             if self.coordinator.finished:
                 return self
-            unlucky = self.chance and self.happened.total() < 4 and self.chance.random() < 0.02
+            unlucky = self.chance and self.happened.total() < 5 and self.chance.random() < 0.015
             if unlucky and not self.coordinator.state.experience.complete:
                 self.misfortune()
             try:
@@ -240,7 +294,11 @@ class Site(Simulation):
             assert stored.statistics.pulls[arm] == len(rewards)
             assert isclose(stored.statistics.means[arm], sum(rewards) / max(len(rewards), 1))
         for position, name in enumerate(self.scenario["agents"]):
-            assert self.parties[self.numbers[name]].assignment.beliefs.statistics.pack() == stored.totals(position)
+            agent, may_be_away = self.parties[self.numbers[name]], self.events["stop"] or self.happened["safe arm"]
+            if getattr(agent, "assignment", None) and agent.finished:
+                assert agent.assignment.beliefs.statistics.pack() == stored.totals(position)
+            else:
+                assert may_be_away or self.events["safe"] or self.happened["deaf"]
 
     @property
     def trajectory(self):
@@ -251,12 +309,16 @@ def play_schedule(seed, folder):
     """Raises if anything is lost, counted twice or credited wrongly. Returns what the schedule had in it."""
     chance = random.Random(seed)
     scenario, network = random_site(chance), random_network(chance)
+    if "deadline_ms" not in network and "method" not in scenario["coordination"]:
+        scenario["forbid"] = random_rules(scenario, chance)
     site = Site(scenario | {"network": network}, folder, chance)
     try:
         site.play().check()
     finally:
         site.close()
-    if not (site.happened["edit"] or "deadline_ms" in network):
+    if not (site.happened["edit"] or site.events["pin"] or "deadline_ms" in network):
         assert site.trajectory == Site(scenario).play().trajectory
-    features = [key for key in ("contexts", "baseline") if key in scenario] + ["deadline"] * ("deadline_ms" in network)
-    return site.happened + Counter(features) + Counter(rounds=len(site.rounds))
+    features = [key for key in ("contexts", "baseline", "forbid") if scenario.get(key)] + ["deadline"] * (
+        "deadline_ms" in network
+    )
+    return (site.happened | site.events) + Counter(features) + Counter(rounds=len(site.rounds))

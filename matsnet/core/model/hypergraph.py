@@ -101,6 +101,15 @@ class Hypergraph:
     def named(self, joint: Sequence[int]) -> dict[str, Arm]:
         return {name: arms[arm] for name, arms, arm in zip(self.agents, self.arms, joint, strict=True)}
 
+    def text(self, rule: Rule) -> str:
+        pairs = zip(rule.members, rule.arms, strict=True)
+        return rule_text({self.agents[member]: [self.arms[member][arm] for arm in arms] for member, arms in pairs})
+
+
+def rule_text(banned: Mapping[str, Sequence[Arm]]) -> str:
+    """As a scenario would write it."""
+    return "{" + ", ".join(f"{name}: {arms[0] if len(arms) == 1 else arms}" for name, arms in banned.items()) + "}"
+
 
 def masks(rules: Iterable[Rule], sizes: Sizes) -> dict[Scope, bytearray]:
     """One table for each set of agents that rules are over, with 1 where any of them forbids."""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from msgspec import Meta, structs
 
 from matsnet.core import limits
+from matsnet.core.model.guard import Guard
 from matsnet.core.model.hypergraph import Arm, Prior, Rule, Scope
-from matsnet.core.records import Record
+from matsnet.core.records import Record, to_plain
 
 AgentNumber = Annotated[int, Meta(ge=0, lt=limits.MAX_AGENTS)]
 Bits = Literal[2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 32, 64]
@@ -215,6 +216,13 @@ class Duties(Record, frozen=True):
     safe_after_seconds: Seconds = 30.0
     """How long the coordinator may be silent before the safe arm is applied."""
     stall_seconds: Seconds = 10.0
+    guard: Guard | None = None
+    log_megabytes: Annotated[float, Meta(gt=0)] | None = None
+    """If it is to log its rounds."""
+
+    def plain(self) -> dict[str, Any]:
+        """Without the last two unless they are set, since an agent of release 0.2.0 does not know them."""
+        return {key: value for key, value in to_plain(self).items() if value is not None or key == "safe_arm"}
 
 
 class Factor(NamedTuple):

@@ -1,11 +1,12 @@
 """Writes files whole or not at all, with users' text kept as text; and reads JSON that has a format number."""
 
 import csv
+import fcntl
 import io
 import json
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,25 @@ def write_file(path: Path, content: str | bytes, *, durable: bool = False) -> No
         with suppress(OSError):
             draft.unlink()
         raise RunError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def taking(folder: Path) -> Iterator[bool]:
+    """Locks a folder for this process. Gives false if another has it; and true where the file system has no locks."""
+    descriptor, is_ours = os.open(folder, os.O_RDONLY), True
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        is_ours = not isinstance(error, BlockingIOError)
+    try:
+        yield is_ours
+    finally:
+        os.close(descriptor)
+
+
+def is_taken(folder: Path) -> bool:
+    with taking(folder) as is_ours:
+        return not is_ours
 
 
 def write_json(path: Path, data: Any, indent: int | None = None) -> None:

@@ -6,6 +6,7 @@ it, so a run that needs nothing new can be joined by any agent.
 
 import struct
 from collections.abc import Sequence
+from enum import StrEnum
 from types import NoneType
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import msgpack
 
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_MESSAGE_BYTES, MAX_THETA
+from matsnet.core.records import from_plain
 
 FIRST_PROTOCOL, PROTOCOL = 1, 3
 
@@ -68,7 +70,7 @@ class Open(NamedTuple):
     """θ for the agent's local arms in this context, in place of its own draw, as `packed_theta` writes it."""
 
     def starting_at(self, last: list[int]) -> "Open":
-        return self._replace(closed=None if self.context is None else self.closed or [], last=last)
+        return self._replace(closed=self.closed if self.context is None else self.closed or [], last=last)
 
 
 def packed_theta(values: Sequence[float]) -> bytes:
@@ -288,11 +290,59 @@ class Traced(NamedTuple):
     fate: str
 
 
+class Position(NamedTuple):
+    """Between partners in a rule: where the sender's equipment is, and where it is going."""
+
+    number: int
+    """Its upper bits name the sender's process."""
+    seen: int
+    """The latest `number` that it has had from the receiver."""
+    asks: bool
+    at: list[Any]
+    """The arms at which it may be. There are none if the agent has no equipment."""
+    claimed: list[Any]
+    """The arm that it will go to as soon as it may, if any; and likewise the arm at which it wants to end."""
+    wanted: list[Any]
+    rank: int
+    depth: int
+    is_parked: bool
+
+
+class Mode(StrEnum):
+    RUNNING, PAUSED, SAFE = "running", "paused", "safe"
+
+
+class Order(NamedTuple):
+    """Coordinator to agent: all that the operator asks of it."""
+
+    serial: int
+    mode: str
+    pin: list[Any]
+    """Its arm, if it is pinned."""
+    is_free: bool
+    """Whether the site is running and nobody is pinned."""
+
+
+def checked_order(fields: object) -> Order:
+    serial, mode, pin, is_free = from_plain(tuple[int, Mode, list[int | float | str], bool], fields)
+    return Order(serial, mode.value, pin[:1], is_free)
+
+
+class Obeyed(NamedTuple):
+    serial: int
+    is_done: bool
+    at: list[Any]
+    """The arm at which its equipment rests, if it knows."""
+
+
+NO_ORDER = Order(0, "running", [], True)
 READING, CONTEXT, IN_PLACE, FAULT = "reading", "context", "in_place", "fault"
 
 Message = (
-    Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure | Sense | Sensed
-) | (Appoint | News | Outlook | Digest | Receipt | Scene | Stance | Paid | Carry | Carried | Traced)
+    (Hello | Setup | Open | Stop | Exchange | Ask | Action | Report | Apply | Applied | Failure | Sense | Sensed)
+    | (Appoint | News | Outlook | Digest | Receipt | Scene | Stance | Paid | Carry | Carried | Traced)
+    | (Position | Order | Obeyed)
+)
 
 _EXCHANGE: dict[tuple[type, ...], int] = {(int, int, int, bytes): 1, (int, int, int, bytes, int): 2}
 _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
@@ -312,9 +362,10 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
         **{
             (int, int, int, rewards, *middle, *end): 3
             for rewards in (list, bytes)
-            for middle in ((int, int, int, list, list), (NoneType,) * 5)
+            for middle in ((int, int, int, list, list), (NoneType,) * 5, (*(NoneType,) * 4, list))
             for end in ((list,), (list, list), (NoneType, list))
         },
+        **{(int, int, int, rewards, *(NoneType,) * 4, list): 3 for rewards in (list, bytes)},
         **{(int, int, int, each, int, int, int, list, NoneType, NoneType, list): 3 for each in (list, bytes)},
         **{
             (int, int, int, rewards, int, int, int, list, *middle, NoneType, bytes): 3
@@ -345,6 +396,9 @@ _VERSIONS: dict[Any, dict[tuple[type, ...], int]] = {
     Carry: {(int, bool, bytes): 3},
     Carried: {(int, bytes): 3},
     Traced: {(int, int, int, str): 3},
+    Position: {(int, int, bool, list, list, list, int, int, bool): 3},
+    Order: {(int, str, list, bool): 3},
+    Obeyed: {(int, bool, list): 3},
 }
 """For each kind, the types that its fields may have, and the version that has those."""
 _CLASSES = list(_VERSIONS)  # a kind's code on the wire is its position here
@@ -358,8 +412,8 @@ _SHAPES = {
 """From a header and the types of all fields, to the kind and the fields that its version leaves out."""
 CODES = {kind: code for code, kind in enumerate(_CLASSES)}
 KINDS = [kind.__name__.lower() for kind in _CLASSES]
-MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure, Appoint})
-"""These start and end a run. Emulated faults leave them alone, and round figures leave them out."""
+MANAGEMENT = frozenset({Hello, Setup, Stop, Report, Failure, Appoint, Position, Order, Obeyed})
+"""These start, end and guard a run. Emulated faults leave them alone, and round figures leave them out."""
 PHYSICS = frozenset({Scene, Stance, Paid, Carry, Carried, Traced})
 """These pass between a party and a simulation of its world or its radio. They suffer no faults, and are not counted."""
 _pack = msgpack.Packer().pack  # `packb` would allocate a buffer for every message

@@ -47,8 +47,8 @@ class Party(ABC):
     def __init__(self, number: int) -> None:
         self.number = number
         self.wake_ms = math.inf
-        self.air_ms = math.inf
-        """`tick` is next due at the sooner of these two. The second is for the party that holds the emulated air."""
+        self.side_ms = math.inf
+        """`tick` is next due at the sooner of these two. The second is for an agent's equipment or the emulated air."""
         self.finished = False
         self.garbage = 0
         self.now_ms = 0.0

@@ -1,12 +1,14 @@
 """Finds which columns of a log give arms, rewards and the context."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from matsnet.core.errors import InputError, listed
+from matsnet.core.model.hypergraph import Scope
 from matsnet.scenarios.problem import Problem
 from matsnet.scenarios.reading.account import Account
 from matsnet.scenarios.reading.rows import Grid, Header, best_header
@@ -47,6 +49,7 @@ def find_columns(path: Path, problem: Problem, account: Account) -> Columns:
 
 
 def _meanings(names: _Names, suffixes: Mapping[str, str], title: str) -> list[Column]:
+    title = title.removeprefix("'") if title[1:2] in "=+-@" else title  # as `csv_text` protects it
     found = [(kind, name) for kind, known in names.items() if (name := find(title, known))]
     if found or not (parts := re.fullmatch(r"(.*)[ ._-]([a-zA-Z]+)", title)):
         return found
@@ -65,11 +68,28 @@ def _places(titles: list[str], meanings: list[list[Column]], where: str) -> dict
     return places
 
 
+def _paid_agents(problem: Problem, places: Collection[Column]) -> Collection[int]:
+    """Those whose arms the log's rewards need. An adviser learns only from whole rounds."""
+    interpreter, by_readings = new_interpreter(problem), defaultdict[tuple[str, ...], list[Scope]](list)
+    for number, context in enumerate(problem.contexts):
+        for place, group in enumerate(context.graph.groups):
+            if all((REWARD, name) in places for name in interpreter.paid_by(number, place)):
+                by_readings[tuple(interpreter.paid_by(number, place))].append(group.members)
+
+    def lacking(members: Scope) -> int:
+        return sum((ARM, problem.agents[member]) not in places for member in members)
+
+    # A group's name may stand for other members in another context.
+    paid = {member for scopes in by_readings.values() for member in min(scopes, key=lacking)}
+    return paid if paid and not problem.adviser else range(len(problem.agents))
+
+
 def _check(columns: Columns, names: _Names, problem: Problem, account: Account) -> None:
     """Refuses a log that lacks what every row needs, and tells of the rest."""
     (grid, number, _), places = columns
     most_arms = map(max, zip(*(context.graph.sizes for context in problem.contexts), strict=True))
-    needed = [(ARM, name) for name, arms in zip(problem.agents, most_arms, strict=True) if arms > 1]
+    paid = _paid_agents(problem, places)
+    needed = [(ARM, problem.agents[agent]) for agent, arms in enumerate(most_arms) if arms > 1 and agent in paid]
     needed += [(CONTEXT, part) for part in names[CONTEXT]]
     if absent := [name for kind, name in needed if (kind, name) not in places]:
         what = "each agent's arm" + (" and for the context" if problem.schedule else "")
@@ -78,6 +98,7 @@ def _check(columns: Columns, names: _Names, problem: Problem, account: Account) 
     unpaid = [name for name in names[REWARD] if (REWARD, name) not in places]
     if len(unpaid) == len(names[REWARD]):
         raise InputError(f"{grid.where(number)}: no column has rewards; name each after one of {listed(unpaid)}")
-    if unpaid:
+    if unpaid and len(paid) == len(problem.agents):  # or else it is the log of one agent's own groups
         account.warnings.append(f"{grid.name}: there is no column of rewards for {listed(unpaid)}")
-    columns.header.tell_ignored(places.values(), account)
+    stamps = [place for place, title in enumerate(columns.header.titles[:2]) if title == ("time", "round")[place]]
+    columns.header.tell_ignored([*places.values(), *stamps * (len(stamps) == 2)], account)

@@ -9,11 +9,13 @@ from matsnet.core.errors import BadKey, InputError, counted, listed
 from matsnet.core.model.policies import LINKED
 from matsnet.core.model.statistics import Statistics
 from matsnet.experiment.experiment import Experiment, make_experiment
-from matsnet.runs.files import is_ahead_of_its_results
+from matsnet.runs.files import RUN_FILE, SCENARIO_FILE, SUMMARY_FILE, is_ahead_of_its_results
 from matsnet.runs.learner_file import is_a_learner, unpacked
 from matsnet.runs.learnt_file import LEARNT_FILE, Stored, read_learnt
 from matsnet.runs.warm.reward_log import read_log
 from matsnet.scenarios.reading.account import Account
+
+_OF_A_RUN = RUN_FILE, SCENARIO_FILE, SUMMARY_FILE, LEARNT_FILE
 
 
 def warmed(experiment: Experiment, in_journal: Callable[[Path], Stored]) -> Experiment:
@@ -22,7 +24,7 @@ def warmed(experiment: Experiment, in_journal: Callable[[Path], Stored]) -> Expe
     if (path := scenario.warm_start) is None:
         return experiment
     if not path.exists():
-        cause = f"{path} does not exist; give a run folder, a saved learner or a CSV log"
+        cause = f"{path} does not exist; give a run folder, a saved learner, a CSV log or a folder of logs"
         raise scenario.error(BadKey(("warm_start",), cause))
     stored, adviser = _stored(path, in_journal), experiment.adviser(b"")
     if stored is None:
@@ -44,6 +46,8 @@ def warmed(experiment: Experiment, in_journal: Callable[[Path], Stored]) -> Expe
 
 def _stored(path: Path, in_journal: Callable[[Path], Stored]) -> Stored | None:
     """None for a log."""
+    if path.is_dir() and not any((path / name).exists() for name in _OF_A_RUN) and any(path.rglob("*.csv")):
+        return None
     if path.is_dir():
         is_written = (path / LEARNT_FILE).exists() and not is_ahead_of_its_results(path)
         return read_learnt(path / LEARNT_FILE) if is_written else in_journal(path)
