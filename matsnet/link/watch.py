@@ -3,6 +3,8 @@
 import asyncio
 import contextlib
 import json
+import math
+import time
 from collections.abc import Callable
 from typing import Self
 
@@ -17,6 +19,8 @@ from matsnet.link.mqtt import connect
 from matsnet.link.presence import parse_presence
 
 QUIET_SECONDS = 3
+FULLER_SECONDS = 1.5
+"""The first status that is heard may be a plainer copy, so a full one is waited for."""
 
 
 class AgentStatus(Record, frozen=True):
@@ -74,13 +78,14 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
     """`show` gets each status, or the reason that there is none, and returns whether to go on."""
     inbox: asyncio.Queue[bytes] = asyncio.Queue(16)
     shown: Status | None = None
+    first_heard = math.inf
 
     def deliver(topic: str, payload: bytes, retained: bool) -> None:
         with contextlib.suppress(asyncio.QueueFull):
             inbox.put_nowait(payload)
 
     async def next_news() -> Status | str | None:
-        nonlocal shown
+        nonlocal shown, first_heard
         try:
             async with asyncio.timeout(QUIET_SECONDS):
                 news = _decode(await inbox.get())
@@ -88,6 +93,9 @@ async def follow(access: Access, show: Callable[[Status | str], bool]) -> None:
             return "waiting for the coordinator"
         if not isinstance(news, Status):
             return news
+        first_heard = min(first_heard, time.monotonic())
+        if not (news.agents or shown) and time.monotonic() < first_heard + FULLER_SECONDS:
+            return None
         is_copy = shown is not None and news != shown and news in shown.plainer
         shown = shown if is_copy else news
         return None if is_copy else structs.replace(news, troubles=tuple(map(printable, news.troubles)))
