@@ -177,7 +177,7 @@ class DeployedAgent(AgentDriver):
             elif not equipment.is_leaving:
                 troubles += self._mind_coordinator(own["seconds_since_coordinator"]) + equipment.troubles(now_ms())
             for partner in equipment.interlock.unheard if equipment.interlock else ():
-                self.send(partner, Presence("ping").encode())  # one of an earlier release answers only this
+                self.send(partner, Presence("ping").encode())  # one that speaks an earlier protocol answers only this
             own |= {"at_safe_arm": equipment.safe_arm is not None, "failed_moves_total": self._failures}
             self.health.report(f"agent {self.access.party}", troubles)
             for figure, value in own.items():

@@ -118,7 +118,7 @@ class Interlock:
             peer.told, peer.fresh_after = Position(-1, 0, False, [], [], [], CHOSEN, 0, True), -1
             peer.unanswered_ms, self._claim.partners[partner] = math.inf, Partner((), None)
             name = self.guard.by_number[partner].name
-            log.warning("%s is of an earlier release, so its moves are not ordered with those of %s", name, self._name)
+            log.warning("%s speaks an earlier protocol, so its moves are not ordered with %s's", name, self._name)
 
     def speak(self, send: Callable[[int, Position], None], now_ms: float) -> float:
         """Says what is due. Returns when it has to be minded again."""

@@ -6,9 +6,9 @@ import msgspec
 
 from matsnet.coordinator.protocol.machine import Coordinator
 from matsnet.core.errors import listed, log, printable
+from matsnet.core.wire.commands import Answer, Command
 from matsnet.core.wire.messages import Mode
 from matsnet.experiment.feed import Feed
-from matsnet.link.operator import Answer, Command
 
 REMEMBERED = 100
 

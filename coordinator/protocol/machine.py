@@ -13,6 +13,7 @@ from matsnet.coordinator.site.roster import checked_traffic
 from matsnet.core.errors import BadMessage, RunError, printable
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble
+from matsnet.core.wire.commands import Command
 from matsnet.core.wire.messages import (
     Action,
     Applied,
@@ -28,7 +29,6 @@ from matsnet.core.wire.messages import (
     encode,
 )
 from matsnet.core.wire.party import Packet
-from matsnet.link.operator import Command
 from matsnet.scenarios.advice import Adviser
 from matsnet.scenarios.problem import Pull, Round, Sight
 

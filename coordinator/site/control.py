@@ -9,8 +9,8 @@ from matsnet.coordinator.store.run_state import RunState
 from matsnet.core.errors import BadKey, log, suggestion
 from matsnet.core.model.hypergraph import Arm, Restriction
 from matsnet.core.records import from_plain
+from matsnet.core.wire.commands import Command
 from matsnet.core.wire.messages import PROTOCOL, Mode, Obeyed, Order
-from matsnet.link.operator import Command
 from matsnet.scenarios.spec.fields import arm_number, as_arm, find
 
 _MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "safe": Mode.SAFE}
@@ -101,7 +101,7 @@ class Control:
         """`played` is its arm in the last round."""
         orders = self._state.orders
         if orders.serial and self._is_older(agent):
-            return "it is of an earlier release, and takes no orders"
+            return "it speaks an earlier protocol, which has no orders; upgrade it"
         if orders.serial and not self.has_obeyed(agent):
             is_heard = agent in self._obeyed and self._obeyed[agent].serial == orders.serial
             return "its equipment is not there yet" if is_heard else "it has not answered"
@@ -124,7 +124,7 @@ class Control:
     def _pinnable(self, agent: int, given: str) -> Arm:
         experiment = self._state.experiment
         if self._is_older(agent):
-            raise ValueError(f"{self._names[agent]} is of an earlier release, which cannot be pinned; upgrade it")
+            raise ValueError(f"{self._names[agent]} speaks an earlier protocol, which has no pins; upgrade it")
         if experiment.trials > 1 or not experiment.world_waits:
             raise ValueError("a run of several trials, or with network.world_waits: false, cannot have a pin")
         arms = list(dict.fromkeys(arm for context in experiment.contexts for arm in context.graph.arms[agent]))

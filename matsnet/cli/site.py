@@ -13,7 +13,7 @@ from matsnet.cli.output import print_json, say
 from matsnet.core.errors import InputError, RunError, listed, printable
 
 if TYPE_CHECKING:
-    from matsnet.link.operator import Action, Answer
+    from matsnet.core.wire.commands import Action, Answer
 
 app = Typer(
     no_args_is_help=True,
@@ -79,9 +79,10 @@ def unpin(
 def _order(folder: Path, seconds: float, as_json: bool, action: Action, *words: str) -> None:
     from msgspec import structs
 
+    from matsnet.core.wire.commands import Command
     from matsnet.link.access import access_for
     from matsnet.link.mqtt import run_loop
-    from matsnet.link.operator import Command, give
+    from matsnet.link.operator import give
 
     access, troubles = access_for(folder, "site"), set[str]()
 

@@ -1,41 +1,18 @@
-"""An operator's command and the coordinator's answer, as JSON; and how a command is given."""
+"""Gives an operator's command to the coordinator."""
 
 import asyncio
 import contextlib
 from collections.abc import Callable
-from typing import Annotated, Literal
 
 import msgspec
 
 from matsnet.core.network.links import COORDINATOR
-from matsnet.core.records import Record
+from matsnet.core.wire.commands import Answer, Command
 from matsnet.link.access import Access, sender_of
 from matsnet.link.connection import LinkDown
 from matsnet.link.mqtt import connect
 
 REPEAT_SECONDS = 0.25
-
-Text = Annotated[str, msgspec.Meta(max_length=1000)]
-Action = Literal["pause", "resume", "safe", "pin", "unpin"]
-
-
-class Command(Record, frozen=True):
-    id: Text
-    """It is carried out once, however often it is repeated."""
-    action: Action
-    agent: Text = ""
-    arm: Text = ""
-
-
-class Answer(msgspec.Struct, frozen=True):
-    id: str
-    refusal: str = ""
-    mode: str = ""
-    pins: dict[str, str] = {}
-    confirmed: tuple[str, ...] = ()
-    unconfirmed: dict[str, str] = {}
-    """By agent, why."""
-    notes: tuple[str, ...] = ()
 
 
 async def give(access: Access, command: Command, seconds: float, on_trouble: Callable[[str], None]) -> Answer | None:

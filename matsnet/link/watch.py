@@ -51,7 +51,7 @@ class Status(Record, frozen=True, omit_defaults=True):
 
     @property
     def plainer(self) -> list[Self]:
-        """As the watchers of earlier releases know it."""
+        """For watchers that know fewer keys."""
         without_agents = structs.replace(self, staleness=(), mode="running", agents=())
         return [without_agents, structs.replace(without_agents, troubles=())]
 

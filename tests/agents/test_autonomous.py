@@ -71,6 +71,7 @@ def test_a_deadline_is_named_as_unused(caplog):
 
 
 @pytest.mark.parametrize("name", ["swapped-chain", "gem-mining", "pump-valve"])
+@pytest.mark.slow
 def test_dozing_changes_no_choice_and_no_message(name, monkeypatch):
     keys = {"policy": "auto", "network.loss": 0.1} | ({"changes": [{"after": 700, "reverse_arms": "all"}]})
     dozing = run(name, keys, rounds=1500).summary
@@ -285,12 +286,15 @@ def test_the_report_and_a_comparison_show_how_stale_the_news_was():
     assert autonomous["messages"] < swept["messages"] / 2
 
 
-def test_a_rule_that_a_safe_arm_breaks_is_counted():
+@pytest.mark.parametrize(("banned", "is_broken"), [(["open"], False), (["open", "shut"], True)])
+def test_a_partner_makes_way_for_a_safe_arm_and_a_rule_that_is_broken_all_the_same_is_counted(banned, is_broken):
     room, at = Room(PAIR), {}
     keys = {"site.safe_arms": {"pump": "off"}, "network.outages": [outage("pump", 200, 400)]}
-    scenario = PAIR | {"forbid": [{"pump": "off", "valve": "open"}]}
+    scenario = PAIR | {"forbid": [{"pump": "off", "valve": banned}]}
     summary = run(scenario, keys, apply=at.__setitem__, environment=room).summary
-    assert summary["forbidden_rounds"] == room.played.count({"pump": "off", "valve": "open"}) > 100
+    valves = [arms["valve"] for arms in room.played if arms["pump"] == "off"]
+    assert len(valves) > 100
+    assert summary["forbidden_rounds"] == sum(valve in banned for valve in valves) == len(valves) * is_broken
 
 
 def test_a_learner_says_that_it_ignores_the_mode_and_learns_as_ever(caplog):

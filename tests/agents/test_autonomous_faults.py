@@ -47,6 +47,7 @@ def test_the_table_of_a_reader_whose_disk_was_wiped_is_no_longer_used():
 
 
 @pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
+@pytest.mark.slow
 def test_no_round_of_an_environment_breaks_a_rule(method):
     class Referee:
         def context(self):

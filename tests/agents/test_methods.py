@@ -203,6 +203,7 @@ def test_autonomous_agents_learn_by_a_search_and_fall_quiet(method, take_turns):
 
 
 @pytest.mark.parametrize("agents", [1, 3])
+@pytest.mark.slow
 def test_an_autonomous_method_that_bids_before_it_moves_keeps_up_with_a_draw_in_every_round(agents):
     scenario = colouring(agents) | {"forbid": [], "policy": "eps-mats", "rounds": 200}
     scenario["groups"] = [{"agents": [name], "sd": 0.1, "means": [0, 0.5, 1]} for name in scenario["agents"]]

@@ -152,7 +152,7 @@ def by_a_learner(scenario):
 
 
 @pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 3, 4, 5))])
 def test_every_engine_plays_an_environments_available_arms_as_a_learner_does(method, seed):
     scenario = (random_contexts if seed % 2 else random_scenario)(seed) | {"rounds": 80}
     scenario["coordination"], scenario["policy"] = {"method": method, "hold": 0.5}, "mats"

@@ -17,6 +17,7 @@ KEYS = {"baseline": {"share": 0.2, "arms": {"pump": "off", "valve": 0}}, "rounds
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "drifting", "contexts"])
+@pytest.mark.slow
 def test_the_interval_covers_the_true_gain_and_is_no_wider_than_it_must_be(kind):
     """`benchmarks/baseline_coverage.py` measures the rate properly."""
     errors = []

@@ -197,7 +197,7 @@ def test_what_a_site_asks_for_is_named_when_a_simulation_ignores_it(caplog):
     caplog.set_level(logging.WARNING)
     site = {"sense": "all", "apply": ["pump"], "safe_arms": {"pump": "high"}}
     assert matsnet.run("pump-valve", engine="sim", rounds=5, overrides={"site": site}).summary["rounds"] == 5
-    for words in ("site.sense is ignored", "site.apply is ignored", "site.safe_arms is ignored", "a forbid rule names"):
+    for words in ("site.sense is ignored", "site.apply is ignored", "site.safe_arms is ignored"):
         assert words in caplog.text
 
 

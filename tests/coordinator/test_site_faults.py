@@ -33,6 +33,7 @@ def test_messages_from_before_a_restart_move_nothing_and_confirm_nothing(seed, t
     assert play_schedule(seed, tmp_path)["rounds"] >= 5
 
 
+@pytest.mark.slow
 def test_the_schedules_notice_an_agent_that_left_its_arm_unasked(tmp_path, monkeypatch):
     monkeypatch.setattr(Poll, "out_of_place", lambda poll: set())
     monkeypatch.setattr(Roster, "is_placed", lambda roster, agent: True)
@@ -47,6 +48,7 @@ def test_the_schedules_notice_an_agent_that_left_its_arm_unasked(tmp_path, monke
         (Control, "closed", lambda control, context: {}, "a pin is not kept"),
     ],
 )
+@pytest.mark.slow
 def test_the_observer_notices_a_short_cut(kind, method, fault, complaint, tmp_path, monkeypatch):
     monkeypatch.setattr(kind, method, fault)
     with pytest.raises(AssertionError, match=complaint):

@@ -85,7 +85,7 @@ def test_arrays_refuse_the_tables_that_lists_do(bits, bad):
 
 
 @pytest.mark.parametrize("broker", BROKERS)
-@pytest.mark.parametrize("case", range(5))
+@pytest.mark.parametrize("case", [0, 1, *(pytest.param(case, marks=pytest.mark.slow) for case in range(2, 5))])
 def test_mqtt_agrees_with_sim(broker, case):
     keys = [*POLICIES[:3], {"coordination": {"method": "max-sum", "bits": 8, "iterations": 2}}, POLICIES[5]][case]
     scenario = matsnet.load(random_scenario(100 + case), keys | {"rounds": 60, "trials": 2})

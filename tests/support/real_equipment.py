@@ -14,8 +14,8 @@ from helpers import allowed_arms
 
 from matsnet.agents.equipment import EquippedAgent
 from matsnet.core.network.links import COORDINATOR
+from matsnet.core.wire.commands import Command
 from matsnet.core.wire.messages import CODES, Position
-from matsnet.link.operator import Command
 
 MOVING = object()
 PARTNER_MS = 6000

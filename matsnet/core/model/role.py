@@ -221,7 +221,7 @@ class Duties(Record, frozen=True):
     """If it is to log its rounds."""
 
     def plain(self) -> dict[str, Any]:
-        """Without the last two unless they are set, since an agent of release 0.2.0 does not know them."""
+        """Without the last two unless they are set, since version 2 of the protocol does not have them."""
         return {key: value for key, value in to_plain(self).items() if value is not None or key == "safe_arm"}
 
 
