@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # so that CPU time is not spent waiting
 
@@ -158,12 +159,20 @@ def horns_rev():
     truth |= {"yaw_error_sd": 4, "terrain_sd": 0.02, "stopped": 0.04, "curtailed": 0.05}
     keys = {"layout": shared_file("farms/horns_rev_1.csv"), "scale": 1.5735, "trim": True, "power_noise_kw": 20}
     keys |= {"wind": {"series": SERIES, "in_order": True}, "truth": truth}
-    with tempfile.TemporaryDirectory() as folder:
+    simulating, powers = [], PyWakeFarm.powers
+
+    def timed(*arguments):
+        before, found = time.process_time(), powers(*arguments)
+        simulating.append(time.process_time() - before)
+        return found
+
+    with tempfile.TemporaryDirectory() as folder, patch.object(PyWakeFarm, "powers", timed):
         os.environ["XDG_CACHE_HOME"], started = folder, time.process_time()
         matsnet.Learner(loaded := matsnet.load({"wind_farm": keys})).ask((270, 8))
         check("Horns Rev: CPU-minutes to the first round", (time.process_time() - started) / 60, at_most=5)
         summary = matsnet.run(loaded, engine="fast", out=Path(folder, "run")).summary
     check("Horns Rev: CPU-minutes for the year and its report", (time.process_time() - started) / 60, at_most=20)
+    note(f"PyWake, as the simulated farm, took {sum(simulating) / 60:.1f} of them")
     note(f"as played {summary['played_gain_percent']:+.3f}%, with {summary['change_count']} changes")
 
 
