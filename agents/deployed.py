@@ -21,6 +21,7 @@ from matsnet.core.wire.messages import PROTOCOL
 from matsnet.link.driver import now_ms
 from matsnet.link.duties_file import read_duties, read_order, write_duties, write_order
 from matsnet.link.presence import Presence, newest_version
+from matsnet.link.throttling import Throttling
 
 LOOK_EVERY_SECONDS = 0.25
 KNOCK_EVERY_MS = 4000.0
@@ -45,6 +46,7 @@ class DeployedAgent(AgentDriver):
         self._logbook: Logbook | None = None
         self._stored = self.equipment.duties, self.equipment.order
         self._failure: Exception | None = None
+        self._throttling = Throttling(self)
 
     def read_folder(self) -> None:
         equipment = self.equipment
@@ -62,11 +64,8 @@ class DeployedAgent(AgentDriver):
         try:
             await super().run()
         finally:
-            if (
-                (lock := self.equipment.interlock)
-                and self.equipment.is_leaving
-                and not (lock.is_parked or self.is_twin)
-            ):
+            lock = self.equipment.interlock
+            if lock and self.equipment.is_leaving and not (lock.is_parked or self.is_twin):
                 rules = listed(map(lock.guard.text, lock.guard.rules))
                 log.error("%s stops before its equipment is at rest, which may break %s", self.access.name, rules)
             if self._logbook:
@@ -105,6 +104,17 @@ class DeployedAgent(AgentDriver):
         super().on_heard(sender, payload)
         if sender == COORDINATOR:
             self._heard_ms = now_ms()
+
+    async def after_connect(self) -> None:
+        self._throttling.reconnected()
+
+    def on_probe(self, text: str) -> None:
+        self._throttling.returned(text)
+
+    def after_act(self) -> None:
+        super().after_act()
+        if isinstance(self._agent, AutonomousAgent) and self._agent.misses_a_neighbour and self.down_since_ms is None:
+            self._throttling.probe()
 
     def before_sending(self) -> None:
         agent, equipment = self._agent, self.equipment
@@ -170,6 +180,8 @@ class DeployedAgent(AgentDriver):
             troubles = [stalled(call.what) for call in calls] + (self._logbook.troubles if self._logbook else [])
             own = {"seconds_since_coordinator": (now_ms() - self._heard_ms) / 1000}
             if isinstance(agent, AutonomousAgent) and agent.pace and agent.reports:
+                self._throttling.look()
+                agent.broker_troubles = self._throttling.troubles
                 troubles += agent.troubles
                 if min(now_ms() - agent.reports.unanswered_ms, now_ms() - self._heard_ms) > 1000 * stall_seconds:
                     troubles.append(Trouble("coordinator", f"{name} keeps its reports until the coordinator answers"))

@@ -112,7 +112,7 @@ class EquippedAgent(Party):
     def has_left(self) -> bool:
         """Whether it has made its last move."""
         lock = self.equipment.interlock
-        return not self.to_apply and (not lock or (lock.is_parked))
+        return not self.to_apply and (not lock or lock.is_parked)
 
     def applied(self, move: Move, now_ms: float) -> None:
         self.now_ms = now_ms
@@ -156,9 +156,8 @@ class EquippedAgent(Party):
             arm = lock.step(arm, rank, self.now_ms, is_moving=bool(equipment.to_apply))
         is_wished = wish is not None and arm == wish.arm
         if arm is not None and not equipment.to_apply and (is_wished or arm != equipment.at):
-            equipment.at, equipment.to_apply = (
-                (None, wish if is_wished else Move(arm)) if equipment.actuates else (arm, None)
-            )
+            equipment.at = None if equipment.actuates else arm
+            equipment.to_apply = (wish if is_wished else Move(arm)) if equipment.actuates else None
             self._on_departure(is_displaced=wish is None)
         if lock:
             lock.is_parked = equipment.is_leaving and not (equipment.to_apply or lock.is_waiting)

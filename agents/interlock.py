@@ -107,10 +107,8 @@ class Interlock:
         peer.told, peer.is_owed, peer.is_silent = message._replace(seen=seen), message.asks, False
         is_answered = seen >= peer.asked or self._has_parked(sender)
         peer.unanswered_ms = math.inf if is_answered else now_ms
-        places = self._places(sender, claimed)
-        self._claim.partners[sender] = Partner(
-            self._places(sender, at) + places[1:], places[0] if len(places) else None
-        )
+        claims = self._places(sender, claimed)  # an unknown arm could be any
+        self._claim.partners[sender] = Partner(self._places(sender, at) + claims[1:], next(iter(claims), None))
 
     def excuse(self, partner: int) -> None:
         """It could not answer, so its equipment is left out of the rules."""
@@ -173,13 +171,9 @@ class Interlock:
             found.append(Trouble("rule", f"{name} moved without waiting, and may have broken {listed(self.broken)}"))
         if self._wanted is not None and self.is_held_up(now_ms, self._wanted):
             rules = self._blocking(self._wanted, unheard=True)
-            who = listed(
-                dict.fromkeys(self.guard.by_number[each].name for rule in rules for each in self._others(rule))
-            )
-            why = f"because of {listed(map(self.guard.text, rules))}"
-            found += [Trouble("rule", f"{name} waits for {who} before it goes to {self._wanted!r}, {why}")] * bool(
-                rules
-            )
+            partners = {self.guard.by_number[each].name: 0 for rule in rules for each in self._others(rule)}
+            waits = f"{name} waits for {listed(partners)} before it goes to {self._wanted!r}"
+            found += [Trouble("rule", f"{waits}, because of {listed(map(self.guard.text, rules))}")] * bool(rules)
         return found
 
     def _yielding(self, goal: Arm | None, rank: int) -> tuple[Arm | None, int, str]:
@@ -187,9 +181,8 @@ class Interlock:
         if goal is not None and self._threat(goal, rank):
             goal, rank = None, CHOSEN
         threats = (self._threat(self._arms[arm], rank) for arm in sorted(self._claim.at))
-        if not (threat := next(filter(None, threats), None)) or (
-            goal is not None and not self._blocking(goal, unheard=True)
-        ):
+        threat = next(filter(None, threats), None)
+        if not threat or (goal is not None and not self._blocking(goal, unheard=True)):
             return goal, rank, ""
         ways = [arm for arm in self._arms if not self._threat(arm, rank)]
         safe_arm = self.guard.by_number[self._agent].safe_arm

@@ -18,26 +18,25 @@ from matsnet.coordinator.protocol.patience import Costs
 from matsnet.coordinator.protocol.roll_call import RollCall, run_status
 from matsnet.coordinator.protocol.session import Phase
 from matsnet.coordinator.site.equipment import Equipment, safe_setpoints
+from matsnet.coordinator.site.fallback import Fallback
 from matsnet.coordinator.store.run_state import RunState
 from matsnet.coordinator.tally.outcome import Outcome
-from matsnet.core.errors import Abandoned, RunError, listed, log
+from matsnet.core.errors import Abandoned, RunError, log
 from matsnet.core.process.callbacks import GRACE_SECONDS, Worker
 from matsnet.core.process.health import Health, Trouble
 from matsnet.core.wire.messages import PROTOCOL, Mode
 from matsnet.experiment.feed import Feed
 from matsnet.link.access import OPERATOR, WATCHER, Access, label
-from matsnet.link.broker_checks import SizeCheck, holds_messages_back
+from matsnet.link.broker_checks import CertificateCheck, SizeCheck, holds_messages_back
 from matsnet.link.driver import Driver, now_ms
 from matsnet.link.presence import Presence, newest_version
 from matsnet.link.throttling import Throttling
-from matsnet.link.tls import certificate_troubles
 
 COSTS = Costs(hop_ms=1.0, message_ms=0.3, hiccup_ms=500.0)
 LOOK_EVERY_SECONDS = 0.1
 PING_EVERY_MS = 1000.0
 RECHECK_SECONDS = 30.0
 WILL_SECONDS = 1.0
-CERTIFICATE_SECONDS = 3600.0
 TOKEN_BITS = 30
 """Some msgpack libraries for JavaScript send a wider integer back as a float."""
 _QUICK_PULLS_IN_A_ROW = 64
@@ -65,14 +64,15 @@ class CoordinatorService(Driver):
         self.throttling, self._desk = Throttling(self), Desk(self.machine)
         self._doubted: set[int] = set()
         """Agents whose will has come, and that have not been heard since."""
-        self._absent_since_ms: dict[int, float] = {}
+        self._fallback: Fallback | None = None
         self._equipment: Equipment | None = None
         if state.experiment.feed is Feed.EQUIPMENT:
             topic = access.equipment_topics["setpoints"]
             self._equipment = Equipment(state, self.machine.intake, lambda payload: self.publish(topic, payload))
+            self._fallback = Fallback(state, self.machine.control, self._equipment)
         self._pulling = self._stopping = self._checked = False
         self._size_limit: int | None = None
-        self._certificate_due_ms = math.inf
+        self._certificate = CertificateCheck(self)
         self._first_sweep_ms: float | None = None
         self._last_pull_ms, self._pulls = 0.0, state.pulls
         self._said: dict[object, str] = {}
@@ -124,7 +124,8 @@ class CoordinatorService(Driver):
     def _on_command(self, payload: bytes) -> None:
         if self.down_since_ms is None:
             self.act(self._desk.take, payload)
-            self._mind_equipment()
+            if self._fallback:
+                self._fallback.act()
             if not self.ended and (answer := self._desk.answer()):
                 self.send(OPERATOR, answer)
 
@@ -176,7 +177,7 @@ class CoordinatorService(Driver):
     async def after_connect(self) -> None:
         self.throttling.reconnected()
         if self._deployed and self.access.broker.tls:
-            await self._check_certificate()
+            await self._certificate.check()
         if self._equipment:
             self._equipment.reconnected()
         if not self._checked and await holds_messages_back(self):
@@ -184,14 +185,6 @@ class CoordinatorService(Driver):
         self._checked = True
         await self._check_sizes()
         self.forgive_silence()
-
-    async def _check_certificate(self) -> None:
-        self._certificate_due_ms = math.inf
-        troubles = await asyncio.to_thread(certificate_troubles, self.access.broker)
-        if troubles is not None:
-            self.health.report("certificate", troubles)
-        is_settled = troubles is not None and not troubles
-        self._certificate_due_ms = now_ms() + 1000 * (CERTIFICATE_SECONDS if is_settled else RECHECK_SECONDS)
 
     async def _check_sizes(self) -> None:
         """A deployed coordinator waits until the broker is mended."""
@@ -253,9 +246,7 @@ class CoordinatorService(Driver):
             await asyncio.sleep(LOOK_EVERY_SECONDS)
             self._progress(self.state.pulls)
             self.throttling.look()
-            if now_ms() >= self._certificate_due_ms:
-                self._certificate_due_ms = math.inf
-                self.spawn(self._check_certificate())
+            self._certificate.check_if_due()
             if self._stop.is_set() and not self._stopping:
                 give_up_ms = min(give_up_ms, now_ms() + 1000 * GRACE_SECONDS)
                 self._try_to_stop(out_of_patience=now_ms() > give_up_ms)
@@ -288,9 +279,9 @@ class CoordinatorService(Driver):
         if throttled:  # the silence of an agent says nothing about it
             self.forgive_silence()
         absent = roll.absent(now_ms())
-        self._absent_since_ms = {agent: self._absent_since_ms.get(agent, now_ms()) for agent in absent}
+        if is_up and self._fallback:
+            self._fallback.note_absent(absent, now_ms(), goes_on=self.machine.goes_on_without)
         if is_up:
-            self._mind_equipment()
             self.act(self.machine.remind_of_orders)
             # An agent that cannot read its setup is not silent, but its answer says which versions it speaks.
             for agent in sorted(
@@ -299,13 +290,11 @@ class CoordinatorService(Driver):
                 self._tell(agent, Presence("ping"))
             for agent in roll.silent(now_ms() - roll.silence_ms):
                 self.act(self.machine.lose, agent)
+            self.throttling.probe(anyway=True)  # the pings count against a limit too
         absence = roll.absence(absent) if is_up and self._deployed and not throttled else []
         health.report("absence", absence, logged=False)
-        explained = (
-            not is_up
-            or bool(absent or throttled)
-            or any(each.kind == "stalled" for each in health.reported_by("calls"))
-        )
+        has_stalled = any(each.kind == "stalled" for each in health.reported_by("calls"))
+        explained = not is_up or bool(absent or throttled) or has_stalled
         health.report("roll", roll.troubles(now_ms(), explained=explained))
         health.report("equipment", self._equipment.troubles() if self._equipment else [])
         health.figures["agent_up"] = {name: float(agent not in absent) for agent, name in enumerate(self.names)}
@@ -314,29 +303,12 @@ class CoordinatorService(Driver):
             health.figures["seconds_since_neighbour"] = {name: seconds for name, _, seconds in staleness}
         health.figures["messages_total"] = self._message_count()
         health.figures["rejected_readings_total"] = dict(self.machine.intake.rejected)
-        orders = self.state.orders
-        health.figures["orders"] = {each: float(orders.mode == each) for each in ("paused", "safe")} | {
-            "pinned": len(orders.pins)
-        }
+        halts = {mode.value: float(self.state.orders.mode == mode) for mode in (Mode.PAUSED, Mode.SAFE)}
+        health.figures["orders"] = {**halts, "pinned": len(self.state.orders.pins)}
         if self._deployed and is_up and not throttled:
             self._say("roll", absence[0].text if absence else f"all {len(self.names)} agents are up", quiet=not absence)
         if self._deployed:
             self._publish_status(absent, rate)
-
-    def _mind_equipment(self) -> None:
-        """Its agents cannot take it to their safe arms, so the coordinator does."""
-        if not self._equipment:
-            return
-        machine, seconds = self.machine, self.state.experiment.site.keys.safe_after_seconds
-        away = sorted(
-            agent for agent, since_ms in self._absent_since_ms.items() if now_ms() - since_ms >= 1000 * seconds
-        )
-        cause = f"{listed(self.names[agent] for agent in away)} has been away for {seconds:g} s" if away else None
-        if machine.control.keep_safe(away if machine.goes_on_without else ()) and machine.goes_on_without:
-            cause, pinned = None, listed(machine.control.away)
-            if pinned or self._said.get("away"):
-                self._say("away", f"the equipment of absent agents is kept at its safe arms: {pinned or 'none is now'}")
-        self._equipment.keep_safe("the operator has ordered it" if self.state.orders.mode == Mode.SAFE else cause)
 
     def _publish_status(self, absent: set[int], rate: float) -> None:
         troubles = [trouble.text for trouble in self.health.troubles if trouble.kind != "absent"]

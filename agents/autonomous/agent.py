@@ -44,9 +44,15 @@ class AutonomousAgent(EquippedAgent):
         self.pace: Pace | None = None
         """None until it has a charter."""
         self.troubles: list[Trouble] = []
+        self.broker_troubles: list[Trouble] = []
+        """From whoever drives it. They are told in place of any absent neighbours."""
         self.reports: Correspondence | None = None
         self._scenario, self._code = scenario, code
         self._heard_ms, self._is_new, self._saved_through = 0.0, False, -1
+
+    @property
+    def misses_a_neighbour(self) -> bool:
+        return self.pace is not None and any(link.is_gone for link in self.pace.player.links.values())
 
     def sensed(self, question: Question, answer: Plain, now_ms: float) -> None:
         self.now_ms = now_ms
@@ -207,7 +213,10 @@ class AutonomousAgent(EquippedAgent):
         return math.inf if is_cut_off else due_ms
 
     def _mind_troubles(self, pace: Pace, reports: Correspondence) -> None:
-        if (troubles := _troubles(pace) + self.equipment.troubles(self.now_ms)) == self.troubles:
+        troubles = _troubles(pace) + self.equipment.troubles(self.now_ms)
+        if self.broker_troubles:
+            troubles = self.broker_troubles + [trouble for trouble in troubles if trouble.kind != "absent"]
+        if troubles == self.troubles:
             return
         for trouble in troubles:
             if trouble not in self.troubles:

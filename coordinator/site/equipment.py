@@ -26,11 +26,8 @@ def safe_setpoints(state: RunState) -> bytes | None:
     names, site = state.experiment.problem.agents, state.experiment.site
     moves = [{names[agent]: arm for agent, arm in step.items()} for step, _ in steps(site.guard, {}, site.safe_arms)]
     arms = {name: arm for step in moves for name, arm in step.items()}
-    return (
-        json.dumps({"id": None, "safe": True, "arms": arms, **({"steps": moves} if moves[1:] else {})}).encode()
-        if arms
-        else None
-    )
+    order = {"steps": moves} if len(moves) > 1 else {}
+    return json.dumps({"id": None, "safe": True, "arms": arms, **order}).encode() if arms else None
 
 
 class Equipment:
@@ -89,11 +86,8 @@ class Equipment:
             return []
         if self._asked is None:
             return [Trouble("equipment", "waiting for the equipment to publish the context")]
-        what = (
-            f"the readings of {listed(lacking)}"
-            if (lacking := self._intake.lacking) and not self._is_step
-            else "an answer"
-        )
+        lacking = [] if self._is_step else self._intake.lacking
+        what = f"the readings of {listed(lacking)}" if lacking else "an answer"
         return [Trouble("equipment", f"waiting for the equipment: setpoints {self._asked} lack {what}")]
 
     async def sight(self) -> Sight:
@@ -152,10 +146,8 @@ class Equipment:
         self._asked, self._is_step = f"{self._state.epoch}-{self._count}", is_step
         self._at = {agent: places | {arms[agent]} if agent in arms else places for agent, places in self._at.items()}
         self._waiting_since = started = repeat_at = time.monotonic()
-        end_at, setpoints = (
-            math.inf if is_step else started + (self._keys.timeout_seconds or math.inf),
-            self._setpoints(pull, arms),
-        )
+        end_at = math.inf if is_step else started + (self._keys.timeout_seconds or math.inf)
+        setpoints = self._setpoints(pull, arms)
         while self._asked and time.monotonic() < end_at:
             if time.monotonic() >= repeat_at:
                 self._publish(setpoints)

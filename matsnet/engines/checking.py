@@ -16,7 +16,7 @@ from matsnet.experiment.feed import Feed
 from matsnet.link.access import ACCESS_FILE, read_access
 from matsnet.link.duties_file import read_duties, read_order
 from matsnet.runs import edits
-from matsnet.runs.files import RUN_FILE, SCENARIO_FILE, SUMMARY_FILE
+from matsnet.runs.files import RUN_FILE, SCENARIO_FILE, SUMMARY_FILE, json_if_there
 from matsnet.runs.folder import stored_scenario
 from matsnet.runs.integrity import rounds_in, verified
 from matsnet.runs.past import prepared, read_past
@@ -72,6 +72,9 @@ def _run(folder: Path) -> Iterator[Fact]:
     yield "Scenario", f"{scenario.name}, with {counted(len(experiment.problem.agents), 'agent')}"
     if (folder / SUMMARY_FILE).exists():
         yield "Results", f"of {counted(stored_result(folder).summary['rounds'], 'round')}"
+    if json_if_there(folder / SUMMARY_FILE).get("status") == "complete" and not (folder / JOURNAL_FILE).exists():
+        yield "Journal", "none, which a complete run needs only to be given more rounds"
+        return
     state, lack = verified(folder, past)
     if not (past and state):
         yield "Journal", lack or "none yet"

@@ -1,9 +1,12 @@
-"""Finds the two settings of a broker that spoil a run without a word: Nagle's algorithm, and a limit on size."""
+"""Finds what about a broker would spoil a run without a word: Nagle's algorithm, a limit on size, a certificate."""
 
+import asyncio
 import math
 
 from matsnet.link.driver import Driver, now_ms
+from matsnet.link.tls import certificate_troubles
 
+CERTIFICATE_EVERY_MS, CERTIFICATE_AGAIN_MS = 3_600_000.0, 30_000.0
 NAGLE_MS = 30.0
 _MOST_TRIES, _ENOUGH_HELD, _LONGEST_MS = 12, 4, 3000.0
 _SMALLEST_BYTES, _STEP = 40, 1.15
@@ -43,3 +46,20 @@ class SizeCheck:
                 self._carried = size
         self._connections = 0
         return self._carried if self._carried < max(sizes) else None
+
+
+class CertificateCheck:
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._due_ms = driver, math.inf
+
+    async def check(self) -> None:
+        troubles = await asyncio.to_thread(certificate_troubles, self._driver.access.broker)
+        if troubles is not None:
+            self._driver.health.report("certificate", troubles)
+        self._due_ms = now_ms() + (CERTIFICATE_EVERY_MS if troubles == [] else CERTIFICATE_AGAIN_MS)
+
+    def check_if_due(self) -> None:
+        """After the first check."""
+        if now_ms() >= self._due_ms:
+            self._due_ms = math.inf
+            self._driver.spawn(self.check())

@@ -6,26 +6,34 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from msgspec import structs
+
 from matsnet.core.errors import InputError
 from matsnet.core.model.role import Duties
 from matsnet.core.process.files import read_versioned, write_file, write_json
-from matsnet.core.records import from_plain
+from matsnet.core.records import from_plain, to_plain
 from matsnet.core.wire.messages import NO_ORDER, Order, checked_order
 
 DUTIES_FILE, DUTIES_FORMAT = "duties.json", 1
+GUARD_FILE, GUARD_FORMAT = "guard.json", 1
 ORDER_FILE, ORDER_FORMAT = "order.json", 1
 
 T = TypeVar("T")
 
 
 def write_duties(folder: Path, duties: Duties) -> None:
-    """No file means the defaults."""
-    if duties != Duties() or (folder / DUTIES_FILE).exists():
-        write_json(folder / DUTIES_FILE, {"format": DUTIES_FORMAT, **duties.plain()}, indent=2)
+    """No file means the defaults. The guard has its own, since an agent that does not know it would refuse the rest."""
+    plain = Duties(duties.safe_arm, duties.safe_after_seconds, duties.stall_seconds)
+    if plain != Duties() or (folder / DUTIES_FILE).exists():
+        write_json(folder / DUTIES_FILE, {"format": DUTIES_FORMAT, **plain.plain()}, indent=2)
+    if duties.guard or (folder / GUARD_FILE).exists():
+        write_json(folder / GUARD_FILE, {"format": GUARD_FORMAT, "guard": to_plain(duties.guard)})
 
 
 def read_duties(folder: Path) -> Duties:
-    return _read(folder / DUTIES_FILE, DUTIES_FORMAT, partial(from_plain, Duties), Duties())
+    duties = _read(folder / DUTIES_FILE, DUTIES_FORMAT, partial(from_plain, Duties), Duties())
+    guarded = _read(folder / GUARD_FILE, GUARD_FORMAT, partial(from_plain, Duties), Duties())
+    return structs.replace(duties, guard=guarded.guard)
 
 
 def write_order(folder: Path, order: Order) -> None:

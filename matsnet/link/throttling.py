@@ -25,9 +25,10 @@ class Throttling:
         """By probe, the looks that it has been away for."""
         self._losses_ms, self._cuts_ms = deque[float](maxlen=LEAST_SIGNS), deque[float](maxlen=LEAST_CUTS)
 
-    def probe(self) -> None:
-        driver = self._driver
-        if driver.messages != self._messages and (now := now_ms()) >= self._probed_ms + PROBE_EVERY_MS:
+    def probe(self, *, anyway: bool = False) -> None:
+        """If the party has sent anything since the last one, and that was not just now."""
+        driver, now = self._driver, now_ms()
+        if anyway or (driver.messages != self._messages and now >= self._probed_ms + PROBE_EVERY_MS):
             self._probed_ms, self._messages, self._probes = now, driver.messages, self._probes + 1
             self._waiting[text := f"probe {self._probes}"] = 0
             driver.send(driver.access.party, Presence("here", text).encode())

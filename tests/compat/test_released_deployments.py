@@ -67,6 +67,23 @@ def test_a_stored_deployment_goes_on_with_one_released_agent_and_one_new(spawn, 
     assert [agent.wait() for agent in agents] == [0, 0], output(agents[0])
 
 
+@needs_mosquitto
+@pytest.mark.slow
+def test_an_agent_that_knows_no_interlock_is_named_and_left_out_of_the_rule(spawn, tmp_path_factory):
+    scenario = {"agents": {"a": [0, 1], "b": [0, 1]}, "groups": [{"agents": ["a", "b"], "means": [[0, 1], [2, 3]]}]}
+    Path("ruled.yaml").write_text(json.dumps(scenario | {"forbid": [{"a": 1, "b": 0}], "policy": "mats", "rounds": 30}))
+    deploy("ruled.yaml", *APPLY)
+    spawn("broker", "site/broker")
+    old = spawn("agent", "site/agent-a", *APPLY, prefix=as_released(V2, tmp_path_factory))
+    new = spawn("agent", "site/agent-b", *APPLY)
+    assert (
+        coordinator("site/coordinator")["trajectory_sha256"]
+        == matsnet.run("ruled.yaml", engine="sim").trajectory_sha256
+    )
+    assert (old.wait(), new.wait()) == (0, 0)
+    assert "a speaks an earlier protocol, so its moves are not ordered with b's" in output(new)
+
+
 def test_a_stored_agent_knows_its_safe_arm_before_it_has_heard_from_anyone(spawn):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         agent = spawn("agent", stored_site(V2, silent.getsockname()[1]) / "agent-pump", *APPLY)
