@@ -18,7 +18,7 @@ test: install
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: install
-	$(BIN)/pytest -n 3 --dist worksteal -m slow
+	$(BIN)/pytest -n 4 --dist worksteal -m slow
 
 # The quick tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest:

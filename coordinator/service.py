@@ -312,9 +312,10 @@ class CoordinatorService(Driver):
 
     def _publish_status(self, absent: set[int], rate: float) -> None:
         troubles = [trouble.text for trouble in self.health.troubles if trouble.kind != "absent"]
-        payloads, limit = run_status(self.machine, absent, rate, troubles, now_ms()).payloads(), self._size_limit
-        if limit is not None and not (payloads := [each for each in payloads if len(each) <= limit]):
-            payloads = [Presence("failed", troubles[0] if troubles else "the status is too long").encode()[:limit]]
+        payloads = run_status(self.machine, absent, rate, troubles, now_ms()).payloads(self._size_limit)
+        if not payloads:
+            cause = troubles[0] if troubles else "the status is too long"
+            payloads = [Presence("failed", cause).encode()[: self._size_limit]]
         for payload in payloads if self.down_since_ms is None or self.health.reported_by("size") else ():
             self.send(WATCHER, payload)
 

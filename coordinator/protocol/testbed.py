@@ -27,7 +27,7 @@ class Testbed:
     ) -> None:
         experiment = state.experiment
         self._state, self._round_at, self._names = state, round_at, [*experiment.problem.agents, "coordinator"]
-        self.air = experiment.medium and Air(experiment.medium, seed, self._note, is_away)
+        self.air = Air(experiment.medium, seed, self._note, is_away) if experiment.medium else None
         is_first = state.episode.settings.first_trial == 0
         self._trace = Trace(experiment.traced_to) if experiment.traced_to and is_first else None
         self._counts: dict[Flow, Amounts] = defaultdict(Amounts)

@@ -55,11 +55,14 @@ class Status(Record, frozen=True, omit_defaults=True):
         without_agents = structs.replace(self, staleness=(), mode="running", agents=())
         return [without_agents, structs.replace(without_agents, troubles=())]
 
-    def payloads(self) -> list[bytes]:
-        """A watcher that does not know a key ignores a status that has it, so those without follow it."""
-        return list(
-            dict.fromkeys(json.dumps([FIRST_PROTOCOL, to_plain(each)]).encode() for each in (self, *self.plainer))
-        )
+    def payloads(self, limit: int | None = None) -> list[bytes]:
+        """A watcher that does not know a key ignores a status that has it, so those without follow it.
+
+        There are none unless one with the troubles fits within `limit` bytes.
+        """
+        found = [json.dumps([FIRST_PROTOCOL, to_plain(each)]).encode() for each in (self, *self.plainer)]
+        fitting = [each for each in found if limit is None or len(each) <= limit]
+        return list(dict.fromkeys(fitting)) if found[1] in fitting else []
 
 
 def _decode(payload: bytes) -> Status | str | None:

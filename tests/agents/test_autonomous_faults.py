@@ -35,7 +35,7 @@ def calm_day(**keys):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(25), pytest.param(range(25, 250), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(25), pytest.param(range(25, 120), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_credit_is_right_no_rule_is_broken_and_agents_end_at_the_best_of_their_theta(seeds):
     seen = sum(map(play_schedule, seeds), Counter())

@@ -8,7 +8,6 @@ from matsnet.scenarios.domains.wind.advising import ADVISERS_KEYS
 from matsnet.scenarios.domains.wind.build import read_setting
 from matsnet.scenarios.domains.wind.domain import WindFarms
 from matsnet.scenarios.domains.wind.files.readers import Readers
-from matsnet.scenarios.domains.wind.model.fleet import DEFAULT_YAWS
 from matsnet.scenarios.domains.wind.one_wind import one_wind_problem
 from matsnet.scenarios.domains.wind.setting import blaming
 from matsnet.scenarios.domains.wind.stored import Derived, read_derived, write_derived
@@ -21,7 +20,7 @@ class BegunFarms(WindFarms):
             return self._as_begun()
         # That release never read the files of offline turbines, so its folders may not have them.
         readers = (OLD_READERS if stored.old_readers else Readers())._replace(reads_offline_turbines=False)
-        setting = read_setting(self.settings, self.keys, self.folder, stored, readers, yaws=DEFAULT_YAWS)
+        setting = read_setting(self.settings, self.keys, self.folder, stored, readers, may_turn=False)
         with blaming("wind_farm"):
             if setting.climate.steady:
                 problem, self.farm = one_wind_problem(setting, stored, may_rest=False)

@@ -14,7 +14,6 @@ from matsnet.scenarios.domains.wind.model.fleet import (
     BOTH_WAYS,
     DEFAULT_YAWS,
     FURTHER_BOTH_WAYS,
-    Yaws,
     assemble,
     read_layout,
 )
@@ -40,7 +39,7 @@ def farm_problem(
     """
     stored, is_current = read_derived(folder, begun_as) if begun_as else (None, False)
     stored = stored if stored and is_current else Derived()
-    setting = read_setting(settings, section, folder, stored, yaws=BOTH_WAYS if alone else None)
+    setting = read_setting(settings, section, folder, stored)
     if alone := why_alone(settings, section, setting.climate) or alone:
         refuse_the_advisers_keys(setting, alone)
     with blaming("wind_farm"):
@@ -56,9 +55,9 @@ def read_setting(
     stored: Derived,
     readers: Readers | None = None,
     *,
-    yaws: Yaws | None = None,
+    may_turn: bool = True,
 ) -> Setting:
-    """`yaws` takes the place of the default angles of a wind that turns."""
+    """Where the wind turns, turbines yaw both ways by default, unless `may_turn` is false."""
     readers, mentioned = readers or Readers(), [*section.turbines, *(name for rule in settings.forbid for name in rule)]
     mentioned += [name for group in section.groups or () for name in (*group.agents, *group.turbines)]
     with blaming("wind_farm"):
@@ -71,9 +70,9 @@ def read_setting(
             layout.site.winds = lambda _: scada.winds()
         with blaming("wind_farm", "wind"):
             climate = read_climate(section.wind, layout.site, folder, layout.air, readers)
-        # Rules that were written for the five angles would not cover two more.
-        usual = BOTH_WAYS if settings.forbid or why_alone(settings, section, climate) else FURTHER_BOTH_WAYS
-        fleet = assemble(section, layout, climate, (yaws or usual) if climate.turns else DEFAULT_YAWS)
+        # A program may count on the five angles unless it takes trimmed ones. A history seldom shows large yaws.
+        usual = FURTHER_BOTH_WAYS if section.trim and not (settings.forbid or scada) else BOTH_WAYS
+        fleet = assemble(section, layout, climate, usual if climate.turns and may_turn else DEFAULT_YAWS)
     if stored.steerings and stored.steerings[0].graph.agents != tuple(fleet.names[each] for each in fleet.agents):
         raise InputError(
             f"{folder / GROUPS_FILE}: these are the groups of other turbines; to change the layout, "

@@ -67,7 +67,7 @@ def test_a_contexts_tables_add_up_to_the_whole_farms_power(limits):
         for joint in joints
     ]
     yaws = np.array([list(graph.named(joint).values()) for joint in joints], float)
-    rows = Rows.free(np.repeat(wind, 25, axis=0), yaws)._replace(limits=np.repeat(limits, 25, axis=0))
+    rows = Rows.free(np.repeat(wind, len(joints), axis=0), yaws)._replace(limits=np.repeat(limits, len(joints), axis=0))
     whole = pilot.calibration.bench.emulator.powers(pilot.calibration.corrections, rows, 1.0).sum(axis=1)
     assert sums == pytest.approx(whole, abs=0.005)
     assert sums[joints.index(forecast.best(values))] == max(sums)

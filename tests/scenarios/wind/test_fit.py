@@ -75,7 +75,7 @@ def test_a_jump_of_the_farms_one_vane_is_found_and_the_table_is_for_the_vane_as_
 
 
 def test_stops_and_limits_in_a_history_are_set_aside_and_counted():
-    write_history(1000, 0)
+    write_history(1000, 0, most_yaw=18)  # without yaws, the gain is hardly known at all
     clean, table = matsnet.fit(site()).summary, pd.read_csv("history.csv")
     table.loc[100:249, "T3 power"] = 0
     table.loc[600:899, "T1 power"] = table["T1 power"].clip(upper=np.random.default_rng(0).normal(0.8, 0.04, 1000))

@@ -160,11 +160,11 @@ def test_a_vane_that_jumps_is_the_one_change(caplog):
     [
         (lambda powers, direction: powers[[1, 0, 2]], "the wakes are not where the measured direction puts them"),
         (
-            lambda powers, direction: powers * [1, 1, 0.5 if direction % 40 < 10 else 1],
+            lambda powers, direction: powers * ([0.5, 1, 1.5] if direction % 40 < 20 else [1.5, 1, 0.5]),
             "the readings do not fit the model",
         ),
     ],
-    ids=["names swapped", "a neighbour's wakes"],
+    ids=["names swapped", "a pattern that no wake makes"],
 )
 def test_readings_that_do_not_fit_the_layout_stop_the_steering(reading, said, caplog):
     learner = matsnet.Learner(site())
@@ -172,6 +172,12 @@ def test_readings_that_do_not_fit_the_layout_stop_the_steering(reading, said, ca
     assert said in caplog.text
     assert not any(any(yaws.values()) for yaws in played[300:])
     assert not np.vstack(learner.yaw_table()["yaw_angles_opt"]).any()
+
+
+def test_a_neighbouring_farms_wake_on_one_turbine_does_not_spoil_the_steering():
+    learner = matsnet.Learner(site())
+    play(learner, 600, reading=lambda powers, direction: powers * [1, 1, 0.5 if direction % 40 < 10 else 1])
+    assert share_of_the_best_gain(learner) > 0.5
 
 
 @pytest.mark.usefixtures("no_report")
@@ -298,3 +304,11 @@ def test_sensors_can_tell_of_a_stop_and_other_processes_bring_back_the_model():
     keys = {"engine": "sim", "rounds": 60, "trials": 2}
     one, two = (matsnet.run(site(truth={"direction_bias": 4}), jobs=jobs, **keys).summary for jobs in (1, 2))
     assert one["direction_bias"] == two["direction_bias"] != 0
+
+
+def test_the_default_angles_reach_further_only_with_trim_and_no_rules():
+    def widest(scenario):
+        return max(max(arms) for context in matsnet.load(scenario).problem.contexts for arms in context.graph.arms)
+
+    ruled = site(trim=True) | {"forbid": [{"T1": 16, "T2": 16}]}
+    assert [widest(site(trim=True)), widest(site()), widest(ruled)] == [24, 16, 16]

@@ -18,7 +18,7 @@ from matsnet.scenarios.domains.wind.tables.records import Findings
 
 HOURS_A_YEAR = 8760
 _Z = 1.96
-_WIDER, _LEAST_ANGLE_SD, _LEAST_SPEED_SD = 1.4, 0.5, 0.003
+_WIDER, _LEAST_ANGLE_SD, _LEAST_SPEED_SD = 1.5, 0.6, 0.003
 """The corrected model is never the truth, so on simulated farms its estimates err by more than its belief says."""
 _SPEED_UP_DIRECTIONS = np.arange(0, 360, 30.0)
 
