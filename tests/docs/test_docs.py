@@ -20,6 +20,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Now and then Dask's scheduler logs a traceback, as mere information, about a worker that was stopped in good order.
 QUIET_DASK = {"DASK_LOGGING": "{'distributed.batched': 'warning'}"}
+# These take minutes in full.
+SHORTENED = re.compile(r"^matsnet run windfarm-(year|autonomous)\b", re.MULTILINE)
 
 
 def script_of(page):
@@ -32,7 +34,7 @@ def script_of(page):
             title, _, content = code.partition("\n")
             Path(title.removeprefix("# ")).write_text(content)
         elif not code.startswith("make "):  # .ci/run runs those
-            lines.append(code)
+            lines.append(SHORTENED.sub(r"\g<0> --rounds 300", code))
     return "\n".join(lines)
 
 
@@ -44,7 +46,7 @@ def run(script):
             stdout=output,
             stderr=output,
             env=os.environ | QUIET_DASK | {"PATH": path},
-            start_new_session=True,
+            process_group=0,
         )
     try:
         assert shell.wait(280) == 0, Path("output").read_text()[-3000:]

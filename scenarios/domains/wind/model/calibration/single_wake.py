@@ -1,7 +1,7 @@
 """One turbine's wake in the model, as a table. FLORIS is asked once for a kind of turbine, whatever the layout."""
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import floris
 import numpy as np
@@ -34,7 +34,8 @@ class Shape(NamedTuple):
 
 class SingleWake:
     def __init__(self, model: FarmModel) -> None:
-        table = np.array([_probe(model, distance) for distance in np.exp(_LOG_DISTANCES)])
+        kind = floris.utilities.load_yaml(LIBRARY / "nrel_5MW.yaml")
+        table = np.array([_probe(model, kind, distance) for distance in np.exp(_LOG_DISTANCES)])
         axes = (_YAWS, _FINE_YAWS, 3), (_LOG_TURBULENCES, _FINE_TURBULENCES, 2), (_THRUSTS, _FINE_THRUSTS, 1)
         for axis, (coarse, fine, degree) in enumerate(axes, 1):
             table = make_interp_spline(coarse, table, degree, axis=axis)(fine)
@@ -65,13 +66,12 @@ def _between(values: Floats, grid: Floats) -> tuple[Numbers, Floats]:
     return (below := places.astype(np.intp)), places - below
 
 
-def _probe(model: FarmModel, distance: float) -> Floats:
+def _probe(model: FarmModel, kind: dict[str, Any], distance: float) -> Floats:
     """By yaw, turbulence and thrust: the `Shape` for each unit of thrust, from a line of rotors across the wake.
 
     Their power is their wind's speed. The speed of the wind chooses the thrust of the turbine in front.
     """
-    kind = floris.utilities.load_yaml(LIBRARY / "nrel_5MW.yaml")
-    kind |= {"rotor_diameter": (diameter := float(np.median(model.diameters))), "hub_height": model.height}
+    kind = kind | {"rotor_diameter": (diameter := float(np.median(model.diameters))), "hub_height": model.height}
     speeds = 6.0 + 3 * np.arange(len(_THRUSTS))
     edges = [0.0, *np.add.outer(speeds, [-1.4, 1.4]).ravel().tolist()]
     curves = kind["power_thrust_table"] | {"wind_speed": edges, "power": [1000 * speed for speed in edges]}
