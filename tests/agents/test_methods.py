@@ -76,6 +76,7 @@ def take_turns(monkeypatch):
 @APPROXIMATE
 @pytest.mark.parametrize("policy", ["auto", "mats"])
 @pytest.mark.parametrize("bits", [2, 64])
+@pytest.mark.slow
 def test_no_sweep_ends_on_a_forbidden_joint_arm(method, policy, bits):
     keys = {"coordination.bits": bits, "coordination.iterations": 4}
     for scenario in (colouring(7, [(1, 4)]), *(random_scenario(seed) for seed in range(40, 48))):
@@ -191,6 +192,7 @@ def test_under_a_deadline_a_search_suffers_its_losses_and_still_learns(method):
 
 
 @pytest.mark.parametrize("method", ["dsa", "mgm", "own"])
+@pytest.mark.slow
 def test_autonomous_agents_learn_by_a_search_and_fall_quiet(method, take_turns):
     def played(method):
         keys = {"coordination.mode": "autonomous", "network": {"round_ms": 1000, "loss": 0.1}}

@@ -68,6 +68,7 @@ def test_a_policy_plays_as_it_would_by_brute_force():
 
 
 @pytest.mark.parametrize("scenario", ["gem-mining", "day-night"])
+@pytest.mark.slow
 def test_one_trajectory_on_every_engine(scenario, caplog):
     keys = {"coordination.hold": 0.2, "rounds": 80, "trials": 2}
     results = [matsnet.run(scenario, engine=engine, policy=hopeful, overrides=keys) for engine in ENGINES]

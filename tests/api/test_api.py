@@ -173,6 +173,7 @@ def test_a_learner_is_unchanged_by_a_bad_tell():
     assert learner.ask() == arms
 
 
+@pytest.mark.slow
 def test_a_comparison_uses_the_same_seeds_and_marks_what_nothing_beats():
     comparison = matsnet.compare(
         "bernoulli-chain", {"policy": ["auto", "mats"], "coordination.bits": [64, 8]}, rounds=200, trials=2, out="out"

@@ -16,7 +16,7 @@ from matsnet.coordinator.store.journal import Journal
 from matsnet.core.model.hypergraph import local_arm
 
 SCHEDULES = [
-    pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 60))
+    pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 20))
     for seed in range(int(os.environ.get("MATSNET_SCHEDULES", "200")))
 ]
 

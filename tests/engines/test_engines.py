@@ -64,6 +64,7 @@ def test_fast_plays_max_sum_with_the_tie_noise_of_auto_as_sim_does(bits):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_lists_and_arrays_send_the_same_bytes(seed, monkeypatch):
     keys = {"coordination": [*COORDINATIONS, {}][seed % 6], "policy": ["auto", "mats"][seed // 10], "rounds": 12}
     sent = []

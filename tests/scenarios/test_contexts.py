@@ -66,6 +66,7 @@ def test_two_contexts_give_one_hash_on_three_engines_and_both_optima(broker):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_sim_fast_and_a_learner_agree_on_random_contexts(seed):
     keys = [
         {"policy": {"name": "mats", "posterior": "adaptive"}, "coordination.hold": 0.4},

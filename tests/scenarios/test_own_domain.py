@@ -55,6 +55,7 @@ ONE = {"agents": {"a": [0, 1]}, "groups": [{"agents": ["a"], "means": [0, 1]}]}
 BUILDS = "def build(self): return self.tables(ONE)"
 
 
+@pytest.mark.slow
 def test_the_example_gets_a_key_contexts_summary_keys_and_a_part_of_the_report(installed, on_the_path):
     on_the_path(installed)
     Path("house.yaml").write_text("greenhouse: {heaters: 3}\nrounds: 1500\n")

@@ -114,6 +114,7 @@ def test_the_public_rose_is_binned_with_its_calm():
     assert [row["frequency"] for row in bins] == pytest.approx(shares)
 
 
+@pytest.mark.slow
 def test_a_floris_4_file_with_an_old_label_runs_and_goes_on_from_its_folder():
     shutil.copytree(FARMS / "smarteole", "given", copy_function=shutil.copyfile)
     Path("given").chmod(0o700)
