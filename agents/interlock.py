@@ -81,7 +81,7 @@ class Interlock:
         self._depth = 0 if arm != goal else min(depth, CIRCLE - 1) if self._free else depth
         is_overdue = rank == SAFE and now_ms >= self._wanted_ms + self._wait_ms
         if is_overdue or (rank == CHOSEN and self._depth > self.guard.reach + CIRCLE):
-            return self._overrule(goal, blocking or self._naming[goal], is_overdue=is_overdue)
+            return self._overrule(goal, blocking, is_overdue=is_overdue)
         claim.arm = None  # after a move that failed, even the arm that it set out for is claimed again
         claim.pursue(self._arms.index(arm), self.number, self._has_seen)
         if claim.arm is None:
@@ -133,7 +133,8 @@ class Interlock:
             if asks and not self._has_parked(member):
                 peer.asked = self.number if is_news or peer.unanswered_ms == math.inf else peer.asked
                 peer.unanswered_ms = min(peer.unanswered_ms, now_ms)
-            if not (peer.unanswered_ms < math.inf or self._watches(member)):
+            # While it waits it goes on asking, since what it last heard may be a late message.
+            if not (peer.unanswered_ms < math.inf or self.is_waiting or self._watches(member)):
                 peer.due_ms = math.inf
             elif asks or not now_ms < peer.due_ms < math.inf:
                 peer.due_ms = now_ms + self._wait_ms / ASKS
@@ -236,7 +237,9 @@ class Interlock:
 
         return min((1 + min(of_those_leaving(rule), default=0) for rule in rules), default=0)
 
-    def _overrule(self, arm: Arm, rules: list[Rule], *, is_overdue: bool) -> Arm:
+    def _overrule(self, arm: Arm, blocking: list[Rule], *, is_overdue: bool) -> Arm:
+        """With no claim, it may also break a rule whose other members set out at the same moment."""
+        rules = list(dict.fromkeys([*blocking, *self._naming[arm]]))
         self.broken, self._depth, self._claim.wanted = list(map(self.guard.text, rules)), 0, None
         self._claim.at.add(self._arms.index(arm))
         why = f"its partners have not made way in {self.guard.wait_seconds:g} s" if is_overdue else "no order is safe"

@@ -294,6 +294,9 @@ class Agent(EquippedAgent):
         sweep = self._sweep
         if (method := sweep.method) is None:
             played, silent, owed, closed, last, theta = self._told.get(sweep.part, _Told())
+            pin, arms = self.equipment.order.pin, assignment.roles[sweep.part].arms
+            if pin and pin[0] in arms and sweep.number != self._last_open:  # the `Open` would have closed the others
+                closed = tuple(place for place, arm in enumerate(arms) if arm != pin[0])
             sweep.method = method = assignment.method(sweep.part, closed)
             if theta is None:
                 theta = assignment.beliefs.draw(sweep.number, sweep.part, played, silent, owed)

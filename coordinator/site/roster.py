@@ -30,7 +30,7 @@ class Roster:
         """Those that have not confirmed their setup."""
         self.unheard: set[int] = set()
         self.in_doubt: set[int] = set()
-        """Those whose action in this sweep may be from before a restart, and may not be the arm that they are at."""
+        """Those that may not be at this sweep's arm: their action was declined, or may be from before a restart."""
         self.credited = [0] * agents
         self.last_to_act: Counter[int] = Counter()
         self.complaints: dict[int, str] = {}
@@ -96,6 +96,7 @@ class Roster:
         arms, declined = self._experience.vetted(context, proposed)
         if declined:
             self._standing[context] = list(zip(*arms, strict=True))
+            self.in_doubt.update(agent for agent in self._applied if proposed[0][agent] != arms[0][agent])
         return arms, declined
 
     def out_of_place(self, context: int) -> set[int]:

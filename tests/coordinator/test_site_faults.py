@@ -33,6 +33,21 @@ def test_messages_from_before_a_restart_move_nothing_and_confirm_nothing(seed, t
     assert play_schedule(seed, tmp_path)["rounds"] >= 5
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(13354, id="a pin under max-sum"),
+        pytest.param(10039, id="a pinned agent misses its Open"),
+        pytest.param(7448, id="a choice is declined"),
+        pytest.param(17015, id="two go safe anyway at one moment"),
+        pytest.param(4983, id="two find no safe order at one moment"),
+        pytest.param(10091, id="a partner's last word is a late one"),
+    ],
+)
+def test_rare_coincidences(seed, tmp_path):
+    assert play_schedule(seed, tmp_path)["rounds"] >= 5
+
+
 @pytest.mark.slow
 def test_the_schedules_notice_an_agent_that_left_its_arm_unasked(tmp_path, monkeypatch):
     monkeypatch.setattr(Poll, "out_of_place", lambda poll: set())

@@ -152,6 +152,10 @@ class Site(RealEquipment, Simulation):
             self._equip(name)
         super().__init__(self.job, self._recovered())
 
+    def start_coordinator(self, state, addresses=None):
+        """That of a deployment, which is the only kind that an operator can give orders to."""
+        super().start_coordinator(state, addresses or Addresses(self.experiment.fingerprint, list(self.numbers)))
+
     def _equip(self, name):
         self.job.actuators[self.numbers[name]] = print
         self.job.sensors[self.numbers[name]] = Sensor(name, Meter(self), Meter(self))
