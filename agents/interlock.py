@@ -47,6 +47,7 @@ class Interlock:
         self._peers = {member: _Peer() for member in sorted(self._claim.members)}
         self._banned = {rule: guard.banned(rule) for rule in guard.rules}
         self._naming = {arm: guard.naming(agent, arm) for arm in self._arms}
+        self._ways = guard.by_number[agent].ways_aside
         self._free, self._wait_ms = guard.free_arms(agent), 1000 * guard.wait_seconds
         self.is_leaving = self.is_parked = False
         """Whether the agent is stopping; and whether it has made its last move."""
@@ -185,7 +186,7 @@ class Interlock:
         threat = next(filter(None, threats), None)
         if not threat or (goal is not None and not self._blocking(goal, unheard=True)):
             return goal, rank, ""
-        ways = [arm for arm in self._arms if not self._threat(arm, rank)]
+        ways = [arm for arm in self._ways if not self._threat(arm, rank)]
         safe_arm = self.guard.by_number[self._agent].safe_arm
         ways.sort(key=lambda arm: (bool(self._blocking(arm, unheard=True)), arm != safe_arm, arm not in self._free))
         return next(iter(ways), None), threat[0], threat[1] if ways else ""
@@ -220,7 +221,7 @@ class Interlock:
 
         if not any(hinders(self._arms[arm]) for arm in self._claim.at):
             return None
-        ways = (arm for arm in (*self._free, *self._arms) if not (hinders(arm) or self._blocking(arm, unheard=True)))
+        ways = (arm for arm in (*self._free, *self._ways) if not (hinders(arm) or self._blocking(arm, unheard=True)))
         return next(ways, None)
 
     def _is_claiming(self, arm: Arm) -> bool:

@@ -15,14 +15,15 @@ def guard_of(problem: Problem, safe_arms: Mapping[int, Arm], wait_seconds: float
     """Of the rules that tie several agents, and hold in every context."""
     rules = tuple(rule for rule, is_always in _rules(problem).items() if is_always)
     numbers = sorted({member for rule in rules for member in rule.members})
-    members = (Member(problem.agents[each], each, _arms(problem, each), safe_arms.get(each)) for each in numbers)
+    banned, members = _ruled_out(problem), []
+    for each in numbers:
+        ruled_out = tuple(arm for arm in _arms(problem, each) if (each, arm) in banned)
+        members.append(Member(problem.agents[each], each, _arms(problem, each), safe_arms.get(each), ruled_out))
     return Guard(tuple(members), rules, len(numbers), wait_seconds) if rules else None
 
 
 def guard_warnings(problem: Problem, guard: Guard | None, safe_arms: Mapping[int, Arm]) -> Iterator[str]:
-    names, graphs = problem.agents, [context.graph for context in problem.contexts]
-    lone = ((graph, rule) for graph in graphs for rule in graph.rules if len(rule.members) == 1)
-    banned = {(rule.members[0], graph.arms[rule.members[0]][arm]) for graph, rule in lone for arm in rule.arms[0]}
+    names, banned = problem.agents, _ruled_out(problem)
     if ruled := [names[agent] for agent, arm in safe_arms.items() if (agent, arm) in banned]:
         yield f"a forbid rule names the safe arm of {listed(ruled)}, which is applied all the same"
     if not all(_rules(problem).values()):
@@ -66,6 +67,13 @@ def _of_safe_arms(guard: Guard) -> Iterator[str]:
             f"{listed(map(guard.text, rules), _MOST_NAMED)}; those agents leave such arms when it must go safe or "
             f"falls silent, and it waits {guard.wait_seconds:g} s for them (site.partner_seconds) and then goes anyway"
         )
+
+
+def _ruled_out(problem: Problem) -> set[tuple[int, Arm]]:
+    """Each agent and arm that a rule of some context names alone."""
+    graphs = (context.graph for context in problem.contexts)
+    lone = ((graph, rule) for graph in graphs for rule in graph.rules if len(rule.members) == 1)
+    return {(rule.members[0], graph.arms[rule.members[0]][arm]) for graph, rule in lone for arm in rule.arms[0]}
 
 
 def _arms(problem: Problem, agent: int) -> tuple[Arm, ...]:

@@ -46,6 +46,10 @@ def test_the_table_of_a_reader_whose_disk_was_wiped_is_no_longer_used():
     assert play_schedule(2478)["wipes"]
 
 
+def test_nobody_steps_aside_to_an_arm_that_is_forbidden_by_itself():
+    assert play_schedule(909)["moves"]
+
+
 @pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
 @pytest.mark.slow
 def test_no_round_of_an_environment_breaks_a_rule(method):

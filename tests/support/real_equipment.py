@@ -84,6 +84,8 @@ class RealEquipment:
             self.events["no safe order" if "no order" in why else "safe without waiting"] += 1
             warned = "no safe order" if "no order" in why else "then goes anyway"
             assert any(warned in warning for warning in self.warnings), f"nothing said in advance that {why}"
+        is_safe_arm = self.scenario["site"].get("safe_arms", {}).get(name) == arm
+        assert is_safe_arm or {name: arm} not in self.scenario.get("forbid", ()), f"{name} goes to a forbidden arm"
         for rule in self.scenario.get("forbid", ()) if arm not in self.passing.get(name, ()) else ():
             others = (its in self.passing.get(other, ()) for other, its in rule.items() if other != name)
             if len(rule) > 1 and rule.get(name) == arm and all(others):

@@ -315,6 +315,7 @@ def play_schedule(seed, folder):
     scenario, network = random_site(chance), random_network(chance)
     if "deadline_ms" not in network and "method" not in scenario["coordination"]:
         scenario["forbid"] = random_rules(scenario, chance)
+        scenario["forbid"] += [{name: "y"} for name, arms in scenario["agents"].items() if "y" in arms and seed % 7 < 2]
     site = Site(scenario | {"network": network}, folder, chance)
     try:
         site.play().check()

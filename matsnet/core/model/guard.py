@@ -22,6 +22,12 @@ class Member(Record, frozen=True):
     arms: Annotated[tuple[Arm, ...], Meta(min_length=1, max_length=limits.MAX_ARMS)]
     """Of all contexts. The guard's rules give positions among these."""
     safe_arm: Arm | None
+    ruled_out: tuple[Arm, ...] = ()
+    """Those that some context forbids by themselves."""
+
+    @property
+    def ways_aside(self) -> list[Arm]:
+        return [arm for arm in self.arms if arm not in self.ruled_out]
 
 
 class Guard(Record, frozen=True, dict=True):
@@ -66,7 +72,7 @@ class Guard(Record, frozen=True, dict=True):
     def free_arms(self, agent: int) -> list[Arm]:
         """Those that no rule names, with its safe arm first."""
         member = self.by_number[agent]
-        free = (arm for arm in member.arms if not self.naming(agent, arm))
+        free = (arm for arm in member.ways_aside if not self.naming(agent, arm))
         return sorted(free, key=lambda arm: arm != member.safe_arm)
 
     def around(self, agent: int) -> Self | None:
