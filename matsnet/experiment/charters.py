@@ -47,7 +47,8 @@ class Charters:
         resend_ms = network.resend_ms or 2 * longest_ms + min(max(network.round_ms / 4, 100.0), 1000.0)
         usual_ms = longest_ms if experiment.medium else network.quality.transit_ms(USUAL_NEWS_BYTES)
         lag_rounds = int(2 * usual_ms // network.round_ms)
-        rooms = [each.max_message_bytes // 2 for each in network.qualities if each.max_message_bytes]
+        # With no ration to pace it, a backlog would be sent without a pause for as long as a table went on changing.
+        rooms = [each.max_message_bytes // 2 for each in network.qualities if each.max_message_bytes and ration_ms]
         waits = (
             silence_ms,
             resend_ms,

@@ -46,6 +46,14 @@ def test_the_table_of_a_reader_whose_disk_was_wiped_is_no_longer_used():
     assert play_schedule(2478)["wipes"]
 
 
+def test_small_frames_with_no_ration_start_no_storm_of_messages():
+    day = BadDay(549)
+    for _ in range(20_000):
+        if not day.coordinator.finished:
+            day.step()
+    assert day.coordinator.finished
+
+
 def test_nobody_steps_aside_to_an_arm_that_is_forbidden_by_itself():
     assert play_schedule(909)["moves"]
 

@@ -137,7 +137,7 @@ class Timing(Record, frozen=True):
     """Under a duty cycle or on a shared channel, the time in which an agent earns the airtime of a usual message."""
     has_duty_cycle: bool = False
     news_bytes: Index | None = None
-    """Where messages go in frames: `News` takes in no more contexts once their tables have this many bytes."""
+    """Where frames are rationed: `News` takes in no more contexts once their tables have this many bytes."""
 
     @property
     def answer_ms(self) -> float:
