@@ -109,6 +109,11 @@ class EquippedAgent(Party):
         return equipment.order.pin[0] if self.holds_its_pin and equipment.order.pin and not equipment.is_held else None
 
     @property
+    def knows_its_rules(self) -> bool:
+        """An order can arrive before them, and a pin then has to wait."""
+        return True
+
+    @property
     def has_left(self) -> bool:
         """Whether it has made its last move."""
         lock = self.equipment.interlock
@@ -150,7 +155,8 @@ class EquippedAgent(Party):
         equipment, lock = self.equipment, self.equipment.interlock
         kept, rank = (self.pin, PINNED) if equipment.safe_arm is None else (equipment.safe_arm, SAFE)
         wish = None if kept is not None or equipment.is_held else equipment.wish
-        arm, rank = (wish.arm if wish else None, CHOSEN) if kept is None else (kept, rank)
+        is_due = kept is not None and (rank == SAFE or self.knows_its_rules)
+        arm, rank = (kept, rank) if is_due else (wish.arm if wish else None, CHOSEN)
         if lock and equipment.actuates:
             lock.is_leaving = equipment.is_leaving
             arm = lock.step(arm, rank, self.now_ms, is_moving=bool(equipment.to_apply))

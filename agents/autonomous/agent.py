@@ -51,6 +51,10 @@ class AutonomousAgent(EquippedAgent):
         self._heard_ms, self._is_new, self._saved_through = 0.0, False, -1
 
     @property
+    def knows_its_rules(self) -> bool:
+        return self.pace is not None
+
+    @property
     def misses_a_neighbour(self) -> bool:
         return self.pace is not None and any(link.is_gone for link in self.pace.player.links.values())
 

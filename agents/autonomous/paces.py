@@ -8,6 +8,7 @@ from matsnet.agents.autonomous.situation import Situation
 from matsnet.agents.equipment import EquippedAgent, Move
 from matsnet.core.errors import BadMessage
 from matsnet.core.limits import MAX_REWARD
+from matsnet.core.model.hypergraph import Arm
 from matsnet.core.network.links import COORDINATOR
 from matsnet.core.process.health import Trouble
 from matsnet.core.records import from_plain
@@ -18,15 +19,21 @@ class Pace:
     def __init__(self, player: Player, agent: EquippedAgent) -> None:
         self.player, self.equipment, self._agent, self._send = player, agent.equipment, agent, agent.send
         self.is_over = player.round + 1 >= player.charter.timing.rounds
+        self._limits: tuple[list[Arm], Arm | None] = [], None
+        """The barred arms and the pin, as the last round began."""
 
     def start_round(self, number: int, context: int | None, closed: tuple[int, ...] = ()) -> None:
         """Chooses among the arms that the operator and its partners leave it, and sets out for its choice."""
         equipment, agent, lock = self.equipment, self._agent, self.equipment.interlock
         barred = lock.barred() if lock and equipment.actuates else []
+        if (barred, agent.pin) != self._limits:  # neighbours must know of it before another context comes
+            self._limits = barred, agent.pin
+            for situation in self.player.situations:
+                if situation.context != context:
+                    situation.closed = self._closed(situation, ())
+                    self.player.stirred.add(situation.context)
         if context is not None and (barred or agent.pin is not None):
-            arms = self.player.situations[context].arms
-            others = (place for place, arm in enumerate(arms) if arm in barred or agent.pin not in (None, arm))
-            closed = more if len(more := tuple(sorted({*closed, *others}))) < len(arms) else closed
+            closed = self._closed(self.player.situations[context], closed)
         arm = self.player.begin(number, context, closed, is_free=equipment.order.is_free)
         heading = equipment.to_apply.arm if equipment.to_apply else equipment.at
         if arm in barred or equipment.is_held or agent.pin is not None or arm == heading:
@@ -49,6 +56,12 @@ class Pace:
 
     def disturb(self) -> None:
         """The equipment begins to move, which may be in the middle of a round."""
+
+    def _closed(self, situation: Situation, by_world: tuple[int, ...]) -> tuple[int, ...]:
+        barred, pin = self._limits
+        others = (place for place, arm in enumerate(situation.arms) if arm in barred or pin not in (None, arm))
+        closed = tuple(sorted({*by_world, *others}))
+        return closed if len(closed) < len(situation.arms) else by_world
 
 
 class WorldsPace(Pace):

@@ -58,6 +58,16 @@ def test_nobody_steps_aside_to_an_arm_that_is_forbidden_by_itself():
     assert play_schedule(909)["moves"]
 
 
+def test_an_agent_that_has_lost_its_rules_waits_for_them_before_it_goes_to_its_pin():
+    seen = play_schedule(2063)
+    assert seen["wipes"] and seen["pin"]
+
+
+def test_an_unpinned_agent_is_free_again_in_contexts_that_have_not_come_since():
+    seen = play_schedule(2758)
+    assert seen["unpin"] and seen["best"]
+
+
 @pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
 @pytest.mark.slow
 def test_no_round_of_an_environment_breaks_a_rule(method):
