@@ -68,6 +68,12 @@ def test_an_unpinned_agent_is_free_again_in_contexts_that_have_not_come_since():
     assert seen["unpin"] and seen["best"]
 
 
+def test_readings_that_are_set_aside_complete_the_sums():
+    day = BadDay(19588).play()
+    day.check_sums(day.check_credit())
+    assert day.coordinator.state.records[0].set_aside
+
+
 @pytest.mark.parametrize("method", ["exact", "max-sum", "none"])
 @pytest.mark.slow
 def test_no_round_of_an_environment_breaks_a_rule(method):

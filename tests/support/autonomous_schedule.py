@@ -133,6 +133,8 @@ class BadDay(RealEquipment, AutonomousSimulation):
             0,
         )
         self.install(experiment := experiment.fed_by(Feed.SENSORS).guarded(applies=True))
+        # Equipment with one arm is there even before its first move.
+        self.passing |= {name: set(arms) for name, arms in scenario["agents"].items() if len(arms) == 1}
         self.clocks = [(chance.uniform(-30, 30), chance.uniform(-19, 19) / (ROUNDS * ROUND_MS)) for _ in self.names]
         calls = UserCalls(None, None)
         sensors = {agent: Sensor(name, self.plant, calls) for agent, name in enumerate(self.names)}
@@ -229,7 +231,7 @@ class BadDay(RealEquipment, AutonomousSimulation):
         return learnt
 
     def check_sums(self, learnt):
-        """Every reading reaches the coordinator once, and is learnt or counted as dropped."""
+        """Every reading reaches the coordinator once, and is learnt, or counted as set aside or dropped."""
         state = self._job.state
         reported, count, total = state.counts.autonomy, self.plant.count.total(), self.plant.total.total()
         assert state.pulls == ROUNDS and not state.counts.garbage
@@ -241,7 +243,8 @@ class BadDay(RealEquipment, AutonomousSimulation):
         elif "contexts" not in self.scenario:  # where an agent that misses the context cannot tell which readings count
             assert (reported.readings, round(reported.total, 6)) == (count, round(total, 6))
             assert round(state.outcome().records[0].totals[0], 6) == round(total, 6)
-            assert learnt + reported.dropped.get("unconfirmed", 0) == count or "baseline" in self.scenario
+            set_aside = sum(sum(each.counts.values()) for each in state.records[0].set_aside.values())
+            assert learnt + set_aside + reported.dropped.get("unconfirmed", 0) == count or "baseline" in self.scenario
 
     def check_best(self):
         """With no more rounds there are no more draws, and only signs of life are left to carry what is unsaid."""
